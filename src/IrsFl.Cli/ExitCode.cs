@@ -1,0 +1,9 @@
+namespace IrsFl.Cli;
+
+internal static class ExitCode
+{
+    public const int Done = 0;
+    public const int BadInput = 2;
+    public const int DeviceFault = 3;
+    public const int Interrupted = 130;
+}

@@ -1,0 +1,59 @@
+using System.CommandLine;
+using System.Runtime.InteropServices;
+using IrsFl.Cli.Commands;
+using IrsFl.Testbed;
+using IrsFl.Testbed.Devices;
+
+namespace IrsFl.Cli;
+
+internal static class Program
+{
+    private static async Task<int> Main(string[] args)
+    {
+        // Our own handlers: the library's would end the process before the transmitters are stopped.
+        using var interruption = new CancellationTokenSource();
+        using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
+        using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+        var invocation = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
+        try
+        {
+            var parsed = CreateRoot().Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+            return parsed.Errors is [var first, ..]
+                ? Fail(ExitCode.BadInput, $"{first.Message} See 'irsfl --help'.")
+                : await parsed.InvokeAsync(invocation, interruption.Token);
+        }
+        catch (Exception failure) when (Explain(failure) is var (exitCode, message))
+        {
+            return Fail(exitCode, message);
+        }
+
+        void Interrupt(PosixSignalContext context)
+        {
+            context.Cancel = true;
+            interruption.Cancel();
+        }
+    }
+
+    private static RootCommand CreateRoot() => new("Federated learning over the air, helped by a reflecting surface (IRS).")
+    {
+        PlanCommand.Create(),
+        ElementsCommand.Create(),
+        IrsCommand.Create(),
+        DataCommand.Create(),
+    };
+
+    private static (int ExitCode, string Message)? Explain(Exception failure) => failure switch
+    {
+        AggregateException { InnerException: { } inner } => Explain(inner),
+        OperationCanceledException => (ExitCode.Interrupted, "interrupted."),
+        DeviceFaultException => (ExitCode.DeviceFault, failure.Message),
+        InvalidInputException or IOException or UnauthorizedAccessException => (ExitCode.BadInput, failure.Message),
+        _ => null,
+    };
+
+    private static int Fail(int exitCode, string message)
+    {
+        Console.Error.WriteLine($"irsfl: {Terminal.Printable(message)}");
+        return exitCode;
+    }
+}

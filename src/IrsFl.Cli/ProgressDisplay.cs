@@ -1,0 +1,61 @@
+using System.Diagnostics;
+
+namespace IrsFl.Cli;
+
+/// <summary>Progress on stderr: one line that redraws on a terminal, and a plain line every tenth of the way when piped.</summary>
+internal sealed class ProgressDisplay : IDisposable
+{
+    private const int BarWidth = 24;
+    private readonly Lock _gate = new();
+    private readonly Stopwatch _sinceDrawn = Stopwatch.StartNew();
+    private (string Stage, long Tenth) _printed;
+    private int _drawnLength;
+
+    public void Report(string stage, long done, long total, string detail = "")
+    {
+        lock (_gate)
+        {
+            var now = (stage, 10 * done / Math.Max(total, 1));
+            if (Console.IsErrorRedirected)
+            {
+                if (now != _printed)
+                {
+                    Terminal.Note($"{stage} {done}/{total} {detail}".TrimEnd());
+                }
+            }
+            else if (now != _printed || _sinceDrawn.ElapsedMilliseconds > 50)
+            {
+                var bar = new string('#', (int)Math.Min(BarWidth, BarWidth * done / Math.Max(total, 1))).PadRight(BarWidth, '.');
+                Draw(Terminal.Printable($"{stage} [{bar}] {done}/{total} {detail}"));
+            }
+
+            _printed = now;
+        }
+    }
+
+    /// <summary>A line that stays, above the progress line.</summary>
+    public void Note(string text)
+    {
+        lock (_gate)
+        {
+            Dispose();
+            Terminal.Note(text);
+        }
+    }
+
+    public void Dispose()
+    {
+        if (_drawnLength > 0)
+        {
+            Draw("");
+        }
+    }
+
+    private void Draw(string line)
+    {
+        line = line[..Math.Min(line.Length, Math.Max(Console.WindowWidth - 1, 40))];
+        Console.Error.Write($"\r{line.PadRight(_drawnLength)}\r");
+        _drawnLength = line.Length;
+        _sinceDrawn.Restart();
+    }
+}

@@ -1,0 +1,33 @@
+using Spectre.Console;
+
+namespace IrsFl.Cli;
+
+/// <summary>Results go to stdout; progress and notes go to stderr.</summary>
+internal static class Terminal
+{
+    /// <summary>Users' text without the control characters that a terminal would obey.</summary>
+    public static string Printable(string text) =>
+        string.Concat(text.Select(letter => char.IsControl(letter) && letter != '\n' ? '?' : letter));
+
+    public static void Note(string text) => Console.Error.WriteLine(Printable(text));
+
+    public static void WriteTable(IReadOnlyList<string> headers, IEnumerable<IReadOnlyList<string>> rows)
+    {
+        var table = new Table().Border(TableBorder.Simple);
+        table.AddColumns([.. headers.Select(header => new TableColumn(new Text(Printable(header))))]);
+        foreach (var row in rows)
+        {
+            table.AddRow(row.Select(cell => new Text(Printable(cell))));
+        }
+
+        var console = AnsiConsole.Create(new AnsiConsoleSettings { Out = new AnsiConsoleOutput(Console.Out) });
+        if (Console.IsOutputRedirected)
+        {
+            // No wrapping and no escapes for whatever reads the pipe.
+            console.Profile.Width = 1000;
+            console.Profile.Capabilities.Ansi = false;
+        }
+
+        console.Write(table);
+    }
+}

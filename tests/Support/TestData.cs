@@ -1,0 +1,28 @@
+namespace IrsFl.TestSupport;
+
+/// <summary>Finds the repository and the data that it does not ship.</summary>
+internal static class TestData
+{
+    public static string RepositoryRoot { get; } = FindRoot();
+
+    /// <summary>A path under IRSFL_TEST_DATA; skips the test when it is not there.</summary>
+    public static string External(string relativePath)
+    {
+        var root = Environment.GetEnvironmentVariable("IRSFL_TEST_DATA");
+        Assert.SkipWhen(string.IsNullOrEmpty(root), $"IRSFL_TEST_DATA is not set, so {relativePath} is not available.");
+        var path = Path.GetFullPath(Path.Combine(root, relativePath));
+        Assert.SkipUnless(Path.Exists(path), $"{path} does not exist.");
+        return path;
+    }
+
+    private static string FindRoot()
+    {
+        var folder = AppContext.BaseDirectory;
+        while (!File.Exists(Path.Combine(folder, "IrsFl.Testbed.sln")))
+        {
+            folder = Path.GetDirectoryName(folder) ?? throw new InvalidOperationException("The tests run from a checkout.");
+        }
+
+        return folder;
+    }
+}
