@@ -48,18 +48,27 @@ internal static class InputFile
     /// <summary>Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending turned into LF.</summary>
     public static string ReadText(string path, int limitMebibytes)
     {
-        var text = Decode(ReadBytes(path, limitMebibytes)).TrimStart('\uFEFF').TrimEnd('\u001A');
+        var text = Encoding.UTF8.GetString(ReadUtf8(path, limitMebibytes).Span).TrimStart('\uFEFF').TrimEnd('\u001A');
         return text.Contains('\0')
             ? throw new InvalidInputException($"{path}: not a text file.")
             : text.Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
     }
 
-    private static string Decode(byte[] bytes) => (bytes switch
+    /// <summary>The same as UTF-8 without a byte-order mark, not copied when the file already is.</summary>
+    public static ReadOnlyMemory<byte> ReadUtf8(string path, int limitMebibytes)
+    {
+        var bytes = ReadBytes(path, limitMebibytes);
+        var encoding = Detect(bytes);
+        var utf8 = encoding == Encoding.UTF8 ? bytes : Encoding.Convert(encoding, Encoding.UTF8, bytes);
+        return utf8.AsMemory(utf8.AsSpan().StartsWith(Encoding.UTF8.Preamble) ? Encoding.UTF8.Preamble.Length : 0);
+    }
+
+    private static Encoding Detect(byte[] bytes) => bytes switch
     {
         [0xFF, 0xFE, 0, 0, ..] => Encoding.UTF32,
         [0xFF, 0xFE, ..] or [not 0, 0, not 0, 0, ..] => Encoding.Unicode,
         [0xFE, 0xFF, ..] or [0, not 0, 0, not 0, ..] => Encoding.BigEndianUnicode,
         _ when System.Text.Unicode.Utf8.IsValid(bytes) => Encoding.UTF8,
         _ => CodePagesEncodingProvider.Instance.GetEncoding(1252)!,
-    }).GetString(bytes);
+    };
 }

@@ -1,0 +1,68 @@
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Calibration;
+
+/// <summary>When, on what and how well a calibration was measured.</summary>
+/// <param name="CreatedUtc">When the sweep ended.</param>
+/// <param name="Bench">What it was measured on.</param>
+/// <param name="FrequenciesHz">The N subcarriers' radio frequencies.</param>
+/// <param name="NoisePower">The noise on one subcarrier, in the unit of |h|²: their ratio is the SNR at the nodes' power limit.</param>
+/// <param name="StateZero">K x N: the channels with every element in state 0, measured on their own.</param>
+/// <param name="Quality">The self-check.</param>
+internal sealed record Measurement(
+    DateTime CreatedUtc, BenchIdentity Bench, JsonTensor FrequenciesHz, double NoisePower, JsonTensor StateZero, CalibrationQuality Quality)
+{
+    public void Check(ChannelSet channels, Surface surface)
+    {
+        FrequenciesHz.AsReal("measurement.frequenciesHz", "one per subcarrier", channels.SubcarrierCount);
+        StateZero.AsComplex("measurement.stateZero", "K x N", channels.NodeCount, channels.SubcarrierCount);
+        if (!(NoisePower > 0) || Bench.Nodes.Count != channels.NodeCount || Quality.Nodes.Count != channels.NodeCount
+            || Quality.Nodes.Any(node => node is null || !(node.WanderDegPerRootS >= 0))
+            || Bench.IrsRows * Bench.IrsColumns != channels.ElementCount || (surface.States?.Count ?? 0) != Bench.IrsStateCount)
+        {
+            throw new InvalidInputException("measurement does not fit the channels: its noise, nodes, elements or states are wrong.");
+        }
+    }
+}
+
+/// <summary>What a calibration is tied to.</summary>
+internal sealed record BenchIdentity(
+    bool Simulated, double CarrierHz, double SampleRateHz, int FftSize, int SubcarrierCount,
+    string Irs, int IrsRows, int IrsColumns, int IrsStateCount, IReadOnlyList<string> Nodes, string Receiver, string Levels)
+{
+    /// <summary>Each way in which this, a calibration's bench, differs from the bench at hand.</summary>
+    public IEnumerable<string> DifferencesFrom(BenchIdentity now) =>
+        from pair in Traits().Zip(now.Traits())
+        where pair.First.Name == pair.Second.Name && pair.First.Value != pair.Second.Value
+        select $"{pair.First.Name} was {pair.First.Value} and is {pair.Second.Value}";
+
+    private IEnumerable<(string Name, string Value)> Traits() =>
+    [
+        ("the bench", Simulated ? "simulated" : "real"),
+        ("the carrier frequency", Invariant($"{CarrierHz / 1e6:F3} MHz")),
+        ("the sample rate", Invariant($"{SampleRateHz:F0} S/s")),
+        ("the subcarrier grid", Invariant($"{SubcarrierCount} of {FftSize}")),
+        ("the board", Invariant($"{Irs} ({IrsRows} x {IrsColumns}, {IrsStateCount} states)")),
+        ("the receiver", Receiver),
+        ("the level setting", Levels),
+        ("the number of nodes", Invariant($"{Nodes.Count}")),
+        .. Nodes.Select((node, index) => (Invariant($"node {index}"), node)),
+    ];
+}
+
+/// <summary>A calibration's self-check.</summary>
+/// <param name="PredictionErrorDb">The model's error on patterns that were not in the fit, over all nodes.</param>
+/// <param name="PatternCount">Patterns measured, with references and checks.</param>
+/// <param name="DurationS">The sweep's length on the radios' clock.</param>
+/// <param name="ElementSnrDb">The median element's response over the error of its estimate.</param>
+/// <param name="CanTellDeadElements">False when that is too low, or elements were grouped.</param>
+/// <param name="Nodes">Each node's figures.</param>
+/// <param name="ReferenceTimesS">When the reference pattern was measured.</param>
+/// <param name="ReferencePhasesDeg">K x times: each node's phase then.</param>
+internal sealed record CalibrationQuality(
+    double PredictionErrorDb, int PatternCount, double DurationS, double ElementSnrDb, bool CanTellDeadElements,
+    IReadOnlyList<NodeQuality> Nodes, JsonTensor ReferenceTimesS, JsonTensor ReferencePhasesDeg);
+
+/// <summary>One node's figures. The SNR is per subcarrier, as a mean over the sweep's patterns.</summary>
+internal sealed record NodeQuality(double SnrDb, double DelaySpreadNs, double PredictionErrorDb, double PhaseJitterDeg, double WanderDegPerRootS);

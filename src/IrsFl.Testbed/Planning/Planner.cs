@@ -1,0 +1,137 @@
+using System.Numerics;
+
+namespace IrsFl.Testbed.Planning;
+
+/// <summary>
+/// Chooses the surface's setting and the nodes' weights that make the received noise least. Construction prepares the channels
+/// once; <see cref="Solve"/> may then be called for each round, and from several threads.
+/// </summary>
+public sealed class Planner
+{
+    private readonly ElementStates? _states;
+    private readonly int[] _variableOfElement;
+    private readonly ChannelSet _channels;
+    private readonly PackedChannels _packed;
+
+    /// <summary>Prepares the channels for this surface, by default an ideal one.</summary>
+    /// <exception cref="InvalidInputException">The surface does not fit the channels.</exception>
+    public Planner(ChannelSet channels, Surface? surface = null)
+    {
+        surface ??= new Surface();
+        _states = surface.States;
+        if (_states is { SubcarrierCount: > 1 and var count } && count != channels.SubcarrierCount)
+        {
+            throw new InvalidInputException(Invariant($"The states cover {count} subcarriers, the channels {channels.SubcarrierCount}."));
+        }
+
+        _variableOfElement = surface.AssignVariables(channels.ElementCount);
+        _channels = surface is { Groups: null, DeadElements: [] } ? channels : Merge(channels);
+        _packed = new PackedChannels(_channels);
+    }
+
+    internal bool CanProveBound => LowerBound.IsWithinLimit(_channels, _states);
+
+    /// <summary>Finds a plan.</summary>
+    /// <exception cref="InvalidInputException">The options do not fit the channels, or no plan can meet the total.</exception>
+    public Plan Solve(PlanOptions options, CancellationToken cancellation = default)
+    {
+        Check(options);
+        var problem = new PlanProblem(_packed, options, cancellation);
+        var plan = new Plan();
+        float[] phases = [];
+        if (_channels.ElementCount > 0 && options.Method != PlanMethod.Direct)
+        {
+            (phases, var residual, var iterations) = LiftedMethods.Solve(problem);
+            plan = plan with { RankResidual = residual, Iterations = iterations };
+        }
+
+        Complex[] effective;
+        var searches = _channels.ElementCount > 0 && options.Method == PlanMethod.Direct;
+        if (_states is null)
+        {
+            phases = searches ? PhaseSearch.Run(problem, WarmPhases(options.WarmStart)) : phases;
+            double[] wrapped = [.. phases.Select(phase => Math.IEEERemainder(phase, Math.Tau))];
+            (plan, effective) = (plan with { Phases = Spread(wrapped) }, _channels.Effective(wrapped));
+        }
+        else
+        {
+            var pattern = searches ? new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)) : StateSearch.Round(phases, _states);
+            var states = Spread(pattern);
+            plan = plan with { States = states, Phases = [.. states.Select(state => _states.AtCentre(state).Phase)] };
+            effective = _channels.Effective(_states, pattern);
+        }
+
+        var weights = new double[_channels.NodeCount];
+        var objective = problem.Rule.Choose(WeightRule.Costs(effective, options.Beta, weights.Length), weights);
+        if (!double.IsFinite(objective) || weights.Sum() < problem.Rule.Total * (1 - 1e-9))
+        {
+            throw new InvalidInputException("Every setting that was found leaves a node that is needed in an exact null.");
+        }
+
+        double? bound = !options.ProveBound ? null
+            : _channels.ElementCount == 0 ? objective
+            : LowerBound.Prove(_channels, _states, options, cancellation);
+        return plan with { Weights = weights, ObjectiveDb = Units.ToDb(objective), LowerBoundDb = bound is { } value ? Units.ToDb(value) : null };
+    }
+
+    private void Check(PlanOptions options)
+    {
+        var fault = options switch
+        {
+            { Starts: < 1 or > 100_000 } => "The number of starts must be 1 to 100000.",
+            { MaxThreads: < 1 } => "The number of threads must be at least 1.",
+            { TimeBudget.Ticks: < 0 } => "The time budget must not be negative.",
+            { ProveBound: true } when !CanProveBound => "The bound is limited to 2099 elements (4199 with two states), or 2100 node-subcarrier pairs.",
+            { WarmStart: { } warm } when warm.Phases.Count != _variableOfElement.Length => "The warm start has another number of elements.",
+            _ => null,
+        };
+        if (fault is not null)
+        {
+            throw new InvalidInputException(fault);
+        }
+    }
+
+    // A group's paths add up to one variable's; a dead element's join the direct path.
+    private ChannelSet Merge(ChannelSet channels)
+    {
+        var variableCount = _variableOfElement.DefaultIfEmpty(-1).Max() + 1;
+        Complex[] direct = [.. channels.Direct], cascade = new Complex[direct.Length * variableCount];
+        for (var link = 0; link < direct.Length; link++)
+        {
+            var paths = channels.CascadeOf(link);
+            for (var element = 0; element < paths.Length; element++)
+            {
+                if (_variableOfElement[element] is >= 0 and var variable)
+                {
+                    cascade[(link * variableCount) + variable] += paths[element];
+                }
+                else
+                {
+                    direct[link] += paths[element] * (_states?[0, link % channels.SubcarrierCount] ?? 1);
+                }
+            }
+        }
+
+        return new ChannelSet(channels.NodeCount, channels.SubcarrierCount, direct, cascade);
+    }
+
+    private float[]? WarmPhases(Plan? warm) => warm is null ? null : Gather(element => (float)warm.Phases[element]);
+
+    private byte[]? WarmStates(Plan? warm) => warm is null ? null
+        : warm.States is { } states && states.All(state => state < _states!.Count) ? Gather(element => states[element])
+        : StateSearch.Round(WarmPhases(warm)!, _states!);
+
+    private T[] Gather<T>(Func<int, T> ofElement)
+    {
+        var values = new T[_channels.ElementCount];
+        foreach (var (element, variable) in _variableOfElement.Index().Where(pair => pair.Item >= 0))
+        {
+            values[variable] = ofElement(element);
+        }
+
+        return values;
+    }
+
+    private T[] Spread<T>(T[] ofVariables)
+        where T : struct => [.. _variableOfElement.Select(variable => variable < 0 ? default : ofVariables[variable])];
+}

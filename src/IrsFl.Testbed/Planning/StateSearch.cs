@@ -1,0 +1,113 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+
+namespace IrsFl.Testbed.Planning;
+
+/// <summary>The direct method for a board's own states: annealing over changes of one element, on the exact objective.</summary>
+internal sealed class StateSearch
+{
+    private const double PassBudget = 1.2e8;
+    private const double MinPasses = 120;
+    private const double MaxPasses = 12000;
+    private const int WarmPasses = 60;
+    private const double ColdStartHeat = 0.6;
+    private const double WarmStartHeat = 0.08;
+    private const double FinalHeat = 0.03;
+    private readonly PlanProblem _problem;
+    private readonly ElementStates _states;
+    private readonly int[] _statesByPhase;
+    private readonly int[] _phaseRanks;
+
+    public StateSearch(PlanProblem problem, ElementStates states)
+    {
+        (_problem, _states) = (problem, states);
+        _statesByPhase = [.. Enumerable.Range(0, states.Count).OrderBy(state => states.AtCentre(state).Phase)];
+        _phaseRanks = [.. Enumerable.Range(0, states.Count).Select(state => Array.IndexOf(_statesByPhase, state))];
+    }
+
+    /// <summary>For each phase, the state that reflects most in its direction.</summary>
+    public static byte[] Round(float[] phases, ElementStates states) =>
+    [
+        .. phases.Select(phase => (byte)Enumerable.Range(0, states.Count)
+            .MaxBy(state => (states.AtCentre(state) * Complex.Conjugate(Units.Phasor(phase))).Real)),
+    ];
+
+    public byte[] Run(byte[]? warmStart)
+    {
+        var elementCount = _problem.Channels.ElementCount;
+        var totalPasses = Math.Clamp(PassBudget / _problem.Channels.PassCost, MinPasses, MaxPasses);
+        // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones.
+        var starts = warmStart is not null ? 1 : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
+        var passes = warmStart is not null ? WarmPasses : (int)Math.Max(MinPasses / 2, totalPasses / Math.Max(starts, 2));
+        var rounded = warmStart is null && _states.Count > 2 ? Round(PhaseSearch.Run(_problem, null), _states) : null;
+        var found = new (byte[]? Pattern, double Objective)[starts];
+        _problem.ForEach(starts, () => new StateWalk(_problem, _states), (index, walk) =>
+        {
+            if (index > 0 && _problem.IsOutOfTime)
+            {
+                return;
+            }
+
+            var random = new SeededRandom(_problem.Options.Seed, "state start", index);
+            walk.Load(warmStart ?? (index % 2 == 0 ? rounded : null)
+                ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]);
+            Descend(walk);
+            Anneal(walk, random, passes, warmStart is null ? ColdStartHeat : WarmStartHeat);
+            Descend(walk);
+            found[index] = ([.. walk.Pattern], walk.Objective);
+        });
+        return found.Where(result => result.Pattern is not null).MinBy(result => result.Objective).Pattern!;
+    }
+
+    private int Neighbour(int state, int steps) => _statesByPhase[(_phaseRanks[state] + steps + _states.Count) % _states.Count];
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Descend(StateWalk walk)
+    {
+        // With many states, only the nearest in phase are worth a try.
+        var reach = Math.Min(_states.Count - 1, 16);
+        for (var moved = true; moved && !_problem.IsOutOfTime;)
+        {
+            moved = false;
+            var objectiveBefore = walk.Objective;
+            for (var element = 0; element < walk.Pattern.Length; element++)
+            {
+                var start = walk.Pattern[element];
+                for (var step = 1; step <= reach; step++)
+                {
+                    moved |= walk.TryMove(element, Neighbour(start, step % 2 == 1 ? (step + 1) / 2 : -step / 2), walk.Objective * (1 - 1e-6));
+                }
+            }
+
+            moved &= walk.Objective < objectiveBefore * (1 - 1e-5);
+        }
+    }
+
+    // Heat is in units of what a typical move costs at a local optimum. Leaves the walk at the best pattern seen.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Anneal(StateWalk walk, SeededRandom random, int passes, double startHeat)
+    {
+        var elementCount = walk.Pattern.Length;
+        var typicalRise = Enumerable.Range(0, Math.Min(elementCount, 64)).Select(_ => random.NextIndex(elementCount))
+            .Select(element => Math.Abs(Math.Log(walk.ObjectiveWith(element, Neighbour(walk.Pattern[element], 1)) / walk.Objective)))
+            .Average(rise => Math.Min(rise, 1));
+        byte[] best = [.. walk.Pattern];
+        var bestObjective = walk.Objective;
+        for (var pass = 0; pass < passes && !_problem.IsOutOfTime; pass++)
+        {
+            var temperature = typicalRise * startHeat * Math.Pow(FinalHeat / startHeat, (double)pass / passes);
+            for (var element = 0; element < elementCount; element++)
+            {
+                var steps = random.NextIndex(4) switch { 0 => 1 + random.NextIndex(_states.Count - 1), 1 => 1, 2 => -1, _ => 1 - (2 * (pass & 1)) };
+                var limit = walk.Objective * (1 - (temperature * MathF.Log((float)random.NextDouble() + 1e-9f)));
+                if (walk.TryMove(element, Neighbour(walk.Pattern[element], steps), limit) && walk.Objective < bestObjective)
+                {
+                    walk.Pattern.CopyTo(best.AsSpan());
+                    bestObjective = walk.Objective;
+                }
+            }
+        }
+
+        walk.Load(best);
+    }
+}
