@@ -18,8 +18,8 @@ internal static class Program
         try
         {
             var parsed = CreateRoot().Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
-            return parsed.Errors is [var first, ..]
-                ? Fail(ExitCode.BadInput, $"{first.Message} See 'irsfl --help'.")
+            return parsed.Errors is [.., var last]
+                ? Fail(ExitCode.BadInput, $"{last.Message} Add --help to see the usage.")
                 : await parsed.InvokeAsync(invocation, interruption.Token);
         }
         catch (Exception failure) when (Explain(failure) is var (exitCode, message))
@@ -36,9 +36,18 @@ internal static class Program
 
     private static RootCommand CreateRoot() => new("Federated learning over the air, helped by a reflecting surface (IRS).")
     {
+        RunCommand.Create(),
+        AggregateCommand.Create(),
+        InitCommand.Create(),
+        DoctorCommand.Create(),
+        CalibrateCommand.Create(),
         PlanCommand.Create(),
         ElementsCommand.Create(),
         IrsCommand.Create(),
+        EmulateCommand.Create(),
+        ReplayCommand.Create(),
+        SweepCommands.CreateSweep(),
+        SweepCommands.CreateReproduce(),
         DataCommand.Create(),
     };
 

@@ -1,9 +1,14 @@
 using System.Diagnostics;
+using System.Globalization;
+using IrsFl.Testbed;
+using Serilog;
+using Serilog.Core;
+using Serilog.Events;
 
 namespace IrsFl.Cli;
 
 /// <summary>Progress on stderr: one line that redraws on a terminal, and a plain line every tenth of the way when piped.</summary>
-internal sealed class ProgressDisplay : IDisposable
+internal sealed class ProgressDisplay : IDisposable, ILogEventSink
 {
     private const int BarWidth = 24;
     private readonly Lock _gate = new();
@@ -11,14 +16,28 @@ internal sealed class ProgressDisplay : IDisposable
     private (string Stage, long Tenth) _printed;
     private int _drawnLength;
 
-    public void Report(string stage, long done, long total, string detail = "")
+    public ProgressDisplay() => Observer = new Observer(new LoggerConfiguration().MinimumLevel.Warning().WriteTo.Sink(this).CreateLogger(), Report);
+
+    /// <summary>Shows progress and warnings here.</summary>
+    public Observer Observer { get; }
+
+    // An error ends the command, which prints it.
+    public void Emit(LogEvent logEvent)
+    {
+        if (logEvent.Level == LogEventLevel.Warning)
+        {
+            Note($"warning: {logEvent.RenderMessage(CultureInfo.InvariantCulture)}");
+        }
+    }
+
+    public void Report(string stage, long done, long total, string detail)
     {
         lock (_gate)
         {
             var now = (stage, 10 * done / Math.Max(total, 1));
             if (Console.IsErrorRedirected)
             {
-                if (now != _printed)
+                if (now != _printed && now.Item2 > 0)
                 {
                     Terminal.Note($"{stage} {done}/{total} {detail}".TrimEnd());
                 }

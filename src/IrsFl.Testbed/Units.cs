@@ -1,4 +1,6 @@
 using System.Numerics;
+using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 
 namespace IrsFl.Testbed;
 
@@ -13,6 +15,21 @@ internal static class Units
 
     /// <summary>The squared magnitude.</summary>
     public static double Power(this Complex value) => (value.Real * value.Real) + (value.Imaginary * value.Imaginary);
+
+    /// <summary>The sum of the squared magnitudes.</summary>
+    public static double Energy(ReadOnlySpan<Complex> values) => TensorPrimitives.SumOfSquares(MemoryMarshal.Cast<Complex, double>(values));
+
+    /// <summary>The sum of left times the conjugate of right.</summary>
+    public static Complex InnerProduct(ReadOnlySpan<Complex> left, ReadOnlySpan<Complex> right)
+    {
+        var sum = Complex.Zero;
+        for (var i = 0; i < left.Length; i++)
+        {
+            sum += left[i] * Complex.Conjugate(right[i]);
+        }
+
+        return sum;
+    }
 
     public static Complex Phasor(double radians)
     {

@@ -40,7 +40,8 @@ internal static class AtomicFile
             throw new InvalidInputException($"'{path}' is not a file name: it is empty or names a folder.");
         }
 
-        var draft = path + ".part";
+        // Shards of a sweep may write one file at once, from several machines.
+        var draft = $"{path}.{Path.GetRandomFileName()[..6]}.part";
         try
         {
             use(draft);

@@ -22,6 +22,9 @@ internal sealed partial class NpyReader(Stream stream, string name)
 
     public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
 
+    /// <summary>What errors call the input.</summary>
+    public string Name { get; set; } = name;
+
     /// <summary>All values of a file, in the order stored.</summary>
     public static double[] ReadFlat(string path)
     {
@@ -144,7 +147,7 @@ internal sealed partial class NpyReader(Stream stream, string name)
         }
     }
 
-    private InvalidInputException Fail(string cause) => new($"{name}: {cause}.");
+    private InvalidInputException Fail(string cause) => new($"{Name}: {cause}.");
 
     [GeneratedRegex("""['"]descr['"]\s*:\s*['"]([<>=|]?)(\w+)""")]
     private static partial Regex TypeField();

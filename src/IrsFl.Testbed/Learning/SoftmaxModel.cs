@@ -5,7 +5,7 @@ using System.Runtime.Intrinsics;
 namespace IrsFl.Testbed.Learning;
 
 /// <summary>
-/// The paper's model: one linear layer without bias, cross-entropy, pixels scaled to 0..1, weights starting at zero.
+/// The paper's model: one linear layer without bias, cross-entropy.
 /// Parameters and gradients are class by class, so a tenth of the vector belongs to one class. Work is cut into fixed blocks
 /// that are summed in a fixed order, so the number of cores does not change a digit.
 /// </summary>
@@ -16,7 +16,7 @@ internal sealed class SoftmaxModel
     // Ten classes fill an eight-lane and a four-lane vector.
     private const int Stride = 12;
     private const int BlockImages = 2048;
-    private static readonly float[] Brightness = [.. Enumerable.Range(0, 256).Select(level => level / 255f)];
+    private readonly float[] _brightness;
     private readonly Dataset _data;
     private readonly int[][] _shards;
     private readonly (int[] Images, float[] Sum)[][] _blocks;
@@ -25,8 +25,9 @@ internal sealed class SoftmaxModel
     private readonly double[][] _gradients;
     private readonly ParallelOptions _parallelism;
 
-    public SoftmaxModel(Dataset data, int[][] shards, int maxThreads)
+    public SoftmaxModel(Dataset data, int[][] shards, double whitePixel, int maxThreads)
     {
+        _brightness = [.. Enumerable.Range(0, 256).Select(level => (float)(whitePixel * level / 255))];
         (_data, _shards, _parallelism) = (data, shards, new ParallelOptions { MaxDegreeOfParallelism = maxThreads });
         Parameters = new double[Classes * data.Training.PixelCount];
         _byPixel = new float[Stride * data.Training.PixelCount];
@@ -118,7 +119,7 @@ internal sealed class SoftmaxModel
         var set = _data.Training;
         Array.Clear(sum);
         Span<float> errors = stackalloc float[Stride];
-        fixed (float* sums = sum, brightness = Brightness)
+        fixed (float* sums = sum, brightness = _brightness)
         fixed (ushort* positions = set.Positions)
         fixed (byte* levels = set.Levels)
         {
@@ -163,7 +164,7 @@ internal sealed class SoftmaxModel
     {
         Vector256<float> low0 = default, low1 = default, low2 = default, low3 = default;
         Vector128<float> high0 = default, high1 = default, high2 = default, high3 = default;
-        fixed (float* weights = _byPixel, brightness = Brightness)
+        fixed (float* weights = _byPixel, brightness = _brightness)
         fixed (ushort* positions = set.Positions)
         fixed (byte* levels = set.Levels)
         {

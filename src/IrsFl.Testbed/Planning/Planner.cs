@@ -29,7 +29,10 @@ public sealed class Planner
         _packed = new PackedChannels(_channels);
     }
 
-    internal bool CanProveBound => LowerBound.IsWithinLimit(_channels, _states);
+    /// <summary>K x N: each link's mean power over random phases.</summary>
+    internal double[] LinkPowers => _packed.LinkPowers;
+
+    private bool CanProveBound => LowerBound.IsWithinLimit(_channels, _states);
 
     /// <summary>Finds a plan.</summary>
     /// <exception cref="InvalidInputException">The options do not fit the channels, or no plan can meet the total.</exception>
@@ -37,41 +40,60 @@ public sealed class Planner
     {
         Check(options);
         var problem = new PlanProblem(_packed, options, cancellation);
-        var plan = new Plan();
-        float[] phases = [];
-        if (_channels.ElementCount > 0 && options.Method != PlanMethod.Direct)
+        Plan plan;
+        if (_channels.ElementCount == 0)
         {
-            (phases, var residual, var iterations) = LiftedMethods.Solve(problem);
-            plan = plan with { RankResidual = residual, Iterations = iterations };
+            plan = FromPhases(problem, []);
         }
-
-        Complex[] effective;
-        var searches = _channels.ElementCount > 0 && options.Method == PlanMethod.Direct;
-        if (_states is null)
+        else if (options.Method != PlanMethod.Direct)
         {
-            phases = searches ? PhaseSearch.Run(problem, WarmPhases(options.WarmStart)) : phases;
-            double[] wrapped = [.. phases.Select(phase => Math.IEEERemainder(phase, Math.Tau))];
-            (plan, effective) = (plan with { Phases = Spread(wrapped) }, _channels.Effective(wrapped));
+            var (phases, residual, iterations) = LiftedMethods.Solve(problem);
+            plan = FromPhases(problem, phases) with { RankResidual = residual, Iterations = iterations };
         }
         else
         {
-            var pattern = searches ? new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)) : StateSearch.Round(phases, _states);
-            var states = Spread(pattern);
-            plan = plan with { States = states, Phases = [.. states.Select(state => _states.AtCentre(state).Phase)] };
-            effective = _channels.Effective(_states, pattern);
+            plan = _states is null
+                ? FromPhases(problem, PhaseSearch.Run(problem, WarmPhases(options.WarmStart)))
+                : FromPattern(problem, new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)));
         }
 
+        return options.ProveBound ? plan with { LowerBoundDb = TryProveBoundDb(options, cancellation) ?? plan.ObjectiveDb } : plan;
+    }
+
+    /// <summary>The baseline of random phases, with the best weights for them.</summary>
+    internal Plan Guess(PlanOptions options)
+    {
+        var random = new SeededRandom(options.Seed, "random phases");
+        float[] phases = [.. Enumerable.Range(0, _channels.ElementCount).Select(_ => (float)random.NextUniform(-Math.PI, Math.PI))];
+        return FromPhases(new PlanProblem(_packed, options, CancellationToken.None), phases);
+    }
+
+    /// <summary>The bound alone, for a plan that is already made; null when there is no choice or the problem is too large.</summary>
+    internal double? TryProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
+        CanProveBound && _channels.ElementCount > 0 ? Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation)) : null;
+
+    private Plan FromPhases(PlanProblem problem, float[] phases)
+    {
+        double[] wrapped = [.. phases.Select(phase => Math.IEEERemainder(phase, Math.Tau))];
+        return _states is null
+            ? Weigh(problem, _channels.Effective(wrapped)) with { Phases = Spread(wrapped) }
+            : FromPattern(problem, StateSearch.Round(phases, _states));
+    }
+
+    private Plan FromPattern(PlanProblem problem, byte[] pattern)
+    {
+        var states = Spread(pattern);
+        return Weigh(problem, _channels.Effective(_states!, pattern)) with { States = states, Phases = [.. states.Select(state => _states!.AtCentre(state).Phase)] };
+    }
+
+    // The search works in single precision; what is reported comes from the original channels.
+    private Plan Weigh(PlanProblem problem, Complex[] effective)
+    {
         var weights = new double[_channels.NodeCount];
-        var objective = problem.Rule.Choose(WeightRule.Costs(effective, options.Beta, weights.Length), weights);
-        if (!double.IsFinite(objective) || weights.Sum() < problem.Rule.Total * (1 - 1e-9))
-        {
-            throw new InvalidInputException("Every setting that was found leaves a node that is needed in an exact null.");
-        }
-
-        double? bound = !options.ProveBound ? null
-            : _channels.ElementCount == 0 ? objective
-            : LowerBound.Prove(_channels, _states, options, cancellation);
-        return plan with { Weights = weights, ObjectiveDb = Units.ToDb(objective), LowerBoundDb = bound is { } value ? Units.ToDb(value) : null };
+        var objective = problem.Rule.Choose(WeightRule.Costs(effective, problem.Beta, weights.Length), weights);
+        return double.IsFinite(objective) && weights.Sum() >= problem.Rule.Total * (1 - 1e-9)
+            ? new Plan { Weights = weights, ObjectiveDb = Units.ToDb(objective) }
+            : throw new InvalidInputException("Every setting that was found leaves a node that is needed in an exact null.");
     }
 
     private void Check(PlanOptions options)

@@ -3,10 +3,12 @@ using System.Runtime.CompilerServices;
 
 namespace IrsFl.Testbed.Planning;
 
-/// <summary>The direct method for a board's own states: annealing over changes of one element, on the exact objective.</summary>
+/// <summary>The direct method for a board's own states: annealing over changes of one element, or every pattern if they are few.</summary>
 internal sealed class StateSearch
 {
     private const double PassBudget = 1.2e8;
+    private const double ExhaustiveBudget = 2.2e8;
+    private const int ElementsPerTask = 14;
     private const double MinPasses = 120;
     private const double MaxPasses = 12000;
     private const int WarmPasses = 60;
@@ -35,6 +37,12 @@ internal sealed class StateSearch
     public byte[] Run(byte[]? warmStart)
     {
         var elementCount = _problem.Channels.ElementCount;
+        if (warmStart is null && _problem.Options.Starts is null && _states.Count == 2
+            && Math.Pow(2, elementCount) * Math.Max(_problem.Channels.Source.Direct.Length, 100) <= ExhaustiveBudget)
+        {
+            return TryEveryPattern();
+        }
+
         var totalPasses = Math.Clamp(PassBudget / _problem.Channels.PassCost, MinPasses, MaxPasses);
         // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones.
         var starts = warmStart is not null ? 1 : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
@@ -56,7 +64,43 @@ internal sealed class StateSearch
             Descend(walk);
             found[index] = ([.. walk.Pattern], walk.Objective);
         });
-        return found.Where(result => result.Pattern is not null).MinBy(result => result.Objective).Pattern!;
+        return Best(found);
+    }
+
+    private static byte[] Best((byte[]? Pattern, double Objective)[] found) =>
+        found.Where(result => result.Pattern is not null).MinBy(result => result.Objective).Pattern!;
+
+    // In Gray-code order, each pattern is one move from the last.
+    private byte[] TryEveryPattern()
+    {
+        var elementCount = _problem.Channels.ElementCount;
+        var walked = Math.Min(elementCount, ElementsPerTask);
+        var found = new (byte[]? Pattern, double Objective)[1 << (elementCount - walked)];
+        _problem.ForEach(found.Length, () => new StateWalk(_problem, _states), (task, walk) =>
+        {
+            if (task > 0 && _problem.IsOutOfTime)
+            {
+                return;
+            }
+
+            walk.Load([.. Enumerable.Range(0, elementCount).Select(element => (byte)(((long)task << walked >> element) & 1))]);
+            byte[] best = [.. walk.Pattern];
+            for (var step = 1; step < 1 << walked; step++)
+            {
+                var element = BitOperations.TrailingZeroCount(step);
+                if (walk.TryMove(element, 1 - walk.Pattern[element], walk.Objective))
+                {
+                    walk.Pattern.CopyTo(best.AsSpan());
+                }
+                else
+                {
+                    walk.Force(element, 1 - walk.Pattern[element]);
+                }
+            }
+
+            found[task] = (best, walk.Objective);
+        });
+        return Best(found);
     }
 
     private int Neighbour(int state, int steps) => _statesByPhase[(_phaseRanks[state] + steps + _states.Count) % _states.Count];

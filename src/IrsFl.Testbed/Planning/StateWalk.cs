@@ -76,6 +76,13 @@ internal sealed class StateWalk
         return true;
     }
 
+    /// <summary>Makes the move whatever it costs, and leaves <see cref="Objective"/> behind.</summary>
+    public void Force(int element, int state)
+    {
+        Shift(element, Pattern[element], state);
+        Pattern[element] = (byte)state;
+    }
+
     private double PricedObjective()
     {
         _problem.Unpack(_laneCosts, _costs);

@@ -1,0 +1,259 @@
+// A SoapySDR module whose radios live in `irsfl emulate`. It only forwards calls: see README.md beside this file.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <sys/socket.h>
+#include <sys/time.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <complex>
+#include <cstdlib>
+#include <locale>
+#include <memory>
+#include <mutex>
+#include <sstream>
+#include <stdexcept>
+
+namespace {
+
+using Samples = std::vector<std::complex<float>>;
+using Strings = std::vector<std::string>;
+
+constexpr size_t packetSamples = 4096;
+// Above the longest time for which the emulator lets a call block.
+constexpr timeval answerTimeout{15, 0};
+
+struct Answer {
+    std::stringstream words;
+    Samples samples;
+
+    template <typename T> T next() {
+        T value{};
+        words >> value;
+        return value;
+    }
+};
+
+class Connection {
+  public:
+    explicit Connection(const std::string &path) : descriptor(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+        sockaddr_un address{};
+        address.sun_family = AF_UNIX;
+        path.copy(address.sun_path, sizeof address.sun_path - 1);
+        setsockopt(descriptor, SOL_SOCKET, SO_RCVTIMEO, &answerTimeout, sizeof answerTimeout);
+        setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &answerTimeout, sizeof answerTimeout);
+        if (connect(descriptor, reinterpret_cast<sockaddr *>(&address), sizeof address) != 0) {
+            close(descriptor);
+            throw std::runtime_error("no irsfl emulator is listening at " + path);
+        }
+    }
+    Connection(const Connection &) = delete;
+    Connection &operator=(const Connection &) = delete;
+    ~Connection() { close(descriptor); }
+
+    Answer exchange(const std::string &call, const Samples &samples) {
+        std::string request = std::to_string(samples.size()) + ' ' + call + '\n';
+        request.append(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
+        for (size_t sent = 0; sent < request.size();) {
+            sent += moved(send(descriptor, request.data() + sent, request.size() - sent, MSG_NOSIGNAL));
+        }
+
+        std::string received;
+        while (received.find('\n') == std::string::npos) receiveMore(received);
+        const size_t payloadStart = received.find('\n') + 1;
+        Answer answer;
+        answer.words.imbue(std::locale::classic());
+        answer.words.str(received.substr(0, payloadStart - 1));
+        answer.samples.resize(answer.next<size_t>());
+        const size_t payloadBytes = answer.samples.size() * sizeof samples[0];
+        while (received.size() < payloadStart + payloadBytes) receiveMore(received);
+        received.copy(reinterpret_cast<char *>(answer.samples.data()), payloadBytes, payloadStart);
+        if (answer.next<std::string>() != "ok") throw std::runtime_error(answer.words.str().substr(sizeof "0 error"));
+        return answer;
+    }
+
+  private:
+    static size_t moved(ssize_t count) {
+        if (count < 0 && errno == EINTR) return 0;
+        if (count <= 0) throw std::runtime_error("the irsfl emulator has gone");
+        return static_cast<size_t>(count);
+    }
+
+    void receiveMore(std::string &received) {
+        char buffer[16384];
+        received.append(buffer, moved(recv(descriptor, buffer, sizeof buffer, 0)));
+    }
+
+    int descriptor;
+};
+
+struct Stream {
+    int direction;
+    size_t channelCount;
+};
+
+class Radio : public SoapySDR::Device {
+  public:
+    explicit Radio(const SoapySDR::Kwargs &args) : path(args.at("socket")), serial(args.at("serial")) {
+        call("describe").words >> imitates >> channelCounts[SOAPY_SDR_TX] >> channelCounts[SOAPY_SDR_RX] >> carrierHz >>
+            sampleRateHz >> externalClock;
+    }
+
+    std::string getDriverKey() const override { return "irsfl"; }
+    std::string getHardwareKey() const override { return "emulated " + imitates; }
+    SoapySDR::Kwargs getHardwareInfo() const override { return {{"serial", serial}, {"imitates", imitates}}; }
+    size_t getNumChannels(int direction) const override { return channelCounts[direction == SOAPY_SDR_RX]; }
+    bool getFullDuplex(int, size_t) const override { return true; }
+
+    Strings listGains(int, size_t) const override { return {"gain"}; }
+    SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {-60, 60}; }
+    void setGain(int direction, size_t channel, const std::string &, double gainDb) override {
+        call("set-gain", direction, channel, gainDb);
+    }
+    double getGain(int direction, size_t channel, const std::string &) const override {
+        return call("gain", direction, channel).next<double>();
+    }
+
+    Strings listFrequencies(int, size_t) const override { return {"RF"}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &) const override { return {{carrierHz, carrierHz}}; }
+    void setFrequency(int direction, size_t channel, const std::string &, double, const SoapySDR::Kwargs &) override {
+        call("retune", direction, channel);
+    }
+    double getFrequency(int, size_t, const std::string &) const override { return carrierHz; }
+    std::vector<double> listSampleRates(int, size_t) const override { return {sampleRateHz}; }
+    double getSampleRate(int, size_t) const override { return sampleRateHz; }
+
+    Strings listClockSources() const override { return {"internal", externalClock}; }
+    void setClockSource(const std::string &source) override { call("set-clock-source", source); }
+    std::string getClockSource() const override { return call("clock-source").next<std::string>(); }
+    Strings listTimeSources() const override { return imitates == "uhd" ? Strings{"none", "external"} : Strings{}; }
+    void setTimeSource(const std::string &source) override { call("set-time-source", source); }
+    std::string getTimeSource() const override { return call("time-source").next<std::string>(); }
+    bool hasHardwareTime(const std::string &what) const override { return call("has-time", named(what)).next<bool>(); }
+    long long getHardwareTime(const std::string &what) const override { return call("time", named(what)).next<long long>(); }
+    void setHardwareTime(long long timeNs, const std::string &what) override { call("set-time", named(what), timeNs); }
+    Strings listSensors() const override { return imitates == "uhd" ? Strings{"ref_locked"} : Strings{}; }
+    std::string readSensor(const std::string &) const override { return call("locked").next<std::string>(); }
+
+    Strings getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    std::string getNativeStreamFormat(int, size_t, double &fullScale) const override {
+        fullScale = 1;
+        return SOAPY_SDR_CF32;
+    }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return packetSamples; }
+
+    SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &channels,
+                                  const SoapySDR::Kwargs &) override {
+        if (format != SOAPY_SDR_CF32) throw std::runtime_error("the only stream format is CF32");
+        const auto chosen = channels.empty() ? std::vector<size_t>{0} : channels;
+        std::string list;
+        for (size_t channel : chosen) {
+            if (channel >= getNumChannels(direction)) throw std::runtime_error("there is no such channel");
+            list += std::to_string(channel) + ' ';
+        }
+        if (direction == SOAPY_SDR_TX) call("setup-transmit", list);
+        return reinterpret_cast<SoapySDR::Stream *>(new Stream{direction, chosen.size()});
+    }
+
+    void closeStream(SoapySDR::Stream *stream) override { delete &own(stream); }
+
+    int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t count) override {
+        if (own(stream).direction == SOAPY_SDR_RX) call("start-receive", flags, timeNs, count);
+        return 0;
+    }
+
+    int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
+        call(own(stream).direction == SOAPY_SDR_RX ? "stop-receive" : "stop-transmit");
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags, long long &timeNs,
+                   long timeoutUs) override {
+        auto answer = call("read", std::min(count, packetSamples), timeoutUs);
+        std::copy_n(answer.samples.begin(), std::min(count, answer.samples.size()), static_cast<std::complex<float> *>(buffers[0]));
+        return result(answer, flags, timeNs);
+    }
+
+    int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long timeNs,
+                    long timeoutUs) override {
+        const size_t offered = std::min(count, packetSamples);
+        Samples samples;
+        for (size_t channel = 0; channel < own(stream).channelCount; channel++) {
+            const auto *first = static_cast<const std::complex<float> *>(buffers[channel]);
+            samples.insert(samples.end(), first, first + offered);
+        }
+        const int sentFlags = offered < count ? flags & ~SOAPY_SDR_END_BURST : flags;
+        flags = 0; // As UHD's driver does.
+        return callWith(samples, "write", sentFlags, timeNs, timeoutUs).next<int>();
+    }
+
+    int readStreamStatus(SoapySDR::Stream *stream, size_t &channelMask, int &flags, long long &timeNs, long timeoutUs) override {
+        if (own(stream).direction == SOAPY_SDR_RX) return SOAPY_SDR_NOT_SUPPORTED;
+        auto answer = call("status", timeoutUs);
+        channelMask = 1;
+        return result(answer, flags, timeNs);
+    }
+
+  private:
+    static Stream &own(SoapySDR::Stream *stream) { return *reinterpret_cast<Stream *>(stream); }
+    static std::string named(const std::string &what) { return what.empty() ? "now" : what; }
+
+    static int result(Answer &answer, int &flags, long long &timeNs) {
+        const int code = answer.next<int>();
+        answer.words >> flags >> timeNs;
+        return code;
+    }
+
+    template <typename... Words> Answer call(const Words &...words) const { return callWith({}, words...); }
+
+    // Calls block, and come from several threads, so each borrows a connection of its own.
+    template <typename... Words> Answer callWith(const Samples &samples, const Words &...words) const {
+        std::ostringstream line;
+        line.imbue(std::locale::classic());
+        line << serial;
+        ((line << ' ' << words), ...);
+        std::unique_ptr<Connection> connection;
+        if (std::lock_guard<std::mutex> lock(mutex); !idle.empty()) {
+            connection = std::move(idle.back());
+            idle.pop_back();
+        }
+        if (!connection) connection = std::make_unique<Connection>(path);
+        Answer answer = connection->exchange(line.str(), samples);
+        std::lock_guard<std::mutex> lock(mutex);
+        idle.push_back(std::move(connection));
+        return answer;
+    }
+
+    const std::string path, serial;
+    std::string imitates, externalClock;
+    size_t channelCounts[2]{};
+    double carrierHz{}, sampleRateHz{};
+    mutable std::mutex mutex;
+    mutable std::vector<std::unique_ptr<Connection>> idle;
+};
+
+SoapySDR::KwargsList findRadios(const SoapySDR::Kwargs &args) {
+    const char *inEnvironment = std::getenv("IRSFL_EMULATOR");
+    const std::string path = args.count("socket") ? args.at("socket") : inEnvironment ? inEnvironment : "";
+    SoapySDR::KwargsList found;
+    if (path.empty() || access(path.c_str(), F_OK) != 0) return found;
+    auto answer = Connection(path).exchange("all list", {});
+    for (std::string serial; answer.words >> serial;) {
+        if (!args.count("serial") || args.at("serial") == serial) {
+            found.push_back({{"socket", path}, {"serial", serial}, {"label", "irsfl emulator: " + serial}});
+        }
+    }
+    return found;
+}
+
+SoapySDR::Device *makeRadio(const SoapySDR::Kwargs &args) {
+    if (!args.count("socket") || !args.count("serial")) throw std::runtime_error("no irsfl emulator was found");
+    return new Radio(args);
+}
+
+const SoapySDR::Registry registration("irsfl", &findRadios, &makeRadio, SOAPY_SDR_ABI_VERSION);
+
+} // namespace

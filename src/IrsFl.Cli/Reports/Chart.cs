@@ -1,0 +1,112 @@
+using IrsFl.Testbed.Experiments;
+using OxyPlot;
+using OxyPlot.Annotations;
+using OxyPlot.Axes;
+using OxyPlot.Legends;
+using OxyPlot.Series;
+
+namespace IrsFl.Cli.Reports;
+
+/// <summary>A line chart as SVG. Undefined values leave gaps.</summary>
+internal sealed class Chart
+{
+    private const int MostLegendEntries = 12;
+    private const int MostMarkers = 24;
+
+    // Okabe and Ito's colours, which stay apart under colour blindness, and two more.
+    private static readonly OxyColor[] Colours =
+        [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #8C8C00 #777777".Split(' ').Select(OxyColor.Parse)];
+
+    private readonly PlotModel _model = new() { DefaultFont = "sans-serif", Background = OxyColors.White, PlotAreaBorderColor = OxyColors.Gray };
+    private int _lineCount;
+
+    /// <summary>With categories, x counts them from 0.</summary>
+    public Chart(string xTitle, string yTitle, IReadOnlyList<string>? categories = null)
+    {
+        var x = new LinearAxis { Position = AxisPosition.Bottom, Title = Plain(xTitle), MinimumPadding = 0.02, MaximumPadding = 0.02 };
+        if (categories is not null)
+        {
+            (x.Minimum, x.Maximum, x.MajorStep, x.MinorStep) = (-0.4, categories.Count - 0.6, 1, 1);
+            x.LabelFormatter = index => Plain(categories.ElementAtOrDefault((int)Math.Round(index)) ?? "");
+        }
+
+        _model.Axes.Add(x);
+        _model.Axes.Add(new LinearAxis
+        {
+            Position = AxisPosition.Left,
+            Title = yTitle,
+            MinimumPadding = 0.05,
+            MaximumPadding = 0.05,
+            AxisTitleDistance = 8,
+            MajorGridlineStyle = LineStyle.Solid,
+            MajorGridlineColor = OxyColor.FromRgb(232, 234, 236),
+        });
+    }
+
+    public Chart From(double low, double high)
+    {
+        (_model.Axes[1].Minimum, _model.Axes[1].Maximum) = (low, high);
+        return this;
+    }
+
+    public Chart Line(string? label, IEnumerable<(double X, double Y)> points, bool isDashed = false)
+    {
+        DataPoint[] data = [.. points.Select(point => double.IsFinite(point.Y) ? new DataPoint(point.X, point.Y) : DataPoint.Undefined)];
+        var colour = Colours[_lineCount % Colours.Length];
+        var line = new LineSeries
+        {
+            Title = label is null ? null : Plain(label),
+            Color = colour,
+            StrokeThickness = 1.6,
+            LineStyle = isDashed || _lineCount / Colours.Length % 2 == 1 ? LineStyle.Dash : LineStyle.Solid,
+            MarkerType = data.Length <= MostMarkers ? MarkerType.Circle : MarkerType.None,
+            MarkerFill = colour,
+            MarkerSize = 2.5,
+        };
+        line.Points.AddRange(data);
+        _model.Series.Add(line);
+        _lineCount++;
+        return this;
+    }
+
+    /// <summary>Means as a line, within their confidence band.</summary>
+    public Chart Band(string? label, IEnumerable<(double X, Estimate Y)> points)
+    {
+        var all = points.ToArray();
+        var known = all.Where(point => double.IsFinite(point.Y.Margin)).ToArray();
+        var colour = OxyColor.FromAColor(45, Colours[_lineCount % Colours.Length]);
+        var band = new AreaSeries { Fill = colour, Color = OxyColors.Transparent, Color2 = OxyColors.Transparent };
+        band.Points.AddRange(known.Select(point => new DataPoint(point.X, point.Y.Low)));
+        band.Points2.AddRange(known.Select(point => new DataPoint(point.X, point.Y.High)));
+        _model.Series.Add(band);
+        if (known is [var only])
+        {
+            // One point has no area, so its interval is drawn as a bar.
+            _model.Annotations.Add(new RectangleAnnotation { MinimumX = only.X - 0.02, MaximumX = only.X + 0.02, MinimumY = only.Y.Low, MaximumY = only.Y.High, Fill = colour });
+        }
+
+        return Line(label, all.Select(point => (point.X, point.Y.Mean)));
+    }
+
+    public string ToSvg(int width = 560, int height = 360)
+    {
+        if (_lineCount <= MostLegendEntries)
+        {
+            _model.Legends.Add(new Legend
+            {
+                LegendPlacement = LegendPlacement.Outside,
+                LegendPosition = LegendPosition.TopLeft,
+                LegendOrientation = LegendOrientation.Horizontal,
+                LegendPadding = 2,
+                LegendMargin = 4,
+            });
+        }
+
+        var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false);
+        return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
+            .Replace("<svg ", $"<svg viewBox=\"0 0 {width} {height}\" ");
+    }
+
+    // OxyPlot reads _{...} and ^{...} as markup.
+    private static string Plain(string text) => Terminal.Printable(text).Replace("_{", "_ {").Replace("^{", "^ {");
+}

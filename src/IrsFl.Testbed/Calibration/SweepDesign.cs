@@ -1,0 +1,105 @@
+using System.Numerics;
+using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Calibration;
+
+/// <summary>
+/// The patterns of a sweep and the least-squares fit that goes with them. They are the rows of Paley's Hadamard matrix, which
+/// needs 264 patterns for 256 elements where the usual power of two needs 512. Its two signs are the board's two states that
+/// lie furthest apart.
+/// </summary>
+internal sealed class SweepDesign
+{
+    private readonly ElementStates? _states;
+    private readonly bool[] _isResidue;
+    private readonly (byte Plus, byte Minus) _pair;
+
+    public SweepDesign(IrsDescription? board, ElementStates? states, CalibrationSettings settings)
+    {
+        _states = states;
+        var (columns, elementCount) = (board?.Columns ?? 1, board?.ElementCount ?? 0);
+        var groupsAcross = (columns + settings.GroupColumns - 1) / settings.GroupColumns;
+        Groups = [.. Enumerable.Range(0, elementCount)
+            .Select(element => (element / columns / settings.GroupRows * groupsAcross) + (element % columns / settings.GroupColumns))];
+        GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
+        var prime = Math.Max(3, GroupCount);
+        while (prime % 4 != 3 || Enumerable.Range(2, (int)Math.Sqrt(prime) - 1).Any(divisor => prime % divisor == 0))
+        {
+            prime++;
+        }
+
+        _isResidue = new bool[prime];
+        for (var root = 1; root < prime; root++)
+        {
+            _isResidue[root * root % prime] = true;
+        }
+
+        var all = Enumerable.Range(0, states?.Count ?? 0).ToArray();
+        _pair = states is null ? default : all.SelectMany(plus => all.Skip(plus + 1).Select(minus => (Plus: (byte)plus, Minus: (byte)minus)))
+            .MaxBy(pair => Math.Round((states.AtCentre(pair.Plus) - states.AtCentre(pair.Minus)).Magnitude, 9));
+        if (states is not null && Enumerable.Range(0, states.SubcarrierCount).Any(j => (states[_pair.Plus, j] - states[_pair.Minus, j]).Magnitude < 1e-6))
+        {
+            throw new InvalidInputException("irs.profile: its states reflect alike at the carrier, so the surface cannot be calibrated.");
+        }
+    }
+
+    /// <summary>Each element's group.</summary>
+    public int[] Groups { get; }
+
+    public int GroupCount { get; }
+
+    public int PatternCount => _isResidue.Length + 1;
+
+    public byte[] Pattern(int index) => [.. Groups.Select(group => Sign(index, group) > 0 ? _pair.Plus : _pair.Minus)];
+
+    public byte[] RandomPattern(SeededRandom random)
+    {
+        byte[] ofGroups = [.. Enumerable.Range(0, GroupCount).Select(_ => (byte)random.NextIndex(_states!.Count))];
+        return [.. Groups.Select(group => ofGroups[group])];
+    }
+
+    /// <summary>
+    /// Fits the model to each pattern's K x N channels. Also returns their mean: the paths that do not switch. The columns are
+    /// orthogonal, so least squares is a correlation. A group's path is shared evenly among its elements.
+    /// </summary>
+    public (ChannelSet Model, Complex[] Mean) Fit(IReadOnlyList<Complex[]> measured, int nodeCount)
+    {
+        var (linkCount, subcarrierCount) = (measured[0].Length, measured[0].Length / nodeCount);
+        var swings = new Complex[GroupCount][];
+        Parallel.For(0, GroupCount, group => swings[group] = Correlate(measured, index => Sign(index, group)));
+        var mean = Correlate(measured, _ => 1);
+        var sizes = Groups.CountBy(group => group).ToDictionary();
+        Complex[] direct = [.. mean], cascade = new Complex[linkCount * Groups.Length];
+        for (var link = 0; link < linkCount && _states is not null; link++)
+        {
+            var (plus, minus) = (_states[_pair.Plus, link % subcarrierCount], _states[_pair.Minus, link % subcarrierCount]);
+            var (perSwing, midpoint) = (2 / (plus - minus), (plus + minus) / 2);
+            for (var element = 0; element < Groups.Length; element++)
+            {
+                var path = cascade[(link * Groups.Length) + element] = swings[Groups[element]][link] * perSwing / sizes[Groups[element]];
+                direct[link] -= path * midpoint;
+            }
+        }
+
+        return (new ChannelSet(nodeCount, subcarrierCount, direct, cascade), mean);
+    }
+
+    private int Sign(int pattern, int group) =>
+        pattern == 0 || _isResidue[(group - pattern + 1 + _isResidue.Length) % _isResidue.Length] ? 1 : -1;
+
+    private Complex[] Correlate(IReadOnlyList<Complex[]> measured, Func<int, int> sign)
+    {
+        var sum = new Complex[measured[0].Length];
+        var parts = MemoryMarshal.Cast<Complex, double>(sum.AsSpan());
+        for (var index = 0; index < PatternCount; index++)
+        {
+            TensorPrimitives.MultiplyAdd(MemoryMarshal.Cast<Complex, double>(measured[index].AsSpan()), (double)sign(index) / PatternCount, parts, parts);
+        }
+
+        return sum;
+    }
+}

@@ -1,0 +1,156 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Settings;
+using Serilog;
+
+namespace IrsFl.Testbed.Drivers.Serial;
+
+/// <summary>How a serial board is opened and used.</summary>
+internal sealed record SerialOptions(int Baud, bool ReadsBack, double SettlingS, ILogger Log);
+
+/// <summary>What both protocols share: one request at a time, repeated until it is answered, and patterns confirmed by reading back.</summary>
+internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBoard
+{
+    // Covers a USB latency timer many times over.
+    private const double ReplyTimeoutS = 0.25;
+
+    // Covers a boot loader, a restart or a quick replug.
+    private const double PatienceS = 4;
+    private const int SilencesBeforeReopening = 10;
+    private const int SetAttempts = 4;
+
+    public IrsDescription Description { get; protected set; } = new("", 0, 0, 0);
+
+    /// <summary>What else the board tells about itself, for people.</summary>
+    public List<(string Name, string Value)> Details { get; } = [];
+
+    protected SerialLine Line { get; } = new(port, options.Baud, options.Log);
+
+    protected double SettlingS { get; set; } = options.SettlingS;
+
+    /// <summary>Set when the board is seen to have restarted, until that has been reported.</summary>
+    protected bool HasRestarted { get; set; }
+
+    protected abstract string ProtocolName { get; }
+
+    public static SerialBoard Open(IrsDriver protocol, string port, SerialOptions options, CancellationToken cancellation) =>
+        protocol == IrsDriver.Link ? LinkBoard.Open(port, options, cancellation) : OpenSourceRisBoard.Open(port, options, cancellation);
+
+    public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation)
+    {
+        PatternCodec.Check(states, Description);
+        var packed = PatternCodec.Pack(states, PatternCodec.BitsFor(Description.StateCount));
+        for (var attempt = 1; ; attempt++)
+        {
+            var isInPlace = Write(packed, cancellation) && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
+            ReportRestart();
+            if (isInPlace)
+            {
+                Deadline.Pause(SettlingS, cancellation);
+                return;
+            }
+
+            options.Log.Warning("{Port:l}: the pattern did not arrive as sent", Line.Name);
+            if (attempt == SetAttempts)
+            {
+                throw new DeviceFaultException(DeviceFault.NoAnswer, $"{Line.Name}: the board keeps reading back another pattern than it was sent. Check the cable.");
+            }
+        }
+    }
+
+    public byte[] ReadPattern(CancellationToken cancellation)
+    {
+        var bits = PatternCodec.BitsFor(Description.StateCount);
+        var packed = ReadSurely(PatternCodec.ByteCount(Description.ElementCount, bits), cancellation);
+        ReportRestart();
+        return PatternCodec.Unpack(packed, Description.ElementCount, bits);
+    }
+
+    public void Dispose() => Line.Dispose();
+
+    /// <summary>Asks a new board who it is, and lets go of the port if it does not say.</summary>
+    protected static T Opened<T>(T board, Action<T> identify)
+        where T : SerialBoard
+    {
+        try
+        {
+            identify(board);
+            board.HasRestarted = false;
+            return board;
+        }
+        catch
+        {
+            board.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Sends and latches. False if the board refused it as damaged.</summary>
+    protected abstract bool Write(byte[] packed, CancellationToken cancellation);
+
+    protected abstract byte[] Read(int byteCount, CancellationToken cancellation);
+
+    /// <summary>A reading that line noise has not changed.</summary>
+    protected virtual byte[] ReadSurely(int byteCount, CancellationToken cancellation) => Read(byteCount, cancellation);
+
+    /// <summary>Sends once, and feeds each byte that comes back to the listener until it has the answer. Null after silence.</summary>
+    protected T? TryAsk<T>(byte[] request, int replyBytes, Func<byte, T?> listen, CancellationToken cancellation)
+        where T : class
+    {
+        var reconnections = Line.Reconnections;
+        Line.Write(request);
+        HasRestarted |= Line.Reconnections != reconnections;
+        T? answer = null;
+        var deadline = new Deadline(ReplyTimeoutS + Line.WireTimeS(request.Length + replyBytes));
+        for (var isLastLook = false; answer is null && !isLastLook;)
+        {
+            // The last look comes after the deadline, so that a busy computer does not pass for a silent board.
+            isLastLook = deadline.HasPassed;
+            var arrived = Line.ReadAvailable();
+            foreach (var value in arrived)
+            {
+                answer = listen(value) ?? answer;
+            }
+
+            Deadline.Pause(arrived.IsEmpty ? 0.001 : 0, cancellation);
+        }
+
+        return answer;
+    }
+
+    protected T Insist<T>(Func<T?> ask)
+        where T : class
+    {
+        var deadline = new Deadline(PatienceS);
+        for (var silences = 1; ; silences++)
+        {
+            if (ask() is { } answer)
+            {
+                return answer;
+            }
+
+            if (deadline.HasPassed)
+            {
+                throw new DeviceFaultException(DeviceFault.NoAnswer, $"{Line.Name}: no answer in the {ProtocolName} protocol. Check the cable, the power, the protocol and the baud rate.");
+            }
+
+            if (silences == 1 && Description.ElementCount > 0)
+            {
+                options.Log.Warning("{Port:l}: no valid answer, so the request is sent again", Line.Name);
+            }
+
+            if (silences % SilencesBeforeReopening == 0)
+            {
+                Line.Drop();
+            }
+        }
+    }
+
+    protected void ReportRestart()
+    {
+        if (HasRestarted)
+        {
+            HasRestarted = false;
+            throw new DeviceFaultException(DeviceFault.PatternLost, $"{Line.Name}: the board restarted or was reconnected, and lost its pattern.");
+        }
+    }
+}

@@ -1,0 +1,207 @@
+using System.Reflection;
+using System.Text;
+using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.Testbed.Experiments;
+
+/// <summary>run.json: what was run, on what. A run without a data fingerprint aggregated a stream and trained nothing.</summary>
+internal sealed record RunManifest(string Format, string Version, DateTime StartedUtc, string Bench, long Seed, bool Recorded)
+{
+    public const string CurrentFormat = "irsfl-run/1";
+
+    public static string CurrentVersion { get; } = typeof(RunManifest).Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!.InformationalVersion;
+
+    public string? DataFolder { get; init; }
+
+    public string? DataFingerprint { get; init; }
+
+    /// <summary>The calibration file that the run was given, of which it keeps a copy.</summary>
+    public string? GivenCalibration { get; init; }
+
+    public DeviceReadBack? Devices { get; init; }
+
+    public IReadOnlyList<Resumption> Resumptions { get; init; } = [];
+
+    public static RunManifest For(Bench bench, string? calibrationPath, bool isRecorded) =>
+        new(CurrentFormat, CurrentVersion, DateTime.UtcNow, bench.Name, bench.Settings.Seed, isRecorded) { GivenCalibration = calibrationPath };
+}
+
+internal sealed record Resumption(int AfterRound, string Version, IReadOnlyList<string> Changes);
+
+internal sealed record RadioReadBack(RadioDescription Radio, RadioTuning Tuning);
+
+internal sealed record DeviceReadBack(IrsDescription? Irs, IReadOnlyList<RadioReadBack> Nodes, RadioReadBack Receiver)
+{
+    public static DeviceReadBack Of(BenchControl control) => new(
+        control.Board, [.. control.Link.NodeRadios.Zip(control.Link.NodeTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
+        new RadioReadBack(control.Link.ReceiverRadio, control.Link.ReceiverTuning));
+}
+
+/// <summary>checkpoint.json: the state after a round. A round counts once this names it. Models are doubles in base64, to the last bit.</summary>
+internal sealed record Checkpoint(string Format, AggregatorState Aggregator, string? Calibration, long SimulatedTicks, byte[] Model, byte[] Twin)
+{
+    public const string CurrentFormat = "irsfl-checkpoint/1";
+
+    public PlanSnapshot? LastPlan { get; init; }
+}
+
+/// <summary>A run's files, held by one process at a time.</summary>
+internal sealed class RunFolder : IDisposable
+{
+    public const string ManifestName = "run.json";
+    public const string BenchName = "bench.toml";
+    public const string FirstCalibrationName = "calibration.json";
+    private const string ProfileName = "profile.json";
+    public const string RoundsName = "rounds.csv";
+    private const string CheckpointName = "checkpoint.json";
+    private readonly FileStream _lock;
+
+    private RunFolder(string path)
+    {
+        Root = path;
+        Manifest = ReadManifest(path);
+        try
+        {
+            _lock = new FileStream(this[".lock"], FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 1, FileOptions.DeleteOnClose);
+        }
+        catch (IOException cause) when (File.Exists(this[".lock"]))
+        {
+            throw new InvalidInputException($"{path}: another irsfl is working in this run folder.", cause);
+        }
+    }
+
+    public string Root { get; }
+
+    public RunManifest Manifest { get; private set; }
+
+    public Resumption? Resumption { get; set; }
+
+    public List<RoundRecord> Rounds { get; } = [];
+
+    public string this[string name] => Path.Combine(Root, name);
+
+    /// <summary>A name under runs/ that is not taken.</summary>
+    public static string NewPath(string label)
+    {
+        var stem = Path.Combine("runs", Invariant($"{DateTime.Now:yyyyMMdd-HHmmss}-{Path.GetFileNameWithoutExtension(label)}"));
+        return Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? stem : Invariant($"{stem}-{count}")).First(path => !Path.Exists(path));
+    }
+
+    public static RunManifest ReadManifest(string path) => File.Exists(Path.Combine(path, ManifestName))
+        ? JsonFile.Read<RunManifest>(Path.Combine(path, ManifestName), RunManifest.CurrentFormat)
+        : throw new InvalidInputException($"{path}: not a run folder: there is no {ManifestName} in it.");
+
+    public static void CheckFree(string path)
+    {
+        if (string.IsNullOrWhiteSpace(path) || File.Exists(path) || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any()))
+        {
+            throw new InvalidInputException($"{path}: already exists, and a run is never overwritten. Choose another --out, or continue a run with --resume.");
+        }
+    }
+
+    /// <summary>Makes the folder under another name and renames it, so that one that exists can always be resumed.</summary>
+    public static RunFolder Create(string path, Bench bench, RunManifest manifest, ChannelFile? calibration, long expectedBytes)
+    {
+        CheckFree(path);
+        var target = Path.TrimEndingDirectorySeparator(Path.GetFullPath(path));
+        var draft = Directory.Exists(target) ? target : Invariant($"{target}.part-{Environment.ProcessId}");
+        var profile = bench.UsesRadios ? bench.Profile : null;
+        try
+        {
+            Directory.CreateDirectory(draft);
+            if (new DriveInfo(draft).AvailableFreeSpace is var free && free < expectedBytes)
+            {
+                throw new IOException(Invariant($"the run needs about {(expectedBytes >> 20) + 1} MiB, and the disk has {free >> 20} MiB free"));
+            }
+
+            if (!ElementProfile.IsBuiltIn(bench.Settings.Irs.Profile))
+            {
+                profile?.Save(Path.Combine(draft, ProfileName));
+            }
+
+            calibration?.Save(Path.Combine(draft, FirstCalibrationName));
+            WriteBench(draft, bench);
+            JsonFile.Write(Path.Combine(draft, ManifestName), manifest);
+            if (draft != target)
+            {
+                Directory.Move(draft, target);
+            }
+        }
+        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
+        {
+            throw AtomicFile.CannotWrite(path, cause);
+        }
+        finally
+        {
+            if (draft != target && Directory.Exists(draft))
+            {
+                Directory.Delete(draft, recursive: true);
+            }
+        }
+
+        return new RunFolder(path);
+    }
+
+    public static RunFolder Open(string path) => new(path);
+
+    /// <summary>Stores the bench as it was opened, and that the run was resumed if it was.</summary>
+    public void Update(Bench bench, DeviceReadBack? devices)
+    {
+        WriteBench(Root, bench);
+        Manifest = Manifest with { Devices = devices, Resumptions = Resumption is null ? Manifest.Resumptions : [.. Manifest.Resumptions, Resumption] };
+        JsonFile.Write(this[ManifestName], Manifest);
+    }
+
+    /// <summary>Reads the checkpoint, and cuts rounds.csv back to the rounds that it covers.</summary>
+    public Checkpoint? Rewind(int nodeCount)
+    {
+        var checkpoint = File.Exists(this[CheckpointName]) ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat) : null;
+        // What a killed process was in the middle of writing.
+        Array.ForEach(Directory.GetFiles(Root, "*.part"), File.Delete);
+        var done = checkpoint?.Aggregator.RoundsDone ?? 0;
+        var lines = done == 0 ? [] : InputFile.ReadText(this[RoundsName], limitMebibytes: 1024).Split('\n');
+        for (var round = 1; round <= done; round++)
+        {
+            Rounds.Add(RoundRecord.Parse(lines.ElementAtOrDefault(round) ?? "") is { } record && record.Round == round && record.Shares.Length == nodeCount
+                ? record
+                : throw new InvalidInputException(Invariant($"{this[RoundsName]}, line {round + 1}: this should be round {round} of {nodeCount} nodes. Was the file or the bench edited?")));
+        }
+
+        AtomicFile.WriteText(this[RoundsName], RoundRecord.Header(nodeCount) + string.Concat(Rounds.Select(round => round.ToLine())));
+        return checkpoint;
+    }
+
+    /// <summary>Puts a round on the disk: its line, and then the checkpoint that makes it count.</summary>
+    public void Commit(RoundRecord round, Checkpoint? checkpoint)
+    {
+        try
+        {
+            using var rounds = new FileStream(this[RoundsName], FileMode.Append, FileAccess.Write, FileShare.Read);
+            rounds.Write(Encoding.UTF8.GetBytes(round.ToLine()));
+            rounds.Flush(flushToDisk: true);
+        }
+        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
+        {
+            throw AtomicFile.CannotWrite(this[RoundsName], cause);
+        }
+
+        Rounds.Add(round);
+        if (checkpoint is not null)
+        {
+            JsonFile.Write(this[CheckpointName], checkpoint);
+        }
+    }
+
+    public void Dispose() => _lock.Dispose();
+
+    // A profile file is copied in, so that the folder stands alone.
+    private static void WriteBench(string folder, Bench bench)
+    {
+        var settings = bench.With().Settings;
+        settings.Irs.Profile = File.Exists(Path.Combine(folder, ProfileName)) ? ProfileName : settings.Irs.Profile;
+        AtomicFile.WriteText(Path.Combine(folder, BenchName), BenchWriter.Complete(settings));
+    }
+}

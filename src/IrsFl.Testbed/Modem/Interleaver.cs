@@ -1,0 +1,65 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace IrsFl.Testbed.Modem;
+
+/// <summary>
+/// Scatters real values, with scrambled signs, over the I and Q of a block of cells (symbols x columns). All nodes use the same
+/// one, so their sum comes out whole, and no symbol gathers a gradient's large entries into one peak. It is part of the
+/// recording format: a change of the shuffle would break the replay of stored runs.
+/// </summary>
+internal sealed class Interleaver
+{
+    private readonly int[] _slots;
+    private readonly sbyte[] _signs;
+
+    /// <summary>With groups kept, each run of 2 x symbols values stays in one column, so that columns can be placed by content.</summary>
+    public Interleaver(int valueCount, int columnCount, bool keepsGroups)
+    {
+        (ValueCount, ColumnCount, KeepsGroups) = (valueCount, columnCount, keepsGroups);
+        SymbolCount = (valueCount + (2 * columnCount) - 1) / (2 * columnCount);
+        var perColumn = 2 * SymbolCount;
+        _slots = [.. Enumerable.Range(0, perColumn * columnCount).Select(i => (2 * ((i % perColumn / 2 * columnCount) + (i / perColumn))) + (i % 2))];
+        var random = new SeededRandom(0, "interleaver");
+        var shuffled = keepsGroups ? perColumn : _slots.Length;
+        for (var start = 0; start < _slots.Length; start += shuffled)
+        {
+            random.Shuffle(_slots.AsSpan(start, shuffled));
+        }
+
+        _signs = [.. Enumerable.Range(0, valueCount).Select(_ => (sbyte)(1 - (2 * random.NextIndex(2))))];
+    }
+
+    public int ValueCount { get; }
+
+    public int ColumnCount { get; }
+
+    public bool KeepsGroups { get; }
+
+    public int SymbolCount { get; }
+
+    public int CellCount => SymbolCount * ColumnCount;
+
+    /// <summary>Packs the values less their offset. Cells left over are zero.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Pack(ReadOnlySpan<double> values, double offset, Span<Complex> cells)
+    {
+        var parts = MemoryMarshal.Cast<Complex, double>(cells[..CellCount]);
+        parts.Clear();
+        for (var i = 0; i < ValueCount; i++)
+        {
+            parts[_slots[i]] = _signs[i] * (values[i] - offset);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Unpack(ReadOnlySpan<Complex> cells, double scale, double offset, Span<double> values)
+    {
+        var parts = MemoryMarshal.Cast<Complex, double>(cells);
+        for (var i = 0; i < ValueCount; i++)
+        {
+            values[i] = (_signs[i] * scale * parts[_slots[i]]) + offset;
+        }
+    }
+}

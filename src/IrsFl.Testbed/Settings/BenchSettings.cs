@@ -1,0 +1,41 @@
+namespace IrsFl.Testbed.Settings;
+
+/// <summary>Everything that a bench file says. The defaults are the <c>lab</c> bench.</summary>
+internal sealed class BenchSettings
+{
+    public const int MaxNodes = 256;
+    public const int MaxElements = 4096;
+
+    [Key("The built-in bench that gives every key left out its value.", On = AppliesTo.Both)]
+    public BenchBase Base { get; set; }
+
+    [Key("Fixes the simulated room, its noise, the shards and the planner's starts.", 0, 1e15, On = AppliesTo.Both)]
+    public long Seed { get; set; } = 1;
+
+    public RadioSettings Radio { get; } = new();
+
+    public NodeSettings Nodes { get; } = new();
+
+    public ReceiverSettings Receiver { get; } = new();
+
+    public IrsSettings Irs { get; } = new();
+
+    public CalibrationSettings Calibration { get; } = new();
+
+    public AggregationSettings Aggregation { get; } = new();
+
+    public TrainingSettings Training { get; } = new();
+
+    public BoundSettings Bounds { get; } = new();
+
+    public SimulationSettings Simulation { get; } = new();
+
+    public static BenchSettings For(BenchBase builtIn) => builtIn == BenchBase.Lab ? new() : new()
+    {
+        Base = BenchBase.Paper,
+        Radio = { Subcarriers = 10 },
+        Nodes = { Count = 20 },
+        Irs = { Rows = 4, Columns = 5 },
+        Aggregation = { Scheme = Scheme.Weights, Starts = 2 },
+    };
+}

@@ -1,0 +1,106 @@
+namespace IrsFl.Testbed.Settings;
+
+internal sealed class SimulationSettings
+{
+    [Key("Each node's mean transmit power limit.", -100, 60)]
+    public double TxPowerDbm { get; set; } = -10;
+
+    [Key("The receiver's noise figure.", 0, 60)]
+    public double NoiseFigureDb { get; set; } = 8;
+
+    [Key("An element's width.", 1e-4, 1)]
+    public double CellWidthM { get; set; } = 0.020;
+
+    [Key("An element's height.", 1e-4, 1)]
+    public double CellHeightM { get; set; } = 0.013;
+
+    [Key("The time that the board takes for a pattern.", 0, 10)]
+    public double SwitchingTimeS { get; set; } = 0.022;
+
+    [Key("The nodes' distance from the surface, which lies in the plane x = 0: [least, most].", 0.1, 100)]
+    public double[] NodeXM { get; set; } = [2, 5];
+
+    [Key("The nodes' place along the surface: [least, most].", -100, 100)]
+    public double[] NodeYM { get; set; } = [0, 3];
+
+    [Key("The receiver's place: [x, y].", -100, 100)]
+    public double[] ReceiverAtM { get; set; } = [1.2, -0.9];
+
+    [Key("The receive antenna's gain toward the surface.", -30, 40)]
+    public double ReceiverAntennaGainDb { get; set; } = 12;
+
+    [Key("The direct path's loss beyond free space.", 0, 200)]
+    public double DirectLossDb { get; set; } = 20;
+
+    [Key("The decay time of the direct path's Rayleigh taps.", 0, 1e-6)]
+    public double DelaySpreadS { get; set; } = 50e-9;
+
+    [Key("Switches jitter, wander, IQ image, DC and the converters on or off together.")]
+    public bool Impairments { get; set; } = true;
+
+    [Key("Each radio's phase jitter, rms.", 0, 90)]
+    public double PhaseJitterDeg { get; set; } = 1;
+
+    [Key("The jitter's correlation time.", 1e-7, 1e-3)]
+    public double JitterTimeS { get; set; } = 1e-4;
+
+    [Key("Each radio's phase random walk, in degrees per root second.", 0, 1e4)]
+    public double WanderDegPerRootS { get; set; } = 3;
+
+    [Key("Each radio's IQ image.", -200, -6)]
+    public double IqImageDb { get; set; } = -45;
+
+    [Key("Each radio's DC offset against its signal.", -200, 0)]
+    public double DcOffsetDbc { get; set; } = -40;
+
+    [Key("The converters' resolution; they clip at full scale.", 4, 24)]
+    public int ConverterBits { get; set; } = 12;
+
+    [Key("The time in which the direct paths' correlation falls to 1/e. Default: they stand still.", 1e-3, 1e9, Example = "60.0")]
+    public double? AgeingTimeS { get; set; }
+
+    [Key("Elements, counted from 0, that stay in state 0.", 0, BenchSettings.MaxElements - 1, Example = "[3, 77]")]
+    public int[] DeadElements { get; set; } = [];
+
+    [Key("Each node's carrier offset, from node 0 on.", -1e6, 1e6, Example = "[0, 0, 200]")]
+    public double[] CarrierOffsetsHz { get; set; } = [];
+
+    [Key("Each node's sample-clock offset, from node 0 on.", -1000, 1000, Example = "[0, 0, 2]")]
+    public double[] ClockOffsetsPpm { get; set; } = [];
+
+    [Key("A node that sends late_samples late without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    public int? LateNode { get; set; }
+
+    [Key("See late_node.", -1e6, 1e6)]
+    public int LateSamples { get; set; } = 40;
+
+    [Key("A node that sends nothing without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    public int? SilentNode { get; set; }
+
+    [Key("A node that is carried to another place.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    public int? MovedNode { get; set; }
+
+    [Key("The round from which offsets and the late, silent and moved nodes apply. Round 1 includes the calibration.", 1, 1e6)]
+    public int FaultRound { get; set; } = 1;
+
+    [Key("Transmit power over noise power, before path loss.", -50, 200, On = AppliesTo.Paper)]
+    public double SnrDb { get; set; } = 60;
+
+    [Key("Rounds between new channel draws (O).", 1, 1e6, On = AppliesTo.Paper)]
+    public int CoherenceRounds { get; set; } = 1;
+
+    [Key("The path loss at one metre (C0).", -100, 100, On = AppliesTo.Paper)]
+    public double ReferenceLossDb { get; set; } = 30;
+
+    [Key("Path loss exponents: [node to server, node to IRS, IRS to server].", 0, 10, On = AppliesTo.Paper)]
+    public double[] PathExponents { get; set; } = [3.6, 2.8, 2.2];
+
+    [Key("Rician factors of the same three links, as ratios: 0 is Rayleigh.", 0, 1e6, On = AppliesTo.Paper)]
+    public double[] RicianFactors { get; set; } = [0, 0, 1.9953];
+
+    [Key("More loss on the direct path.", 0, 200, On = AppliesTo.Paper)]
+    public double BlockageDb { get; set; }
+
+    [Key("The receiver keeps the real part, and so half the noise.", On = AppliesTo.Paper)]
+    public bool KeepRealPart { get; set; } = true;
+}
