@@ -26,7 +26,7 @@ internal static class DatasetFiles
     }
 
     /// <summary>Tells data sets apart, so that a run is never continued on another.</summary>
-    public static string Fingerprint(Dataset data) => Invariant($"{data.Training.Count}/{data.Training.Starts[^1]}/{data.Test.Count}/{data.Test.Starts[^1]}/")
+    public static string Fingerprint(Dataset data) => Invariant($"{data.Training.Count}/{data.Training.Pixels.ChunkCount}/{data.Test.Count}/{data.Test.Pixels.ChunkCount}/")
         + Convert.ToHexStringLower(System.Security.Cryptography.SHA256.HashData(data.Training.Labels))[..8];
 
     // Some archives unpack to names such as train-images.idx3-ubyte.

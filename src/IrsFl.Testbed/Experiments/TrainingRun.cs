@@ -20,7 +20,7 @@ internal static class TrainingRun
             DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
             DataFingerprint = DatasetFiles.Fingerprint(data),
         };
-        var expectedBytes = RunSession.ExpectedBytes(bench, bench.Settings.Training.Rounds, trainer.Model.Parameters.Length, isRecorded);
+        var expectedBytes = RunSession.ExpectedBytes(bench, bench.Settings.Training.Rounds, trainer.Model.Length, isRecorded);
         using var folder = RunFolder.Create(path, bench, manifest, calibration, expectedBytes);
         return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, observer, cancellation);
     }
@@ -77,9 +77,9 @@ internal static class TrainingRun
         }
 
         AtomicFile.Write(folder["model.npy"], stream =>
-            NpyWriter.Write(stream, SoftmaxModel.AsMatrix(trainer.Model.Parameters), data.Training.PixelCount, ImageSet.ClassCount));
+            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount));
         return session.Finish(data, lastPlan);
     }
 
-    private static Span<byte> Bytes(SoftmaxModel model) => MemoryMarshal.AsBytes(model.Parameters.AsSpan());
+    private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());
 }

@@ -1,0 +1,36 @@
+using System.Runtime.CompilerServices;
+
+namespace IrsFl.Testbed.Learning;
+
+/// <summary>A dense matrix of columns x nine classes, laid out for <see cref="SparseRows.Multiply"/> and aligned to a cache line.</summary>
+internal sealed unsafe class ClassTable
+{
+    /// <summary>The tenth class follows from the others: softmax ignores a common shift, and its errors sum to zero.</summary>
+    public const int Width = ImageSet.ClassCount - 1;
+    public const int ChunkFloats = SparseRows.Chunk * Width;
+    private const int LineBytes = 64;
+    private readonly float[] _values;
+    private readonly int _start;
+
+    public ClassTable(int columnCount)
+    {
+        ColumnCount = columnCount;
+        _values = GC.AllocateArray<float>((SparseRows.ChunksIn(columnCount) * ChunkFloats) + (LineBytes / sizeof(float)), pinned: true);
+        _start = (int)(-(nint)Unsafe.AsPointer(ref _values[0]) & (LineBytes - 1)) / sizeof(float);
+    }
+
+    public int ColumnCount { get; }
+
+    public ref float First => ref _values[_start];
+
+    /// <summary>Sets one column's nine values.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Set(int column, ReadOnlySpan<float> ofClasses)
+    {
+        var cells = _values.AsSpan(_start + (column / SparseRows.Chunk * ChunkFloats) + (column % SparseRows.Chunk));
+        for (var label = 0; label < Width; label++)
+        {
+            cells[label * SparseRows.Chunk] = ofClasses[label];
+        }
+    }
+}
