@@ -108,14 +108,9 @@ class Radio : public SoapySDR::Device {
     size_t getNumChannels(int direction) const override { return channelCounts[direction == SOAPY_SDR_RX]; }
     bool getFullDuplex(int, size_t) const override { return true; }
 
-    Strings listGains(int, size_t) const override { return {"gain"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {-60, 60}; }
-    void setGain(int direction, size_t channel, const std::string &, double gainDb) override {
-        call("set-gain", direction, channel, gainDb);
-    }
-    double getGain(int direction, size_t channel, const std::string &) const override {
-        return call("gain", direction, channel).next<double>();
-    }
+    SoapySDR::Range getGainRange(int, size_t) const override { return {-60, 60}; }
+    void setGain(int direction, size_t channel, double gainDb) override { call("set-gain", direction, channel, gainDb); }
+    double getGain(int direction, size_t channel) const override { return call("gain", direction, channel).next<double>(); }
 
     Strings listFrequencies(int, size_t) const override { return {"RF"}; }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &) const override { return {{carrierHz, carrierHz}}; }

@@ -19,6 +19,7 @@ internal static class RunReport
         ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
         ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
         ["last plan, from the best possible", summary.PlanGapDb is { } gapDb && double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
+        ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
         ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
     }.Where(row => row[1] != "-");
 

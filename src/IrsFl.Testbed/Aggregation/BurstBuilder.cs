@@ -7,7 +7,7 @@ using MathNet.Numerics.Statistics;
 namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>The nodes' side of a data burst: each removes its mean, packs, applies b = share / (m h) and modulates.</summary>
-internal sealed class BurstBuilder(RadioLink link, bool assignsSubcarriers, double toleranceRadians)
+internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double toleranceRadians)
 {
     private const double NullBelowMedianDb = -20;
     private readonly OfdmModem _modem = new(link.Grid);
@@ -34,12 +34,12 @@ internal sealed class BurstBuilder(RadioLink link, bool assignsSubcarriers, doub
         int[] senders = [.. Enumerable.Range(0, link.NodeCount).Where(node => shares[node] > 0 && batch.Variances[node] > 0)];
         var subcarriers = UsableSubcarriers([.. sounding.Channels.Select(channel => channel.Power())], grid.SubcarrierCount, senders.Contains);
         var entryCount = Math.Min(batch.Length - firstEntry, 2 * subcarriers.Length * maxSymbols);
-        var powers = Pack(batch, firstEntry, entryCount, subcarriers.Length);
+        var (powers, offsets) = Pack(batch, shares, firstEntry, entryCount, subcarriers.Length);
 
         // Unused subcarriers carry no power, which leaves more for the others.
         var usedShare = (double)subcarriers.Length / grid.SubcarrierCount;
         double[][] inverseGains = [.. Enumerable.Range(0, link.NodeCount).Select(node => subcarriers.Select(j => usedShare / sounding.Of(node)[j].Power()).ToArray())];
-        int[] places = assignsSubcarriers
+        int[] places = weighting.AssignsSubcarriers
             ? SubcarrierAssignment.Choose(powers, inverseGains, costs => ShareChoice.Of(shares, costs))
             : [.. Enumerable.Range(0, subcarriers.Length)];
         var receiveFactor = Math.Sqrt(ShareChoice.ReceiveFactorSquared(shares, SubcarrierAssignment.Costs(powers, inverseGains, places)));
@@ -61,17 +61,16 @@ internal sealed class BurstBuilder(RadioLink link, bool assignsSubcarriers, doub
 
         // If any node's peak is past full scale, all back off together: m grows, and nobody clips.
         Array.ForEach(senders, node => Samples.Scale(link.Payload(node, check.SymbolCount, Interleaver.SymbolCount), headroom));
-        var meanOffset = shares.Zip(batch.Means, (share, mean) => share * mean).Sum();
-        return new DataBurst(firstEntry, entryCount, subcarriers, assignsSubcarriers, receiveFactor / headroom, meanOffset, check);
+        return new DataBurst(firstEntry, entryCount, subcarriers, weighting.AssignsSubcarriers, receiveFactor / headroom, offsets, check);
     }
 
-    // Returns beta: each node's mean power in each column.
+    // Returns beta, each node's mean power in each column, and what the receiver must add back to each group.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[][] Pack(GradientBatch batch, int firstEntry, int entryCount, int columnCount)
+    private (double[][] Powers, double[] Offsets) Pack(GradientBatch batch, double[] shares, int firstEntry, int entryCount, int columnCount)
     {
-        if ((Interleaver.ValueCount, Interleaver.ColumnCount, Interleaver.KeepsGroups) != (entryCount, columnCount, assignsSubcarriers))
+        if ((Interleaver.ValueCount, Interleaver.ColumnCount, Interleaver.KeepsGroups) != (entryCount, columnCount, weighting.AssignsSubcarriers))
         {
-            Interleaver = new Interleaver(entryCount, columnCount, assignsSubcarriers);
+            Interleaver = new Interleaver(entryCount, columnCount, weighting.AssignsSubcarriers);
         }
 
         if (_packed is [] || _packed[0].Length < Interleaver.CellCount)
@@ -79,10 +78,17 @@ internal sealed class BurstBuilder(RadioLink link, bool assignsSubcarriers, doub
             _packed = [.. batch.Gradients.Select(_ => new Complex[Interleaver.CellCount])];
         }
 
-        var powers = new double[_packed.Length][];
+        var (powers, offsets, ownOffsets) = (new double[_packed.Length][], new double[columnCount], new double[columnCount]);
         for (var node = 0; node < _packed.Length; node++)
         {
-            Interleaver.Pack(batch.Gradients[node].AsSpan(firstEntry, entryCount), batch.Means[node], _packed[node]);
+            var entries = batch.Gradients[node].AsSpan(firstEntry, entryCount);
+            for (var group = 0; group < columnCount; group++)
+            {
+                ownOffsets[group] = batch.Variances[node] > 0 ? weighting.OffsetOf(entries[Interleaver.Group(group)], batch.Means[node]) : batch.Means[node];
+                offsets[group] += shares[node] * ownOffsets[group];
+            }
+
+            Interleaver.Pack(entries, ownOffsets, _packed[node]);
             var (sums, perSymbol) = (powers[node] = new double[columnCount], 1.0 / Interleaver.SymbolCount);
             for (var symbol = 0; symbol < Interleaver.SymbolCount; symbol++)
             {
@@ -94,7 +100,7 @@ internal sealed class BurstBuilder(RadioLink link, bool assignsSubcarriers, doub
             }
         }
 
-        return powers;
+        return (powers, offsets);
     }
 
     private void WriteCheckPilots(int node, CheckPilots check, Sounding sounding, int[] subcarriers)

@@ -2,20 +2,18 @@ namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>
 /// Weights that catch up. Chooses shares p, which sum to 1 with p at most s / sqrt(c), and the level s to minimise
-/// A * sum(delta * (p - fair - owed)²) + noise * s². A node in a fade is heard less now and more later.
+/// A * sum(delta * (p - fair - owed)²) + noise * s². A node in a fade is heard less now and more later. A is the run's
+/// length L: a bias that stands adds up to L² times its square in the model, and noise to only L times its variance.
 /// </summary>
 internal static class CatchUp
 {
-    /// <summary>A: an error along a node's gradient harms learning far more than noise, which spreads over all directions.</summary>
-    private static readonly double BiasPrice = double.Parse(Environment.GetEnvironmentVariable("XA") ?? "200", System.Globalization.CultureInfo.InvariantCulture);
-
     private const int Halvings = 40;
 
-    public static ShareChoice Choose(GradientBatch batch, double[] owed, double[] costs, double noisePerEntry)
+    public static ShareChoice Choose(GradientBatch batch, double[] owed, double[] costs, double noisePerEntry, int roundCount)
     {
         double[] targets = [.. batch.FairShares.Zip(owed, (fair, missed) => fair + missed)];
         double[] powers = [.. batch.Variances.Zip(batch.Means, (variance, mean) => variance + (mean * mean))];
-        double[] prices = [.. powers.Select(power => BiasPrice * Math.Max(power, (1e-3 * powers.Average()) + 1e-290))];
+        double[] prices = [.. powers.Select(power => roundCount * Math.Max(power, (1e-3 * powers.Average()) + 1e-290))];
         double[] reaches = [.. costs.Select(cost => 1 / Math.Sqrt(Math.Max(cost, 1e-290)))];
         double[] shares = new double[costs.Length], blame = new double[costs.Length];
 

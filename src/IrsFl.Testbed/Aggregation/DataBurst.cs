@@ -13,10 +13,10 @@ namespace IrsFl.Testbed.Aggregation;
 /// <param name="Subcarriers">The subcarrier of each of the interleaver's columns.</param>
 /// <param name="KeepsGroups">Whether the interleaver keeps runs of entries in one column.</param>
 /// <param name="ReceiveFactor">m.</param>
-/// <param name="MeanOffset">The weighted mean of the nodes' own means, which is added back.</param>
+/// <param name="Offsets">For each group of entries, the weighted mean of what the nodes took off it, which is added back.</param>
 /// <param name="Check">What the check pilots should look like.</param>
 internal sealed record DataBurst(
-    int FirstEntry, int EntryCount, int[] Subcarriers, bool KeepsGroups, double ReceiveFactor, double MeanOffset, CheckPilots Check)
+    int FirstEntry, int EntryCount, int[] Subcarriers, bool KeepsGroups, double ReceiveFactor, double[] Offsets, CheckPilots Check)
 {
     /// <summary>
     /// Checks the burst, and only then writes its entries of the mean. Returns the noise in a cell, and how far the nodes'
@@ -33,7 +33,7 @@ internal sealed record DataBurst(
             columns[cell] = cells[((Check.SymbolCount + symbol) * grid.SubcarrierCount) + Subcarriers[column]];
         }
 
-        interleaver.Unpack(columns, ReceiveFactor, MeanOffset, mean.Slice(FirstEntry, EntryCount));
+        interleaver.Unpack(columns, ReceiveFactor, Offsets, mean.Slice(FirstEntry, EntryCount));
         return (noisePower, drift);
     }
 }

@@ -6,6 +6,9 @@ namespace IrsFl.Testbed.Aggregation;
 /// <summary>One round's gradients, checked, with the statistics that the nodes tell the server beside the air.</summary>
 internal sealed class GradientBatch
 {
+    /// <summary>The mean and the variance.</summary>
+    public const int StatisticCount = 2;
+
     private const double LargestMagnitude = 1e100;
 
     public GradientBatch(int round, IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts, int nodeCount)

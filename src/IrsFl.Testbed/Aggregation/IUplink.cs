@@ -19,6 +19,9 @@ internal interface IUplink
 /// <param name="IrsGainDb">The worst node's cost with every element in state 0 (or no surface) over that with the plan.</param>
 internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsGainDb)
 {
+    /// <summary>The numbers that each node told the server beside the air.</summary>
+    public int SideValues { get; init; }
+
     public int Bursts { get; init; }
 
     public int Soundings { get; init; }

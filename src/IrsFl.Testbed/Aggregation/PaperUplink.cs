@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Aggregation;
 internal sealed class PaperUplink(
     Func<int, ChannelSet> channelsInRound, double noisePower, bool keepsRealPart, bool isBlockPerSubcarrier, Weighting weighting, long seed) : IUplink
 {
-    private static readonly int Alternations = int.Parse(Environment.GetEnvironmentVariable("XN") ?? "2", System.Globalization.CultureInfo.InvariantCulture);
+    private const int Alternations = 2;
     private readonly double _noisePerEntry = keepsRealPart ? noisePower / 2 : noisePower;
 
     public PlannedRound? LastPlanned { get; private set; }
@@ -24,13 +24,15 @@ internal sealed class PaperUplink(
 
         var channels = channelsInRound(batch.Round);
         var planner = new Planner(channels);
-        var groupPowers = GroupPowers(batch, channels.SubcarrierCount);
-        int[] places = [.. Enumerable.Range(0, channels.SubcarrierCount)];
-        double[] Placed() => [.. groupPowers.SelectMany(powers => powers.Index().OrderBy(group => places[group.Index]).Select(group => group.Item))];
+        var groupCount = weighting.GroupCount(channels.SubcarrierCount);
+        var (groupPowers, groupsEach) = (GroupPowers(batch, groupCount), groupCount / channels.SubcarrierCount);
+        int[] places = [.. Enumerable.Range(0, groupCount)];
+        double[] Placed() => [.. groupPowers.SelectMany(powers =>
+            powers.Index().OrderBy(group => places[group.Index]).Select(group => group.Item).Chunk(groupsEach).Select(shared => shared.Average()))];
         ShareChoice Judge(double[] costs) => weighting.Choose(batch, costs, _noisePerEntry);
         (ShareChoice Choice, double[] Costs) ChooseOn(Complex[] effective)
         {
-            double[][] inverseGains = [.. effective.Select(channel => 1 / channel.Power()).Chunk(channels.SubcarrierCount)];
+            double[][] inverseGains = [.. effective.SelectMany(channel => Enumerable.Repeat(1 / channel.Power(), groupsEach)).Chunk(groupCount)];
             places = weighting.AssignsSubcarriers ? SubcarrierAssignment.Choose(groupPowers, inverseGains, Judge) : places;
             var costs = SubcarrierAssignment.Costs(groupPowers, inverseGains, places);
             return (Judge(costs), costs);
@@ -54,17 +56,22 @@ internal sealed class PaperUplink(
             entry += Math.Sqrt(noiseVariance) * random.NextGaussian();
         }
 
-        return new Delivery(choice.Shares, noiseVariance * mean.Length, weighting.GainDb(batch, Placed(), LastPlanned!.With, channels.Direct));
+        return new Delivery(choice.Shares, noiseVariance * mean.Length, weighting.GainDb(batch, Placed(), LastPlanned!.With, channels.Direct))
+        {
+            SideValues = GradientBatch.StatisticCount + weighting.SideValues(groupCount, (batch.Length + groupCount - 1) / groupCount),
+        };
     }
 
-    // beta, by node and then by group: a group is what rides on one subcarrier.
+    // beta, by node and then by group: a group rides on one subcarrier, alone or in turn with others.
     private double[][] GroupPowers(GradientBatch batch, int groupCount)
     {
         var slots = (batch.Length + groupCount - 1) / groupCount;
-        return [.. batch.Gradients.Zip(batch.Means, (gradient, mean) => Enumerable.Range(0, groupCount).Select(group => GradientBatch.CentredEnergy(
-            isBlockPerSubcarrier
+        return [.. batch.Gradients.Zip(batch.Means, (gradient, mean) => Enumerable.Range(0, groupCount).Select(group =>
+        {
+            ReadOnlySpan<double> entries = isBlockPerSubcarrier
                 ? gradient.AsSpan(Math.Min(group * slots, gradient.Length)..Math.Min((group + 1) * slots, gradient.Length))
-                : [.. gradient.Where((_, entry) => entry % groupCount == group)],
-            mean) / slots).ToArray())];
+                : [.. gradient.Where((_, entry) => entry % groupCount == group)];
+            return GradientBatch.CentredEnergy(entries, weighting.OffsetOf(entries, mean)) / slots;
+        }).ToArray())];
     }
 }

@@ -17,7 +17,7 @@ internal sealed class RadioUplink(
     // A model that was poor from the start, say for a wrong profile, is no reason to calibrate in every round.
     private const double MismatchGrowthForChange = 4;
     private readonly RadioLink _link = control.Link;
-    private readonly BurstBuilder _builder = new(control.Link, weighting.AssignsSubcarriers, control.ToleranceRadians);
+    private readonly BurstBuilder _builder = new(control.Link, weighting, control.ToleranceRadians);
     private Planner? _planner;
     private byte[]? _pattern;
     private double? _modelMismatch;
@@ -87,7 +87,7 @@ internal sealed class RadioUplink(
         var powers = PowersOutsideNulls(batch, [.. sounding.Channels.Select(channel => channel.Power())]);
         var shares = weighting.Choose(batch, WeightRule.Costs(sounding.Channels, powers, _link.NodeCount), sounding.NoisePower / EntriesPerCell).Shares;
         var gainDb = control.Board is null ? 0 : weighting.GainDb(batch, powers, sounding.Channels, LastPlanned!.Without);
-        var delivery = SendAll(batch, new Delivery(shares, 0, gainDb) { Soundings = 1 }, sounding, mean, cancellation);
+        var delivery = SendAll(batch, new Delivery(shares, 0, gainDb) { Soundings = 1, SideValues = GradientBatch.StatisticCount }, sounding, mean, cancellation);
         return delivery with { Retries = control.RetryCount - retriesBefore, Recalibrated = change is not null };
     }
 
@@ -180,7 +180,8 @@ internal sealed class RadioUplink(
                 var (noisePower, driftRadians) = burst.Receive(_link.Exchange("data", burst, cancellation), _link.Grid, _builder.Interleaver, mean);
                 sounding = driftRadians < control.ToleranceRadians / 3 ? used : null;
                 var noiseEnergy = Math.Pow(burst.ReceiveFactor, 2) * noisePower / EntriesPerCell * burst.EntryCount;
-                delivery = delivery with { NoiseEnergy = delivery.NoiseEnergy + noiseEnergy, Bursts = delivery.Bursts + 1 };
+                var sideValues = weighting.SideValues(burst.Subcarriers.Length, _builder.Interleaver.GroupLength);
+                delivery = delivery with { NoiseEnergy = delivery.NoiseEnergy + noiseEnergy, Bursts = delivery.Bursts + 1, SideValues = delivery.SideValues + sideValues };
                 return burst.EntryCount;
             }, cancellation);
             if (sent < batch.Length)

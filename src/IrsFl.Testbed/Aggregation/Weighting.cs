@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
@@ -8,8 +9,12 @@ namespace IrsFl.Testbed.Aggregation;
 /// A scheme: what it asks of the planner, and the shares that it gives the nodes. A node's weight (q) applies to its fair share,
 /// so unequal shards stay weighted by their sizes. Costs here are each node's mean of beta / |h|² for its own gradient.
 /// </summary>
-internal sealed class Weighting(AggregationSettings settings, int nodeCount, long seed, int maxThreads)
+internal sealed class Weighting(AggregationSettings settings, int nodeCount, int roundCount, long seed, int maxThreads)
 {
+    private const int LeastGroups = 40;
+
+    // Means of smaller groups would move much of the gradient itself to the side channel.
+    private const int LeastEntriesForMean = 100;
     private readonly WeightRule _rule = RuleFor(settings, nodeCount);
 
     /// <summary>The share that each node has missed in the rounds so far.</summary>
@@ -20,6 +25,8 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, lon
     /// <summary>Whether what the surface should do depends on choices that in turn depend on the surface.</summary>
     public bool Alternates => CatchesUp || AssignsSubcarriers;
 
+    private bool RemovesGroupMeans => settings is { Scheme: Scheme.Auto, GroupMeans: true };
+
     private bool CatchesUp => settings is { Scheme: Scheme.Auto, CatchUp: true };
 
     public static WeightRule RuleFor(AggregationSettings settings, int nodeCount) => settings.Scheme switch
@@ -29,6 +36,16 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, lon
         Scheme.Auto when !settings.CatchUp => WeightRule.For(WeightScheme.Weights, settings.Total, nodeCount),
         _ => WeightRule.For(WeightScheme.All, null, nodeCount),
     };
+
+    /// <summary>The groups that a gradient is cut into. Few subcarriers are each shared by several, so that a strong one can serve more classes.</summary>
+    public int GroupCount(int subcarrierCount) => subcarrierCount * (AssignsSubcarriers ? (LeastGroups + subcarrierCount - 1) / subcarrierCount : 1);
+
+    /// <summary>What a node takes off a group's entries, and the server adds back: the group's own mean, or else the gradient's.</summary>
+    public double OffsetOf(ReadOnlySpan<double> group, double gradientMean) =>
+        RemovesGroupMeans && group.Length >= LeastEntriesForMean ? TensorPrimitives.Average(group) : gradientMean;
+
+    /// <summary>The numbers that a node tells the server for so many groups: their powers, and perhaps their means.</summary>
+    public int SideValues(int groupCount, int entriesPerGroup) => groupCount * (RemovesGroupMeans && entriesPerGroup >= LeastEntriesForMean ? 2 : 1);
 
     /// <summary>Plans the surface for nodes with these K x N signal powers, which are to be heard with these shares.</summary>
     public (PlanOptions Options, Plan Plan) PlanSurface(
@@ -54,7 +71,7 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, lon
     {
         if (CatchesUp)
         {
-            return CatchUp.Choose(batch, Owed, costs, noisePerEntry);
+            return CatchUp.Choose(batch, Owed, costs, noisePerEntry, roundCount);
         }
 
         var (weights, slopes, scaled) = (new double[nodeCount], new double[nodeCount], ScaleByFairShares(batch, costs));

@@ -50,7 +50,7 @@ internal sealed class Calibrator
         byte[][] patterns = [.. Enumerable.Range(0, _design.PatternCount).Select(_design.Pattern), .. checks, new byte[_design.Groups.Length]];
         var every = Math.Clamp(patterns.Length / MinReferences, 1, _settings.ReferenceEvery);
         byte[][] sequence = [reference, .. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
-        var soundings = Measure(sequence, "calibrating", cancellation).Zip(sequence).ToLookup(pair => pair.Second == reference, pair => pair.First);
+        var soundings = Measure(sequence, _control.Observer, cancellation).Zip(sequence).ToLookup(pair => pair.Second == reference, pair => pair.First);
         var drift = new DriftTrack([.. soundings[true]], _control.Link);
         Sounding[] measured = [.. soundings[false]];
         var (model, mean) = _design.Fit(
@@ -84,7 +84,7 @@ internal sealed class Calibrator
     // Drift is read from the reference, so no node may be in a fade there.
     private byte[] ChooseReference(byte[][] candidates, CancellationToken cancellation)
     {
-        var soundings = Measure(candidates, "listening", cancellation);
+        var soundings = Measure(candidates, Observer.Silent, cancellation);
         var nodes = Enumerable.Range(0, _control.Link.NodeCount).ToArray();
         if (nodes.Where(node => !soundings.Any(sounding => sounding.Hears(node))).ToArray() is [var unheard, ..])
         {
@@ -95,7 +95,7 @@ internal sealed class Calibrator
         return candidates.Zip(soundings).MaxBy(pair => nodes.Min(node => pair.Second.MeanPower(node) / typical[node])).First;
     }
 
-    private Sounding[] Measure(byte[][] patterns, string stage, CancellationToken cancellation)
+    private Sounding[] Measure(byte[][] patterns, Observer observer, CancellationToken cancellation)
     {
         var soundings = new Sounding[patterns.Length];
         var repeatsLeft = patterns.Length;
@@ -109,7 +109,7 @@ internal sealed class Calibrator
                 // A missing node is in a fade or missed its burst; only a second look tells which.
                 return Enumerable.Range(0, _control.Link.NodeCount).All(sounding.Hears) ? sounding : _control.Sound("calibration", cancellation);
             }, cancellation);
-            _control.Observer.Progress(stage, index + 1, patterns.Length, "");
+            observer.Progress("calibrating", index + 1, patterns.Length, "");
             if (_control.PatternLossCount != lossesBefore && index > 0 && repeatsLeft-- > 0)
             {
                 // The board may have restarted during the pattern before.

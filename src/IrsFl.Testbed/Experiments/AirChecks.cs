@@ -34,8 +34,9 @@ internal sealed class AirChecks(BenchControl control, RadioSettings radio, Actio
             var (jitterDeg, wander) = drift.Stability(node);
             var errorDeg = Math.Sqrt((2 * jitterDeg * jitterDeg) + (wander * wander * _link.LeadTimeS));
             var verdict = (double.DegreesToRadians(errorDeg) / control.ToleranceRadians) switch { < 0.4 => Verdict.Pass, < 1 => Verdict.Warn, _ => Verdict.Fail };
-            report(new Finding(verdict, Invariant($"node {node} phase"), Invariant($"jitter {jitterDeg:F1} deg, wander {wander:F1} deg per root second")
-                + (verdict == Verdict.Pass ? "" : ". Let the radios warm up, fix cables and antennas, and shorten radio.lead_time_s.")));
+            var driftHz = drift.PhasesRadians[node][^1] / Math.Tau / (drift.TimesS[^1] - drift.TimesS[0]);
+            report(new Finding(verdict, Invariant($"node {node} phase"), Invariant($"jitter {jitterDeg:F1} deg, wander {wander:F1} deg per root second, drift {driftHz:0.00;-0.00;0.00} Hz")
+                + (verdict == Verdict.Pass ? "" : ". Check its 10 MHz reference, let it warm up, fix cables and antennas, and shorten radio.lead_time_s.")));
         }
 
         if (control.Board is not null)
@@ -62,7 +63,7 @@ internal sealed class AirChecks(BenchControl control, RadioSettings radio, Actio
             : Invariant($"Check its PPS, or add {probe.DelaySamples - typicalDelay} to its entry of nodes.delay_samples.");
         var isOnTime = probe.IsOnTime(_link.Grid);
         report(new Finding(isOnTime ? Verdict.Pass : Verdict.Fail, $"{name} time", Invariant($"arrives at sample {probe.DelaySamples:+0;-0;0}") + (isOnTime ? "" : $". {remedy}")));
-        report(new Finding(probe.HasCarrierOffset ? Verdict.Fail : Verdict.Pass, $"{name} carrier", Invariant($"offset {probe.CarrierOffsetHz:F0} +/- {Math.Ceiling(2 * probe.OffsetErrorHz)} Hz")
+        report(new Finding(probe.HasCarrierOffset ? Verdict.Fail : Verdict.Pass, $"{name} carrier", Invariant($"offset {probe.CarrierOffsetHz:0;-0;0} +/- {Math.Ceiling(2 * probe.OffsetErrorHz)} Hz")
             + (probe.HasCarrierOffset ? ". Its bursts cannot add up with the others'. Put it on the shared 10 MHz reference." : "")));
     }
 

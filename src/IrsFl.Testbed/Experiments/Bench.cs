@@ -148,7 +148,7 @@ public sealed class Bench
 
     private string? PlaceOf(string key) => _assignments.LastOrDefault(assignment => assignment.Key.Name == key)?.Place;
 
-    private Weighting CreateWeighting(int maxThreads) => new(Settings.Aggregation, NodeCount, Settings.Seed, maxThreads);
+    private Weighting CreateWeighting(int maxThreads) => new(Settings.Aggregation, NodeCount, Settings.Training.Rounds, Settings.Seed, maxThreads);
 
     private RadioUplink CreateRadioUplink(BenchDevices devices, Weighting weighting, CancellationToken cancellation)
     {

@@ -76,7 +76,7 @@ internal static class Replay
     private static bool Fits(DataBurst burst, SigMfAnnotation annotation, OfdmGrid grid, int length) =>
         System.Numerics.BitOperations.IsPow2(grid.FftSize) && grid.PrefixSamples >= 0 && grid.SubcarrierCount < grid.FftSize && annotation.SampleStart >= 0
         && burst is { FirstEntry: >= 0, EntryCount: > 0, Subcarriers: [_, ..], Check.Repeats: > 0 } && burst.EntryCount <= length - burst.FirstEntry
-        && burst.Subcarriers.All(subcarrier => subcarrier >= 0 && subcarrier < grid.SubcarrierCount)
+        && burst.Offsets.Length == burst.Subcarriers.Length && burst.Subcarriers.All(subcarrier => subcarrier >= 0 && subcarrier < grid.SubcarrierCount)
         && annotation.SampleCount == grid.SymbolSamples
             * (Capture.FramingSymbols + (2L * burst.Check.SymbolCount) + (long)Math.Ceiling(burst.EntryCount / (2.0 * burst.Subcarriers.Length)));
 }

@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Experiments;
 internal sealed record RunSummary(
     string Format, string Version, string Bench, bool Simulated, long Seed, string Scheme, string? Data, bool SyntheticData, int Rounds,
     double Accuracy, double IdealAccuracy, double NmseDb, double PredictedNmseDb, double IrsGainDb, double? PlanGapDb,
-    int Retries, int Recalibrations, int SideInformationValuesPerNode, BoundsSummary? Bounds)
+    int Retries, int Recalibrations, int SideValues, BoundsSummary? Bounds)
 {
     public static RunSummary Of(Bench bench, RunManifest manifest, Dataset? data, IReadOnlyList<RoundRecord> rounds, PlanSnapshot? plan)
     {
@@ -21,8 +21,7 @@ internal sealed record RunSummary(
             rounds[^1].Accuracy, rounds[^1].IdealAccuracy, RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
             RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)), RoundRecord.MeanDb(rounds.Select(round => round.IrsGainDb)),
             plan?.ObjectiveDb - plan?.LowerBoundDb, rounds.Sum(round => round.Retries), rounds.Count(round => round.Recalibrated),
-            // The mean and the variance, and a power for each subcarrier.
-            aggregation.Scheme == Settings.Scheme.Ideal ? 0 : 2 + bench.Settings.Radio.Subcarriers,
+            rounds.Max(round => round.SideValues),
             BoundsSummary.Of(bench.Settings, rounds));
     }
 }

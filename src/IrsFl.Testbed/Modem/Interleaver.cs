@@ -41,25 +41,33 @@ internal sealed class Interleaver
 
     public int CellCount => SymbolCount * ColumnCount;
 
-    /// <summary>Packs the values less their offset. Cells left over are zero.</summary>
+    /// <summary>The values in a group: as many as fill one column. The last groups may be short or empty.</summary>
+    public int GroupLength => 2 * SymbolCount;
+
+    public Range Group(int group) => Math.Min(group * GroupLength, ValueCount)..Math.Min((group + 1) * GroupLength, ValueCount);
+
+    /// <summary>Packs the values, each less its group's offset. Cells left over are zero.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Pack(ReadOnlySpan<double> values, double offset, Span<Complex> cells)
+    public void Pack(ReadOnlySpan<double> values, double[] offsets, Span<Complex> cells)
     {
         var parts = MemoryMarshal.Cast<Complex, double>(cells[..CellCount]);
         parts.Clear();
-        for (var i = 0; i < ValueCount; i++)
+        for (int group = 0, i = 0; group < ColumnCount; group++)
         {
-            parts[_slots[i]] = _signs[i] * (values[i] - offset);
+            for (var end = Group(group).End.Value; i < end; i++)
+            {
+                parts[_slots[i]] = _signs[i] * (values[i] - offsets[group]);
+            }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Unpack(ReadOnlySpan<Complex> cells, double scale, double offset, Span<double> values)
+    public void Unpack(ReadOnlySpan<Complex> cells, double scale, double[] offsets, Span<double> values)
     {
         var parts = MemoryMarshal.Cast<Complex, double>(cells);
         for (var i = 0; i < ValueCount; i++)
         {
-            values[i] = (_signs[i] * scale * parts[_slots[i]]) + offset;
+            values[i] = (_signs[i] * scale * parts[_slots[i]]) + offsets[i / GroupLength];
         }
     }
 }

@@ -68,6 +68,9 @@ internal sealed class AggregationSettings
     [Key("Under auto: put groups of parameters on the subcarriers where their senders are strong.", On = AppliesTo.Both)]
     public bool AssignSubcarriers { get; set; } = true;
 
+    [Key("Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.", On = AppliesTo.Both)]
+    public bool GroupMeans { get; set; } = true;
+
     [Key("Block j of the gradient (class j) rides on subcarrier j. When false, entries are dealt out in turn.", On = AppliesTo.Paper)]
     public bool BlockPerSubcarrier { get; set; } = true;
 

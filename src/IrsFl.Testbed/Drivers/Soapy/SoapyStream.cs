@@ -26,7 +26,7 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
 
     protected double SampleRateHz => _sampleRateHz ?? throw new InvalidOperationException("The radio must be tuned first.");
 
-    protected nint Stream => _stream != 0 ? _stream : _stream = Device.OpenStream(direction, Channels);
+    protected nint Stream => _stream != 0 ? _stream : throw new InvalidOperationException("The radio must be tuned first.");
 
     public virtual RadioTuning Tune(RadioTuning requested)
     {
@@ -34,6 +34,8 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
         _sampleRateHz = found.All(tuning => tuning.SampleRateHz == found[0].SampleRateHz && Math.Abs(tuning.CarrierHz - found[0].CarrierHz) < 1)
             ? found[0].SampleRateHz
             : throw Device.Fault(DeviceFault.Unsupported, "its channels read back different carriers or sample rates");
+        // Setting a stream up can take longer than a burst's lead time, so it is done now.
+        _stream = _stream != 0 ? _stream : Device.OpenStream(direction, Channels);
         return found.MaxBy(tuning => tuning.GainDb)!;
     }
 

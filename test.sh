@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Installs what the tests need (on Debian or Ubuntu), then lints, builds and runs them all. Arguments go to 'dotnet test'.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+packages=(
+  make gcc g++ gcc-avr avr-libc libsimavr-dev libelf-dev
+  libsoapysdr-dev soapysdr-tools python3-soapysdr dbus libavahi-client3 iproute2
+  python3-numpy python3-scipy python3-scikit-rf python3-jsonschema flake8 mypy parallel
+)
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+
+if command -v apt-get >/dev/null; then
+  missing=()
+  for package in "${packages[@]}"; do is_installed "$package" || missing+=("$package"); done
+  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ]; then as_root apt-get update -qq; fi
+  if [ ${#missing[@]} -gt 0 ]; then
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  fi
+  # SoapyRemote is unpacked, not installed: its server would start and multicast, and every SoapySDR program would load its module.
+  if [ ! -d artifacts/soapyremote ]; then
+    mkdir -p artifacts/debs
+    (cd artifacts/debs && apt-get -o APT::Sandbox::User="$(id -un)" download -qq soapyremote-server soapysdr0.8-module-remote)
+    for deb in artifacts/debs/*.deb; do dpkg-deb -x "$deb" artifacts/debs/unpacked; done
+    mv artifacts/debs/unpacked artifacts/soapyremote
+  fi
+else
+  echo "There is no apt-get. Install the likes of: ${packages[*]}" >&2
+fi
+
+make -s -C firmware-protocol check firmware
+c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
+/usr/bin/python3 -m flake8 python examples
+/usr/bin/python3 -m mypy python examples
+
+dotnet build -c Release --verbosity quiet
+dotnet format --verify-no-changes --no-restore
+dotnet format whitespace examples --folder --verify-no-changes
+dotnet pack -c Release --no-build --verbosity quiet
+
+# One project at a time: the emulator's tests run on the wall clock.
+dotnet test -c Release --no-build -maxcpucount:1 "$@"
