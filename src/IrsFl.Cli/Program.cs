@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.CommandLine.Parsing;
 using System.Runtime.InteropServices;
 using IrsFl.Cli.Commands;
 using IrsFl.Testbed;
@@ -18,8 +19,8 @@ internal static class Program
         try
         {
             var parsed = CreateRoot().Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
-            return parsed.Errors is [.., var last]
-                ? Fail(ExitCode.BadInput, $"{last.Message} Add --help to see the usage.")
+            return parsed.Errors.OrderBy(error => error.SymbolResult is not ArgumentResult).ToArray() is [var first, ..]
+                ? Fail(ExitCode.BadInput, $"{first.Message} Add --help to see the usage.")
                 : await parsed.InvokeAsync(invocation, interruption.Token);
         }
         catch (Exception failure) when (Explain(failure) is var (exitCode, message))

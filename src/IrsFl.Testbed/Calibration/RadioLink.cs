@@ -58,7 +58,7 @@ internal sealed class RadioLink
     /// <summary>The share of the nominal amplitude in use. It halves whenever the receiver clips.</summary>
     public double Level { get; set; } = 1;
 
-    /// <summary>The lead time over the one set. It doubles after a late burst and then falls back.</summary>
+    /// <summary>The lead time over the one set. It doubles after a late or starved burst and then falls back.</summary>
     public double LeadGrowth { get; set; } = 1;
 
     /// <summary>The pattern that recordings name.</summary>
@@ -107,7 +107,7 @@ internal sealed class RadioLink
         catch (DeviceFaultException failure)
         {
             fault = failure.Fault;
-            LeadGrowth = fault == DeviceFault.Late ? Math.Min(MaxLeadGrowth, 2 * LeadGrowth) : LeadGrowth;
+            LeadGrowth = fault is DeviceFault.Late or DeviceFault.Underflow ? Math.Min(MaxLeadGrowth, 2 * LeadGrowth) : LeadGrowth;
             StopTransmitters();
             throw;
         }

@@ -54,14 +54,16 @@ internal sealed class RunFolder : IDisposable
     public const string ManifestName = "run.json";
     public const string BenchName = "bench.toml";
     public const string FirstCalibrationName = "calibration.json";
+    public const string LogName = "log.jsonl";
     private const string ProfileName = "profile.json";
     public const string RoundsName = "rounds.csv";
     private const string CheckpointName = "checkpoint.json";
     private readonly FileStream _lock;
+    private readonly bool _isOwnFolder;
 
-    private RunFolder(string path)
+    private RunFolder(string path, bool isOwnFolder)
     {
-        Root = path;
+        (Root, _isOwnFolder) = (path, isOwnFolder);
         Manifest = ReadManifest(path);
         try
         {
@@ -142,10 +144,10 @@ internal sealed class RunFolder : IDisposable
             }
         }
 
-        return new RunFolder(path);
+        return new RunFolder(path, isOwnFolder: draft != target);
     }
 
-    public static RunFolder Open(string path) => new(path);
+    public static RunFolder Open(string path) => new(path, isOwnFolder: false);
 
     /// <summary>Stores the bench as it was opened, and that the run was resumed if it was.</summary>
     public void Update(Bench bench, DeviceReadBack? devices)
@@ -192,6 +194,17 @@ internal sealed class RunFolder : IDisposable
         if (checkpoint is not null)
         {
             JsonFile.Write(this[CheckpointName], checkpoint);
+        }
+    }
+
+    /// <summary>Takes back a new run that was refused before it sent anything. A folder that was there before stays.</summary>
+    public void Discard()
+    {
+        Dispose();
+        Array.ForEach([ManifestName, BenchName, ProfileName, FirstCalibrationName, RoundsName, LogName], name => File.Delete(this[name]));
+        if (_isOwnFolder)
+        {
+            Directory.Delete(Root);
         }
     }
 

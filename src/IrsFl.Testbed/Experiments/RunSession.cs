@@ -19,7 +19,7 @@ internal sealed class RunSession : IDisposable
     public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
     {
         (Bench, Folder) = (bench, folder);
-        _log = new LoggerConfiguration().WriteTo.File(new RenderedCompactJsonFormatter(), folder["log.jsonl"], fileSizeLimitBytes: null).WriteTo.Logger(outer.Log).CreateLogger();
+        _log = new LoggerConfiguration().WriteTo.File(new RenderedCompactJsonFormatter(), folder[RunFolder.LogName], fileSizeLimitBytes: null).WriteTo.Logger(outer.Log).CreateLogger();
         _devices = new BenchDevices(bench, outer with { Log = _log });
         try
         {
@@ -40,6 +40,11 @@ internal sealed class RunSession : IDisposable
         {
             _log.Error("The bench could not be opened: {Cause:l}", failure.Message);
             Dispose();
+            if (failure is InvalidInputException && folder.Resumption is null)
+            {
+                folder.Discard();
+            }
+
             throw;
         }
     }

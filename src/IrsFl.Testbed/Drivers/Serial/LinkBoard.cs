@@ -115,7 +115,7 @@ internal sealed class LinkBoard : SerialBoard
         if ((LinkStatus)reply[2] == LinkStatus.Restarted && command != LinkCommand.Hello)
         {
             Greet(cancellation);
-            HasRestarted = true;
+            Line.WasInterrupted = true;
             ReportRestart();
         }
 

@@ -86,7 +86,7 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
 
         var line = _line.ToString();
         _line.Clear();
-        HasRestarted |= line.Contains("#READY!") || line.Contains("Open Source RIS");
+        Line.WasInterrupted |= line.Contains("#READY!") || line.Contains("Open Source RIS");
         return line;
     }
 

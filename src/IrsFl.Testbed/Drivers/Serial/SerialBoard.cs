@@ -27,9 +27,6 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
 
     protected double SettlingS { get; set; } = options.SettlingS;
 
-    /// <summary>Set when the board is seen to have restarted, until that has been reported.</summary>
-    protected bool HasRestarted { get; set; }
-
     protected abstract string ProtocolName { get; }
 
     public static SerialBoard Open(IrsDriver protocol, string port, SerialOptions options, CancellationToken cancellation) =>
@@ -74,7 +71,7 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         try
         {
             identify(board);
-            board.HasRestarted = false;
+            board.Line.WasInterrupted = false;
             return board;
         }
         catch
@@ -96,9 +93,7 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
     protected T? TryAsk<T>(byte[] request, int replyBytes, Func<byte, T?> listen, CancellationToken cancellation)
         where T : class
     {
-        var reconnections = Line.Reconnections;
         Line.Write(request);
-        HasRestarted |= Line.Reconnections != reconnections;
         T? answer = null;
         var deadline = new Deadline(ReplyTimeoutS + Line.WireTimeS(request.Length + replyBytes));
         for (var isLastLook = false; answer is null && !isLastLook;)
@@ -147,9 +142,9 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
 
     protected void ReportRestart()
     {
-        if (HasRestarted)
+        if (Line.WasInterrupted)
         {
-            HasRestarted = false;
+            Line.WasInterrupted = false;
             throw new DeviceFaultException(DeviceFault.PatternLost, $"{Line.Name}: the board restarted or was reconnected, and lost its pattern.");
         }
     }

@@ -33,8 +33,8 @@ internal sealed class SerialLine : IDisposable
 
     public string Name { get; }
 
-    /// <summary>How often the port has been opened again.</summary>
-    public int Reconnections { get; private set; }
+    /// <summary>Set when the port is opened again, and by a driver that sees its board restart, until that has been reported.</summary>
+    public bool WasInterrupted { get; set; }
 
     /// <summary>How long so many bytes take on the wire.</summary>
     public double WireTimeS(int byteCount) => 10.0 * byteCount / _baud;
@@ -45,7 +45,7 @@ internal sealed class SerialLine : IDisposable
         if (_port is null)
         {
             Open();
-            Reconnections++;
+            WasInterrupted = true;
             _log.Warning("{Port:l}: reconnected", Name);
         }
 

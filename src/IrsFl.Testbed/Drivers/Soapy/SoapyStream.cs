@@ -66,7 +66,7 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
     protected DeviceFaultException StreamFault(int code) => code switch
     {
         SoapyCodes.TimeError => Device.Fault(DeviceFault.Late, "the burst reached the radio after its time. If this recurs, raise radio.lead_time_s"),
-        SoapyCodes.Underflow => Device.Fault(DeviceFault.Underflow, "it ran out of samples within the burst"),
+        SoapyCodes.Underflow => Device.Fault(DeviceFault.Underflow, "it ran out of samples within the burst. If this recurs, raise radio.lead_time_s"),
         SoapyCodes.Overflow or SoapyCodes.Corruption => Device.Fault(direction == SoapyCodes.Receive ? DeviceFault.Overflow : DeviceFault.Underflow, "samples were lost"),
         SoapyCodes.NotSupported => Device.Fault(DeviceFault.Unsupported, "its driver cannot stream at a timestamp"),
         SoapyCodes.Timeout => Device.Fault(DeviceFault.NoAnswer, "the stream stalled"),

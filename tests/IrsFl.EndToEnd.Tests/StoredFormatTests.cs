@@ -1,0 +1,36 @@
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.EndToEnd.Tests;
+
+/// <summary>Files that releases wrote, kept in tests/stored. They are never regenerated: every later version must open them.</summary>
+public sealed class StoredFormatTests : ToolTest
+{
+    public static TheoryData<string> Releases => [.. Directory.GetDirectories(Path.Combine(TestData.RepositoryRoot, "tests/stored")).Select(path => Path.GetFileName(path))];
+
+    [Theory]
+    [MemberData(nameof(Releases))]
+    public void What_a_release_stored_still_opens(string release)
+    {
+        var source = Path.Combine(TestData.RepositoryRoot, "tests/stored", release);
+        foreach (var file in Directory.GetFiles(source, "*", SearchOption.AllDirectories))
+        {
+            var copy = Folder[Path.GetRelativePath(source, file)];
+            Directory.CreateDirectory(Path.GetDirectoryName(copy)!);
+            File.Copy(file, copy);
+        }
+
+        WriteImages(Folder["images"]);
+        var (rounds, summary) = (Lines("run/rounds.csv"), Lines("sweep/summary.csv"));
+        Assert.Contains("All 2 aggregates", Run("replay", "run").Succeeded().Output);
+        Assert.Contains("objectiveDb", Run("plan", "run/calibration.json", "--json").Succeeded().Output);
+        Assert.Contains("[[0.", Run("elements", "show", "run/profile.json", "--at", "5.53e9", "--json").Succeeded().Output);
+        var model = NpyReader.ReadFlat(Folder["run/model.npy"]);
+        Run("run", "--resume", "run", "--data", "images").Succeeded();
+        Assert.Equal(model, NpyReader.ReadFlat(Folder["run/model.npy"]));
+        Run("run", "--resume", "run", "--data", "images", "--rounds", "3").Succeeded();
+        Assert.Equal(rounds, Lines("run/rounds.csv")[..3]);
+        Assert.Equal(0, (int)Json("run/summary.json")["recalibrations"]!);
+        Assert.DoesNotContain("run ", Run("sweep", "paper", "--data", "images", "--rounds", "2", "--seeds", "1-2", "--vary", "simulation.snr_db=50", "--out", "sweep").Succeeded().Errors);
+        Assert.Equal(summary, Lines("sweep/summary.csv"));
+    }
+}

@@ -1,0 +1,196 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Planning;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Tests.Aggregation;
+
+public sealed class RadioRoundTests(ITestOutputHelper output)
+{
+    [Fact]
+    public void Without_impairments_the_error_follows_the_papers_formula_on_the_true_channels()
+    {
+        var errorsDb = new[] { -10, -20, -30 }.Select(powerDbm =>
+        {
+            using var lab = new Lab("simulation.impairments=false", $"simulation.tx_power_dbm={powerDbm}");
+            var gradients = Lab.Gradients(8, 40_000);
+            var result = lab.Send(gradients);
+            // Proposition 1 with beta = 2, and half of the complex noise on each entry.
+            var costs = WeightRule.Costs(lab.TrueChannels().Effective(lab.States, lab.Simulator.Board.ReadPattern(Lab.Cancel)), null, 8);
+            var formulaDb = Units.ToDb(2 * costs.Max() * lab.TrueNoisePower / 64 / 2);
+            var errorDb = Units.ToDb(result.Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average());
+            output.WriteLine($"FIGURE {powerDbm} dBm: error {errorDb:F2} dB, {errorDb - formulaDb:F2} dB above the formula");
+            Assert.InRange(errorDb - formulaDb, 0, 1);
+            Assert.Equal(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), result.NmseDb, 1e-6);
+            Assert.Equal(result.NmseDb, result.PredictedNmseDb, 1.0);
+            return errorDb;
+        }).ToArray();
+        Assert.Equal(20, errorsDb[2] - errorsDb[0], 1.0);
+    }
+
+    [Theory]
+    [InlineData("all", 1, 1)]
+    [InlineData("all", 3, 97)]
+    [InlineData("nodes", 5, 1000)]
+    [InlineData("weights", 5, 1000)]
+    [InlineData("auto", 5, 7840)]
+    [InlineData("auto", 1, 5)]
+    [InlineData("auto", 17, 300)]
+    public void Every_scheme_delivers_the_mean_of_its_shares_at_any_length(string scheme, int nodeCount, int length)
+    {
+        using var lab = new Lab([.. Lab.Small, $"aggregation.scheme={scheme}", $"nodes.count={nodeCount}"]);
+        var (gradients, counts) = (Lab.Gradients(nodeCount, length), Enumerable.Range(1, nodeCount).Select(count => (double)count).ToArray());
+        var result = lab.Send(gradients, counts);
+        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients, result.Shares)), double.NegativeInfinity, -18);
+        Assert.Equal(1, result.Shares.Sum(), 1e-12);
+        double[] weights = [.. result.Shares.Zip(counts, (share, count) => share / count)];
+        Assert.Equal(scheme is "nodes" or "weights" ? 4 : nodeCount, weights.Sum() / weights.Max(), scheme == "auto" ? 0.05 : 1e-9);
+    }
+
+    [Theory]
+    [InlineData("all")]
+    [InlineData("weights")]
+    [InlineData("auto")]
+    public void Constant_gradients_arrive_exactly_and_do_not_disturb_the_others(string scheme)
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", $"aggregation.scheme={scheme}"]);
+        double[] Constant(double value) => [.. Enumerable.Repeat(value, 6000)];
+        Assert.Equal(Constant(0), lab.Send([Constant(0), Constant(0), Constant(0)]).Mean);
+        Assert.All(lab.Send([Constant(0.1), Constant(0.4), Constant(-0.2)]).Mean, value => Assert.Equal(0.1, value, 1e-15));
+        Assert.InRange(lab.Send([Constant(0), Constant(0.1), Lab.Gradients(1, 6000)[0]]).NmseDb, double.NegativeInfinity, -20);
+    }
+
+    [Theory]
+    [InlineData(1e-60)]
+    [InlineData(1e60)]
+    public void The_gradients_scale_does_not_matter(double scale)
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", "aggregation.scheme=auto"]);
+        Assert.InRange(lab.Send([.. Lab.Gradients(3, 999).Select(gradient => gradient.Select(value => value * scale).ToArray())]).NmseDb, -50, -22);
+    }
+
+    [Fact]
+    public void A_subcarrier_in_a_null_is_left_out()
+    {
+        var tampering = new Tampering();
+        var turn = Complex32.FromPolarCoordinates(1, (float)(Math.Tau * 9 / 64));
+        tampering.OnSend = (node, startTicks, samples) =>
+        {
+            // An echo, two samples late, that cancels node 1's subcarrier at bin 9 exactly.
+            for (var n = samples.Length - 1; node == 1 && n >= 2; n--)
+            {
+                samples[n] = (samples[n] - (turn * turn * samples[n - 2])) / 2;
+            }
+
+            return startTicks;
+        };
+        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3"]);
+        Assert.InRange(lab.Send(Lab.Gradients(3, 5000)).NmseDb, -50, -15);
+    }
+
+    [Theory]
+    [InlineData(14)]
+    [InlineData(6)]
+    public void No_transmitter_passes_its_mean_power_limit_or_clips(double backoffDb)
+    {
+        var (peak, mostPower, tampering) = (0.0, 0.0, new Tampering());
+        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3", $"radio.backoff_db={backoffDb}"]);
+        lab.Calibrate();
+        tampering.OnSend = (_, startTicks, samples) =>
+        {
+            peak = Math.Max(peak, Samples.Peak(samples));
+            mostPower = samples.Length > 20_000 ? Math.Max(mostPower, samples[2000..^2000].Average(sample => sample.MagnitudeSquared)) : mostPower;
+            return startTicks;
+        };
+        Assert.InRange(lab.Send(Lab.Gradients(3, 60_000)).NmseDb, -50, -20);
+        Assert.InRange(peak, backoffDb == 6 ? 0.94 : 0.3, 0.9501);
+        Assert.InRange(Units.ToDb(mostPower) + backoffDb, backoffDb == 6 ? -8 : -0.1, 0.1);
+    }
+
+    [Fact]
+    public void A_receiver_that_clips_makes_the_nodes_back_off()
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", "receiver.gain_db=28"]);
+        Assert.InRange(lab.Send(Lab.Gradients(3, 3000)).NmseDb, -50, -12);
+        Assert.InRange(lab.Uplink.State.Level, 0, 0.5);
+    }
+
+    [Theory]
+    [InlineData("simulation.carrier_offsets_hz=0,0,200", "node 2 has a carrier offset of (19|20)[0-9] Hz")]
+    [InlineData("simulation.carrier_offsets_hz=0,-9000", "node 1 has a carrier offset of -(899|900)[0-9] Hz")]
+    [InlineData("simulation.late_node=5", "node 5 is 4[012] samples late")]
+    [InlineData("simulation.late_node=5 simulation.late_samples=79", "node 5 is (79|8[01]) samples late")]
+    [InlineData("simulation.silent_node=7", "node 7 is silent")]
+    [InlineData("simulation.silent_node=0 aggregation.scheme=weights", "node 0 is silent")]
+    public void A_lasting_fault_fails_the_round_and_names_only_its_node_and_cause(string settings, string finding)
+    {
+        foreach (var faultRound in new[] { 1, 2 })
+        {
+            using var lab = new Lab([.. Lab.Small, .. settings.Split(' '), $"simulation.fault_round={faultRound}"]);
+            var fault = Assert.Throws<DeviceFaultException>(() => Array.ForEach([1, 2], _ => lab.Send(Lab.Gradients(8, 2000))));
+            Assert.Matches(finding, fault.Message);
+            Assert.Equal(2, fault.Message.Split("node ").Length);
+            Assert.Equal(faultRound - 1, lab.Aggregator.RoundsDone);
+        }
+    }
+
+    [Theory]
+    [InlineData("late", "node 1 was about 2.0 samples late")]
+    [InlineData("silent", "node 1 was silent")]
+    [InlineData("turned", "node 1 was (2[6-9]|3[0-4]) degrees out of phase")]
+    [InlineData("drifting", "node 1 turned by")]
+    public void A_data_burst_that_fails_its_check_is_sent_again_and_never_used(string flaw, string finding)
+    {
+        var (tampering, spoilt) = (new Tampering(), 0);
+        long Spoil(int node, long startTicks, Complex32[] samples)
+        {
+            if (node != 1 || samples.Length < 10_000 || samples.Length > 12_000 || spoilt-- <= 0)
+            {
+                return startTicks;
+            }
+
+            for (var n = 0; n < samples.Length; n++)
+            {
+                samples[n] *= flaw switch { "silent" => 0, "turned" => Complex32.FromPolarCoordinates(1, MathF.PI / 6), "drifting" => Complex32.FromPolarCoordinates(1, n * 1e-4f), _ => 1 };
+            }
+
+            return startTicks + (flaw == "late" ? 2 : 0);
+        }
+
+        tampering.OnSend = Spoil;
+        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3"]);
+        var gradients = Lab.Gradients(3, 11_000);
+        spoilt = 2;
+        var result = lab.Send(gradients);
+        Assert.Equal((2, 3), (result.Delivery.Retries, result.Delivery.Soundings));
+        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -22);
+        spoilt = 100;
+        Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);
+    }
+
+    [Fact]
+    public void Long_gradients_are_sounded_as_often_as_the_wander_requires()
+    {
+        (double NmseDb, int Soundings) Send(int length, double wander)
+        {
+            using var lab = new Lab([.. Lab.Small, "nodes.count=4", $"simulation.wander_deg_per_root_s={wander}"]);
+            var results = Enumerable.Range(0, length < 100_000 ? 8 : 1).Select(seed => lab.Send(Lab.Gradients(4, length, seed))).ToArray();
+            return (results.Average(result => result.NmseDb), results[0].Delivery.Soundings);
+        }
+
+        var (steady, usual, restless) = (Send(1_000_000, 0), Send(1_000_000, 3), Send(1_000_000, 15));
+        Assert.True(steady.Soundings < usual.Soundings && usual.Soundings < restless.Soundings, $"{steady} {usual} {restless}");
+        Assert.Equal(Send(10_000, 3).NmseDb, usual.NmseDb, 2.0);
+    }
+
+    [Fact]
+    public void Bad_gradients_are_refused_before_anything_is_sent()
+    {
+        using var lab = new Lab("nodes.count=2");
+        Refusal.Says(() => lab.Send([[1, 2], [3, double.NaN]]), "Entry 1", "node 1", "NaN");
+        Refusal.Says(() => lab.Send([[double.NegativeInfinity, 2], [3, 4]]), "Entry 0", "node 0");
+        Refusal.Says(() => lab.Send([[1, 2], [3]]), "equally long");
+        Refusal.Says(() => lab.Send([[1, 2]]), "has 2 nodes");
+        Assert.Equal(0, lab.Simulator.ClockTicks);
+    }
+}

@@ -1,0 +1,134 @@
+using System.Numerics;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Tests.Calibration;
+
+public sealed class CalibrationTests(ITestOutputHelper output)
+{
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void On_the_lab_bench_it_predicts_unseen_patterns_and_finds_exactly_the_dead_elements(int seed)
+    {
+        using var lab = new Lab($"seed={seed}", "simulation.dead_elements=0,17,18,140,255");
+        var calibration = lab.Calibrate();
+        var quality = calibration.Measurement!.Quality;
+        output.WriteLine($"FIGURE prediction error {quality.PredictionErrorDb:F1} dB, element SNR {quality.ElementSnrDb:F1} dB");
+        Assert.InRange(quality.PredictionErrorDb, -40, -20);
+        Assert.Equal([0, 17, 18, 140, 255], calibration.Surface.DeadElements);
+        Assert.Equal(3 * Math.Sqrt(2), quality.Nodes.Average(node => node.WanderDegPerRootS), 1.3);
+        Assert.Equal(0, Units.ToDb(calibration.Measurement.NoisePower / lab.TrueNoisePower), 0.5);
+        Assert.InRange(quality.Nodes.Average(node => node.DelaySpreadNs), 15, 75);
+    }
+
+    [Fact]
+    public void At_low_SNR_it_says_that_it_cannot_tell_dead_elements()
+    {
+        using var lab = new Lab("simulation.tx_power_dbm=-32", "simulation.dead_elements=7", "nodes.count=2", "irs.rows=8");
+        var calibration = lab.Calibrate();
+        Assert.False(calibration.Measurement!.Quality.CanTellDeadElements);
+        Assert.Empty(calibration.Surface.DeadElements);
+    }
+
+    [Fact]
+    public void Without_impairments_the_fit_is_at_its_least_squares_limit_and_plans_as_well_as_the_truth()
+    {
+        var lossesDb = Enumerable.Range(1, 4).Select(seed =>
+        {
+            using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
+            var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
+            // Noise over 64 symbols and 264 patterns, over half the swing between the states, squared.
+            var limit = lab.TrueNoisePower / 64 / 264 / ((lab.States.AtCentre(0) - lab.States.AtCentre(1)) / 2).Power();
+            var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
+            Assert.InRange(excessDb, -0.1, 1);
+
+            Plan PlanOn(ChannelSet channels) => new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
+            var lossDb = Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max()) - PlanOn(truth).ObjectiveDb;
+            output.WriteLine($"FIGURE above the least-squares limit {excessDb:F2} dB, plan from pilots {lossDb:F2} dB worse");
+            return lossDb;
+        }).ToArray();
+        Assert.InRange(lossesDb.Average(), -0.3, 1);
+    }
+
+    [Fact]
+    public void Under_strong_wander_drift_correction_wins()
+    {
+        double ErrorDb(bool corrects)
+        {
+            using var lab = new Lab("simulation.wander_deg_per_root_s=30", $"calibration.drift_correction={corrects}");
+            var (model, truth, random) = (lab.Calibrate().Channels, lab.TrueChannels(), new SeededRandom(9, "patterns"));
+            byte[][] patterns = [.. Enumerable.Range(0, 20).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(2)).ToArray())];
+            Complex[] Of(ChannelSet channels, int node) => [.. patterns.SelectMany(pattern => channels.Effective(lab.States, pattern).Skip(48 * node).Take(48))];
+            return Units.ToDb(Enumerable.Range(0, 8).Select(node => (Fit: Of(model, node), True: Of(truth, node)))
+                .Average(pair => (Units.Energy(pair.Fit) + Units.Energy(pair.True) - (2 * Units.InnerProduct(pair.Fit, pair.True).Magnitude)) / Units.Energy(pair.True)));
+        }
+
+        var (withDb, withoutDb) = (ErrorDb(true), ErrorDb(false));
+        output.WriteLine($"FIGURE against the truth: {withDb:F1} dB with correction, {withoutDb:F1} dB without");
+        Assert.InRange(withDb, -40, withoutDb - 12);
+    }
+
+    [Fact]
+    public void Groups_shorten_the_sweep_and_a_board_with_four_states_is_modelled_too()
+    {
+        using var lab = new Lab("calibration.group_rows=4", "calibration.group_columns=3", "irs.profile=ideal-2bit", "nodes.count=2");
+        var quality = lab.Calibrate().Measurement!.Quality;
+        Assert.InRange(quality.PatternCount, 25, 100);
+        Assert.InRange(quality.PredictionErrorDb, -45, -20);
+        Assert.InRange(lab.Send(Lab.Gradients(2, 500)).Delivery.IrsGainDb, 3, 40);
+    }
+
+    [Fact]
+    public void A_moved_node_causes_one_recalibration_and_the_error_recovers()
+    {
+        using var lab = new Lab("simulation.moved_node=2", "simulation.fault_round=4");
+        var rounds = Enumerable.Range(1, 8).Select(round => lab.Send(Lab.Gradients(8, 4000, round))).ToArray();
+        Assert.Equal([3], rounds.Index().Where(round => round.Item.Delivery.Recalibrated).Select(round => round.Index));
+        Assert.Equal(rounds[..3].Average(round => round.NmseDb), rounds[3..].Average(round => round.NmseDb), 2.0);
+    }
+
+    [Fact]
+    public void A_stored_calibration_survives_a_retune_and_is_refused_on_another_bench()
+    {
+        using var folder = new TempFolder();
+        using var lab = new Lab(Lab.Small);
+        lab.Calibrate().Save(folder["room.json"]);
+        var stored = ChannelFile.Load(folder["room.json"]);
+        Assert.Equal(lab.Uplink.Calibration!.Channels.Cascade, stored.Channels.Cascade);
+
+        using var retuned = lab.Bench.CreateAggregator(lab.Simulator, lab.Simulator.Board, stored, Lab.Cancel);
+        var result = retuned.Aggregate(Lab.Gradients(8, 1000), null, Lab.Cancel);
+        Assert.False(result.Delivery.Recalibrated);
+        Assert.InRange(result.NmseDb, -50, -22);
+
+        Refusal.Says(() => lab.Bench.With("radio.carrier_hz=5.5e9").OpenAggregator(stored), "carrier frequency was 5530.000 MHz and is 5500.000 MHz");
+        Refusal.Says(() => lab.Bench.With("irs.rows=8", "irs.columns=4").OpenAggregator(stored), "the board was", "4 x 8");
+        Refusal.Says(() => lab.Bench.With("nodes.count=7").OpenAggregator(stored), "number of nodes was 8 and is 7");
+    }
+
+    [Fact]
+    public void A_board_that_restarts_in_the_sweep_spoils_no_pattern()
+    {
+        var bench = Testbed.Experiments.Bench.Load("lab", [.. Lab.Small, "nodes.count=2"]);
+        using var devices = bench.Connect();
+        using var aggregator = bench.CreateAggregator(devices.OpenRadios(Lab.Cancel), new RestartingBoard(devices.OpenBoard(Lab.Cancel)), null, Lab.Cancel);
+        Assert.InRange(((Testbed.Aggregation.RadioUplink)aggregator.Uplink).Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -25);
+    }
+
+    // Restarts just after every ninth pattern, and says so only at the next call.
+    private sealed class RestartingBoard(IIrsBoard inner) : IIrsBoard
+    {
+        private int _calls;
+
+        public IrsDescription Description => inner.Description;
+
+        public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation) => inner.SetPattern(
+            (++_calls % 10) switch { 0 => throw new DeviceFaultException(DeviceFault.PatternLost, "Restarted."), 9 => new byte[states.Length], _ => states }, cancellation);
+
+        public byte[] ReadPattern(CancellationToken cancellation) => inner.ReadPattern(cancellation);
+
+        public void Dispose() => inner.Dispose();
+    }
+}
