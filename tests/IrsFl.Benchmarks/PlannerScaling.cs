@@ -33,7 +33,7 @@ internal static class PlannerScaling
             var boundS = Timing.Seconds(() => boundDb = board.TryProveBoundDb(options, CancellationToken.None));
             double Milliseconds(Action solve) => 1e3 * (channels.Cascade.Length > 1e6 ? Timing.Seconds(solve) : Timing.WarmSeconds(solve));
             Console.WriteLine(FormattableString.Invariant(
-                $"{nodes,5} {channels.ElementCount,8} {megabytes,12:F1} {passNs,20:F2} {passNs / (baseline ??= passNs),6:F2} {Milliseconds(() => ideal.Solve(options)),15:F0} {Milliseconds(() => board.Solve(options)),13:F0} {Milliseconds(() => board.Solve(options with { WarmStart = plan, Beta = shifted })),10:F1} {plan.ObjectiveDb - boundDb,17:F2} {boundS,10:F2}"));
+                $"{nodes,5} {channels.ElementCount,8} {megabytes,12:F1} {passNs,20:F2} {passNs / (baseline ??= passNs),6:F2} {Milliseconds(() => ideal.Solve(options)),15:F0} {Milliseconds(() => board.Solve(options)),13:F0} {Milliseconds(() => board.Solve(options with { WarmStart = plan, Beta = shifted })),10:F1} {plan.ObjectiveDb - boundDb,17:F2} {(boundDb is null ? null : (double?)boundS),10:F2}"));
         }
     }
 

@@ -34,7 +34,7 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             for i in $(seq 200); do [ -S bus ] && break; sleep 0.05; done
             '{remote}/bin/SoapySDRServer' --bind=127.0.0.1:55132 >server.log 2>&1 & server=$!
             for i in $(seq 200); do ss -ltn | grep -q 55132 && break; sleep 0.05; done
-            '{Executable}' run remote.toml --out real
+            '{Executable}' run remote.toml --set radio.lead_time_s=0.04 --out real
             """);
         Assert.Contains("accept", File.ReadAllText(Folder["server.log"]));
         AssertMatchesInProcess();

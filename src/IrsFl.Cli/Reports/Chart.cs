@@ -38,6 +38,7 @@ internal sealed class Chart
             MinimumPadding = 0.05,
             MaximumPadding = 0.05,
             AxisTitleDistance = 8,
+            IntervalLength = 32,
             MajorGridlineStyle = LineStyle.Solid,
             MajorGridlineColor = OxyColor.FromRgb(232, 234, 236),
         });
@@ -99,10 +100,11 @@ internal sealed class Chart
                 LegendOrientation = LegendOrientation.Horizontal,
                 LegendPadding = 2,
                 LegendMargin = 4,
+                LegendItemSpacing = 10,
             });
         }
 
-        var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false);
+        var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false, new RoomyTextMeasurer());
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
             .Replace("<svg ", $"<svg viewBox=\"0 0 {width} {height}\" ");
     }

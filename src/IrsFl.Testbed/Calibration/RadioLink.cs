@@ -12,7 +12,7 @@ internal sealed class RadioLink
     public const double PeakLimit = 0.95;
 
     private const double MaxLeadGrowth = 16;
-    private const double LeadDecay = 0.9;
+    private const double LeadDecay = 0.97;
     private const double LowestLevel = 1.0 / 64;
     private const double CarrierToleranceHz = 1000;
     private readonly IRadioBank _radios;

@@ -14,8 +14,8 @@ internal static class LiftedMethods
     public static (float[] Phases, double RankResidual, int Iterations) Solve(PlanProblem problem)
     {
         var relaxation = new Relaxation(problem, isReal: false);
-        var objective = relaxation.Smoothed(relaxation.SolveInSteps().Last());
-        return problem.Options.Method == PlanMethod.Sdr ? Randomise(problem, relaxation) : Penalise(problem, relaxation, objective);
+        relaxation.Solve();
+        return problem.Options.Method == PlanMethod.Sdr ? Randomise(problem, relaxation) : Penalise(problem, relaxation);
     }
 
     private static (float[], double, int) Randomise(PlanProblem problem, Relaxation relaxation)
@@ -32,7 +32,7 @@ internal static class LiftedMethods
     }
 
     // P6 again and again: the rank penalty is linearised at the top eigenvector, and the binary one at the last selection.
-    private static (float[], double, int) Penalise(PlanProblem problem, Relaxation relaxation, CostObjective objective)
+    private static (float[], double, int) Penalise(PlanProblem problem, Relaxation relaxation)
     {
         var selection = new double[problem.Nodes.Length];
         var penalty = FirstPenalty * relaxation.Rule.Choose(relaxation.Costs, selection);
@@ -47,7 +47,7 @@ internal static class LiftedMethods
             }
 
             var priced = selectsNodes ? new PricedSelection(selection, penalty, problem.Rule.Total) : null;
-            relaxation.Solve(priced is null ? objective : priced.Evaluate, (lead, penalty));
+            relaxation.Solve(priced is null ? relaxation.Smoothed(Relaxation.Sharpness) : priced.Evaluate, (lead, penalty));
             selection = priced?.Select(relaxation.Costs) ?? selection;
             (lead, residual) = relaxation.Decompose();
         }

@@ -31,7 +31,8 @@ internal sealed class LowerBound
     {
         var bound = new LowerBound(channels, states, options, cancellation);
         var relaxation = new Relaxation(bound._problem, bound._isReal);
-        return relaxation.SolveInSteps().Max(sharpness => bound.Certify(relaxation, sharpness));
+        relaxation.Solve();
+        return bound.Certify(relaxation);
     }
 
     // Two states are exactly their midpoint plus or minus half their difference, on each subcarrier.
@@ -67,7 +68,7 @@ internal sealed class LowerBound
         return new ChannelSet(channels.NodeCount, channels.SubcarrierCount, direct, cascade);
     }
 
-    private double Certify(Relaxation relaxation, double sharpness)
+    private double Certify(Relaxation relaxation)
     {
         var (nodes, subcarrierCount) = (_problem.Nodes, _channels.SubcarrierCount);
         var factor = RealFactor(relaxation);
@@ -78,7 +79,7 @@ internal sealed class LowerBound
         var terms = links.Select((link, i) =>
             _problem.Beta[link] == 0 ? 0 : _problem.Beta[link] / Math.Pow(amplitudes[i] + _slack[link], 2) / subcarrierCount).ToArray();
         double[] costs = [.. terms.Chunk(subcarrierCount).Select(nodeTerms => nodeTerms.Sum())];
-        var (value, costSlopes) = Tangent(costs, relaxation, sharpness);
+        var (value, costSlopes) = Tangent(costs, relaxation);
         if (!(value > 0 && double.IsFinite(value)))
         {
             return 0;
@@ -109,20 +110,20 @@ internal sealed class LowerBound
     }
 
     // A smooth convex function that is nowhere above the objective, and its slopes in the costs.
-    private static (double Value, double[] CostSlopes) Tangent(double[] costs, Relaxation relaxation, double sharpness)
+    private static (double Value, double[] CostSlopes) Tangent(double[] costs, Relaxation relaxation)
     {
         var (rule, mix) = (relaxation.Rule, new double[costs.Length]);
         if (rule.Total == costs.Length)
         {
             // A maximum is at least any fixed convex combination.
-            rule.Smooth(relaxation.Costs, sharpness, mix);
+            rule.Smooth(relaxation.Costs, Relaxation.Sharpness, mix);
             TensorPrimitives.Divide<double>(mix, relaxation.Costs, mix);
             TensorPrimitives.Divide(mix, mix.Sum(), mix);
             return (TensorPrimitives.Dot<double>(mix, costs), mix);
         }
 
         // Likewise each weight, min(1, s / sqrt(c)), is at most any fixed mix of its two parts.
-        rule.RoundedLevel(relaxation.Costs, sharpness, Math.Sqrt(rule.Choose(relaxation.Costs, mix)), mix);
+        rule.RoundedLevel(relaxation.Costs, Relaxation.Sharpness, Math.Sqrt(rule.Choose(relaxation.Costs, mix)), mix);
         double[] reaches = [.. mix.Zip(costs, (share, cost) => share > 0 ? share / Math.Sqrt(cost) : 0)];
         var reach = reaches.Sum();
         var value = Math.Pow(Math.Max(0, rule.Total - mix.Sum(share => 1 - share)) / reach, 2);

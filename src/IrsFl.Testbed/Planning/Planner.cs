@@ -8,6 +8,7 @@ namespace IrsFl.Testbed.Planning;
 /// </summary>
 public sealed class Planner
 {
+    private const int QuickBoundEntries = 2_000_000;
     private readonly ElementStates? _states;
     private readonly int[] _variableOfElement;
     private readonly ChannelSet _channels;
@@ -57,7 +58,7 @@ public sealed class Planner
                 : FromPattern(problem, new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)));
         }
 
-        return options.ProveBound ? plan with { LowerBoundDb = TryProveBoundDb(options, cancellation) ?? plan.ObjectiveDb } : plan;
+        return options.ProveBound ? plan with { LowerBoundDb = _channels.ElementCount > 0 ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb } : plan;
     }
 
     /// <summary>The baseline of random phases, with the best weights for them.</summary>
@@ -68,9 +69,11 @@ public sealed class Planner
         return FromPhases(new PlanProblem(_packed, options, CancellationToken.None), phases);
     }
 
-    /// <summary>The bound alone, for a plan that is already made; null when there is no choice or the problem is too large.</summary>
+    /// <summary>The bound alone, for a plan that is already made; null when there is no choice, or it would take many seconds.</summary>
     internal double? TryProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
-        CanProveBound && _channels.ElementCount > 0 ? Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation)) : null;
+        CanProveBound && _channels.Cascade.Length is > 0 and <= QuickBoundEntries ? ProveBoundDb(options, cancellation) : null;
+
+    private double ProveBoundDb(PlanOptions options, CancellationToken cancellation) => Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation));
 
     private Plan FromPhases(PlanProblem problem, float[] phases)
     {

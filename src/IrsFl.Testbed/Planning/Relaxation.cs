@@ -13,8 +13,11 @@ internal delegate double CostObjective(ReadOnlySpan<double> costs, Span<double> 
 /// </summary>
 internal sealed class Relaxation : ISmoothFunction
 {
+    /// <summary>How sharp the smoothed objective is in the end.</summary>
+    public const double Sharpness = 256;
+
     private const int MaxColumns = 10;
-    private static readonly double[] SharpnessSteps = [4, 32, 256];
+    private const double IterationBudget = 4e9;
     private readonly PlanProblem _problem;
     private readonly CostField _field;
     private readonly QuasiNewton _minimiser;
@@ -65,22 +68,15 @@ internal sealed class Relaxation : ISmoothFunction
         return value;
     };
 
-    /// <summary>Solves the relaxation, smoothed less at each step, and yields each step's sharpness when it is solved.</summary>
-    public IEnumerable<double> SolveInSteps()
-    {
-        foreach (var sharpness in SharpnessSteps)
-        {
-            Solve(Smoothed(sharpness), null);
-            yield return sharpness;
-        }
-    }
+    /// <summary>Solves the relaxation, smoothed less at each step.</summary>
+    public void Solve() => Array.ForEach([Sharpness / 64, Sharpness / 8, Sharpness], sharpness => Solve(Smoothed(sharpness), null));
 
     /// <summary>Minimises the objective, plus weight * Tr((I - w w^H) Phi) if a penalty is given, from V as it stands.</summary>
     public void Solve(CostObjective objective, (Complex[] Lead, double Weight)? rankPenalty)
     {
         (_objective, _rankPenalty) = (objective, rankPenalty);
         _field.Coefficients.CopyTo(_point.AsSpan());
-        _minimiser.Minimise(this, _point, 400, 1e-7);
+        _minimiser.Minimise(this, _point, (int)Math.Clamp(IterationBudget / (_problem.Channels.PassCost * ColumnCount), 60, 400), 1e-7);
         Normalise(_point);
         _field.Forward();
     }

@@ -5,6 +5,7 @@ namespace IrsFl.Testbed.Planning;
 /// <summary>An upper bound on a matrix's largest squared singular value. Iteration only guesses; a Cholesky factor proves.</summary>
 internal static class SpectralBound
 {
+    private const int BandRows = 8;
     private const int PowerIterations = 60;
 
     public static double OfSquaredNorm(double[][] rows, PlanProblem problem)
@@ -14,11 +15,16 @@ internal static class SpectralBound
             ? rows
             : [.. Enumerable.Range(0, rows[0].Length).Select(column => rows.Select(row => row[column]).ToArray())];
         var gram = vectors.Select(_ => new double[vectors.Length]).ToArray();
-        problem.ForEach(vectors.Length, () => 0, (row, _) =>
+        // A band of rows stays in the cache while the columns pass by.
+        problem.ForEach((vectors.Length + BandRows - 1) / BandRows, () => 0, (band, _) =>
         {
-            for (var column = 0; column <= row && !problem.IsOutOfTime; column++)
+            var end = Math.Min(vectors.Length, (band + 1) * BandRows);
+            for (var column = 0; column < end && !problem.IsOutOfTime; column++)
             {
-                gram[row][column] = gram[column][row] = TensorPrimitives.Dot<double>(vectors[row], vectors[column]);
+                for (var row = Math.Max(column, band * BandRows); row < end; row++)
+                {
+                    gram[row][column] = gram[column][row] = TensorPrimitives.Dot<double>(vectors[row], vectors[column]);
+                }
             }
         });
 

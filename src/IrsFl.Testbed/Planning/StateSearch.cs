@@ -47,7 +47,8 @@ internal sealed class StateSearch
         // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones.
         var starts = warmStart is not null ? 1 : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
         var passes = warmStart is not null ? WarmPasses : (int)Math.Max(MinPasses / 2, totalPasses / Math.Max(starts, 2));
-        var rounded = warmStart is null && _states.Count > 2 ? Round(PhaseSearch.Run(_problem, null), _states) : null;
+        // With two states and passes enough, annealing from random patterns does as well without this.
+        var rounded = warmStart is null && (_states.Count > 2 || passes < elementCount) ? Round(PhaseSearch.Run(_problem, null), _states) : null;
         var found = new (byte[]? Pattern, double Objective)[starts];
         _problem.ForEach(starts, () => new StateWalk(_problem, _states), (index, walk) =>
         {
