@@ -1,7 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Calibration;
-using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
@@ -87,52 +86,4 @@ internal sealed class Lab : IDisposable
     }
 
     public void Dispose() => _devices.Dispose();
-}
-
-/// <summary>Changes what radios send or receive, without their saying so.</summary>
-internal sealed class Tampering
-{
-    public Func<int, long, MathNet.Numerics.Complex32[], long> OnSend { get; set; } = (_, startTicks, _) => startTicks;
-
-    public Action<Memory<MathNet.Numerics.Complex32>> OnReceive { get; set; } = _ => { };
-
-    public IRadioBank Around(IRadioBank inner) => new Bank(inner, this);
-
-    private sealed class Bank(IRadioBank inner, Tampering tampering) : IRadioBank
-    {
-        public IReadOnlyList<ITransmitter> Transmitters { get; } = [.. inner.Transmitters.Select((radio, node) => new Radio(radio, node, tampering))];
-
-        public IReceiver Receiver { get; } = new Radio(inner.Receiver, -1, tampering);
-
-        public void AlignClocks(CancellationToken cancellation) => inner.AlignClocks(cancellation);
-
-        public void Dispose() => inner.Dispose();
-    }
-
-    private sealed class Radio(IRadio inner, int node, Tampering tampering) : ITransmitter, IReceiver
-    {
-        public RadioDescription Description => inner.Description;
-
-        public int ChannelCount => 1;
-
-        public RadioTuning Tune(RadioTuning requested) => inner.Tune(requested);
-
-        public long ReadClockTicks() => inner.ReadClockTicks();
-
-        public bool? ReadReferenceLock() => inner.ReadReferenceLock();
-
-        public void StopTransmitting() => ((ITransmitter)inner).StopTransmitting();
-
-        public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<MathNet.Numerics.Complex32>> channels, CancellationToken cancellation)
-        {
-            var samples = channels[0].ToArray();
-            return ((ITransmitter)inner).TransmitAsync(tampering.OnSend(node, startTicks, samples), [samples], cancellation);
-        }
-
-        public async Task ReceiveAsync(long startTicks, Memory<MathNet.Numerics.Complex32> samples, CancellationToken cancellation)
-        {
-            await ((IReceiver)inner).ReceiveAsync(startTicks, samples, cancellation);
-            tampering.OnReceive(samples);
-        }
-    }
 }

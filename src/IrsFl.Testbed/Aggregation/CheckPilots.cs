@@ -50,7 +50,10 @@ internal sealed record CheckPilots(double[] Amplitudes, int Repeats, double Esti
 
     private bool Passes(Slot slot, OfdmGrid grid) =>
         (slot.Gain - 1).Magnitude <= ToleranceRadians + (NoiseSigmas * Math.Sqrt(slot.NoisePower / slot.Ratios.Length))
-        && slot.Power - slot.Gain.Power() <= Capture.NoiseCeiling(slot.NoisePower, slot.Ratios.Length, grid.SubcarrierCount) + (ToleranceRadians * ToleranceRadians);
+        && IsFlat(slot, grid);
+
+    private bool IsFlat(Slot slot, OfdmGrid grid) =>
+        slot.Power - slot.Gain.Power() <= Capture.NoiseCeiling(slot.NoisePower, slot.Ratios.Length, grid.SubcarrierCount) + (ToleranceRadians * ToleranceRadians);
 
     private string Describe(Slot head, Slot tail, OfdmGrid grid, int[] subcarriers)
     {
@@ -58,9 +61,10 @@ internal sealed record CheckPilots(double[] Amplitudes, int Repeats, double Esti
         var slope = Enumerable.Range(1, subcarriers.Length - 1).Where(i => grid.Bin(subcarriers[i]) - grid.Bin(subcarriers[i - 1]) == 1)
             .Aggregate(Complex.Zero, (sum, i) => sum + (worse.Ratios[i] * Complex.Conjugate(worse.Ratios[i - 1])));
         var delaySamples = -slope.Phase * grid.FftSize / Math.Tau;
+        var undelayed = new Slot([.. worse.Ratios.Select((ratio, i) => ratio * Units.Phasor(-slope.Phase * grid.Bin(subcarriers[i])))], worse.NoisePower);
         var turn = (tail.Gain * Complex.Conjugate(head.Gain)).Phase;
         return worse.Power - worse.NoisePower < 0.25 ? "was silent, or far off its time"
-            : Math.Abs(delaySamples) > 0.25 ? Invariant($"was about {Math.Abs(delaySamples):F1} samples {(delaySamples > 0 ? "late" : "early")}")
+            : !IsFlat(worse, grid) && IsFlat(undelayed, grid) && Math.Abs(delaySamples) > 0.1 ? Invariant($"was about {Math.Abs(delaySamples):F1} samples {(delaySamples > 0 ? "late" : "early")}")
             : Math.Abs(turn) > ToleranceRadians ? Invariant($"turned by {double.RadiansToDegrees(turn):F0} degrees during the burst, as with a carrier offset")
             : Math.Abs(worse.Gain.Phase) > ToleranceRadians / 2 ? Invariant($"was {double.RadiansToDegrees(worse.Gain.Phase):F0} degrees out of phase")
             : Invariant($"arrived distorted or at the wrong level ({Units.ToDb(worse.Gain.Power()):F1} dB)");

@@ -50,9 +50,10 @@ internal sealed class Calibrator
         byte[][] patterns = [.. Enumerable.Range(0, _design.PatternCount).Select(_design.Pattern), .. checks, new byte[_design.Groups.Length]];
         var every = Math.Clamp(patterns.Length / MinReferences, 1, _settings.ReferenceEvery);
         byte[][] sequence = [reference, .. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
-        var soundings = Measure(sequence, _control.Observer, cancellation).Zip(sequence).ToLookup(pair => pair.Second == reference, pair => pair.First);
-        var drift = new DriftTrack([.. soundings[true]], _control.Link);
-        Sounding[] measured = [.. soundings[false]];
+        var byIsReference = Measure(sequence, _control.Observer, cancellation).Index()
+            .ToLookup(pair => pair.Index % (every + 1) == 0 || pair.Index == sequence.Length - 1, pair => pair.Item);
+        var drift = new DriftTrack([.. byIsReference[true]], _control.Link);
+        Sounding[] measured = [.. byIsReference[false]];
         var (model, mean) = _design.Fit(
             [.. measured.Take(_design.PatternCount).Select(sounding => _settings.DriftCorrection ? drift.Correct(sounding) : sounding.Channels)],
             _control.Link.NodeCount);

@@ -50,7 +50,7 @@ internal sealed class EmulatedRadio
         return (words switch
         {
             ["describe"] => $"{_imitates} {_nodes.Length} {(_receives ? 1 : 0)} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz} {ExternalClock}",
-            ["write", _, _, _] => $"{_transmit.Write(samples, (int)Whole(1), Whole(2), Whole(3))}",
+            ["write", _, _, _] => $"{_transmit.Write(_imitates == "bladerf" ? Wrapped(samples) : samples, (int)Whole(1), Whole(2), Whole(3))}",
             ["status", _] when _transmit.ReadStatus(Whole(1)) is var (code, flags, timeNs) => $"{code} {flags} {timeNs}",
             ["gain", _, _] => $"{_gainsDb.GetValueOrDefault((Whole(1), Whole(2)))}",
             ["clock-source"] => $"{_clockSource}",
@@ -61,6 +61,10 @@ internal sealed class EmulatedRadio
             _ => Change(words, Whole),
         }, []);
     }
+
+    // A bladeRF's driver does not clamp, so a value past full scale wraps around.
+    private static Complex32[] Wrapped(Complex32[] samples) =>
+        [.. samples.Select(sample => new Complex32(MathF.IEEERemainder(sample.Real, 2), MathF.IEEERemainder(sample.Imaginary, 2)))];
 
     private FormattableString Change(string[] words, Func<int, long> whole)
     {

@@ -68,7 +68,7 @@ public sealed class Bench
         var text = File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
             ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
             : throw new InvalidInputException($"{nameOrPath}: no such file. A bench is lab, paper or a TOML file; 'irsfl init' writes one.");
-        return Parse(text, nameOrPath, overrides);
+        return string.IsNullOrWhiteSpace(text) ? throw new InvalidInputException($"{nameOrPath}: the file is empty.") : Parse(text, nameOrPath, overrides);
     }
 
     /// <summary>Opens the bench's devices, and an aggregator that closes them when it is disposed.</summary>

@@ -11,6 +11,10 @@ internal static class Pilots
     /// <summary>The symbols over which the nodes' cover codes are orthogonal.</summary>
     public static int CodeLength(int nodeCount) => (int)BitOperations.RoundUpToPowerOf2((uint)nodeCount);
 
-    /// <summary>A node's Walsh code: +1 or -1 on each symbol.</summary>
-    public static int Cover(int node, int symbol) => 1 - (2 * (BitOperations.PopCount((uint)(node & symbol)) & 1));
+    /// <summary>
+    /// A node's Walsh code, +1 or -1 on each symbol, times an irregular sequence that all nodes share. Without that, a node
+    /// that is late would repeat its error in every symbol, and the error would pass for its channel.
+    /// </summary>
+    public static int Cover(int node, int symbol) =>
+        1 - (2 * ((BitOperations.PopCount((uint)(node & symbol)) + BitOperations.PopCount((uint)symbol * 0x9E3779B9)) & 1));
 }

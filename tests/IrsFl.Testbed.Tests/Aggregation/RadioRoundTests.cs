@@ -70,6 +70,15 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     }
 
     [Fact]
+    public void A_bench_works_without_driving_its_surface()
+    {
+        using var lab = new Lab("irs.enabled=false");
+        var result = lab.Send(Lab.Gradients(8, 1000));
+        Assert.InRange(result.NmseDb, -40, -12);
+        Assert.Equal(new byte[256], lab.Simulator.Board.ReadPattern(Lab.Cancel));
+    }
+
+    [Fact]
     public void A_subcarrier_in_a_null_is_left_out()
     {
         var tampering = new Tampering();

@@ -80,6 +80,15 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         Assert.InRange(lab.Send(Lab.Gradients(2, 500)).Delivery.IrsGainDb, 3, 40);
     }
 
+    [Theory]
+    [InlineData(40)]
+    [InlineData(80)]
+    public void A_late_node_fails_the_calibration_instead_of_spoiling_it(int lateSamples)
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=2", "simulation.late_node=0", $"simulation.late_samples={lateSamples}"]);
+        Assert.Matches("node 0 is [48][0-2] samples late", Assert.Throws<DeviceFaultException>(lab.Calibrate).Message);
+    }
+
     [Fact]
     public void A_moved_node_causes_one_recalibration_and_the_error_recovers()
     {

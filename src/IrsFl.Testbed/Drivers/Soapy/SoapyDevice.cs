@@ -9,7 +9,7 @@ internal sealed unsafe class SoapyDevice : IDisposable
 {
     private const double ReferenceHz = 10e6;
     private static readonly string[] SerialKeys = ["serial", "mboard_serial", "boardSerialNumber"];
-    private readonly bool _hasLockSensor;
+    private bool _hasLockSensor;
 
     public SoapyDevice(string arguments)
     {
@@ -20,7 +20,9 @@ internal sealed unsafe class SoapyDevice : IDisposable
             TakeString(SoapySDR_loadModule(EmulatorModule.Path));
         }
 
-        Handle = SoapySDRDevice_makeStrArgs(arguments);
+        // SoapyRemote's default, UDP, may drop part of a burst.
+        var needsTcp = DriverTraits.Argument(arguments, "driver") == "remote" && DriverTraits.Argument(arguments, "remote:prot") is null;
+        Handle = SoapySDRDevice_makeStrArgs(needsTcp ? arguments + ",remote:prot=tcp" : arguments);
         if (Handle == 0)
         {
             throw new DeviceFaultException(DeviceFault.Unavailable, $"{Name}: cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'.");
@@ -65,6 +67,8 @@ internal sealed unsafe class SoapyDevice : IDisposable
     public void SelectClock(string source)
     {
         var name = source == "external" ? Traits.ExternalClockName : source;
+        // On its own oscillator a radio has nothing to lock to, and may say that it is unlocked.
+        _hasLockSensor &= source != "internal";
         if (source == "external")
         {
             // LimeSuite's driver stays on its own clock until it knows the reference's rate.
