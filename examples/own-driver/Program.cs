@@ -16,13 +16,21 @@ double[] Draw() => [.. Enumerable.Range(0, Features).Select(_ => (2 * random.Nex
 static double Dot(double[] left, double[] right) => left.Zip(right, (a, b) => a * b).Sum();
 
 var truth = Draw();
-double[][][] shards = [.. Enumerable.Range(1, bench.NodeCount).Select(node => Enumerable.Range(0, 100 * node).Select(_ => Draw()).ToArray())];
+double[][][] shards =
+[
+    .. Enumerable.Range(1, bench.NodeCount).Select(node => Enumerable.Range(0, 100 * node).Select(_ => Draw()).ToArray()),
+];
 var weights = new double[Features];
 
 double[] Gradient(double[][] samples)
 {
     double[] residuals = [.. samples.Select(sample => Dot(sample, weights) - Dot(sample, truth))];
-    return [.. Enumerable.Range(0, Features).Select(feature => samples.Zip(residuals, (sample, residual) => sample[feature] * residual).Average())];
+    return
+    [
+        .. Enumerable
+            .Range(0, Features)
+            .Select(feature => samples.Zip(residuals, (sample, residual) => sample[feature] * residual).Average()),
+    ];
 }
 
 for (var round = 1; round <= Rounds; round++)
@@ -32,6 +40,8 @@ for (var round = 1; round <= Rounds; round++)
     if (round % 10 == 0)
     {
         var error = weights.Zip(truth, (found, wanted) => Math.Abs(found - wanted)).Max();
-        Console.WriteLine(FormattableString.Invariant($"round {round}: NMSE {result.NmseDb:F1} dB (simulated), largest weight error {error:F5}"));
+        Console.WriteLine(
+            FormattableString.Invariant($"round {round}: NMSE {result.NmseDb:F1} dB (simulated), largest weight error {error:F5}")
+        );
     }
 }

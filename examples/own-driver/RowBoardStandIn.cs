@@ -13,7 +13,10 @@ internal sealed class RowBoardStandIn(IIrsBoard surface)
         switch (line.Split(' '))
         {
             case ["ROW", var row, var digits]:
-                digits.Select(digit => (byte)(digit - '0')).ToArray().CopyTo(_staged, int.Parse(row, CultureInfo.InvariantCulture) * digits.Length);
+                digits
+                    .Select(digit => (byte)(digit - '0'))
+                    .ToArray()
+                    .CopyTo(_staged, int.Parse(row, CultureInfo.InvariantCulture) * digits.Length);
                 break;
             case ["LATCH"]:
                 surface.SetPattern(_staged, CancellationToken.None);

@@ -19,7 +19,8 @@ internal static class Program
         var invocation = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
         try
         {
-            var parsed = CreateRoot().Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+            var parsed = CreateRoot()
+                .Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
             return parsed.Errors.OrderBy(error => error.SymbolResult is not ArgumentResult).ToArray() is [var first, ..]
                 ? Fail(ExitCode.BadInput, $"{first.Message} Add --help to see the usage.")
                 : await parsed.InvokeAsync(invocation, interruption.Token);
@@ -36,31 +37,33 @@ internal static class Program
         }
     }
 
-    private static RootCommand CreateRoot() => new("Federated learning over the air, helped by a reflecting surface (IRS).")
-    {
-        RunCommand.Create(),
-        AggregateCommand.Create(),
-        InitCommand.Create(),
-        DoctorCommand.Create(),
-        CalibrateCommand.Create(),
-        PlanCommand.Create(),
-        ElementsCommand.Create(),
-        IrsCommand.Create(),
-        EmulateCommand.Create(),
-        ReplayCommand.Create(),
-        SweepCommands.CreateSweep(),
-        SweepCommands.CreateReproduce(),
-        DataCommand.Create(),
-    };
+    private static RootCommand CreateRoot() =>
+        new("Federated learning over the air, helped by a reflecting surface (IRS).")
+        {
+            RunCommand.Create(),
+            AggregateCommand.Create(),
+            InitCommand.Create(),
+            DoctorCommand.Create(),
+            CalibrateCommand.Create(),
+            PlanCommand.Create(),
+            ElementsCommand.Create(),
+            IrsCommand.Create(),
+            EmulateCommand.Create(),
+            ReplayCommand.Create(),
+            SweepCommands.CreateSweep(),
+            SweepCommands.CreateReproduce(),
+            DataCommand.Create(),
+        };
 
-    private static (int ExitCode, string Message)? Explain(Exception failure) => failure switch
-    {
-        AggregateException { InnerException: { } inner } => Explain(inner),
-        OperationCanceledException => (ExitCode.Interrupted, "interrupted."),
-        DeviceFaultException => (ExitCode.DeviceFault, failure.Message),
-        InvalidInputException or IOException or UnauthorizedAccessException => (ExitCode.BadInput, failure.Message),
-        _ => null,
-    };
+    private static (int ExitCode, string Message)? Explain(Exception failure) =>
+        failure switch
+        {
+            AggregateException { InnerException: { } inner } => Explain(inner),
+            OperationCanceledException => (ExitCode.Interrupted, "interrupted."),
+            DeviceFaultException => (ExitCode.DeviceFault, failure.Message),
+            InvalidInputException or IOException or UnauthorizedAccessException => (ExitCode.BadInput, failure.Message),
+            _ => null,
+        };
 
     private static int Fail(int exitCode, string message)
     {

@@ -16,7 +16,8 @@ internal sealed class ProgressDisplay : IDisposable, ILogEventSink
     private (string Stage, long Tenth) _printed;
     private int _drawnLength;
 
-    public ProgressDisplay() => Observer = new Observer(new LoggerConfiguration().MinimumLevel.Warning().WriteTo.Sink(this).CreateLogger(), Report);
+    public ProgressDisplay() =>
+        Observer = new Observer(new LoggerConfiguration().MinimumLevel.Warning().WriteTo.Sink(this).CreateLogger(), Report);
 
     /// <summary>Shows progress and warnings here.</summary>
     public Observer Observer { get; }

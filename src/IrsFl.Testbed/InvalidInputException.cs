@@ -6,10 +6,10 @@ namespace IrsFl.Testbed;
 public sealed class InvalidInputException(string message, Exception? innerException = null) : Exception(message, innerException)
 {
     internal static void At(string place, Action work) => At(place, () =>
-    {
-        work();
-        return true;
-    });
+        {
+            work();
+            return true;
+        });
 
     /// <summary>Does work that does not know where its input came from, and names that place in its errors.</summary>
     internal static T At<T>(string place, Func<T> work)

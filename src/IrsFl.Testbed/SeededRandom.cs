@@ -40,7 +40,9 @@ internal sealed class SeededRandom
     {
         while (true)
         {
-            double x = NextUniform(-1, 1), y = NextUniform(-1, 1), radiusSquared = (x * x) + (y * y);
+            double x = NextUniform(-1, 1),
+                y = NextUniform(-1, 1),
+                radiusSquared = (x * x) + (y * y);
             if (radiusSquared is > 0 and < 1)
             {
                 var scale = Math.Sqrt(-Math.Log(radiusSquared) / radiusSquared);

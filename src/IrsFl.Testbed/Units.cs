@@ -17,7 +17,8 @@ internal static class Units
     public static double Power(this Complex value) => (value.Real * value.Real) + (value.Imaginary * value.Imaginary);
 
     /// <summary>The sum of the squared magnitudes.</summary>
-    public static double Energy(ReadOnlySpan<Complex> values) => TensorPrimitives.SumOfSquares(MemoryMarshal.Cast<Complex, double>(values));
+    public static double Energy(ReadOnlySpan<Complex> values) =>
+        TensorPrimitives.SumOfSquares(MemoryMarshal.Cast<Complex, double>(values));
 
     /// <summary>The sum of left times the conjugate of right.</summary>
     public static Complex InnerProduct(ReadOnlySpan<Complex> left, ReadOnlySpan<Complex> right)

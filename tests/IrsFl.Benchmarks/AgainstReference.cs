@@ -15,19 +15,30 @@ internal static class AgainstReference
     {
         var speedUps = new List<double>();
         Console.WriteLine("case       scheme    lifted (s)  direct (ms)  speed-up  direct less DC (dB)  less best known (dB)");
-        foreach (var (name, schemes) in JsonNode.Parse(File.ReadAllText(Path.Combine(data, "plan-cases/reference.json")))!.AsObject())
+        foreach (
+            var (name, schemes) in JsonNode.Parse(File.ReadAllText(Path.Combine(data, "plan-cases/reference.json")))!.AsObject()
+        )
         {
             var path = Path.Combine(data, "plan-cases", name + ".json");
             var file = ChannelFile.Load(path);
             foreach (var (scheme, known) in schemes!.AsObject())
             {
-                var lifted = JsonNode.Parse(Output(Python, "-B", Path.Combine(data, "reference/lifted.py"), path, scheme, $"{known!["total"]}"))!;
-                var options = new PlanOptions(Enum.Parse<WeightScheme>(scheme, ignoreCase: true)) { Beta = file.Beta, Total = (double)known["total"]! };
+                var lifted = JsonNode.Parse(
+                    Output(Python, "-B", Path.Combine(data, "reference/lifted.py"), path, scheme, $"{known!["total"]}")
+                )!;
+                var options = new PlanOptions(Enum.Parse<WeightScheme>(scheme, ignoreCase: true))
+                {
+                    Beta = file.Beta,
+                    Total = (double)known["total"]!,
+                };
                 var objectiveDb = 0.0;
                 var seconds = Timing.WarmSeconds(() => objectiveDb = new Planner(file.Channels).Solve(options).ObjectiveDb);
                 speedUps.Add((double)lifted["seconds"]! / seconds);
-                Console.WriteLine(FormattableString.Invariant(
-                    $"{name,-10} {scheme,-8} {(double)lifted["seconds"]!,11:F1} {seconds * 1e3,12:F1} {speedUps[^1],9:F0} {objectiveDb - (double)lifted["dcDb"]!,20:F3} {objectiveDb - (double)known["bestKnownDb"]!,21:F3}"));
+                Console.WriteLine(
+                    FormattableString.Invariant(
+                        $"{name,-10} {scheme,-8} {(double)lifted["seconds"]!,11:F1} {seconds * 1e3,12:F1} {speedUps[^1],9:F0} {objectiveDb - (double)lifted["dcDb"]!,20:F3} {objectiveDb - (double)known["bestKnownDb"]!,21:F3}"
+                    )
+                );
             }
         }
 
@@ -37,12 +48,32 @@ internal static class AgainstReference
     public static void PaperRun(string data, string tool)
     {
         var scratch = Directory.CreateTempSubdirectory();
-        var pairs = Enumerable.Range(0, 3).Select(trial => (
-            Reference: Timing.Seconds(() => Output(Python, "-B", Path.Combine(data, "reference/paper_run.py"))),
-            Ours: Timing.Seconds(() => Output(tool, "run", "paper", "--data", Path.Combine(data, "mnist"), "--set", "aggregation.scheme=weights", "--out", Path.Combine(scratch.FullName, $"{trial}"))))).ToArray();
+        var pairs = Enumerable
+            .Range(0, 3)
+            .Select(trial =>
+                (
+                    Reference: Timing.Seconds(() => Output(Python, "-B", Path.Combine(data, "reference/paper_run.py"))),
+                    Ours: Timing.Seconds(() =>
+                        Output(
+                            tool,
+                            "run",
+                            "paper",
+                            "--data",
+                            Path.Combine(data, "mnist"),
+                            "--set",
+                            "aggregation.scheme=weights",
+                            "--out",
+                            Path.Combine(scratch.FullName, $"{trial}")
+                        )
+                    )
+                )
+            )
+            .ToArray();
         scratch.Delete(recursive: true);
         var (reference, ours) = (pairs.Select(pair => pair.Reference).Median(), pairs.Select(pair => pair.Ours).Median());
-        Console.WriteLine(FormattableString.Invariant($"paper_run.py {reference:F1} s, irsfl {ours:F1} s: {reference / ours:F1} times faster"));
+        Console.WriteLine(
+            FormattableString.Invariant($"paper_run.py {reference:F1} s, irsfl {ours:F1} s: {reference / ours:F1} times faster")
+        );
     }
 
     private static string Output(string program, params string[] arguments)

@@ -8,7 +8,13 @@ namespace IrsFl.EndToEnd.Tests;
 public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
 {
     private static readonly string[] Quick = Set(
-        "nodes.count=4", "simulation.switching_time_s=0", "calibration.group_rows=2", "calibration.group_columns=2", "training.images=600", "training.rounds=40");
+        "nodes.count=4",
+        "simulation.switching_time_s=0",
+        "calibration.group_rows=2",
+        "calibration.group_columns=2",
+        "training.images=600",
+        "training.rounds=40"
+    );
 
     [Theory]
     [InlineData("opensourceris", "1")]
@@ -26,8 +32,13 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         var remote = Path.Combine(TestData.RepositoryRoot, "artifacts/soapyremote/usr");
         Needs.Files("SoapyRemote and dbus", $"{remote}/bin/SoapySDRServer", "/usr/bin/dbus-daemon");
         Emulate("--channels", "2");
-        Folder.Write("remote.toml", File.ReadAllText(Folder["virtual.toml"]).Replace("driver=irsfl", "driver=remote,remote=tcp://127.0.0.1:55132,remote:prot=tcp,remote:driver=irsfl"));
-        InOwnNetwork($"""
+        Folder.Write(
+            "remote.toml",
+            File.ReadAllText(Folder["virtual.toml"])
+                .Replace("driver=irsfl", "driver=remote,remote=tcp://127.0.0.1:55132,remote:prot=tcp,remote:driver=irsfl")
+        );
+        InOwnNetwork(
+            $"""
             export SOAPY_SDR_PLUGIN_PATH="$SOAPY_SDR_PLUGIN_PATH:$(echo '{remote}'/lib/*/SoapySDR/modules0.8)" DBUS_SYSTEM_BUS_ADDRESS="unix:path=$PWD/bus"
             dbus-daemon --session --nofork --address="$DBUS_SYSTEM_BUS_ADDRESS" >bus.log 2>&1 & bus=$!
             trap 'kill $server $bus; wait' EXIT
@@ -35,7 +46,8 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             '{remote}/bin/SoapySDRServer' --bind=127.0.0.1:55132 >server.log 2>&1 & server=$!
             for i in $(seq 200); do ss -ltn | grep -q 55132 && break; sleep 0.05; done
             '{Executable}' run remote.toml --set radio.lead_time_s=0.04 --out real
-            """);
+            """
+        );
         Assert.Contains("accept", File.ReadAllText(Folder["server.log"]));
         AssertMatchesInProcess();
     }
@@ -45,7 +57,9 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
     {
         Needs.Files("soapysdr-tools and python3-soapysdr", "/usr/bin/SoapySDRUtil", "/usr/lib/python3/dist-packages/SoapySDR.py");
         Emulate(Set("simulation.direct_loss_db=0"));
-        Folder.Write("tone.py", """
+        Folder.Write(
+            "tone.py",
+            """
             import numpy as np, SoapySDR as S
             node, server = (S.Device(f'driver=irsfl,serial={name}') for name in ('node1', 'receiver'))
             tx, rx = node.setupStream(S.SOAPY_SDR_TX, 'CF32'), server.setupStream(S.SOAPY_SDR_RX, 'CF32')
@@ -56,8 +70,11 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             for packet in range(50):
                 node.writeStream(tx, [tone], 4096, 0 if packet else S.SOAPY_SDR_HAS_TIME, start)
             print('read', server.readStream(rx, [heard], 4096, timeoutUs=2_000_000).ret, 'bin', abs(np.fft.fft(heard)).argmax())
-            """);
-        var shown = InOwnNetwork("SoapySDRUtil --find=driver=irsfl; SoapySDRUtil --probe=driver=irsfl,serial=receiver; /usr/bin/python3 tone.py");
+            """
+        );
+        var shown = InOwnNetwork(
+            "SoapySDRUtil --find=driver=irsfl; SoapySDRUtil --probe=driver=irsfl,serial=receiver; /usr/bin/python3 tone.py"
+        );
         Assert.All(["serial = node3", "Timestamps: YES", "5530 MHz", "read 4096 bin 256"], word => Assert.Contains(word, shown));
     }
 
@@ -90,7 +107,16 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
     [Fact]
     public void A_missing_library_gets_an_install_hint_and_a_Pluto_a_reason()
     {
-        string[] Bench(string driver) => ["doctor", .. Set("radio.driver=soapy", "irs.enabled=false", $"nodes.devices=driver={driver}", $"receiver.device=driver={driver}")];
+        string[] Bench(string driver) =>
+            [
+                "doctor",
+                .. Set(
+                    "radio.driver=soapy",
+                    "irs.enabled=false",
+                    $"nodes.devices=driver={driver}",
+                    $"receiver.device=driver={driver}"
+                ),
+            ];
         string Doctor(string driver)
         {
             var start = Describe(Bench(driver));
@@ -116,16 +142,30 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
     private string InOwnNetwork(string script)
     {
         string[] unshare = Environment.IsPrivilegedProcess ? ["-n"] : ["-rn"];
-        Assert.SkipUnless(Subprocess.Run("unshare", [.. unshare, "ip", "link"]).ExitCode == 0, "No network namespace can be made here.");
+        Assert.SkipUnless(
+            Subprocess.Run("unshare", [.. unshare, "ip", "link"]).ExitCode == 0,
+            "No network namespace can be made here."
+        );
         var exports = Lines("virtual.toml").Single(line => line.Contains("export ", StringComparison.Ordinal))[1..];
-        return Subprocess.Run(Subprocess.Describe("unshare", [.. unshare, "bash", "-ec", $"ip link set lo up\n{exports}\n{script}"], Folder.Root)).Succeeded().Output;
+        return Subprocess
+            .Run(
+                Subprocess.Describe(
+                    "unshare",
+                    [.. unshare, "bash", "-ec", $"ip link set lo up\n{exports}\n{script}"],
+                    Folder.Root
+                )
+            )
+            .Succeeded()
+            .Output;
     }
 
     private void AssertMatchesInProcess()
     {
         Run(["run", .. Quick, "--out", "simulated"]).Succeeded();
         var (real, simulated) = (Json("real/summary.json"), Json("simulated/summary.json"));
-        output.WriteLine($"FIGURE NMSE {real["nmseDb"]} dB through the drivers, {simulated["nmseDb"]} dB in process, {real["retries"]} retries");
+        output.WriteLine(
+            $"FIGURE NMSE {real["nmseDb"]} dB through the drivers, {simulated["nmseDb"]} dB in process, {real["retries"]} retries"
+        );
         Assert.Equal((double)simulated["nmseDb"]!, (double)real["nmseDb"]!, 1.5);
         Assert.Equal((double)real["idealAccuracy"]!, (double)real["accuracy"]!, 0.02);
         Assert.True((bool)real["simulated"]!);

@@ -24,7 +24,8 @@ internal sealed class FileServer : IDisposable
                     // The request's headers.
                 }
 
-                var head = $"HTTP/1.1 {(content is null ? "404 Not Found" : "200 OK")}\r\nConnection: close\r\nContent-Length: {(content?.Length ?? 0) + missingBytes}\r\n\r\n";
+                var head =
+                    $"HTTP/1.1 {(content is null ? "404 Not Found" : "200 OK")}\r\nConnection: close\r\nContent-Length: {(content?.Length ?? 0) + missingBytes}\r\n\r\n";
                 await client.GetStream().WriteAsync((byte[])[.. Encoding.ASCII.GetBytes(head), .. content ?? []]);
             }
         });

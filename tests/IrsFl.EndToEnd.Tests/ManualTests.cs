@@ -9,8 +9,10 @@ public sealed class ManualTests : ToolTest
 {
     public static TheoryData<string> PagesWithCommands => [.. Pages.Where(page => Blocks(page, "sh").Any())];
 
-    private static IEnumerable<string> Pages => new[] { "", "docs", "calibration", "firmware-protocol", "soapy-module" }
-        .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md")).Select(path => Path.GetRelativePath(TestData.RepositoryRoot, path));
+    private static IEnumerable<string> Pages =>
+        new[] { "", "docs", "calibration", "firmware-protocol", "soapy-module" }
+            .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md"))
+            .Select(path => Path.GetRelativePath(TestData.RepositoryRoot, path));
 
     // Every 'sh' block runs as written, but on tiny images for two rounds, with an emulated board and a local mirror.
     [Theory]
@@ -27,11 +29,15 @@ public sealed class ManualTests : ToolTest
         using var link = new BoardEndpoint(Folder["ttyUSB1"], new LinkFirmware(16, 16, 1, _ => { }), faults);
         WriteImages(Folder["cache/data/mnist"]);
         WriteImages(Folder["cache/data/fashion-mnist"]);
-        Array.ForEach(["off", "on", "plate"], name => Folder.Write($"{name}.s1p", $"# GHz S MA R 50\n5 0.5 {60 * name.Length}\n6 0.5 {60 * name.Length}\n"));
+        Array.ForEach(["off", "on", "plate"], name =>
+            Folder.Write($"{name}.s1p", $"# GHz S MA R 50\n5 0.5 {60 * name.Length}\n6 0.5 {60 * name.Length}\n")
+        );
         Directory.CreateSymbolicLink(Folder["calibration"], Path.Combine(TestData.RepositoryRoot, "calibration"));
         Directory.CreateDirectory(Folder["bin"]);
         File.CreateSymbolicLink(Folder["bin/python3"], "/usr/bin/python3");
-        Folder.Write("bin/irsfl", $"""
+        Folder.Write(
+            "bin/irsfl",
+            $"""
             #!/bin/bash
             case "$1 $2" in
               *--help | "sweep merge") ;;
@@ -39,10 +45,24 @@ public sealed class ManualTests : ToolTest
               run* | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
             esac
             exec '{Executable}' "$@"
-            """);
-        var start = Subprocess.Describe("bash", ["-ec", $"chmod +x bin/irsfl\ntrap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n{script.Replace("/dev/ttyUSB", "./ttyUSB")}"], Folder.Root);
-        (start.Environment["PATH"], start.Environment["no_proxy"]) = ($"{Folder["bin"]}:{start.Environment["PATH"]}", "127.0.0.1");
-        (start.Environment["IRSFL_CACHE"], start.Environment["PYTHONPATH"]) = (Folder["cache"], Path.Combine(TestData.RepositoryRoot, "python"));
+            """
+        );
+        var start = Subprocess.Describe(
+            "bash",
+            [
+                "-ec",
+                $"chmod +x bin/irsfl\ntrap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n{script.Replace("/dev/ttyUSB", "./ttyUSB")}",
+            ],
+            Folder.Root
+        );
+        (start.Environment["PATH"], start.Environment["no_proxy"]) = (
+            $"{Folder["bin"]}:{start.Environment["PATH"]}",
+            "127.0.0.1"
+        );
+        (start.Environment["IRSFL_CACHE"], start.Environment["PYTHONPATH"]) = (
+            Folder["cache"],
+            Path.Combine(TestData.RepositoryRoot, "python")
+        );
         Assert.NotEmpty(Subprocess.Run(start).Succeeded().Output);
     }
 
@@ -51,22 +71,47 @@ public sealed class ManualTests : ToolTest
         Assert.NotEmpty(Pages.SelectMany(page => Blocks(page, "toml").Select(toml => Bench.Parse(toml, page, []))).ToArray());
 
     [Fact]
-    public void Links_lead_to_files() => Assert.All(Pages, page => Assert.All(
-        Regex.Matches(Text(page), @"\]\((?!http)([^)#]+)"), link => Assert.True(Path.Exists(Path.Combine(TestData.RepositoryRoot, Path.GetDirectoryName(page)!, link.Groups[1].Value)), link.Value)));
+    public void Links_lead_to_files() =>
+        Assert.All(Pages, page =>
+            Assert.All(Regex.Matches(Text(page), @"\]\((?!http)([^)#]+)"), link =>
+                Assert.True(
+                    Path.Exists(Path.Combine(TestData.RepositoryRoot, Path.GetDirectoryName(page)!, link.Groups[1].Value)),
+                    link.Value
+                )
+            )
+        );
 
     [Fact]
-    public void Keys_that_the_manual_names_exist() => Assert.All(
-        Pages.SelectMany(page => Regex.Matches(Text(page), @"\b(radio|nodes|receiver|irs|calibration|aggregation|training|bounds|simulation)\.(?!md|json|svg)[a-z][a-z_0-9]+")),
-        name => Assert.Contains(name.Value, BenchKey.All.Select(key => key.Name)));
+    public void Keys_that_the_manual_names_exist() =>
+        Assert.All(
+            Pages.SelectMany(page =>
+                Regex.Matches(
+                    Text(page),
+                    @"\b(radio|nodes|receiver|irs|calibration|aggregation|training|bounds|simulation)\.(?!md|json|svg)[a-z][a-z_0-9]+"
+                )
+            ),
+            name => Assert.Contains(name.Value, BenchKey.All.Select(key => key.Name))
+        );
 
     [Fact]
     public void Every_command_has_help_with_an_example()
     {
-        IEnumerable<string[]> Within(string[] command) => Regex.Matches(Run([.. command, "--help"]).Succeeded().Output.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0] ?? "", @"(?m)^  (\w+)")
-            .SelectMany(match => Within([.. command, match.Groups[1].Value]).Prepend([.. command, match.Groups[1].Value]));
+        IEnumerable<string[]> Within(string[] command) =>
+            Regex
+                .Matches(
+                    Run([.. command, "--help"]).Succeeded().Output.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0]
+                        ?? "",
+                    @"(?m)^  (\w+)"
+                )
+                .SelectMany(match => Within([.. command, match.Groups[1].Value]).Prepend([.. command, match.Groups[1].Value]));
         var commands = Within([]).ToArray();
         Assert.InRange(commands.Length, 22, 99);
-        Assert.All(commands, command => Assert.Contains($"Example:\n  irsfl {string.Join(' ', command)}", Run([.. command, "--help"]).Output.ReplaceLineEndings("\n")));
+        Assert.All(commands, command =>
+            Assert.Contains(
+                $"Example:\n  irsfl {string.Join(' ', command)}",
+                Run([.. command, "--help"]).Output.ReplaceLineEndings("\n")
+            )
+        );
     }
 
     private static string Text(string page) => File.ReadAllText(Path.Combine(TestData.RepositoryRoot, page));

@@ -19,7 +19,11 @@ public sealed class PackageTests : ToolTest
     {
         Assert.InRange(new FileInfo(Directory.GetFiles(Packages, "irsfl.?.*.nupkg").Max()!).Length, 1, 10_000_000);
         Dotnet("tool", "install", "irsfl", "--tool-path", "tools", "--source", Packages);
-        var start = Subprocess.Describe(Folder["tools/irsfl"], ["run", "--rounds", "2", .. Set("simulation.tx_power_dbm=-10.5"), "--out", "Größe 1"], Directory.CreateDirectory(Folder["mes expériences"]).FullName);
+        var start = Subprocess.Describe(
+            Folder["tools/irsfl"],
+            ["run", "--rounds", "2", .. Set("simulation.tx_power_dbm=-10.5"), "--out", "Größe 1"],
+            Directory.CreateDirectory(Folder["mes expériences"]).FullName
+        );
         (start.Environment["LANG"], start.Environment["LC_ALL"]) = ("de_DE.UTF-8", "de_DE.UTF-8");
         Assert.Matches(@"accuracy over the air +0\.\d{4}", Subprocess.Run(start).Succeeded().Output);
         Assert.Contains("tx_power_dbm = -10.5", Lines("mes expériences/Größe 1/bench.toml"));
@@ -35,9 +39,17 @@ public sealed class PackageTests : ToolTest
         }
 
         // A package folder of its own, or a copy of this version that NuGet cached earlier would be used.
-        Dotnet("build", Path.Combine(TestData.RepositoryRoot, "examples/own-driver"), "--artifacts-path", Folder["built"], $"-p:RestorePackagesPath={Folder["packages"]}", "--disable-build-servers");
+        Dotnet(
+            "build",
+            Path.Combine(TestData.RepositoryRoot, "examples/own-driver"),
+            "--artifacts-path",
+            Folder["built"],
+            $"-p:RestorePackagesPath={Folder["packages"]}",
+            "--disable-build-servers"
+        );
         Assert.Matches(@"round 40: .* error 0\.00\d+\s*$", Dotnet(Folder["built/bin/OwnDriver/debug/OwnDriver.dll"]));
     }
 
-    private string Dotnet(params string[] arguments) => Subprocess.Run(Subprocess.Describe("dotnet", arguments, Folder.Root)).Succeeded().Output;
+    private string Dotnet(params string[] arguments) =>
+        Subprocess.Run(Subprocess.Describe("dotnet", arguments, Folder.Root)).Succeeded().Output;
 }

@@ -14,24 +14,52 @@ public sealed class RunTests : ToolTest
         Assert.InRange((double)summary["nmseDb"]!, (double)summary["predictedNmseDb"]!, -22);
         Assert.InRange((double)summary["irsGainDb"]!, 8, 30);
         Assert.InRange((double)summary["planGapDb"]!, 0, 2);
-        Assert.Equal((double)summary["accuracy"]!, double.Parse(Python("numpy", """
-            import gzip, numpy as np
-            read = lambda name, skip: np.frombuffer(gzip.open(f'{sys.argv[1]}/t10k-{name}-ubyte.gz').read(), np.uint8, offset=skip)
-            print(((read('images-idx3', 16).reshape(-1, 784) @ np.load('a/model.npy')).argmax(1) == read('labels-idx1', 8)).mean())
-            """, TestData.External("mnist")), System.Globalization.CultureInfo.InvariantCulture), 0.0003);
+        Assert.Equal(
+            (double)summary["accuracy"]!,
+            double.Parse(
+                Python(
+                    "numpy",
+                    """
+                    import gzip, numpy as np
+                    read = lambda name, skip: np.frombuffer(gzip.open(f'{sys.argv[1]}/t10k-{name}-ubyte.gz').read(), np.uint8, offset=skip)
+                    print(((read('images-idx3', 16).reshape(-1, 784) @ np.load('a/model.npy')).argmax(1) == read('labels-idx1', 8)).mean())
+                    """,
+                    TestData.External("mnist")
+                ),
+                System.Globalization.CultureInfo.InvariantCulture
+            ),
+            0.0003
+        );
     }
 
     [Fact]
     public void A_run_is_labelled_complete_repeatable_from_its_own_bench_file_and_never_overwritten()
     {
         const string Name = "<b>[red]é.toml";
-        Run(["init", Name, .. Small, .. Set("bounds.mu=0", "bounds.rho=100", "bounds.gamma1=1", "bounds.gamma2=1", "bounds.initial_gap=2")]).Succeeded();
+        Run([
+                "init",
+                Name,
+                .. Small,
+                .. Set("bounds.mu=0", "bounds.rho=100", "bounds.gamma1=1", "bounds.gamma2=1", "bounds.initial_gap=2"),
+            ])
+            .Succeeded();
         var first = Run("run", Name, "--rounds", "5", "--seed", "7", "--out", "a").Succeeded();
         Assert.All([Name, "simulated", "synthetic"], word => Assert.Contains(word, first.Output));
         Assert.DoesNotContain(first.Errors + first.Output, letter => letter is '\r' or '\e');
         Assert.Equal(
-            ["bench.toml", "calibration.json", "checkpoint.json", "log.jsonl", "model.npy", "report.html", "rounds.csv", "run.json", "summary.json"],
-            Directory.GetFiles(Folder["a"]).Select(Path.GetFileName).Order());
+            [
+                "bench.toml",
+                "calibration.json",
+                "checkpoint.json",
+                "log.jsonl",
+                "model.npy",
+                "report.html",
+                "rounds.csv",
+                "run.json",
+                "summary.json",
+            ],
+            Directory.GetFiles(Folder["a"]).Select(Path.GetFileName).Order()
+        );
         var report = File.ReadAllText(Folder["a/report.html"]);
         Assert.All(["&lt;b&gt;[red]", "<svg", "vacuous: lambda", "synthetic"], word => Assert.Contains(word, report));
         Assert.DoesNotMatch("<b>|<script|src=|href=|NaN", report);
@@ -45,7 +73,16 @@ public sealed class RunTests : ToolTest
     [Fact]
     public void A_device_fault_keeps_the_finished_rounds_for_a_resume()
     {
-        Run(["run", .. Small, .. Set("simulation.carrier_offsets_hz=0,200", "simulation.fault_round=3"), "--rounds", "4", "--out", "a"]).Failed(3, "Round 3", "node 1 has a carrier offset", "--resume");
+        Run([
+                "run",
+                .. Small,
+                .. Set("simulation.carrier_offsets_hz=0,200", "simulation.fault_round=3"),
+                "--rounds",
+                "4",
+                "--out",
+                "a",
+            ])
+            .Failed(3, "Round 3", "node 1 has a carrier offset", "--resume");
         Assert.Equal(3, Lines("a/rounds.csv").Length);
         Run(["run", "--resume", "a", .. Set("simulation.carrier_offsets_hz=[]")]).Succeeded();
         Run(["run", .. Small, "--rounds", "4", "--out", "sound"]).Succeeded();
@@ -57,7 +94,17 @@ public sealed class RunTests : ToolTest
     public void Killed_at_20_random_moments_a_run_ends_with_every_round_once_and_the_same_model()
     {
         WriteImages(Folder["images"]);
-        string[] run = ["run", .. Small, .. Set("aggregation.scheme=auto", "simulation.moved_node=1", "simulation.fault_round=12"), "--data", "images", "--rounds", "400", "--record"];
+        string[] run =
+        [
+            "run",
+            .. Small,
+            .. Set("aggregation.scheme=auto", "simulation.moved_node=1", "simulation.fault_round=12"),
+            "--data",
+            "images",
+            "--rounds",
+            "400",
+            "--record",
+        ];
         Run([.. run, "--out", "whole"]).Succeeded();
         var random = new Random(1);
         for (var kill = 0; kill < 20; kill++)
@@ -75,7 +122,9 @@ public sealed class RunTests : ToolTest
         Run("run", "--resume", "cut").Succeeded();
         Assert.Equal(401, Lines("cut/rounds.csv").Length);
         Assert.Equal(1, (int)Json("cut/summary.json")["recalibrations"]!);
-        Assert.All(["rounds.csv", "model.npy", "summary.json"], name => Assert.Equal(File.ReadAllBytes(Folder[$"whole/{name}"]), File.ReadAllBytes(Folder[$"cut/{name}"])));
+        Assert.All(["rounds.csv", "model.npy", "summary.json"], name =>
+            Assert.Equal(File.ReadAllBytes(Folder[$"whole/{name}"]), File.ReadAllBytes(Folder[$"cut/{name}"]))
+        );
         Assert.Contains("All 400 aggregates", Run("replay", "cut").Succeeded().Output);
     }
 
@@ -85,18 +134,27 @@ public sealed class RunTests : ToolTest
         Run(["run", .. Small, .. Set("aggregation.max_burst_symbols=50"), "--rounds", "3", "--record", "--out", "a"]).Succeeded();
         Run("replay", "a", "--out", "again").Succeeded();
         double[][] steps = [.. Directory.GetFiles(Folder["again"]).Select(NpyReader.ReadFlat)];
-        Assert.All(NpyReader.ReadFlat(Folder["a/model.npy"]), (weight, i) => Assert.Equal(-0.01 * steps.Sum(step => step[(i % 10 * 784) + (i / 10)]), weight, 1e-15));
-        Assert.Equal("['calibration', 'data', 'sounding'] [1, 2, 3]\n", Python("jsonschema", """
-            import glob, json, jsonschema
-            notes = []
-            for path in glob.glob('a/recording/*.sigmf-meta'):
-                meta = json.load(open(path))
-                jsonschema.validate(meta, json.load(open(sys.argv[1])))
-                assert os.path.getsize(path.replace('-meta', '-data')) == 8 * sum(note['core:sample_count'] for note in meta['annotations'])
-                notes += meta['annotations']
-            assert all(len(note['irsfl:pattern']) == 4 for note in notes)
-            print(sorted({note['irsfl:purpose'] for note in notes}), sorted({note['irsfl:round'] for note in notes}))
-            """, TestData.External("samples/sigmf/sigmf-schema.json")));
+        Assert.All(NpyReader.ReadFlat(Folder["a/model.npy"]), (weight, i) =>
+            Assert.Equal(-0.01 * steps.Sum(step => step[(i % 10 * 784) + (i / 10)]), weight, 1e-15)
+        );
+        Assert.Equal(
+            "['calibration', 'data', 'sounding'] [1, 2, 3]\n",
+            Python(
+                "jsonschema",
+                """
+                import glob, json, jsonschema
+                notes = []
+                for path in glob.glob('a/recording/*.sigmf-meta'):
+                    meta = json.load(open(path))
+                    jsonschema.validate(meta, json.load(open(sys.argv[1])))
+                    assert os.path.getsize(path.replace('-meta', '-data')) == 8 * sum(note['core:sample_count'] for note in meta['annotations'])
+                    notes += meta['annotations']
+                assert all(len(note['irsfl:pattern']) == 4 for note in notes)
+                print(sorted({note['irsfl:purpose'] for note in notes}), sorted({note['irsfl:round'] for note in notes}))
+                """,
+                TestData.External("samples/sigmf/sigmf-schema.json")
+            )
+        );
 
         var samples = File.ReadAllBytes(Folder["a/recording/round-0002.sigmf-data"]);
         Array.Clear(samples, samples.Length - 10_000, 80);
@@ -118,7 +176,10 @@ public sealed class RunTests : ToolTest
     {
         Needs.Linux();
         WriteImages(Folder["images"]);
-        File.WriteAllBytes(Folder["images/train-images-idx3-ubyte"], File.ReadAllBytes(Folder["images/train-images-idx3-ubyte"])[..^1]);
+        File.WriteAllBytes(
+            Folder["images/train-images-idx3-ubyte"],
+            File.ReadAllBytes(Folder["images/train-images-idx3-ubyte"])[..^1]
+        );
         Run(["run", .. arguments.Split(' ')]).Failed(2, place, cause);
         Assert.Empty(Directory.GetFiles(Folder.Root, "run.json", SearchOption.AllDirectories));
     }
@@ -126,20 +187,42 @@ public sealed class RunTests : ToolTest
     [Fact]
     public void A_calibration_is_read_by_plan_run_and_NumPy_and_refused_elsewhere()
     {
-        Assert.Contains("Dead or stuck elements: 5 (", Run(["calibrate", .. Small, .. Set("simulation.dead_elements=5"), "--out", "room.json"]).Succeeded().Output);
-        File.WriteAllText(Folder["plan.json"], Run("plan", "room.json", "--scheme", "weights", "--total", "2.5", "--bound", "--json").Succeeded().Output);
+        Assert.Contains(
+            "Dead or stuck elements: 5 (",
+            Run(["calibrate", .. Small, .. Set("simulation.dead_elements=5"), "--out", "room.json"]).Succeeded().Output
+        );
+        File.WriteAllText(
+            Folder["plan.json"],
+            Run("plan", "room.json", "--scheme", "weights", "--total", "2.5", "--bound", "--json").Succeeded().Output
+        );
         var plan = Json("plan.json");
         Assert.InRange((double)plan["objectiveDb"]! - (double)plan["lowerBoundDb"]!, 0, 3);
-        Assert.Equal((double)plan["objectiveDb"]!, double.Parse(Python("numpy", """
-            import json, numpy as np
-            room, plan = np.load('room.npz'), json.load(open('plan.json'))
-            assert room['format'] == 'irsfl-channels/1' and room['deadElements'].tolist() == [5] and json.loads(str(room['measurement']))['bench']['simulated']
-            h = room['direct'] + np.einsum('knp,pn->kn', room['cascade'], room['states'][plan['states']])
-            print(10 * np.log10((np.square(plan['weights']) * (1 / abs(h) ** 2).mean(1)).max()))
-            """), System.Globalization.CultureInfo.InvariantCulture), 1e-9);
+        Assert.Equal(
+            (double)plan["objectiveDb"]!,
+            double.Parse(
+                Python(
+                    "numpy",
+                    """
+                    import json, numpy as np
+                    room, plan = np.load('room.npz'), json.load(open('plan.json'))
+                    assert room['format'] == 'irsfl-channels/1' and room['deadElements'].tolist() == [5] and json.loads(str(room['measurement']))['bench']['simulated']
+                    h = room['direct'] + np.einsum('knp,pn->kn', room['cascade'], room['states'][plan['states']])
+                    print(10 * np.log10((np.square(plan['weights']) * (1 / abs(h) ** 2).mean(1)).max()))
+                    """
+                ),
+                System.Globalization.CultureInfo.InvariantCulture
+            ),
+            1e-9
+        );
 
-        Assert.DoesNotContain("calibrating", Run(["run", .. Small, .. Set("simulation.dead_elements=5"), "--rounds", "2", "--calibration", "room.json"]).Succeeded().Errors);
-        Run(["run", .. Small, .. Set("nodes.count=2"), "--calibration", "room.json", "--out", "other"]).Failed(2, "room.json", "number of nodes was 3 and is 2");
+        Assert.DoesNotContain(
+            "calibrating",
+            Run(["run", .. Small, .. Set("simulation.dead_elements=5"), "--rounds", "2", "--calibration", "room.json"])
+                .Succeeded()
+                .Errors
+        );
+        Run(["run", .. Small, .. Set("nodes.count=2"), "--calibration", "room.json", "--out", "other"])
+            .Failed(2, "room.json", "number of nodes was 3 and is 2");
         Assert.False(Directory.Exists(Folder["other"]));
     }
 }

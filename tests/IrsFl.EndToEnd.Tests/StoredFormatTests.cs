@@ -5,7 +5,12 @@ namespace IrsFl.EndToEnd.Tests;
 /// <summary>Files that releases wrote, kept in tests/stored. They are never regenerated: every later version must open them.</summary>
 public sealed class StoredFormatTests : ToolTest
 {
-    public static TheoryData<string> Releases => [.. Directory.GetDirectories(Path.Combine(TestData.RepositoryRoot, "tests/stored")).Select(path => Path.GetFileName(path))];
+    public static TheoryData<string> Releases =>
+        [
+            .. Directory
+                .GetDirectories(Path.Combine(TestData.RepositoryRoot, "tests/stored"))
+                .Select(path => Path.GetFileName(path)),
+        ];
 
     [Theory]
     [MemberData(nameof(Releases))]
@@ -30,7 +35,25 @@ public sealed class StoredFormatTests : ToolTest
         Run("run", "--resume", "run", "--data", "images", "--rounds", "3").Succeeded();
         Assert.Equal(rounds, Lines("run/rounds.csv")[..3]);
         Assert.Equal(0, (int)Json("run/summary.json")["recalibrations"]!);
-        Assert.DoesNotContain("run ", Run("sweep", "paper", "--data", "images", "--rounds", "2", "--seeds", "1-2", "--vary", "simulation.snr_db=50", "--out", "sweep").Succeeded().Errors);
+        Assert.DoesNotContain(
+            "run ",
+            Run(
+                    "sweep",
+                    "paper",
+                    "--data",
+                    "images",
+                    "--rounds",
+                    "2",
+                    "--seeds",
+                    "1-2",
+                    "--vary",
+                    "simulation.snr_db=50",
+                    "--out",
+                    "sweep"
+                )
+                .Succeeded()
+                .Errors
+        );
         Assert.Equal(summary, Lines("sweep/summary.csv"));
     }
 }

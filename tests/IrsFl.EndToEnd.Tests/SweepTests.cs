@@ -5,7 +5,20 @@ namespace IrsFl.EndToEnd.Tests;
 public sealed class SweepTests : ToolTest
 {
     private static readonly string[] Sweep =
-        ["sweep", "paper", "--data", "images", "--rounds", "4", "--seeds", "1-3", "--vary", "simulation.snr_db=40,70", "--vary", "aggregation.scheme=weights,auto"];
+    [
+        "sweep",
+        "paper",
+        "--data",
+        "images",
+        "--rounds",
+        "4",
+        "--seeds",
+        "1-3",
+        "--vary",
+        "simulation.snr_db=40,70",
+        "--vary",
+        "aggregation.scheme=weights,auto",
+    ];
 
     public SweepTests() => WriteImages(Folder["images"]);
 
@@ -17,12 +30,35 @@ public sealed class SweepTests : ToolTest
         Run("sweep", "merge", "one").Failed(2, "6 of 12 runs are missing");
         Run([.. Sweep, "--shard", "2/2", "--out", "two"]).Succeeded();
         Run("sweep", "merge", "one", "two", "--out", "merged").Succeeded();
-        Assert.All(["results.csv", "curves.csv", "summary.csv"], name => Assert.Equal(Lines($"whole/{name}"), Lines($"merged/{name}")));
-        Assert.Equal((13, 49, 5), (Lines("whole/results.csv").Length, Lines("whole/curves.csv").Length, Lines("whole/summary.csv").Length));
+        Assert.All(["results.csv", "curves.csv", "summary.csv"], name =>
+            Assert.Equal(Lines($"whole/{name}"), Lines($"merged/{name}"))
+        );
+        Assert.Equal(
+            (13, 49, 5),
+            (Lines("whole/results.csv").Length, Lines("whole/curves.csv").Length, Lines("whole/summary.csv").Length)
+        );
         Assert.Contains("simulation.snr_db", XDocument.Load(Folder["merged/accuracy.svg"]).Root!.Value);
 
-        Run(["run", "paper", "--data", "images", "--rounds", "4", "--seed", "2", .. Set("simulation.snr_db=40", "aggregation.scheme=auto"), "--out", "single"]).Succeeded();
-        Assert.Single(Lines("whole/results.csv"), line => line.StartsWith($"40,auto,2,{Json("single/summary.json")["accuracy"]},{Json("single/summary.json")["nmseDb"]},", StringComparison.Ordinal));
+        Run([
+                "run",
+                "paper",
+                "--data",
+                "images",
+                "--rounds",
+                "4",
+                "--seed",
+                "2",
+                .. Set("simulation.snr_db=40", "aggregation.scheme=auto"),
+                "--out",
+                "single",
+            ])
+            .Succeeded();
+        Assert.Single(Lines("whole/results.csv"), line =>
+            line.StartsWith(
+                $"40,auto,2,{Json("single/summary.json")["accuracy"]},{Json("single/summary.json")["nmseDb"]},",
+                StringComparison.Ordinal
+            )
+        );
     }
 
     [Fact]

@@ -9,10 +9,12 @@ public abstract class ToolTest : IDisposable
 {
     private readonly List<Process> _started = [];
 
-    internal static string Executable { get; } = Path.Combine(AppContext.BaseDirectory, OperatingSystem.IsWindows() ? "irsfl.exe" : "irsfl");
+    internal static string Executable { get; } =
+        Path.Combine(AppContext.BaseDirectory, OperatingSystem.IsWindows() ? "irsfl.exe" : "irsfl");
 
     /// <summary>A bench that calibrates quickly.</summary>
-    internal static string[] Small => Set("nodes.count=3", "irs.rows=4", "irs.columns=4", "simulation.receiver_antenna_gain_db=24", "training.images=600");
+    internal static string[] Small =>
+        Set("nodes.count=3", "irs.rows=4", "irs.columns=4", "simulation.receiver_antenna_gain_db=24", "training.images=600");
 
     internal static CancellationToken Cancel => TestContext.Current.CancellationToken;
 
@@ -58,9 +60,32 @@ public abstract class ToolTest : IDisposable
         Directory.CreateDirectory(folder);
         foreach (var part in new[] { "train", "t10k" })
         {
-            File.WriteAllBytes(Path.Combine(folder, $"{part}-labels-idx1-ubyte"), [0, 0, 8, 1, 0, 0, 0, 200, .. Enumerable.Range(0, 200).Select(image => (byte)(image % 10))]);
-            File.WriteAllBytes(Path.Combine(folder, $"{part}-images-idx3-ubyte"),
-                [0, 0, 8, 3, 0, 0, 0, 200, 0, 0, 0, 10, 0, 0, 0, 4, .. Enumerable.Range(0, 200 * 40).Select(i => (byte)(i % 40 / 4 == i / 40 % 10 ? 200 : i * 7 % 23))]);
+            File.WriteAllBytes(
+                Path.Combine(folder, $"{part}-labels-idx1-ubyte"),
+                [0, 0, 8, 1, 0, 0, 0, 200, .. Enumerable.Range(0, 200).Select(image => (byte)(image % 10))]
+            );
+            File.WriteAllBytes(
+                Path.Combine(folder, $"{part}-images-idx3-ubyte"),
+                [
+                    0,
+                    0,
+                    8,
+                    3,
+                    0,
+                    0,
+                    0,
+                    200,
+                    0,
+                    0,
+                    0,
+                    10,
+                    0,
+                    0,
+                    0,
+                    4,
+                    .. Enumerable.Range(0, 200 * 40).Select(i => (byte)(i % 40 / 4 == i / 40 % 10 ? 200 : i * 7 % 23)),
+                ]
+            );
         }
     }
 
@@ -78,10 +103,14 @@ public abstract class ToolTest : IDisposable
 
     internal JsonNode Json(string name) => JsonNode.Parse(File.ReadAllText(Folder[name]))!;
 
-    internal string[] Lines(string name) => File.Exists(Folder[name]) ? InputFile.ReadText(Folder[name], 64).Split('\n', StringSplitOptions.RemoveEmptyEntries) : [];
+    internal string[] Lines(string name) =>
+        File.Exists(Folder[name]) ? InputFile.ReadText(Folder[name], 64).Split('\n', StringSplitOptions.RemoveEmptyEntries) : [];
 
     /// <summary>Runs a script in the folder, with the tool in IRSFL and its Python module importable.</summary>
-    internal string Python(string modules, string script, params string[] arguments) => Subprocess.Python(
-        modules, $"import os, sys\nos.chdir(sys.argv.pop(1))\nos.environ['IRSFL'] = sys.argv.pop(1)\nsys.path.insert(0, sys.argv.pop(1))\n{script}",
-        [Folder.Root, Executable, Path.Combine(TestData.RepositoryRoot, "python"), .. arguments]);
+    internal string Python(string modules, string script, params string[] arguments) =>
+        Subprocess.Python(
+            modules,
+            $"import os, sys\nos.chdir(sys.argv.pop(1))\nos.environ['IRSFL'] = sys.argv.pop(1)\nsys.path.insert(0, sys.argv.pop(1))\n{script}",
+            [Folder.Root, Executable, Path.Combine(TestData.RepositoryRoot, "python"), .. arguments]
+        );
 }

@@ -26,7 +26,12 @@ public sealed class ArchitectureTests
     [Theory]
     [MemberData(nameof(Layers))]
     public void Dependencies_point_down_only(string layer) =>
-        Assert.Empty(Users(layer, [.. MayUse.Keys.Append("Experiments").Except([layer, .. MayUse[layer].Split(' ')]).Select(other => Root + other)]));
+        Assert.Empty(
+            Users(
+                layer,
+                [.. MayUse.Keys.Append("Experiments").Except([layer, .. MayUse[layer].Split(' ')]).Select(other => Root + other)]
+            )
+        );
 
     [Theory]
     [InlineData("Aggregation")]
@@ -44,11 +49,26 @@ public sealed class ArchitectureTests
     public void The_search_finds_a_dependency_that_exists() => Assert.NotEmpty(Users("Experiments", Root + "Simulation"));
 
     [Fact]
-    public void Every_namespace_has_a_rule() => Assert.Equal(
-        MayUse.Keys.Append("Experiments").Order(),
-        typeof(Units).Assembly.GetTypes().Select(type => type.Namespace?.Split('.')).OfType<string[]>()
-            .Where(parts => parts is ["IrsFl", "Testbed", _, ..]).Select(parts => parts[2]).Distinct().Order());
+    public void Every_namespace_has_a_rule() =>
+        Assert.Equal(
+            MayUse.Keys.Append("Experiments").Order(),
+            typeof(Units)
+                .Assembly.GetTypes()
+                .Select(type => type.Namespace?.Split('.'))
+                .OfType<string[]>()
+                .Where(parts => parts is ["IrsFl", "Testbed", _, ..])
+                .Select(parts => parts[2])
+                .Distinct()
+                .Order()
+        );
 
     private static IEnumerable<string> Users(string layer, params string[] used) =>
-        Types.InAssembly(typeof(Units).Assembly).That().ResideInNamespace(Root + layer).And().HaveDependencyOnAny(used).GetTypes().Select(type => type.FullName);
+        Types
+            .InAssembly(typeof(Units).Assembly)
+            .That()
+            .ResideInNamespace(Root + layer)
+            .And()
+            .HaveDependencyOnAny(used)
+            .GetTypes()
+            .Select(type => type.FullName);
 }

@@ -14,9 +14,7 @@ internal sealed class Lab : IDisposable
     private readonly BenchDevices _devices;
 
     public Lab(params string[] settings)
-        : this(null, settings)
-    {
-    }
+        : this(null, settings) { }
 
     public Lab(Tampering? tampering, params string[] settings)
     {
@@ -43,24 +41,38 @@ internal sealed class Lab : IDisposable
     public OfdmGrid Grid => Uplink.Control.Link.Grid;
 
     public ElementStates States =>
-        ElementStates.Tabulate(2, Grid.SubcarrierCount, (state, j) => Bench.Profile.States[state].At(5.53e9 + Grid.OffsetsHz(5e6)[j]));
+        ElementStates.Tabulate(2, Grid.SubcarrierCount, (state, j) =>
+            Bench.Profile.States[state].At(5.53e9 + Grid.OffsetsHz(5e6)[j])
+        );
 
     /// <summary>In one cell, in the unit of |h|².</summary>
-    public double TrueNoisePower => Math.Pow(Simulator.Air.NoiseRms * Simulator.Air.Receiver.Gain.Magnitude, 2) * Grid.SubcarrierCount / Grid.FftSize;
+    public double TrueNoisePower =>
+        Math.Pow(Simulator.Air.NoiseRms * Simulator.Air.Receiver.Gain.Magnitude, 2) * Grid.SubcarrierCount / Grid.FftSize;
 
     public static double[][] Gradients(int nodeCount, int length, int seed = 0)
     {
         var random = new SeededRandom(seed, "test gradients");
-        return [.. Enumerable.Range(0, nodeCount).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray())];
+        return
+        [
+            .. Enumerable
+                .Range(0, nodeCount)
+                .Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray()),
+        ];
     }
 
     public static double[] Mean(double[][] gradients, IReadOnlyList<double>? shares = null) =>
-        [.. gradients[0].Select((_, i) => gradients.Select((gradient, node) => gradient[i] * (shares?[node] ?? 1.0 / gradients.Length)).Sum())];
+        [
+            .. gradients[0]
+                .Select(
+                    (_, i) => gradients.Select((gradient, node) => gradient[i] * (shares?[node] ?? 1.0 / gradients.Length)).Sum()
+                ),
+        ];
 
     public static double NmseDb(double[] received, double[] intended) =>
         Units.ToDb(received.Zip(intended, (a, b) => (a - b) * (a - b)).Sum() / intended.Sum(value => value * value));
 
-    public AggregationResult Send(double[][] gradients, double[]? sampleCounts = null) => Aggregator.Aggregate(gradients, sampleCounts, Cancel);
+    public AggregationResult Send(double[][] gradients, double[]? sampleCounts = null) =>
+        Aggregator.Aggregate(gradients, sampleCounts, Cancel);
 
     public ChannelFile Calibrate() => Uplink.Calibrate(Cancel);
 
@@ -69,13 +81,18 @@ internal sealed class Lab : IDisposable
     {
         var (air, rateHz) = (Simulator.Air, Bench.Settings.Radio.SampleRateHz);
         var offsetsHz = Grid.OffsetsHz(rateHz);
-        List<Complex> direct = [], cascade = [];
+        List<Complex> direct = [],
+            cascade = [];
         for (var node = 0; node < Bench.NodeCount; node++)
         {
             var (paths, straight) = (air.Room.Cascade(node, false, offsetsHz), air.Room.Direct(node, false, offsetsHz, 0));
             foreach (var (j, offsetHz) in offsetsHz.Index())
             {
-                var radios = air.PathScale * Uplink.Control.Link.NominalAmplitude * air.Nodes[node].Gain * air.Receiver.Gain
+                var radios =
+                    air.PathScale
+                    * Uplink.Control.Link.NominalAmplitude
+                    * air.Nodes[node].Gain
+                    * air.Receiver.Gain
                     * Units.Phasor(-Math.Tau * offsetHz / rateHz * (air.Nodes[node].DelaySamples + air.Receiver.DelaySamples));
                 direct.Add(straight[j] * radios);
                 cascade.AddRange(paths.Where((_, i) => i % offsetsHz.Length == j).Select(path => path * radios));

@@ -12,7 +12,8 @@ internal sealed class Tampering
 
     private sealed class Bank(IRadioBank inner, Tampering tampering) : IRadioBank
     {
-        public IReadOnlyList<ITransmitter> Transmitters { get; } = [.. inner.Transmitters.Select((radio, node) => new Radio(radio, node, tampering))];
+        public IReadOnlyList<ITransmitter> Transmitters { get; } =
+        [.. inner.Transmitters.Select((radio, node) => new Radio(radio, node, tampering))];
 
         public IReceiver Receiver { get; } = new Radio(inner.Receiver, -1, tampering);
 
@@ -35,7 +36,11 @@ internal sealed class Tampering
 
         public void StopTransmitting() => ((ITransmitter)inner).StopTransmitting();
 
-        public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
+        public Task TransmitAsync(
+            long startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            CancellationToken cancellation
+        )
         {
             var samples = channels[0].ToArray();
             return ((ITransmitter)inner).TransmitAsync(tampering.OnSend(node, startTicks, samples), [samples], cancellation);

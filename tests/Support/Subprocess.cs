@@ -55,7 +55,8 @@ internal static class Subprocess
     {
         Assert.SkipUnless(
             File.Exists(SystemPython) && Run(SystemPython, "-c", $"import {modules}").ExitCode == 0,
-            $"{SystemPython} with {modules} is not installed; ./test.sh installs it.");
+            $"{SystemPython} with {modules} is not installed; ./test.sh installs it."
+        );
         return Run(SystemPython, ["-B", "-c", script, .. arguments]).Succeeded().Output;
     }
 }

@@ -9,16 +9,38 @@ namespace IrsFl.Cli.Commands;
 
 internal static class CalibrateCommand
 {
-    private static readonly Option<string?> Out = Text("--out", "FILE", "The channel file; the same name with .npz and .html goes beside it.", isRequired: true);
+    private static readonly Option<string?> Out = Text(
+        "--out",
+        "FILE",
+        "The channel file; the same name with .npz and .html goes beside it.",
+        isRequired: true
+    );
 
-    public static Command Create() => CommandBuilder.Create(
-        "calibrate", "Measure the channels, check the result and save it.", "irsfl calibrate --out room.json", Name, Out, Seed, Set).Does(Run);
+    public static Command Create() =>
+        CommandBuilder
+            .Create(
+                "calibrate",
+                "Measure the channels, check the result and save it.",
+                "irsfl calibrate --out room.json",
+                Name,
+                Out,
+                Seed,
+                Set
+            )
+            .Does(Run);
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
         var (bench, output) = (Load(parsed), parsed.GetValue(Out)!);
-        var stem = Path.GetExtension(output).ToLowerInvariant() is ".json" or ".npz" or ".html" ? Path.ChangeExtension(output, null) : output;
-        string[] paths = [Path.GetExtension(output).ToLowerInvariant() is ".npz" or ".html" ? stem + ".json" : output, stem + ".npz", stem + ".html"];
+        var stem = Path.GetExtension(output).ToLowerInvariant() is ".json" or ".npz" or ".html"
+            ? Path.ChangeExtension(output, null)
+            : output;
+        string[] paths =
+        [
+            Path.GetExtension(output).ToLowerInvariant() is ".npz" or ".html" ? stem + ".json" : output,
+            stem + ".npz",
+            stem + ".html",
+        ];
         Array.ForEach(paths, path => OutputGuard.RefuseToOverwriteInput(path, [bench.Name, bench.Settings.Irs.Profile]));
         ChannelFile calibration;
         using (var progress = new ProgressDisplay())
@@ -30,7 +52,9 @@ internal static class CalibrateCommand
         calibration.Save(paths[0]);
         calibration.SaveNpz(paths[1]);
         CalibrationReport.Write(calibration, paths[2]);
-        Console.WriteLine((bench.GivesSimulatedFigures ? "Simulated. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration)));
+        Console.WriteLine(
+            (bench.GivesSimulatedFigures ? "Simulated. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration))
+        );
         Terminal.WriteTable(CalibrationReport.NodeHeaders, CalibrationReport.NodeRows(calibration.Measurement!.Quality));
         Console.WriteLine(Terminal.Printable($"Saved {string.Join(", ", paths)}"));
     }

@@ -9,22 +9,68 @@ namespace IrsFl.Cli.Commands;
 internal static class ElementsCommand
 {
     private const string ImportExample = "irsfl elements import off.s1p on.s1p --reference plate.s1p --out board.json";
-    private static readonly Argument<string[]> States = new("STATE") { Description = "An analyser file for each state, from state 0.", Arity = ArgumentArity.OneOrMore };
-    private static readonly Option<string[]> Parameters = new("--parameter") { HelpName = "S11", Description = "The trace to read: once for all files, or once per state." };
-    private static readonly Option<string?> Reference = Text("--reference", "FILE", "A metal plate measured the same way; each state is divided by it.");
+    private static readonly Argument<string[]> States = new("STATE")
+    {
+        Description = "An analyser file for each state, from state 0.",
+        Arity = ArgumentArity.OneOrMore,
+    };
+    private static readonly Option<string[]> Parameters = new("--parameter")
+    {
+        HelpName = "S11",
+        Description = "The trace to read: once for all files, or once per state.",
+    };
+    private static readonly Option<string?> Reference = Text(
+        "--reference",
+        "FILE",
+        "A metal plate measured the same way; each state is divided by it."
+    );
     private static readonly Option<string?> Out = Text("--out", "FILE", "The profile to write.", isRequired: true);
-    private static readonly Argument<string> Profile = new("FILE") { Description = "A profile, or opensourceris, ideal, ideal-2bit ... ideal-8bit." };
-    private static readonly Option<double?> At = Number<double>("--at", "HZ", "The frequency. Default: the middle of the profile.");
+    private static readonly Argument<string> Profile = new("FILE")
+    {
+        Description = "A profile, or opensourceris, ideal, ideal-2bit ... ideal-8bit.",
+    };
+    private static readonly Option<double?> At = Number<double>(
+        "--at",
+        "HZ",
+        "The frequency. Default: the middle of the profile."
+    );
     private static readonly Option<bool> Json = Flag("--json", "Print JSON.");
 
-    public static Command Create() => CommandBuilder.Create(
-        "elements", "Make and inspect element profiles: an element's reflection in each state.", ImportExample,
-        CommandBuilder.Create("import", "Make a profile from Touchstone, Keysight CSV or plain tables.", ImportExample, States, Parameters, Reference, Out).Does(Import),
-        CommandBuilder.Create("show", "Print a profile's states at one frequency.", "irsfl elements show opensourceris --at 5.53e9", Profile, At, Json).Does(Show));
+    public static Command Create() =>
+        CommandBuilder.Create(
+            "elements",
+            "Make and inspect element profiles: an element's reflection in each state.",
+            ImportExample,
+            CommandBuilder
+                .Create(
+                    "import",
+                    "Make a profile from Touchstone, Keysight CSV or plain tables.",
+                    ImportExample,
+                    States,
+                    Parameters,
+                    Reference,
+                    Out
+                )
+                .Does(Import),
+            CommandBuilder
+                .Create(
+                    "show",
+                    "Print a profile's states at one frequency.",
+                    "irsfl elements show opensourceris --at 5.53e9",
+                    Profile,
+                    At,
+                    Json
+                )
+                .Does(Show)
+        );
 
     private static void Import(ParseResult parsed, CancellationToken _)
     {
-        var (paths, parameters, output) = (parsed.GetRequiredValue(States), parsed.GetValue(Parameters) ?? [], parsed.GetValue(Out)!);
+        var (paths, parameters, output) = (
+            parsed.GetRequiredValue(States),
+            parsed.GetValue(Parameters) ?? [],
+            parsed.GetValue(Out)!
+        );
         if (parameters.Length > 1 && parameters.Length != paths.Length)
         {
             throw new InvalidInputException($"Give --parameter once, or once for each of the {paths.Length} files.");
@@ -32,14 +78,19 @@ internal static class ElementsCommand
 
         var referencePath = parsed.GetValue(Reference);
         OutputGuard.RefuseToOverwriteInput(output, [.. paths, referencePath]);
-        var traces = paths.Select((path, state) => Trace.Read(path, parameters.ElementAtOrDefault(parameters.Length > 1 ? state : 0))).ToArray();
+        var traces = paths
+            .Select((path, state) => Trace.Read(path, parameters.ElementAtOrDefault(parameters.Length > 1 ? state : 0)))
+            .ToArray();
         var reference = referencePath is null ? null : Trace.Read(referencePath, parameters.FirstOrDefault());
-        var origin = $"Imported from {string.Join(", ", paths.Select(Path.GetFileName))}"
+        var origin =
+            $"Imported from {string.Join(", ", paths.Select(Path.GetFileName))}"
             + (referencePath is null ? "." : $", divided by {Path.GetFileName(referencePath)}.");
         var profile = ElementProfile.FromTraces(traces, reference, origin);
         profile.Save(output);
         var frequenciesHz = profile.States[0].FrequenciesHz;
-        Terminal.Note($"{output}: {paths.Length} states at {frequenciesHz.Length} frequencies, {frequenciesHz[0] / 1e9:G9} to {frequenciesHz[^1] / 1e9:G9} GHz.");
+        Terminal.Note(
+            $"{output}: {paths.Length} states at {frequenciesHz.Length} frequencies, {frequenciesHz[0] / 1e9:G9} to {frequenciesHz[^1] / 1e9:G9} GHz."
+        );
     }
 
     private static void Show(ParseResult parsed, CancellationToken _)
@@ -54,9 +105,18 @@ internal static class ElementsCommand
         }
 
         Console.WriteLine(Terminal.Printable($"{profile.Origin}\nAt {frequencyHz / 1e9:G9} GHz:"));
-        Terminal.WriteTable(["state", "magnitude (dB)", "phase (deg)", "from state 0 (deg)"], states.Select((value, state) => new[]
-        {
-            $"{state}", $"{Units.ToDb(value.Power()):F2}", $"{double.RadiansToDegrees(value.Phase):F1}", $"{double.RadiansToDegrees((value / states[0]).Phase):F1}",
-        }));
+        Terminal.WriteTable(
+            ["state", "magnitude (dB)", "phase (deg)", "from state 0 (deg)"],
+            states.Select(
+                (value, state) =>
+                    new[]
+                    {
+                        $"{state}",
+                        $"{Units.ToDb(value.Power()):F2}",
+                        $"{double.RadiansToDegrees(value.Phase):F1}",
+                        $"{double.RadiansToDegrees((value / states[0]).Phase):F1}",
+                    }
+            )
+        );
     }
 }

@@ -11,20 +11,53 @@ namespace IrsFl.Cli.Commands;
 
 internal static class EmulateCommand
 {
-    private static readonly Option<string?> Protocol = Choice("--protocol", "The board's protocol. Default: opensourceris.", "opensourceris", "link");
-    private static readonly Option<string?> Firmware = Choice("--firmware", "The OpenSourceRIS firmware. Default: 1.1.", "1.0", "1.1");
-    private static readonly Option<string?> Imitate = Choice("--imitate", "The driver whose quirks the radios copy. Default: uhd.", EmulatedRadio.Imitations);
-    private static readonly Option<int?> Channels = Number<int>("--channels", "N", "Nodes on each radio. If one radio holds several and all, it also receives.");
+    private static readonly Option<string?> Protocol = Choice(
+        "--protocol",
+        "The board's protocol. Default: opensourceris.",
+        "opensourceris",
+        "link"
+    );
+    private static readonly Option<string?> Firmware = Choice(
+        "--firmware",
+        "The OpenSourceRIS firmware. Default: 1.1.",
+        "1.0",
+        "1.1"
+    );
+    private static readonly Option<string?> Imitate = Choice(
+        "--imitate",
+        "The driver whose quirks the radios copy. Default: uhd.",
+        EmulatedRadio.Imitations
+    );
+    private static readonly Option<int?> Channels = Number<int>(
+        "--channels",
+        "N",
+        "Nodes on each radio. If one radio holds several and all, it also receives."
+    );
     private static readonly Option<string?> Out = Text("--out", "FILE", "Also write the bench file here.");
     private static readonly Option<string[]> Faults = new("--fault")
     {
         HelpName = "NAME=CHANCE",
-        Description = $"Inject a fault with this chance per message or burst; repeatable. Names: all, {string.Join(", ", FaultPlan.Names)}.",
+        Description =
+            $"Inject a fault with this chance per message or burst; repeatable. Names: all, {string.Join(", ", FaultPlan.Names)}.",
     };
 
-    public static Command Create() => CommandBuilder.Create(
-        "emulate", "Serve a simulated bench as a serial port and SoapySDR radios, until Ctrl-C.", "irsfl emulate --protocol link --fault late-burst=0.01 --out virtual.toml",
-        Name, Protocol, Firmware, Imitate, Channels, Faults, Out, Seed, Set).Does(Run);
+    public static Command Create() =>
+        CommandBuilder
+            .Create(
+                "emulate",
+                "Serve a simulated bench as a serial port and SoapySDR radios, until Ctrl-C.",
+                "irsfl emulate --protocol link --fault late-burst=0.01 --out virtual.toml",
+                Name,
+                Protocol,
+                Firmware,
+                Imitate,
+                Channels,
+                Faults,
+                Out,
+                Seed,
+                Set
+            )
+            .Does(Run);
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -32,14 +65,24 @@ internal static class EmulateCommand
         using var progress = new ProgressDisplay();
         var faults = new FaultPlan(bench.Settings.Seed, progress.Observer.Log);
         Array.ForEach(parsed.GetValue(Faults) ?? [], faults.Add);
-        if (File.Exists(output) && !InputFile.ReadText(output, limitMebibytes: 1).StartsWith(Emulator.Heading, StringComparison.Ordinal))
+        if (
+            File.Exists(output)
+            && !InputFile.ReadText(output, limitMebibytes: 1).StartsWith(Emulator.Heading, StringComparison.Ordinal)
+        )
         {
             throw new InvalidInputException($"{output}: already exists, and no emulator wrote it; choose another --out.");
         }
 
-        using var emulator = new Emulator(bench, new EmulatorOptions(
-            Enum.Parse<IrsDriver>(parsed.GetValue(Protocol) ?? "opensourceris", ignoreCase: true),
-            parsed.GetValue(Firmware) ?? "1.1", parsed.GetValue(Imitate) ?? "uhd", parsed.GetValue(Channels) ?? 1), faults);
+        using var emulator = new Emulator(
+            bench,
+            new EmulatorOptions(
+                Enum.Parse<IrsDriver>(parsed.GetValue(Protocol) ?? "opensourceris", ignoreCase: true),
+                parsed.GetValue(Firmware) ?? "1.1",
+                parsed.GetValue(Imitate) ?? "uhd",
+                parsed.GetValue(Channels) ?? 1
+            ),
+            faults
+        );
         if (output is not null)
         {
             AtomicFile.WriteText(output, emulator.BenchToml);

@@ -12,15 +12,47 @@ namespace IrsFl.Cli.Commands;
 
 internal static class PlanCommand
 {
-    private static readonly Argument<string[]> Files = new("FILE") { Description = "Channel files or calibrations.", Arity = ArgumentArity.OneOrMore };
-    private static readonly Option<string?> Scheme = Choice("--scheme", "How weights are chosen. Default: all.", "all", "nodes", "weights");
-    private static readonly Option<double?> Total = Number<double>("--total", "X", "The weights' sum (K0 or Q0). Default: 80 % of the nodes.");
-    private static readonly Option<int?> Bits = Number<int>("--bits", "B", "Plan for ideal elements of 1 to 8 bits; 0 for any phase. Default: the file's states.");
-    private static readonly Option<string?> Method = Choice("--method", "Ours (the default), or one of the paper's.", "direct", "dc", "sdr");
+    private static readonly Argument<string[]> Files = new("FILE")
+    {
+        Description = "Channel files or calibrations.",
+        Arity = ArgumentArity.OneOrMore,
+    };
+    private static readonly Option<string?> Scheme = Choice(
+        "--scheme",
+        "How weights are chosen. Default: all.",
+        "all",
+        "nodes",
+        "weights"
+    );
+    private static readonly Option<double?> Total = Number<double>(
+        "--total",
+        "X",
+        "The weights' sum (K0 or Q0). Default: 80 % of the nodes."
+    );
+    private static readonly Option<int?> Bits = Number<int>(
+        "--bits",
+        "B",
+        "Plan for ideal elements of 1 to 8 bits; 0 for any phase. Default: the file's states."
+    );
+    private static readonly Option<string?> Method = Choice(
+        "--method",
+        "Ours (the default), or one of the paper's.",
+        "direct",
+        "dc",
+        "sdr"
+    );
     private static readonly Option<bool> Bound = Flag("--bound", "Also prove a lower bound on every plan.");
     private static readonly Option<long?> Seed = Number<long>("--seed", "N", "The seed of the starts. Default: 0.");
-    private static readonly Option<int?> Starts = Number<int>("--starts", "N", "The number of starts. Default: by the problem's size.");
-    private static readonly Option<double?> Budget = Number<double>("--budget", "SECONDS", "Return the best plan found in this time.");
+    private static readonly Option<int?> Starts = Number<int>(
+        "--starts",
+        "N",
+        "The number of starts. Default: by the problem's size."
+    );
+    private static readonly Option<double?> Budget = Number<double>(
+        "--budget",
+        "SECONDS",
+        "Return the best plan found in this time."
+    );
     private static readonly Option<bool> Warm = Flag("--warm", "Start each file from the plan of the file before it.");
     private static readonly Option<bool> Json = Flag("--json", "Print a JSON line per file.");
 
@@ -29,9 +61,25 @@ internal static class PlanCommand
         public string? Pattern => Plan.States is { } states ? PatternCodec.ToHex(states, Surface.States!.Count) : null;
     }
 
-    public static Command Create() => CommandBuilder.Create(
-        "plan", "Choose IRS phases and node weights for the channels in a file.", "irsfl plan room.json --scheme weights --total 6 --bound",
-        Files, Scheme, Total, Bits, Method, Bound, Seed, Starts, Budget, Warm, Json).Does(Run);
+    public static Command Create() =>
+        CommandBuilder
+            .Create(
+                "plan",
+                "Choose IRS phases and node weights for the channels in a file.",
+                "irsfl plan room.json --scheme weights --total 6 --bound",
+                Files,
+                Scheme,
+                Total,
+                Bits,
+                Method,
+                Bound,
+                Seed,
+                Starts,
+                Budget,
+                Warm,
+                Json
+            )
+            .Does(Run);
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -47,9 +95,16 @@ internal static class PlanCommand
         foreach (var path in parsed.GetRequiredValue(Files))
         {
             var file = ChannelFile.Load(path);
-            var surface = parsed.GetValue(Bits) is { } bits ? file.Surface with { States = bits == 0 ? null : ElementStates.Ideal(bits) } : file.Surface;
+            var surface = parsed.GetValue(Bits) is { } bits
+                ? file.Surface with
+                {
+                    States = bits == 0 ? null : ElementStates.Ideal(bits),
+                }
+                : file.Surface;
             var watch = Stopwatch.StartNew();
-            var plan = InvalidInputException.At(path, () => new Planner(file.Channels, surface).Solve(options with { Beta = file.Beta }, cancellation));
+            var plan = InvalidInputException.At(path, () =>
+                new Planner(file.Channels, surface).Solve(options with { Beta = file.Beta }, cancellation)
+            );
             var result = new Result(path, surface, plan, watch.Elapsed.TotalSeconds);
             options = options with { WarmStart = parsed.GetValue(Warm) ? plan : null };
             (parsed.GetValue(Json) ? (Action<Result>)PrintJson : PrintTable)(result);
@@ -72,16 +127,22 @@ internal static class PlanCommand
             ["iterations"] = plan.Iterations,
             ["solveSeconds"] = result.SolveSeconds,
         };
-        Console.WriteLine(JsonSerializer.Serialize(fields.Where(field => field.Value is not null).ToDictionary(), JsonFile.Compact));
+        Console.WriteLine(
+            JsonSerializer.Serialize(fields.Where(field => field.Value is not null).ToDictionary(), JsonFile.Compact)
+        );
     }
 
     private static void PrintTable(Result result)
     {
         var plan = result.Plan;
-        Console.WriteLine(Terminal.Printable($"{result.File}: objective {plan.ObjectiveDb:F3} dB, found in {result.SolveSeconds * 1e3:F1} ms"));
+        Console.WriteLine(
+            Terminal.Printable($"{result.File}: objective {plan.ObjectiveDb:F3} dB, found in {result.SolveSeconds * 1e3:F1} ms")
+        );
         if (plan.LowerBoundDb is { } boundDb)
         {
-            Console.WriteLine($"Within {Math.Max(0, plan.ObjectiveDb - boundDb):F3} dB of the best possible (lower bound {boundDb:F3} dB).");
+            Console.WriteLine(
+                $"Within {Math.Max(0, plan.ObjectiveDb - boundDb):F3} dB of the best possible (lower bound {boundDb:F3} dB)."
+            );
         }
 
         if (plan.Iterations is { } iterations)
@@ -90,8 +151,10 @@ internal static class PlanCommand
         }
 
         Terminal.WriteTable(["node", "weight"], plan.Weights.Select((weight, node) => new[] { $"{node}", $"{weight:F3}" }));
-        Console.WriteLine(result.Pattern is { } pattern
-            ? $"Pattern: {pattern}"
-            : $"Phases (degrees): {string.Join(' ', plan.Phases.Select(phase => $"{double.RadiansToDegrees(phase):F0}"))}");
+        Console.WriteLine(
+            result.Pattern is { } pattern
+                ? $"Pattern: {pattern}"
+                : $"Phases (degrees): {string.Join(' ', plan.Phases.Select(phase => $"{double.RadiansToDegrees(phase):F0}"))}"
+        );
     }
 }

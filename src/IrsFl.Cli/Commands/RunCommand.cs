@@ -13,16 +13,38 @@ internal static class RunCommand
     private static readonly Option<string?> Out = Text("--out", "DIR", "A new folder for the run. Default: one under runs/.");
     private static readonly Option<string?> Resume = Text("--resume", "DIR", "Continue a run after its last finished round.");
 
-    public static Command Create() => CommandBuilder.Create(
-        "run", "Calibrate, train over the air and report.", "irsfl run --data mnist --set aggregation.scheme=weights --out first",
-        Name, Data, Rounds, Seed, Set, Out, Calibration, Record, Resume).Does(Run);
+    public static Command Create() =>
+        CommandBuilder
+            .Create(
+                "run",
+                "Calibrate, train over the air and report.",
+                "irsfl run --data mnist --set aggregation.scheme=weights --out first",
+                Name,
+                Data,
+                Rounds,
+                Seed,
+                Set,
+                Out,
+                Calibration,
+                Record,
+                Resume
+            )
+            .Does(Run);
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
         var resumed = parsed.GetValue(Resume);
-        if (resumed is not null && (parsed.GetValue(Record) || (parsed.GetValue(Name) ?? parsed.GetValue(Out) ?? parsed.GetValue(Calibration)) is not null))
+        if (
+            resumed is not null
+            && (
+                parsed.GetValue(Record)
+                || (parsed.GetValue(Name) ?? parsed.GetValue(Out) ?? parsed.GetValue(Calibration)) is not null
+            )
+        )
         {
-            throw new InvalidInputException("--resume takes the bench, the calibration and --record from the run's folder; give none of them, nor --out.");
+            throw new InvalidInputException(
+                "--resume takes the bench, the calibration and --record from the run's folder; give none of them, nor --out."
+            );
         }
 
         var folder = resumed ?? parsed.GetValue(Out) ?? RunFolder.NewPath(parsed.GetValue(Name) ?? "lab");
@@ -31,7 +53,15 @@ internal static class RunCommand
         {
             using var progress = new ProgressDisplay();
             run = resumed is null
-                ? TrainingRun.Start(Load(parsed), DataFolder(parsed), folder, parsed.GetValue(Calibration), parsed.GetValue(Record), progress.Observer, cancellation)
+                ? TrainingRun.Start(
+                    Load(parsed),
+                    DataFolder(parsed),
+                    folder,
+                    parsed.GetValue(Calibration),
+                    parsed.GetValue(Record),
+                    progress.Observer,
+                    cancellation
+                )
                 : TrainingRun.Resume(folder, DataFolder(parsed), Overrides(parsed), progress.Observer, cancellation);
         }
         catch (Exception failure) when (failure is DeviceFaultException or OperationCanceledException && Directory.Exists(folder))
@@ -41,7 +71,10 @@ internal static class RunCommand
         }
 
         var (report, summary) = (RunReport.Write(run), run.Summary);
-        Terminal.WriteTable([$"{summary.Bench}{(summary.Simulated ? " (simulated)" : "")}, {summary.Scheme}", summary.Data!], RunReport.Headlines(summary));
+        Terminal.WriteTable(
+            [$"{summary.Bench}{(summary.Simulated ? " (simulated)" : "")}, {summary.Scheme}", summary.Data!],
+            RunReport.Headlines(summary)
+        );
         Console.WriteLine(Terminal.Printable($"Report: {report}"));
     }
 }

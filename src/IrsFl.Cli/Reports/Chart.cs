@@ -15,15 +15,28 @@ internal sealed class Chart
 
     // Okabe and Ito's colours, which stay apart under colour blindness, and two more.
     private static readonly OxyColor[] Colours =
-        [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #8C8C00 #777777".Split(' ').Select(OxyColor.Parse)];
+    [
+        .. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #8C8C00 #777777".Split(' ').Select(OxyColor.Parse),
+    ];
 
-    private readonly PlotModel _model = new() { DefaultFont = "sans-serif", Background = OxyColors.White, PlotAreaBorderColor = OxyColors.Gray };
+    private readonly PlotModel _model = new()
+    {
+        DefaultFont = "sans-serif",
+        Background = OxyColors.White,
+        PlotAreaBorderColor = OxyColors.Gray,
+    };
     private int _lineCount;
 
     /// <summary>With categories, x counts them from 0.</summary>
     public Chart(string xTitle, string yTitle, IReadOnlyList<string>? categories = null)
     {
-        var x = new LinearAxis { Position = AxisPosition.Bottom, Title = Plain(xTitle), MinimumPadding = 0.02, MaximumPadding = 0.02 };
+        var x = new LinearAxis
+        {
+            Position = AxisPosition.Bottom,
+            Title = Plain(xTitle),
+            MinimumPadding = 0.02,
+            MaximumPadding = 0.02,
+        };
         if (categories is not null)
         {
             (x.Minimum, x.Maximum, x.MajorStep, x.MinorStep) = (-0.4, categories.Count - 0.6, 1, 1);
@@ -31,17 +44,19 @@ internal sealed class Chart
         }
 
         _model.Axes.Add(x);
-        _model.Axes.Add(new LinearAxis
-        {
-            Position = AxisPosition.Left,
-            Title = yTitle,
-            MinimumPadding = 0.05,
-            MaximumPadding = 0.05,
-            AxisTitleDistance = 8,
-            IntervalLength = 32,
-            MajorGridlineStyle = LineStyle.Solid,
-            MajorGridlineColor = OxyColor.FromRgb(232, 234, 236),
-        });
+        _model.Axes.Add(
+            new LinearAxis
+            {
+                Position = AxisPosition.Left,
+                Title = yTitle,
+                MinimumPadding = 0.05,
+                MaximumPadding = 0.05,
+                AxisTitleDistance = 8,
+                IntervalLength = 32,
+                MajorGridlineStyle = LineStyle.Solid,
+                MajorGridlineColor = OxyColor.FromRgb(232, 234, 236),
+            }
+        );
     }
 
     public Chart From(double low, double high)
@@ -52,7 +67,10 @@ internal sealed class Chart
 
     public Chart Line(string? label, IEnumerable<(double X, double Y)> points, bool isDashed = false)
     {
-        DataPoint[] data = [.. points.Select(point => double.IsFinite(point.Y) ? new DataPoint(point.X, point.Y) : DataPoint.Undefined)];
+        DataPoint[] data =
+        [
+            .. points.Select(point => double.IsFinite(point.Y) ? new DataPoint(point.X, point.Y) : DataPoint.Undefined),
+        ];
         var colour = Colours[_lineCount % Colours.Length];
         var line = new LineSeries
         {
@@ -76,14 +94,28 @@ internal sealed class Chart
         var all = points.ToArray();
         var known = all.Where(point => double.IsFinite(point.Y.Margin)).ToArray();
         var colour = OxyColor.FromAColor(45, Colours[_lineCount % Colours.Length]);
-        var band = new AreaSeries { Fill = colour, Color = OxyColors.Transparent, Color2 = OxyColors.Transparent };
+        var band = new AreaSeries
+        {
+            Fill = colour,
+            Color = OxyColors.Transparent,
+            Color2 = OxyColors.Transparent,
+        };
         band.Points.AddRange(known.Select(point => new DataPoint(point.X, point.Y.Low)));
         band.Points2.AddRange(known.Select(point => new DataPoint(point.X, point.Y.High)));
         _model.Series.Add(band);
         if (known is [var only])
         {
             // One point has no area, so its interval is drawn as a bar.
-            _model.Annotations.Add(new RectangleAnnotation { MinimumX = only.X - 0.02, MaximumX = only.X + 0.02, MinimumY = only.Y.Low, MaximumY = only.Y.High, Fill = colour });
+            _model.Annotations.Add(
+                new RectangleAnnotation
+                {
+                    MinimumX = only.X - 0.02,
+                    MaximumX = only.X + 0.02,
+                    MinimumY = only.Y.Low,
+                    MaximumY = only.Y.High,
+                    Fill = colour,
+                }
+            );
         }
 
         return Line(label, all.Select(point => (point.X, point.Y.Mean)));
@@ -93,19 +125,22 @@ internal sealed class Chart
     {
         if (_lineCount <= MostLegendEntries)
         {
-            _model.Legends.Add(new Legend
-            {
-                LegendPlacement = LegendPlacement.Outside,
-                LegendPosition = LegendPosition.TopLeft,
-                LegendOrientation = LegendOrientation.Horizontal,
-                LegendPadding = 2,
-                LegendMargin = 4,
-                LegendItemSpacing = 10,
-            });
+            _model.Legends.Add(
+                new Legend
+                {
+                    LegendPlacement = LegendPlacement.Outside,
+                    LegendPosition = LegendPosition.TopLeft,
+                    LegendOrientation = LegendOrientation.Horizontal,
+                    LegendPadding = 2,
+                    LegendMargin = 4,
+                    LegendItemSpacing = 10,
+                }
+            );
         }
 
         var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false, new RoomyTextMeasurer());
-        return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
+        return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..]
+            .Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
             .Replace("<svg ", $"<svg viewBox=\"0 0 {width} {height}\" ");
     }
 

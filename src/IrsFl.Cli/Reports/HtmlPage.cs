@@ -24,7 +24,9 @@ internal sealed class HtmlPage(string title)
 
     /// <summary>A number for people, or a dash where it is undefined.</summary>
     public static string Show(double? value, string format, string unit = "") =>
-        value is { } number && double.IsFinite(number) ? $"{number.ToString(format, System.Globalization.CultureInfo.InvariantCulture)} {unit}".TrimEnd() : "-";
+        value is { } number && double.IsFinite(number)
+            ? $"{number.ToString(format, System.Globalization.CultureInfo.InvariantCulture)} {unit}".TrimEnd()
+            : "-";
 
     public HtmlPage Heading(string text) => Add($"<h2>{Escape(text)}</h2>");
 
@@ -32,26 +34,34 @@ internal sealed class HtmlPage(string title)
 
     public HtmlPage Notice(bool applies, string text) => Add(applies ? $"<p class=\"notice\">{Escape(text)}</p>" : "");
 
-    public HtmlPage Listing(string summary, string text) => Add($"<details><summary>{Escape(summary)}</summary><pre>{Escape(text)}</pre></details>");
+    public HtmlPage Listing(string summary, string text) =>
+        Add($"<details><summary>{Escape(summary)}</summary><pre>{Escape(text)}</pre></details>");
 
     public HtmlPage Table(IReadOnlyList<string> headers, IEnumerable<IReadOnlyList<string>> rows)
     {
-        static string Row(string tag, IEnumerable<string> cells) => $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Escape(cell)}</{tag}>"))}</tr>\n";
+        static string Row(string tag, IEnumerable<string> cells) =>
+            $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Escape(cell)}</{tag}>"))}</tr>\n";
         return Add($"<table>{Row("th", headers)}{string.Concat(rows.Select(row => Row("td", row)))}</table>");
     }
 
     // Every chart numbers its clip paths from 1, and one page shares its ids.
     public HtmlPage Figure(string svg, string caption) =>
-        Add($"<figure>{svg.Replace("\"clipPath", $"\"clip{++_figureCount}-").Replace("#clipPath", $"#clip{_figureCount}-")}<figcaption>{Escape(caption)}</figcaption></figure>");
+        Add(
+            $"<figure>{svg.Replace("\"clipPath", $"\"clip{++_figureCount}-").Replace("#clipPath", $"#clip{_figureCount}-")}<figcaption>{Escape(caption)}</figcaption></figure>"
+        );
 
-    public void Save(string path) => AtomicFile.WriteText(path, $"""
-        <!DOCTYPE html>
-        <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-        <title>{Escape(title)}</title><style>{Style}</style></head>
-        <body><h1>{Escape(title)}</h1>
-        {_body}</body></html>
+    public void Save(string path) =>
+        AtomicFile.WriteText(
+            path,
+            $"""
+            <!DOCTYPE html>
+            <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+            <title>{Escape(title)}</title><style>{Style}</style></head>
+            <body><h1>{Escape(title)}</h1>
+            {_body}</body></html>
 
-        """);
+            """
+        );
 
     private static string Escape(string text) => WebUtility.HtmlEncode(text);
 

@@ -7,43 +7,94 @@ internal static class ReproductionReport
 {
     public static string[] Headers { get; } = ["the paper's claim", "measured (points)", "verdict"];
 
-    public static IEnumerable<string[]> Rows(Sweep sweep) => Judged(sweep).Select(row => new[]
-    {
-        row.Claim.Text, SweepReport.WithMargin(new Estimate(100 * row.Difference.Mean, 100 * row.Difference.Margin, row.Difference.Count), "F2"), row.Verdict,
-    });
+    public static IEnumerable<string[]> Rows(Sweep sweep) =>
+        Judged(sweep)
+            .Select(row =>
+                new[]
+                {
+                    row.Claim.Text,
+                    SweepReport.WithMargin(
+                        new Estimate(100 * row.Difference.Mean, 100 * row.Difference.Margin, row.Difference.Count),
+                        "F2"
+                    ),
+                    row.Verdict,
+                }
+            );
 
     public static string Write(Sweep sweep)
     {
-        var page = SweepReport.Begin(sweep, "irsfl reproduce: IRS Assisted Federated Learning, section VI")
-            .Notice(sweep.Plan.Bench.Contains("images = "), "This is the quick mode, on a part of the training set: a preview, and no test of the paper.")
-            .Paragraph("Zhang, Xiao, Pang, Wang and Poor, arXiv:2310.07405. Phases come from irsfl's direct planner, except in the curves marked DC, SDR and random. "
-                + "With fewer nodes, the whole training set is still dealt out among them, and 80 % of them are selected.")
+        var page = SweepReport
+            .Begin(sweep, "irsfl reproduce: IRS Assisted Federated Learning, section VI")
+            .Notice(
+                sweep.Plan.Bench.Contains("images = "),
+                "This is the quick mode, on a part of the training set: a preview, and no test of the paper."
+            )
+            .Paragraph(
+                "Zhang, Xiao, Pang, Wang and Poor, arXiv:2310.07405. Phases come from irsfl's direct planner, except in the curves marked DC, SDR and random. "
+                    + "With fewer nodes, the whole training set is still dealt out among them, and 80 % of them are selected."
+            )
             .Heading("Claims")
-            .Paragraph("Each claim is a difference in final accuracy, in percentage points, paired by seed. One that says 'better' reproduces if the whole interval is above 0. "
-                + $"One that gives a figure, or says 'as well', reproduces if the whole interval is within {100 * PaperClaim.Tolerance} points of it. "
-                + "It does not reproduce if the interval lies wholly outside that range.")
-            .Table(Headers, Rows(sweep)).Heading("Figures");
-        SweepReport.AddFigure(page, sweep, "rounds", SweepReport.Curves(sweep, PaperFigures.Curves.Select(curve => (curve.Label, curve.Case.Settings))), "Accuracy against round.");
+            .Paragraph(
+                "Each claim is a difference in final accuracy, in percentage points, paired by seed. One that says 'better' reproduces if the whole interval is above 0. "
+                    + $"One that gives a figure, or says 'as well', reproduces if the whole interval is within {100 * PaperClaim.Tolerance} points of it. "
+                    + "It does not reproduce if the interval lies wholly outside that range."
+            )
+            .Table(Headers, Rows(sweep))
+            .Heading("Figures");
+        SweepReport.AddFigure(
+            page,
+            sweep,
+            "rounds",
+            SweepReport.Curves(sweep, PaperFigures.Curves.Select(curve => (curve.Label, curve.Case.Settings))),
+            "Accuracy against round."
+        );
         foreach (var figure in PaperFigures.Finals)
         {
             var chart = figure.Schemes.Aggregate(new Chart(figure.Axis, "final test accuracy"), (sofar, scheme) =>
-                sofar.Band(scheme, figure.Values.Select(value => ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value)))))));
+                sofar.Band(
+                    scheme,
+                    figure.Values.Select(value => ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value)))))
+                )
+            );
             SweepReport.AddFigure(page, sweep, figure.Name, chart, $"Accuracy against {figure.Axis}.");
         }
 
-        AtomicFile.WriteText(Path.Combine(sweep.Folder, "claims.csv"), CsvTable.Format(
-        [
-            ["claim", "expected", "measured", "margin", "verdict"],
-            .. Judged(sweep).Select(row => new object?[] { row.Claim.Text, row.Claim.Expected, row.Difference.Mean, row.Difference.Margin, row.Verdict }),
-        ]));
+        AtomicFile.WriteText(
+            Path.Combine(sweep.Folder, "claims.csv"),
+            CsvTable.Format([
+                ["claim", "expected", "measured", "margin", "verdict"],
+                .. Judged(sweep)
+                    .Select(row =>
+                        new object?[]
+                        {
+                            row.Claim.Text,
+                            row.Claim.Expected,
+                            row.Difference.Mean,
+                            row.Difference.Margin,
+                            row.Verdict,
+                        }
+                    ),
+            ])
+        );
         return SweepReport.End(page, sweep);
     }
 
-    private static double[] Accuracies(Sweep sweep, PaperCase setting) => [.. sweep.Of(setting.Settings).Select(run => run.Accuracy)];
+    private static double[] Accuracies(Sweep sweep, PaperCase setting) =>
+        [.. sweep.Of(setting.Settings).Select(run => run.Accuracy)];
 
-    private static IEnumerable<(PaperClaim Claim, Estimate Difference, string Verdict)> Judged(Sweep sweep) => PaperClaims.All.Select(claim =>
-    {
-        var (difference, verdict) = claim.Judge(setting => Accuracies(sweep, setting));
-        return (claim, difference, verdict switch { ClaimVerdict.Reproduces => "reproduces", ClaimVerdict.DoesNotReproduce => "does not reproduce", _ => "inconclusive" });
-    });
+    private static IEnumerable<(PaperClaim Claim, Estimate Difference, string Verdict)> Judged(Sweep sweep) =>
+        PaperClaims.All.Select(claim =>
+        {
+            var (difference, verdict) = claim.Judge(setting => Accuracies(sweep, setting));
+            return (
+                claim,
+                difference,
+                verdict switch
+                {
+                    ClaimVerdict.Reproduces => "reproduces",
+                    ClaimVerdict.DoesNotReproduce => "does not reproduce",
+                    _ => "inconclusive",
+                }
+            );
+        });
 }

@@ -42,7 +42,10 @@ public sealed class Aggregator : IDisposable
     /// <exception cref="InvalidInputException">The gradients have the wrong shape or are not finite. Nothing was sent.</exception>
     /// <exception cref="Devices.DeviceFaultException">A device failed, or a burst failed its check at every try.</exception>
     public AggregationResult Aggregate(
-        IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts = null, CancellationToken cancellation = default)
+        IReadOnlyList<double[]> gradients,
+        IReadOnlyList<double>? sampleCounts = null,
+        CancellationToken cancellation = default
+    )
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
         cancellation.ThrowIfCancellationRequested();

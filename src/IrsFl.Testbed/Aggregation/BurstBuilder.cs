@@ -20,8 +20,11 @@ internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double t
     /// <summary>The subcarriers on which none of these nodes is in a null. Inverting one would raise the noise on all the others.</summary>
     public static int[] UsableSubcarriers(double[] linkPowers, int subcarrierCount, Func<int, bool> isSending)
     {
-        var senders = linkPowers.Chunk(subcarrierCount).Where((_, node) => isSending(node))
-            .Select(powers => (Powers: powers, Floor: powers.Median() * Units.PowerFromDb(NullBelowMedianDb))).ToArray();
+        var senders = linkPowers
+            .Chunk(subcarrierCount)
+            .Where((_, node) => isSending(node))
+            .Select(powers => (Powers: powers, Floor: powers.Median() * Units.PowerFromDb(NullBelowMedianDb)))
+            .ToArray();
         int[] all = [.. Enumerable.Range(0, subcarrierCount)];
         int[] usable = [.. all.Where(j => senders.All(sender => sender.Powers[j] > sender.Floor))];
         return usable is [] ? all : usable;
@@ -32,43 +35,82 @@ internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double t
     {
         var grid = link.Grid;
         int[] senders = [.. Enumerable.Range(0, link.NodeCount).Where(node => shares[node] > 0 && batch.Variances[node] > 0)];
-        var subcarriers = UsableSubcarriers([.. sounding.Channels.Select(channel => channel.Power())], grid.SubcarrierCount, senders.Contains);
+        var subcarriers = UsableSubcarriers(
+            [.. sounding.Channels.Select(channel => channel.Power())],
+            grid.SubcarrierCount,
+            senders.Contains
+        );
         var entryCount = Math.Min(batch.Length - firstEntry, 2 * subcarriers.Length * maxSymbols);
         var (powers, offsets) = Pack(batch, shares, firstEntry, entryCount, subcarriers.Length);
 
         // Unused subcarriers carry no power, which leaves more for the others.
         var usedShare = (double)subcarriers.Length / grid.SubcarrierCount;
-        double[][] inverseGains = [.. Enumerable.Range(0, link.NodeCount).Select(node => subcarriers.Select(j => usedShare / sounding.Of(node)[j].Power()).ToArray())];
+        double[][] inverseGains =
+        [
+            .. Enumerable
+                .Range(0, link.NodeCount)
+                .Select(node => subcarriers.Select(j => usedShare / sounding.Of(node)[j].Power()).ToArray()),
+        ];
         int[] places = weighting.AssignsSubcarriers
             ? SubcarrierAssignment.Choose(powers, inverseGains, costs => ShareChoice.Of(shares, costs))
             : [.. Enumerable.Range(0, subcarriers.Length)];
-        var receiveFactor = Math.Sqrt(ShareChoice.ReceiveFactorSquared(shares, SubcarrierAssignment.Costs(powers, inverseGains, places)));
+        var receiveFactor = Math.Sqrt(
+            ShareChoice.ReceiveFactorSquared(shares, SubcarrierAssignment.Costs(powers, inverseGains, places))
+        );
         subcarriers = [.. places.Select(place => subcarriers[place])];
 
         var amplitudes = new double[link.NodeCount];
         Array.ForEach(senders, node => amplitudes[node] = 1 / Math.Sqrt(inverseGains[node].Average()));
         var weakest = senders.Select(node => amplitudes[node]).DefaultIfEmpty(1).Min();
-        var check = new CheckPilots(amplitudes, CheckPilots.RepeatsFor(weakest * weakest / sounding.NoisePower, subcarriers.Length), sounding.EstimateNoisePower, toleranceRadians);
+        var check = new CheckPilots(
+            amplitudes,
+            CheckPilots.RepeatsFor(weakest * weakest / sounding.NoisePower, subcarriers.Length),
+            sounding.EstimateNoisePower,
+            toleranceRadians
+        );
         link.Begin(Interleaver.SymbolCount + (2 * check.SymbolCount));
         var headroom = 1.0;
         foreach (var node in senders)
         {
             WriteCheckPilots(node, check, sounding, subcarriers);
             var data = link.Payload(node, check.SymbolCount, Interleaver.SymbolCount);
-            Equalise(_packed[node].AsSpan(0, Interleaver.CellCount), receiveFactor > 0 ? shares[node] / receiveFactor : 0, sounding.Of(node), subcarriers, data);
+            Equalise(
+                _packed[node].AsSpan(0, Interleaver.CellCount),
+                receiveFactor > 0 ? shares[node] / receiveFactor : 0,
+                sounding.Of(node),
+                subcarriers,
+                data
+            );
             headroom = Math.Min(headroom, link.Headroom(data));
         }
 
         // If any node's peak is past full scale, all back off together: m grows, and nobody clips.
         Array.ForEach(senders, node => Samples.Scale(link.Payload(node, check.SymbolCount, Interleaver.SymbolCount), headroom));
-        return new DataBurst(firstEntry, entryCount, subcarriers, weighting.AssignsSubcarriers, receiveFactor / headroom, offsets, check);
+        return new DataBurst(
+            firstEntry,
+            entryCount,
+            subcarriers,
+            weighting.AssignsSubcarriers,
+            receiveFactor / headroom,
+            offsets,
+            check
+        );
     }
 
     // Returns beta, each node's mean power in each column, and what the receiver must add back to each group.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private (double[][] Powers, double[] Offsets) Pack(GradientBatch batch, double[] shares, int firstEntry, int entryCount, int columnCount)
+    private (double[][] Powers, double[] Offsets) Pack(
+        GradientBatch batch,
+        double[] shares,
+        int firstEntry,
+        int entryCount,
+        int columnCount
+    )
     {
-        if ((Interleaver.ValueCount, Interleaver.ColumnCount, Interleaver.KeepsGroups) != (entryCount, columnCount, weighting.AssignsSubcarriers))
+        if (
+            (Interleaver.ValueCount, Interleaver.ColumnCount, Interleaver.KeepsGroups)
+            != (entryCount, columnCount, weighting.AssignsSubcarriers)
+        )
         {
             Interleaver = new Interleaver(entryCount, columnCount, weighting.AssignsSubcarriers);
         }
@@ -84,7 +126,10 @@ internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double t
             var entries = batch.Gradients[node].AsSpan(firstEntry, entryCount);
             for (var group = 0; group < columnCount; group++)
             {
-                ownOffsets[group] = batch.Variances[node] > 0 ? weighting.OffsetOf(entries[Interleaver.Group(group)], batch.Means[node]) : batch.Means[node];
+                ownOffsets[group] =
+                    batch.Variances[node] > 0
+                        ? weighting.OffsetOf(entries[Interleaver.Group(group)], batch.Means[node])
+                        : batch.Means[node];
                 offsets[group] += shares[node] * ownOffsets[group];
             }
 
@@ -116,7 +161,13 @@ internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double t
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Equalise(ReadOnlySpan<Complex> columns, double gain, ReadOnlySpan<Complex> channel, int[] subcarriers, Span<MathNet.Numerics.Complex32> samples)
+    private void Equalise(
+        ReadOnlySpan<Complex> columns,
+        double gain,
+        ReadOnlySpan<Complex> channel,
+        int[] subcarriers,
+        Span<MathNet.Numerics.Complex32> samples
+    )
     {
         var (width, symbolCount) = (link.Grid.SubcarrierCount, columns.Length / subcarriers.Length);
         _cells = _cells.Length < symbolCount * width ? new Complex[symbolCount * width] : _cells;
@@ -132,7 +183,8 @@ internal sealed class BurstBuilder(RadioLink link, Weighting weighting, double t
         {
             for (var column = 0; column < subcarriers.Length; column++)
             {
-                cells[(symbol * width) + subcarriers[column]] = columns[(symbol * subcarriers.Length) + column] * equalisers[column];
+                cells[(symbol * width) + subcarriers[column]] =
+                    columns[(symbol * subcarriers.Length) + column] * equalisers[column];
             }
         }
 

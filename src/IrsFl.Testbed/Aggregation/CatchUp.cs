@@ -15,10 +15,12 @@ internal static class CatchUp
         double[] powers = [.. batch.Variances.Zip(batch.Means, (variance, mean) => variance + (mean * mean))];
         double[] prices = [.. powers.Select(power => roundCount * Math.Max(power, (1e-3 * powers.Average()) + 1e-290))];
         double[] reaches = [.. costs.Select(cost => 1 / Math.Sqrt(Math.Max(cost, 1e-290)))];
-        double[] shares = new double[costs.Length], blame = new double[costs.Length];
+        double[] shares = new double[costs.Length],
+            blame = new double[costs.Length];
 
         // The objective is convex in s: bisect between the least level that carries everything and one that caps no share.
-        double low = 1 / reaches.Sum(), high = Math.Max(low, 1 / reaches.Where(reach => reach > 0).Min());
+        double low = 1 / reaches.Sum(),
+            high = Math.Max(low, 1 / reaches.Where(reach => reach > 0).Min());
         for (var halving = 0; halving < Halvings; halving++)
         {
             var level = Math.Sqrt(low) * Math.Sqrt(high);
@@ -33,10 +35,14 @@ internal static class CatchUp
         // Finds the shares at a level, and returns half of what a higher level would save, per unit of its logarithm.
         double Fill(double level)
         {
-            double below = double.MaxValue, above = double.MinValue;
+            double below = double.MaxValue,
+                above = double.MinValue;
             for (var node = 0; node < shares.Length; node++)
             {
-                (below, above) = (Math.Min(below, -prices[node] * targets[node]), Math.Max(above, prices[node] * (1 - targets[node])));
+                (below, above) = (
+                    Math.Min(below, -prices[node] * targets[node]),
+                    Math.Max(above, prices[node] * (1 - targets[node]))
+                );
             }
 
             var saving = 0.0;

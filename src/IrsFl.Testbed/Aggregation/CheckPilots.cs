@@ -30,13 +30,25 @@ internal sealed record CheckPilots(double[] Amplitudes, int Repeats, double Esti
         var pilot = Pilots.Symbol(grid);
         var tailSymbol = (cells.Length / grid.SubcarrierCount) - SymbolCount;
         int[] ordered = [.. subcarriers.Order()];
-        Slot Read(int node, int firstSymbol) => new(
-            [.. ordered.Select(j => Enumerable.Range(firstSymbol + (node * Repeats), Repeats)
-                .Aggregate(Complex.Zero, (sum, symbol) => sum + cells[(symbol * grid.SubcarrierCount) + j]) / (pilot[j] * Amplitudes[node] * Repeats))],
-            ((noisePower / Repeats) + (EstimateNoisePower * grid.SubcarrierCount / ordered.Length)) / Math.Pow(Amplitudes[node], 2));
+        Slot Read(int node, int firstSymbol) =>
+            new(
+                [
+                    .. ordered.Select(j =>
+                        Enumerable
+                            .Range(firstSymbol + (node * Repeats), Repeats)
+                            .Aggregate(Complex.Zero, (sum, symbol) => sum + cells[(symbol * grid.SubcarrierCount) + j])
+                        / (pilot[j] * Amplitudes[node] * Repeats)
+                    ),
+                ],
+                ((noisePower / Repeats) + (EstimateNoisePower * grid.SubcarrierCount / ordered.Length))
+                    / Math.Pow(Amplitudes[node], 2)
+            );
 
-        var nodes = Enumerable.Range(0, Amplitudes.Length).Where(node => Amplitudes[node] > 0)
-            .Select(node => (Node: node, Head: Read(node, 0), Tail: Read(node, tailSymbol))).ToArray();
+        var nodes = Enumerable
+            .Range(0, Amplitudes.Length)
+            .Where(node => Amplitudes[node] > 0)
+            .Select(node => (Node: node, Head: Read(node, 0), Tail: Read(node, tailSymbol)))
+            .ToArray();
         var failed = nodes.Where(node => !Passes(node.Head, grid) || !Passes(node.Tail, grid)).ToArray();
         if (failed is not [])
         {
@@ -53,20 +65,30 @@ internal sealed record CheckPilots(double[] Amplitudes, int Repeats, double Esti
         && IsFlat(slot, grid);
 
     private bool IsFlat(Slot slot, OfdmGrid grid) =>
-        slot.Power - slot.Gain.Power() <= Capture.NoiseCeiling(slot.NoisePower, slot.Ratios.Length, grid.SubcarrierCount) + (ToleranceRadians * ToleranceRadians);
+        slot.Power - slot.Gain.Power()
+        <= Capture.NoiseCeiling(slot.NoisePower, slot.Ratios.Length, grid.SubcarrierCount)
+            + (ToleranceRadians * ToleranceRadians);
 
     private string Describe(Slot head, Slot tail, OfdmGrid grid, int[] subcarriers)
     {
         var worse = Passes(head, grid) ? tail : head;
-        var slope = Enumerable.Range(1, subcarriers.Length - 1).Where(i => grid.Bin(subcarriers[i]) - grid.Bin(subcarriers[i - 1]) == 1)
+        var slope = Enumerable
+            .Range(1, subcarriers.Length - 1)
+            .Where(i => grid.Bin(subcarriers[i]) - grid.Bin(subcarriers[i - 1]) == 1)
             .Aggregate(Complex.Zero, (sum, i) => sum + (worse.Ratios[i] * Complex.Conjugate(worse.Ratios[i - 1])));
         var delaySamples = -slope.Phase * grid.FftSize / Math.Tau;
-        var undelayed = new Slot([.. worse.Ratios.Select((ratio, i) => ratio * Units.Phasor(-slope.Phase * grid.Bin(subcarriers[i])))], worse.NoisePower);
+        var undelayed = new Slot(
+            [.. worse.Ratios.Select((ratio, i) => ratio * Units.Phasor(-slope.Phase * grid.Bin(subcarriers[i])))],
+            worse.NoisePower
+        );
         var turn = (tail.Gain * Complex.Conjugate(head.Gain)).Phase;
         return worse.Power - worse.NoisePower < 0.25 ? "was silent, or far off its time"
-            : !IsFlat(worse, grid) && IsFlat(undelayed, grid) && Math.Abs(delaySamples) > 0.1 ? Invariant($"was about {Math.Abs(delaySamples):F1} samples {(delaySamples > 0 ? "late" : "early")}")
-            : Math.Abs(turn) > ToleranceRadians ? Invariant($"turned by {double.RadiansToDegrees(turn):F0} degrees during the burst, as with a carrier offset")
-            : Math.Abs(worse.Gain.Phase) > ToleranceRadians / 2 ? Invariant($"was {double.RadiansToDegrees(worse.Gain.Phase):F0} degrees out of phase")
+            : !IsFlat(worse, grid) && IsFlat(undelayed, grid) && Math.Abs(delaySamples) > 0.1
+                ? Invariant($"was about {Math.Abs(delaySamples):F1} samples {(delaySamples > 0 ? "late" : "early")}")
+            : Math.Abs(turn) > ToleranceRadians
+                ? Invariant($"turned by {double.RadiansToDegrees(turn):F0} degrees during the burst, as with a carrier offset")
+            : Math.Abs(worse.Gain.Phase) > ToleranceRadians / 2
+                ? Invariant($"was {double.RadiansToDegrees(worse.Gain.Phase):F0} degrees out of phase")
             : Invariant($"arrived distorted or at the wrong level ({Units.ToDb(worse.Gain.Power()):F1} dB)");
     }
 

@@ -16,13 +16,25 @@ namespace IrsFl.Testbed.Aggregation;
 /// <param name="Offsets">For each group of entries, the weighted mean of what the nodes took off it, which is added back.</param>
 /// <param name="Check">What the check pilots should look like.</param>
 internal sealed record DataBurst(
-    int FirstEntry, int EntryCount, int[] Subcarriers, bool KeepsGroups, double ReceiveFactor, double[] Offsets, CheckPilots Check)
+    int FirstEntry,
+    int EntryCount,
+    int[] Subcarriers,
+    bool KeepsGroups,
+    double ReceiveFactor,
+    double[] Offsets,
+    CheckPilots Check
+)
 {
     /// <summary>
     /// Checks the burst, and only then writes its entries of the mean. Returns the noise in a cell, and how far the nodes'
     /// phases had moved by its end (rms radians).
     /// </summary>
-    public (double NoisePower, double DriftRadians) Receive(Capture capture, OfdmGrid grid, Interleaver interleaver, Span<double> mean)
+    public (double NoisePower, double DriftRadians) Receive(
+        Capture capture,
+        OfdmGrid grid,
+        Interleaver interleaver,
+        Span<double> mean
+    )
     {
         var (cells, noisePower) = capture.Demodulate(grid);
         var drift = Check.Verify(cells, noisePower, grid, Subcarriers);

@@ -13,10 +13,17 @@ internal sealed class GradientBatch
 
     public GradientBatch(int round, IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts, int nodeCount)
     {
-        if (gradients.Count != nodeCount || gradients[0].Length == 0 || gradients.Any(gradient => gradient.Length != gradients[0].Length))
+        if (
+            gradients.Count != nodeCount
+            || gradients[0].Length == 0
+            || gradients.Any(gradient => gradient.Length != gradients[0].Length)
+        )
         {
-            throw new InvalidInputException(Invariant(
-                $"The bench has {nodeCount} nodes and needs one gradient from each, all equally long and not empty; there are {gradients.Count}."));
+            throw new InvalidInputException(
+                Invariant(
+                    $"The bench has {nodeCount} nodes and needs one gradient from each, all equally long and not empty; there are {gradients.Count}."
+                )
+            );
         }
 
         sampleCounts ??= [.. Enumerable.Repeat(1.0, nodeCount)];
@@ -28,7 +35,12 @@ internal sealed class GradientBatch
         Check(gradients);
         (Round, Gradients, FairShares) = (round, gradients, [.. sampleCounts.Select(count => count / sampleCounts.Sum())]);
         // Summing would round a constant away from itself.
-        Means = [.. gradients.Select(gradient => gradient.AsSpan().ContainsAnyExcept(gradient[0]) ? TensorPrimitives.Average<double>(gradient) : gradient[0])];
+        Means =
+        [
+            .. gradients.Select(gradient =>
+                gradient.AsSpan().ContainsAnyExcept(gradient[0]) ? TensorPrimitives.Average<double>(gradient) : gradient[0]
+            ),
+        ];
         Variances = [.. gradients.Select((gradient, node) => CentredEnergy(gradient, Means[node]) / Length)];
     }
 
@@ -56,7 +68,11 @@ internal sealed class GradientBatch
             if (!(Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient)) < LargestMagnitude))
             {
                 var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
-                throw new InvalidInputException(Invariant($"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100."));
+                throw new InvalidInputException(
+                    Invariant(
+                        $"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100."
+                    )
+                );
             }
         }
     }

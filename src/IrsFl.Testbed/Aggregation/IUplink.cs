@@ -39,7 +39,14 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
 }
 
 /// <summary>A round's plan with what went into it, and the K x N channels with and without it.</summary>
-internal sealed record PlannedRound(Planner Planner, PlanOptions Options, Plan Plan, Complex[] With, Complex[] Without, double NoisePower);
+internal sealed record PlannedRound(
+    Planner Planner,
+    PlanOptions Options,
+    Plan Plan,
+    Complex[] With,
+    Complex[] Without,
+    double NoisePower
+);
 
 /// <summary>The error-free baseline.</summary>
 internal sealed class IdealUplink : IUplink

@@ -8,7 +8,13 @@ namespace IrsFl.Testbed.Aggregation;
 /// the intended mean plus noise times the receive factor.
 /// </summary>
 internal sealed class PaperUplink(
-    Func<int, ChannelSet> channelsInRound, double noisePower, bool keepsRealPart, bool isBlockPerSubcarrier, Weighting weighting, long seed) : IUplink
+    Func<int, ChannelSet> channelsInRound,
+    double noisePower,
+    bool keepsRealPart,
+    bool isBlockPerSubcarrier,
+    Weighting weighting,
+    long seed
+) : IUplink
 {
     private const int Alternations = 2;
     private readonly double _noisePerEntry = keepsRealPart ? noisePower / 2 : noisePower;
@@ -27,12 +33,24 @@ internal sealed class PaperUplink(
         var groupCount = weighting.GroupCount(channels.SubcarrierCount);
         var (groupPowers, groupsEach) = (GroupPowers(batch, groupCount), groupCount / channels.SubcarrierCount);
         int[] places = [.. Enumerable.Range(0, groupCount)];
-        double[] Placed() => [.. groupPowers.SelectMany(powers =>
-            powers.Index().OrderBy(group => places[group.Index]).Select(group => group.Item).Chunk(groupsEach).Select(shared => shared.Average()))];
+        double[] Placed() =>
+            [
+                .. groupPowers.SelectMany(powers =>
+                    powers
+                        .Index()
+                        .OrderBy(group => places[group.Index])
+                        .Select(group => group.Item)
+                        .Chunk(groupsEach)
+                        .Select(shared => shared.Average())
+                ),
+            ];
         ShareChoice Judge(double[] costs) => weighting.Choose(batch, costs, _noisePerEntry);
         (ShareChoice Choice, double[] Costs) ChooseOn(Complex[] effective)
         {
-            double[][] inverseGains = [.. effective.SelectMany(channel => Enumerable.Repeat(1 / channel.Power(), groupsEach)).Chunk(groupCount)];
+            double[][] inverseGains =
+            [
+                .. effective.SelectMany(channel => Enumerable.Repeat(1 / channel.Power(), groupsEach)).Chunk(groupCount),
+            ];
             places = weighting.AssignsSubcarriers ? SubcarrierAssignment.Choose(groupPowers, inverseGains, Judge) : places;
             var costs = SubcarrierAssignment.Costs(groupPowers, inverseGains, places);
             return (Judge(costs), costs);
@@ -56,9 +74,14 @@ internal sealed class PaperUplink(
             entry += Math.Sqrt(noiseVariance) * random.NextGaussian();
         }
 
-        return new Delivery(choice.Shares, noiseVariance * mean.Length, weighting.GainDb(batch, Placed(), LastPlanned!.With, channels.Direct))
+        return new Delivery(
+            choice.Shares,
+            noiseVariance * mean.Length,
+            weighting.GainDb(batch, Placed(), LastPlanned!.With, channels.Direct)
+        )
         {
-            SideValues = GradientBatch.StatisticCount + weighting.SideValues(groupCount, (batch.Length + groupCount - 1) / groupCount),
+            SideValues =
+                GradientBatch.StatisticCount + weighting.SideValues(groupCount, (batch.Length + groupCount - 1) / groupCount),
         };
     }
 
@@ -66,12 +89,17 @@ internal sealed class PaperUplink(
     private double[][] GroupPowers(GradientBatch batch, int groupCount)
     {
         var slots = (batch.Length + groupCount - 1) / groupCount;
-        return [.. batch.Gradients.Zip(batch.Means, (gradient, mean) => Enumerable.Range(0, groupCount).Select(group =>
-        {
-            ReadOnlySpan<double> entries = isBlockPerSubcarrier
-                ? gradient.AsSpan(Math.Min(group * slots, gradient.Length)..Math.Min((group + 1) * slots, gradient.Length))
-                : [.. gradient.Where((_, entry) => entry % groupCount == group)];
-            return GradientBatch.CentredEnergy(entries, weighting.OffsetOf(entries, mean)) / slots;
-        }).ToArray())];
+        return [.. batch.Gradients.Zip(batch.Means, (gradient, mean) => Enumerable
+                    .Range(0, groupCount)
+                    .Select(group =>
+                    {
+                        ReadOnlySpan<double> entries = isBlockPerSubcarrier
+                            ? gradient.AsSpan(
+                                Math.Min(group * slots, gradient.Length)..Math.Min((group + 1) * slots, gradient.Length)
+                            )
+                            : [.. gradient.Where((_, entry) => entry % groupCount == group)];
+                        return GradientBatch.CentredEnergy(entries, weighting.OffsetOf(entries, mean)) / slots;
+                    })
+                    .ToArray())];
     }
 }

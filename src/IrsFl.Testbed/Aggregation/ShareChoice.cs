@@ -14,6 +14,10 @@ internal sealed record ShareChoice(double[] Shares, double Badness, double[] Bla
     public static ShareChoice Of(double[] shares, double[] costs)
     {
         var worst = ReceiveFactorSquared(shares, costs);
-        return new ShareChoice(shares, worst, [.. shares.Zip(costs, (share, cost) => share > 0 ? Math.Pow(share * share * cost / worst, Sharpness) : 0)]);
+        return new ShareChoice(
+            shares,
+            worst,
+            [.. shares.Zip(costs, (share, cost) => share > 0 ? Math.Pow(share * share * cost / worst, Sharpness) : 0)]
+        );
     }
 }

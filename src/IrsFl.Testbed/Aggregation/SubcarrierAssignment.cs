@@ -15,7 +15,11 @@ internal static class SubcarrierAssignment
 
     /// <summary>Each node's cost when group g rides on subcarrier places[g]. Both arrays are per node, then per group or subcarrier.</summary>
     public static double[] Costs(double[][] groupPowers, double[][] inverseGains, int[] places) =>
-        [.. groupPowers.Zip(inverseGains, (powers, inverse) => powers.Select((power, group) => power == 0 ? 0 : power * inverse[places[group]]).Average())];
+        [
+            .. groupPowers.Zip(inverseGains, (powers, inverse) =>
+                powers.Select((power, group) => power == 0 ? 0 : power * inverse[places[group]]).Average()
+            ),
+        ];
 
     public static int[] Choose(double[][] groupPowers, double[][] inverseGains, Func<double[], ShareChoice> judge)
     {
@@ -40,7 +44,12 @@ internal static class SubcarrierAssignment
                 pressures[node] += choice.Blame[node] > 0 ? choice.Blame[node] / totalBlame / costs[node] : 0;
                 for (var group = 0; group < count && pressures[node] > 0; group++)
                 {
-                    TensorPrimitives.MultiplyAdd(inverseGains[node], pressures[node] * groupPowers[node][group], table[group], table[group]);
+                    TensorPrimitives.MultiplyAdd(
+                        inverseGains[node],
+                        pressures[node] * groupPowers[node][group],
+                        table[group],
+                        table[group]
+                    );
                 }
             }
 
@@ -54,8 +63,11 @@ internal static class SubcarrierAssignment
     public static int[] Solve(double[][] table)
     {
         var count = table.Length;
-        double[] rowPrices = new double[count], columnPrices = new double[count + 1], distances = new double[count];
-        int[] rowOf = [.. Enumerable.Repeat(-1, count + 1)], cameFrom = new int[count];
+        double[] rowPrices = new double[count],
+            columnPrices = new double[count + 1],
+            distances = new double[count];
+        int[] rowOf = [.. Enumerable.Repeat(-1, count + 1)],
+            cameFrom = new int[count];
         var isReached = new bool[count + 1];
         for (var row = 0; row < count; row++)
         {
@@ -73,7 +85,8 @@ internal static class SubcarrierAssignment
                     if (!isReached[other])
                     {
                         var reduced = table[from][other] - rowPrices[from] - columnPrices[other];
-                        (distances[other], cameFrom[other]) = reduced < distances[other] ? (reduced, column) : (distances[other], cameFrom[other]);
+                        (distances[other], cameFrom[other]) =
+                            reduced < distances[other] ? (reduced, column) : (distances[other], cameFrom[other]);
                         nearest = nearest < 0 || distances[other] < distances[nearest] ? other : nearest;
                     }
                 }

@@ -29,27 +29,36 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, int
 
     private bool CatchesUp => settings is { Scheme: Scheme.Auto, CatchUp: true };
 
-    public static WeightRule RuleFor(AggregationSettings settings, int nodeCount) => settings.Scheme switch
-    {
-        Scheme.Nodes => WeightRule.For(WeightScheme.Nodes, settings.Total, nodeCount),
-        Scheme.Weights => WeightRule.For(WeightScheme.Weights, settings.Total, nodeCount),
-        Scheme.Auto when !settings.CatchUp => WeightRule.For(WeightScheme.Weights, settings.Total, nodeCount),
-        _ => WeightRule.For(WeightScheme.All, null, nodeCount),
-    };
+    public static WeightRule RuleFor(AggregationSettings settings, int nodeCount) =>
+        settings.Scheme switch
+        {
+            Scheme.Nodes => WeightRule.For(WeightScheme.Nodes, settings.Total, nodeCount),
+            Scheme.Weights => WeightRule.For(WeightScheme.Weights, settings.Total, nodeCount),
+            Scheme.Auto when !settings.CatchUp => WeightRule.For(WeightScheme.Weights, settings.Total, nodeCount),
+            _ => WeightRule.For(WeightScheme.All, null, nodeCount),
+        };
 
     /// <summary>The groups that a gradient is cut into. Few subcarriers are each shared by several, so that a strong one can serve more classes.</summary>
-    public int GroupCount(int subcarrierCount) => subcarrierCount * (AssignsSubcarriers ? (LeastGroups + subcarrierCount - 1) / subcarrierCount : 1);
+    public int GroupCount(int subcarrierCount) =>
+        subcarrierCount * (AssignsSubcarriers ? (LeastGroups + subcarrierCount - 1) / subcarrierCount : 1);
 
     /// <summary>What a node takes off a group's entries, and the server adds back: the group's own mean, or else the gradient's.</summary>
     public double OffsetOf(ReadOnlySpan<double> group, double gradientMean) =>
         RemovesGroupMeans && group.Length >= LeastEntriesForMean ? TensorPrimitives.Average(group) : gradientMean;
 
     /// <summary>The numbers that a node tells the server for so many groups: their powers, and perhaps their means.</summary>
-    public int SideValues(int groupCount, int entriesPerGroup) => groupCount * (RemovesGroupMeans && entriesPerGroup >= LeastEntriesForMean ? 2 : 1);
+    public int SideValues(int groupCount, int entriesPerGroup) =>
+        groupCount * (RemovesGroupMeans && entriesPerGroup >= LeastEntriesForMean ? 2 : 1);
 
     /// <summary>Plans the surface for nodes with these K x N signal powers, which are to be heard with these shares.</summary>
     public (PlanOptions Options, Plan Plan) PlanSurface(
-        Planner planner, GradientBatch batch, double[] powers, double[]? shares, Plan? warmStart, CancellationToken cancellation)
+        Planner planner,
+        GradientBatch batch,
+        double[] powers,
+        double[]? shares,
+        Plan? warmStart,
+        CancellationToken cancellation
+    )
     {
         var perNode = powers.Length / nodeCount;
         var wanted = CatchesUp ? shares ?? batch.FairShares : batch.FairShares;
@@ -57,7 +66,12 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, int
         {
             Total = _rule.Total,
             Beta = [.. powers.Select((power, link) => power * Math.Pow(nodeCount * wanted[link / perNode], 2))],
-            Method = settings.Method switch { PhaseMethod.Dc => PlanMethod.Dc, PhaseMethod.Sdr => PlanMethod.Sdr, _ => PlanMethod.Direct },
+            Method = settings.Method switch
+            {
+                PhaseMethod.Dc => PlanMethod.Dc,
+                PhaseMethod.Sdr => PlanMethod.Sdr,
+                _ => PlanMethod.Direct,
+            },
             Seed = (long)new SeededRandom(seed, "plan", batch.Round).NextBits(),
             Starts = settings.Starts,
             WarmStart = warmStart,
@@ -85,7 +99,8 @@ internal sealed class Weighting(AggregationSettings settings, int nodeCount, int
     /// <summary>How much lower the objective is on the one set of channels than on the other, each with its best weights.</summary>
     public double GainDb(GradientBatch batch, double[] powers, Complex[] with, Complex[] without)
     {
-        double Objective(Complex[] channels) => _rule.Choose(ScaleByFairShares(batch, WeightRule.Costs(channels, powers, nodeCount)), new double[nodeCount]);
+        double Objective(Complex[] channels) =>
+            _rule.Choose(ScaleByFairShares(batch, WeightRule.Costs(channels, powers, nodeCount)), new double[nodeCount]);
         return Units.ToDb(Objective(without) / Objective(with));
     }
 

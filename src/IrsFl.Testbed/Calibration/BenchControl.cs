@@ -4,7 +4,13 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Calibration;
 
 /// <summary>The radios and the board together, with what to do when one of them fails: try again, and at last say why.</summary>
-internal sealed class BenchControl(RadioLink link, IIrsBoard? board, CalibrationSettings calibration, AggregationSettings aggregation, Observer observer)
+internal sealed class BenchControl(
+    RadioLink link,
+    IIrsBoard? board,
+    CalibrationSettings calibration,
+    AggregationSettings aggregation,
+    Observer observer
+)
 {
     private byte[]? _pattern;
 
@@ -99,6 +105,10 @@ internal sealed class BenchControl(RadioLink link, IIrsBoard? board, Calibration
             Observer.Log.Warning("The nodes could not be probed one by one: {Cause:l}", fault.Message);
         }
 
-        return new DeviceFaultException(last.Fault, findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.", last);
+        return new DeviceFaultException(
+            last.Fault,
+            findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.",
+            last
+        );
     }
 }

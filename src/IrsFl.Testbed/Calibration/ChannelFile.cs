@@ -42,44 +42,51 @@ public sealed record ChannelFile
 
     internal static bool IsNpz(string path) => path.EndsWith(".npz", StringComparison.OrdinalIgnoreCase);
 
-    internal void Save(string path) => JsonFile.Write(path, new Stored(
-        Format,
-        JsonTensor.Of(Channels.Direct, Channels.NodeCount, Channels.SubcarrierCount),
-        JsonTensor.Of(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount))
-    {
-        Measurement = Measurement,
-        States = Surface.States is { } states ? JsonTensor.Of(Flatten(states), states.Count, Channels.SubcarrierCount) : null,
-        Groups = Surface.Groups,
-        DeadElements = Surface.DeadElements,
-    });
+    internal void Save(string path) =>
+        JsonFile.Write(
+            path,
+            new Stored(
+                Format,
+                JsonTensor.Of(Channels.Direct, Channels.NodeCount, Channels.SubcarrierCount),
+                JsonTensor.Of(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount)
+            )
+            {
+                Measurement = Measurement,
+                States = Surface.States is { } states
+                    ? JsonTensor.Of(Flatten(states), states.Count, Channels.SubcarrierCount)
+                    : null,
+                Groups = Surface.Groups,
+                DeadElements = Surface.DeadElements,
+            }
+        );
 
     internal void SaveNpz(string path) => AtomicFile.Write(path, stream =>
-    {
-        using var archive = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
-        void Add(string name, Action<Stream> write)
         {
-            using var entry = archive.CreateEntry(name + ".npy", CompressionLevel.NoCompression).Open();
-            write(entry);
-        }
+            using var archive = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
+            void Add(string name, Action<Stream> write)
+            {
+                using var entry = archive.CreateEntry(name + ".npy", CompressionLevel.NoCompression).Open();
+                write(entry);
+            }
 
-        var (nodeCount, subcarrierCount) = (Channels.NodeCount, Channels.SubcarrierCount);
-        Add("format", entry => NpyWriter.Write(entry, Format));
-        Add("direct", entry => NpyWriter.Write(entry, Channels.Direct, nodeCount, subcarrierCount));
-        Add("cascade", entry => NpyWriter.Write(entry, Channels.Cascade, nodeCount, subcarrierCount, Channels.ElementCount));
-        Add("groups", entry => NpyWriter.Write(entry, [.. Surface.Groups ?? Enumerable.Range(0, Channels.ElementCount)]));
-        Add("deadElements", entry => NpyWriter.Write(entry, [.. Surface.DeadElements]));
-        if (Surface.States is { } states)
-        {
-            Add("states", entry => NpyWriter.Write(entry, Flatten(states), states.Count, subcarrierCount));
-        }
+            var (nodeCount, subcarrierCount) = (Channels.NodeCount, Channels.SubcarrierCount);
+            Add("format", entry => NpyWriter.Write(entry, Format));
+            Add("direct", entry => NpyWriter.Write(entry, Channels.Direct, nodeCount, subcarrierCount));
+            Add("cascade", entry => NpyWriter.Write(entry, Channels.Cascade, nodeCount, subcarrierCount, Channels.ElementCount));
+            Add("groups", entry => NpyWriter.Write(entry, [.. Surface.Groups ?? Enumerable.Range(0, Channels.ElementCount)]));
+            Add("deadElements", entry => NpyWriter.Write(entry, [.. Surface.DeadElements]));
+            if (Surface.States is { } states)
+            {
+                Add("states", entry => NpyWriter.Write(entry, Flatten(states), states.Count, subcarrierCount));
+            }
 
-        if (Measurement is { } measurement)
-        {
-            Add("frequenciesHz", entry => NpyWriter.Write(entry, measurement.FrequenciesHz.Values, subcarrierCount));
-            Add("noisePower", entry => NpyWriter.Write(entry, [measurement.NoisePower]));
-            Add("measurement", entry => NpyWriter.Write(entry, JsonSerializer.Serialize(measurement, JsonFile.Compact)));
-        }
-    });
+            if (Measurement is { } measurement)
+            {
+                Add("frequenciesHz", entry => NpyWriter.Write(entry, measurement.FrequenciesHz.Values, subcarrierCount));
+                Add("noisePower", entry => NpyWriter.Write(entry, [measurement.NoisePower]));
+                Add("measurement", entry => NpyWriter.Write(entry, JsonSerializer.Serialize(measurement, JsonFile.Compact)));
+            }
+        });
 
     private static ChannelFile FromStored(Stored stored)
     {
@@ -95,8 +102,11 @@ public sealed record ChannelFile
         var reflections = stored.States?.AsComplex("states", Invariant($"states x {subcarrierCount}"), -1, subcarrierCount);
         var surface = new Surface
         {
-            States = reflections is null ? null
-                : ElementStates.Tabulate(stored.States!.Shape[0], subcarrierCount, (state, subcarrier) => reflections[(state * subcarrierCount) + subcarrier]),
+            States = reflections is null
+                ? null
+                : ElementStates.Tabulate(stored.States!.Shape[0], subcarrierCount, (state, subcarrier) =>
+                    reflections[(state * subcarrierCount) + subcarrier]
+                ),
             Groups = stored.Groups,
             DeadElements = stored.DeadElements ?? [],
         };
@@ -110,9 +120,17 @@ public sealed record ChannelFile
     }
 
     private Complex[] Flatten(ElementStates states) =>
-        [.. Enumerable.Range(0, states.Count * Channels.SubcarrierCount).Select(i => states[i / Channels.SubcarrierCount, i % Channels.SubcarrierCount])];
+        [
+            .. Enumerable
+                .Range(0, states.Count * Channels.SubcarrierCount)
+                .Select(i => states[i / Channels.SubcarrierCount, i % Channels.SubcarrierCount]),
+        ];
 
-    private sealed record Stored(string Format, [property: JsonPropertyOrder(1)] JsonTensor Direct, [property: JsonPropertyOrder(2)] JsonTensor Cascade)
+    private sealed record Stored(
+        string Format,
+        [property: JsonPropertyOrder(1)] JsonTensor Direct,
+        [property: JsonPropertyOrder(2)] JsonTensor Cascade
+    )
     {
         public Measurement? Measurement { get; init; }
 

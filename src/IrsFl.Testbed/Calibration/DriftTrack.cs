@@ -14,17 +14,22 @@ internal sealed class DriftTrack
     {
         _sampleRateHz = link.SampleRateHz;
         TimesS = [.. references.Select(reference => reference.StartTicks / _sampleRateHz)];
-        PhasesRadians = [.. Enumerable.Range(0, link.NodeCount).Select(node =>
-        {
-            var phases = new double[references.Count];
-            for (var i = 1; i < phases.Length; i++)
-            {
-                var phase = Units.InnerProduct(references[i].Of(node), references[0].Of(node)).Phase;
-                phases[i] = phases[i - 1] + Math.IEEERemainder(phase - phases[i - 1], Math.Tau);
-            }
+        PhasesRadians =
+        [
+            .. Enumerable
+                .Range(0, link.NodeCount)
+                .Select(node =>
+                {
+                    var phases = new double[references.Count];
+                    for (var i = 1; i < phases.Length; i++)
+                    {
+                        var phase = Units.InnerProduct(references[i].Of(node), references[0].Of(node)).Phase;
+                        phases[i] = phases[i - 1] + Math.IEEERemainder(phase - phases[i - 1], Math.Tau);
+                    }
 
-            return phases;
-        })];
+                    return phases;
+                }),
+        ];
         _splines = [.. PhasesRadians.Select(phases => LinearSpline.InterpolateSorted(TimesS, phases))];
     }
 
@@ -34,23 +39,34 @@ internal sealed class DriftTrack
 
     /// <summary>A sounding's channels as they would have been at the first reference.</summary>
     public Complex[] Correct(Sounding sounding) =>
-    [
-        .. _splines.SelectMany((spline, node) =>
-        {
-            var turn = Units.Phasor(-spline.Interpolate(sounding.StartTicks / _sampleRateHz));
-            return sounding.Of(node).ToArray().Select(channel => channel * turn);
-        }),
-    ];
+        [
+            .. _splines.SelectMany(
+                (spline, node) =>
+                {
+                    var turn = Units.Phasor(-spline.Interpolate(sounding.StartTicks / _sampleRateHz));
+                    return sounding.Of(node).ToArray().Select(channel => channel * turn);
+                }
+            ),
+        ];
 
     /// <summary>Splits the mean squared phase change, twice the jitter's plus a part that grows with the lag, by two lags.</summary>
     public (double JitterDeg, double WanderDegPerRootS) Stability(int node)
     {
-        (double Squared, double LagS) Change(int lag) => (
-            PhasesRadians[node].Skip(lag).Zip(PhasesRadians[node], (later, earlier) => Math.Pow(later - earlier, 2)).Average(),
-            TimesS.Skip(lag).Zip(TimesS, (later, earlier) => later - earlier).Average());
+        (double Squared, double LagS) Change(int lag) =>
+            (
+                PhasesRadians[node]
+                    .Skip(lag)
+                    .Zip(PhasesRadians[node], (later, earlier) => Math.Pow(later - earlier, 2))
+                    .Average(),
+                TimesS.Skip(lag).Zip(TimesS, (later, earlier) => later - earlier).Average()
+            );
 
         var (near, far) = (Change(1), Change(Math.Min(LongLag, TimesS.Length / 2)));
-        var rate = far.LagS > near.LagS ? Math.Max(0, (far.Squared - near.Squared) / (far.LagS - near.LagS)) : near.Squared / near.LagS;
-        return (double.RadiansToDegrees(Math.Sqrt(Math.Max(0, near.Squared - (rate * near.LagS)) / 2)), double.RadiansToDegrees(Math.Sqrt(rate)));
+        var rate =
+            far.LagS > near.LagS ? Math.Max(0, (far.Squared - near.Squared) / (far.LagS - near.LagS)) : near.Squared / near.LagS;
+        return (
+            double.RadiansToDegrees(Math.Sqrt(Math.Max(0, near.Squared - (rate * near.LagS)) / 2)),
+            double.RadiansToDegrees(Math.Sqrt(rate))
+        );
     }
 }

@@ -11,25 +11,49 @@ namespace IrsFl.Testbed.Calibration;
 /// <param name="StateZero">K x N: the channels with every element in state 0, measured on their own.</param>
 /// <param name="Quality">The self-check.</param>
 internal sealed record Measurement(
-    DateTime CreatedUtc, BenchIdentity Bench, JsonTensor FrequenciesHz, double NoisePower, JsonTensor StateZero, CalibrationQuality Quality)
+    DateTime CreatedUtc,
+    BenchIdentity Bench,
+    JsonTensor FrequenciesHz,
+    double NoisePower,
+    JsonTensor StateZero,
+    CalibrationQuality Quality
+)
 {
     public void Check(ChannelSet channels, Surface surface)
     {
         FrequenciesHz.AsReal("measurement.frequenciesHz", "one per subcarrier", channels.SubcarrierCount);
         StateZero.AsComplex("measurement.stateZero", "K x N", channels.NodeCount, channels.SubcarrierCount);
-        if (!(NoisePower > 0) || Bench.Nodes.Count != channels.NodeCount || Quality.Nodes.Count != channels.NodeCount
+        if (
+            !(NoisePower > 0)
+            || Bench.Nodes.Count != channels.NodeCount
+            || Quality.Nodes.Count != channels.NodeCount
             || Quality.Nodes.Any(node => node is null || !(node.WanderDegPerRootS >= 0))
-            || Bench.IrsRows * Bench.IrsColumns != channels.ElementCount || (surface.States?.Count ?? 0) != Bench.IrsStateCount)
+            || Bench.IrsRows * Bench.IrsColumns != channels.ElementCount
+            || (surface.States?.Count ?? 0) != Bench.IrsStateCount
+        )
         {
-            throw new InvalidInputException("measurement does not fit the channels: its noise, nodes, elements or states are wrong.");
+            throw new InvalidInputException(
+                "measurement does not fit the channels: its noise, nodes, elements or states are wrong."
+            );
         }
     }
 }
 
 /// <summary>What a calibration is tied to.</summary>
 internal sealed record BenchIdentity(
-    bool Simulated, double CarrierHz, double SampleRateHz, int FftSize, int SubcarrierCount,
-    string Irs, int IrsRows, int IrsColumns, int IrsStateCount, IReadOnlyList<string> Nodes, string Receiver, string Levels)
+    bool Simulated,
+    double CarrierHz,
+    double SampleRateHz,
+    int FftSize,
+    int SubcarrierCount,
+    string Irs,
+    int IrsRows,
+    int IrsColumns,
+    int IrsStateCount,
+    IReadOnlyList<string> Nodes,
+    string Receiver,
+    string Levels
+)
 {
     /// <summary>Each way in which this, a calibration's bench, differs from the bench at hand.</summary>
     public IEnumerable<string> DifferencesFrom(BenchIdentity now) =>
@@ -38,17 +62,17 @@ internal sealed record BenchIdentity(
         select $"{pair.First.Name} was {pair.First.Value} and is {pair.Second.Value}";
 
     private IEnumerable<(string Name, string Value)> Traits() =>
-    [
-        ("the bench", Simulated ? "simulated" : "real"),
-        ("the carrier frequency", Invariant($"{CarrierHz / 1e6:F3} MHz")),
-        ("the sample rate", Invariant($"{SampleRateHz:F0} S/s")),
-        ("the subcarrier grid", Invariant($"{SubcarrierCount} of {FftSize}")),
-        ("the board", Invariant($"{Irs} ({IrsRows} x {IrsColumns}, {IrsStateCount} states)")),
-        ("the receiver", Receiver),
-        ("the level setting", Levels),
-        ("the number of nodes", Invariant($"{Nodes.Count}")),
-        .. Nodes.Select((node, index) => (Invariant($"node {index}"), node)),
-    ];
+        [
+            ("the bench", Simulated ? "simulated" : "real"),
+            ("the carrier frequency", Invariant($"{CarrierHz / 1e6:F3} MHz")),
+            ("the sample rate", Invariant($"{SampleRateHz:F0} S/s")),
+            ("the subcarrier grid", Invariant($"{SubcarrierCount} of {FftSize}")),
+            ("the board", Invariant($"{Irs} ({IrsRows} x {IrsColumns}, {IrsStateCount} states)")),
+            ("the receiver", Receiver),
+            ("the level setting", Levels),
+            ("the number of nodes", Invariant($"{Nodes.Count}")),
+            .. Nodes.Select((node, index) => (Invariant($"node {index}"), node)),
+        ];
 }
 
 /// <summary>A calibration's self-check.</summary>
@@ -61,8 +85,21 @@ internal sealed record BenchIdentity(
 /// <param name="ReferenceTimesS">When the reference pattern was measured.</param>
 /// <param name="ReferencePhasesDeg">K x times: each node's phase then.</param>
 internal sealed record CalibrationQuality(
-    double PredictionErrorDb, int PatternCount, double DurationS, double ElementSnrDb, bool CanTellDeadElements,
-    IReadOnlyList<NodeQuality> Nodes, JsonTensor ReferenceTimesS, JsonTensor ReferencePhasesDeg);
+    double PredictionErrorDb,
+    int PatternCount,
+    double DurationS,
+    double ElementSnrDb,
+    bool CanTellDeadElements,
+    IReadOnlyList<NodeQuality> Nodes,
+    JsonTensor ReferenceTimesS,
+    JsonTensor ReferencePhasesDeg
+);
 
 /// <summary>One node's figures. The SNR is per subcarrier, as a mean over the sweep's patterns.</summary>
-internal sealed record NodeQuality(double SnrDb, double DelaySpreadNs, double PredictionErrorDb, double PhaseJitterDeg, double WanderDegPerRootS);
+internal sealed record NodeQuality(
+    double SnrDb,
+    double DelaySpreadNs,
+    double PredictionErrorDb,
+    double PhaseJitterDeg,
+    double WanderDegPerRootS
+);

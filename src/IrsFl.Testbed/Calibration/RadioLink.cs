@@ -21,17 +21,35 @@ internal sealed class RadioLink
     private readonly Complex32[][] _buffers;
     private int _burstSamples;
 
-    public RadioLink(IRadioBank radios, RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
+    public RadioLink(
+        IRadioBank radios,
+        RadioSettings radio,
+        NodeSettings nodes,
+        ReceiverSettings receiver,
+        CancellationToken cancellation
+    )
     {
         (_radios, _delaySamples, _timingOffsetSamples) = (radios, nodes.DelaySamples, radio.TimingOffsetSamples);
         LeadTimeS = radio.LeadTimeS ?? (radio.Driver == RadioDriver.Simulated ? 0.005 : 0.05);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);
-        NodeRadios = [.. radios.Transmitters.SelectMany(transmitter => Enumerable.Repeat(transmitter.Description, transmitter.ChannelCount))];
+        NodeRadios =
+        [
+            .. radios.Transmitters.SelectMany(transmitter =>
+                Enumerable.Repeat(transmitter.Description, transmitter.ChannelCount)
+            ),
+        ];
         _buffers = [.. NodeRadios.Select(_ => Array.Empty<Complex32>())];
         ReceiverTuning = radios.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
-        NodeTunings = [.. radios.Transmitters.SelectMany(transmitter =>
-            Enumerable.Repeat(transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb)), transmitter.ChannelCount))];
+        NodeTunings =
+        [
+            .. radios.Transmitters.SelectMany(transmitter =>
+                Enumerable.Repeat(
+                    transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb)),
+                    transmitter.ChannelCount
+                )
+            ),
+        ];
         CheckTuning(radio.CarrierHz);
         radios.AlignClocks(cancellation);
     }
@@ -81,12 +99,17 @@ internal sealed class RadioLink
     }
 
     /// <summary>Where a node writes symbols of the burst, at a mean power of up to 1.</summary>
-    public Span<Complex32> Payload(int node, int firstSymbol, int symbolCount) => _buffers[node].AsSpan(
-        ((Capture.GuardSymbols + Capture.QuietSymbols + firstSymbol) * Grid.SymbolSamples) - _delaySamples.ElementAtOrDefault(node),
-        symbolCount * Grid.SymbolSamples);
+    public Span<Complex32> Payload(int node, int firstSymbol, int symbolCount) =>
+        _buffers[node]
+            .AsSpan(
+                ((Capture.GuardSymbols + Capture.QuietSymbols + firstSymbol) * Grid.SymbolSamples)
+                    - _delaySamples.ElementAtOrDefault(node),
+                symbolCount * Grid.SymbolSamples
+            );
 
     /// <summary>The factor, at most 1, that keeps these samples within the converter.</summary>
-    public double Headroom(ReadOnlySpan<Complex32> payload) => Math.Min(1, PeakLimit / (NominalAmplitude * Samples.Peak(payload)));
+    public double Headroom(ReadOnlySpan<Complex32> payload) =>
+        Math.Min(1, PeakLimit / (NominalAmplitude * Samples.Peak(payload)));
 
     public Capture Exchange(string purpose, object? details, CancellationToken cancellation)
     {
@@ -107,7 +130,9 @@ internal sealed class RadioLink
         catch (DeviceFaultException failure)
         {
             fault = failure.Fault;
-            LeadGrowth = fault is DeviceFault.Late or DeviceFault.Underflow ? Math.Min(MaxLeadGrowth, 2 * LeadGrowth) : LeadGrowth;
+            LeadGrowth = fault is DeviceFault.Late or DeviceFault.Underflow
+                ? Math.Min(MaxLeadGrowth, 2 * LeadGrowth)
+                : LeadGrowth;
             StopTransmitters();
             throw;
         }
@@ -119,7 +144,9 @@ internal sealed class RadioLink
         if (capture.IsClipped)
         {
             Level = Math.Max(LowestLevel, Level / 2);
-            throw Capture.Failed("The receiver clipped, so the nodes now send 6 dB lower. Lower receiver.gain_db to get that back.");
+            throw Capture.Failed(
+                "The receiver clipped, so the nodes now send 6 dB lower. Lower receiver.gain_db to get that back."
+            );
         }
 
         return capture;
@@ -128,8 +155,10 @@ internal sealed class RadioLink
     public void Realign(CancellationToken cancellation) => _radios.AlignClocks(cancellation);
 
     /// <summary>The nodes of each transmitter.</summary>
-    private IEnumerable<(ITransmitter Radio, int FirstNode)> Streams() => _radios.Transmitters
-        .Select((transmitter, index) => (transmitter, _radios.Transmitters.Take(index).Sum(before => before.ChannelCount)));
+    private IEnumerable<(ITransmitter Radio, int FirstNode)> Streams() =>
+        _radios.Transmitters.Select(
+            (transmitter, index) => (transmitter, _radios.Transmitters.Take(index).Sum(before => before.ChannelCount))
+        );
 
     private void SendAndListen(Capture capture, CancellationToken cancellation)
     {
@@ -139,11 +168,19 @@ internal sealed class RadioLink
         {
             foreach (var (radio, firstNode) in Streams())
             {
-                ReadOnlyMemory<Complex32>[] channels = [.. _buffers.Skip(firstNode).Take(radio.ChannelCount).Select(buffer => buffer.AsMemory(0, _burstSamples))];
+                ReadOnlyMemory<Complex32>[] channels =
+                [
+                    .. _buffers.Skip(firstNode).Take(radio.ChannelCount).Select(buffer => buffer.AsMemory(0, _burstSamples)),
+                ];
                 tasks.Add((Invariant($"Node {firstNode}"), radio.TransmitAsync(capture.StartTicks, channels, cancellation)));
             }
 
-            tasks.Add(("Receiver", _radios.Receiver.ReceiveAsync(capture.StartTicks + _timingOffsetSamples, capture.Samples, cancellation)));
+            tasks.Add(
+                (
+                    "Receiver",
+                    _radios.Receiver.ReceiveAsync(capture.StartTicks + _timingOffsetSamples, capture.Samples, cancellation)
+                )
+            );
         }
         finally
         {
@@ -162,7 +199,9 @@ internal sealed class RadioLink
         }
 
         cancellation.ThrowIfCancellationRequested();
-        var faults = tasks.Select(pair => (pair.Owner, Failure: pair.Task.Exception?.InnerException as DeviceFaultException)).Where(pair => pair.Failure is not null);
+        var faults = tasks
+            .Select(pair => (pair.Owner, Failure: pair.Task.Exception?.InnerException as DeviceFaultException))
+            .Where(pair => pair.Failure is not null);
         if (faults.OrderBy(pair => pair.Failure!.Fault).FirstOrDefault() is (var owner, { } failure))
         {
             throw new DeviceFaultException(failure.Fault, $"{owner}: {failure.Message}", failure);
@@ -173,7 +212,11 @@ internal sealed class RadioLink
 
     private void CheckLocks()
     {
-        foreach (var (owner, radio) in Streams().Select(stream => (Invariant($"Node {stream.FirstNode}"), (IRadio)stream.Radio)).Append(("The receiver", _radios.Receiver)))
+        foreach (
+            var (owner, radio) in Streams()
+                .Select(stream => (Invariant($"Node {stream.FirstNode}"), (IRadio)stream.Radio))
+                .Append(("The receiver", _radios.Receiver))
+        )
         {
             if (radio.ReadReferenceLock() == false)
             {
@@ -194,15 +237,25 @@ internal sealed class RadioLink
     {
         if (Math.Abs(ReceiverTuning.CarrierHz - carrierHz) > CarrierToleranceHz)
         {
-            throw new DeviceFaultException(DeviceFault.Unsupported, Invariant($"The receiver tuned to {ReceiverTuning.CarrierHz:F0} Hz, not {carrierHz:F0} Hz."));
+            throw new DeviceFaultException(
+                DeviceFault.Unsupported,
+                Invariant($"The receiver tuned to {ReceiverTuning.CarrierHz:F0} Hz, not {carrierHz:F0} Hz.")
+            );
         }
 
         foreach (var (node, tuning) in NodeTunings.Index())
         {
-            if (Math.Abs(tuning.CarrierHz - carrierHz) > CarrierToleranceHz || Math.Abs((tuning.SampleRateHz / SampleRateHz) - 1) > 1e-9)
+            if (
+                Math.Abs(tuning.CarrierHz - carrierHz) > CarrierToleranceHz
+                || Math.Abs((tuning.SampleRateHz / SampleRateHz) - 1) > 1e-9
+            )
             {
-                throw new DeviceFaultException(DeviceFault.Unsupported, Invariant(
-                    $"Node {node} runs at {tuning.CarrierHz:F0} Hz and {tuning.SampleRateHz} S/s, the receiver at {ReceiverTuning.CarrierHz:F0} Hz and {SampleRateHz} S/s. Choose values that all radios support."));
+                throw new DeviceFaultException(
+                    DeviceFault.Unsupported,
+                    Invariant(
+                        $"Node {node} runs at {tuning.CarrierHz:F0} Hz and {tuning.SampleRateHz} S/s, the receiver at {ReceiverTuning.CarrierHz:F0} Hz and {SampleRateHz} S/s. Choose values that all radios support."
+                    )
+                );
             }
         }
     }

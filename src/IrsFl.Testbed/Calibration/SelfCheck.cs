@@ -17,14 +17,23 @@ internal sealed class SelfCheck
     public SelfCheck(ChannelSet model, SweepDesign design, (Complex[] Predicted, Complex[] Measured)[] checks)
     {
         (_model, _design) = (model, design);
-        _powers = [.. Enumerable.Range(0, model.NodeCount).Select(node =>
-        {
-            var links = new Range(node * model.SubcarrierCount, (node + 1) * model.SubcarrierCount);
-            Complex[] predicted = [.. checks.SelectMany(check => check.Predicted[links])], measured = [.. checks.SelectMany(check => check.Measured[links])];
-            // One phase per node, the same for all patterns, is free: every retune changes it anyway.
-            var error = Units.Energy(predicted) + Units.Energy(measured) - (2 * Units.InnerProduct(predicted, measured).Magnitude);
-            return (error / measured.Length, Units.Energy(measured) / measured.Length);
-        })];
+        _powers =
+        [
+            .. Enumerable
+                .Range(0, model.NodeCount)
+                .Select(node =>
+                {
+                    var links = new Range(node * model.SubcarrierCount, (node + 1) * model.SubcarrierCount);
+                    Complex[] predicted = [.. checks.SelectMany(check => check.Predicted[links])],
+                        measured = [.. checks.SelectMany(check => check.Measured[links])];
+                    // One phase per node, the same for all patterns, is free: every retune changes it anyway.
+                    var error =
+                        Units.Energy(predicted)
+                        + Units.Energy(measured)
+                        - (2 * Units.InnerProduct(predicted, measured).Magnitude);
+                    return (error / measured.Length, Units.Energy(measured) / measured.Length);
+                }),
+        ];
     }
 
     public double ErrorDb() => Units.ToDb(_powers.Average(powers => powers.Error / powers.Signal));
@@ -62,7 +71,8 @@ internal sealed class SelfCheck
         }
 
         // Each element's swing between its states over the error of that estimate, averaged over the links.
-        var swingPower = Enumerable.Range(0, states.Count).Max(state => (states.AtCentre(state) - states.AtCentre(0)).Power()) / 4;
+        var swingPower =
+            Enumerable.Range(0, states.Count).Max(state => (states.AtCentre(state) - states.AtCentre(0)).Power()) / 4;
         var ratios = new double[_model.ElementCount];
         for (var link = 0; link < _model.Direct.Length; link++)
         {
@@ -77,10 +87,27 @@ internal sealed class SelfCheck
         var groupSize = (double)ratios.Length / _design.GroupCount;
         var snrDb = Units.ToDb(ratios.Median() * groupSize * groupSize);
         var elements = Enumerable.Range(0, ratios.Length).ToArray();
-        double Surroundings(int element) => Math.Max(Units.PowerFromDb(MinElementSnrDb), elements
-            .Where(other => Math.Abs((other / columns) - (element / columns)) <= NeighbourReach && Math.Abs((other % columns) - (element % columns)) <= NeighbourReach)
-            .Select(other => ratios[other]).Median());
-        return (snrDb, groupSize > 1 || !(snrDb >= MinElementSnrDb) ? null
-            : [.. elements.Where(element => ratios[element] < Surroundings(element) * Units.PowerFromDb(DeadBelowNeighboursDb))]);
+        double Surroundings(int element) =>
+            Math.Max(
+                Units.PowerFromDb(MinElementSnrDb),
+                elements
+                    .Where(other =>
+                        Math.Abs((other / columns) - (element / columns)) <= NeighbourReach
+                        && Math.Abs((other % columns) - (element % columns)) <= NeighbourReach
+                    )
+                    .Select(other => ratios[other])
+                    .Median()
+            );
+        return (
+            snrDb,
+            groupSize > 1 || !(snrDb >= MinElementSnrDb)
+                ? null
+                :
+                [
+                    .. elements.Where(element =>
+                        ratios[element] < Surroundings(element) * Units.PowerFromDb(DeadBelowNeighboursDb)
+                    ),
+                ]
+        );
     }
 }

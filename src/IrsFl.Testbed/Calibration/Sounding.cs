@@ -97,21 +97,37 @@ internal sealed class Sounding
     {
         // A turning node leaks into the others' codes, so only the strongest effect is named, and weak nodes get leeway.
         var totalPower = Units.Energy(Channels) / _subcarrierCount;
-        var turning = Enumerable.Range(0, _turns.Length).Where(Hears).Where(node =>
-        {
-            var disturbance = (EstimateNoisePower / _subcarrierCount) + (Math.Pow(toleranceRadians / NoiseSigmas, 2) * totalPower / _symbolCount);
-            return Math.Abs(_turns[node].Phase) > toleranceRadians + (NoiseSigmas * Math.Sqrt(4 * disturbance / MeanPower(node)));
-        }).ToArray();
+        var turning = Enumerable
+            .Range(0, _turns.Length)
+            .Where(Hears)
+            .Where(node =>
+            {
+                var disturbance =
+                    (EstimateNoisePower / _subcarrierCount)
+                    + (Math.Pow(toleranceRadians / NoiseSigmas, 2) * totalPower / _symbolCount);
+                return Math.Abs(_turns[node].Phase)
+                    > toleranceRadians + (NoiseSigmas * Math.Sqrt(4 * disturbance / MeanPower(node)));
+            })
+            .ToArray();
         if (turning is not [])
         {
             var node = turning.MaxBy(node => Math.Abs(_turns[node].Imaginary));
-            throw Capture.Failed(Invariant($"The phase of node {node} turned during the pilots, like a carrier offset of {_turns[node].Phase / Math.Tau / _halfDurationS:F0} Hz."));
+            throw Capture.Failed(
+                Invariant(
+                    $"The phase of node {node} turned during the pilots, like a carrier offset of {_turns[node].Phase / Math.Tau / _halfDurationS:F0} Hz."
+                )
+            );
         }
 
-        if (_unexplainedPower > Capture.NoiseCeiling(NoisePower, _subcarrierCount * (_symbolCount - _turns.Length), _subcarrierCount)
-            + (toleranceRadians * toleranceRadians * totalPower / 2))
+        if (
+            _unexplainedPower
+            > Capture.NoiseCeiling(NoisePower, _subcarrierCount * (_symbolCount - _turns.Length), _subcarrierCount)
+                + (toleranceRadians * toleranceRadians * totalPower / 2)
+        )
         {
-            throw Capture.Failed("The pilots are distorted: a node is off its time or frequency, or something else is transmitting.");
+            throw Capture.Failed(
+                "The pilots are distorted: a node is off its time or frequency, or something else is transmitting."
+            );
         }
     }
 }

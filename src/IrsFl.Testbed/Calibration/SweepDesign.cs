@@ -23,8 +23,14 @@ internal sealed class SweepDesign
         _states = states;
         var (columns, elementCount) = (board?.Columns ?? 1, board?.ElementCount ?? 0);
         var groupsAcross = (columns + settings.GroupColumns - 1) / settings.GroupColumns;
-        Groups = [.. Enumerable.Range(0, elementCount)
-            .Select(element => (element / columns / settings.GroupRows * groupsAcross) + (element % columns / settings.GroupColumns))];
+        Groups =
+        [
+            .. Enumerable
+                .Range(0, elementCount)
+                .Select(element =>
+                    (element / columns / settings.GroupRows * groupsAcross) + (element % columns / settings.GroupColumns)
+                ),
+        ];
         GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
         var prime = Math.Max(3, GroupCount);
         while (prime % 4 != 3 || Enumerable.Range(2, (int)Math.Sqrt(prime) - 1).Any(divisor => prime % divisor == 0))
@@ -39,11 +45,20 @@ internal sealed class SweepDesign
         }
 
         var all = Enumerable.Range(0, states?.Count ?? 0).ToArray();
-        _pair = states is null ? default : all.SelectMany(plus => all.Skip(plus + 1).Select(minus => (Plus: (byte)plus, Minus: (byte)minus)))
-            .MaxBy(pair => Math.Round((states.AtCentre(pair.Plus) - states.AtCentre(pair.Minus)).Magnitude, 9));
-        if (states is not null && Enumerable.Range(0, states.SubcarrierCount).Any(j => (states[_pair.Plus, j] - states[_pair.Minus, j]).Magnitude < 1e-6))
+        _pair = states is null
+            ? default
+            : all.SelectMany(plus => all.Skip(plus + 1).Select(minus => (Plus: (byte)plus, Minus: (byte)minus)))
+                .MaxBy(pair => Math.Round((states.AtCentre(pair.Plus) - states.AtCentre(pair.Minus)).Magnitude, 9));
+        if (
+            states is not null
+            && Enumerable
+                .Range(0, states.SubcarrierCount)
+                .Any(j => (states[_pair.Plus, j] - states[_pair.Minus, j]).Magnitude < 1e-6)
+        )
         {
-            throw new InvalidInputException("irs.profile: its states reflect alike at the carrier, so the surface cannot be calibrated.");
+            throw new InvalidInputException(
+                "irs.profile: its states reflect alike at the carrier, so the surface cannot be calibrated."
+            );
         }
     }
 
@@ -73,14 +88,16 @@ internal sealed class SweepDesign
         Parallel.For(0, GroupCount, group => swings[group] = Correlate(measured, index => Sign(index, group)));
         var mean = Correlate(measured, _ => 1);
         var sizes = Groups.CountBy(group => group).ToDictionary();
-        Complex[] direct = [.. mean], cascade = new Complex[linkCount * Groups.Length];
+        Complex[] direct = [.. mean],
+            cascade = new Complex[linkCount * Groups.Length];
         for (var link = 0; link < linkCount && _states is not null; link++)
         {
             var (plus, minus) = (_states[_pair.Plus, link % subcarrierCount], _states[_pair.Minus, link % subcarrierCount]);
             var (perSwing, midpoint) = (2 / (plus - minus), (plus + minus) / 2);
             for (var element = 0; element < Groups.Length; element++)
             {
-                var path = cascade[(link * Groups.Length) + element] = swings[Groups[element]][link] * perSwing / sizes[Groups[element]];
+                var path = cascade[(link * Groups.Length) + element] =
+                    swings[Groups[element]][link] * perSwing / sizes[Groups[element]];
                 direct[link] -= path * midpoint;
             }
         }
@@ -97,7 +114,12 @@ internal sealed class SweepDesign
         var parts = MemoryMarshal.Cast<Complex, double>(sum.AsSpan());
         for (var index = 0; index < PatternCount; index++)
         {
-            TensorPrimitives.MultiplyAdd(MemoryMarshal.Cast<Complex, double>(measured[index].AsSpan()), (double)sign(index) / PatternCount, parts, parts);
+            TensorPrimitives.MultiplyAdd(
+                MemoryMarshal.Cast<Complex, double>(measured[index].AsSpan()),
+                (double)sign(index) / PatternCount,
+                parts,
+                parts
+            );
         }
 
         return sum;

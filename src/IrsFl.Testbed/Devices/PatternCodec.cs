@@ -31,7 +31,8 @@ internal static class PatternCodec
         return states;
     }
 
-    public static string ToHex(IEnumerable<byte> states, int stateCount) => Convert.ToHexString(Pack([.. states], BitsFor(stateCount)));
+    public static string ToHex(IEnumerable<byte> states, int stateCount) =>
+        Convert.ToHexString(Pack([.. states], BitsFor(stateCount)));
 
     public static byte[] FromHex(string hex, IrsDescription board)
     {
@@ -40,8 +41,11 @@ internal static class PatternCodec
         var needed = 2 * ByteCount(board.ElementCount, bits);
         if (digits.Length != needed || !digits.All(char.IsAsciiHexDigit))
         {
-            throw new InvalidInputException(Invariant(
-                $"A pattern for this {board.Rows} x {board.Columns} board is {needed} hex digits; this one has {digits.Length} characters, {digits.Count(char.IsAsciiHexDigit)} of them hex."));
+            throw new InvalidInputException(
+                Invariant(
+                    $"A pattern for this {board.Rows} x {board.Columns} board is {needed} hex digits; this one has {digits.Length} characters, {digits.Count(char.IsAsciiHexDigit)} of them hex."
+                )
+            );
         }
 
         return Unpack(Convert.FromHexString(digits), board.ElementCount, bits);
@@ -52,7 +56,10 @@ internal static class PatternCodec
     {
         if (states.Length != board.ElementCount || states.ContainsAnyExceptInRange((byte)0, (byte)(board.StateCount - 1)))
         {
-            throw new ArgumentException(Invariant($"A pattern is {board.ElementCount} states below {board.StateCount}."), nameof(states));
+            throw new ArgumentException(
+                Invariant($"A pattern is {board.ElementCount} states below {board.StateCount}."),
+                nameof(states)
+            );
         }
     }
 }

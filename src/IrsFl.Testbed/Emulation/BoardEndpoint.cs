@@ -67,7 +67,8 @@ internal sealed class BoardEndpoint : IDisposable
     private void Send(byte[] bytes)
     {
         bytes = Damage(bytes);
-        var split = bytes.Length > 1 && _faults.Strikes(InjectedFault.SplitBytes, Device, out var at) ? 1 + (at % (bytes.Length - 1)) : 0;
+        var split =
+            bytes.Length > 1 && _faults.Strikes(InjectedFault.SplitBytes, Device, out var at) ? 1 + (at % (bytes.Length - 1)) : 0;
         _terminal.Write(bytes.AsSpan(0, split));
         Thread.Sleep(split > 0 ? 20 : 0);
         _terminal.Write(bytes.AsSpan(split));
@@ -80,7 +81,9 @@ internal sealed class BoardEndpoint : IDisposable
             bytes[bit / 8 % bytes.Length] ^= (byte)(1 << (bit % 8));
         }
 
-        return bytes is not [] && _faults.Strikes(InjectedFault.LostByte, Device, out var lost) ? [.. bytes.Where((_, at) => at != lost % bytes.Length)] : bytes;
+        return bytes is not [] && _faults.Strikes(InjectedFault.LostByte, Device, out var lost)
+            ? [.. bytes.Where((_, at) => at != lost % bytes.Length)]
+            : bytes;
     }
 
     private PseudoTerminal Plug()

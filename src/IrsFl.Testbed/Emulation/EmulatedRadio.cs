@@ -27,7 +27,14 @@ internal sealed class EmulatedRadio
     {
         (Serial, _imitates, _nodes, _receives, _air) = (serial, imitates, imitates == "rtlsdr" ? [] : nodes, receives, air);
         _clock = new RadioClock(air, air.TicksIn(new SeededRandom(0, serial).NextUniform(10, 100)));
-        _transmit = new EmulatedTransmitStream(air, _clock, faults, serial, isTimed: HasClock, acknowledges: imitates is "uhd" or "bladerf");
+        _transmit = new EmulatedTransmitStream(
+            air,
+            _clock,
+            faults,
+            serial,
+            isTimed: HasClock,
+            acknowledges: imitates is "uhd" or "bladerf"
+        );
         _receive = new EmulatedReceiveStream(air, _clock, faults, serial);
     }
 
@@ -47,24 +54,34 @@ internal sealed class EmulatedRadio
             return ($"{code} {flags} {timeNs}", received);
         }
 
-        return (words switch
-        {
-            ["describe"] => $"{_imitates} {_nodes.Length} {(_receives ? 1 : 0)} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz} {ExternalClock}",
-            ["write", _, _, _] => $"{_transmit.Write(_imitates == "bladerf" ? Wrapped(samples) : samples, (int)Whole(1), Whole(2), Whole(3))}",
-            ["status", _] when _transmit.ReadStatus(Whole(1)) is var (code, flags, timeNs) => $"{code} {flags} {timeNs}",
-            ["gain", _, _] => $"{_gainsDb.GetValueOrDefault((Whole(1), Whole(2)))}",
-            ["clock-source"] => $"{_clockSource}",
-            ["time-source"] => $"{_timeSource}",
-            ["locked"] => $"{(_clock.IsLocked ? "true" : "false")}",
-            ["has-time", var what] => $"{(HasClock && (what == "now" || (what == "PPS" && _imitates == "uhd")) ? 1 : 0)}",
-            ["time", var what] => $"{ReadTimeNs(what)}",
-            _ => Change(words, Whole),
-        }, []);
+        return (
+            words switch
+            {
+                ["describe"] =>
+                    $"{_imitates} {_nodes.Length} {(_receives ? 1 : 0)} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz} {ExternalClock}",
+                ["write", _, _, _] =>
+                    $"{_transmit.Write(_imitates == "bladerf" ? Wrapped(samples) : samples, (int)Whole(1), Whole(2), Whole(3))}",
+                ["status", _] when _transmit.ReadStatus(Whole(1)) is var (code, flags, timeNs) => $"{code} {flags} {timeNs}",
+                ["gain", _, _] => $"{_gainsDb.GetValueOrDefault((Whole(1), Whole(2)))}",
+                ["clock-source"] => $"{_clockSource}",
+                ["time-source"] => $"{_timeSource}",
+                ["locked"] => $"{(_clock.IsLocked ? "true" : "false")}",
+                ["has-time", var what] => $"{(HasClock && (what == "now" || (what == "PPS" && _imitates == "uhd")) ? 1 : 0)}",
+                ["time", var what] => $"{ReadTimeNs(what)}",
+                _ => Change(words, Whole),
+            },
+            []
+        );
     }
 
     // A bladeRF's driver does not clamp, so a value past full scale wraps around.
     private static Complex32[] Wrapped(Complex32[] samples) =>
-        [.. samples.Select(sample => new Complex32(MathF.IEEERemainder(sample.Real, 2), MathF.IEEERemainder(sample.Imaginary, 2)))];
+        [
+            .. samples.Select(sample => new Complex32(
+                MathF.IEEERemainder(sample.Real, 2),
+                MathF.IEEERemainder(sample.Imaginary, 2)
+            )),
+        ];
 
     private FormattableString Change(string[] words, Func<int, long> whole)
     {
@@ -72,7 +89,9 @@ internal sealed class EmulatedRadio
         {
             case ["set-gain" or "retune", _, _, ..]:
                 var channel = (Direction: whole(1), Channel: whole(2));
-                var gainDb = words is [_, _, _, var gain] ? Math.Clamp(double.Parse(gain, CultureInfo.InvariantCulture), -60, 60) : _gainsDb.GetValueOrDefault(channel);
+                var gainDb = words is [_, _, _, var gain]
+                    ? Math.Clamp(double.Parse(gain, CultureInfo.InvariantCulture), -60, 60)
+                    : _gainsDb.GetValueOrDefault(channel);
                 _air.Tune(channel.Direction == SoapyCodes.Transmit ? _nodes[channel.Channel] : null, _gainsDb[channel] = gainDb);
                 break;
             case ["set-clock-source", var source]:
@@ -105,12 +124,13 @@ internal sealed class EmulatedRadio
         return $"";
     }
 
-    private long ReadTimeNs(string what) => (what, _imitates) switch
-    {
-        ("now", "lime") when !_receive.IsActive => 0,
-        ("now", _) when HasClock => _clock.ToDeviceNs(_air.NowTicks),
-        ("PPS", "uhd") when _timeSource == "external" => _clock.ToDeviceNs(_clock.LastPulseTicks),
-        (_, "lime") => throw new ArgumentException($"the time '{what}' is not supported"),
-        _ => 0,
-    };
+    private long ReadTimeNs(string what) =>
+        (what, _imitates) switch
+        {
+            ("now", "lime") when !_receive.IsActive => 0,
+            ("now", _) when HasClock => _clock.ToDeviceNs(_air.NowTicks),
+            ("PPS", "uhd") when _timeSource == "external" => _clock.ToDeviceNs(_clock.LastPulseTicks),
+            (_, "lime") => throw new ArgumentException($"the time '{what}' is not supported"),
+            _ => 0,
+        };
 }

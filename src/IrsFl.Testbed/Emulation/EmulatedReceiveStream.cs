@@ -23,9 +23,13 @@ internal sealed class EmulatedReceiveStream(LiveAir air, RadioClock clock, Fault
         {
             var now = air.NowTicks;
             _nextTicks = (flags & HasTime) != 0 ? clock.ToTrueTicks(timeNs) : now;
-            (_pendingError, _endTicks) = _nextTicks < now ? (StreamError, _nextTicks) : (0, count > 0 ? _nextTicks + count : long.MaxValue);
+            (_pendingError, _endTicks) =
+                _nextTicks < now ? (StreamError, _nextTicks) : (0, count > 0 ? _nextTicks + count : long.MaxValue);
             // Half of the gaps show only in the timestamps.
-            _gap = count > 2 * DroppedTicks && faults.Strikes(InjectedFault.Overflow, serial, out var detail) ? (_nextTicks + (count / 2), detail % 2 == 0) : null;
+            _gap =
+                count > 2 * DroppedTicks && faults.Strikes(InjectedFault.Overflow, serial, out var detail)
+                    ? (_nextTicks + (count / 2), detail % 2 == 0)
+                    : null;
             IsActive = true;
         }
     }
@@ -56,7 +60,12 @@ internal sealed class EmulatedReceiveStream(LiveAir air, RadioClock clock, Fault
                     var (startTicks, samples) = (_nextTicks, new Complex32[count]);
                     air.Listen(startTicks, samples);
                     _nextTicks += count;
-                    return (samples.Length, HasTime | (_nextTicks == _endTicks ? EndBurst : 0), clock.ToDeviceNs(startTicks), samples);
+                    return (
+                        samples.Length,
+                        HasTime | (_nextTicks == _endTicks ? EndBurst : 0),
+                        clock.ToDeviceNs(startTicks),
+                        samples
+                    );
                 }
             }
 

@@ -4,7 +4,14 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 namespace IrsFl.Testbed.Emulation;
 
 /// <summary>An emulated radio's transmit stream. As on real ones, a late burst is written with success and shows only in the status.</summary>
-internal sealed class EmulatedTransmitStream(LiveAir air, RadioClock clock, FaultPlan faults, string serial, bool isTimed, bool acknowledges)
+internal sealed class EmulatedTransmitStream(
+    LiveAir air,
+    RadioClock clock,
+    FaultPlan faults,
+    string serial,
+    bool isTimed,
+    bool acknowledges
+)
 {
     private const double UntimedLatencyS = 0.001;
     private const double BufferS = 2;
@@ -100,7 +107,12 @@ internal sealed class EmulatedTransmitStream(LiveAir air, RadioClock clock, Faul
         var losesTime = faults.Strikes(InjectedFault.UntimedBurst, serial, out _);
         if (startTicks is not { } start || losesTime)
         {
-            return new Burst(air.NowTicks + air.TicksIn(UntimedLatencyS), IsDropped: false, acknowledges && !losesTime, longestWrite);
+            return new Burst(
+                air.NowTicks + air.TicksIn(UntimedLatencyS),
+                IsDropped: false,
+                acknowledges && !losesTime,
+                longestWrite
+            );
         }
 
         var isLate = faults.Strikes(InjectedFault.LateBurst, serial, out _) || start < air.NowTicks;

@@ -35,9 +35,16 @@ internal sealed class FaultPlan(long seed, ILogger log)
     {
         var parts = text.Split('=', 2, StringSplitOptions.TrimEntries);
         var faults = Enum.GetValues<InjectedFault>().Where(fault => parts[0] == "all" || parts[0] == NameOf(fault)).ToList();
-        if (faults is [] || parts is not [_, var number] || !double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out var chance) || chance is not (>= 0 and <= 1))
+        if (
+            faults is []
+            || parts is not [_, var number]
+            || !double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out var chance)
+            || chance is not (>= 0 and <= 1)
+        )
         {
-            throw new InvalidInputException($"--fault {text}: write NAME=CHANCE, with a chance from 0 to 1 and a name from: all, {string.Join(", ", Names)}.");
+            throw new InvalidInputException(
+                $"--fault {text}: write NAME=CHANCE, with a chance from 0 to 1 and a name from: all, {string.Join(", ", Names)}."
+            );
         }
 
         faults.ForEach(fault => Chances[fault] = chance);

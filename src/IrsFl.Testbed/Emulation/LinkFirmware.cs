@@ -13,16 +13,26 @@ internal sealed class LinkFirmware(int rows, int columns, int bits, Action<byte[
     private const int Serial = 1;
     private readonly int _patternBytes = PatternCodec.ByteCount(rows * columns, bits);
     private LinkFraming _framing = new(DataBytes);
-    private byte[] _staged = [], _active = [], _lastRequest = [], _lastReply = [];
+    private byte[] _staged = [],
+        _active = [],
+        _lastRequest = [],
+        _lastReply = [];
     private byte[]?[] _table = [];
     private bool _isGreeted;
-    private int _sequenceLength, _nextSlot, _stepCount;
+    private int _sequenceLength,
+        _nextSlot,
+        _stepCount;
 
     public bool WantsRestart => false;
 
     public byte[] Boot()
     {
-        (_framing, _staged, _table, _lastRequest) = (new LinkFraming(DataBytes), new byte[_patternBytes], new byte[]?[SlotCount], []);
+        (_framing, _staged, _table, _lastRequest) = (
+            new LinkFraming(DataBytes),
+            new byte[_patternBytes],
+            new byte[]?[SlotCount],
+            []
+        );
         (_isGreeted, _sequenceLength, _nextSlot, _stepCount) = (false, 0, 0, 0);
         Latch(_staged);
         return [];
@@ -53,7 +63,22 @@ internal sealed class LinkFirmware(int rows, int columns, int bits, Action<byte[
         {
             case (LinkCommand.Hello, _):
                 _isGreeted = true;
-                return (LinkStatus.Ok, [LinkFraming.Version, .. UInt16(rows), .. UInt16(columns), (byte)bits, .. UInt32(SettlingUs), .. UInt16(DataBytes), .. UInt16(SlotCount), 0, .. UInt32(Serial), 1, 0]);
+                return (
+                    LinkStatus.Ok,
+                    [
+                        LinkFraming.Version,
+                        .. UInt16(rows),
+                        .. UInt16(columns),
+                        (byte)bits,
+                        .. UInt32(SettlingUs),
+                        .. UInt16(DataBytes),
+                        .. UInt16(SlotCount),
+                        0,
+                        .. UInt32(Serial),
+                        1,
+                        0,
+                    ]
+                );
             case var _ when !_isGreeted:
                 return (LinkStatus.Restarted, []);
             case (LinkCommand.Write, > 2) when first + data.Length - 2 <= _patternBytes:

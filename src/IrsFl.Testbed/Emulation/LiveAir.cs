@@ -29,7 +29,8 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio)
     }
 
     /// <summary>Retunes a node's front end, or with no node the receiver's.</summary>
-    public void Tune(int? node, double gainDb) => Locked(() => (node is { } index ? air.Nodes[index] : air.Receiver).Tune(gainDb));
+    public void Tune(int? node, double gainDb) =>
+        Locked(() => (node is { } index ? air.Nodes[index] : air.Receiver).Tune(gainDb));
 
     public void SetPattern(byte[] states) => Locked(() => air.SetPattern(states));
 
@@ -37,11 +38,12 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio)
 
     public void Listen(long startTicks, Complex32[] samples) => Locked(() => air.Listen(startTicks, samples));
 
-    public void Send(int node, long startTicks, ReadOnlyMemory<Complex32> samples) => Locked(() =>
-    {
-        air.Forget(OldestTicks);
-        air.Send(node, startTicks, samples.Span);
-    });
+    public void Send(int node, long startTicks, ReadOnlyMemory<Complex32> samples) =>
+        Locked(() =>
+        {
+            air.Forget(OldestTicks);
+            air.Send(node, startTicks, samples.Span);
+        });
 
     private void Locked(Action work)
     {

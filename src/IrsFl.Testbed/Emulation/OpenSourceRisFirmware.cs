@@ -19,7 +19,8 @@ internal sealed class OpenSourceRisFirmware(string version, Action<byte[]> latch
         _line.Clear();
         Latch(new byte[ElementCount / 8]);
         return Encoding.ASCII.GetBytes(
-            $"\nOpen Source RIS\nFirmware version: {version}\nSerial no.: {(version == "1.0" ? "0" : "  0")}\nRow count: 16\nColumn count: 16\n\n#READY!\n");
+            $"\nOpen Source RIS\nFirmware version: {version}\nSerial no.: {(version == "1.0" ? "0" : "  0")}\nRow count: 16\nColumn count: 16\n\n#READY!\n"
+        );
     }
 
     public byte[] Receive(byte value)

@@ -7,7 +7,10 @@ namespace IrsFl.Testbed.Emulation;
 internal sealed unsafe partial class PseudoTerminal : IDisposable
 {
     private const string Libc = "libc";
-    private const int ReadWrite = 2, NoControllingTerminal = 0x100, NonBlocking = 0x800, CloseOnExec = 0x80000;
+    private const int ReadWrite = 2,
+        NoControllingTerminal = 0x100,
+        NonBlocking = 0x800,
+        CloseOnExec = 0x80000;
     private const nuint ClearExclusive = 0x540D;
     private const short Readable = 1;
     private readonly int _master;
@@ -19,7 +22,13 @@ internal sealed unsafe partial class PseudoTerminal : IDisposable
         var name = stackalloc byte[256];
         _master = posix_openpt(Flags);
         // The far side stays open here too, so that the terminal outlives each controller.
-        if (_master < 0 || grantpt(_master) != 0 || unlockpt(_master) != 0 || ptsname_r(_master, name, 256) != 0 || (_slave = open(name, Flags)) < 0)
+        if (
+            _master < 0
+            || grantpt(_master) != 0
+            || unlockpt(_master) != 0
+            || ptsname_r(_master, name, 256) != 0
+            || (_slave = open(name, Flags)) < 0
+        )
         {
             throw new DeviceFaultException(DeviceFault.Unavailable, "No pseudo-terminal could be opened; is /dev/pts mounted?");
         }

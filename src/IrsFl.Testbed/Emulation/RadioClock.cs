@@ -22,7 +22,8 @@ internal sealed class RadioClock(LiveAir air, long offsetTicks)
         {
             lock (_gate)
             {
-                (_offsetTicks, _pending) = _pending is var (pulse, offset) && air.NowTicks >= pulse ? (offset, null) : (_offsetTicks, _pending);
+                (_offsetTicks, _pending) =
+                    _pending is var (pulse, offset) && air.NowTicks >= pulse ? (offset, null) : (_offsetTicks, _pending);
                 return _offsetTicks;
             }
         }

@@ -41,18 +41,21 @@ internal sealed class RadioServer : IDisposable
         }
     }
 
-    private static void StartThread(Action work) => new Thread(() =>
-    {
-        try
+    private static void StartThread(Action work) =>
+        new Thread(() =>
         {
-            work();
-        }
-        catch (Exception ended) when (ended is IOException or SocketException or ObjectDisposedException)
+            try
+            {
+                work();
+            }
+            catch (Exception ended) when (ended is IOException or SocketException or ObjectDisposedException)
+            {
+                // The other side, or this server, has closed.
+            }
+        })
         {
-            // The other side, or this server, has closed.
-        }
-    })
-    { IsBackground = true }.Start();
+            IsBackground = true,
+        }.Start();
 
     private static string[] ReadWords(Stream stream)
     {
@@ -71,12 +74,19 @@ internal sealed class RadioServer : IDisposable
         using var input = new BufferedStream(network);
         try
         {
-            while (ReadWords(input) is [var size, var serial, .. var call] && uint.TryParse(size, CultureInfo.InvariantCulture, out var count) && count <= MostSamples)
+            while (
+                ReadWords(input) is [var size, var serial, .. var call]
+                && uint.TryParse(size, CultureInfo.InvariantCulture, out var count)
+                && count <= MostSamples
+            )
             {
                 var sent = new Complex32[count];
                 input.ReadExactly(MemoryMarshal.AsBytes(sent.AsSpan()));
                 var (answer, samples) = Answer(serial, call, sent);
-                network.Write([.. Encoding.ASCII.GetBytes(Invariant($"{samples.Length} {answer}\n")), .. MemoryMarshal.AsBytes(samples.AsSpan())]);
+                network.Write([
+                    .. Encoding.ASCII.GetBytes(Invariant($"{samples.Length} {answer}\n")),
+                    .. MemoryMarshal.AsBytes(samples.AsSpan()),
+                ]);
             }
         }
         finally
@@ -89,11 +99,16 @@ internal sealed class RadioServer : IDisposable
     {
         try
         {
-            var (answer, samples) = call is ["list"] ? ($"{string.Join(' ', _radios.Select(radio => radio.Serial))}", [])
-                : (_radios.FirstOrDefault(radio => radio.Serial == serial) ?? throw new ArgumentException($"there is no radio {serial}")).Call(call, sent);
+            var (answer, samples) = call is ["list"]
+                ? ($"{string.Join(' ', _radios.Select(radio => radio.Serial))}", [])
+                : (
+                    _radios.FirstOrDefault(radio => radio.Serial == serial)
+                    ?? throw new ArgumentException($"there is no radio {serial}")
+                ).Call(call, sent);
             return ($"ok {Invariant(answer)}", samples);
         }
-        catch (Exception refusal) when (refusal is ArgumentException or FormatException or ArithmeticException or IndexOutOfRangeException)
+        catch (Exception refusal)
+            when (refusal is ArgumentException or FormatException or ArithmeticException or IndexOutOfRangeException)
         {
             return ($"error {refusal.Message.ReplaceLineEndings(" ")}", []);
         }

@@ -24,15 +24,24 @@ public sealed class Bench
 
         foreach (var (problem, keys) in BenchRules.Broken(Settings))
         {
-            throw new InvalidInputException($"{keys.Select(PlaceOf).FirstOrDefault(place => place is not null) ?? name}: {problem}.");
+            throw new InvalidInputException(
+                $"{keys.Select(PlaceOf).FirstOrDefault(place => place is not null) ?? name}: {problem}."
+            );
         }
 
-        _profile = new Lazy<ElementProfile>(() => InvalidInputException.At(PlaceOf("radio.carrier_hz") is { } place && PlaceOf("irs.profile") is null ? place : PlaceOf("irs.profile") ?? name, () =>
-        {
-            var profile = ElementProfile.Load(Settings.Irs.Profile);
-            profile.States[0].At(Settings.Radio.CarrierHz);
-            return profile;
-        }));
+        _profile = new Lazy<ElementProfile>(() =>
+            InvalidInputException.At(
+                PlaceOf("radio.carrier_hz") is { } place && PlaceOf("irs.profile") is null
+                    ? place
+                    : PlaceOf("irs.profile") ?? name,
+                () =>
+                {
+                    var profile = ElementProfile.Load(Settings.Irs.Profile);
+                    profile.States[0].At(Settings.Radio.CarrierHz);
+                    return profile;
+                }
+            )
+        );
     }
 
     /// <summary>The number of nodes (K).</summary>
@@ -47,7 +56,8 @@ public sealed class Bench
     internal bool IsSimulated => Settings.Radio.Driver == RadioDriver.Simulated;
 
     /// <summary>Also true for real drivers that talk to the emulator.</summary>
-    internal bool GivesSimulatedFigures => IsSimulated || DriverTraits.DriverIn(Settings.Receiver.Device!) == EmulatorModule.DriverName;
+    internal bool GivesSimulatedFigures =>
+        IsSimulated || DriverTraits.DriverIn(Settings.Receiver.Device!) == EmulatorModule.DriverName;
 
     internal bool MayTransmit => IsSimulated || Settings.Radio is { AllowTransmit: true, MaxGainDb: not null };
 
@@ -65,10 +75,15 @@ public sealed class Bench
             return new Bench(nameOrPath, [BenchReader.ReadOverride($"base={nameOrPath}"), .. ReadOverrides(overrides)]);
         }
 
-        var text = File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
-            ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
-            : throw new InvalidInputException($"{nameOrPath}: no such file. A bench is lab, paper or a TOML file; 'irsfl init' writes one.");
-        return string.IsNullOrWhiteSpace(text) ? throw new InvalidInputException($"{nameOrPath}: the file is empty.") : Parse(text, nameOrPath, overrides);
+        var text =
+            File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
+                ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
+                : throw new InvalidInputException(
+                    $"{nameOrPath}: no such file. A bench is lab, paper or a TOML file; 'irsfl init' writes one."
+                );
+        return string.IsNullOrWhiteSpace(text)
+            ? throw new InvalidInputException($"{nameOrPath}: the file is empty.")
+            : Parse(text, nameOrPath, overrides);
     }
 
     /// <summary>Opens the bench's devices, and an aggregator that closes them when it is disposed.</summary>
@@ -80,7 +95,10 @@ public sealed class Bench
         var devices = Connect();
         try
         {
-            return WithCalibration(CreateAggregator(devices, Environment.ProcessorCount, ownsDevices: true, cancellation), calibration);
+            return WithCalibration(
+                CreateAggregator(devices, Environment.ProcessorCount, ownsDevices: true, cancellation),
+                calibration
+            );
         }
         catch
         {
@@ -98,30 +116,51 @@ public sealed class Bench
     /// <param name="calibration">A stored calibration of these devices; without one, the first round calibrates.</param>
     /// <param name="cancellation">Ends the wait for devices.</param>
     /// <exception cref="DeviceFaultException">A radio cannot be tuned as the bench asks.</exception>
-    public Aggregator CreateAggregator(IRadioBank radios, IIrsBoard? board, ChannelFile? calibration = null, CancellationToken cancellation = default)
+    public Aggregator CreateAggregator(
+        IRadioBank radios,
+        IIrsBoard? board,
+        ChannelFile? calibration = null,
+        CancellationToken cancellation = default
+    )
     {
         var weighting = CreateWeighting(Environment.ProcessorCount);
         var uplink = CreateRadioUplink(radios, board, weighting, Observer.Silent, cancellation);
-        return WithCalibration(new Aggregator(Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink() : uplink, weighting, _ => { }, null), calibration);
+        return WithCalibration(
+            new Aggregator(Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink() : uplink, weighting, _ => { }, null),
+            calibration
+        );
     }
 
     /// <summary>Paths in the text are relative to the folder of the named file.</summary>
-    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides) => new(
-        path, [.. BenchReader.ReadToml(toml, path).Select(assignment => Resolve(assignment, Path.GetDirectoryName(path)!)), .. ReadOverrides(overrides)]);
+    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides) =>
+        new(
+            path,
+            [
+                .. BenchReader.ReadToml(toml, path).Select(assignment => Resolve(assignment, Path.GetDirectoryName(path)!)),
+                .. ReadOverrides(overrides),
+            ]
+        );
 
     internal Bench With(params IEnumerable<string> overrides) => new(Name, [.. _assignments, .. ReadOverrides(overrides)]);
 
     /// <summary>A simulated bench whose number of nodes was left open takes it from the gradients.</summary>
-    internal Bench ForGradients(int nodeCount) => IsSimulated && PlaceOf("nodes.count") is null ? With(Invariant($"nodes.count={nodeCount}")) : this;
+    internal Bench ForGradients(int nodeCount) =>
+        IsSimulated && PlaceOf("nodes.count") is null ? With(Invariant($"nodes.count={nodeCount}")) : this;
 
     internal Aggregator CreateAggregator(BenchDevices devices, int maxThreads, bool ownsDevices, CancellationToken cancellation)
     {
         var weighting = CreateWeighting(maxThreads);
-        IUplink uplink = Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink()
+        IUplink uplink =
+            Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink()
             : UsesRadios ? CreateRadioUplink(devices, weighting, cancellation)
             : new PaperUplink(
-                new PaperChannels(Settings).Draw, Units.PowerFromDb(-Settings.Simulation.SnrDb), Settings.Simulation.KeepRealPart,
-                Settings.Aggregation.BlockPerSubcarrier, weighting, Settings.Seed);
+                new PaperChannels(Settings).Draw,
+                Units.PowerFromDb(-Settings.Simulation.SnrDb),
+                Settings.Simulation.KeepRealPart,
+                Settings.Aggregation.BlockPerSubcarrier,
+                weighting,
+                Settings.Seed
+            );
         return new Aggregator(uplink, weighting, devices.BeginRound, ownsDevices ? devices : null);
     }
 
@@ -142,13 +181,19 @@ public sealed class Bench
         overrides.Select(text => Resolve(BenchReader.ReadOverride(text), ""));
 
     private static Assignment Resolve(Assignment assignment, string folder) =>
-        assignment is { Key.Name: "irs.profile", Value: string { Length: > 0 } path } && !path.Contains('\0') && !ElementProfile.IsBuiltIn(path)
-            ? assignment with { Value = Path.GetFullPath(Path.Combine(folder, path)) }
+        assignment is { Key.Name: "irs.profile", Value: string { Length: > 0 } path }
+        && !path.Contains('\0')
+        && !ElementProfile.IsBuiltIn(path)
+            ? assignment with
+            {
+                Value = Path.GetFullPath(Path.Combine(folder, path)),
+            }
             : assignment;
 
     private string? PlaceOf(string key) => _assignments.LastOrDefault(assignment => assignment.Key.Name == key)?.Place;
 
-    private Weighting CreateWeighting(int maxThreads) => new(Settings.Aggregation, NodeCount, Settings.Training.Rounds, Settings.Seed, maxThreads);
+    private Weighting CreateWeighting(int maxThreads) =>
+        new(Settings.Aggregation, NodeCount, Settings.Training.Rounds, Settings.Seed, maxThreads);
 
     private RadioUplink CreateRadioUplink(BenchDevices devices, Weighting weighting, CancellationToken cancellation)
     {
@@ -157,16 +202,31 @@ public sealed class Bench
         return CreateRadioUplink(devices.OpenRadios(cancellation), board, weighting, devices.Observer, cancellation);
     }
 
-    private RadioUplink CreateRadioUplink(IRadioBank radios, IIrsBoard? board, Weighting weighting, Observer observer, CancellationToken cancellation)
+    private RadioUplink CreateRadioUplink(
+        IRadioBank radios,
+        IIrsBoard? board,
+        Weighting weighting,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         if (Settings.Base == BenchBase.Paper || radios.Transmitters.Sum(transmitter => transmitter.ChannelCount) != NodeCount)
         {
-            throw new InvalidInputException(Invariant($"{Name}: radios need a lab bench whose nodes.count is their number of transmit channels."));
+            throw new InvalidInputException(
+                Invariant($"{Name}: radios need a lab bench whose nodes.count is their number of transmit channels.")
+            );
         }
 
         var link = new RadioLink(radios, Settings.Radio, Settings.Nodes, Settings.Receiver, cancellation);
         var control = new BenchControl(link, board, Settings.Calibration, Settings.Aggregation, observer);
         var calibrator = new Calibrator(control, board is null ? null : Profile, Settings.Calibration, GivesSimulatedFigures);
-        return new RadioUplink(control, calibrator, weighting, Settings.Aggregation, Settings.Calibration.ChangeThresholdDb, Settings.Seed);
+        return new RadioUplink(
+            control,
+            calibrator,
+            weighting,
+            Settings.Aggregation,
+            Settings.Calibration.ChangeThresholdDb,
+            Settings.Seed
+        );
     }
 }

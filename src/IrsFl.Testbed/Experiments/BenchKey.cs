@@ -21,9 +21,13 @@ internal sealed class BenchKey
 
     public static IReadOnlyList<BenchKey> All { get; } =
     [
-        .. typeof(BenchSettings).GetProperties().SelectMany(property => property.IsDefined(typeof(KeyAttribute))
-            ? [new BenchKey(null, property)]
-            : property.PropertyType.GetProperties().Select(inner => new BenchKey(property, inner))),
+        .. typeof(BenchSettings)
+            .GetProperties()
+            .SelectMany(property =>
+                property.IsDefined(typeof(KeyAttribute))
+                    ? [new BenchKey(null, property)]
+                    : property.PropertyType.GetProperties().Select(inner => new BenchKey(property, inner))
+            ),
     ];
 
     public string Section { get; }
@@ -40,11 +44,14 @@ internal sealed class BenchKey
 
     public string[] Choices => ItemType.IsEnum ? [.. Enum.GetNames(ItemType).Select(name => name.ToLowerInvariant())] : [];
 
-    private Type ItemType => _property.PropertyType.GetElementType() ?? Nullable.GetUnderlyingType(_property.PropertyType) ?? _property.PropertyType;
+    private Type ItemType =>
+        _property.PropertyType.GetElementType() ?? Nullable.GetUnderlyingType(_property.PropertyType) ?? _property.PropertyType;
 
     public static BenchKey Find(string name) =>
         All.FirstOrDefault(key => key.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
-        ?? throw new InvalidInputException($"unknown key '{name}'. Did you mean '{All.MinBy(key => key.DistanceTo(name.ToLowerInvariant()))!.Name}'?");
+        ?? throw new InvalidInputException(
+            $"unknown key '{name}'. Did you mean '{All.MinBy(key => key.DistanceTo(name.ToLowerInvariant()))!.Name}'?"
+        );
 
     public static int EditDistance(string first, string second)
     {
@@ -54,7 +61,10 @@ internal sealed class BenchKey
             var diagonal = row[0]++;
             for (var i = 1; i < row.Length; i++)
             {
-                (diagonal, row[i]) = (row[i], Math.Min(Math.Min(row[i], row[i - 1]) + 1, diagonal + (letter == second[i - 1] ? 0 : 1)));
+                (diagonal, row[i]) = (
+                    row[i],
+                    Math.Min(Math.Min(row[i], row[i - 1]) + 1, diagonal + (letter == second[i - 1] ? 0 : 1))
+                );
             }
         }
 
@@ -64,7 +74,8 @@ internal sealed class BenchKey
     public bool AppliesOn(BenchBase bench) => Rules.On.HasFlag(bench == BenchBase.Lab ? AppliesTo.Lab : AppliesTo.Paper);
 
     /// <summary>The value as TOML; null when the key is not set.</summary>
-    public string? Format(BenchSettings settings) => _property.GetValue(Owner(settings)) is { } value and not Array { Length: 0 } ? Format(value) : null;
+    public string? Format(BenchSettings settings) =>
+        _property.GetValue(Owner(settings)) is { } value and not Array { Length: 0 } ? Format(value) : null;
 
     /// <summary>Sets a TOML value: a bool, long, double, string, or a list of those.</summary>
     public void Set(BenchSettings settings, object value)
@@ -85,19 +96,27 @@ internal sealed class BenchKey
         _property.SetValue(Owner(settings), list);
     }
 
-    private static string Format(object value) => value switch
-    {
-        bool flag => flag ? "true" : "false",
-        Enum choice => Format(choice.ToString().ToLowerInvariant()),
-        string text => $"\"{string.Concat(text.Select(letter => letter is '"' or '\\' ? $"\\{letter}" : char.IsControl(letter) ? $"\\u{(int)letter:X4}" : $"{letter}"))}\"",
-        Array list => $"[{string.Join(", ", list.Cast<object>().Select(Format))}]",
-        double number => number.ToString(Math.Abs(number) >= 1e6 && double.IsInteger(number / 1e3) ? "0.##############e0" : "R", CultureInfo.InvariantCulture),
-        _ => System.Convert.ToString(value, CultureInfo.InvariantCulture)!,
-    };
+    private static string Format(object value) =>
+        value switch
+        {
+            bool flag => flag ? "true" : "false",
+            Enum choice => Format(choice.ToString().ToLowerInvariant()),
+            string text =>
+                $"\"{string.Concat(text.Select(letter => letter is '"' or '\\' ? $"\\{letter}" : char.IsControl(letter) ? $"\\u{(int)letter:X4}" : $"{letter}"))}\"",
+            Array list => $"[{string.Join(", ", list.Cast<object>().Select(Format))}]",
+            double number => number.ToString(
+                Math.Abs(number) >= 1e6 && double.IsInteger(number / 1e3) ? "0.##############e0" : "R",
+                CultureInfo.InvariantCulture
+            ),
+            _ => System.Convert.ToString(value, CultureInfo.InvariantCulture)!,
+        };
 
     // A key in the wrong table, or without its unit, is as likely a slip as a wrong letter.
-    private int DistanceTo(string typed) => Math.Min(
-        EditDistance(typed, Name), Name.StartsWith(typed + "_", StringComparison.Ordinal) ? 1 : 2 + EditDistance(typed.Split('.')[^1], ShortName));
+    private int DistanceTo(string typed) =>
+        Math.Min(
+            EditDistance(typed, Name),
+            Name.StartsWith(typed + "_", StringComparison.Ordinal) ? 1 : 2 + EditDistance(typed.Split('.')[^1], ShortName)
+        );
 
     private object Owner(BenchSettings settings) => _section?.GetValue(settings) ?? settings;
 
@@ -115,9 +134,17 @@ internal sealed class BenchKey
             return value.GetType() == ItemType ? value : throw Wrong(IsText ? "text in quotes" : "true or false", value);
         }
 
-        var number = value switch { long whole => whole, double real => real, _ => double.NaN };
+        var number = value switch
+        {
+            long whole => whole,
+            double real => real,
+            _ => double.NaN,
+        };
         var isWhole = ItemType != typeof(double);
-        var range = Rules.Max < double.MaxValue ? Invariant($" from {Rules.Min:G} to {Rules.Max:G}") : Invariant($" of at least {Rules.Min:G}");
+        var range =
+            Rules.Max < double.MaxValue
+                ? Invariant($" from {Rules.Min:G} to {Rules.Max:G}")
+                : Invariant($" of at least {Rules.Min:G}");
         return number >= Rules.Min && number <= Rules.Max && (!isWhole || double.IsInteger(number))
             ? System.Convert.ChangeType(number, ItemType, CultureInfo.InvariantCulture)
             : throw Wrong((isWhole ? "a whole number" : "a number") + range, value);

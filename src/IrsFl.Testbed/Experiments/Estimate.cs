@@ -13,7 +13,10 @@ internal readonly record struct Estimate(double Mean, double Margin, int Count)
     public static Estimate Of(IEnumerable<double> samples)
     {
         double[] values = [.. samples.Where(double.IsFinite)];
-        var margin = values.Length < 2 ? double.NaN : StudentT.InvCDF(0, 1, values.Length - 1, 0.975) * values.StandardDeviation() / Math.Sqrt(values.Length);
+        var margin =
+            values.Length < 2
+                ? double.NaN
+                : StudentT.InvCDF(0, 1, values.Length - 1, 0.975) * values.StandardDeviation() / Math.Sqrt(values.Length);
         return new Estimate(values.Mean(), margin, values.Length);
     }
 }

@@ -13,7 +13,13 @@ internal sealed class GradientStream(Stream input, string name)
 
     /// <summary>Aggregates the one array of a file into another.</summary>
     public static AggregationResult AggregateFile(
-        Bench bench, string inputPath, string outputPath, string? calibrationPath, Observer observer, CancellationToken cancellation)
+        Bench bench,
+        string inputPath,
+        string outputPath,
+        string? calibrationPath,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         using var file = InputFile.Open(inputPath);
         var stream = new GradientStream(file, inputPath);
@@ -34,7 +40,15 @@ internal sealed class GradientStream(Stream input, string name)
 
     /// <summary>Answers each array as it comes, until the input ends, and reports what was done even after a failure.</summary>
     public void Serve(
-        Bench bench, Stream output, string path, string? calibrationPath, bool isRecorded, Action<RunOutcome> report, Observer observer, CancellationToken cancellation)
+        Bench bench,
+        Stream output,
+        string path,
+        string? calibrationPath,
+        bool isRecorded,
+        Action<RunOutcome> report,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         RunFolder.CheckFree(path);
         var calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded);
@@ -45,7 +59,12 @@ internal sealed class GradientStream(Stream input, string name)
 
         bench = Fit(bench, gradients, name);
         using var folder = RunFolder.Create(
-            path, bench, RunManifest.For(bench, calibrationPath, isRecorded), calibration, RunSession.ExpectedBytes(bench, 1, gradients[0].Length, isRecorded));
+            path,
+            bench,
+            RunManifest.For(bench, calibrationPath, isRecorded),
+            calibration,
+            RunSession.ExpectedBytes(bench, 1, gradients[0].Length, isRecorded)
+        );
         using var session = new RunSession(bench, folder, folder.Rewind(bench.NodeCount), observer, cancellation);
         try
         {
@@ -53,7 +72,9 @@ internal sealed class GradientStream(Stream input, string name)
             {
                 var (record, mean) = session.RunRound(() =>
                 {
-                    var result = InvalidInputException.At(Invariant($"{name}, array {folder.Rounds.Count + 1}"), () => session.Aggregator.Aggregate(gradients, null, cancellation));
+                    var result = InvalidInputException.At(Invariant($"{name}, array {folder.Rounds.Count + 1}"), () =>
+                        session.Aggregator.Aggregate(gradients, null, cancellation)
+                    );
                     return (RoundRecord.Of(session.Aggregator.RoundsDone, result), result.Mean);
                 });
                 folder.Commit(record, null);
@@ -73,14 +94,25 @@ internal sealed class GradientStream(Stream input, string name)
     private static Bench Fit(Bench bench, double[][] gradients, string name) =>
         bench.ForGradients(gradients.Length) is var fitted && fitted.NodeCount == gradients.Length
             ? fitted
-            : throw new InvalidInputException(Invariant($"{name}: the array has {gradients.Length} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."));
+            : throw new InvalidInputException(
+                Invariant(
+                    $"{name}: the array has {gradients.Length} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."
+                )
+            );
 
     // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
-    private double[][]? ReadUnlessCancelled(int number, CancellationToken cancellation) => Task.Run(() =>
-    {
-        _reader.Name = Invariant($"{name}, array {number}");
-        return Read();
-    }, cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
+    private double[][]? ReadUnlessCancelled(int number, CancellationToken cancellation) =>
+        Task.Run(
+                () =>
+                {
+                    _reader.Name = Invariant($"{name}, array {number}");
+                    return Read();
+                },
+                cancellation
+            )
+            .WaitAsync(cancellation)
+            .GetAwaiter()
+            .GetResult();
 
     private double[][]? Read()
     {
@@ -91,8 +123,11 @@ internal sealed class GradientStream(Stream input, string name)
 
         if (header.Shape is not [>= 1 and <= BenchSettings.MaxNodes and var nodeCount, >= 1 and var length])
         {
-            throw new InvalidInputException(Invariant(
-                $"{_reader.Name}: the shape is {header.ShapeText}; it must be nodes x parameters, with 1 to {BenchSettings.MaxNodes} nodes and at least one parameter."));
+            throw new InvalidInputException(
+                Invariant(
+                    $"{_reader.Name}: the shape is {header.ShapeText}; it must be nodes x parameters, with 1 to {BenchSettings.MaxNodes} nodes and at least one parameter."
+                )
+            );
         }
 
         if (_rows.Length != nodeCount || _rows[0].Length != length)

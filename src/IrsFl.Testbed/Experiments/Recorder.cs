@@ -11,7 +11,8 @@ internal sealed class Recorder(string runFolder, RadioLink link)
     public const string FolderName = "recording";
     public const string AggregateSuffix = "-aggregate.npy";
 
-    public static string StemOf(string runFolder, int round) => Path.Combine(runFolder, FolderName, Invariant($"round-{round:D4}"));
+    public static string StemOf(string runFolder, int round) =>
+        Path.Combine(runFolder, FolderName, Invariant($"round-{round:D4}"));
 
     public RoundRecording Begin(int round)
     {
@@ -71,12 +72,14 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             }
 
             _captures.Add(new SigMfCapture(start, Math.Max(0, burst.Capture.StartTicks), _link.ReceiverTuning.CarrierHz));
-            _annotations.Add(new SigMfAnnotation(start, burst.Capture.Samples.Length, burst.Purpose, _round, burst.Capture.Level)
-            {
-                Pattern = burst.Pattern,
-                Fault = burst.Fault?.ToString(),
-                Burst = burst.Details is null ? null : JsonSerializer.SerializeToElement(burst.Details, JsonFile.Compact),
-            });
+            _annotations.Add(
+                new SigMfAnnotation(start, burst.Capture.Samples.Length, burst.Purpose, _round, burst.Capture.Level)
+                {
+                    Pattern = burst.Pattern,
+                    Fault = burst.Fault?.ToString(),
+                    Burst = burst.Details is null ? null : JsonSerializer.SerializeToElement(burst.Details, JsonFile.Compact),
+                }
+            );
         }
 
         private void Close(string stem)
@@ -86,7 +89,13 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             _samples.Dispose();
             File.Move(_stem + ".part", stem + SigMfMeta.DataExtension, overwrite: true);
             var (grid, radio) = (_link.Grid, _link.ReceiverRadio);
-            var global = new SigMfGlobal(_link.SampleRateHz, SigMfMeta.Format, grid.FftSize, grid.PrefixSamples, grid.SubcarrierCount)
+            var global = new SigMfGlobal(
+                _link.SampleRateHz,
+                SigMfMeta.Format,
+                grid.FftSize,
+                grid.PrefixSamples,
+                grid.SubcarrierCount
+            )
             {
                 Hardware = $"{radio.Model} {radio.Serial}".Trim(),
                 Recorder = $"irsfl {RunManifest.CurrentVersion}",

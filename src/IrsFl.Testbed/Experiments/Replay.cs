@@ -26,7 +26,10 @@ internal static class Replay
             throw new InvalidInputException($"{runFolder}: this run has no recorded round; make one with --record.");
         }
 
-        var finished = InputFile.ReadText(Path.Combine(runFolder, RunFolder.RoundsName), limitMebibytes: 1024).Split('\n').Count(line => RoundRecord.Parse(line) is not null);
+        var finished = InputFile
+            .ReadText(Path.Combine(runFolder, RunFolder.RoundsName), limitMebibytes: 1024)
+            .Split('\n')
+            .Count(line => RoundRecord.Parse(line) is not null);
         return Enumerable.Range(1, finished).Select(round => ReplayRound(Recorder.StemOf(runFolder, round), round));
     }
 
@@ -43,10 +46,21 @@ internal static class Replay
         var rejected = 0;
         foreach (var annotation in dataBursts)
         {
-            var burst = JsonFile.Parse<DataBurst>(Encoding.UTF8.GetBytes(annotation.Burst!.Value.GetRawText()), metaPath, format: null);
-            if (!Fits(burst, annotation, grid, stored.Length) || (annotation.SampleStart + annotation.SampleCount) * SigMfMeta.SampleBytes > samples.Length)
+            var burst = JsonFile.Parse<DataBurst>(
+                Encoding.UTF8.GetBytes(annotation.Burst!.Value.GetRawText()),
+                metaPath,
+                format: null
+            );
+            if (
+                !Fits(burst, annotation, grid, stored.Length)
+                || (annotation.SampleStart + annotation.SampleCount) * SigMfMeta.SampleBytes > samples.Length
+            )
             {
-                throw new InvalidInputException(Invariant($"{metaPath}: the burst at sample {annotation.SampleStart} does not fit its samples; a file is truncated or damaged."));
+                throw new InvalidInputException(
+                    Invariant(
+                        $"{metaPath}: the burst at sample {annotation.SampleStart} does not fit its samples; a file is truncated or damaged."
+                    )
+                );
             }
 
             var capture = new Capture(0, new Complex32[annotation.SampleCount], annotation.Level);
@@ -56,7 +70,10 @@ internal static class Replay
         }
 
         var largest = stored.Select(Math.Abs).DefaultIfEmpty().Max();
-        var difference = aggregate.Zip(stored, (replayed, kept) => double.IsNaN(replayed) ? double.PositiveInfinity : Math.Abs(replayed - kept)).DefaultIfEmpty().Max();
+        var difference = aggregate
+            .Zip(stored, (replayed, kept) => double.IsNaN(replayed) ? double.PositiveInfinity : Math.Abs(replayed - kept))
+            .DefaultIfEmpty()
+            .Max();
         return new ReplayedRound(round, dataBursts.Length, rejected, difference == 0 ? 0 : difference / largest, aggregate);
     }
 
@@ -64,7 +81,12 @@ internal static class Replay
     {
         try
         {
-            burst.Receive(capture, grid, new Interleaver(burst.EntryCount, burst.Subcarriers.Length, burst.KeepsGroups), aggregate);
+            burst.Receive(
+                capture,
+                grid,
+                new Interleaver(burst.EntryCount, burst.Subcarriers.Length, burst.KeepsGroups),
+                aggregate
+            );
             return true;
         }
         catch (DeviceFaultException)
@@ -74,9 +96,19 @@ internal static class Replay
     }
 
     private static bool Fits(DataBurst burst, SigMfAnnotation annotation, OfdmGrid grid, int length) =>
-        System.Numerics.BitOperations.IsPow2(grid.FftSize) && grid.PrefixSamples >= 0 && grid.SubcarrierCount < grid.FftSize && annotation.SampleStart >= 0
-        && burst is { FirstEntry: >= 0, EntryCount: > 0, Subcarriers: [_, ..], Check.Repeats: > 0 } && burst.EntryCount <= length - burst.FirstEntry
-        && burst.Offsets.Length == burst.Subcarriers.Length && burst.Subcarriers.All(subcarrier => subcarrier >= 0 && subcarrier < grid.SubcarrierCount)
-        && annotation.SampleCount == grid.SymbolSamples
-            * (Capture.FramingSymbols + (2L * burst.Check.SymbolCount) + (long)Math.Ceiling(burst.EntryCount / (2.0 * burst.Subcarriers.Length)));
+        System.Numerics.BitOperations.IsPow2(grid.FftSize)
+        && grid.PrefixSamples >= 0
+        && grid.SubcarrierCount < grid.FftSize
+        && annotation.SampleStart >= 0
+        && burst is { FirstEntry: >= 0, EntryCount: > 0, Subcarriers: [_, ..], Check.Repeats: > 0 }
+        && burst.EntryCount <= length - burst.FirstEntry
+        && burst.Offsets.Length == burst.Subcarriers.Length
+        && burst.Subcarriers.All(subcarrier => subcarrier >= 0 && subcarrier < grid.SubcarrierCount)
+        && annotation.SampleCount
+            == grid.SymbolSamples
+                * (
+                    Capture.FramingSymbols
+                    + (2L * burst.Check.SymbolCount)
+                    + (long)Math.Ceiling(burst.EntryCount / (2.0 * burst.Subcarriers.Length))
+                );
 }

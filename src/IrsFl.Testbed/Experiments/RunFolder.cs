@@ -23,7 +23,14 @@ internal sealed class RunFolder : IDisposable
         Manifest = ReadManifest(path);
         try
         {
-            _lock = new FileStream(this[".lock"], FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 1, FileOptions.DeleteOnClose);
+            _lock = new FileStream(
+                this[".lock"],
+                FileMode.OpenOrCreate,
+                FileAccess.Write,
+                FileShare.None,
+                1,
+                FileOptions.DeleteOnClose
+            );
         }
         catch (IOException cause) when (File.Exists(this[".lock"]))
         {
@@ -45,18 +52,28 @@ internal sealed class RunFolder : IDisposable
     public static string NewPath(string label)
     {
         var stem = Path.Combine("runs", Invariant($"{DateTime.Now:yyyyMMdd-HHmmss}-{Path.GetFileNameWithoutExtension(label)}"));
-        return Enumerable.Range(1, int.MaxValue).Select(count => count == 1 ? stem : Invariant($"{stem}-{count}")).First(path => !Path.Exists(path));
+        return Enumerable
+            .Range(1, int.MaxValue)
+            .Select(count => count == 1 ? stem : Invariant($"{stem}-{count}"))
+            .First(path => !Path.Exists(path));
     }
 
-    public static RunManifest ReadManifest(string path) => File.Exists(Path.Combine(path, ManifestName))
-        ? JsonFile.Read<RunManifest>(Path.Combine(path, ManifestName), RunManifest.CurrentFormat)
-        : throw new InvalidInputException($"{path}: not a run folder: there is no {ManifestName} in it.");
+    public static RunManifest ReadManifest(string path) =>
+        File.Exists(Path.Combine(path, ManifestName))
+            ? JsonFile.Read<RunManifest>(Path.Combine(path, ManifestName), RunManifest.CurrentFormat)
+            : throw new InvalidInputException($"{path}: not a run folder: there is no {ManifestName} in it.");
 
     public static void CheckFree(string path)
     {
-        if (string.IsNullOrWhiteSpace(path) || File.Exists(path) || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any()))
+        if (
+            string.IsNullOrWhiteSpace(path)
+            || File.Exists(path)
+            || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any())
+        )
         {
-            throw new InvalidInputException($"{path}: already exists, and a run is never overwritten. Choose another --out, or continue a run with --resume.");
+            throw new InvalidInputException(
+                $"{path}: already exists, and a run is never overwritten. Choose another --out, or continue a run with --resume."
+            );
         }
     }
 
@@ -71,9 +88,15 @@ internal sealed class RunFolder : IDisposable
         {
             Directory.CreateDirectory(draft);
             // Windows cannot tell the free space of a network path this way.
-            if (!draft.StartsWith(@"\\", StringComparison.Ordinal) && new DriveInfo(draft).AvailableFreeSpace is var free && free < expectedBytes)
+            if (
+                !draft.StartsWith(@"\\", StringComparison.Ordinal)
+                && new DriveInfo(draft).AvailableFreeSpace is var free
+                && free < expectedBytes
+            )
             {
-                throw new IOException(Invariant($"the run needs about {(expectedBytes >> 20) + 1} MiB, and the disk has {free >> 20} MiB free"));
+                throw new IOException(
+                    Invariant($"the run needs about {(expectedBytes >> 20) + 1} MiB, and the disk has {free >> 20} MiB free")
+                );
             }
 
             if (!ElementProfile.IsBuiltIn(bench.Settings.Irs.Profile))
@@ -110,26 +133,43 @@ internal sealed class RunFolder : IDisposable
     public void Update(Bench bench, DeviceReadBack? devices)
     {
         WriteBench(Root, bench);
-        Manifest = Manifest with { Devices = devices, Resumptions = Resumption is null ? Manifest.Resumptions : [.. Manifest.Resumptions, Resumption] };
+        Manifest = Manifest with
+        {
+            Devices = devices,
+            Resumptions = Resumption is null ? Manifest.Resumptions : [.. Manifest.Resumptions, Resumption],
+        };
         JsonFile.Write(this[ManifestName], Manifest);
     }
 
     /// <summary>Reads the checkpoint, and cuts rounds.csv back to the rounds that it covers.</summary>
     public Checkpoint? Rewind(int nodeCount)
     {
-        var checkpoint = File.Exists(this[CheckpointName]) ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat) : null;
+        var checkpoint = File.Exists(this[CheckpointName])
+            ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat)
+            : null;
         // What a killed process was in the middle of writing.
         Array.ForEach(Directory.GetFiles(Root, "*.part"), File.Delete);
         var done = checkpoint?.Aggregator.RoundsDone ?? 0;
         var lines = done == 0 ? [] : InputFile.ReadText(this[RoundsName], limitMebibytes: 1024).Split('\n');
         for (var round = 1; round <= done; round++)
         {
-            Rounds.Add(RoundRecord.Parse(lines.ElementAtOrDefault(round) ?? "") is { } record && record.Round == round && record.Shares.Length == nodeCount
-                ? record
-                : throw new InvalidInputException(Invariant($"{this[RoundsName]}, line {round + 1}: this should be round {round} of {nodeCount} nodes. Was the file or the bench edited?")));
+            Rounds.Add(
+                RoundRecord.Parse(lines.ElementAtOrDefault(round) ?? "") is { } record
+                && record.Round == round
+                && record.Shares.Length == nodeCount
+                    ? record
+                    : throw new InvalidInputException(
+                        Invariant(
+                            $"{this[RoundsName]}, line {round + 1}: this should be round {round} of {nodeCount} nodes. Was the file or the bench edited?"
+                        )
+                    )
+            );
         }
 
-        AtomicFile.WriteText(this[RoundsName], RoundRecord.Header(nodeCount) + string.Concat(Rounds.Select(round => round.ToLine())));
+        AtomicFile.WriteText(
+            this[RoundsName],
+            RoundRecord.Header(nodeCount) + string.Concat(Rounds.Select(round => round.ToLine()))
+        );
         return checkpoint;
     }
 
@@ -158,7 +198,9 @@ internal sealed class RunFolder : IDisposable
     public void Discard()
     {
         Dispose();
-        Array.ForEach([ManifestName, BenchName, ProfileName, FirstCalibrationName, RoundsName, LogName], name => File.Delete(this[name]));
+        Array.ForEach([ManifestName, BenchName, ProfileName, FirstCalibrationName, RoundsName, LogName], name =>
+            File.Delete(this[name])
+        );
         if (_isOwnFolder)
         {
             Directory.Delete(Root);

@@ -9,7 +9,8 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
 {
     public const string CurrentFormat = "irsfl-run/1";
 
-    public static string CurrentVersion { get; } = typeof(RunManifest).Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!.InformationalVersion;
+    public static string CurrentVersion { get; } =
+        typeof(RunManifest).Assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()!.InformationalVersion;
 
     public string? DataFolder { get; init; }
 
@@ -23,7 +24,10 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
     public IReadOnlyList<Resumption> Resumptions { get; init; } = [];
 
     public static RunManifest For(Bench bench, string? calibrationPath, bool isRecorded) =>
-        new(CurrentFormat, CurrentVersion, DateTime.UtcNow, bench.Name, bench.Settings.Seed, isRecorded) { GivenCalibration = calibrationPath };
+        new(CurrentFormat, CurrentVersion, DateTime.UtcNow, bench.Name, bench.Settings.Seed, isRecorded)
+        {
+            GivenCalibration = calibrationPath,
+        };
 }
 
 internal sealed record Resumption(int AfterRound, string Version, IReadOnlyList<string> Changes);
@@ -32,7 +36,10 @@ internal sealed record RadioReadBack(RadioDescription Radio, RadioTuning Tuning)
 
 internal sealed record DeviceReadBack(IrsDescription? Irs, IReadOnlyList<RadioReadBack> Nodes, RadioReadBack Receiver)
 {
-    public static DeviceReadBack Of(BenchControl control) => new(
-        control.Board, [.. control.Link.NodeRadios.Zip(control.Link.NodeTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
-        new RadioReadBack(control.Link.ReceiverRadio, control.Link.ReceiverTuning));
+    public static DeviceReadBack Of(BenchControl control) =>
+        new(
+            control.Board,
+            [.. control.Link.NodeRadios.Zip(control.Link.NodeTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
+            new RadioReadBack(control.Link.ReceiverRadio, control.Link.ReceiverTuning)
+        );
 }

@@ -19,11 +19,19 @@ internal sealed class RunSession : IDisposable
     public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
     {
         (Bench, Folder) = (bench, folder);
-        _log = new LoggerConfiguration().WriteTo.File(new RenderedCompactJsonFormatter(), folder[RunFolder.LogName], fileSizeLimitBytes: null).WriteTo.Logger(outer.Log).CreateLogger();
+        _log = new LoggerConfiguration()
+            .WriteTo.File(new RenderedCompactJsonFormatter(), folder[RunFolder.LogName], fileSizeLimitBytes: null)
+            .WriteTo.Logger(outer.Log)
+            .CreateLogger();
         _devices = new BenchDevices(bench, outer with { Log = _log });
         try
         {
-            _log.Information("irsfl {Version:l}, bench {Bench:l}, seed {Seed}", RunManifest.CurrentVersion, folder.Manifest.Bench, bench.Settings.Seed);
+            _log.Information(
+                "irsfl {Version:l}, bench {Bench:l}, seed {Seed}",
+                RunManifest.CurrentVersion,
+                folder.Manifest.Bench,
+                bench.Settings.Seed
+            );
             Aggregator = bench.CreateAggregator(_devices, Environment.ProcessorCount, ownsDevices: false, cancellation);
             if (Aggregator.Uplink is RadioUplink radios)
             {
@@ -60,8 +68,12 @@ internal sealed class RunSession : IDisposable
     {
         var (radio, elementCount) = (bench.Settings.Radio, bench.Settings.Irs.Rows * bench.Settings.Irs.Columns);
         var soundingSymbols = Math.Max(bench.Settings.Calibration.PilotSymbols, 8 * bench.NodeCount) + Capture.FramingSymbols;
-        var symbols = (1.5 * elementCount * soundingSymbols) + (rounds * ((2.0 * soundingSymbols) + (gradientLength / (2.0 * radio.Subcarriers))));
-        return (2 << 20) + (rounds * (500L + (24 * bench.NodeCount))) + (bench.UsesRadios ? 50L * bench.NodeCount * radio.Subcarriers * elementCount : 0)
+        var symbols =
+            (1.5 * elementCount * soundingSymbols)
+            + (rounds * ((2.0 * soundingSymbols) + (gradientLength / (2.0 * radio.Subcarriers))));
+        return (2 << 20)
+            + (rounds * (500L + (24 * bench.NodeCount)))
+            + (bench.UsesRadios ? 50L * bench.NodeCount * radio.Subcarriers * elementCount : 0)
             + (isRecorded ? (long)(8 * symbols * (radio.FftSize + radio.PrefixSamples)) + (8L * rounds * gradientLength) : 0);
     }
 
@@ -74,7 +86,12 @@ internal sealed class RunSession : IDisposable
         {
             var (record, mean) = work();
             recording?.Finish(mean);
-            _log.Information("Round {Round}: NMSE {NmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB", round, record.NmseDb, record.PredictedNmseDb);
+            _log.Information(
+                "Round {Round}: NMSE {NmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB",
+                round,
+                record.NmseDb,
+                record.PredictedNmseDb
+            );
             return (record, mean);
         }
         catch (Exception failure)
@@ -85,7 +102,14 @@ internal sealed class RunSession : IDisposable
     }
 
     public Checkpoint Checkpoint(byte[] model, byte[] twin) =>
-        new(Experiments.Checkpoint.CurrentFormat, Aggregator.State, _calibrationName, _devices.Simulator?.ClockTicks ?? 0, model, twin);
+        new(
+            Experiments.Checkpoint.CurrentFormat,
+            Aggregator.State,
+            _calibrationName,
+            _devices.Simulator?.ClockTicks ?? 0,
+            model,
+            twin
+        );
 
     public RunOutcome Finish(Dataset? data, PlanSnapshot? plan)
     {
@@ -103,22 +127,30 @@ internal sealed class RunSession : IDisposable
     private void Attach(RadioUplink radios, Checkpoint? checkpoint, CancellationToken cancellation)
     {
         var readBack = DeviceReadBack.Of(radios.Control);
-        Bench = Bench.With(
-        [
-            Invariant($"radio.sample_rate_hz={readBack.Receiver.Tuning.SampleRateHz}"), Invariant($"receiver.gain_db={readBack.Receiver.Tuning.GainDb}"),
-            .. readBack.Irs is { } board ? [Invariant($"irs.rows={board.Rows}"), Invariant($"irs.columns={board.Columns}")] : Array.Empty<string>(),
+        Bench = Bench.With([
+            Invariant($"radio.sample_rate_hz={readBack.Receiver.Tuning.SampleRateHz}"),
+            Invariant($"receiver.gain_db={readBack.Receiver.Tuning.GainDb}"),
+            .. readBack.Irs is { } board
+                ? [Invariant($"irs.rows={board.Rows}"), Invariant($"irs.columns={board.Columns}")]
+                : Array.Empty<string>(),
         ]);
-        _calibrationName = checkpoint?.Calibration ?? (Folder.Manifest.GivenCalibration is null ? null : RunFolder.FirstCalibrationName);
+        _calibrationName = checkpoint?.Calibration
+            ?? (Folder.Manifest.GivenCalibration is null ? null : RunFolder.FirstCalibrationName);
         if (_calibrationName is not null)
         {
             var path = Folder[Path.GetFileName(_calibrationName)];
-            radios.Adopt(ChannelFile.Load(path), Folder.Manifest.GivenCalibration is { } given && checkpoint is null ? given : path);
+            radios.Adopt(
+                ChannelFile.Load(path),
+                Folder.Manifest.GivenCalibration is { } given && checkpoint is null ? given : path
+            );
         }
 
         Folder.Update(Bench, readBack);
         radios.Calibrated += calibration =>
         {
-            _calibrationName = _calibrationName is null ? RunFolder.FirstCalibrationName : Invariant($"calibration-round-{Aggregator.RoundsDone + 1}.json");
+            _calibrationName = _calibrationName is null
+                ? RunFolder.FirstCalibrationName
+                : Invariant($"calibration-round-{Aggregator.RoundsDone + 1}.json");
             calibration.Save(Folder[_calibrationName]);
         };
         if (checkpoint is not null)

@@ -9,7 +9,14 @@ namespace IrsFl.Testbed.Experiments;
 internal static class TrainingRun
 {
     public static RunOutcome Start(
-        Bench bench, string? dataFolder, string path, string? calibrationPath, bool isRecorded, Observer observer, CancellationToken cancellation)
+        Bench bench,
+        string? dataFolder,
+        string path,
+        string? calibrationPath,
+        bool isRecorded,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         RunFolder.CheckFree(path);
         var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
@@ -25,16 +32,24 @@ internal static class TrainingRun
         return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, observer, cancellation);
     }
 
-    public static RunOutcome Resume(string path, string? dataFolder, IReadOnlyList<string> changes, Observer observer, CancellationToken cancellation)
+    public static RunOutcome Resume(
+        string path,
+        string? dataFolder,
+        IReadOnlyList<string> changes,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         using var folder = RunFolder.Open(path);
         var bench = Bench.Load(folder[RunFolder.BenchName], changes);
         var data = DatasetFiles.Load(dataFolder ?? folder.Manifest.DataFolder);
         if (DatasetFiles.Fingerprint(data) != folder.Manifest.DataFingerprint)
         {
-            throw new InvalidInputException(folder.Manifest.DataFingerprint is null
-                ? $"{path}: this folder logs a stream of gradients; there is no training to resume."
-                : $"{path}: the run was started on other images ({folder.Manifest.DataFolder ?? "the synthetic digits"}).");
+            throw new InvalidInputException(
+                folder.Manifest.DataFingerprint is null
+                    ? $"{path}: this folder logs a stream of gradients; there is no training to resume."
+                    : $"{path}: the run was started on other images ({folder.Manifest.DataFolder ?? "the synthetic digits"})."
+            );
         }
 
         var checkpoint = folder.Rewind(bench.NodeCount);
@@ -42,7 +57,11 @@ internal static class TrainingRun
         if (checkpoint is not null)
         {
             var modelBytes = Bytes(trainer.Model).Length;
-            if (checkpoint.Model.Length != modelBytes || checkpoint.Twin.Length != modelBytes || checkpoint.Aggregator.Owed.Length != bench.NodeCount)
+            if (
+                checkpoint.Model.Length != modelBytes
+                || checkpoint.Twin.Length != modelBytes
+                || checkpoint.Aggregator.Owed.Length != bench.NodeCount
+            )
             {
                 throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
             }
@@ -58,11 +77,21 @@ internal static class TrainingRun
     /// <summary>Also refuses a calibration or a recording on a bench that has no radios.</summary>
     public static ChannelFile? LoadCalibration(Bench bench, string? path, bool isRecorded) =>
         !bench.UsesRadios && (path is not null || isRecorded)
-            ? throw new InvalidInputException("--calibration and --record need radios; the paper bench and the ideal scheme use none.")
-            : path is null ? null : ChannelFile.Load(path);
+            ? throw new InvalidInputException(
+                "--calibration and --record need radios; the paper bench and the ideal scheme use none."
+            )
+        : path is null ? null
+        : ChannelFile.Load(path);
 
     private static RunOutcome Train(
-        Bench bench, RunFolder folder, Checkpoint? checkpoint, Dataset data, Trainer trainer, Observer observer, CancellationToken cancellation)
+        Bench bench,
+        RunFolder folder,
+        Checkpoint? checkpoint,
+        Dataset data,
+        Trainer trainer,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         using var session = new RunSession(bench, folder, checkpoint, observer, cancellation);
         var (rounds, lastPlan) = (bench.Settings.Training.Rounds, checkpoint?.LastPlan);
@@ -70,14 +99,27 @@ internal static class TrainingRun
         {
             var (record, _) = session.RunRound(() => trainer.Step(session.Aggregator, cancellation));
             // Not to be cancelled: the round has been sent, and must reach the disk.
-            lastPlan = record.Round == rounds ? PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None) : null;
-            folder.Commit(record, session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]) with { LastPlan = lastPlan });
-            observer.Progress("round", record.Round, rounds, Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
-                + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : ""));
+            lastPlan =
+                record.Round == rounds ? PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None) : null;
+            folder.Commit(
+                record,
+                session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]) with
+                {
+                    LastPlan = lastPlan,
+                }
+            );
+            observer.Progress(
+                "round",
+                record.Round,
+                rounds,
+                Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
+                    + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "")
+            );
         }
 
         AtomicFile.Write(folder["model.npy"], stream =>
-            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount));
+            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
+        );
         return session.Finish(data, lastPlan);
     }
 

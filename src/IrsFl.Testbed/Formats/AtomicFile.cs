@@ -8,15 +8,15 @@ internal static class AtomicFile
     public static void WriteText(string path, string text) => Write(path, stream => stream.Write(Encoding.UTF8.GetBytes(text)));
 
     public static void Write(string path, Action<Stream> write) => WithDraft(path, draft =>
-    {
-        using (var stream = new FileStream(draft, FileMode.Create, FileAccess.Write))
         {
-            write(stream);
-            stream.Flush(flushToDisk: true);
-        }
+            using (var stream = new FileStream(draft, FileMode.Create, FileAccess.Write))
+            {
+                write(stream);
+                stream.Flush(flushToDisk: true);
+            }
 
-        File.Move(draft, path, overwrite: true);
-    });
+            File.Move(draft, path, overwrite: true);
+        });
 
     /// <summary>Fails now, before any work is done, if the file could not be written later.</summary>
     public static void CheckWritable(string path) => WithDraft(path, draft => File.WriteAllBytes(draft, new byte[4096]));

@@ -9,7 +9,11 @@ internal static class CsvTable
     public static string Format(IEnumerable<IEnumerable<object?>> rows)
     {
         using var text = new StringWriter(CultureInfo.InvariantCulture) { NewLine = "\n" };
-        using (var writer = Sep.New(',').Writer(options => options with { WriteHeader = false, Escape = true }).To(text, leaveOpen: true))
+        using (
+            var writer = Sep.New(',')
+                .Writer(options => options with { WriteHeader = false, Escape = true })
+                .To(text, leaveOpen: true)
+        )
         {
             foreach (var cells in rows)
             {
@@ -24,11 +28,13 @@ internal static class CsvTable
         return text.ToString();
     }
 
-    private static string Cell(object? value) => value switch
-    {
-        double number when !double.IsFinite(number) => "",
-        string text when text is ['=' or '+' or '-' or '@' or '\t' or '\r', ..]
-            && !double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out _) => "'" + text,
-        _ => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "",
-    };
+    private static string Cell(object? value) =>
+        value switch
+        {
+            double number when !double.IsFinite(number) => "",
+            string text
+                when text is ['=' or '+' or '-' or '@' or '\t' or '\r', ..]
+                    && !double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out _) => "'" + text,
+            _ => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "",
+        };
 }

@@ -18,9 +18,15 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
     {
         if (IdealBits(nameOrPath) is { } bits)
         {
-            return new ElementProfile("Evenly spaced phases without loss.", [.. Enumerable.Range(0, 1 << bits)
-                .Select(state => Units.Phasor(Math.Tau * state / (1 << bits)))
-                .Select(reflection => new Trace(nameOrPath, [0, IdealUpperHz], [reflection, reflection]))]);
+            return new ElementProfile(
+                "Evenly spaced phases without loss.",
+                [
+                    .. Enumerable
+                        .Range(0, 1 << bits)
+                        .Select(state => Units.Phasor(Math.Tau * state / (1 << bits)))
+                        .Select(reflection => new Trace(nameOrPath, [0, IdealUpperHz], [reflection, reflection])),
+                ]
+            );
         }
 
         var stored = IsBuiltIn(nameOrPath)
@@ -28,14 +34,24 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
             : JsonFile.Read<Stored>(nameOrPath, Format, limitMebibytes: 256);
         var frequenciesHz = stored.FrequenciesHz.AsReal($"{nameOrPath}: frequenciesHz", "a list", -1);
         var values = stored.States.AsComplex($"{nameOrPath}: states", "states x frequencies", -1, frequenciesHz.Length);
-        if (frequenciesHz is [] || frequenciesHz[0] < 0 || frequenciesHz.Zip(frequenciesHz.Skip(1)).Any(pair => pair.First >= pair.Second))
+        if (
+            frequenciesHz is []
+            || frequenciesHz[0] < 0
+            || frequenciesHz.Zip(frequenciesHz.Skip(1)).Any(pair => pair.First >= pair.Second)
+        )
         {
             throw new InvalidInputException($"{nameOrPath}: frequenciesHz must rise, from 0 or more.");
         }
 
         CheckStateCount(stored.States.Shape[0], nameOrPath);
-        return new ElementProfile(stored.Origin, [.. values.Chunk(frequenciesHz.Length)
-            .Select(state => new Trace($"The element profile {nameOrPath}", frequenciesHz, state))]);
+        return new ElementProfile(
+            stored.Origin,
+            [
+                .. values
+                    .Chunk(frequenciesHz.Length)
+                    .Select(state => new Trace($"The element profile {nameOrPath}", frequenciesHz, state)),
+            ]
+        );
     }
 
     /// <summary>Puts measured states on the frequencies that they all cover, each divided by the reference if there is one.</summary>
@@ -44,18 +60,36 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
         CheckStateCount(states.Count, "The import");
         Trace[] all = reference is null ? [.. states] : [.. states, reference];
         var (latest, earliest) = (all.MaxBy(trace => trace.FrequenciesHz[0])!, all.MinBy(trace => trace.FrequenciesHz[^1])!);
-        double[] frequenciesHz = [.. all.SelectMany(trace => trace.FrequenciesHz)
-            .Where(hertz => hertz >= latest.FrequenciesHz[0] && hertz <= earliest.FrequenciesHz[^1]).DistinctBy(hertz => Math.Round(hertz, 2)).Order()];
+        double[] frequenciesHz =
+        [
+            .. all.SelectMany(trace => trace.FrequenciesHz)
+                .Where(hertz => hertz >= latest.FrequenciesHz[0] && hertz <= earliest.FrequenciesHz[^1])
+                .DistinctBy(hertz => Math.Round(hertz, 2))
+                .Order(),
+        ];
         if (frequenciesHz is [])
         {
-            throw new InvalidInputException($"{earliest.Source} ends below the frequency at which {latest.Source} starts: they have no band in common.");
+            throw new InvalidInputException(
+                $"{earliest.Source} ends below the frequency at which {latest.Source} starts: they have no band in common."
+            );
         }
 
-        Complex Normalised(Trace state, double hertz) => state.At(hertz) / (reference?.At(hertz) ?? 1) is var value && Complex.IsFinite(value)
-            ? value
-            : throw new InvalidInputException(Invariant($"{state.Source}: the reflection at {hertz} Hz is not finite; is the reference 0 there?"));
-        return new ElementProfile(origin, [.. states.Select(state =>
-            new Trace(state.Source, frequenciesHz, [.. frequenciesHz.Select(hertz => Normalised(state, hertz))]))]);
+        Complex Normalised(Trace state, double hertz) =>
+            state.At(hertz) / (reference?.At(hertz) ?? 1) is var value && Complex.IsFinite(value)
+                ? value
+                : throw new InvalidInputException(
+                    Invariant($"{state.Source}: the reflection at {hertz} Hz is not finite; is the reference 0 there?")
+                );
+        return new ElementProfile(
+            origin,
+            [
+                .. states.Select(state => new Trace(
+                    state.Source,
+                    frequenciesHz,
+                    [.. frequenciesHz.Select(hertz => Normalised(state, hertz))]
+                )),
+            ]
+        );
     }
 
     public void Save(string path)

@@ -36,23 +36,31 @@ internal sealed record IdxFile(int[] Shape, byte[] Values)
 
         if (header is not [0, 0, UnsignedByteType, var found, ..] || found != rank)
         {
-            throw new InvalidInputException(Invariant($"{path}: not an IDX file of {(rank == 1 ? "labels" : "images")}: it must start with the bytes 0 0 8 {rank}."));
+            throw new InvalidInputException(
+                Invariant(
+                    $"{path}: not an IDX file of {(rank == 1 ? "labels" : "images")}: it must start with the bytes 0 0 8 {rank}."
+                )
+            );
         }
 
         long[] shape = [.. header.Chunk(4).Skip(1).Select(length => (long)BinaryPrimitives.ReadUInt32BigEndian(length))];
         var count = shape.Aggregate(1.0, (product, length) => product * length);
         if (count is 0 or > MaxValues)
         {
-            throw new InvalidInputException($"{path}: the header claims {string.Join(" x ", shape)} values; the limit is 1 value to 512 MiB.");
+            throw new InvalidInputException(
+                $"{path}: the header claims {string.Join(" x ", shape)} values; the limit is 1 value to 512 MiB."
+            );
         }
 
         var values = GC.AllocateUninitializedArray<byte>((int)count);
         var read = stream.ReadAtLeast(values, values.Length, throwOnEndOfStream: false);
         // Reading on to the end also makes gzip check its CRC.
         return read < values.Length || stream.ReadByte() >= 0
-            ? throw new InvalidInputException(read < values.Length
-                ? Invariant($"{path}: truncated: the header promises {values.Length} bytes of data, and there are {read}.")
-                : Invariant($"{path}: there is more than the {values.Length} bytes of data that the header promises."))
+            ? throw new InvalidInputException(
+                read < values.Length
+                    ? Invariant($"{path}: truncated: the header promises {values.Length} bytes of data, and there are {read}.")
+                    : Invariant($"{path}: there is more than the {values.Length} bytes of data that the header promises.")
+            )
             : new IdxFile([.. shape.Select(length => (int)length)], values);
     }
 }

@@ -28,9 +28,12 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
         }
 
         // An empty array cannot show the lengths within it.
-        var fits = (Shape.Length == expected.Length || (Shape[^1] == 0 && Shape.Length < expected.Length))
+        var fits =
+            (Shape.Length == expected.Length || (Shape[^1] == 0 && Shape.Length < expected.Length))
             && Shape.Zip(expected).All(pair => pair.Second < 0 || pair.First == pair.Second);
-        return fits ? Values : throw new InvalidInputException($"{name} must be {layout}, but it is {string.Join(" x ", Shape)}.");
+        return fits
+            ? Values
+            : throw new InvalidInputException($"{name} must be {layout}, but it is {string.Join(" x ", Shape)}.");
     }
 
     public Complex[] AsComplex(string name, string layout, params int[] expected) =>
@@ -71,7 +74,10 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
                     lineWriter.Reset();
                     WriteLevel(lineWriter, depth);
                     lineWriter.Flush();
-                    writer.WriteRawValue(depth == 0 ? line.WrittenSpan : [(byte)'\n', .. line.WrittenSpan], skipInputValidation: true);
+                    writer.WriteRawValue(
+                        depth == 0 ? line.WrittenSpan : [(byte)'\n', .. line.WrittenSpan],
+                        skipInputValidation: true
+                    );
                 }
                 else
                 {
@@ -88,7 +94,8 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
 
         private static JsonTensor ReadArrays(ref Utf8JsonReader reader)
         {
-            int[] shape = [-1, -1, -1, -1], index = new int[MaxRank];
+            int[] shape = [-1, -1, -1, -1],
+                index = new int[MaxRank];
             var values = new List<double>();
             var (depth, rank) = (0, 0);
             JsonTensor Flawed(int levels, string flaw) =>
@@ -107,7 +114,12 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
                 {
                     if (shape[--depth] >= 0 && shape[depth] != index[depth])
                     {
-                        return Flawed(depth, Invariant($"has {index[depth]} entries where those before it have {shape[depth]}: the array is ragged"));
+                        return Flawed(
+                            depth,
+                            Invariant(
+                                $"has {index[depth]} entries where those before it have {shape[depth]}: the array is ragged"
+                            )
+                        );
                     }
 
                     shape[depth] = index[depth];
@@ -116,7 +128,11 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
                 {
                     return Flawed(depth, "must be an array");
                 }
-                else if (reader.TokenType != JsonTokenType.Number || !reader.TryGetDouble(out var value) || !double.IsFinite(value))
+                else if (
+                    reader.TokenType != JsonTokenType.Number
+                    || !reader.TryGetDouble(out var value)
+                    || !double.IsFinite(value)
+                )
                 {
                     return Flawed(depth, "is not a finite number");
                 }
@@ -130,8 +146,7 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
                 }
 
                 index[Math.Max(depth - 1, 0)]++;
-            }
-            while (depth > 0 && reader.Read());
+            } while (depth > 0 && reader.Read());
             return new JsonTensor(shape[..rank], [.. values]);
         }
     }

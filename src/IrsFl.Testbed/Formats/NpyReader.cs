@@ -48,9 +48,11 @@ internal sealed partial class NpyReader(Stream stream, string name)
 
         if (count < start.Length || !start.StartsWith(Magic) || start[6] is < 1 or > 3)
         {
-            throw Fail(start.StartsWith("PK"u8)
-                ? "this is a zip archive (.npz or a PyTorch file); save one array with numpy.save"
-                : "not a .npy array of version 1 to 3; save it with numpy.save");
+            throw Fail(
+                start.StartsWith("PK"u8)
+                    ? "this is a zip archive (.npz or a PyTorch file); save one array with numpy.save"
+                    : "not a .npy array of version 1 to 3; save it with numpy.save"
+            );
         }
 
         Span<byte> length = [0, 0, 0, 0];
@@ -115,7 +117,9 @@ internal sealed partial class NpyReader(Stream stream, string name)
 
     private NpyHeader Parse(string text)
     {
-        Match type = TypeField().Match(text), order = OrderField().Match(text), shape = ShapeField().Match(text);
+        Match type = TypeField().Match(text),
+            order = OrderField().Match(text),
+            shape = ShapeField().Match(text);
         if (!order.Success || !shape.Success)
         {
             throw Fail("the header is damaged: it lacks the shape or the order");
@@ -126,14 +130,26 @@ internal sealed partial class NpyReader(Stream stream, string name)
             throw Fail($"the values are of type '{type.Groups[2].Value}'; convert them with astype(numpy.float32)");
         }
 
-        double[] lengths = [.. shape.Groups[1].Captures.Select(length => double.Parse(length.Value, CultureInfo.InvariantCulture))];
+        double[] lengths =
+        [
+            .. shape.Groups[1].Captures.Select(length => double.Parse(length.Value, CultureInfo.InvariantCulture)),
+        ];
         var count = lengths.Aggregate(1.0, (product, length) => product * length);
         if (count > MaxValues || lengths.Any(length => length > MaxValues))
         {
-            throw Fail(Invariant($"the header claims the shape ({string.Join(", ", shape.Groups[1].Captures)}), past the limit of {MaxValues} values"));
+            throw Fail(
+                Invariant(
+                    $"the header claims the shape ({string.Join(", ", shape.Groups[1].Captures)}), past the limit of {MaxValues} values"
+                )
+            );
         }
 
-        var header = new NpyHeader(type.Groups[2].Value, type.Groups[1].Value == ">", order.Groups[1].Value == "True", [.. lengths.Select(length => (long)length)]);
+        var header = new NpyHeader(
+            type.Groups[2].Value,
+            type.Groups[1].Value == ">",
+            order.Groups[1].Value == "True",
+            [.. lengths.Select(length => (long)length)]
+        );
         return stream.CanSeek && stream.Length - stream.Position < count * header.ItemBytes
             ? throw Fail($"truncated: it ends within the data of shape {header.ShapeText}")
             : header;

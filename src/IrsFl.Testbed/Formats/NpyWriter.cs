@@ -11,9 +11,11 @@ internal static class NpyWriter
     private const int HeaderAlignment = 64;
     private const int ChunkValues = 1 << 16;
 
-    public static void Write(Stream stream, ReadOnlySpan<double> values, params int[] shape) => WriteRaw(stream, "f8", values, shape);
+    public static void Write(Stream stream, ReadOnlySpan<double> values, params int[] shape) =>
+        WriteRaw(stream, "f8", values, shape);
 
-    public static void Write(Stream stream, ReadOnlySpan<Complex> values, params int[] shape) => WriteRaw(stream, "c16", values, shape);
+    public static void Write(Stream stream, ReadOnlySpan<Complex> values, params int[] shape) =>
+        WriteRaw(stream, "c16", values, shape);
 
     public static void Write(Stream stream, ReadOnlySpan<int> values) => WriteRaw(stream, "i4", values, [values.Length]);
 
@@ -39,10 +41,19 @@ internal static class NpyWriter
         where T : struct
     {
         var lengths = string.Concat(shape.Select(length => Invariant($"{length},")));
-        var header = $"{{'descr': '{(BitConverter.IsLittleEndian ? '<' : '>')}{type}', 'fortran_order': False, 'shape': ({lengths}), }}";
+        var header =
+            $"{{'descr': '{(BitConverter.IsLittleEndian ? '<' : '>')}{type}', 'fortran_order': False, 'shape': ({lengths}), }}";
         var prefixBytes = NpyReader.Magic.Length + 4;
-        header = header.PadRight((((prefixBytes + header.Length) / HeaderAlignment) + 1) * HeaderAlignment - prefixBytes - 1) + "\n";
-        stream.Write([.. NpyReader.Magic, 1, 0, (byte)header.Length, (byte)(header.Length >> 8), .. Encoding.ASCII.GetBytes(header)]);
+        header =
+            header.PadRight((((prefixBytes + header.Length) / HeaderAlignment) + 1) * HeaderAlignment - prefixBytes - 1) + "\n";
+        stream.Write([
+            .. NpyReader.Magic,
+            1,
+            0,
+            (byte)header.Length,
+            (byte)(header.Length >> 8),
+            .. Encoding.ASCII.GetBytes(header),
+        ]);
         for (var start = 0; start < values.Length; start += ChunkValues)
         {
             stream.Write(MemoryMarshal.AsBytes(values.Slice(start, Math.Min(ChunkValues, values.Length - start))));

@@ -4,7 +4,11 @@ using System.Text.Json.Serialization;
 namespace IrsFl.Testbed.Formats;
 
 /// <summary>The metadata of a SigMF 1.2 recording of bursts, with our own fields under the extension <c>irsfl</c>.</summary>
-internal sealed record SigMfMeta(SigMfGlobal Global, IReadOnlyList<SigMfCapture> Captures, IReadOnlyList<SigMfAnnotation> Annotations)
+internal sealed record SigMfMeta(
+    SigMfGlobal Global,
+    IReadOnlyList<SigMfCapture> Captures,
+    IReadOnlyList<SigMfAnnotation> Annotations
+)
 {
     public const string Format = "irsfl-recording/1";
     public const string MetaExtension = ".sigmf-meta";
@@ -12,7 +16,8 @@ internal sealed record SigMfMeta(SigMfGlobal Global, IReadOnlyList<SigMfCapture>
     public const int SampleBytes = 8;
 
     public static SigMfMeta Read(string path) =>
-        JsonFile.Parse<SigMfMeta>(InputFile.ReadUtf8(path, limitMebibytes: 256).Span, path, format: null) is var meta && meta.Global.Format == Format
+        JsonFile.Parse<SigMfMeta>(InputFile.ReadUtf8(path, limitMebibytes: 256).Span, path, format: null) is var meta
+        && meta.Global.Format == Format
             ? meta
             : throw JsonFile.WrongFormat(path, meta.Global.Format, Format);
 }
@@ -22,7 +27,8 @@ internal sealed record SigMfGlobal(
     [property: JsonPropertyName("irsfl:format")] string Format,
     [property: JsonPropertyName("irsfl:fft_size")] int FftSize,
     [property: JsonPropertyName("irsfl:prefix_samples")] int PrefixSamples,
-    [property: JsonPropertyName("irsfl:subcarriers")] int SubcarrierCount)
+    [property: JsonPropertyName("irsfl:subcarriers")] int SubcarrierCount
+)
 {
     [JsonPropertyName("core:datatype")]
     public string Datatype { get; } = "cf32_le";
@@ -31,7 +37,15 @@ internal sealed record SigMfGlobal(
     public string Version { get; } = "1.2.0";
 
     [JsonPropertyName("core:extensions")]
-    public object[] Extensions { get; } = [new { Name = "irsfl", Version = "1.0.0", Optional = true }];
+    public object[] Extensions { get; } =
+    [
+        new
+        {
+            Name = "irsfl",
+            Version = "1.0.0",
+            Optional = true,
+        },
+    ];
 
     [JsonPropertyName("core:hw")]
     public string Hardware { get; init; } = "";
@@ -44,14 +58,16 @@ internal sealed record SigMfGlobal(
 internal sealed record SigMfCapture(
     [property: JsonPropertyName("core:sample_start")] long SampleStart,
     [property: JsonPropertyName("core:global_index")] long StartTicks,
-    [property: JsonPropertyName("core:frequency")] double CarrierHz);
+    [property: JsonPropertyName("core:frequency")] double CarrierHz
+);
 
 internal sealed record SigMfAnnotation(
     [property: JsonPropertyName("core:sample_start")] long SampleStart,
     [property: JsonPropertyName("core:sample_count")] int SampleCount,
     [property: JsonPropertyName("irsfl:purpose")] string Purpose,
     [property: JsonPropertyName("irsfl:round")] int Round,
-    [property: JsonPropertyName("irsfl:level")] double Level)
+    [property: JsonPropertyName("irsfl:level")] double Level
+)
 {
     [JsonPropertyName("core:label")]
     public string Label => Purpose;

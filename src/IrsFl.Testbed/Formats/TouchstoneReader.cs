@@ -28,7 +28,8 @@ internal sealed partial class TouchstoneReader
         _ports = PortsInName().Match(path) is { Success: true } match ? Count(match.Groups[1].Value, MaxPorts) : null;
     }
 
-    private int PointLength => 1 + (_matrixFormat == "FULL" ? 2 * _ports!.Value * _ports.Value : _ports!.Value * (_ports.Value + 1));
+    private int PointLength =>
+        1 + (_matrixFormat == "FULL" ? 2 * _ports!.Value * _ports.Value : _ports!.Value * (_ports.Value + 1));
 
     public static Trace Read(string path, string text, string parameter)
     {
@@ -79,10 +80,14 @@ internal sealed partial class TouchstoneReader
                 _declaredPoints = Count(argument, int.MaxValue);
                 break;
             case "TWO-PORT DATA ORDER":
-                _isS21BeforeS12 = argument is "21_12" or "12_21" ? argument == "21_12" : throw Fail("the data order must be 21_12 or 12_21");
+                _isS21BeforeS12 = argument is "21_12" or "12_21"
+                    ? argument == "21_12"
+                    : throw Fail("the data order must be 21_12 or 12_21");
                 break;
             case "MATRIX FORMAT":
-                _matrixFormat = argument is "FULL" or "LOWER" or "UPPER" ? argument : throw Fail("the matrix format must be Full, Lower or Upper");
+                _matrixFormat = argument is "FULL" or "LOWER" or "UPPER"
+                    ? argument
+                    : throw Fail("the matrix format must be Full, Lower or Upper");
                 break;
             case "MIXED-MODE ORDER":
                 throw Fail("mixed-mode parameters are not supported; export single-ended S-parameters");
@@ -106,7 +111,10 @@ internal sealed partial class TouchstoneReader
             {
                 throw Fail($"the file holds {word}-parameters and no S-parameters; export S-parameters");
             }
-            else if (word is not ("S" or "R") && !(words.Take(index).Contains("R") && char.IsAsciiDigit(word.TrimStart('+', '.').FirstOrDefault())))
+            else if (
+                word is not ("S" or "R")
+                && !(words.Take(index).Contains("R") && char.IsAsciiDigit(word.TrimStart('+', '.').FirstOrDefault()))
+            )
             {
                 throw Fail($"'{word}' is not part of an option line such as '# GHz S MA R 50'");
             }
@@ -130,7 +138,8 @@ internal sealed partial class TouchstoneReader
         if (_openPoint is [] && (numbers[0] < 0 || (_points is [.., var last] && numbers[0] <= last[0])))
         {
             // In version 1, a frequency that does not rise starts a two-port's noise block.
-            _isInData = !_isVersion2 && _ports == 2 && numbers.Length == NoiseLineLength ? false : throw Fail("frequencies must rise");
+            _isInData =
+                !_isVersion2 && _ports == 2 && numbers.Length == NoiseLineLength ? false : throw Fail("frequencies must rise");
             return;
         }
 
@@ -156,23 +165,37 @@ internal sealed partial class TouchstoneReader
 
         if (_points is [] || (_declaredPoints ?? _points.Count) != _points.Count)
         {
-            throw Fail(_points is [] ? "the file holds no S-parameters" : Invariant($"{_declaredPoints} frequencies are declared, and {_points.Count} given"));
+            throw Fail(
+                _points is []
+                    ? "the file holds no S-parameters"
+                    : Invariant($"{_declaredPoints} frequencies are declared, and {_points.Count} given")
+            );
         }
 
         var match = ParameterName().Match(parameter);
         int[] ports = [.. match.Groups["port"].Captures.Select(port => int.Parse(port.Value, CultureInfo.InvariantCulture) - 1)];
         if (ports is not [var row, var column] || ports.Any(port => port < 0 || port >= _ports))
         {
-            throw new InvalidInputException(Invariant($"{_path}: there is no '{parameter}' in this {_ports}-port file. Name one like S11, S21 or S10_12."));
+            throw new InvalidInputException(
+                Invariant($"{_path}: there is no '{parameter}' in this {_ports}-port file. Name one like S11, S21 or S10_12.")
+            );
         }
 
         var at = 1 + (2 * PairIndex(row, column, _ports!.Value));
-        return new Trace(_path, [.. _points.Select(point => point[0] * _hertzPerUnit!.Value)], [.. _points.Select(point => _numberFormat switch
-        {
-            "RI" => new Complex(point[at], point[at + 1]),
-            "DB" => Units.AmplitudeFromDb(point[at]) * Units.Phasor(double.DegreesToRadians(point[at + 1])),
-            _ => point[at] * Units.Phasor(double.DegreesToRadians(point[at + 1])),
-        })]);
+        return new Trace(
+            _path,
+            [.. _points.Select(point => point[0] * _hertzPerUnit!.Value)],
+            [
+                .. _points.Select(point =>
+                    _numberFormat switch
+                    {
+                        "RI" => new Complex(point[at], point[at + 1]),
+                        "DB" => Units.AmplitudeFromDb(point[at]) * Units.Phasor(double.DegreesToRadians(point[at + 1])),
+                        _ => point[at] * Units.Phasor(double.DegreesToRadians(point[at + 1])),
+                    }
+                ),
+            ]
+        );
     }
 
     private int PairIndex(int row, int column, int ports)
@@ -189,7 +212,9 @@ internal sealed partial class TouchstoneReader
     private double Number(string word) =>
         double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
             ? value
-            : throw Fail($"'{word}' is not a finite number; Touchstone has decimal points, spaces between numbers and '!' before comments");
+            : throw Fail(
+                $"'{word}' is not a finite number; Touchstone has decimal points, spaces between numbers and '!' before comments"
+            );
 
     private int Count(string word, int limit) =>
         int.TryParse(word, CultureInfo.InvariantCulture, out var count) && count >= 1 && count <= limit

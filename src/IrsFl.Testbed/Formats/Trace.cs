@@ -20,14 +20,15 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
             : TraceTableReader.Read(path, text, parameter);
     }
 
-    public static double? HertzPer(string unit) => unit.ToUpperInvariant() switch
-    {
-        "HZ" => 1,
-        "KHZ" => 1e3,
-        "MHZ" => 1e6,
-        "GHZ" => 1e9,
-        _ => null,
-    };
+    public static double? HertzPer(string unit) =>
+        unit.ToUpperInvariant() switch
+        {
+            "HZ" => 1,
+            "KHZ" => 1e3,
+            "MHZ" => 1e6,
+            "GHZ" => 1e9,
+            _ => null,
+        };
 
     /// <summary>Interpolates magnitude and phase, the phase the short way round. Never extrapolates.</summary>
     public Complex At(double frequencyHz)
@@ -35,8 +36,11 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         var (lowHz, highHz) = (FrequenciesHz[0], FrequenciesHz[^1]);
         if (!(frequencyHz >= lowHz * (1 - RelativeTolerance) && frequencyHz <= highHz * (1 + RelativeTolerance)))
         {
-            throw new InvalidInputException(Invariant(
-                $"{Source} covers {lowHz / 1e9:G9} to {highHz / 1e9:G9} GHz; {frequencyHz / 1e9:G9} GHz is outside it, and irsfl does not extrapolate."));
+            throw new InvalidInputException(
+                Invariant(
+                    $"{Source} covers {lowHz / 1e9:G9} to {highHz / 1e9:G9} GHz; {frequencyHz / 1e9:G9} GHz is outside it, and irsfl does not extrapolate."
+                )
+            );
         }
 
         var index = Array.BinarySearch(FrequenciesHz, Math.Clamp(frequencyHz, lowHz, highHz));
@@ -49,12 +53,18 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         var share = (frequencyHz - FrequenciesHz[~index - 1]) / (FrequenciesHz[~index] - FrequenciesHz[~index - 1]);
         return below == 0 || above == 0
             ? below + (share * (above - below))
-            : Complex.FromPolarCoordinates(double.Lerp(below.Magnitude, above.Magnitude, share), below.Phase + (share * (above / below).Phase));
+            : Complex.FromPolarCoordinates(
+                double.Lerp(below.Magnitude, above.Magnitude, share),
+                below.Phase + (share * (above / below).Phase)
+            );
     }
 
     [GeneratedRegex(@"\.([syzgh][0-9]+p|ts)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex TouchstoneExtension();
 
-    [GeneratedRegex(@"^[ \t]*(\[Version\]|#[ \t]*[kmg]?hz[ \t]+[syzgh][ \t])", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.Multiline)]
+    [GeneratedRegex(
+        @"^[ \t]*(\[Version\]|#[ \t]*[kmg]?hz[ \t]+[syzgh][ \t])",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.Multiline
+    )]
     private static partial Regex TouchstoneOptionLine();
 }

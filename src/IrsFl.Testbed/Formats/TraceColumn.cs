@@ -46,6 +46,9 @@ internal sealed partial record TraceColumn(int Index, string Header, Quantity Qu
     public static string Normalise(string traceName) => string.Concat(traceName.Where(char.IsLetterOrDigit)).ToUpperInvariant();
 
     // Units with a capital inside are one word; otherwise a capital starts a new one, as in "MagnitudeDb".
-    [GeneratedRegex(@"(?i:[kmg]?hz|db)(?!\p{Ll})|\p{Lu}?\p{Ll}+?(?=dB|kHz|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°", RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"(?i:[kmg]?hz|db)(?!\p{Ll})|\p{Lu}?\p{Ll}+?(?=dB|kHz|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
+        RegexOptions.CultureInvariant
+    )]
     private static partial Regex Word();
 }

@@ -17,22 +17,28 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
 
     public static Trace Read(string path, string text, string? parameter)
     {
-        var traces = FindTables(path, text).SelectMany(table => table.Traces().Select(pair => (Table: table, pair.First, pair.Second))).ToArray();
+        var traces = FindTables(path, text)
+            .SelectMany(table => table.Traces().Select(pair => (Table: table, pair.First, pair.Second)))
+            .ToArray();
         if (traces is [])
         {
             throw new InvalidInputException(
-                $"{path}: holds no S-parameters: no header row names frequency, magnitude and phase, as in 'Frequency (GHz), Magnitude (dB), Phase (deg)'.");
+                $"{path}: holds no S-parameters: no header row names frequency, magnitude and phase, as in 'Frequency (GHz), Magnitude (dB), Phase (deg)'."
+            );
         }
 
         var wanted = TraceColumn.Normalise(parameter ?? "S11");
-        var matches = traces is [var only] && (parameter is null || only.First.TraceName == "")
-            ? traces
-            : [.. traces.Where(trace => trace.First.TraceName == wanted)];
+        var matches =
+            traces is [var only] && (parameter is null || only.First.TraceName == "")
+                ? traces
+                : [.. traces.Where(trace => trace.First.TraceName == wanted)];
         return matches is [var (table, first, second)]
             ? table.Extract(first, second)
-            : throw new InvalidInputException(matches is []
-                ? $"{path}: there is no {wanted}. Choose with --parameter from: {string.Join(", ", traces.Select(trace => trace.First.TraceName))}."
-                : $"{path}: {wanted} is in several tables; keep one.");
+            : throw new InvalidInputException(
+                matches is []
+                    ? $"{path}: there is no {wanted}. Choose with --parameter from: {string.Join(", ", traces.Select(trace => trace.First.TraceName))}."
+                    : $"{path}: {wanted} is in several tables; keep one."
+            );
     }
 
     private static List<TraceTableReader> FindTables(string path, string text)
@@ -48,7 +54,8 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
             }
             else if (open is null)
             {
-                open = Separators.Select(mark => new TraceTableReader(path, [.. Split(line, mark).Select(TraceColumn.Parse)], mark))
+                open = Separators
+                    .Select(mark => new TraceTableReader(path, [.. Split(line, mark).Select(TraceColumn.Parse)], mark))
                     .FirstOrDefault(table => table.Traces().Any());
                 tables.AddRange(open is null ? [] : [open]);
             }
@@ -73,7 +80,9 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
             return line.Split(separator);
         }
 
-        using var reader = Sep.New(separator).Reader(options => options with { HasHeader = false, Unescape = true }).FromText(line);
+        using var reader = Sep.New(separator)
+            .Reader(options => options with { HasHeader = false, Unescape = true })
+            .FromText(line);
         return reader.MoveNext() ? reader.Current[..].ToStringsArray() : [];
     }
 
@@ -82,7 +91,12 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
         var cells = Split(text, separator);
         if (cells.Skip(columns.Length).Any(cell => !string.IsNullOrWhiteSpace(cell)))
         {
-            throw Fail(line, Invariant($"there are {cells.Length} cells under {columns.Length} headers; with decimal commas, separate cells with semicolons"));
+            throw Fail(
+                line,
+                Invariant(
+                    $"there are {cells.Length} cells under {columns.Length} headers; with decimal commas, separate cells with semicolons"
+                )
+            );
         }
 
         if (cells.Any(cell => !string.IsNullOrWhiteSpace(cell)))
@@ -95,7 +109,8 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
         from first in columns
         where columns.Any(column => column.Quantity == Quantity.Frequency)
         from second in columns
-        where first.TraceName == second.TraceName
+        where
+            first.TraceName == second.TraceName
             && (first.Quantity, second.Quantity) is (Quantity.Magnitude, Quantity.Phase) or (Quantity.Real, Quantity.Imaginary)
         select (first, second);
 
@@ -107,11 +122,15 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
         }
 
         var frequency = columns.First(column => column.Quantity == Quantity.Frequency);
-        double[] frequencies = Numbers(frequency), firsts = Numbers(first), seconds = Numbers(second);
-        var hertz = Trace.HertzPer(frequency.Unit) ?? (frequencies.Max() >= SurelyHertz ? 1 : throw NeedsUnit(frequency, "(GHz), (MHz) or (Hz)"));
-        Complex[] values = first.Quantity == Quantity.Real
-            ? [.. firsts.Zip(seconds, (real, imaginary) => new Complex(real, imaginary))]
-            : [.. Magnitudes(first, firsts).Zip(Radians(second, seconds), Complex.FromPolarCoordinates)];
+        double[] frequencies = Numbers(frequency),
+            firsts = Numbers(first),
+            seconds = Numbers(second);
+        var hertz = Trace.HertzPer(frequency.Unit)
+            ?? (frequencies.Max() >= SurelyHertz ? 1 : throw NeedsUnit(frequency, "(GHz), (MHz) or (Hz)"));
+        Complex[] values =
+            first.Quantity == Quantity.Real
+                ? [.. firsts.Zip(seconds, (real, imaginary) => new Complex(real, imaginary))]
+                : [.. Magnitudes(first, firsts).Zip(Radians(second, seconds), Complex.FromPolarCoordinates)];
         int[] order = [.. Enumerable.Range(0, values.Length).OrderBy(row => frequencies[row])];
         foreach (var (place, row) in order.Index())
         {
@@ -137,21 +156,29 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
         : column.Unit == "DEG" || values.Any(value => Math.Abs(value) > 4 * Math.Tau) ? values.Select(double.DegreesToRadians)
         : throw NeedsUnit(column, "(deg) or (rad)");
 
-    private double[] Numbers(TraceColumn column) => [.. _rows.Select(row =>
-    {
-        var cell = (row.Cells.ElementAtOrDefault(column.Index) ?? "").Trim().Trim('"').Replace('\u2212', '-');
-        foreach (var mark in cell.Where(letter => letter is '.' or ','))
-        {
-            if ((_decimalMark ??= mark) != mark)
+    private double[] Numbers(TraceColumn column) =>
+        [
+            .. _rows.Select(row =>
             {
-                throw Fail(row.Line, $"'{cell}' mixes decimal points and commas in one table; use one of them, and no thousands separators");
-            }
-        }
+                var cell = (row.Cells.ElementAtOrDefault(column.Index) ?? "").Trim().Trim('"').Replace('\u2212', '-');
+                foreach (var mark in cell.Where(letter => letter is '.' or ','))
+                {
+                    if ((_decimalMark ??= mark) != mark)
+                    {
+                        throw Fail(
+                            row.Line,
+                            $"'{cell}' mixes decimal points and commas in one table; use one of them, and no thousands separators"
+                        );
+                    }
+                }
 
-        return double.TryParse(cell.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
-            ? value
-            : throw Fail(row.Line, $"'{cell}' under '{column.Header}' is not a finite number");
-    })];
+                return
+                    double.TryParse(cell.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out var value)
+                    && double.IsFinite(value)
+                    ? value
+                    : throw Fail(row.Line, $"'{cell}' under '{column.Header}' is not a finite number");
+            }),
+        ];
 
     private InvalidInputException NeedsUnit(TraceColumn column, string units) =>
         new($"{path}: the unit of '{column.Header}' cannot be told from its values; add {units} to the header.");

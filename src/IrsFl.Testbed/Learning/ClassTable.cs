@@ -15,7 +15,10 @@ internal sealed unsafe class ClassTable
     public ClassTable(int columnCount)
     {
         ColumnCount = columnCount;
-        _values = GC.AllocateArray<float>((SparseRows.ChunksIn(columnCount) * ChunkFloats) + (LineBytes / sizeof(float)), pinned: true);
+        _values = GC.AllocateArray<float>(
+            (SparseRows.ChunksIn(columnCount) * ChunkFloats) + (LineBytes / sizeof(float)),
+            pinned: true
+        );
         _start = (int)(-(nint)Unsafe.AsPointer(ref _values[0]) & (LineBytes - 1)) / sizeof(float);
     }
 

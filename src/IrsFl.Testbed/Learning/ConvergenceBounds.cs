@@ -26,15 +26,37 @@ public sealed class ConvergenceBounds
     /// <param name="gradientFactor">gamma2, at least 1.</param>
     /// <param name="initialGap">The first model's loss less the least loss.</param>
     /// <exception cref="InvalidInputException">The constants contradict the assumptions.</exception>
-    public ConvergenceBounds(double strongConvexity, double smoothness, double gradientOffset, double gradientFactor, double initialGap)
+    public ConvergenceBounds(
+        double strongConvexity,
+        double smoothness,
+        double gradientOffset,
+        double gradientFactor,
+        double initialGap
+    )
     {
-        if (!(strongConvexity >= 0 && smoothness > 0 && smoothness >= strongConvexity && gradientOffset >= 0 && gradientFactor >= 1 && initialGap >= 0))
+        if (
+            !(
+                strongConvexity >= 0
+                && smoothness > 0
+                && smoothness >= strongConvexity
+                && gradientOffset >= 0
+                && gradientFactor >= 1
+                && initialGap >= 0
+            )
+        )
         {
-            throw new InvalidInputException("The bounds need 0 <= mu <= rho, rho > 0, gamma1 >= 0, gamma2 >= 1 and a gap of 0 or more.");
+            throw new InvalidInputException(
+                "The bounds need 0 <= mu <= rho, rho > 0, gamma1 >= 0, gamma2 >= 1 and a gap of 0 or more."
+            );
         }
 
-        (_strongConvexity, _smoothness, _gradientOffset, _gradientFactor, _initialGap) =
-            (strongConvexity, smoothness, gradientOffset, gradientFactor, initialGap);
+        (_strongConvexity, _smoothness, _gradientOffset, _gradientFactor, _initialGap) = (
+            strongConvexity,
+            smoothness,
+            gradientOffset,
+            gradientFactor,
+            initialGap
+        );
     }
 
     /// <summary>Theorem 1 (nodes) and Theorem 3 (weights): the expected loss above the least, after these rounds.</summary>
@@ -54,9 +76,11 @@ public sealed class ConvergenceBounds
     }
 
     /// <summary>Theorem 2, which needs no convexity: the mean squared gradient over these rounds, at their least participation.</summary>
-    public ConvergenceBound MeanSquaredGradient(IReadOnlyList<RoundConditions> rounds) => GradientBound(
-        new RoundConditions(rounds.Min(round => round.Participation), rounds.Average(round => round.NoiseEnergy)),
-        2 * _smoothness * _initialGap / rounds.Count);
+    public ConvergenceBound MeanSquaredGradient(IReadOnlyList<RoundConditions> rounds) =>
+        GradientBound(
+            new RoundConditions(rounds.Min(round => round.Participation), rounds.Average(round => round.NoiseEnergy)),
+            2 * _smoothness * _initialGap / rounds.Count
+        );
 
     /// <summary>The limit of <see cref="MeanSquaredGradient"/> when this round repeats for ever.</summary>
     public ConvergenceBound MeanSquaredGradientLimit(RoundConditions round) => GradientBound(round, 0);
@@ -69,12 +93,17 @@ public sealed class ConvergenceBounds
         var value = (transient + (2 * _smoothness * Penalty(round))) / margin;
         return margin <= 0
             ? new ConvergenceBound(double.PositiveInfinity, Invariant($"a0 is {margin:G4}, not above 0"))
-            : new ConvergenceBound(value, value < 2 * _smoothness * _initialGap ? null : "smoothness alone bounds the first gradient as tightly");
+            : new ConvergenceBound(
+                value,
+                value < 2 * _smoothness * _initialGap ? null : "smoothness alone bounds the first gradient as tightly"
+            );
     }
 
     // lambda
-    private double Contraction(RoundConditions round) => (8 * _gradientFactor * LeftOutSquared(round)) + 1 - (_strongConvexity / _smoothness);
+    private double Contraction(RoundConditions round) =>
+        (8 * _gradientFactor * LeftOutSquared(round)) + 1 - (_strongConvexity / _smoothness);
 
     // Psi
-    private double Penalty(RoundConditions round) => ((4 * _gradientOffset * LeftOutSquared(round)) + round.NoiseEnergy) / _smoothness;
+    private double Penalty(RoundConditions round) =>
+        ((4 * _gradientOffset * LeftOutSquared(round)) + round.NoiseEnergy) / _smoothness;
 }

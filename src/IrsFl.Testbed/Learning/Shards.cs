@@ -46,7 +46,11 @@ internal static class Shards
     }
 
     private static IEnumerable<int[]> ByClass(byte[] labels) =>
-        Enumerable.Range(0, labels.Length).GroupBy(image => (int)labels[image]).OrderBy(group => group.Key).Select(group => group.ToArray());
+        Enumerable
+            .Range(0, labels.Length)
+            .GroupBy(image => (int)labels[image])
+            .OrderBy(group => group.Key)
+            .Select(group => group.ToArray());
 
     private static int[][] Cut(int[] images, int nodeCount)
     {

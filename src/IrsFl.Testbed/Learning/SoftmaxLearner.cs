@@ -32,18 +32,38 @@ internal sealed class SoftmaxLearner
     }
 
     public SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads)
-        : this(data, shards, whitePixel, maxThreads, shards.SelectMany((shard, node) => shard.Chunk(BlockImages).Select(images => (Node: node, Images: images)))
-            .ToArray().AsParallel().AsOrdered().WithDegreeOfParallelism(Math.Min(maxThreads, 512))
-            .Select(part => new Block(part.Node, part.Images, data.Training.Pixels.Transpose(part.Images))))
-    {
-    }
+        : this(
+            data,
+            shards,
+            whitePixel,
+            maxThreads,
+            shards
+                .SelectMany((shard, node) => shard.Chunk(BlockImages).Select(images => (Node: node, Images: images)))
+                .ToArray()
+                .AsParallel()
+                .AsOrdered()
+                .WithDegreeOfParallelism(Math.Min(maxThreads, 512))
+                .Select(part => new Block(part.Node, part.Images, data.Training.Pixels.Transpose(part.Images)))
+        )
+    { }
 
     private SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads, IEnumerable<Block> blocks)
     {
-        (_data, _shards, _whitePixel, _parallelism) = (data, shards, whitePixel, new ParallelOptions { MaxDegreeOfParallelism = maxThreads });
+        (_data, _shards, _whitePixel, _parallelism) = (
+            data,
+            shards,
+            whitePixel,
+            new ParallelOptions { MaxDegreeOfParallelism = maxThreads }
+        );
         _weights = new ClassTable(data.Training.PixelCount);
         _gradients = [.. shards.Select(_ => new double[ParameterCount])];
-        _blocks = [.. blocks.Select(block => new Block(block.Node, block.Images, block.ByPixel) { Sum = new float[Last * data.Training.PixelCount] })];
+        _blocks =
+        [
+            .. blocks.Select(block => new Block(block.Node, block.Images, block.ByPixel)
+            {
+                Sum = new float[Last * data.Training.PixelCount],
+            }),
+        ];
     }
 
     public int ParameterCount => Classes * _data.Training.PixelCount;
@@ -65,7 +85,9 @@ internal sealed class SoftmaxLearner
     {
         Pack(parameters);
         var correct = 0;
-        Parallel.For(0, (_data.Test.Count + BlockImages - 1) / BlockImages, _parallelism, block => Interlocked.Add(ref correct, CountCorrect(block * BlockImages)));
+        Parallel.For(0, (_data.Test.Count + BlockImages - 1) / BlockImages, _parallelism, block =>
+            Interlocked.Add(ref correct, CountCorrect(block * BlockImages))
+        );
         return (double)correct / _data.Test.Count;
     }
 
@@ -82,7 +104,9 @@ internal sealed class SoftmaxLearner
         {
             for (var label = 0; label < Last; label++)
             {
-                ofClasses[label] = (float)(scale * (parameters[(label * pixelCount) + pixel] - parameters[(Last * pixelCount) + pixel]));
+                ofClasses[label] = (float)(
+                    scale * (parameters[(label * pixelCount) + pixel] - parameters[(Last * pixelCount) + pixel])
+                );
             }
 
             _weights.Set(pixel, ofClasses);
@@ -132,7 +156,12 @@ internal sealed class SoftmaxLearner
     private void CollectGradient(int node)
     {
         var blocks = Array.FindAll(_blocks, block => block.Node == node);
-        var (sum, gradient, pixelCount, scale) = (blocks[0].Sum, _gradients[node], _data.Training.PixelCount, _whitePixel / byte.MaxValue / _shards[node].Length);
+        var (sum, gradient, pixelCount, scale) = (
+            blocks[0].Sum,
+            _gradients[node],
+            _data.Training.PixelCount,
+            _whitePixel / byte.MaxValue / _shards[node].Length
+        );
         foreach (var block in blocks.AsSpan(1))
         {
             TensorPrimitives.Add<float>(sum, block.Sum, sum);

@@ -76,8 +76,15 @@ internal sealed class SparseRows
     public void Multiply(int row, ClassTable table, Span<float> product)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(table.ColumnCount, ColumnCount);
-        Vector256<float> s0 = default, s1 = default, s2 = default, s3 = default, s4 = default;
-        Vector256<float> s5 = default, s6 = default, s7 = default, s8 = default;
+        Vector256<float> s0 = default,
+            s1 = default,
+            s2 = default,
+            s3 = default,
+            s4 = default;
+        Vector256<float> s5 = default,
+            s6 = default,
+            s7 = default,
+            s8 = default;
         var places = _places.AsSpan(_starts[row].._starts[row + 1]);
         var chunks = _chunks.AsSpan(_starts[row], places.Length);
         ref var first = ref table.First;
@@ -106,7 +113,10 @@ internal sealed class SparseRows
     {
         var bytes = Vector128.CreateScalarUnsafe(chunk).AsByte();
         return Vector256.ConvertToSingle(
-            Avx2.IsSupported ? Avx2.ConvertToVector256Int32(bytes) : Vector256.WidenLower(Vector128.WidenLower(bytes).ToVector256Unsafe()).AsInt32());
+            Avx2.IsSupported
+                ? Avx2.ConvertToVector256Int32(bytes)
+                : Vector256.WidenLower(Vector128.WidenLower(bytes).ToVector256Unsafe()).AsInt32()
+        );
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -20,7 +20,12 @@ internal sealed class Interleaver
         (ValueCount, ColumnCount, KeepsGroups) = (valueCount, columnCount, keepsGroups);
         SymbolCount = (valueCount + (2 * columnCount) - 1) / (2 * columnCount);
         var perColumn = 2 * SymbolCount;
-        _slots = [.. Enumerable.Range(0, perColumn * columnCount).Select(i => (2 * ((i % perColumn / 2 * columnCount) + (i / perColumn))) + (i % 2))];
+        _slots =
+        [
+            .. Enumerable
+                .Range(0, perColumn * columnCount)
+                .Select(i => (2 * ((i % perColumn / 2 * columnCount) + (i / perColumn))) + (i % 2)),
+        ];
         var random = new SeededRandom(0, "interleaver");
         var shuffled = keepsGroups ? perColumn : _slots.Length;
         for (var start = 0; start < _slots.Length; start += shuffled)

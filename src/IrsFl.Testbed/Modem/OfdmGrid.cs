@@ -9,7 +9,8 @@ internal sealed record OfdmGrid(int FftSize, int PrefixSamples, int SubcarrierCo
     public int WindowAdvance => PrefixSamples * 3 / 8;
 
     /// <summary>A subcarrier's signed distance from DC, in bins.</summary>
-    public int Bin(int subcarrier) => subcarrier - (SubcarrierCount / 2) is var bin and < 0 ? bin : subcarrier - (SubcarrierCount / 2) + 1;
+    public int Bin(int subcarrier) =>
+        subcarrier - (SubcarrierCount / 2) is var bin and < 0 ? bin : subcarrier - (SubcarrierCount / 2) + 1;
 
     public double[] OffsetsHz(double sampleRateHz) =>
         [.. Enumerable.Range(0, SubcarrierCount).Select(subcarrier => Bin(subcarrier) * sampleRateHz / FftSize)];

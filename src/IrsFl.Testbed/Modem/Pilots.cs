@@ -6,7 +6,11 @@ internal static class Pilots
 {
     /// <summary>Unit cells with quadratic phase (a chirp), whose waveform has low peaks.</summary>
     public static Complex[] Symbol(OfdmGrid grid) =>
-        [.. Enumerable.Range(0, grid.SubcarrierCount).Select(j => Units.Phasor(Math.PI * Math.Pow(grid.Bin(j), 2) / (grid.SubcarrierCount + 1)))];
+        [
+            .. Enumerable
+                .Range(0, grid.SubcarrierCount)
+                .Select(j => Units.Phasor(Math.PI * Math.Pow(grid.Bin(j), 2) / (grid.SubcarrierCount + 1))),
+        ];
 
     /// <summary>The symbols over which the nodes' cover codes are orthogonal.</summary>
     public static int CodeLength(int nodeCount) => (int)BitOperations.RoundUpToPowerOf2((uint)nodeCount);

@@ -15,9 +15,7 @@ public sealed class ChannelSet
     /// <param name="cascade">K x N x P: the path through each element at unit reflection.</param>
     /// <exception cref="InvalidInputException">The shapes disagree, or a value is not finite.</exception>
     public ChannelSet(Complex[,] direct, Complex[,,] cascade)
-        : this(direct.GetLength(0), direct.GetLength(1), [.. direct.Cast<Complex>()], Flatten(cascade, direct))
-    {
-    }
+        : this(direct.GetLength(0), direct.GetLength(1), [.. direct.Cast<Complex>()], Flatten(cascade, direct)) { }
 
     /// <summary>Takes over two row-major arrays.</summary>
     internal ChannelSet(int nodeCount, int subcarrierCount, Complex[] direct, Complex[] cascade)
@@ -109,9 +107,9 @@ public sealed class ChannelSet
     private static Complex[] Flatten(Complex[,,] cascade, Complex[,] direct) =>
         cascade.GetLength(0) != direct.GetLength(0) || cascade.GetLength(1) != direct.GetLength(1)
             ? throw new InvalidInputException("direct and cascade must have the same numbers of nodes and subcarriers.")
-            : cascade.Length > MaxCascadeEntries
-                ? throw new InvalidInputException(Invariant($"cascade is past the limit of {MaxCascadeEntries} entries."))
-                : [.. cascade.Cast<Complex>()];
+        : cascade.Length > MaxCascadeEntries
+            ? throw new InvalidInputException(Invariant($"cascade is past the limit of {MaxCascadeEntries} entries."))
+        : [.. cascade.Cast<Complex>()];
 
     private void CheckValues(Complex[] values, string name, int perLink)
     {

@@ -28,9 +28,10 @@ public sealed class ElementStates
 
     /// <summary>Evenly spaced phases without loss, state 0 at phase 0.</summary>
     /// <exception cref="InvalidInputException">The bits are not 1 to 8.</exception>
-    public static ElementStates Ideal(int bits) => bits is < 1 or > 8
-        ? throw new InvalidInputException(Invariant($"An element has 1 to 8 bits, not {bits}."))
-        : Tabulate(1 << bits, 1, (state, _) => Units.Phasor(Math.Tau * state / (1 << bits)));
+    public static ElementStates Ideal(int bits) =>
+        bits is < 1 or > 8
+            ? throw new InvalidInputException(Invariant($"An element has 1 to 8 bits, not {bits}."))
+            : Tabulate(1 << bits, 1, (state, _) => Units.Phasor(Math.Tau * state / (1 << bits)));
 
     internal static ElementStates Tabulate(int stateCount, int subcarrierCount, Func<int, int, Complex> reflection)
     {

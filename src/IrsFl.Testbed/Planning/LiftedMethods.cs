@@ -22,12 +22,19 @@ internal static class LiftedMethods
     {
         var random = new SeededRandom(problem.Options.Seed, "randomisation");
         var descent = new PhaseDescent(problem);
-        var best = Enumerable.Range(0, GaussianDraws).TakeWhile(draw => draw == 0 || !problem.IsOutOfTime).Select(_ =>
-        {
-            var mix = Enumerable.Range(0, relaxation.ColumnCount).Select(_ => random.NextComplexGaussian()).ToArray();
-            return Phases([.. Enumerable.Range(0, problem.Channels.ElementCount + 1)
-                .Select(row => mix.Select((share, column) => share * relaxation[row, column]).Aggregate(Complex.Add))]);
-        }).MinBy(phases => descent.Objective(phases))!;
+        var best = Enumerable
+            .Range(0, GaussianDraws)
+            .TakeWhile(draw => draw == 0 || !problem.IsOutOfTime)
+            .Select(_ =>
+            {
+                var mix = Enumerable.Range(0, relaxation.ColumnCount).Select(_ => random.NextComplexGaussian()).ToArray();
+                return Phases([
+                    .. Enumerable
+                        .Range(0, problem.Channels.ElementCount + 1)
+                        .Select(row => mix.Select((share, column) => share * relaxation[row, column]).Aggregate(Complex.Add)),
+                ]);
+            })
+            .MinBy(phases => descent.Objective(phases))!;
         return (best, relaxation.Decompose().RankResidual, 1);
     }
 

@@ -20,7 +20,10 @@ internal sealed class LowerBound
     {
         _isReal = states?.Count == 2;
         _slack = new double[channels.Direct.Length];
-        _channels = states is null ? channels : _isReal ? AsSigns(channels, states) : AsDisc(channels, states, _slack);
+        _channels =
+            states is null ? channels
+            : _isReal ? AsSigns(channels, states)
+            : AsDisc(channels, states, _slack);
         _problem = new PlanProblem(new PackedChannels(_channels), options with { TimeBudget = null }, cancellation);
     }
 
@@ -36,8 +39,10 @@ internal sealed class LowerBound
     }
 
     // Two states are exactly their midpoint plus or minus half their difference, on each subcarrier.
-    private static ChannelSet AsSigns(ChannelSet channels, ElementStates states) => Transform(channels, (link, subcarrier) =>
-        ((states[0, subcarrier] + states[1, subcarrier]) / 2, (states[0, subcarrier] - states[1, subcarrier]) / 2));
+    private static ChannelSet AsSigns(ChannelSet channels, ElementStates states) =>
+        Transform(channels, (link, subcarrier) =>
+            ((states[0, subcarrier] + states[1, subcarrier]) / 2, (states[0, subcarrier] - states[1, subcarrier]) / 2)
+        );
 
     // More states lie within a disc at the band's centre. What they move across the band can add at most the slack to |h|.
     private static ChannelSet AsDisc(ChannelSet channels, ElementStates states, double[] slack)
@@ -54,7 +59,8 @@ internal sealed class LowerBound
 
     private static ChannelSet Transform(ChannelSet channels, Func<int, int, (Complex Offset, Complex Scale)> reflectionOf)
     {
-        Complex[] direct = [.. channels.Direct], cascade = [.. channels.Cascade];
+        Complex[] direct = [.. channels.Direct],
+            cascade = [.. channels.Cascade];
         for (var link = 0; link < direct.Length; link++)
         {
             var (offset, scale) = reflectionOf(link, link % channels.SubcarrierCount);
@@ -75,9 +81,17 @@ internal sealed class LowerBound
         int[] links = [.. nodes.SelectMany(node => Enumerable.Range(node * subcarrierCount, subcarrierCount))];
         var rows = links.SelectMany(RealRows).ToArray();
         var fields = rows.Select(row => factor.Select(column => TensorPrimitives.Dot<double>(row, column)).ToArray()).ToArray();
-        var amplitudes = links.Select((_, i) => Math.Sqrt(fields[2 * i].Concat(fields[(2 * i) + 1]).Sum(part => part * part))).ToArray();
-        var terms = links.Select((link, i) =>
-            _problem.Beta[link] == 0 ? 0 : _problem.Beta[link] / Math.Pow(amplitudes[i] + _slack[link], 2) / subcarrierCount).ToArray();
+        var amplitudes = links
+            .Select((_, i) => Math.Sqrt(fields[2 * i].Concat(fields[(2 * i) + 1]).Sum(part => part * part)))
+            .ToArray();
+        var terms = links
+            .Select(
+                (link, i) =>
+                    _problem.Beta[link] == 0
+                        ? 0
+                        : _problem.Beta[link] / Math.Pow(amplitudes[i] + _slack[link], 2) / subcarrierCount
+            )
+            .ToArray();
         double[] costs = [.. terms.Chunk(subcarrierCount).Select(nodeTerms => nodeTerms.Sum())];
         var (value, costSlopes) = Tangent(costs, relaxation);
         if (!(value > 0 && double.IsFinite(value)))
@@ -91,7 +105,10 @@ internal sealed class LowerBound
         for (var r = 0; r < rows.Length; r++)
         {
             var i = r / 2;
-            var pull = terms[i] == 0 ? 0 : costSlopes[i / subcarrierCount] * terms[i] / (amplitudes[i] * (amplitudes[i] + _slack[links[i]])) / value;
+            var pull =
+                terms[i] == 0
+                    ? 0
+                    : costSlopes[i / subcarrierCount] * terms[i] / (amplitudes[i] * (amplitudes[i] + _slack[links[i]])) / value;
             slope += pull * TensorPrimitives.SumOfSquares<double>(fields[r]);
             for (var column = 0; column < factor.Length; column++)
             {
@@ -153,11 +170,14 @@ internal sealed class LowerBound
 
     // Complex vectors become real ones: real parts, then imaginary parts unless the coefficients are real.
     private double[][] RealFactor(Relaxation relaxation) =>
-    [
-        .. Enumerable.Range(0, relaxation.ColumnCount).Select(column =>
-            Enumerable.Range(0, _channels.ElementCount + 1).Select(row => relaxation[row, column]).ToArray())
-        .Select(entries => Join(entries, entry => entry.Real, entry => entry.Imaginary)),
-    ];
+        [
+            .. Enumerable
+                .Range(0, relaxation.ColumnCount)
+                .Select(column =>
+                    Enumerable.Range(0, _channels.ElementCount + 1).Select(row => relaxation[row, column]).ToArray()
+                )
+                .Select(entries => Join(entries, entry => entry.Real, entry => entry.Imaginary)),
+        ];
 
     private double[][] RealRows(int link)
     {

@@ -70,10 +70,12 @@ internal sealed class PackedChannels
             var present = next - element;
             var first = Row(element)[..sums.Length];
             var second = Row(next)[..sums.Length];
-            Vector<float> firstReal = new(coefficients[2 * element]), firstImaginary = new(coefficients[(2 * element) + 1]);
+            Vector<float> firstReal = new(coefficients[2 * element]),
+                firstImaginary = new(coefficients[(2 * element) + 1]);
             Vector<float> secondReal = new(present * coefficients[2 * next]);
             Vector<float> secondImaginary = new(present * coefficients[(2 * next) + 1]);
-            Vector<float> firstNegated = -firstImaginary, secondNegated = -secondImaginary;
+            Vector<float> firstNegated = -firstImaginary,
+                secondNegated = -secondImaginary;
             for (var i = 0; i < sums.Length; i++)
             {
                 ref var sum = ref sums[i];
@@ -94,7 +96,10 @@ internal sealed class PackedChannels
         for (var element = 0; element < ElementCount; element++)
         {
             var row = Row(element)[..slopes.Length];
-            Vector<float> realReal = default, imaginaryImaginary = default, realImaginary = default, imaginaryReal = default;
+            Vector<float> realReal = default,
+                imaginaryImaginary = default,
+                realImaginary = default,
+                imaginaryReal = default;
             for (var i = 0; i < slopes.Length; i++)
             {
                 ref readonly var path = ref row[i];

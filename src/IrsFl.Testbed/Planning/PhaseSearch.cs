@@ -34,24 +34,30 @@ internal static class PhaseSearch
     private static Candidate[] Explore(PlanProblem problem, int count, int generation, Candidate[] parents)
     {
         var found = new Candidate?[count];
-        problem.ForEach(count, () => new PhaseDescent(problem), (index, descent) =>
-        {
-            if (index > 0 && problem.IsOutOfTime)
+        problem.ForEach(
+            count,
+            () => new PhaseDescent(problem),
+            (index, descent) =>
             {
-                return;
-            }
+                if (index > 0 && problem.IsOutOfTime)
+                {
+                    return;
+                }
 
-            var random = new SeededRandom(problem.Options.Seed, "phase start", generation, index);
-            var phases = parents is [] ? new float[problem.Channels.ElementCount] : [.. parents[index % parents.Length].Phases];
-            var redrawnShare = parents is [] ? 1 : random.NextUniform(0.2, 0.6);
-            foreach (ref var phase in phases.AsSpan())
-            {
-                phase = random.NextDouble() < redrawnShare ? (float)random.NextUniform(-Math.PI, Math.PI) : phase;
-            }
+                var random = new SeededRandom(problem.Options.Seed, "phase start", generation, index);
+                var phases = parents is []
+                    ? new float[problem.Channels.ElementCount]
+                    : [.. parents[index % parents.Length].Phases];
+                var redrawnShare = parents is [] ? 1 : random.NextUniform(0.2, 0.6);
+                foreach (ref var phase in phases.AsSpan())
+                {
+                    phase = random.NextDouble() < redrawnShare ? (float)random.NextUniform(-Math.PI, Math.PI) : phase;
+                }
 
-            descent.Descend(phases, 1, 12, 3e-3);
-            found[index] = new Candidate(phases, descent.Descend(phases, RoughSharpness, 40, 1e-3));
-        });
+                descent.Descend(phases, 1, 12, 3e-3);
+                found[index] = new Candidate(phases, descent.Descend(phases, RoughSharpness, 40, 1e-3));
+            }
+        );
         return [.. found.OfType<Candidate>()];
     }
 
@@ -72,19 +78,23 @@ internal static class PhaseSearch
 
     private static float[] Polish(PlanProblem problem, Candidate[] candidates)
     {
-        problem.ForEach(candidates.Length, () => new PhaseDescent(problem), (index, descent) =>
-        {
-            float[] phases = [.. candidates[index].Phases];
-            var best = candidates[index] with { Value = descent.Objective(phases) };
-            foreach (var sharpness in PolishSharpness)
+        problem.ForEach(
+            candidates.Length,
+            () => new PhaseDescent(problem),
+            (index, descent) =>
             {
-                descent.Descend(phases, sharpness, 80, 1e-5);
-                var objective = descent.Objective(phases);
-                best = objective < best.Value ? new Candidate([.. phases], objective) : best;
-            }
+                float[] phases = [.. candidates[index].Phases];
+                var best = candidates[index] with { Value = descent.Objective(phases) };
+                foreach (var sharpness in PolishSharpness)
+                {
+                    descent.Descend(phases, sharpness, 80, 1e-5);
+                    var objective = descent.Objective(phases);
+                    best = objective < best.Value ? new Candidate([.. phases], objective) : best;
+                }
 
-            candidates[index] = best;
-        });
+                candidates[index] = best;
+            }
+        );
         return candidates.MinBy(candidate => candidate.Value)!.Phases;
     }
 }

@@ -3,9 +3,7 @@ namespace IrsFl.Testbed.Planning;
 /// <summary>A setting of the surface, and the weights that go with it.</summary>
 public sealed record Plan
 {
-    internal Plan()
-    {
-    }
+    internal Plan() { }
 
     /// <summary>Each element's phase in radians; on a board, that of its state in the middle of the band.</summary>
     public IReadOnlyList<double> Phases { get; internal init; } = [];

@@ -26,14 +26,23 @@ internal sealed class PlanProblem
         }
 
         Rule = WeightRule.For(options.Scheme, options.Total, nodeCount);
-        var unreachable = Enumerable.Range(0, Beta.Count)
-            .Where(link => Beta[link] > 0 && channels.LinkPowers[link] == 0).Select(link => link / subcarrierCount).Distinct().ToArray();
+        var unreachable = Enumerable
+            .Range(0, Beta.Count)
+            .Where(link => Beta[link] > 0 && channels.LinkPowers[link] == 0)
+            .Select(link => link / subcarrierCount)
+            .Distinct()
+            .ToArray();
         Nodes = [.. Enumerable.Range(0, nodeCount).Except(unreachable)];
         if (Rule.Total > Nodes.Length)
         {
             throw new InvalidInputException(
-                Invariant($"No channel reaches node {string.Join(", node ", unreachable)} (on one subcarrier or all), so the weights ")
-                + Invariant($"cannot sum to {Rule.Total}. Use the scheme 'weights' or 'nodes' with a total of at most {Nodes.Length}."));
+                Invariant(
+                    $"No channel reaches node {string.Join(", node ", unreachable)} (on one subcarrier or all), so the weights "
+                )
+                    + Invariant(
+                        $"cannot sum to {Rule.Total}. Use the scheme 'weights' or 'nodes' with a total of at most {Nodes.Length}."
+                    )
+            );
         }
 
         Prices = new Vector<float>[channels.RowLength];
@@ -95,15 +104,19 @@ internal sealed class PlanProblem
         double Price(int node, int subcarrier) =>
             Beta[(node * subcarrierCount) + subcarrier] is > 0 and var beta ? beta / Channels.NodePowers[node] : 0;
 
-        var totals = Nodes.Select(node => Enumerable.Range(0, subcarrierCount).Sum(subcarrier => Price(node, subcarrier)))
-            .Where(total => total > 0).Order().DefaultIfEmpty(1).ToArray();
+        var totals = Nodes
+            .Select(node => Enumerable.Range(0, subcarrierCount).Sum(subcarrier => Price(node, subcarrier)))
+            .Where(total => total > 0)
+            .Order()
+            .DefaultIfEmpty(1)
+            .ToArray();
         var packed = MemoryMarshal.Cast<Vector<float>, float>(Prices.AsSpan());
         foreach (var node in Nodes)
         {
             for (var subcarrier = 0; subcarrier < subcarrierCount; subcarrier++)
             {
-                packed[(((node / lanes * subcarrierCount) + subcarrier) * lanes) + (node % lanes)] =
-                    (float)Math.Min(Price(node, subcarrier) / totals[totals.Length / 2], PriceRange);
+                packed[(((node / lanes * subcarrierCount) + subcarrier) * lanes) + (node % lanes)] = (float)
+                    Math.Min(Price(node, subcarrier) / totals[totals.Length / 2], PriceRange);
             }
         }
     }

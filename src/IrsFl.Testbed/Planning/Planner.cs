@@ -22,7 +22,9 @@ public sealed class Planner
         _states = surface.States;
         if (_states is { SubcarrierCount: > 1 and var count } && count != channels.SubcarrierCount)
         {
-            throw new InvalidInputException(Invariant($"The states cover {count} subcarriers, the channels {channels.SubcarrierCount}."));
+            throw new InvalidInputException(
+                Invariant($"The states cover {count} subcarriers, the channels {channels.SubcarrierCount}.")
+            );
         }
 
         _variableOfElement = surface.AssignVariables(channels.ElementCount);
@@ -58,14 +60,22 @@ public sealed class Planner
                 : FromPattern(problem, new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)));
         }
 
-        return options.ProveBound ? plan with { LowerBoundDb = _channels.ElementCount > 0 ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb } : plan;
+        return options.ProveBound
+            ? plan with
+            {
+                LowerBoundDb = _channels.ElementCount > 0 ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb,
+            }
+            : plan;
     }
 
     /// <summary>The baseline of random phases, with the best weights for them.</summary>
     internal Plan Guess(PlanOptions options)
     {
         var random = new SeededRandom(options.Seed, "random phases");
-        float[] phases = [.. Enumerable.Range(0, _channels.ElementCount).Select(_ => (float)random.NextUniform(-Math.PI, Math.PI))];
+        float[] phases =
+        [
+            .. Enumerable.Range(0, _channels.ElementCount).Select(_ => (float)random.NextUniform(-Math.PI, Math.PI)),
+        ];
         return FromPhases(new PlanProblem(_packed, options, CancellationToken.None), phases);
     }
 
@@ -73,20 +83,28 @@ public sealed class Planner
     internal double? TryProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
         CanProveBound && _channels.Cascade.Length is > 0 and <= QuickBoundEntries ? ProveBoundDb(options, cancellation) : null;
 
-    private double ProveBoundDb(PlanOptions options, CancellationToken cancellation) => Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation));
+    private double ProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
+        Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation));
 
     private Plan FromPhases(PlanProblem problem, float[] phases)
     {
         double[] wrapped = [.. phases.Select(phase => Math.IEEERemainder(phase, Math.Tau))];
         return _states is null
-            ? Weigh(problem, _channels.Effective(wrapped)) with { Phases = Spread(wrapped) }
+            ? Weigh(problem, _channels.Effective(wrapped)) with
+            {
+                Phases = Spread(wrapped),
+            }
             : FromPattern(problem, StateSearch.Round(phases, _states));
     }
 
     private Plan FromPattern(PlanProblem problem, byte[] pattern)
     {
         var states = Spread(pattern);
-        return Weigh(problem, _channels.Effective(_states!, pattern)) with { States = states, Phases = [.. states.Select(state => _states!.AtCentre(state).Phase)] };
+        return Weigh(problem, _channels.Effective(_states!, pattern)) with
+        {
+            States = states,
+            Phases = [.. states.Select(state => _states!.AtCentre(state).Phase)],
+        };
     }
 
     // The search works in single precision; what is reported comes from the original channels.
@@ -106,8 +124,10 @@ public sealed class Planner
             { Starts: < 1 or > 100_000 } => "The number of starts must be 1 to 100000.",
             { MaxThreads: < 1 } => "The number of threads must be at least 1.",
             { TimeBudget.Ticks: < 0 } => "The time budget must not be negative.",
-            { ProveBound: true } when !CanProveBound => "The bound is limited to 2099 elements (4199 with two states), or 2100 node-subcarrier pairs.",
-            { WarmStart: { } warm } when warm.Phases.Count != _variableOfElement.Length => "The warm start has another number of elements.",
+            { ProveBound: true } when !CanProveBound =>
+                "The bound is limited to 2099 elements (4199 with two states), or 2100 node-subcarrier pairs.",
+            { WarmStart: { } warm } when warm.Phases.Count != _variableOfElement.Length =>
+                "The warm start has another number of elements.",
             _ => null,
         };
         if (fault is not null)
@@ -120,7 +140,8 @@ public sealed class Planner
     private ChannelSet Merge(ChannelSet channels)
     {
         var variableCount = _variableOfElement.DefaultIfEmpty(-1).Max() + 1;
-        Complex[] direct = [.. channels.Direct], cascade = new Complex[direct.Length * variableCount];
+        Complex[] direct = [.. channels.Direct],
+            cascade = new Complex[direct.Length * variableCount];
         for (var link = 0; link < direct.Length; link++)
         {
             var paths = channels.CascadeOf(link);
@@ -142,7 +163,8 @@ public sealed class Planner
 
     private float[]? WarmPhases(Plan? warm) => warm is null ? null : Gather(element => (float)warm.Phases[element]);
 
-    private byte[]? WarmStates(Plan? warm) => warm is null ? null
+    private byte[]? WarmStates(Plan? warm) =>
+        warm is null ? null
         : warm.States is { } states && states.All(state => state < _states!.Count) ? Gather(element => states[element])
         : StateSearch.Round(WarmPhases(warm)!, _states!);
 

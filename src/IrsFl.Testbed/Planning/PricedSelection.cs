@@ -22,7 +22,8 @@ internal sealed class PricedSelection(double[] previous, double penalty, double 
         }
 
         logCostSlopes.Sort(_dearestFirst.AsSpan());
-        double low = -penalty, step = penalty;
+        double low = -penalty,
+            step = penalty;
         while (CarriedAt(low + step) < total)
         {
             step *= 2;

@@ -44,7 +44,11 @@ internal sealed class QuasiNewton
     {
         point.CopyTo(Floats(_point));
         var value = function.Evaluate(point, Floats(_gradient));
-        for (int iteration = 0, stored = 0, stalls = 0; iteration < maxIterations && stalls < 3 && !function.ShouldStop; iteration++)
+        for (
+            int iteration = 0, stored = 0, stalls = 0;
+            iteration < maxIterations && stalls < 3 && !function.ShouldStop;
+            iteration++
+        )
         {
             var trialValue = SearchLine(function, value, FindDirection(stored));
             if (!(trialValue < value))
@@ -81,9 +85,10 @@ internal sealed class QuasiNewton
         }
 
         var newest = (stored + Memory - 1) % Memory;
-        var scale = stored > 0
-            ? _curvatures[newest] / Dot(_gradientChanges[newest], _gradientChanges[newest])
-            : (float)(FirstStepRms * Math.Sqrt(_size / (double)Dot(_gradient, _gradient)));
+        var scale =
+            stored > 0
+                ? _curvatures[newest] / Dot(_gradientChanges[newest], _gradientChanges[newest])
+                : (float)(FirstStepRms * Math.Sqrt(_size / (double)Dot(_gradient, _gradient)));
         foreach (ref var entry in _direction.AsSpan())
         {
             entry *= scale;
@@ -92,7 +97,12 @@ internal sealed class QuasiNewton
         for (var age = oldest; age < stored; age++)
         {
             var slot = age % Memory;
-            Combine(_direction, _projections[slot] - (Dot(_gradientChanges[slot], _direction) / _curvatures[slot]), _steps[slot], _direction);
+            Combine(
+                _direction,
+                _projections[slot] - (Dot(_gradientChanges[slot], _direction) / _curvatures[slot]),
+                _steps[slot],
+                _direction
+            );
         }
 
         return Dot(_direction, _gradient);

@@ -49,34 +49,44 @@ internal sealed class Relaxation : ISmoothFunction
     public bool ShouldStop => _problem.IsOutOfTime;
 
     /// <summary>V, with P + 1 rows.</summary>
-    public Complex this[int row, int column] => row == _elementCount
-        ? column == 0 ? Complex.One : Complex.Zero
-        : new Complex(_field.Coefficients[At(row, column)], _field.Coefficients[At(row, column) + 1]);
+    public Complex this[int row, int column] =>
+        row == _elementCount
+            ? column == 0
+                ? Complex.One
+                : Complex.Zero
+            : new Complex(_field.Coefficients[At(row, column)], _field.Coefficients[At(row, column) + 1]);
 
     /// <summary>Node selection relaxes to free weights.</summary>
     public WeightRule Rule => _problem.Rule with { Scheme = WeightScheme.Weights };
 
     /// <summary>The relaxed objective, smoothed to this sharpness.</summary>
-    public CostObjective Smoothed(double sharpness) => (costs, slopes) =>
-    {
-        var value = Math.Exp(Rule.Smooth(costs, sharpness, slopes));
-        foreach (ref var slope in slopes)
+    public CostObjective Smoothed(double sharpness) =>
+        (costs, slopes) =>
         {
-            slope *= value;
-        }
+            var value = Math.Exp(Rule.Smooth(costs, sharpness, slopes));
+            foreach (ref var slope in slopes)
+            {
+                slope *= value;
+            }
 
-        return value;
-    };
+            return value;
+        };
 
     /// <summary>Solves the relaxation, smoothed less at each step.</summary>
-    public void Solve() => Array.ForEach([Sharpness / 64, Sharpness / 8, Sharpness], sharpness => Solve(Smoothed(sharpness), null));
+    public void Solve() =>
+        Array.ForEach([Sharpness / 64, Sharpness / 8, Sharpness], sharpness => Solve(Smoothed(sharpness), null));
 
     /// <summary>Minimises the objective, plus weight * Tr((I - w w^H) Phi) if a penalty is given, from V as it stands.</summary>
     public void Solve(CostObjective objective, (Complex[] Lead, double Weight)? rankPenalty)
     {
         (_objective, _rankPenalty) = (objective, rankPenalty);
         _field.Coefficients.CopyTo(_point.AsSpan());
-        _minimiser.Minimise(this, _point, (int)Math.Clamp(IterationBudget / (_problem.Channels.PassCost * ColumnCount), 60, 400), 1e-7);
+        _minimiser.Minimise(
+            this,
+            _point,
+            (int)Math.Clamp(IterationBudget / (_problem.Channels.PassCost * ColumnCount), 60, 400),
+            1e-7
+        );
         Normalise(_point);
         _field.Forward();
     }

@@ -11,22 +11,27 @@ internal static class SpectralBound
     public static double OfSquaredNorm(double[][] rows, PlanProblem problem)
     {
         // B'B and BB' have the same largest eigenvalue: take the smaller.
-        var vectors = rows.Length <= rows[0].Length
-            ? rows
-            : [.. Enumerable.Range(0, rows[0].Length).Select(column => rows.Select(row => row[column]).ToArray())];
+        var vectors =
+            rows.Length <= rows[0].Length
+                ? rows
+                : [.. Enumerable.Range(0, rows[0].Length).Select(column => rows.Select(row => row[column]).ToArray())];
         var gram = vectors.Select(_ => new double[vectors.Length]).ToArray();
         // A band of rows stays in the cache while the columns pass by.
-        problem.ForEach((vectors.Length + BandRows - 1) / BandRows, () => 0, (band, _) =>
-        {
-            var end = Math.Min(vectors.Length, (band + 1) * BandRows);
-            for (var column = 0; column < end && !problem.IsOutOfTime; column++)
+        problem.ForEach(
+            (vectors.Length + BandRows - 1) / BandRows,
+            () => 0,
+            (band, _) =>
             {
-                for (var row = Math.Max(column, band * BandRows); row < end; row++)
+                var end = Math.Min(vectors.Length, (band + 1) * BandRows);
+                for (var column = 0; column < end && !problem.IsOutOfTime; column++)
                 {
-                    gram[row][column] = gram[column][row] = TensorPrimitives.Dot<double>(vectors[row], vectors[column]);
+                    for (var row = Math.Max(column, band * BandRows); row < end; row++)
+                    {
+                        gram[row][column] = gram[column][row] = TensorPrimitives.Dot<double>(vectors[row], vectors[column]);
+                    }
                 }
             }
-        });
+        );
 
         var guess = Guess(gram);
         for (var margin = 1e-4; margin < 1e4 && !problem.IsOutOfTime; margin *= 3)

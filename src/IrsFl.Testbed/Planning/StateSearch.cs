@@ -29,42 +29,62 @@ internal sealed class StateSearch
 
     /// <summary>For each phase, the state that reflects most in its direction.</summary>
     public static byte[] Round(float[] phases, ElementStates states) =>
-    [
-        .. phases.Select(phase => (byte)Enumerable.Range(0, states.Count)
-            .MaxBy(state => (states.AtCentre(state) * Complex.Conjugate(Units.Phasor(phase))).Real)),
-    ];
+        [
+            .. phases.Select(phase =>
+                (byte)
+                    Enumerable
+                        .Range(0, states.Count)
+                        .MaxBy(state => (states.AtCentre(state) * Complex.Conjugate(Units.Phasor(phase))).Real)
+            ),
+        ];
 
     public byte[] Run(byte[]? warmStart)
     {
         var elementCount = _problem.Channels.ElementCount;
-        if (warmStart is null && _problem.Options.Starts is null && _states.Count == 2
-            && Math.Pow(2, elementCount) * Math.Max(_problem.Channels.Source.Direct.Length, 100) <= ExhaustiveBudget)
+        if (
+            warmStart is null
+            && _problem.Options.Starts is null
+            && _states.Count == 2
+            && Math.Pow(2, elementCount) * Math.Max(_problem.Channels.Source.Direct.Length, 100) <= ExhaustiveBudget
+        )
         {
             return TryEveryPattern();
         }
 
         var totalPasses = Math.Clamp(PassBudget / _problem.Channels.PassCost, MinPasses, MaxPasses);
         // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones.
-        var starts = warmStart is not null ? 1 : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
+        var starts = warmStart is not null
+            ? 1
+            : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
         var passes = warmStart is not null ? WarmPasses : (int)Math.Max(MinPasses / 2, totalPasses / Math.Max(starts, 2));
         // With two states and passes enough, annealing from random patterns does as well without this.
-        var rounded = warmStart is null && (_states.Count > 2 || passes < elementCount) ? Round(PhaseSearch.Run(_problem, null), _states) : null;
+        var rounded =
+            warmStart is null && (_states.Count > 2 || passes < elementCount)
+                ? Round(PhaseSearch.Run(_problem, null), _states)
+                : null;
         var found = new (byte[]? Pattern, double Objective)[starts];
-        _problem.ForEach(starts, () => new StateWalk(_problem, _states), (index, walk) =>
-        {
-            if (index > 0 && _problem.IsOutOfTime)
+        _problem.ForEach(
+            starts,
+            () => new StateWalk(_problem, _states),
+            (index, walk) =>
             {
-                return;
-            }
+                if (index > 0 && _problem.IsOutOfTime)
+                {
+                    return;
+                }
 
-            var random = new SeededRandom(_problem.Options.Seed, "state start", index);
-            walk.Load(warmStart ?? (index % 2 == 0 ? rounded : null)
-                ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]);
-            Descend(walk);
-            Anneal(walk, random, passes, warmStart is null ? ColdStartHeat : WarmStartHeat);
-            Descend(walk);
-            found[index] = ([.. walk.Pattern], walk.Objective);
-        });
+                var random = new SeededRandom(_problem.Options.Seed, "state start", index);
+                walk.Load(
+                    warmStart
+                        ?? (index % 2 == 0 ? rounded : null)
+                        ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]
+                );
+                Descend(walk);
+                Anneal(walk, random, passes, warmStart is null ? ColdStartHeat : WarmStartHeat);
+                Descend(walk);
+                found[index] = ([.. walk.Pattern], walk.Objective);
+            }
+        );
         return Best(found);
     }
 
@@ -77,30 +97,36 @@ internal sealed class StateSearch
         var elementCount = _problem.Channels.ElementCount;
         var walked = Math.Min(elementCount, ElementsPerTask);
         var found = new (byte[]? Pattern, double Objective)[1 << (elementCount - walked)];
-        _problem.ForEach(found.Length, () => new StateWalk(_problem, _states), (task, walk) =>
-        {
-            if (task > 0 && _problem.IsOutOfTime)
+        _problem.ForEach(
+            found.Length,
+            () => new StateWalk(_problem, _states),
+            (task, walk) =>
             {
-                return;
-            }
-
-            walk.Load([.. Enumerable.Range(0, elementCount).Select(element => (byte)(((long)task << walked >> element) & 1))]);
-            byte[] best = [.. walk.Pattern];
-            for (var step = 1; step < 1 << walked; step++)
-            {
-                var element = BitOperations.TrailingZeroCount(step);
-                if (walk.TryMove(element, 1 - walk.Pattern[element], walk.Objective))
+                if (task > 0 && _problem.IsOutOfTime)
                 {
-                    walk.Pattern.CopyTo(best.AsSpan());
+                    return;
                 }
-                else
-                {
-                    walk.Force(element, 1 - walk.Pattern[element]);
-                }
-            }
 
-            found[task] = (best, walk.Objective);
-        });
+                walk.Load([
+                    .. Enumerable.Range(0, elementCount).Select(element => (byte)(((long)task << walked >> element) & 1)),
+                ]);
+                byte[] best = [.. walk.Pattern];
+                for (var step = 1; step < 1 << walked; step++)
+                {
+                    var element = BitOperations.TrailingZeroCount(step);
+                    if (walk.TryMove(element, 1 - walk.Pattern[element], walk.Objective))
+                    {
+                        walk.Pattern.CopyTo(best.AsSpan());
+                    }
+                    else
+                    {
+                        walk.Force(element, 1 - walk.Pattern[element]);
+                    }
+                }
+
+                found[task] = (best, walk.Objective);
+            }
+        );
         return Best(found);
     }
 
@@ -120,7 +146,11 @@ internal sealed class StateSearch
                 var start = walk.Pattern[element];
                 for (var step = 1; step <= reach; step++)
                 {
-                    moved |= walk.TryMove(element, Neighbour(start, step % 2 == 1 ? (step + 1) / 2 : -step / 2), walk.Objective * (1 - 1e-6));
+                    moved |= walk.TryMove(
+                        element,
+                        Neighbour(start, step % 2 == 1 ? (step + 1) / 2 : -step / 2),
+                        walk.Objective * (1 - 1e-6)
+                    );
                 }
             }
 
@@ -133,8 +163,12 @@ internal sealed class StateSearch
     private void Anneal(StateWalk walk, SeededRandom random, int passes, double startHeat)
     {
         var elementCount = walk.Pattern.Length;
-        var typicalRise = Enumerable.Range(0, Math.Min(elementCount, 64)).Select(_ => random.NextIndex(elementCount))
-            .Select(element => Math.Abs(Math.Log(walk.ObjectiveWith(element, Neighbour(walk.Pattern[element], 1)) / walk.Objective)))
+        var typicalRise = Enumerable
+            .Range(0, Math.Min(elementCount, 64))
+            .Select(_ => random.NextIndex(elementCount))
+            .Select(element =>
+                Math.Abs(Math.Log(walk.ObjectiveWith(element, Neighbour(walk.Pattern[element], 1)) / walk.Objective))
+            )
             .Average(rise => Math.Min(rise, 1));
         byte[] best = [.. walk.Pattern];
         var bestObjective = walk.Objective;
@@ -143,7 +177,13 @@ internal sealed class StateSearch
             var temperature = typicalRise * startHeat * Math.Pow(FinalHeat / startHeat, (double)pass / passes);
             for (var element = 0; element < elementCount; element++)
             {
-                var steps = random.NextIndex(4) switch { 0 => 1 + random.NextIndex(_states.Count - 1), 1 => 1, 2 => -1, _ => 1 - (2 * (pass & 1)) };
+                var steps = random.NextIndex(4) switch
+                {
+                    0 => 1 + random.NextIndex(_states.Count - 1),
+                    1 => 1,
+                    2 => -1,
+                    _ => 1 - (2 * (pass & 1)),
+                };
                 var limit = walk.Objective * (1 - (temperature * MathF.Log((float)random.NextDouble() + 1e-9f)));
                 if (walk.TryMove(element, Neighbour(walk.Pattern[element], steps), limit) && walk.Objective < bestObjective)
                 {

@@ -96,9 +96,14 @@ internal sealed class StateWalk
         var carried = Vector<float>.Zero;
         foreach (var cost in _laneCosts)
         {
-            carried += _problem.Rule.Scheme == WeightScheme.Weights
-                ? Vector.MinNative(Vector<float>.One, Vector.SquareRoot(new Vector<float>(limit) / cost))
-                : Vector.ConditionalSelect(Vector.LessThanOrEqual(cost, new Vector<float>(limit)), Vector<float>.One, Vector<float>.Zero);
+            carried +=
+                _problem.Rule.Scheme == WeightScheme.Weights
+                    ? Vector.MinNative(Vector<float>.One, Vector.SquareRoot(new Vector<float>(limit) / cost))
+                    : Vector.ConditionalSelect(
+                        Vector.LessThanOrEqual(cost, new Vector<float>(limit)),
+                        Vector<float>.One,
+                        Vector<float>.Zero
+                    );
         }
 
         return Vector.Sum(carried) >= _neededWeight;
@@ -120,7 +125,14 @@ internal sealed class StateWalk
             var cost = Vector<float>.Zero;
             for (var subcarrier = 0; subcarrier < from.Length; subcarrier++, i++)
             {
-                Moved(in Unsafe.Add(ref effective, i), in Unsafe.Add(ref path, i), in from[subcarrier], in to[subcarrier], out var real, out var imaginary);
+                Moved(
+                    in Unsafe.Add(ref effective, i),
+                    in Unsafe.Add(ref path, i),
+                    in from[subcarrier],
+                    in to[subcarrier],
+                    out var real,
+                    out var imaginary
+                );
                 cost += Unsafe.Add(ref price, i) / MultiplyAdd(real, real, MultiplyAdd(imaginary, imaginary, floor));
             }
 
@@ -140,14 +152,27 @@ internal sealed class StateWalk
             for (var subcarrier = 0; subcarrier < from.Length; subcarrier++, i++)
             {
                 ref var effective = ref _effective[i];
-                Moved(in effective, in row[i], in from[subcarrier], in to[subcarrier], out effective.Real, out effective.Imaginary);
+                Moved(
+                    in effective,
+                    in row[i],
+                    in from[subcarrier],
+                    in to[subcarrier],
+                    out effective.Real,
+                    out effective.Imaginary
+                );
             }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Moved(
-        in ComplexLanes effective, in ComplexLanes path, in Vector2 from, in Vector2 to, out Vector<float> real, out Vector<float> imaginary)
+        in ComplexLanes effective,
+        in ComplexLanes path,
+        in Vector2 from,
+        in Vector2 to,
+        out Vector<float> real,
+        out Vector<float> imaginary
+    )
     {
         Vector<float> changeReal = new Vector<float>(to.X) - new Vector<float>(from.X);
         Vector<float> changeImaginary = new Vector<float>(to.Y) - new Vector<float>(from.Y);

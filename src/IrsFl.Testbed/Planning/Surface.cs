@@ -23,9 +23,11 @@ public sealed record Surface
         var variables = new int[elementCount];
         foreach (var dead in DeadElements)
         {
-            variables[dead >= 0 && dead < elementCount
-                ? dead
-                : throw new InvalidInputException(Invariant($"Dead element {dead} is not in 0..{elementCount - 1}."))] = -1;
+            variables[
+                dead >= 0 && dead < elementCount
+                    ? dead
+                    : throw new InvalidInputException(Invariant($"Dead element {dead} is not in 0..{elementCount - 1}."))
+            ] = -1;
         }
 
         var variableOfLabel = new Dictionary<int, int>();

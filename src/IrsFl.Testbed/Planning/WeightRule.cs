@@ -19,8 +19,11 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         };
         return need is null
             ? new WeightRule(scheme, sum)
-            : throw new InvalidInputException(Invariant(
-                $"A total of {sum} is impossible: under '{scheme.ToString().ToLowerInvariant()}' it must be {need} {nodeCount}, the number of nodes."));
+            : throw new InvalidInputException(
+                Invariant(
+                    $"A total of {sum} is impossible: under '{scheme.ToString().ToLowerInvariant()}' it must be {need} {nodeCount}, the number of nodes."
+                )
+            );
     }
 
     /// <summary>Each node's mean of beta / |h|² over K x N links; infinite where a link in use has no channel.</summary>
@@ -85,7 +88,8 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         var corner = 0.5 / sharpness;
         while (true)
         {
-            double missing = Total, rate = 0;
+            double missing = Total,
+                rate = 0;
             for (var node = 0; node < costs.Length; node++)
             {
                 var reach = level / Math.Sqrt(costs[node]);
@@ -126,7 +130,8 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         var level = 0.0;
         while (true)
         {
-            double left = Total, reach = 0;
+            double left = Total,
+                reach = 0;
             foreach (var inverseRoot in weights)
             {
                 var isFull = level * inverseRoot >= 1;

@@ -30,12 +30,15 @@ internal sealed class BenchSettings
 
     public SimulationSettings Simulation { get; } = new();
 
-    public static BenchSettings For(BenchBase builtIn) => builtIn == BenchBase.Lab ? new() : new()
-    {
-        Base = BenchBase.Paper,
-        Radio = { Subcarriers = 10 },
-        Nodes = { Count = 20 },
-        Irs = { Rows = 4, Columns = 5 },
-        Aggregation = { Scheme = Scheme.Weights, Starts = 2 },
-    };
+    public static BenchSettings For(BenchBase builtIn) =>
+        builtIn == BenchBase.Lab
+            ? new()
+            : new()
+            {
+                Base = BenchBase.Paper,
+                Radio = { Subcarriers = 10 },
+                Nodes = { Count = 20 },
+                Irs = { Rows = 4, Columns = 5 },
+                Aggregation = { Scheme = Scheme.Weights, Starts = 2 },
+            };
 }

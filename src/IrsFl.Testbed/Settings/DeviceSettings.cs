@@ -60,7 +60,10 @@ internal sealed class NodeSettings
     [Key("The number of nodes (K). With devices listed, it is their number.", 1, BenchSettings.MaxNodes, On = AppliesTo.Both)]
     public int Count { get; set; } = 8;
 
-    [Key("SoapySDR arguments for each node. A radio with two channels is listed twice in a row.", Example = """["driver=uhd,serial=A1", "driver=uhd,serial=A1"]""")]
+    [Key(
+        "SoapySDR arguments for each node. A radio with two channels is listed twice in a row.",
+        Example = """["driver=uhd,serial=A1", "driver=uhd,serial=A1"]"""
+    )]
     public string[] Devices { get; set; } = [];
 
     [Key("Each node's transmit channel. Default: 0, 1, ... on each radio.", 0, 63, Example = "[0, 1]")]
@@ -72,7 +75,12 @@ internal sealed class NodeSettings
     [Key("The transmit antenna port.", Example = "\"TX/RX\"")]
     public string? Antenna { get; set; }
 
-    [Key("How much later than the timing offset each node arrives; it then sends that much earlier.", -4096, 4096, Example = "[0, 12]")]
+    [Key(
+        "How much later than the timing offset each node arrives; it then sends that much earlier.",
+        -4096,
+        4096,
+        Example = "[0, 12]"
+    )]
     public int[] DelaySamples { get; set; } = [];
 }
 

@@ -53,7 +53,13 @@ internal sealed class AggregationSettings
     [Key("Who is heard with what weight; ideal skips the air.", On = AppliesTo.Both)]
     public Scheme Scheme { get; set; } = Scheme.All;
 
-    [Key("The weights' sum under nodes (K0) and weights (Q0). Default: 80 % of the nodes.", 1e-6, BenchSettings.MaxNodes, On = AppliesTo.Both, Example = "6")]
+    [Key(
+        "The weights' sum under nodes (K0) and weights (Q0). Default: 80 % of the nodes.",
+        1e-6,
+        BenchSettings.MaxNodes,
+        On = AppliesTo.Both,
+        Example = "6"
+    )]
     public double? Total { get; set; }
 
     [Key("How the IRS setting is found: our planner, the paper's two methods, or at random.", On = AppliesTo.Both)]
@@ -71,7 +77,10 @@ internal sealed class AggregationSettings
     [Key("Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.", On = AppliesTo.Both)]
     public bool GroupMeans { get; set; } = true;
 
-    [Key("Block j of the gradient (class j) rides on subcarrier j. When false, entries are dealt out in turn.", On = AppliesTo.Paper)]
+    [Key(
+        "Block j of the gradient (class j) rides on subcarrier j. When false, entries are dealt out in turn.",
+        On = AppliesTo.Paper
+    )]
     public bool BlockPerSubcarrier { get; set; } = true;
 
     [Key("Tries for a burst before its round fails.", 1, 100)]
@@ -113,13 +122,28 @@ internal sealed class TrainingSettings
 
 internal sealed class BoundSettings
 {
-    [Key("The loss's strong convexity, or 0. Give all five to have the convergence bounds reported.", 0, On = AppliesTo.Both, Example = "0.1")]
+    [Key(
+        "The loss's strong convexity, or 0. Give all five to have the convergence bounds reported.",
+        0,
+        On = AppliesTo.Both,
+        Example = "0.1"
+    )]
     public double? Mu { get; set; }
 
-    [Key("The gradient's Lipschitz constant. The bounds assume a learning rate of 1 / rho.", 1e-12, On = AppliesTo.Both, Example = "100.0")]
+    [Key(
+        "The gradient's Lipschitz constant. The bounds assume a learning rate of 1 / rho.",
+        1e-12,
+        On = AppliesTo.Both,
+        Example = "100.0"
+    )]
     public double? Rho { get; set; }
 
-    [Key("A sample's squared gradient is at most gamma1 + gamma2 times the global one.", 0, On = AppliesTo.Both, Example = "450.0")]
+    [Key(
+        "A sample's squared gradient is at most gamma1 + gamma2 times the global one.",
+        0,
+        On = AppliesTo.Both,
+        Example = "450.0"
+    )]
     public double? Gamma1 { get; set; }
 
     [Key("See gamma1.", 1, On = AppliesTo.Both, Example = "1.0")]

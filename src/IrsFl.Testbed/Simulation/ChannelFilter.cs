@@ -8,9 +8,7 @@ namespace IrsFl.Testbed.Simulation;
 internal readonly record struct Waveform(float[] Real, float[] Imaginary)
 {
     public Waveform(int length)
-        : this(new float[length], new float[length])
-    {
-    }
+        : this(new float[length], new float[length]) { }
 
     public int Length => Real.Length;
 }
@@ -33,8 +31,11 @@ internal sealed class ChannelFilter
         TapCount = (2 * Precursors) + 1 + (int)Math.Ceiling(longestDelaySamples);
         var count = 2 * TapCount;
         Frequencies = [.. Enumerable.Range(0, count).Select(i => PassBand * ((2.0 * i / (count - 1)) - 1))];
-        var basis = Matrix.Build.Dense(count, TapCount, (i, tap) => Units.Phasor(-Math.Tau * Frequencies[i] * (tap - Precursors)));
-        var normal = basis.ConjugateTransposeThisAndMultiply(basis) + Matrix.Build.DenseDiagonal(TapCount, Regularisation * count);
+        var basis = Matrix.Build.Dense(count, TapCount, (i, tap) =>
+            Units.Phasor(-Math.Tau * Frequencies[i] * (tap - Precursors))
+        );
+        var normal =
+            basis.ConjugateTransposeThisAndMultiply(basis) + Matrix.Build.DenseDiagonal(TapCount, Regularisation * count);
         _projection = normal.Solve(basis.ConjugateTranspose()).ToRowArrays();
     }
 
@@ -73,11 +74,15 @@ internal sealed class ChannelFilter
         var (first, last) = (Math.Max(start, taps.Length - 1 - shift), Math.Min(end, input.Length - lanes - shift));
         for (var n = first; n < last; n += lanes)
         {
-            Vector<float> real = default, imaginary = default;
+            Vector<float> real = default,
+                imaginary = default;
             var at = (nuint)(n + shift);
             foreach (var tap in taps)
             {
-                var (inReal, inImaginary) = (Vector.LoadUnsafe(ref input.Real[0], at), Vector.LoadUnsafe(ref input.Imaginary[0], at--));
+                var (inReal, inImaginary) = (
+                    Vector.LoadUnsafe(ref input.Real[0], at),
+                    Vector.LoadUnsafe(ref input.Imaginary[0], at--)
+                );
                 real += (inReal * tap.X) - (inImaginary * tap.Y);
                 imaginary += (inReal * tap.Y) + (inImaginary * tap.X);
             }

@@ -37,8 +37,11 @@ internal sealed class FrontEnd
     /// <summary>The gain as set, with its error and the phase of the last tune.</summary>
     public Complex Gain { get; private set; }
 
-    public void Tune(double gainDb) => Gain = _gainError * Units.AmplitudeFromDb(gainDb)
-        * Units.Phasor(Math.Tau * new SeededRandom(_bench.Seed, "tune", _index, _tuneCount++).NextDouble());
+    public void Tune(double gainDb) =>
+        Gain =
+            _gainError
+            * Units.AmplitudeFromDb(gainDb)
+            * Units.Phasor(Math.Tau * new SeededRandom(_bench.Seed, "tune", _index, _tuneCount++).NextDouble());
 
     /// <summary>A converter: rounds to its resolution and clips at full scale.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -72,7 +75,10 @@ internal sealed class FrontEnd
         var sampleRateHz = _bench.Radio.SampleRateHz;
         var jitterRms = _simulation.Impairments ? double.DegreesToRadians(_simulation.PhaseJitterDeg) : 0;
         var kept = Math.Exp(-JitterStepSamples / (_simulation.JitterTimeS * sampleRateHz));
-        var (random, renewed) = (new SeededRandom(_bench.Seed, "jitter", _index, startTicks), jitterRms * Math.Sqrt(1 - (kept * kept)));
+        var (random, renewed) = (
+            new SeededRandom(_bench.Seed, "jitter", _index, startTicks),
+            jitterRms * Math.Sqrt(1 - (kept * kept))
+        );
         var (jitter, turn) = (jitterRms * random.NextGaussian(), Units.Phasor(Math.Tau * offsetHz / sampleRateHz));
         var (knot, wanderBefore, wanderAfter) = (long.MinValue, 0.0, 0.0);
         for (var start = 0; start < real.Length; start += JitterStepSamples)
@@ -84,7 +90,11 @@ internal sealed class FrontEnd
                 (wanderBefore, wanderAfter) = WanderAround(knot);
             }
 
-            var wander = double.Lerp(wanderBefore, wanderAfter, (double)(ticks - (knot << WanderStepBits)) / (1 << WanderStepBits));
+            var wander = double.Lerp(
+                wanderBefore,
+                wanderAfter,
+                (double)(ticks - (knot << WanderStepBits)) / (1 << WanderStepBits)
+            );
             var phasor = Gain * Units.Phasor(jitter + wander + (Math.Tau * offsetHz * ticks / sampleRateHz));
             for (int n = start, end = Math.Min(real.Length, start + JitterStepSamples); n < end; n++, phasor *= turn)
             {
@@ -104,8 +114,10 @@ internal sealed class FrontEnd
             return (0, 0);
         }
 
-        var stepRms = double.DegreesToRadians(_simulation.WanderDegPerRootS) * Math.Sqrt((1 << WanderStepBits) / _bench.Radio.SampleRateHz);
-        double Draw(long at, double steps) => stepRms * Math.Sqrt(steps) * new SeededRandom(_bench.Seed, "wander", _index, at).NextGaussian();
+        var stepRms =
+            double.DegreesToRadians(_simulation.WanderDegPerRootS) * Math.Sqrt((1 << WanderStepBits) / _bench.Radio.SampleRateHz);
+        double Draw(long at, double steps) =>
+            stepRms * Math.Sqrt(steps) * new SeededRandom(_bench.Seed, "wander", _index, at).NextGaussian();
         var span = 1L << (WanderSpanBits - WanderStepBits);
         var (low, before, after) = (0L, 0.0, Draw(span, span));
         for (; span > 1; span /= 2)

@@ -9,7 +9,9 @@ internal sealed class PaperChannels(BenchSettings bench)
 {
     private const double HeightM = 10;
     private const double ServerToIrsM = 50;
-    private const int DirectLink = 0, NodeLink = 1, ServerLink = 2;
+    private const int DirectLink = 0,
+        NodeLink = 1,
+        ServerLink = 2;
     private readonly SimulationSettings _simulation = bench.Simulation;
 
     public ChannelSet Draw(int round)
@@ -23,14 +25,18 @@ internal sealed class PaperChannels(BenchSettings bench)
         for (var node = 0; node < nodeCount; node++)
         {
             var place = new SeededRandom(bench.Seed, "paper place", node);
-            double x = place.NextUniform(0, 20), aside = double.Hypot(place.NextUniform(-10, 10), HeightM);
+            double x = place.NextUniform(0, 20),
+                aside = double.Hypot(place.NextUniform(-10, 10), HeightM);
             var toIrs = Fade(NodeLink, double.Hypot(x, aside), toServer.Length, block, node);
             for (var i = 0; i < toIrs.Length; i++)
             {
                 cascade[(node * toIrs.Length) + i] = toIrs[i] * Complex.Conjugate(toServer[i]);
             }
 
-            foreach (var (subcarrier, gain) in Fade(DirectLink, double.Hypot(x + ServerToIrsM, aside), subcarrierCount, block, node).Index())
+            foreach (
+                var (subcarrier, gain) in Fade(DirectLink, double.Hypot(x + ServerToIrsM, aside), subcarrierCount, block, node)
+                    .Index()
+            )
             {
                 direct[(node * subcarrierCount) + subcarrier] = gain * blockage;
             }
@@ -42,7 +48,9 @@ internal sealed class PaperChannels(BenchSettings bench)
     private Complex[] Fade(int link, double distanceM, int count, int block, int node)
     {
         var rician = _simulation.RicianFactors[link];
-        var scale = Units.AmplitudeFromDb(-_simulation.ReferenceLossDb) * Math.Sqrt(Math.Pow(distanceM, -_simulation.PathExponents[link]) / (1 + rician));
+        var scale =
+            Units.AmplitudeFromDb(-_simulation.ReferenceLossDb)
+            * Math.Sqrt(Math.Pow(distanceM, -_simulation.PathExponents[link]) / (1 + rician));
         var random = new SeededRandom(bench.Seed, "paper fading", link, block, node);
         var gains = new Complex[count];
         foreach (ref var gain in gains.AsSpan())

@@ -28,7 +28,10 @@ internal sealed class Room(BenchSettings bench)
     public (double X, double Y) PlaceOf(int node, bool hasMoved)
     {
         var random = new SeededRandom(bench.Seed, "place", node, hasMoved ? 1 : 0);
-        return (random.NextUniform(_simulation.NodeXM[0], _simulation.NodeXM[1]), random.NextUniform(_simulation.NodeYM[0], _simulation.NodeYM[1]));
+        return (
+            random.NextUniform(_simulation.NodeXM[0], _simulation.NodeXM[1]),
+            random.NextUniform(_simulation.NodeYM[0], _simulation.NodeYM[1])
+        );
     }
 
     /// <summary>Elements x frequencies: the path through each element at unit reflection.</summary>
@@ -36,7 +39,11 @@ internal sealed class Room(BenchSettings bench)
     {
         var (x, y) = PlaceOf(node, hasMoved);
         var (rows, columns) = (bench.Irs.Rows, bench.Irs.Columns);
-        var aperture = _simulation.CellWidthM * _simulation.CellHeightM / (4 * Math.PI) * Units.AmplitudeFromDb(_simulation.ReceiverAntennaGainDb);
+        var aperture =
+            _simulation.CellWidthM
+            * _simulation.CellHeightM
+            / (4 * Math.PI)
+            * Units.AmplitudeFromDb(_simulation.ReceiverAntennaGainDb);
         var paths = new Complex[rows * columns * offsetsHz.Length];
         for (var element = 0; element < rows * columns; element++)
         {
@@ -47,7 +54,9 @@ internal sealed class Room(BenchSettings bench)
             for (var i = 0; i < offsetsHz.Length; i++)
             {
                 paths[(element * offsetsHz.Length) + i] =
-                    aperture / (inM * outM) * Units.Phasor(-Math.Tau * (bench.Radio.CarrierHz + offsetsHz[i]) * (inM + outM) / LightSpeedMPerS);
+                    aperture
+                    / (inM * outM)
+                    * Units.Phasor(-Math.Tau * (bench.Radio.CarrierHz + offsetsHz[i]) * (inM + outM) / LightSpeedMPerS);
             }
         }
 
@@ -59,7 +68,11 @@ internal sealed class Room(BenchSettings bench)
     {
         var (x, y) = PlaceOf(node, hasMoved);
         var distanceM = Math.Max(0.1, double.Hypot(x - _simulation.ReceiverAtM[0], y - _simulation.ReceiverAtM[1]));
-        var amplitude = LightSpeedMPerS / bench.Radio.CarrierHz / (4 * Math.PI * distanceM) * Units.AmplitudeFromDb(-_simulation.DirectLossDb);
+        var amplitude =
+            LightSpeedMPerS
+            / bench.Radio.CarrierHz
+            / (4 * Math.PI * distanceM)
+            * Units.AmplitudeFromDb(-_simulation.DirectLossDb);
         double[] powers = [.. Enumerable.Range(0, EchoCount).Select(echo => Math.Exp(-echo / EchoesPerDecayTime))];
         var scale = amplitude / Math.Sqrt(powers.Sum() * TonesPerEcho);
         var age = Math.Sqrt(2) * timeS / (_simulation.AgeingTimeS ?? double.PositiveInfinity);
@@ -70,7 +83,8 @@ internal sealed class Room(BenchSettings bench)
             var gain = Complex.Zero;
             for (var tone = 0; tone < TonesPerEcho; tone++)
             {
-                gain += scale * Math.Sqrt(powers[echo]) * random.NextComplexGaussian() * Units.Phasor(age * random.NextGaussian());
+                gain +=
+                    scale * Math.Sqrt(powers[echo]) * random.NextComplexGaussian() * Units.Phasor(age * random.NextGaussian());
             }
 
             var delayS = (distanceM / LightSpeedMPerS) + (echo / EchoesPerDecayTime * _simulation.DelaySpreadS);

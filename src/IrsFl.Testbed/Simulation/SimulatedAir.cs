@@ -36,7 +36,10 @@ internal sealed class SimulatedAir
         (_bench, _simulation, Room) = (bench, bench.Simulation, new Room(bench));
         _filter = new ChannelFilter((Room.LongestDelayS * bench.Radio.SampleRateHz) + FrontEndDelaySamples);
         _offsetsHz = [.. _filter.Frequencies.Select(frequency => frequency * bench.Radio.SampleRateHz)];
-        _reflections = [.. profile.States.Select(state => _offsetsHz.Select(offset => state.At(bench.Radio.CarrierHz + offset)).ToArray())];
+        _reflections =
+        [
+            .. profile.States.Select(state => _offsetsHz.Select(offset => state.At(bench.Radio.CarrierHz + offset)).ToArray()),
+        ];
         Nodes = [.. Enumerable.Range(0, bench.Nodes.Count).Select(node => new FrontEnd(bench, node))];
         Receiver = new FrontEnd(bench, -1);
         _paths = new NodePaths?[Nodes.Length];
@@ -134,7 +137,8 @@ internal sealed class SimulatedAir
     public void Forget(long beforeTicks) => _bursts.RemoveAll(burst => burst.StartTicks + burst.Padded.Length < beforeTicks);
 
     /// <summary>Drops a node's bursts that have not started by this tick.</summary>
-    public void Cancel(int node, long afterTicks) => _bursts.RemoveAll(burst => burst.Node == node && burst.StartTicks >= afterTicks);
+    public void Cancel(int node, long afterTicks) =>
+        _bursts.RemoveAll(burst => burst.Node == node && burst.StartTicks >= afterTicks);
 
     private void Propagate(int node, Waveform padded, long ticksIntoBurst, long startTicks, Waveform sum)
     {
@@ -160,9 +164,10 @@ internal sealed class SimulatedAir
     private Complex[] Response(int node, double timeS)
     {
         var hasMoved = FaultsApply && node == _simulation.MovedNode;
-        var paths = _paths[node] is { } known && known.HasMoved == hasMoved
-            ? known
-            : new NodePaths(hasMoved, Room.Cascade(node, hasMoved, _offsetsHz), Room.Direct(node, hasMoved, _offsetsHz, 0));
+        var paths =
+            _paths[node] is { } known && known.HasMoved == hasMoved
+                ? known
+                : new NodePaths(hasMoved, Room.Cascade(node, hasMoved, _offsetsHz), Room.Direct(node, hasMoved, _offsetsHz, 0));
         var throughSurface = paths.ThroughSurface ?? Reflect(paths.Cascade);
         _paths[node] = paths with { ThroughSurface = throughSurface };
         var direct = _simulation.AgeingTimeS is null ? paths.Direct : Room.Direct(node, hasMoved, _offsetsHz, timeS);

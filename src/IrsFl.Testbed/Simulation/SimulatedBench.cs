@@ -64,7 +64,9 @@ internal sealed class SimulatedBench : IRadioBank
 
             if (startTicks < Owner.ClockTicks)
             {
-                return Task.FromException(new DeviceFaultException(DeviceFault.Late, $"{serial}: the start time had already passed."));
+                return Task.FromException(
+                    new DeviceFaultException(DeviceFault.Late, $"{serial}: the start time had already passed.")
+                );
             }
 
             lock (Owner.Air)
@@ -76,12 +78,17 @@ internal sealed class SimulatedBench : IRadioBank
         }
     }
 
-    private sealed class NodeRadio(SimulatedBench owner, int node) : Radio(owner, owner.Air.Nodes[node], Invariant($"node{node}")), ITransmitter
+    private sealed class NodeRadio(SimulatedBench owner, int node)
+        : Radio(owner, owner.Air.Nodes[node], Invariant($"node{node}")),
+            ITransmitter
     {
         public int ChannelCount => 1;
 
-        public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
-            At(startTicks, () => Owner.Air.Send(node, startTicks, channels.Single().Span), cancellation);
+        public Task TransmitAsync(
+            long startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            CancellationToken cancellation
+        ) => At(startTicks, () => Owner.Air.Send(node, startTicks, channels.Single().Span), cancellation);
 
         public void StopTransmitting()
         {
@@ -95,19 +102,25 @@ internal sealed class SimulatedBench : IRadioBank
 
     private sealed class ServerRadio(SimulatedBench owner) : Radio(owner, owner.Air.Receiver, "receiver"), IReceiver
     {
-        public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) => At(startTicks, () =>
-        {
-            Owner.Air.Listen(startTicks, samples.Span);
-            Owner.ClockTicks = startTicks + samples.Length;
-            Owner.Air.Forget(long.MaxValue);
-        }, cancellation);
+        public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+            At(
+                startTicks,
+                () =>
+                {
+                    Owner.Air.Listen(startTicks, samples.Span);
+                    Owner.ClockTicks = startTicks + samples.Length;
+                    Owner.Air.Forget(long.MaxValue);
+                },
+                cancellation
+            );
     }
 
     private sealed class SimulatedBoard(SimulatedBench owner) : IIrsBoard
     {
         private byte[] _pattern = new byte[owner._bench.Irs.Rows * owner._bench.Irs.Columns];
 
-        public IrsDescription Description { get; } = new("simulated board", owner._bench.Irs.Rows, owner._bench.Irs.Columns, owner.Air.StateCount);
+        public IrsDescription Description { get; } =
+            new("simulated board", owner._bench.Irs.Rows, owner._bench.Irs.Columns, owner.Air.StateCount);
 
         public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation)
         {

@@ -10,21 +10,27 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     [Fact]
     public void Without_impairments_the_error_follows_the_papers_formula_on_the_true_channels()
     {
-        var errorsDb = new[] { -10, -20, -30 }.Select(powerDbm =>
-        {
-            using var lab = new Lab("simulation.impairments=false", $"simulation.tx_power_dbm={powerDbm}");
-            var gradients = Lab.Gradients(8, 40_000);
-            var result = lab.Send(gradients);
-            // Proposition 1 with beta = 2, and half of the complex noise on each entry.
-            var costs = WeightRule.Costs(lab.TrueChannels().Effective(lab.States, lab.Simulator.Board.ReadPattern(Lab.Cancel)), null, 8);
-            var formulaDb = Units.ToDb(2 * costs.Max() * lab.TrueNoisePower / 64 / 2);
-            var errorDb = Units.ToDb(result.Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average());
-            output.WriteLine($"FIGURE {powerDbm} dBm: error {errorDb:F2} dB, {errorDb - formulaDb:F2} dB above the formula");
-            Assert.InRange(errorDb - formulaDb, 0, 1);
-            Assert.Equal(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), result.NmseDb, 1e-6);
-            Assert.Equal(result.NmseDb, result.PredictedNmseDb, 1.0);
-            return errorDb;
-        }).ToArray();
+        var errorsDb = new[] { -10, -20, -30 }
+            .Select(powerDbm =>
+            {
+                using var lab = new Lab("simulation.impairments=false", $"simulation.tx_power_dbm={powerDbm}");
+                var gradients = Lab.Gradients(8, 40_000);
+                var result = lab.Send(gradients);
+                // Proposition 1 with beta = 2, and half of the complex noise on each entry.
+                var costs = WeightRule.Costs(
+                    lab.TrueChannels().Effective(lab.States, lab.Simulator.Board.ReadPattern(Lab.Cancel)),
+                    null,
+                    8
+                );
+                var formulaDb = Units.ToDb(2 * costs.Max() * lab.TrueNoisePower / 64 / 2);
+                var errorDb = Units.ToDb(result.Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average());
+                output.WriteLine($"FIGURE {powerDbm} dBm: error {errorDb:F2} dB, {errorDb - formulaDb:F2} dB above the formula");
+                Assert.InRange(errorDb - formulaDb, 0, 1);
+                Assert.Equal(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), result.NmseDb, 1e-6);
+                Assert.Equal(result.NmseDb, result.PredictedNmseDb, 1.0);
+                return errorDb;
+            })
+            .ToArray();
         Assert.Equal(20, errorsDb[2] - errorsDb[0], 1.0);
     }
 
@@ -39,12 +45,19 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     public void Every_scheme_delivers_the_mean_of_its_shares_at_any_length(string scheme, int nodeCount, int length)
     {
         using var lab = new Lab([.. Lab.Small, $"aggregation.scheme={scheme}", $"nodes.count={nodeCount}"]);
-        var (gradients, counts) = (Lab.Gradients(nodeCount, length), Enumerable.Range(1, nodeCount).Select(count => (double)count).ToArray());
+        var (gradients, counts) = (
+            Lab.Gradients(nodeCount, length),
+            Enumerable.Range(1, nodeCount).Select(count => (double)count).ToArray()
+        );
         var result = lab.Send(gradients, counts);
         Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients, result.Shares)), double.NegativeInfinity, -18);
         Assert.Equal(1, result.Shares.Sum(), 1e-12);
         double[] weights = [.. result.Shares.Zip(counts, (share, count) => share / count)];
-        Assert.Equal(scheme is "nodes" or "weights" ? 4 : nodeCount, weights.Sum() / weights.Max(), scheme == "auto" ? 0.05 : 1e-9);
+        Assert.Equal(
+            scheme is "nodes" or "weights" ? 4 : nodeCount,
+            weights.Sum() / weights.Max(),
+            scheme == "auto" ? 0.05 : 1e-9
+        );
     }
 
     [Theory]
@@ -66,7 +79,11 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     public void The_gradients_scale_does_not_matter(double scale)
     {
         using var lab = new Lab([.. Lab.Small, "nodes.count=3", "aggregation.scheme=auto"]);
-        Assert.InRange(lab.Send([.. Lab.Gradients(3, 999).Select(gradient => gradient.Select(value => value * scale).ToArray())]).NmseDb, -50, -22);
+        Assert.InRange(
+            lab.Send([.. Lab.Gradients(3, 999).Select(gradient => gradient.Select(value => value * scale).ToArray())]).NmseDb,
+            -50,
+            -22
+        );
     }
 
     [Fact]
@@ -108,7 +125,10 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
         tampering.OnSend = (_, startTicks, samples) =>
         {
             peak = Math.Max(peak, Samples.Peak(samples));
-            mostPower = samples.Length > 20_000 ? Math.Max(mostPower, samples[2000..^2000].Average(sample => sample.MagnitudeSquared)) : mostPower;
+            mostPower =
+                samples.Length > 20_000
+                    ? Math.Max(mostPower, samples[2000..^2000].Average(sample => sample.MagnitudeSquared))
+                    : mostPower;
             return startTicks;
         };
         Assert.InRange(lab.Send(Lab.Gradients(3, 60_000)).NmseDb, -50, -20);
@@ -160,7 +180,13 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
 
             for (var n = 0; n < samples.Length; n++)
             {
-                samples[n] *= flaw switch { "silent" => 0, "turned" => Complex32.FromPolarCoordinates(1, MathF.PI / 6), "drifting" => Complex32.FromPolarCoordinates(1, n * 1e-4f), _ => 1 };
+                samples[n] *= flaw switch
+                {
+                    "silent" => 0,
+                    "turned" => Complex32.FromPolarCoordinates(1, MathF.PI / 6),
+                    "drifting" => Complex32.FromPolarCoordinates(1, n * 1e-4f),
+                    _ => 1,
+                };
             }
 
             return startTicks + (flaw == "late" ? 2 : 0);
@@ -183,7 +209,10 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
         (double NmseDb, int Soundings) Send(int length, double wander)
         {
             using var lab = new Lab([.. Lab.Small, "nodes.count=4", $"simulation.wander_deg_per_root_s={wander}"]);
-            var results = Enumerable.Range(0, length < 100_000 ? 8 : 1).Select(seed => lab.Send(Lab.Gradients(4, length, seed))).ToArray();
+            var results = Enumerable
+                .Range(0, length < 100_000 ? 8 : 1)
+                .Select(seed => lab.Send(Lab.Gradients(4, length, seed)))
+                .ToArray();
             return (results.Average(result => result.NmseDb), results[0].Delivery.Soundings);
         }
 
@@ -196,10 +225,40 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     public void Bad_gradients_are_refused_before_anything_is_sent()
     {
         using var lab = new Lab("nodes.count=2");
-        Refusal.Says(() => lab.Send([[1, 2], [3, double.NaN]]), "Entry 1", "node 1", "NaN");
-        Refusal.Says(() => lab.Send([[double.NegativeInfinity, 2], [3, 4]]), "Entry 0", "node 0");
-        Refusal.Says(() => lab.Send([[1, 2], [3]]), "equally long");
-        Refusal.Says(() => lab.Send([[1, 2]]), "has 2 nodes");
+        Refusal.Says(
+            () =>
+                lab.Send([
+                    [1, 2],
+                    [3, double.NaN],
+                ]),
+            "Entry 1",
+            "node 1",
+            "NaN"
+        );
+        Refusal.Says(
+            () =>
+                lab.Send([
+                    [double.NegativeInfinity, 2],
+                    [3, 4],
+                ]),
+            "Entry 0",
+            "node 0"
+        );
+        Refusal.Says(
+            () =>
+                lab.Send([
+                    [1, 2],
+                    [3],
+                ]),
+            "equally long"
+        );
+        Refusal.Says(
+            () =>
+                lab.Send([
+                    [1, 2],
+                ]),
+            "has 2 nodes"
+        );
         Assert.Equal(0, lab.Simulator.ClockTicks);
     }
 }

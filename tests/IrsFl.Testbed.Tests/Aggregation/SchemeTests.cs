@@ -11,12 +11,21 @@ public sealed class SchemeTests
     public void The_assignment_is_the_cheapest_of_all_permutations()
     {
         static IEnumerable<int[]> Permutations(int[] items) =>
-            items is [] ? [[]] : items.SelectMany(first => Permutations([.. items.Except([first])]).Select(rest => (int[])[first, .. rest]));
+            items is []
+                ?
+                [
+                    [],
+                ]
+                : items.SelectMany(first => Permutations([.. items.Except([first])]).Select(rest => (int[])[first, .. rest]));
         for (var seed = 0; seed < 30; seed++)
         {
             var table = Lab.Gradients(1 + (seed % 6), 1 + (seed % 6), seed);
             double Cost(int[] places) => places.Select((column, row) => table[row][column]).Sum();
-            Assert.Equal(Permutations([.. Enumerable.Range(0, table.Length)]).Min(Cost), Cost(SubcarrierAssignment.Solve(table)), 1e-12);
+            Assert.Equal(
+                Permutations([.. Enumerable.Range(0, table.Length)]).Min(Cost),
+                Cost(SubcarrierAssignment.Solve(table)),
+                1e-12
+            );
         }
     }
 
@@ -27,10 +36,24 @@ public sealed class SchemeTests
         {
             var random = new SeededRandom(seed, "catch-up");
             var batch = new GradientBatch(1, Lab.Gradients(3, 50, seed), [1, 2, 3], 3);
-            double[] costs = [.. batch.Means.Select(_ => Math.Exp(3 * random.NextGaussian()))], owed = [0.02 * seed, -0.03 * seed, 0.01 * seed];
-            double Badness(double[] shares) => (7 * shares.Zip(costs, (share, cost) => share * share * cost).Max())
-                + (100 * shares.Select((share, node) => batch.Gradients[node].Average(value => value * value) * Math.Pow(share - batch.FairShares[node] - owed[node], 2)).Sum());
-            var grid = from first in Enumerable.Range(0, 81) from second in Enumerable.Range(0, 81 - first) select Badness([first / 80.0, second / 80.0, (80 - first - second) / 80.0]);
+            double[] costs = [.. batch.Means.Select(_ => Math.Exp(3 * random.NextGaussian()))],
+                owed = [0.02 * seed, -0.03 * seed, 0.01 * seed];
+            double Badness(double[] shares) =>
+                (7 * shares.Zip(costs, (share, cost) => share * share * cost).Max())
+                + (
+                    100
+                    * shares
+                        .Select(
+                            (share, node) =>
+                                batch.Gradients[node].Average(value => value * value)
+                                * Math.Pow(share - batch.FairShares[node] - owed[node], 2)
+                        )
+                        .Sum()
+                );
+            var grid =
+                from first in Enumerable.Range(0, 81)
+                from second in Enumerable.Range(0, 81 - first)
+                select Badness([first / 80.0, second / 80.0, (80 - first - second) / 80.0]);
             Assert.InRange(Badness(CatchUp.Choose(batch, owed, costs, 7, 100).Shares), 0, grid.Min() * (1 + 1e-6));
         }
     }
@@ -38,7 +61,9 @@ public sealed class SchemeTests
     [Fact]
     public void Under_auto_shares_vary_from_round_to_round_and_even_out()
     {
-        using var aggregator = Bench.Load("paper", "aggregation.scheme=auto", "simulation.snr_db=70").OpenAggregator(null, Lab.Cancel);
+        using var aggregator = Bench
+            .Load("paper", "aggregation.scheme=auto", "simulation.snr_db=70")
+            .OpenAggregator(null, Lab.Cancel);
         var gradients = Lab.Gradients(20, 400);
         var rounds = Enumerable.Range(0, 60).Select(_ => aggregator.Aggregate(gradients, null, Lab.Cancel).Shares).ToArray();
         Assert.InRange(rounds.Min(shares => shares.Min()), 0, 0.025);
@@ -50,10 +75,18 @@ public sealed class SchemeTests
     [InlineData("aggregation.group_means")]
     public void Each_idea_lowers_the_noise_when_nodes_are_strong_in_different_groups(string key)
     {
-        double[][] gradients = [.. Lab.Gradients(20, 4000).Select((gradient, node) => gradient.Select((value, i) => i / 400 == node / 2 ? value + 1 : 0.05 * value).ToArray())];
+        double[][] gradients =
+        [
+            .. Lab.Gradients(20, 4000)
+                .Select(
+                    (gradient, node) => gradient.Select((value, i) => i / 400 == node / 2 ? value + 1 : 0.05 * value).ToArray()
+                ),
+        ];
         double NoiseDb(bool isOn)
         {
-            using var aggregator = Bench.Load("paper", "aggregation.scheme=auto", "aggregation.catch_up=false", "aggregation.total=20", $"{key}={isOn}").OpenAggregator(null, Lab.Cancel);
+            using var aggregator = Bench
+                .Load("paper", "aggregation.scheme=auto", "aggregation.catch_up=false", "aggregation.total=20", $"{key}={isOn}")
+                .OpenAggregator(null, Lab.Cancel);
             return Enumerable.Range(0, 10).Average(_ => aggregator.Aggregate(gradients, null, Lab.Cancel).NmseDb);
         }
 
@@ -65,11 +98,19 @@ public sealed class SchemeTests
     [InlineData(false, 1)]
     public void The_paper_benchs_error_is_the_papers_MSE(bool keepsRealPart, double share)
     {
-        var bench = Bench.Load("paper", "aggregation.scheme=all", "irs.enabled=false", $"simulation.keep_real_part={keepsRealPart}");
+        var bench = Bench.Load(
+            "paper",
+            "aggregation.scheme=all",
+            "irs.enabled=false",
+            $"simulation.keep_real_part={keepsRealPart}"
+        );
         using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
         var gradients = Lab.Gradients(20, 100_000);
         var receiveFactorSquared = WeightRule.Costs(new PaperChannels(bench.Settings).Draw(1).Direct, null, 20).Max();
-        var error = aggregator.Aggregate(gradients, null, Lab.Cancel).Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average();
+        var error = aggregator
+            .Aggregate(gradients, null, Lab.Cancel)
+            .Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b))
+            .Average();
         Assert.Equal(share, error / (receiveFactorSquared / 1e6 / 400), 0.05 * share);
     }
 }

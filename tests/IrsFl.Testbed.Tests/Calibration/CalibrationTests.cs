@@ -35,20 +35,29 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     [Fact]
     public void Without_impairments_the_fit_is_at_its_least_squares_limit_and_plans_as_well_as_the_truth()
     {
-        var lossesDb = Enumerable.Range(1, 4).Select(seed =>
-        {
-            using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
-            var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
-            // Noise over 64 symbols and 264 patterns, over half the swing between the states, squared.
-            var limit = lab.TrueNoisePower / 64 / 264 / ((lab.States.AtCentre(0) - lab.States.AtCentre(1)) / 2).Power();
-            var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
-            Assert.InRange(excessDb, -0.1, 1);
+        var lossesDb = Enumerable
+            .Range(1, 4)
+            .Select(seed =>
+            {
+                using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
+                var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
+                // Noise over 64 symbols and 264 patterns, over half the swing between the states, squared.
+                var limit = lab.TrueNoisePower / 64 / 264 / ((lab.States.AtCentre(0) - lab.States.AtCentre(1)) / 2).Power();
+                var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
+                Assert.InRange(excessDb, -0.1, 1);
 
-            Plan PlanOn(ChannelSet channels) => new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
-            var lossDb = Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max()) - PlanOn(truth).ObjectiveDb;
-            output.WriteLine($"FIGURE above the least-squares limit {excessDb:F2} dB, plan from pilots {lossDb:F2} dB worse");
-            return lossDb;
-        }).ToArray();
+                Plan PlanOn(ChannelSet channels) =>
+                    new Planner(channels, new Surface { States = lab.States }).Solve(
+                        new PlanOptions(WeightScheme.All),
+                        Lab.Cancel
+                    );
+                var lossDb =
+                    Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
+                    - PlanOn(truth).ObjectiveDb;
+                output.WriteLine($"FIGURE above the least-squares limit {excessDb:F2} dB, plan from pilots {lossDb:F2} dB worse");
+                return lossDb;
+            })
+            .ToArray();
         Assert.InRange(lossesDb.Average(), -0.3, 1);
     }
 
@@ -59,10 +68,24 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         {
             using var lab = new Lab("simulation.wander_deg_per_root_s=30", $"calibration.drift_correction={corrects}");
             var (model, truth, random) = (lab.Calibrate().Channels, lab.TrueChannels(), new SeededRandom(9, "patterns"));
-            byte[][] patterns = [.. Enumerable.Range(0, 20).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(2)).ToArray())];
-            Complex[] Of(ChannelSet channels, int node) => [.. patterns.SelectMany(pattern => channels.Effective(lab.States, pattern).Skip(48 * node).Take(48))];
-            return Units.ToDb(Enumerable.Range(0, 8).Select(node => (Fit: Of(model, node), True: Of(truth, node)))
-                .Average(pair => (Units.Energy(pair.Fit) + Units.Energy(pair.True) - (2 * Units.InnerProduct(pair.Fit, pair.True).Magnitude)) / Units.Energy(pair.True)));
+            byte[][] patterns =
+            [
+                .. Enumerable.Range(0, 20).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(2)).ToArray()),
+            ];
+            Complex[] Of(ChannelSet channels, int node) =>
+                [.. patterns.SelectMany(pattern => channels.Effective(lab.States, pattern).Skip(48 * node).Take(48))];
+            return Units.ToDb(
+                Enumerable
+                    .Range(0, 8)
+                    .Select(node => (Fit: Of(model, node), True: Of(truth, node)))
+                    .Average(pair =>
+                        (
+                            Units.Energy(pair.Fit)
+                            + Units.Energy(pair.True)
+                            - (2 * Units.InnerProduct(pair.Fit, pair.True).Magnitude)
+                        ) / Units.Energy(pair.True)
+                    )
+            );
         }
 
         var (withDb, withoutDb) = (ErrorDb(true), ErrorDb(false));
@@ -73,7 +96,12 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     [Fact]
     public void Groups_shorten_the_sweep_and_a_board_with_four_states_is_modelled_too()
     {
-        using var lab = new Lab("calibration.group_rows=4", "calibration.group_columns=3", "irs.profile=ideal-2bit", "nodes.count=2");
+        using var lab = new Lab(
+            "calibration.group_rows=4",
+            "calibration.group_columns=3",
+            "irs.profile=ideal-2bit",
+            "nodes.count=2"
+        );
         var quality = lab.Calibrate().Measurement!.Quality;
         Assert.InRange(quality.PatternCount, 25, 100);
         Assert.InRange(quality.PredictionErrorDb, -45, -20);
@@ -85,7 +113,12 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     [InlineData(80)]
     public void A_late_node_fails_the_calibration_instead_of_spoiling_it(int lateSamples)
     {
-        using var lab = new Lab([.. Lab.Small, "nodes.count=2", "simulation.late_node=0", $"simulation.late_samples={lateSamples}"]);
+        using var lab = new Lab([
+            .. Lab.Small,
+            "nodes.count=2",
+            "simulation.late_node=0",
+            $"simulation.late_samples={lateSamples}",
+        ]);
         Assert.Matches("node 0 is [48][0-2] samples late", Assert.Throws<DeviceFaultException>(lab.Calibrate).Message);
     }
 
@@ -112,7 +145,10 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         Assert.False(result.Delivery.Recalibrated);
         Assert.InRange(result.NmseDb, -50, -22);
 
-        Refusal.Says(() => lab.Bench.With("radio.carrier_hz=5.5e9").OpenAggregator(stored), "carrier frequency was 5530.000 MHz and is 5500.000 MHz");
+        Refusal.Says(
+            () => lab.Bench.With("radio.carrier_hz=5.5e9").OpenAggregator(stored),
+            "carrier frequency was 5530.000 MHz and is 5500.000 MHz"
+        );
         Refusal.Says(() => lab.Bench.With("irs.rows=8", "irs.columns=4").OpenAggregator(stored), "the board was", "4 x 8");
         Refusal.Says(() => lab.Bench.With("nodes.count=7").OpenAggregator(stored), "number of nodes was 8 and is 7");
     }
@@ -122,8 +158,17 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     {
         var bench = Testbed.Experiments.Bench.Load("lab", [.. Lab.Small, "nodes.count=2"]);
         using var devices = bench.Connect();
-        using var aggregator = bench.CreateAggregator(devices.OpenRadios(Lab.Cancel), new RestartingBoard(devices.OpenBoard(Lab.Cancel)), null, Lab.Cancel);
-        Assert.InRange(((Testbed.Aggregation.RadioUplink)aggregator.Uplink).Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -25);
+        using var aggregator = bench.CreateAggregator(
+            devices.OpenRadios(Lab.Cancel),
+            new RestartingBoard(devices.OpenBoard(Lab.Cancel)),
+            null,
+            Lab.Cancel
+        );
+        Assert.InRange(
+            ((Testbed.Aggregation.RadioUplink)aggregator.Uplink).Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb,
+            -45,
+            -25
+        );
     }
 
     // Restarts just after every ninth pattern, and says so only at the next call.
@@ -133,8 +178,16 @@ public sealed class CalibrationTests(ITestOutputHelper output)
 
         public IrsDescription Description => inner.Description;
 
-        public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation) => inner.SetPattern(
-            (++_calls % 10) switch { 0 => throw new DeviceFaultException(DeviceFault.PatternLost, "Restarted."), 9 => new byte[states.Length], _ => states }, cancellation);
+        public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation) =>
+            inner.SetPattern(
+                (++_calls % 10) switch
+                {
+                    0 => throw new DeviceFaultException(DeviceFault.PatternLost, "Restarted."),
+                    9 => new byte[states.Length],
+                    _ => states,
+                },
+                cancellation
+            );
 
         public byte[] ReadPattern(CancellationToken cancellation) => inner.ReadPattern(cancellation);
 

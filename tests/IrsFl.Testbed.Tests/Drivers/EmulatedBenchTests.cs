@@ -17,7 +17,20 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
             using var lab = new EmulatedLab(new(protocol), "radio.lead_time_s=0.008", "aggregation.scheme=all");
             using var devices = lab.Connect();
             using var aggregator = lab.Bench().CreateAggregator(devices, maxThreads: 1, ownsDevices: false, Lab.Cancel);
-            Array.ForEach(["all=0.004", "lost-byte=0.01", "corrupt-byte=0.01", "reboot=0.007", "unplug=0.007", "lost-lock=0.001", "untimed-burst=0.002", "partial-write=0.05", "split-bytes=0.02"], lab.Faults.Add);
+            Array.ForEach(
+                [
+                    "all=0.004",
+                    "lost-byte=0.01",
+                    "corrupt-byte=0.01",
+                    "reboot=0.007",
+                    "unplug=0.007",
+                    "lost-lock=0.001",
+                    "untimed-burst=0.002",
+                    "partial-write=0.05",
+                    "split-bytes=0.02",
+                ],
+                lab.Faults.Add
+            );
             var (errorsDb, reported) = (new List<double>(), 0);
             for (var round = 0; round < 500; round++)
             {
@@ -33,12 +46,16 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
                 }
             }
 
-            output.WriteLine($"FIGURE {protocol}: {lab.Faults.Counts.Values.Sum()} faults, {reported} rounds reported, worst NMSE {errorsDb.Max():F1} dB, median {errorsDb.Order().ElementAt(errorsDb.Count / 2):F1} dB");
+            output.WriteLine(
+                $"FIGURE {protocol}: {lab.Faults.Counts.Values.Sum()} faults, {reported} rounds reported, worst NMSE {errorsDb.Max():F1} dB, median {errorsDb.Order().ElementAt(errorsDb.Count / 2):F1} dB"
+            );
             Assert.Equal(Enum.GetValues<InjectedFault>(), lab.Faults.Counts.Keys.Order());
             Assert.InRange(errorsDb.Max(), -50, -18);
             Assert.InRange(reported, 0, 5);
-            Assert.All(["(Late)", "(Unacknowledged)", "(Overflow)", "(ReferenceUnlocked)", "(PatternLost)", "reconnected", "sent again"],
-                word => Assert.Contains(lab.Logged, line => line.Contains(word, StringComparison.Ordinal)));
+            Assert.All(
+                ["(Late)", "(Unacknowledged)", "(Overflow)", "(ReferenceUnlocked)", "(PatternLost)", "reconnected", "sent again"],
+                word => Assert.Contains(lab.Logged, line => line.Contains(word, StringComparison.Ordinal))
+            );
         }
     }
 
@@ -51,7 +68,9 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
         Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000), null, Lab.Cancel).NmseDb, -50, -22);
         lab.Faults.Add("untimed-burst=0.2");
-        Assert.All(Enumerable.Range(0, 8), round => Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000, round), null, Lab.Cancel).NmseDb, -50, -22));
+        Assert.All(Enumerable.Range(0, 8), round =>
+            Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000, round), null, Lab.Cancel).NmseDb, -50, -22)
+        );
         Assert.InRange(lab.Faults.Counts[InjectedFault.UntimedBurst], 1, 100);
     }
 
@@ -71,8 +90,14 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     public void The_doctor_passes_a_sound_bench_and_notices_a_missing_PPS_and_a_snapped_rate()
     {
         using var lab = new EmulatedLab(new());
-        Assert.Contains("Check the PPS cable", Assert.Single(Examine(lab.Bench("radio.time_source=none")), finding => finding.Verdict == Verdict.Fail).Text);
-        Assert.Equal("tuning", Assert.Single(Examine(lab.Bench("radio.sample_rate_hz=4.9e6")), finding => finding.Verdict != Verdict.Pass).Check);
+        Assert.Contains(
+            "Check the PPS cable",
+            Assert.Single(Examine(lab.Bench("radio.time_source=none")), finding => finding.Verdict == Verdict.Fail).Text
+        );
+        Assert.Equal(
+            "tuning",
+            Assert.Single(Examine(lab.Bench("radio.sample_rate_hz=4.9e6")), finding => finding.Verdict != Verdict.Pass).Check
+        );
     }
 
     [Theory]
@@ -84,7 +109,9 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     [InlineData("simulation.receiver_antenna_gain_db=-30", "surface", "supply")]
     public void The_doctor_fails_exactly_the_check_that_a_flaw_breaks(string setting, string check, string remedy)
     {
-        var finding = Assert.Single(Examine(Bench.Load("lab", "nodes.count=3", setting)), finding => finding.Verdict == Verdict.Fail);
+        var finding = Assert.Single(Examine(Bench.Load("lab", "nodes.count=3", setting)), finding =>
+            finding.Verdict == Verdict.Fail
+        );
         Assert.Equal(check, finding.Check);
         Assert.Matches(remedy, finding.Text);
     }
@@ -92,8 +119,13 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     [Fact]
     public void The_doctors_timing_remedies_work()
     {
-        Assert.All(Examine(Bench.Load("lab", "nodes.count=3", "simulation.late_node=1", "nodes.delay_samples=0,40")), finding => Assert.Equal(Verdict.Pass, finding.Verdict));
-        Assert.Matches("timing_offset_samples = [012][.]", Examine(Bench.Load("lab", "radio.timing_offset_samples=-300")).First(finding => finding.Verdict == Verdict.Fail).Text);
+        Assert.All(Examine(Bench.Load("lab", "nodes.count=3", "simulation.late_node=1", "nodes.delay_samples=0,40")), finding =>
+            Assert.Equal(Verdict.Pass, finding.Verdict)
+        );
+        Assert.Matches(
+            "timing_offset_samples = [012][.]",
+            Examine(Bench.Load("lab", "radio.timing_offset_samples=-300")).First(finding => finding.Verdict == Verdict.Fail).Text
+        );
     }
 
     [Fact]
@@ -102,7 +134,14 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         using var lab = new EmulatedLab(new());
         Refusal.Says(() => lab.Bench("radio.allow_transmit=false").OpenAggregator(), "allow_transmit");
         Refusal.Says(() => lab.Bench("nodes.gain_db=1"), "above radio.max_gain_db");
-        Assert.Contains("reads back as -60 dB", Assert.Throws<DeviceFaultException>(() => lab.Bench("nodes.gain_db=-80", "radio.max_gain_db=-70").OpenAggregator(null, Lab.Cancel)).Message);
+        Assert.Contains(
+            "reads back as -60 dB",
+            Assert
+                .Throws<DeviceFaultException>(() =>
+                    lab.Bench("nodes.gain_db=-80", "radio.max_gain_db=-70").OpenAggregator(null, Lab.Cancel)
+                )
+                .Message
+        );
         using var devices = lab.Connect("radio.allow_transmit=false");
         var transmitter = devices.OpenRadiosToInspect(Lab.Cancel).Transmitters[0];
         Assert.Throws<DeviceFaultException>(() => transmitter.Tune(new RadioTuning(5.53e9, 5e6, 0)));

@@ -10,15 +10,27 @@ public sealed class ProtocolTests
 {
     [Fact]
     public void The_OpenSourceRIS_emulator_gives_the_recorded_replies() =>
-        Assert.All(JsonNode.Parse(File.ReadAllText(TestData.External("samples/opensourceris/transcripts.json")))!.AsArray(), entry =>
-        {
-            var (name, expected) = ((string)entry!["case"]!, (string)entry["reply"]!);
-            var volts = name.Split(' ') is ["vext", var number] ? double.Parse(number, System.Globalization.CultureInfo.InvariantCulture) : 0;
-            var firmware = new OpenSourceRisFirmware((string)entry["firmware"]!, _ => { }, volts);
-            var banner = Encoding.ASCII.GetString(firmware.Boot());
-            var reply = Encoding.ASCII.GetString([.. Encoding.ASCII.GetBytes((string)entry["send"]!).SelectMany(firmware.Receive)]);
-            Assert.Equal(expected, name == "boot" ? banner : firmware.WantsRestart ? "<reset>" : reply);
-        });
+        Assert.All(
+            JsonNode.Parse(File.ReadAllText(TestData.External("samples/opensourceris/transcripts.json")))!.AsArray(),
+            entry =>
+            {
+                var (name, expected) = ((string)entry!["case"]!, (string)entry["reply"]!);
+                var volts = name.Split(' ') is ["vext", var number]
+                    ? double.Parse(number, System.Globalization.CultureInfo.InvariantCulture)
+                    : 0;
+                var firmware = new OpenSourceRisFirmware((string)entry["firmware"]!, _ => { }, volts);
+                var banner = Encoding.ASCII.GetString(firmware.Boot());
+                var reply = Encoding.ASCII.GetString([
+                    .. Encoding.ASCII.GetBytes((string)entry["send"]!).SelectMany(firmware.Receive),
+                ]);
+                Assert.Equal(
+                    expected,
+                    name == "boot" ? banner
+                        : firmware.WantsRestart ? "<reset>"
+                        : reply
+                );
+            }
+        );
 
     [Fact]
     public void The_first_element_is_the_most_significant_bit()
@@ -30,13 +42,30 @@ public sealed class ProtocolTests
     [Fact]
     public void Both_ends_of_link_run_the_test_vectors()
     {
-        byte[] latched = [], answer = [];
+        byte[] latched = [],
+            answer = [];
         var (firmware, replies) = (new LinkFirmware(3, 5, 2, states => latched = states), 0);
-        foreach (var line in File.ReadLines(Path.Combine(TestData.RepositoryRoot, "firmware-protocol/vectors.txt")).Where(line => line is [not '#', ..]))
+        foreach (
+            var line in File.ReadLines(Path.Combine(TestData.RepositoryRoot, "firmware-protocol/vectors.txt"))
+                .Where(line => line is [not '#', ..])
+        )
         {
             var bytes = Convert.FromHexString(line[1..].Replace(" ", ""));
-            answer = line[0] switch { '!' => firmware.Boot(), '>' => [.. bytes.SelectMany(firmware.Receive)], _ => answer };
-            Assert.Equal(bytes, line[0] switch { '<' => answer, '=' => PatternCodec.Pack(latched, 2), _ => bytes });
+            answer = line[0] switch
+            {
+                '!' => firmware.Boot(),
+                '>' => [.. bytes.SelectMany(firmware.Receive)],
+                _ => answer,
+            };
+            Assert.Equal(
+                bytes,
+                line[0] switch
+                {
+                    '<' => answer,
+                    '=' => PatternCodec.Pack(latched, 2),
+                    _ => bytes,
+                }
+            );
             if (line[0] == '<' && bytes is not [])
             {
                 Assert.Equal(bytes, LinkFraming.Encode(Assert.Single(Decode(new LinkFraming(64), bytes))));
@@ -51,7 +80,8 @@ public sealed class ProtocolTests
     public void Fuzzed_the_frame_parser_rejects_damage_and_finds_the_next_frame()
     {
         var (framing, random) = (new LinkFraming(1024), new SeededRandom(1, "fuzz"));
-        byte[] Bytes(int count, int zeroOneIn) => [.. Enumerable.Range(0, count).Select(_ => (byte)(random.NextIndex(zeroOneIn) == 0 ? 0 : 1 + random.NextIndex(255)))];
+        byte[] Bytes(int count, int zeroOneIn) =>
+            [.. Enumerable.Range(0, count).Select(_ => (byte)(random.NextIndex(zeroOneIn) == 0 ? 0 : 1 + random.NextIndex(255)))];
         var firmware = new LinkFirmware(3, 5, 2, _ => { });
         firmware.Boot();
         for (var trial = 0; trial < 5000; trial++)
@@ -63,7 +93,10 @@ public sealed class ProtocolTests
             Assert.DoesNotContain(Decode(framing, frame), decoded => decoded.Length >= message.Length);
 
             byte[] request = [(byte)trial, (byte)random.NextIndex(10), .. Bytes(random.NextIndex(7), 2)];
-            Assert.Equal(request[0], Assert.Single(Decode(framing, [.. LinkFraming.Encode(request).SelectMany(firmware.Receive)]))[0]);
+            Assert.Equal(
+                request[0],
+                Assert.Single(Decode(framing, [.. LinkFraming.Encode(request).SelectMany(firmware.Receive)]))[0]
+            );
         }
     }
 

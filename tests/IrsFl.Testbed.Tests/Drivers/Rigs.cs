@@ -17,7 +17,16 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
     public EmulatedLab(EmulatorOptions options, params string[] settings)
     {
         Needs.Soapy();
-        var simulated = Testbed.Experiments.Bench.Load("lab", ["nodes.count=2", "simulation.switching_time_s=0", "calibration.group_rows=4", "calibration.group_columns=4", .. settings]);
+        var simulated = Testbed.Experiments.Bench.Load(
+            "lab",
+            [
+                "nodes.count=2",
+                "simulation.switching_time_s=0",
+                "calibration.group_rows=4",
+                "calibration.group_columns=4",
+                .. settings,
+            ]
+        );
         _emulator = new Emulator(simulated, options, Faults);
     }
 
@@ -25,11 +34,14 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
 
     public ConcurrentQueue<string> Logged { get; } = [];
 
-    public Bench Bench(params string[] settings) => Testbed.Experiments.Bench.Parse(_emulator.BenchToml, "emulated.toml", settings);
+    public Bench Bench(params string[] settings) =>
+        Testbed.Experiments.Bench.Parse(_emulator.BenchToml, "emulated.toml", settings);
 
-    public BenchDevices Connect(params string[] settings) => new(Bench(settings), Observer.Silent with { Log = new LoggerConfiguration().WriteTo.Sink(this).CreateLogger() });
+    public BenchDevices Connect(params string[] settings) =>
+        new(Bench(settings), Observer.Silent with { Log = new LoggerConfiguration().WriteTo.Sink(this).CreateLogger() });
 
-    public void Emit(LogEvent logEvent) => Logged.Enqueue(logEvent.RenderMessage(System.Globalization.CultureInfo.InvariantCulture));
+    public void Emit(LogEvent logEvent) =>
+        Logged.Enqueue(logEvent.RenderMessage(System.Globalization.CultureInfo.InvariantCulture));
 
     public void Dispose() => _emulator.Dispose();
 }
@@ -70,11 +82,32 @@ internal sealed class AvrBoard : IDisposable
 
     public AvrBoard(int rows, int columns, int bits)
     {
-        Needs.Files("make, gcc-avr, avr-libc, libsimavr-dev and libelf-dev", "/usr/bin/make", "/usr/bin/avr-gcc", "/usr/lib/avr/include", "/usr/include/simavr", "/usr/include/libelf.h");
+        Needs.Files(
+            "make, gcc-avr, avr-libc, libsimavr-dev and libelf-dev",
+            "/usr/bin/make",
+            "/usr/bin/avr-gcc",
+            "/usr/lib/avr/include",
+            "/usr/include/simavr",
+            "/usr/include/libelf.h"
+        );
         _build = new TempFolder();
-        Subprocess.Run("make", "-C", Path.Combine(TestData.RepositoryRoot, "firmware-protocol"), "firmware", "simulated_board",
-            $"BUILD={_build.Root}", $"ROWS={rows}", $"COLUMNS={columns}", $"BITS={bits}", "SLOTS=3").Succeeded();
-        _process = Process.Start(Subprocess.Describe(_build["simulated_board"], [_build["link.elf"], $"{((rows * columns * bits) + 7) / 8}"]))!;
+        Subprocess
+            .Run(
+                "make",
+                "-C",
+                Path.Combine(TestData.RepositoryRoot, "firmware-protocol"),
+                "firmware",
+                "simulated_board",
+                $"BUILD={_build.Root}",
+                $"ROWS={rows}",
+                $"COLUMNS={columns}",
+                $"BITS={bits}",
+                "SLOTS=3"
+            )
+            .Succeeded();
+        _process = Process.Start(
+            Subprocess.Describe(_build["simulated_board"], [_build["link.elf"], $"{((rows * columns * bits) + 7) / 8}"])
+        )!;
         while (!(Port = NextLine()).StartsWith("/dev/", StringComparison.Ordinal))
         {
             // Some versions of simavr announce the sections that they load.
@@ -83,7 +116,8 @@ internal sealed class AvrBoard : IDisposable
 
     public string Port { get; }
 
-    public string NextLine() => _process.StandardOutput.ReadLineAsync().WaitAsync(TimeSpan.FromSeconds(20)).GetAwaiter().GetResult()!;
+    public string NextLine() =>
+        _process.StandardOutput.ReadLineAsync().WaitAsync(TimeSpan.FromSeconds(20)).GetAwaiter().GetResult()!;
 
     public void Press(char key) => _process.StandardInput.Write(key);
 

@@ -16,8 +16,15 @@ public sealed class SerialBoardTests
         var blank = new string('0', 192) + " off";
         Assert.Equal(blank, avr.NextLine());
         var random = new SeededRandom(1, "patterns");
-        byte[][] patterns = [.. Enumerable.Range(0, 3).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(8)).ToArray())];
-        void Shows(byte[] pattern) => Assert.Equal(string.Concat(pattern.Select(state => $"{state:B3}")), string.Concat(Convert.FromHexString(avr.NextLine()).Select(value => $"{value:B8}")));
+        byte[][] patterns =
+        [
+            .. Enumerable.Range(0, 3).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(8)).ToArray()),
+        ];
+        void Shows(byte[] pattern) =>
+            Assert.Equal(
+                string.Concat(pattern.Select(state => $"{state:B3}")),
+                string.Concat(Convert.FromHexString(avr.NextLine()).Select(value => $"{value:B8}"))
+            );
 
         board.SetPattern(patterns[2], Lab.Cancel);
         Shows(patterns[2]);
@@ -50,7 +57,11 @@ public sealed class SerialBoardTests
     public void A_damaged_digit_that_the_board_accepts_is_caught_by_reading_back()
     {
         var latches = 0;
-        using var emulated = new EmulatedBoard(latch => new Miswired(new OpenSourceRisFirmware("1.1", states => { latches++; latch(states); })));
+        using var emulated = new EmulatedBoard(latch => new Miswired(new OpenSourceRisFirmware("1.1", states =>
+            {
+                latches++;
+                latch(states);
+            })));
         using var board = OpenSourceRisBoard.Open(emulated.Port, EmulatedBoard.Options, Lab.Cancel);
         byte[] pattern = [.. Enumerable.Repeat((byte)1, 256)];
         board.SetPattern(pattern, Lab.Cancel);
@@ -65,8 +76,15 @@ public sealed class SerialBoardTests
     [InlineData(true, "unplug")]
     public void A_restart_is_reported_once_and_then_the_board_works_again(bool isLink, string fault)
     {
-        using var emulated = new EmulatedBoard(latch => isLink ? new LinkFirmware(16, 16, 1, latch) : new OpenSourceRisFirmware("1.1", latch));
-        using var board = SerialBoard.Open(isLink ? IrsDriver.Link : IrsDriver.OpenSourceRis, emulated.Port, EmulatedBoard.Options, Lab.Cancel);
+        using var emulated = new EmulatedBoard(latch =>
+            isLink ? new LinkFirmware(16, 16, 1, latch) : new OpenSourceRisFirmware("1.1", latch)
+        );
+        using var board = SerialBoard.Open(
+            isLink ? IrsDriver.Link : IrsDriver.OpenSourceRis,
+            emulated.Port,
+            EmulatedBoard.Options,
+            Lab.Cancel
+        );
         byte[] pattern = [.. Enumerable.Repeat((byte)1, 256)];
         emulated.Faults.Add($"{fault}=1");
         var mender = new Thread(() =>
@@ -75,7 +93,10 @@ public sealed class SerialBoardTests
             emulated.Faults.Chances.Clear();
         });
         mender.Start();
-        Assert.Equal(DeviceFault.PatternLost, Assert.Throws<DeviceFaultException>(() => board.SetPattern(pattern, Lab.Cancel)).Fault);
+        Assert.Equal(
+            DeviceFault.PatternLost,
+            Assert.Throws<DeviceFaultException>(() => board.SetPattern(pattern, Lab.Cancel)).Fault
+        );
         mender.Join();
         board.SetPattern(pattern, Lab.Cancel);
         Assert.Equal(pattern, emulated.Latched);
@@ -84,12 +105,31 @@ public sealed class SerialBoardTests
     [Fact]
     public void Tiles_fill_the_surface_from_the_top_left()
     {
-        EmulatedBoard[] tiles = [.. Enumerable.Range(0, 4).Select(_ => new EmulatedBoard(latch => new LinkFirmware(2, 3, 8, latch)))];
-        using (var surface = TiledBoard.Open(IrsDriver.Link, [.. tiles.Select(tile => tile.Port)], 2, EmulatedBoard.Options, Lab.Cancel))
+        EmulatedBoard[] tiles =
+        [
+            .. Enumerable.Range(0, 4).Select(_ => new EmulatedBoard(latch => new LinkFirmware(2, 3, 8, latch))),
+        ];
+        using (
+            var surface = TiledBoard.Open(
+                IrsDriver.Link,
+                [.. tiles.Select(tile => tile.Port)],
+                2,
+                EmulatedBoard.Options,
+                Lab.Cancel
+            )
+        )
         {
             surface.SetPattern([.. Enumerable.Range(0, 24).Select(element => (byte)element)], Lab.Cancel);
             Assert.Equal((4, 6), (surface.Description.Rows, surface.Description.Columns));
-            Assert.Equal([[0, 1, 2, 6, 7, 8], [3, 4, 5, 9, 10, 11], [12, 13, 14, 18, 19, 20], [15, 16, 17, 21, 22, 23]], tiles.Select(tile => tile.Latched));
+            Assert.Equal(
+                [
+                    [0, 1, 2, 6, 7, 8],
+                    [3, 4, 5, 9, 10, 11],
+                    [12, 13, 14, 18, 19, 20],
+                    [15, 16, 17, 21, 22, 23],
+                ],
+                tiles.Select(tile => tile.Latched)
+            );
         }
 
         Array.ForEach(tiles, tile => tile.Dispose());
@@ -102,7 +142,11 @@ public sealed class SerialBoardTests
         using (LinkBoard.Open(emulated.Port, EmulatedBoard.Options, Lab.Cancel))
         {
             Assert.All([emulated.Port, new FileInfo(emulated.Port).LinkTarget!], port =>
-                Assert.Contains("in use by another controller", Assert.Throws<DeviceFaultException>(() => LinkBoard.Open(port, EmulatedBoard.Options, Lab.Cancel)).Message));
+                Assert.Contains(
+                    "in use by another controller",
+                    Assert.Throws<DeviceFaultException>(() => LinkBoard.Open(port, EmulatedBoard.Options, Lab.Cancel)).Message
+                )
+            );
         }
 
         LinkBoard.Open(emulated.Port, EmulatedBoard.Options, Lab.Cancel).Dispose();

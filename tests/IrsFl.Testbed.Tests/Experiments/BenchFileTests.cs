@@ -19,14 +19,19 @@ public sealed class BenchFileTests : IDisposable
         CultureInfo.CurrentCulture = new CultureInfo("") { NumberFormat = { NumberDecimalSeparator = ",", NegativeSign = "−" } };
         var original = Bench.Load(name, settings).Settings;
         Assert.All([BenchWriter.Commented(original), BenchWriter.Brief(original), BenchWriter.Complete(original)], text =>
-            Assert.Equal(BenchWriter.Complete(original), BenchWriter.Complete(Bench.Load(_folder.Write("bench.toml", text)).Settings)));
+            Assert.Equal(
+                BenchWriter.Complete(original),
+                BenchWriter.Complete(Bench.Load(_folder.Write("bench.toml", text)).Settings)
+            )
+        );
         Assert.Contains(settings[0].Split('=')[1], BenchWriter.Brief(original));
     }
 
     [Fact]
     public void Every_example_in_the_commented_file_is_a_valid_value() =>
         Assert.All(BenchKey.All.Where(key => key.Format(new BenchSettings()) is null), key =>
-            Assert.NotNull(key.Format(BenchReader.Apply([BenchReader.ReadOverride($"{key.Name}={key.Rules.Example}")]))));
+            Assert.NotNull(key.Format(BenchReader.Apply([BenchReader.ReadOverride($"{key.Name}={key.Rules.Example}")])))
+        );
 
     [Theory]
     [InlineData("[radio]\n\ncarier_hz = 5e9", "line 3", "Did you mean 'radio.carrier_hz'")]
@@ -48,12 +53,17 @@ public sealed class BenchFileTests : IDisposable
         Refusal.Says(() => Bench.Load(_folder.Write("my bench.toml", toml)), "my bench.toml", place, cause);
 
     [Fact]
-    public void A_file_from_Windows_in_any_case_just_works() => Assert.All(new[] { Encoding.UTF8, Encoding.Unicode, Encoding.Latin1 }, encoding =>
-    {
-        File.WriteAllText(_folder["b.toml"], "# café\r\n[Aggregation]\r\nScheme = \"Weights\"\r\n\r\n[NODES]\r\ncount = 3.0\r\n", encoding);
-        var settings = Bench.Load(_folder["b.toml"]).Settings;
-        Assert.Equal((Scheme.Weights, 3), (settings.Aggregation.Scheme, settings.Nodes.Count));
-    });
+    public void A_file_from_Windows_in_any_case_just_works() =>
+        Assert.All(new[] { Encoding.UTF8, Encoding.Unicode, Encoding.Latin1 }, encoding =>
+        {
+            File.WriteAllText(
+                _folder["b.toml"],
+                "# café\r\n[Aggregation]\r\nScheme = \"Weights\"\r\n\r\n[NODES]\r\ncount = 3.0\r\n",
+                encoding
+            );
+            var settings = Bench.Load(_folder["b.toml"]).Settings;
+            Assert.Equal((Scheme.Weights, 3), (settings.Aggregation.Scheme, settings.Nodes.Count));
+        });
 
     [Fact]
     public void A_profile_is_found_beside_its_bench_file_and_must_cover_the_carrier()

@@ -22,7 +22,8 @@ public sealed class StatisticsTests
     public void A_claim_is_judged_by_its_paired_interval(double lead, double scatter, double? expected, string verdict)
     {
         var claim = new PaperClaim("", [new PaperCase("weights")], [new PaperCase("nodes")], expected);
-        double[] Accuracies(PaperCase setting) => setting.Scheme == "nodes" ? [0.2, 0.5, 0.8] : [0.2 + lead - scatter, 0.5 + lead, 0.8 + lead + scatter];
+        double[] Accuracies(PaperCase setting) =>
+            setting.Scheme == "nodes" ? [0.2, 0.5, 0.8] : [0.2 + lead - scatter, 0.5 + lead, 0.8 + lead + scatter];
         Assert.Equal(verdict, claim.Judge(Accuracies).Verdict.ToString());
     }
 
@@ -30,6 +31,8 @@ public sealed class StatisticsTests
     public void Every_claim_rests_on_runs_that_the_figures_make()
     {
         var made = PaperFigures.AllSettings().Select(settings => new BatchPoint(settings, 1).FileName).ToHashSet();
-        Assert.All(PaperClaims.All.SelectMany(claim => claim.Plus.Concat(claim.Minus)), setting => Assert.Contains(new BatchPoint(setting.Settings, 1).FileName, made));
+        Assert.All(PaperClaims.All.SelectMany(claim => claim.Plus.Concat(claim.Minus)), setting =>
+            Assert.Contains(new BatchPoint(setting.Settings, 1).FileName, made)
+        );
     }
 }

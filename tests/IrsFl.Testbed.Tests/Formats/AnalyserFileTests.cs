@@ -21,18 +21,30 @@ public sealed class AnalyserFileTests : IDisposable
     public void Version_1_agrees_with_scikit_rf(string name)
     {
         var path = TestData.External($"samples/touchstone/{name}");
-        var lines = Subprocess.Python("skrf.io.touchstone", """
-            import sys, numpy as np
-            np.complex = complex  # this scikit-rf predates the alias's removal
-            from skrf.io.touchstone import Touchstone
-            f, s = Touchstone(sys.argv[1]).get_sparameter_arrays()
-            for i, j in np.ndindex(s.shape[1:]):
-                print(f'S{i + 1}{j + 1}', *np.c_[f, s[:, i, j].real, s[:, i, j].imag].ravel())
-            """, path).Split('\n').Where(line => line.StartsWith('S')).Select(line => line.Split(' ')).ToArray();
+        var lines = Subprocess
+            .Python(
+                "skrf.io.touchstone",
+                """
+                import sys, numpy as np
+                np.complex = complex  # this scikit-rf predates the alias's removal
+                from skrf.io.touchstone import Touchstone
+                f, s = Touchstone(sys.argv[1]).get_sparameter_arrays()
+                for i, j in np.ndindex(s.shape[1:]):
+                    print(f'S{i + 1}{j + 1}', *np.c_[f, s[:, i, j].real, s[:, i, j].imag].ravel())
+                """,
+                path
+            )
+            .Split('\n')
+            .Where(line => line.StartsWith('S'))
+            .Select(line => line.Split(' '))
+            .ToArray();
         Assert.True(lines.Length >= 4);
         foreach (var words in lines)
         {
-            var (trace, points) = (Trace.Read(path, words[0]), words.Skip(1).Select(word => double.Parse(word, CultureInfo.InvariantCulture)).Chunk(3).ToArray());
+            var (trace, points) = (
+                Trace.Read(path, words[0]),
+                words.Skip(1).Select(word => double.Parse(word, CultureInfo.InvariantCulture)).Chunk(3).ToArray()
+            );
             Assert.Equal(points.Length, trace.Values.Length);
             Assert.All(points, point => Near(new Complex(point[1], point[2]), trace.At(point[0])));
         }
@@ -46,8 +58,13 @@ public sealed class AnalyserFileTests : IDisposable
     [InlineData("touchstone/ex_17.ts", "S21", 22e9, 1.30, 40)]
     [InlineData("touchstone/ansys.ts", "S22", 0, 0.9945831782414963, 180)]
     [InlineData("keysight-csv/pattern-1.csv", "S44", 3e9, 0.15287951, -135.14299)]
-    public void Version_2_and_Keysight_samples_give_the_values_printed_in_them(string name, string parameter, double hertz, double magnitude, double degrees) =>
-        Near(Polar(magnitude, degrees), Trace.Read(TestData.External($"samples/{name}"), parameter).At(hertz));
+    public void Version_2_and_Keysight_samples_give_the_values_printed_in_them(
+        string name,
+        string parameter,
+        double hertz,
+        double magnitude,
+        double degrees
+    ) => Near(Polar(magnitude, degrees), Trace.Read(TestData.External($"samples/{name}"), parameter).At(hertz));
 
     [Theory]
     [InlineData("touchstone/ex_7.ts", "Z-parameters and no S-parameters")]
@@ -59,18 +76,24 @@ public sealed class AnalyserFileTests : IDisposable
     [Theory]
     [InlineData("a.s1p", "! made by hand\r\n# mhz s db r 50\r\n\r\n5500 -6.0206 30\r\n5600 -20 40")]
     [InlineData("a.txt", "# GHz S RI R 50\n5.5 0.4330127 0.25\n")]
-    [InlineData("a.ts", "[version] 2.1\n# GHz S MA\n[Number of Ports] 2\n[Matrix Format] upper\n[Network Data]\n5.5 0.5 30 1 2 3 4\n[End]")]
+    [InlineData(
+        "a.ts",
+        "[version] 2.1\n# GHz S MA\n[Number of Ports] 2\n[Matrix Format] upper\n[Network Data]\n5.5 0.5 30 1 2 3 4\n[End]"
+    )]
     [InlineData("a.csv", "Board 7, state on\n\nFrequency (GHz),Magnitude (dB),Phase (deg)\n5.6,-20,40\n,,\n5.5,-6.0206,30\n")]
     [InlineData("a.csv", "FREQ [MHZ];PHASE [°];MAG [DB]\n5500,0;30;-6,0206\n")]
     [InlineData("a.csv", "\"frequencyHz\",\"magnitudeLinear\",\"phaseRad\"\n\"5,5e9\",\"0,5\",\"0,5235988\"\n")]
     [InlineData("a.tsv", "f/kHz\tS11 Re\tS11 Im\n5500000\t0.4330127\t0.25\n")]
     [InlineData("a.dat", "# freq (Hz)  magnitude  phase\n5.5e9  0.5  30\n")]
-    public void Files_as_people_save_them_give_the_same_value(string name, string text) => Assert.All(
-        new[] { new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode, Encoding.Latin1 }, encoding =>
-        {
-            File.WriteAllText(_folder[name], text, encoding);
-            Near(Polar(0.5, 30), Trace.Read(_folder[name], null).At(5.5e9));
-        });
+    public void Files_as_people_save_them_give_the_same_value(string name, string text) =>
+        Assert.All(
+            new[] { new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode, Encoding.Latin1 },
+            encoding =>
+            {
+                File.WriteAllText(_folder[name], text, encoding);
+                Near(Polar(0.5, 30), Trace.Read(_folder[name], null).At(5.5e9));
+            }
+        );
 
     [Theory]
     [InlineData("a.s1p", "# GHz S MA R 50\n5,5 0,5 30", "line 2", "decimal points")]
@@ -88,8 +111,11 @@ public sealed class AnalyserFileTests : IDisposable
     [Fact]
     public void A_profile_is_normalised_interpolates_across_a_phase_wrap_and_does_not_extrapolate()
     {
-        Trace Line(double magnitude, double fromDegrees, double toDegrees, double toHz) => new("x", [1e9, toHz], [Polar(magnitude, fromDegrees), Polar(magnitude, toDegrees)]);
-        ElementProfile.FromTraces([Line(0.2, -170, -150, 2e9), Line(0.4, 20, 20, 3e9)], Line(0.5, 20, 20, 3e9), "").Save(_folder["p.json"]);
+        Trace Line(double magnitude, double fromDegrees, double toDegrees, double toHz) =>
+            new("x", [1e9, toHz], [Polar(magnitude, fromDegrees), Polar(magnitude, toDegrees)]);
+        ElementProfile
+            .FromTraces([Line(0.2, -170, -150, 2e9), Line(0.4, 20, 20, 3e9)], Line(0.5, 20, 20, 3e9), "")
+            .Save(_folder["p.json"]);
         var profile = ElementProfile.Load(_folder["p.json"]);
         Near(Polar(0.4, 180), profile.States[0].At(1.5e9));
         Near(0.8, profile.States[1].At(1.5e9));
@@ -102,13 +128,21 @@ public sealed class AnalyserFileTests : IDisposable
         var (path, profile) = (TestData.External("samples/opensourceris/reflection.csv"), ElementProfile.Load("opensourceris"));
         foreach (var (state, published) in profile.States.Zip([Trace.Read(path, "off"), Trace.Read(path, "on")]))
         {
-            Assert.All(published.FrequenciesHz, hertz => Assert.InRange((state.At(hertz) - published.At(hertz)).Magnitude, 0, 0.01));
+            Assert.All(published.FrequenciesHz, hertz =>
+                Assert.InRange((state.At(hertz) - published.At(hertz)).Magnitude, 0, 0.01)
+            );
         }
 
-        Assert.Equal(179.4, Math.Abs(double.RadiansToDegrees((profile.States[0].At(5.53e9) / profile.States[1].At(5.53e9)).Phase)), 0.05);
+        Assert.Equal(
+            179.4,
+            Math.Abs(double.RadiansToDegrees((profile.States[0].At(5.53e9) / profile.States[1].At(5.53e9)).Phase)),
+            0.05
+        );
     }
 
-    private static Complex Polar(double magnitude, double degrees) => Complex.FromPolarCoordinates(magnitude, double.DegreesToRadians(degrees));
+    private static Complex Polar(double magnitude, double degrees) =>
+        Complex.FromPolarCoordinates(magnitude, double.DegreesToRadians(degrees));
 
-    private static void Near(Complex expected, Complex actual) => Assert.True((expected - actual).Magnitude < 1e-6, $"{actual} is not {expected}");
+    private static void Near(Complex expected, Complex actual) =>
+        Assert.True((expected - actual).Magnitude < 1e-6, $"{actual} is not {expected}");
 }

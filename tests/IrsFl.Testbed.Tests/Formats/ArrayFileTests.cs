@@ -13,13 +13,17 @@ public sealed class ArrayFileTests : IDisposable
     [Fact]
     public void Reads_what_NumPy_writes_in_every_type_order_and_version()
     {
-        Subprocess.Python("numpy", """
+        Subprocess.Python(
+            "numpy",
+            """
             import sys, numpy as np
             values = (np.arange(3 * 7000) % 2001 - 1000).reshape(3, 7000)
             for n, (kind, order, version) in enumerate((e + t, o, v) for e in '<>' for t in ('f2', 'f4', 'f8', 'i4', 'i8') for o in 'CF' for v in (1, 2, 3)):
                 with open(f'{sys.argv[1]}/{n}.npy', 'wb') as file:
                     np.lib.format.write_array(file, np.array(values, kind, order=order), (version, 0))
-            """, _folder.Root);
+            """,
+            _folder.Root
+        );
         Assert.Equal(60, Directory.GetFiles(_folder.Root).Length);
         Assert.All(Directory.GetFiles(_folder.Root), path =>
         {
@@ -27,7 +31,10 @@ public sealed class ArrayFileTests : IDisposable
             var reader = new NpyReader(file, path);
             double[][] rows = [new double[7000], new double[7000], new double[7000]];
             reader.ReadRows(reader.ReadHeader()!, rows);
-            Assert.Equal(Enumerable.Range(0, 21000).Select(i => (i % 2001) - 1000.0).ToArray(), rows.SelectMany(row => row).ToArray());
+            Assert.Equal(
+                Enumerable.Range(0, 21000).Select(i => (i % 2001) - 1000.0).ToArray(),
+                rows.SelectMany(row => row).ToArray()
+            );
             Assert.Null(reader.ReadHeader());
         });
     }
@@ -37,7 +44,12 @@ public sealed class ArrayFileTests : IDisposable
     {
         AtomicFile.Write(_folder["a.npy"], stream => NpyWriter.Write(stream, [1.0, 2, 3, 4, 5, 6.5], 2, 3));
         AtomicFile.Write(_folder["b.npy"], stream => NpyWriter.WriteAsSingles(stream, [0.25]));
-        var shown = Subprocess.Python("numpy", "import sys, numpy as np; [print(a.dtype, a.tolist()) for a in map(np.load, sys.argv[1:])]", _folder["a.npy"], _folder["b.npy"]);
+        var shown = Subprocess.Python(
+            "numpy",
+            "import sys, numpy as np; [print(a.dtype, a.tolist()) for a in map(np.load, sys.argv[1:])]",
+            _folder["a.npy"],
+            _folder["b.npy"]
+        );
         Assert.Equal("float64 [[1.0, 2.0, 3.0], [4.0, 5.0, 6.5]]\nfloat32 [0.25]\n", shown);
     }
 
@@ -76,15 +88,25 @@ public sealed class ArrayFileTests : IDisposable
     public void A_failed_write_leaves_the_old_file_and_nothing_else()
     {
         var path = _folder.Write("kept.txt", "old");
-        Assert.Contains("No space left", Assert.Throws<InvalidInputException>(() => AtomicFile.Write(path, stream =>
-        {
-            stream.Write("new"u8);
-            throw new IOException("No space left on device");
-        })).Message);
+        Assert.Contains(
+            "No space left",
+            Assert
+                .Throws<InvalidInputException>(() => AtomicFile.Write(path, stream =>
+                    {
+                        stream.Write("new"u8);
+                        throw new IOException("No space left on device");
+                    }))
+                .Message
+        );
         Assert.Equal("old", File.ReadAllText(Assert.Single(Directory.GetFiles(_folder.Root))));
     }
 
     [Fact]
     public void Text_in_a_CSV_stays_text() =>
-        Assert.Equal("'=1+1,\"a,\"\"b\"\"\",-10,,1.5\n", CsvTable.Format([["=1+1", "a,\"b\"", "-10", double.NaN, 1.5]]));
+        Assert.Equal(
+            "'=1+1,\"a,\"\"b\"\"\",-10,,1.5\n",
+            CsvTable.Format([
+                ["=1+1", "a,\"b\"", "-10", double.NaN, 1.5],
+            ])
+        );
 }

@@ -12,15 +12,33 @@ public sealed class LearningTests
     {
         const int Pixels = 13;
         var random = new SeededRandom(1, "images");
-        byte[] pixels = [.. Enumerable.Range(0, Labels.Length * Pixels).Select(_ => (byte)(random.NextIndex(4) == 0 ? random.NextIndex(256) : 0))];
-        var (images, shards, weights) = (new ImageSet(pixels, Labels), new[] { [5], Enumerable.Range(6, 997).ToArray() }, Lab.Gradients(1, 10 * Pixels)[0]);
-        double[] Scores(int image) => [.. weights.Chunk(Pixels).Select(row => row.Select((weight, pixel) => weight * pixels[(image * Pixels) + pixel] / 255).Sum())];
-        double Loss(int[] shard) => shard.Average(image => Scores(image) is var scores ? Math.Log(scores.Sum(Math.Exp)) - scores[Labels[image]] : 0);
+        byte[] pixels =
+        [
+            .. Enumerable
+                .Range(0, Labels.Length * Pixels)
+                .Select(_ => (byte)(random.NextIndex(4) == 0 ? random.NextIndex(256) : 0)),
+        ];
+        var (images, shards, weights) = (
+            new ImageSet(pixels, Labels),
+            new[] { [5], Enumerable.Range(6, 997).ToArray() },
+            Lab.Gradients(1, 10 * Pixels)[0]
+        );
+        double[] Scores(int image) =>
+            [
+                .. weights
+                    .Chunk(Pixels)
+                    .Select(row => row.Select((weight, pixel) => weight * pixels[(image * Pixels) + pixel] / 255).Sum()),
+            ];
+        double Loss(int[] shard) =>
+            shard.Average(image => Scores(image) is var scores ? Math.Log(scores.Sum(Math.Exp)) - scores[Labels[image]] : 0);
         SoftmaxLearner Learner(int threads) => new(new Dataset("", true, images, images), shards, 1, threads);
 
         var gradients = Learner(1).ComputeGradients(weights);
         Assert.Equal(gradients, Learner(3).ComputeGradients(weights));
-        Assert.Equal(Labels.Where((label, image) => Scores(image).Index().MaxBy(score => score.Item).Index == label).Count() / 1003.0, Learner(2).MeasureAccuracy(weights));
+        Assert.Equal(
+            Labels.Where((label, image) => Scores(image).Index().MaxBy(score => score.Item).Index == label).Count() / 1003.0,
+            Learner(2).MeasureAccuracy(weights)
+        );
         foreach (var (gradient, shard) in gradients.Zip(shards))
         {
             var before = Loss(shard);
@@ -36,7 +54,9 @@ public sealed class LearningTests
     [Fact]
     public void Every_sharding_deals_each_image_once_and_leaves_no_node_empty()
     {
-        int[][] sorted = Shards.SortedByLabel(Labels, 10), iid = Shards.Iid(Labels, 10, 1), uneven = Shards.Dirichlet(Labels, 40, 0.01, 1);
+        int[][] sorted = Shards.SortedByLabel(Labels, 10),
+            iid = Shards.Iid(Labels, 10, 1),
+            uneven = Shards.Dirichlet(Labels, 40, 0.01, 1);
         Assert.All([sorted, iid, uneven], shards =>
         {
             Assert.Equal(Enumerable.Range(0, Labels.Length), shards.SelectMany(shard => shard).Order());
@@ -54,7 +74,12 @@ public sealed class LearningTests
         var data = SyntheticDigits.Create();
         double[] Train(string shards)
         {
-            var bench = Bench.Load("paper", "aggregation.scheme=ideal", $"training.shards={shards}", "training.dirichlet_alpha=0.1");
+            var bench = Bench.Load(
+                "paper",
+                "aggregation.scheme=ideal",
+                $"training.shards={shards}",
+                "training.dirichlet_alpha=0.1"
+            );
             using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
             var trainer = new Trainer(bench.Settings, data, withTwin: false, maxThreads: 2);
             Array.ForEach([1, 2, 3], _ => trainer.Step(aggregator, Lab.Cancel));
@@ -71,28 +96,48 @@ public sealed class LearningTests
     [InlineData("weights", 19)]
     public void The_bounds_hold_on_a_quadratic_with_known_constants(string scheme, int total)
     {
-        const int Rounds = 12, Seeds = 20;
+        const int Rounds = 12,
+            Seeds = 20;
         var centres = Lab.Gradients(20, 200);
         var best = Lab.Mean(centres);
         double Squared(double[] from, double[] to) => from.Zip(to, (a, b) => (a - b) * (a - b)).Sum();
         double[] start = [.. best.Select(value => value + 3)];
         var bounds = new ConvergenceBounds(1, 1, 2 * centres.Max(centre => Squared(centre, best)), 2, Squared(start, best) / 2);
-        double gap = 0, gapBound = 0, limit = 0, slope = 0, slopeBound = 0;
+        double gap = 0,
+            gapBound = 0,
+            limit = 0,
+            slope = 0,
+            slopeBound = 0;
         for (var seed = 0; seed < Seeds; seed++)
         {
-            using var aggregator = Bench.Load("paper", $"aggregation.scheme={scheme}", $"aggregation.total={total}", "simulation.snr_db=90", $"seed={seed}").OpenAggregator(null, Lab.Cancel);
+            using var aggregator = Bench
+                .Load(
+                    "paper",
+                    $"aggregation.scheme={scheme}",
+                    $"aggregation.total={total}",
+                    "simulation.snr_db=90",
+                    $"seed={seed}"
+                )
+                .OpenAggregator(null, Lab.Cancel);
             var (model, rounds) = (start, new List<RoundConditions>());
             while (rounds.Count < Rounds)
             {
                 slope += Squared(model, best) / Rounds;
-                var result = aggregator.Aggregate([.. centres.Select(centre => model.Zip(centre, (w, u) => w - u).ToArray())], null, Lab.Cancel);
+                var result = aggregator.Aggregate(
+                    [.. centres.Select(centre => model.Zip(centre, (w, u) => w - u).ToArray())],
+                    null,
+                    Lab.Cancel
+                );
                 model = [.. model.Zip(result.Mean, (w, step) => w - step)];
                 rounds.Add(new RoundConditions(total / 20.0, result.Delivery.NoiseEnergy));
             }
 
             Assert.Null(bounds.LossGap(rounds).VacuousBecause);
             (gap, gapBound) = (gap + (Squared(model, best) / 2), gapBound + bounds.LossGap(rounds).Value);
-            (limit, slopeBound) = (limit + bounds.LossGapLimit(rounds[^1]).Value, slopeBound + bounds.MeanSquaredGradient(rounds).Value);
+            (limit, slopeBound) = (
+                limit + bounds.LossGapLimit(rounds[^1]).Value,
+                slopeBound + bounds.MeanSquaredGradient(rounds).Value
+            );
         }
 
         // With all nodes the only slack in Theorem 1 is its factor of two on the noise.

@@ -12,19 +12,38 @@ public sealed class ModemTests
     [InlineData(64, 16, 48)]
     [InlineData(8, 1, 1)]
     [InlineData(256, 256, 201)]
-    public void A_symbol_is_the_sum_of_its_tones_and_a_delay_within_the_prefix_only_turns_them(int fftSize, int prefix, int subcarriers)
+    public void A_symbol_is_the_sum_of_its_tones_and_a_delay_within_the_prefix_only_turns_them(
+        int fftSize,
+        int prefix,
+        int subcarriers
+    )
     {
         var (grid, random) = (new OfdmGrid(fftSize, prefix, subcarriers), new SeededRandom(1, "cells"));
-        Complex[] cells = [.. Enumerable.Range(0, subcarriers).Select(_ => random.NextComplexGaussian())], received = new Complex[subcarriers];
+        Complex[] cells = [.. Enumerable.Range(0, subcarriers).Select(_ => random.NextComplexGaussian())],
+            received = new Complex[subcarriers];
         var samples = new Complex32[grid.SymbolSamples];
         new OfdmModem(grid).Modulate(cells, samples);
         Assert.DoesNotContain(0, Enumerable.Range(0, subcarriers).Select(grid.Bin));
-        Assert.All(samples, (sample, n) => Assert.InRange((sample.ToComplex()
-            - (cells.Select((cell, j) => cell * Units.Phasor(Math.Tau * grid.Bin(j) * (n - prefix) / fftSize)).Aggregate(Complex.Add) / Math.Sqrt(subcarriers))).Magnitude, 0, 1e-5));
+        Assert.All(samples, (sample, n) =>
+            Assert.InRange(
+                (
+                    sample.ToComplex()
+                    - (
+                        cells
+                            .Select((cell, j) => cell * Units.Phasor(Math.Tau * grid.Bin(j) * (n - prefix) / fftSize))
+                            .Aggregate(Complex.Add) / Math.Sqrt(subcarriers)
+                    )
+                ).Magnitude,
+                0,
+                1e-5
+            )
+        );
 
         var delay = prefix - grid.WindowAdvance;
         new OfdmModem(grid).Demodulate([.. new Complex32[delay], .. samples[..^delay]], received);
-        Assert.All(received, (cell, j) => Assert.InRange((cell - (cells[j] * Units.Phasor(-Math.Tau * grid.Bin(j) * delay / fftSize))).Magnitude, 0, 1e-5));
+        Assert.All(received, (cell, j) =>
+            Assert.InRange((cell - (cells[j] * Units.Phasor(-Math.Tau * grid.Bin(j) * delay / fftSize))).Magnitude, 0, 1e-5)
+        );
     }
 
     [Fact]
@@ -53,8 +72,10 @@ public sealed class ModemTests
     public void The_sum_of_packed_values_unpacks_to_their_sum(int length, bool keepsGroups)
     {
         var (interleaver, values) = (new Interleaver(length, 48, keepsGroups), Tests.Lab.Gradients(2, length));
-        Complex[] first = new Complex[interleaver.CellCount], second = new Complex[interleaver.CellCount];
-        double[] offsets = [.. Enumerable.Range(0, 48).Select(group => (double)group)], sum = new double[length];
+        Complex[] first = new Complex[interleaver.CellCount],
+            second = new Complex[interleaver.CellCount];
+        double[] offsets = [.. Enumerable.Range(0, 48).Select(group => (double)group)],
+            sum = new double[length];
         interleaver.Pack(values[0], offsets, first);
         interleaver.Pack(values[1], new double[48], second);
         interleaver.Unpack([.. first.Zip(second, Complex.Add)], 1, offsets, sum);

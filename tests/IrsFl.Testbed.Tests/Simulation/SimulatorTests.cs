@@ -13,14 +13,28 @@ public sealed class SimulatorTests
     private const double ToneCycles = 0.125;
     private static readonly string[] Flawless =
     [
-        "nodes.count=1", "irs.rows=1", "irs.columns=1", "simulation.noise_figure_db=0", "simulation.direct_loss_db=0", "simulation.tx_power_dbm=40",
-        "simulation.phase_jitter_deg=0", "simulation.wander_deg_per_root_s=0", "simulation.iq_image_db=-200", "simulation.dc_offset_dbc=-200", "simulation.converter_bits=24",
+        "nodes.count=1",
+        "irs.rows=1",
+        "irs.columns=1",
+        "simulation.noise_figure_db=0",
+        "simulation.direct_loss_db=0",
+        "simulation.tx_power_dbm=40",
+        "simulation.phase_jitter_deg=0",
+        "simulation.wander_deg_per_root_s=0",
+        "simulation.iq_image_db=-200",
+        "simulation.dc_offset_dbc=-200",
+        "simulation.converter_bits=24",
     ];
 
     [Fact]
     public void The_SNR_through_one_element_follows_the_link_budget()
     {
-        var air = Air("simulation.direct_loss_db=200", "irs.profile=ideal", "simulation.tx_power_dbm=30", "simulation.noise_figure_db=8");
+        var air = Air(
+            "simulation.direct_loss_db=200",
+            "irs.profile=ideal",
+            "simulation.tx_power_dbm=30",
+            "simulation.noise_figure_db=8"
+        );
         var (x, y) = air.Room.PlaceOf(0, false);
         var pathDb = (20 * Math.Log10(0.020 * 0.013 / (4 * Math.PI * double.Hypot(x, y) * 1.5))) + 12;
         var noise = new Complex32[50_000];
@@ -34,17 +48,24 @@ public sealed class SimulatorTests
     {
         var bench = Bench.Load("lab", "simulation.ageing_time_s=2");
         var room = new Room(bench.Settings);
-        var draws = Enumerable.Range(0, 4000).Select(node =>
-        {
-            var (x, y) = room.PlaceOf(node, false);
-            var expected = 0.1 * 299_792_458 / 5.53e9 / (4 * Math.PI * double.Hypot(x - 1.2, y + 0.9));
-            var now = room.Direct(node, false, [0, 3e6], 0);
-            return (Now: now[0] / expected, Aside: now[1] / expected, Later: room.Direct(node, false, [0], 2)[0] / expected);
-        }).ToArray();
+        var draws = Enumerable
+            .Range(0, 4000)
+            .Select(node =>
+            {
+                var (x, y) = room.PlaceOf(node, false);
+                var expected = 0.1 * 299_792_458 / 5.53e9 / (4 * Math.PI * double.Hypot(x - 1.2, y + 0.9));
+                var now = room.Direct(node, false, [0, 3e6], 0);
+                return (Now: now[0] / expected, Aside: now[1] / expected, Later: room.Direct(node, false, [0], 2)[0] / expected);
+            })
+            .ToArray();
         Assert.Equal(1, draws.Average(draw => draw.Now.Power()), 0.05);
         Assert.Equal(1 - Math.Exp(-0.1), draws.Average(draw => draw.Now.Power() < 0.1 ? 1 : 0), 0.02);
         Assert.Equal(1 / Math.E, draws.Average(draw => (draw.Now * Complex.Conjugate(draw.Later)).Real), 0.05);
-        Assert.Equal(1 / double.Hypot(1, Math.Tau * 3e6 * 50e-9), Units.InnerProduct([.. draws.Select(draw => draw.Now)], [.. draws.Select(draw => draw.Aside)]).Magnitude / 4000, 0.06);
+        Assert.Equal(
+            1 / double.Hypot(1, Math.Tau * 3e6 * 50e-9),
+            Units.InnerProduct([.. draws.Select(draw => draw.Now)], [.. draws.Select(draw => draw.Aside)]).Magnitude / 4000,
+            0.06
+        );
     }
 
     [Fact]
@@ -70,7 +91,8 @@ public sealed class SimulatorTests
     {
         var air = Air("simulation.wander_deg_per_root_s=3");
         Complex[] tones = [.. Enumerable.Range(0, 1200).Select(step => Tone(Hear(air, step * 1_250_000L, 64), ToneCycles))];
-        double ChangeDeg(int lag) => double.RadiansToDegrees(tones.Skip(lag).Zip(tones, (later, earlier) => (later / earlier).Phase).RootMeanSquare());
+        double ChangeDeg(int lag) =>
+            double.RadiansToDegrees(tones.Skip(lag).Zip(tones, (later, earlier) => (later / earlier).Phase).RootMeanSquare());
         Assert.Equal(3 * Math.Sqrt(2 * 0.25), ChangeDeg(1), 0.15);
         Assert.Equal(3 * Math.Sqrt(2), ChangeDeg(4), 0.5);
     }
@@ -96,14 +118,27 @@ public sealed class SimulatorTests
     public void An_offset_shifts_a_tone(string setting, double expectedHz)
     {
         var heard = Hear(Air(setting), 0, 20_000);
-        Assert.Equal(expectedHz, (Tone(heard[10_000..], ToneCycles) / Tone(heard[..10_000], ToneCycles)).Phase / Math.Tau / 0.002, 1.0);
+        Assert.Equal(
+            expectedHz,
+            (Tone(heard[10_000..], ToneCycles) / Tone(heard[..10_000], ToneCycles)).Phase / Math.Tau / 0.002,
+            1.0
+        );
     }
 
     [Fact]
     public void Each_tune_gives_a_new_phase_and_the_same_gain_within_a_decibel()
     {
         var frontEnd = new FrontEnd(Bench.Load("lab").Settings, 3);
-        Complex[] gains = [.. Enumerable.Range(0, 400).Select(_ => { frontEnd.Tune(0); return frontEnd.Gain; })];
+        Complex[] gains =
+        [
+            .. Enumerable
+                .Range(0, 400)
+                .Select(_ =>
+                {
+                    frontEnd.Tune(0);
+                    return frontEnd.Gain;
+                }),
+        ];
         Assert.InRange(gains.Aggregate(Complex.Add).Magnitude / 400, 0, 0.15);
         Assert.InRange(Units.ToDb(Assert.Single(gains.Select(gain => Math.Round(gain.Power(), 9)).Distinct())), -1, 1);
     }
@@ -111,14 +146,25 @@ public sealed class SimulatorTests
     [Fact]
     public void The_papers_channels_have_the_reference_models_powers()
     {
-        var expected = Subprocess.Python("scipy", """
-            import sys; sys.path.insert(0, sys.argv[1])
-            from model import *
-            rng = np.random.default_rng(1)
-            draws = [draw(rng, positions(rng, 20), 10, 20) for _ in range(200)]
-            print(*(np.mean([np.mean(10 * np.log10(np.abs(d[i]) ** 2)) for d in draws]) for i in (0, 1)))
-            """, TestData.External("reference")).Split(' ').Select(word => double.Parse(word, System.Globalization.CultureInfo.InvariantCulture)).ToArray();
-        var draws = Enumerable.Range(0, 200).Select(seed => new PaperChannels(Bench.Load("paper", $"seed={seed}").Settings).Draw(1)).ToArray();
+        var expected = Subprocess
+            .Python(
+                "scipy",
+                """
+                import sys; sys.path.insert(0, sys.argv[1])
+                from model import *
+                rng = np.random.default_rng(1)
+                draws = [draw(rng, positions(rng, 20), 10, 20) for _ in range(200)]
+                print(*(np.mean([np.mean(10 * np.log10(np.abs(d[i]) ** 2)) for d in draws]) for i in (0, 1)))
+                """,
+                TestData.External("reference")
+            )
+            .Split(' ')
+            .Select(word => double.Parse(word, System.Globalization.CultureInfo.InvariantCulture))
+            .ToArray();
+        var draws = Enumerable
+            .Range(0, 200)
+            .Select(seed => new PaperChannels(Bench.Load("paper", $"seed={seed}").Settings).Draw(1))
+            .ToArray();
         Assert.Equal(expected[0], draws.SelectMany(draw => draw.Direct).Average(path => Units.ToDb(path.Power())), 0.2);
         Assert.Equal(expected[1], draws.SelectMany(draw => draw.Cascade).Average(path => Units.ToDb(path.Power())), 0.2);
         var slow = new PaperChannels(Bench.Load("paper", "simulation.coherence_rounds=3").Settings);
@@ -135,12 +181,21 @@ public sealed class SimulatorTests
     private static Complex32[] Hear(SimulatedAir air, long startTicks, int count)
     {
         var heard = new Complex32[count];
-        air.Send(0, startTicks, [.. Enumerable.Range(0, count + 128).Select(n => Complex32.FromPolarCoordinates((float)Amplitude, (float)(Math.Tau * (ToneCycles * n % 1))))]);
+        air.Send(
+            0,
+            startTicks,
+            [
+                .. Enumerable
+                    .Range(0, count + 128)
+                    .Select(n => Complex32.FromPolarCoordinates((float)Amplitude, (float)(Math.Tau * (ToneCycles * n % 1)))),
+            ]
+        );
         air.Listen(startTicks + 64, heard);
         air.Forget(long.MaxValue);
         return heard;
     }
 
     private static Complex Tone(Complex32[] samples, double cycles) =>
-        samples.Select((sample, n) => sample.ToComplex() * Units.Phasor(-Math.Tau * cycles * n)).Aggregate(Complex.Add) / samples.Length;
+        samples.Select((sample, n) => sample.ToComplex() * Units.Phasor(-Math.Tau * cycles * n)).Aggregate(Complex.Add)
+        / samples.Length;
 }

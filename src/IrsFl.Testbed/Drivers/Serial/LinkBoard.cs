@@ -18,9 +18,7 @@ internal sealed class LinkBoard : SerialBoard
     private int _slotCount;
 
     private LinkBoard(string port, SerialOptions options)
-        : base(port, options)
-    {
-    }
+        : base(port, options) { }
 
     protected override string ProtocolName => "link";
 
@@ -32,7 +30,9 @@ internal sealed class LinkBoard : SerialBoard
     {
         if (patterns.Count > _slotCount)
         {
-            throw new InvalidInputException(Invariant($"{Line.Name}: the board's table holds {_slotCount} patterns, not {patterns.Count}."));
+            throw new InvalidInputException(
+                Invariant($"{Line.Name}: the board's table holds {_slotCount} patterns, not {patterns.Count}.")
+            );
         }
 
         foreach (var (slot, states) in patterns.Index())
@@ -60,10 +60,15 @@ internal sealed class LinkBoard : SerialBoard
     }
 
     protected override byte[] Read(int byteCount, CancellationToken cancellation) =>
-    [
-        .. Enumerable.Range(0, byteCount).Chunk(_dataBytes)
-            .SelectMany(part => Require(LinkCommand.Read, [.. UInt16(part[0]), .. UInt16(part.Length)], part.Length, cancellation).Take(part.Length)),
-    ];
+        [
+            .. Enumerable
+                .Range(0, byteCount)
+                .Chunk(_dataBytes)
+                .SelectMany(part =>
+                    Require(LinkCommand.Read, [.. UInt16(part[0]), .. UInt16(part.Length)], part.Length, cancellation)
+                        .Take(part.Length)
+                ),
+        ];
 
     private void Stage(byte[] packed, CancellationToken cancellation)
     {
@@ -78,14 +83,27 @@ internal sealed class LinkBoard : SerialBoard
         var hello = Require(LinkCommand.Hello, [], 1, cancellation);
         if (hello[0] != LinkFraming.Version || hello.Length < HelloBytes)
         {
-            throw Unsupported(Invariant($"the board speaks version {hello[0]} of the link protocol, and this irsfl speaks version {LinkFraming.Version}"));
+            throw Unsupported(
+                Invariant(
+                    $"the board speaks version {hello[0]} of the link protocol, and this irsfl speaks version {LinkFraming.Version}"
+                )
+            );
         }
 
         var (rows, columns, bits, dataBytes) = (UInt16At(hello, 1), UInt16At(hello, 3), hello[5], UInt16At(hello, 10));
         var settlingS = BinaryPrimitives.ReadUInt32LittleEndian(hello.AsSpan(6)) * 1e-6;
-        if ((long)rows * columns is < 1 or > BenchSettings.MaxElements || bits is < 1 or > 8 || dataBytes < LeastDataBytes || settlingS > LongestSettlingS)
+        if (
+            (long)rows * columns is < 1 or > BenchSettings.MaxElements
+            || bits is < 1 or > 8
+            || dataBytes < LeastDataBytes
+            || settlingS > LongestSettlingS
+        )
         {
-            throw Unsupported(Invariant($"the board claims {rows} x {columns} elements of {bits} bits, {dataBytes} bytes a frame and {settlingS} s to settle, which is past the protocol's limits"));
+            throw Unsupported(
+                Invariant(
+                    $"the board claims {rows} x {columns} elements of {bits} bits, {dataBytes} bytes a frame and {settlingS} s to settle, which is past the protocol's limits"
+                )
+            );
         }
 
         var found = new IrsDescription("link board", rows, columns, 1 << bits)
@@ -93,24 +111,40 @@ internal sealed class LinkBoard : SerialBoard
             Serial = Invariant($"{BinaryPrimitives.ReadUInt32LittleEndian(hello.AsSpan(15))}"),
             Firmware = Invariant($"{hello[19]}.{hello[20]}"),
         };
-        Description = Description.ElementCount == 0 || Description == found ? found : throw Unsupported("another board is now on this port");
-        (_dataBytes, _slotCount, SettlingS) = (Math.Min(dataBytes, MostDataBytes), UInt16At(hello, 12), Math.Max(SettlingS, settlingS));
+        Description =
+            Description.ElementCount == 0 || Description == found
+                ? found
+                : throw Unsupported("another board is now on this port");
+        (_dataBytes, _slotCount, SettlingS) = (
+            Math.Min(dataBytes, MostDataBytes),
+            UInt16At(hello, 12),
+            Math.Max(SettlingS, settlingS)
+        );
         Details.Clear();
         Details.AddRange(
-            ("settling time", Invariant($"{settlingS * 1e3:G4} ms")), ("data in a frame", Invariant($"{dataBytes} bytes")),
-            ("table", Invariant($"{_slotCount} patterns{((hello[14] & 1) != 0 ? ", with a trigger pin" : "")}")));
+            ("settling time", Invariant($"{settlingS * 1e3:G4} ms")),
+            ("data in a frame", Invariant($"{dataBytes} bytes")),
+            ("table", Invariant($"{_slotCount} patterns{((hello[14] & 1) != 0 ? ", with a trigger pin" : "")}"))
+        );
     }
 
     private byte[] Require(LinkCommand command, byte[] data, int replyBytes, CancellationToken cancellation) =>
         Ask(command, data, cancellation) is var (status, reply) && status == LinkStatus.Ok && reply.Length >= replyBytes
             ? reply
-            : throw Unsupported($"the board refused {command.ToString().ToUpperInvariant()} ({status}){(command == LinkCommand.Step ? "; store a table first" : "")}");
+            : throw Unsupported(
+                $"the board refused {command.ToString().ToUpperInvariant()} ({status}){(command == LinkCommand.Step ? "; store a table first" : "")}"
+            );
 
     private (LinkStatus Status, byte[] Data) Ask(LinkCommand command, byte[] data, CancellationToken cancellation)
     {
         var sequence = ++_sequence;
         var request = Encode([sequence, (byte)command, .. data]);
-        byte[]? Listen(byte value) => _framing.Decode(value) is [var answered, var kind, _, ..] message && answered == sequence && kind == ((byte)command | ReplyBit) ? message : null;
+        byte[]? Listen(byte value) =>
+            _framing.Decode(value) is [var answered, var kind, _, ..] message
+            && answered == sequence
+            && kind == ((byte)command | ReplyBit)
+                ? message
+                : null;
         var reply = Insist(() => TryAsk(request, _dataBytes, Listen, cancellation));
         if ((LinkStatus)reply[2] == LinkStatus.Restarted && command != LinkCommand.Hello)
         {

@@ -12,22 +12,26 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
     private byte[] _lastSent = [];
 
     private OpenSourceRisBoard(string port, SerialOptions options)
-        : base(port, options)
-    {
-    }
+        : base(port, options) { }
 
     protected override string ProtocolName => "opensourceris";
 
-    public static OpenSourceRisBoard Open(string port, SerialOptions options, CancellationToken cancellation) => Opened(new OpenSourceRisBoard(port, options), board =>
-    {
-        // Ends half a line that an earlier program may have left.
-        board.Line.Write([(byte)'\n']);
-        var supply = board.Insist(() => board.TryAsk("?Vext", SupplyReply(), cancellation));
-        // Firmware 1.0 is known only by its silence here.
-        var serial = board.TryAsk("?SerialNo", SerialReply(), cancellation) ?? board.TryAsk("?SerialNo", SerialReply(), cancellation);
-        board.Description = new IrsDescription("OpenSourceRIS", 16, 16, 2) { Serial = serial ?? "", Firmware = serial is null ? "1.0" : "1.1" };
-        board.Details.Add(("external supply", supply));
-    });
+    public static OpenSourceRisBoard Open(string port, SerialOptions options, CancellationToken cancellation) =>
+        Opened(new OpenSourceRisBoard(port, options), board =>
+        {
+            // Ends half a line that an earlier program may have left.
+            board.Line.Write([(byte)'\n']);
+            var supply = board.Insist(() => board.TryAsk("?Vext", SupplyReply(), cancellation));
+            // Firmware 1.0 is known only by its silence here.
+            var serial = board.TryAsk("?SerialNo", SerialReply(), cancellation)
+                ?? board.TryAsk("?SerialNo", SerialReply(), cancellation);
+            board.Description = new IrsDescription("OpenSourceRIS", 16, 16, 2)
+            {
+                Serial = serial ?? "",
+                Firmware = serial is null ? "1.0" : "1.1",
+            };
+            board.Details.Add(("external supply", supply));
+        });
 
     protected override bool Write(byte[] packed, CancellationToken cancellation)
     {
@@ -53,7 +57,10 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
             previous = reading;
         }
 
-        throw new DeviceFaultException(DeviceFault.NoAnswer, $"{Line.Name}: the board reads back another pattern each time. Check the cable.");
+        throw new DeviceFaultException(
+            DeviceFault.NoAnswer,
+            $"{Line.Name}: the board reads back another pattern each time. Check the cable."
+        );
     }
 
     private string? TryAsk(string command, Regex reply, CancellationToken cancellation)
@@ -65,7 +72,11 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
         }
 
         var answer = TryAsk(
-            Encoding.ASCII.GetBytes(command + "\n"), LongestLine, value => Listen(value) is { } line && reply.Match(line) is { Success: true } match ? match.Groups[1].Value : null, cancellation);
+            Encoding.ASCII.GetBytes(command + "\n"),
+            LongestLine,
+            value => Listen(value) is { } line && reply.Match(line) is { Success: true } match ? match.Groups[1].Value : null,
+            cancellation
+        );
         if (answer is null)
         {
             // Half a line in the board would swallow the next command, and half a line here its answer.

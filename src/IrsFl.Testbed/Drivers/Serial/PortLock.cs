@@ -24,14 +24,25 @@ internal sealed class PortLock : IDisposable
         {
             // Not TMPDIR: all users must meet in one place. Reading is enough to lock another user's file.
             var file = Path.Combine(
-                OperatingSystem.IsWindows() ? Path.GetTempPath() : "/tmp", $"irsfl-port-{Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(name)))[..16]}.lock");
+                OperatingSystem.IsWindows() ? Path.GetTempPath() : "/tmp",
+                $"irsfl-port-{Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(name)))[..16]}.lock"
+            );
             try
             {
-                _held[name] = new FileStream(file, File.Exists(file) ? FileMode.Open : FileMode.OpenOrCreate, FileAccess.Read, FileShare.None);
+                _held[name] = new FileStream(
+                    file,
+                    File.Exists(file) ? FileMode.Open : FileMode.OpenOrCreate,
+                    FileAccess.Read,
+                    FileShare.None
+                );
             }
             catch (IOException cause)
             {
-                throw new DeviceFaultException(DeviceFault.Unavailable, $"{port}: in use by another controller. Stop that one first: two on one board spoil both experiments.", cause);
+                throw new DeviceFaultException(
+                    DeviceFault.Unavailable,
+                    $"{port}: in use by another controller. Stop that one first: two on one board spoil both experiments.",
+                    cause
+                );
             }
         }
     }

@@ -30,7 +30,9 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
     protected abstract string ProtocolName { get; }
 
     public static SerialBoard Open(IrsDriver protocol, string port, SerialOptions options, CancellationToken cancellation) =>
-        protocol == IrsDriver.Link ? LinkBoard.Open(port, options, cancellation) : OpenSourceRisBoard.Open(port, options, cancellation);
+        protocol == IrsDriver.Link
+            ? LinkBoard.Open(port, options, cancellation)
+            : OpenSourceRisBoard.Open(port, options, cancellation);
 
     public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation)
     {
@@ -38,7 +40,8 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         var packed = PatternCodec.Pack(states, PatternCodec.BitsFor(Description.StateCount));
         for (var attempt = 1; ; attempt++)
         {
-            var isInPlace = Write(packed, cancellation) && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
+            var isInPlace =
+                Write(packed, cancellation) && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
             ReportRestart();
             if (isInPlace)
             {
@@ -49,7 +52,10 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
             options.Log.Warning("{Port:l}: the pattern did not arrive as sent", Line.Name);
             if (attempt == SetAttempts)
             {
-                throw new DeviceFaultException(DeviceFault.NoAnswer, $"{Line.Name}: the board keeps reading back another pattern than it was sent. Check the cable.");
+                throw new DeviceFaultException(
+                    DeviceFault.NoAnswer,
+                    $"{Line.Name}: the board keeps reading back another pattern than it was sent. Check the cable."
+                );
             }
         }
     }
@@ -125,7 +131,10 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
 
             if (deadline.HasPassed)
             {
-                throw new DeviceFaultException(DeviceFault.NoAnswer, $"{Line.Name}: no answer in the {ProtocolName} protocol. Check the cable, the power, the protocol and the baud rate.");
+                throw new DeviceFaultException(
+                    DeviceFault.NoAnswer,
+                    $"{Line.Name}: no answer in the {ProtocolName} protocol. Check the cable, the power, the protocol and the baud rate."
+                );
             }
 
             if (silences == 1 && Description.ElementCount > 0)
@@ -145,7 +154,10 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         if (Line.WasInterrupted)
         {
             Line.WasInterrupted = false;
-            throw new DeviceFaultException(DeviceFault.PatternLost, $"{Line.Name}: the board restarted or was reconnected, and lost its pattern.");
+            throw new DeviceFaultException(
+                DeviceFault.PatternLost,
+                $"{Line.Name}: the board restarted or was reconnected, and lost its pattern."
+            );
         }
     }
 }

@@ -27,7 +27,8 @@ internal sealed class SerialLine : IDisposable
         catch (Exception cause) when (IsPortFailure(cause) || cause is DeviceFaultException)
         {
             Dispose();
-            throw cause as DeviceFaultException ?? new DeviceFaultException(DeviceFault.Unavailable, $"{name}: {ExplainOpening(cause)}", cause);
+            throw cause as DeviceFaultException
+                ?? new DeviceFaultException(DeviceFault.Unavailable, $"{name}: {ExplainOpening(cause)}", cause);
         }
     }
 
@@ -40,17 +41,18 @@ internal sealed class SerialLine : IDisposable
     public double WireTimeS(int byteCount) => 10.0 * byteCount / _baud;
 
     /// <summary>Sends, if the port is there or comes back. Only the missing answer shows that it is not.</summary>
-    public void Write(byte[] bytes) => Guard(() =>
-    {
-        if (_port is null)
+    public void Write(byte[] bytes) =>
+        Guard(() =>
         {
-            Open();
-            WasInterrupted = true;
-            _log.Warning("{Port:l}: reconnected", Name);
-        }
+            if (_port is null)
+            {
+                Open();
+                WasInterrupted = true;
+                _log.Warning("{Port:l}: reconnected", Name);
+            }
 
-        _port!.Write(bytes, 0, bytes.Length);
-    });
+            _port!.Write(bytes, 0, bytes.Length);
+        });
 
     /// <summary>What has arrived, without waiting. Polling avoids ReadAsync, which ignores its timeout.</summary>
     public ReadOnlySpan<byte> ReadAvailable()
@@ -81,7 +83,13 @@ internal sealed class SerialLine : IDisposable
     }
 
     private static bool IsPortFailure(Exception cause) =>
-        cause is IOException or UnauthorizedAccessException or InvalidOperationException or TimeoutException or ArgumentException or OperationCanceledException;
+        cause
+            is IOException
+                or UnauthorizedAccessException
+                or InvalidOperationException
+                or TimeoutException
+                or ArgumentException
+                or OperationCanceledException;
 
     private void Open()
     {
@@ -91,7 +99,11 @@ internal sealed class SerialLine : IDisposable
         }
 
         _lock.Take(Name);
-        _port = new SerialPort(OperatingSystem.IsWindows() ? Name : Path.GetFullPath(Name), _baud) { ReadTimeout = IoTimeoutMs, WriteTimeout = IoTimeoutMs };
+        _port = new SerialPort(OperatingSystem.IsWindows() ? Name : Path.GetFullPath(Name), _baud)
+        {
+            ReadTimeout = IoTimeoutMs,
+            WriteTimeout = IoTimeoutMs,
+        };
         _port.Open();
         // A board with RTS/CTS sends nothing without RTS. A pseudo-terminal has no such line, and refuses it.
         Guard(() => _port.RtsEnable = true, dropsOnFailure: false);
@@ -113,10 +125,13 @@ internal sealed class SerialLine : IDisposable
         }
     }
 
-    private static string ExplainOpening(Exception cause) => cause switch
-    {
-        FileNotFoundException => "no such port. Check the cable, and list the ports with 'ls /dev/serial/by-id' (on Windows, 'mode').",
-        UnauthorizedAccessException => $"cannot be opened ({(cause.InnerException ?? cause).Message.TrimEnd('.')}). Close other programs that use it; on Linux, join the group 'dialout' and log in again.",
-        _ => $"not a usable serial port ({cause.Message.TrimEnd('.')}).",
-    };
+    private static string ExplainOpening(Exception cause) =>
+        cause switch
+        {
+            FileNotFoundException =>
+                "no such port. Check the cable, and list the ports with 'ls /dev/serial/by-id' (on Windows, 'mode').",
+            UnauthorizedAccessException =>
+                $"cannot be opened ({(cause.InnerException ?? cause).Message.TrimEnd('.')}). Close other programs that use it; on Linux, join the group 'dialout' and log in again.",
+            _ => $"not a usable serial port ({cause.Message.TrimEnd('.')}).",
+        };
 }

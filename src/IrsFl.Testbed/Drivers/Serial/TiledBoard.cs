@@ -13,26 +13,58 @@ internal sealed class TiledBoard : IIrsBoard
     {
         _tiles = tiles;
         var first = tiles[0].Description;
-        if (tiles.Any(tile => (tile.Description.Rows, tile.Description.Columns, tile.Description.StateCount) != (first.Rows, first.Columns, first.StateCount))
-            || first.ElementCount * tiles.Count > BenchSettings.MaxElements)
+        if (
+            tiles.Any(tile =>
+                (tile.Description.Rows, tile.Description.Columns, tile.Description.StateCount)
+                != (first.Rows, first.Columns, first.StateCount)
+            )
+            || first.ElementCount * tiles.Count > BenchSettings.MaxElements
+        )
         {
-            throw new DeviceFaultException(DeviceFault.Unsupported, Invariant(
-                $"Tiled boards must have the same rows, columns and states, and at most {BenchSettings.MaxElements} elements together."));
+            throw new DeviceFaultException(
+                DeviceFault.Unsupported,
+                Invariant(
+                    $"Tiled boards must have the same rows, columns and states, and at most {BenchSettings.MaxElements} elements together."
+                )
+            );
         }
 
-        Description = new IrsDescription(Invariant($"{tiles.Count} x {first.Model}"), first.Rows * tiles.Count / tilesAcross, first.Columns * tilesAcross, first.StateCount)
+        Description = new IrsDescription(
+            Invariant($"{tiles.Count} x {first.Model}"),
+            first.Rows * tiles.Count / tilesAcross,
+            first.Columns * tilesAcross,
+            first.StateCount
+        )
         {
             Serial = string.Join('+', tiles.Select(tile => tile.Description.Serial)),
             Firmware = string.Join('+', tiles.Select(tile => tile.Description.Firmware).Distinct()),
         };
-        _elementsOfTile = [.. tiles.Select((_, tile) => Enumerable.Range(0, first.ElementCount).Select(element =>
-            (((tile / tilesAcross * first.Rows) + (element / first.Columns)) * Description.Columns) + (tile % tilesAcross * first.Columns) + (element % first.Columns)).ToArray())];
+        _elementsOfTile =
+        [
+            .. tiles.Select(
+                (_, tile) =>
+                    Enumerable
+                        .Range(0, first.ElementCount)
+                        .Select(element =>
+                            (((tile / tilesAcross * first.Rows) + (element / first.Columns)) * Description.Columns)
+                            + (tile % tilesAcross * first.Columns)
+                            + (element % first.Columns)
+                        )
+                        .ToArray()
+            ),
+        ];
     }
 
     public IrsDescription Description { get; }
 
     /// <summary>Opens a board on each port, and tiles them if there are several.</summary>
-    public static IIrsBoard Open(IrsDriver protocol, IReadOnlyList<string> ports, int? tilesAcross, SerialOptions options, CancellationToken cancellation)
+    public static IIrsBoard Open(
+        IrsDriver protocol,
+        IReadOnlyList<string> ports,
+        int? tilesAcross,
+        SerialOptions options,
+        CancellationToken cancellation
+    )
     {
         var tiles = new List<IIrsBoard>();
         try
@@ -81,5 +113,7 @@ internal sealed class TiledBoard : IIrsBoard
 
     // All at once, so that a surface switches as fast as one board.
     private void OnEachTile(Action<int> work) =>
-        Task.WhenAll(_tiles.Select((_, tile) => Task.Factory.StartNew(() => work(tile), TaskCreationOptions.LongRunning))).GetAwaiter().GetResult();
+        Task.WhenAll(_tiles.Select((_, tile) => Task.Factory.StartNew(() => work(tile), TaskCreationOptions.LongRunning)))
+            .GetAwaiter()
+            .GetResult();
 }

@@ -11,7 +11,8 @@ internal static class EmulatorModule
 {
     public const string DriverName = "irsfl";
     private const string SourceName = "irsfl_module.cpp";
-    private const string Hint = "The emulator's SoapySDR module needs a C++ compiler and SoapySDR's headers (Debian: apt install g++ libsoapysdr-dev)";
+    private const string Hint =
+        "The emulator's SoapySDR module needs a C++ compiler and SoapySDR's headers (Debian: apt install g++ libsoapysdr-dev)";
     private static readonly Lazy<string> Built = new(Build);
 
     /// <summary>The module's file, alone in a folder that SOAPY_SDR_PLUGIN_PATH can name.</summary>
@@ -20,7 +21,11 @@ internal static class EmulatorModule
     private static string Build()
     {
         var source = EmbeddedFiles.Read($"soapy-module/{SourceName}");
-        var folder = System.IO.Path.Combine(UserCache.Folder, "soapy-module", Convert.ToHexStringLower(SHA256.HashData(source))[..12]);
+        var folder = System.IO.Path.Combine(
+            UserCache.Folder,
+            "soapy-module",
+            Convert.ToHexStringLower(SHA256.HashData(source))[..12]
+        );
         var module = System.IO.Path.Combine(folder, "libirsflSupport.so");
         if (File.Exists(module))
         {
@@ -32,7 +37,9 @@ internal static class EmulatorModule
         string[] arguments = ["-std=c++17", "-O1", "-shared", "-fPIC", "-x", "c++", "-", "-o", draft, "-lSoapySDR"];
         try
         {
-            using var compiler = Process.Start(new ProcessStartInfo("c++", arguments) { RedirectStandardInput = true, RedirectStandardError = true })!;
+            using var compiler = Process.Start(
+                new ProcessStartInfo("c++", arguments) { RedirectStandardInput = true, RedirectStandardError = true }
+            )!;
             compiler.StandardInput.BaseStream.Write(source);
             compiler.StandardInput.Close();
             var errors = compiler.StandardError.ReadToEnd();

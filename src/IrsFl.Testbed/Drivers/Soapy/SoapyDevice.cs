@@ -21,11 +21,15 @@ internal sealed unsafe class SoapyDevice : IDisposable
         }
 
         // SoapyRemote's default, UDP, may drop part of a burst.
-        var needsTcp = DriverTraits.Argument(arguments, "driver") == "remote" && DriverTraits.Argument(arguments, "remote:prot") is null;
+        var needsTcp =
+            DriverTraits.Argument(arguments, "driver") == "remote" && DriverTraits.Argument(arguments, "remote:prot") is null;
         Handle = SoapySDRDevice_makeStrArgs(needsTcp ? arguments + ",remote:prot=tcp" : arguments);
         if (Handle == 0)
         {
-            throw new DeviceFaultException(DeviceFault.Unavailable, $"{Name}: cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'.");
+            throw new DeviceFaultException(
+                DeviceFault.Unavailable,
+                $"{Name}: cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'."
+            );
         }
 
         try
@@ -33,8 +37,13 @@ internal sealed unsafe class SoapyDevice : IDisposable
             var info = TakePairs(Checked(SoapySDRDevice_getHardwareInfo(Handle)));
             var driver = DriverTraits.DriverIn(arguments);
             Traits = DriverTraits.Of(info.GetValueOrDefault("imitates", driver));
-            Description = new RadioDescription(driver, TakeString(Checked(SoapySDRDevice_getHardwareKey(Handle))),
-                SerialKeys.Select(info.GetValueOrDefault).FirstOrDefault(serial => serial is not null) ?? DriverTraits.Argument(arguments, "serial") ?? "");
+            Description = new RadioDescription(
+                driver,
+                TakeString(Checked(SoapySDRDevice_getHardwareKey(Handle))),
+                SerialKeys.Select(info.GetValueOrDefault).FirstOrDefault(serial => serial is not null)
+                    ?? DriverTraits.Argument(arguments, "serial")
+                    ?? ""
+            );
             Name = $"{Description.Model} {Description.Serial}".Trim();
             var sensors = SoapySDRDevice_listSensors(Handle, out var count);
             _hasLockSensor = SoapySDRDevice_lastStatus() == 0 && TakeStrings(sensors, count).Contains("ref_locked");
@@ -62,7 +71,8 @@ internal sealed unsafe class SoapyDevice : IDisposable
 
     public void SetTimeAtNextPulse(long timeNs) => Checked(SoapySDRDevice_setHardwareTime(Handle, timeNs, "PPS"));
 
-    public bool? ReadLock() => _hasLockSensor ? TakeString(Checked(SoapySDRDevice_readSensor(Handle, "ref_locked"))) == "true" : null;
+    public bool? ReadLock() =>
+        _hasLockSensor ? TakeString(Checked(SoapySDRDevice_readSensor(Handle, "ref_locked"))) == "true" : null;
 
     public void SelectClock(string source)
     {
@@ -92,7 +102,12 @@ internal sealed unsafe class SoapyDevice : IDisposable
         var (channel, channelCount) = ((nuint)channelIndex, Checked(SoapySDRDevice_getNumChannels(Handle, direction)));
         if (channel >= channelCount)
         {
-            throw Fault(Refusal, Invariant($"it has {channelCount} {(direction == SoapyCodes.Transmit ? "transmit" : "receive")} channels, so none numbered {channel}"));
+            throw Fault(
+                Refusal,
+                Invariant(
+                    $"it has {channelCount} {(direction == SoapyCodes.Transmit ? "transmit" : "receive")} channels, so none numbered {channel}"
+                )
+            );
         }
 
         // Automatic gain would change the channel between a sounding and its data.
@@ -107,16 +122,29 @@ internal sealed unsafe class SoapyDevice : IDisposable
 
         Checked(SoapySDRDevice_setFrequency(Handle, direction, channel, requested.CarrierHz, null), Refusal);
         var found = new RadioTuning(
-            Checked(SoapySDRDevice_getFrequency(Handle, direction, channel)), Checked(SoapySDRDevice_getSampleRate(Handle, direction, channel)),
-            Checked(SoapySDRDevice_getGain(Handle, direction, channel)));
+            Checked(SoapySDRDevice_getFrequency(Handle, direction, channel)),
+            Checked(SoapySDRDevice_getSampleRate(Handle, direction, channel)),
+            Checked(SoapySDRDevice_getGain(Handle, direction, channel))
+        );
         return found.SampleRateHz > 0 ? found : throw Fault(Refusal, "it reads back no sample rate");
     }
 
-    public nint OpenStream(int direction, int[] channels) => Checked(
-        SoapySDRDevice_setupStream(Handle, direction, "CF32", [.. channels.Select(channel => (nuint)channel)], (nuint)channels.Length, null), DeviceFault.Unsupported);
+    public nint OpenStream(int direction, int[] channels) =>
+        Checked(
+            SoapySDRDevice_setupStream(
+                Handle,
+                direction,
+                "CF32",
+                [.. channels.Select(channel => (nuint)channel)],
+                (nuint)channels.Length,
+                null
+            ),
+            DeviceFault.Unsupported
+        );
 
     /// <summary>Passes on the result of the call just made on this thread, unless the driver threw in it.</summary>
-    public T Checked<T>(T result, DeviceFault fault = DeviceFault.NoAnswer) => SoapySDRDevice_lastStatus() == 0 ? result : throw Fault(fault, LastError());
+    public T Checked<T>(T result, DeviceFault fault = DeviceFault.NoAnswer) =>
+        SoapySDRDevice_lastStatus() == 0 ? result : throw Fault(fault, LastError());
 
     public DeviceFaultException Fault(DeviceFault fault, string cause) => new(fault, $"{Name}: {cause.TrimEnd('.')}.");
 
@@ -129,7 +157,10 @@ internal sealed unsafe class SoapyDevice : IDisposable
     {
         if (found != wanted)
         {
-            throw Fault(DeviceFault.Unsupported, $"{setting} was set to '{wanted}' and reads back as '{found}'. See what it offers with 'SoapySDRUtil --probe'");
+            throw Fault(
+                DeviceFault.Unsupported,
+                $"{setting} was set to '{wanted}' and reads back as '{found}'. See what it offers with 'SoapySDRUtil --probe'"
+            );
         }
     }
 }

@@ -48,19 +48,26 @@ internal static unsafe partial class SoapyNative
     private static nint Load()
     {
         // The unversioned names come only with the development packages.
-        string[] names = Environment.GetEnvironmentVariable("IRSFL_SOAPY_LIBRARY") is { Length: > 0 } chosen ? [chosen]
+        string[] names =
+            Environment.GetEnvironmentVariable("IRSFL_SOAPY_LIBRARY") is { Length: > 0 } chosen ? [chosen]
             : OperatingSystem.IsWindows() ? ["SoapySDR.dll"]
-            : OperatingSystem.IsMacOS() ? ["libSoapySDR.0.8.dylib", "/opt/homebrew/lib/libSoapySDR.0.8.dylib", "/usr/local/lib/libSoapySDR.0.8.dylib"]
+            : OperatingSystem.IsMacOS()
+                ? ["libSoapySDR.0.8.dylib", "/opt/homebrew/lib/libSoapySDR.0.8.dylib", "/usr/local/lib/libSoapySDR.0.8.dylib"]
             : ["libSoapySDR.so.0.8", "libSoapySDR.so"];
-        var handle = names.Select(name => NativeLibrary.TryLoad(name, out var loaded) ? loaded : 0).FirstOrDefault(loaded => loaded != 0);
-        var version = handle != 0 && NativeLibrary.TryGetExport(handle, "SoapySDR_getABIVersion", out var getter)
-            ? Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)getter)())
-            : null;
+        var handle = names
+            .Select(name => NativeLibrary.TryLoad(name, out var loaded) ? loaded : 0)
+            .FirstOrDefault(loaded => loaded != 0);
+        var version =
+            handle != 0 && NativeLibrary.TryGetExport(handle, "SoapySDR_getABIVersion", out var getter)
+                ? Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)getter)())
+                : null;
         if (version?.Split('-')[0] != "0.8")
         {
-            throw new DeviceFaultException(DeviceFault.Unavailable,
+            throw new DeviceFaultException(
+                DeviceFault.Unavailable,
                 $"SoapySDR 0.8 is needed, and {(version is null ? $"{names[0]} was not found" : $"version {version} was found")}. Install it with your radio's module "
-                + "(Debian: apt install libsoapysdr0.8 soapysdr-module-uhd; macOS: brew install soapysdr; Windows: PothosSDR), or name it in IRSFL_SOAPY_LIBRARY.");
+                    + "(Debian: apt install libsoapysdr0.8 soapysdr-module-uhd; macOS: brew install soapysdr; Windows: PothosSDR), or name it in IRSFL_SOAPY_LIBRARY."
+            );
         }
 
         NativeLibrary.SetDllImportResolver(typeof(SoapyNative).Assembly, (name, _, _) => name == Library ? handle : 0);
@@ -124,7 +131,13 @@ internal static unsafe partial class SoapyNative
     public static partial double SoapySDRDevice_getGain(nint device, int direction, nuint channel);
 
     [LibraryImport(Library)]
-    public static partial int SoapySDRDevice_setFrequency(nint device, int direction, nuint channel, double hertz, Kwargs* arguments);
+    public static partial int SoapySDRDevice_setFrequency(
+        nint device,
+        int direction,
+        nuint channel,
+        double hertz,
+        Kwargs* arguments
+    );
 
     [LibraryImport(Library)]
     public static partial double SoapySDRDevice_getFrequency(nint device, int direction, nuint channel);
@@ -166,7 +179,14 @@ internal static unsafe partial class SoapyNative
     public static partial nint SoapySDRDevice_readSensor(nint device, string key);
 
     [LibraryImport(Library, StringMarshalling = Utf8)]
-    public static partial nint SoapySDRDevice_setupStream(nint device, int direction, string format, nuint[] channels, nuint count, Kwargs* arguments);
+    public static partial nint SoapySDRDevice_setupStream(
+        nint device,
+        int direction,
+        string format,
+        nuint[] channels,
+        nuint count,
+        Kwargs* arguments
+    );
 
     [LibraryImport(Library)]
     public static partial int SoapySDRDevice_closeStream(nint device, nint stream);
@@ -181,11 +201,34 @@ internal static unsafe partial class SoapyNative
     public static partial int SoapySDRDevice_deactivateStream(nint device, nint stream, int flags, long timeNs);
 
     [LibraryImport(Library)]
-    public static partial int SoapySDRDevice_readStream(nint device, nint stream, void** buffers, nuint count, ref int flags, out long timeNs, CLong timeoutUs);
+    public static partial int SoapySDRDevice_readStream(
+        nint device,
+        nint stream,
+        void** buffers,
+        nuint count,
+        ref int flags,
+        out long timeNs,
+        CLong timeoutUs
+    );
 
     [LibraryImport(Library)]
-    public static partial int SoapySDRDevice_writeStream(nint device, nint stream, void** buffers, nuint count, ref int flags, long timeNs, CLong timeoutUs);
+    public static partial int SoapySDRDevice_writeStream(
+        nint device,
+        nint stream,
+        void** buffers,
+        nuint count,
+        ref int flags,
+        long timeNs,
+        CLong timeoutUs
+    );
 
     [LibraryImport(Library)]
-    public static partial int SoapySDRDevice_readStreamStatus(nint device, nint stream, ref nuint channelMask, ref int flags, ref long timeNs, CLong timeoutUs);
+    public static partial int SoapySDRDevice_readStreamStatus(
+        nint device,
+        nint stream,
+        ref nuint channelMask,
+        ref int flags,
+        ref long timeNs,
+        CLong timeoutUs
+    );
 }

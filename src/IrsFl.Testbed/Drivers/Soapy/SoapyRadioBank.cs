@@ -17,7 +17,9 @@ internal sealed class SoapyRadioBank : IRadioBank
     {
         string[] listed = [receiver.Device!, .. nodes.Devices];
         // Known before anything is opened, so that it is said even where the radio's module is missing.
-        Array.ForEach(listed, arguments => RefuseUntimed(arguments, DriverTraits.Of(DriverTraits.DriverIn(arguments)).WhyUntimed));
+        Array.ForEach(listed, arguments =>
+            RefuseUntimed(arguments, DriverTraits.Of(DriverTraits.DriverIn(arguments)).WhyUntimed)
+        );
         try
         {
             var opened = listed.Distinct().ToDictionary(arguments => arguments, arguments => Open(arguments, cancellation));
@@ -27,10 +29,14 @@ internal sealed class SoapyRadioBank : IRadioBank
                 int[] channels = [.. stream.Select((node, place) => nodes.Channels is [] ? place : nodes.Channels[node])];
                 if (stream.Last() - stream.First() >= channels.Length || channels.Distinct().Count() < channels.Length)
                 {
-                    throw new InvalidInputException($"nodes.devices: the nodes of {stream.Key.Name} must be listed in a row, each on a channel of its own.");
+                    throw new InvalidInputException(
+                        $"nodes.devices: the nodes of {stream.Key.Name} must be listed in a row, each on a channel of its own."
+                    );
                 }
 
-                _transmitters.Add(new SoapyTransmitter(stream.Key, channels, nodes.Antenna, radio.AllowTransmit ? radio.MaxGainDb : null));
+                _transmitters.Add(
+                    new SoapyTransmitter(stream.Key, channels, nodes.Antenna, radio.AllowTransmit ? radio.MaxGainDb : null)
+                );
             }
 
             _devices.ForEach(device => SelectSources(device, radio));
@@ -50,8 +56,16 @@ internal sealed class SoapyRadioBank : IRadioBank
     {
         foreach (var device in _devices)
         {
-            WaitFor(() => device.ReadLock() != false, LockWaitS,
-                () => device.Fault(DeviceFault.ReferenceUnlocked, "not locked to its reference. Check the 10 MHz cable and its level"), cancellation);
+            WaitFor(
+                () => device.ReadLock() != false,
+                LockWaitS,
+                () =>
+                    device.Fault(
+                        DeviceFault.ReferenceUnlocked,
+                        "not locked to its reference. Check the 10 MHz cable and its level"
+                    ),
+                cancellation
+            );
         }
 
         if (_devices.Count == 1 || FindStray() is null)
@@ -64,7 +78,12 @@ internal sealed class SoapyRadioBank : IRadioBank
         WaitFor(() => _devices[0].ReadTimeNs("PPS") != lastPulseNs, 1.5, () => NoPulse(_devices[0]), cancellation);
         var nextPulseNs = ((_devices[0].ReadTimeNs("PPS") / SecondNs) + 2) * SecondNs;
         _devices.ForEach(device => device.SetTimeAtNextPulse(nextPulseNs));
-        WaitFor(() => _devices[0].ReadTimeNs("") >= nextPulseNs && FindStray() is null, 2.5, () => NoPulse(FindStray() ?? _devices[0]), cancellation);
+        WaitFor(
+            () => _devices[0].ReadTimeNs("") >= nextPulseNs && FindStray() is null,
+            2.5,
+            () => NoPulse(FindStray() ?? _devices[0]),
+            cancellation
+        );
     }
 
     public void Dispose()
@@ -80,14 +99,22 @@ internal sealed class SoapyRadioBank : IRadioBank
     {
         if (why is not null)
         {
-            throw new DeviceFaultException(DeviceFault.Unsupported,
-                $"{name} cannot do coherent aggregation: {why}. All bursts must start on the same sample; use radios with timed streams, such as USRPs.");
+            throw new DeviceFaultException(
+                DeviceFault.Unsupported,
+                $"{name} cannot do coherent aggregation: {why}. All bursts must start on the same sample; use radios with timed streams, such as USRPs."
+            );
         }
     }
 
-    private static DeviceFaultException NoPulse(SoapyDevice device) => device.Fault(DeviceFault.NoAnswer, "its clock does not follow the PPS. Check the PPS cable");
+    private static DeviceFaultException NoPulse(SoapyDevice device) =>
+        device.Fault(DeviceFault.NoAnswer, "its clock does not follow the PPS. Check the PPS cable");
 
-    private static void WaitFor(Func<bool> isDone, double seconds, Func<DeviceFaultException> fault, CancellationToken cancellation)
+    private static void WaitFor(
+        Func<bool> isDone,
+        double seconds,
+        Func<DeviceFaultException> fault,
+        CancellationToken cancellation
+    )
     {
         for (var deadline = new Deadline(seconds); !isDone(); Deadline.Pause(PollS, cancellation))
         {
@@ -102,7 +129,9 @@ internal sealed class SoapyRadioBank : IRadioBank
     private SoapyDevice? FindStray()
     {
         var pulseNs = _devices[0].ReadTimeNs("PPS");
-        return _devices.Find(device => device.ReadTimeNs("PPS") != pulseNs || device.ReadTimeNs("") - pulseNs is < 0 or > SecondNs * 11 / 10);
+        return _devices.Find(device =>
+            device.ReadTimeNs("PPS") != pulseNs || device.ReadTimeNs("") - pulseNs is < 0 or > SecondNs * 11 / 10
+        );
     }
 
     // Two spellings of one radio give one handle.
@@ -125,8 +154,10 @@ internal sealed class SoapyRadioBank : IRadioBank
         RefuseUntimed(device.Name, device.Traits.WhyUntimed ?? (device.HasTime("") ? null : "it has no hardware clock"));
         if (_devices.Count > 1 && !device.HasTime("PPS"))
         {
-            throw device.Fault(DeviceFault.Unsupported,
-                "its driver cannot align its clock to a PPS, so it cannot aggregate together with other radios. Use USRPs, or put all nodes and the receiver on this one radio");
+            throw device.Fault(
+                DeviceFault.Unsupported,
+                "its driver cannot align its clock to a PPS, so it cannot aggregate together with other radios. Use USRPs, or put all nodes and the receiver on this one radio"
+            );
         }
 
         device.SelectClock(radio.ClockSource);

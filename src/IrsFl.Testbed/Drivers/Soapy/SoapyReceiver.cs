@@ -7,7 +7,9 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>Timed captures. Samples are placed by their timestamps, so leftovers are dropped and any gap is a fault.</summary>
-internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, string? antenna) : SoapyStream(device, Receive, [channel], antenna), IReceiver
+internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, string? antenna)
+    : SoapyStream(device, Receive, [channel], antenna),
+        IReceiver
 {
     private Complex32[]? _packet;
 
@@ -17,27 +19,28 @@ internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, stri
         return Device.Traits.ClockNeedsReceiving && Activate(0, 0, 0) is < 0 and var refusal ? throw StreamFault(refusal) : found;
     }
 
-    public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) => Start(() =>
-    {
-        cancellation.ThrowIfCancellationRequested();
-        // Less than a whole packet at a time loses samples or timestamps on some drivers.
-        _packet ??= new Complex32[Math.Max(1024, (int)SoapySDRDevice_getStreamMTU(Device.Handle, Stream))];
-        var giveUp = new Deadline(SecondsUntil(startTicks + samples.Length) + GraceS);
-        if (Activate(HasTime | EndBurst, ToNanoseconds(startTicks, SampleRateHz), samples.Length) is < 0 and var refusal)
+    public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+        Start(() =>
         {
-            throw StreamFault(refusal);
-        }
+            cancellation.ThrowIfCancellationRequested();
+            // Less than a whole packet at a time loses samples or timestamps on some drivers.
+            _packet ??= new Complex32[Math.Max(1024, (int)SoapySDRDevice_getStreamMTU(Device.Handle, Stream))];
+            var giveUp = new Deadline(SecondsUntil(startTicks + samples.Length) + GraceS);
+            if (Activate(HasTime | EndBurst, ToNanoseconds(startTicks, SampleRateHz), samples.Length) is < 0 and var refusal)
+            {
+                throw StreamFault(refusal);
+            }
 
-        try
-        {
-            Collect(startTicks, samples.Span, giveUp, cancellation);
-        }
-        catch when (!Device.Traits.ClockNeedsReceiving)
-        {
-            Deactivate();
-            throw;
-        }
-    });
+            try
+            {
+                Collect(startTicks, samples.Span, giveUp, cancellation);
+            }
+            catch when (!Device.Traits.ClockNeedsReceiving)
+            {
+                Deactivate();
+                throw;
+            }
+        });
 
     private void Collect(long startTicks, Span<Complex32> samples, Deadline giveUp, CancellationToken cancellation)
     {
@@ -50,7 +53,11 @@ internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, stri
             if (isFault || (count <= 0 && giveUp.HasPassed))
             {
                 // UHD reports a late receive command as a plain stream error.
-                throw StreamFault(count == StreamError && filled == 0 && SoapySDRDevice_lastStatus() == 0 ? TimeError : Math.Min(count, SoapyCodes.Timeout));
+                throw StreamFault(
+                    count == StreamError && filled == 0 && SoapySDRDevice_lastStatus() == 0
+                        ? TimeError
+                        : Math.Min(count, SoapyCodes.Timeout)
+                );
             }
 
             if (count <= 0)
@@ -58,8 +65,10 @@ internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, stri
                 continue;
             }
 
-            var early = (flags & HasTime) != 0 ? startTicks + filled - ToTicks(timeNs, SampleRateHz)
-                : filled > 0 ? 0 : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
+            var early =
+                (flags & HasTime) != 0 ? startTicks + filled - ToTicks(timeNs, SampleRateHz)
+                : filled > 0 ? 0
+                : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
             if (early < 0 || (early > 0 && filled > 0) || (early >= count && giveUp.HasPassed))
             {
                 throw StreamFault(Overflow);
@@ -79,7 +88,15 @@ internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, stri
         fixed (Complex32* packet = _packet)
         {
             var (buffer, flags) = ((nint)packet, 0);
-            var count = SoapySDRDevice_readStream(Device.Handle, Stream, (void**)&buffer, (nuint)_packet!.Length, ref flags, out var timeNs, new CLong(PollUs));
+            var count = SoapySDRDevice_readStream(
+                Device.Handle,
+                Stream,
+                (void**)&buffer,
+                (nuint)_packet!.Length,
+                ref flags,
+                out var timeNs,
+                new CLong(PollUs)
+            );
             return (count, flags, timeNs);
         }
     }

@@ -31,7 +31,9 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
     public virtual RadioTuning Tune(RadioTuning requested)
     {
         var found = Channels.Select(channel => Device.Tune(direction, channel, requested, antenna)).ToArray();
-        _sampleRateHz = found.All(tuning => tuning.SampleRateHz == found[0].SampleRateHz && Math.Abs(tuning.CarrierHz - found[0].CarrierHz) < 1)
+        _sampleRateHz = found.All(tuning =>
+            tuning.SampleRateHz == found[0].SampleRateHz && Math.Abs(tuning.CarrierHz - found[0].CarrierHz) < 1
+        )
             ? found[0].SampleRateHz
             : throw Device.Fault(DeviceFault.Unsupported, "its channels read back different carriers or sample rates");
         // Setting a stream up can take longer than a burst's lead time, so it is done now.
@@ -55,21 +57,33 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
     }
 
     /// <summary>Stream calls block, so each burst gets a thread.</summary>
-    protected Task Start(Action work) => _work = Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+    protected Task Start(Action work) =>
+        _work = Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
 
     protected double SecondsUntil(long ticks) => Math.Clamp((ticks - ReadClockTicks()) / SampleRateHz, 0, LongestWaitS);
 
-    protected int Activate(int flags, long timeNs, int count) => SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, (nuint)count);
+    protected int Activate(int flags, long timeNs, int count) =>
+        SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, (nuint)count);
 
     protected void Deactivate() => _ = SoapySDRDevice_deactivateStream(Device.Handle, _stream, 0, 0);
 
-    protected DeviceFaultException StreamFault(int code) => code switch
-    {
-        SoapyCodes.TimeError => Device.Fault(DeviceFault.Late, "the burst reached the radio after its time. If this recurs, raise radio.lead_time_s"),
-        SoapyCodes.Underflow => Device.Fault(DeviceFault.Underflow, "it ran out of samples within the burst. If this recurs, raise radio.lead_time_s"),
-        SoapyCodes.Overflow or SoapyCodes.Corruption => Device.Fault(direction == SoapyCodes.Receive ? DeviceFault.Overflow : DeviceFault.Underflow, "samples were lost"),
-        SoapyCodes.NotSupported => Device.Fault(DeviceFault.Unsupported, "its driver cannot stream at a timestamp"),
-        SoapyCodes.Timeout => Device.Fault(DeviceFault.NoAnswer, "the stream stalled"),
-        _ => Device.Fault(DeviceFault.NoAnswer, Invariant($"the stream failed with code {code}")),
-    };
+    protected DeviceFaultException StreamFault(int code) =>
+        code switch
+        {
+            SoapyCodes.TimeError => Device.Fault(
+                DeviceFault.Late,
+                "the burst reached the radio after its time. If this recurs, raise radio.lead_time_s"
+            ),
+            SoapyCodes.Underflow => Device.Fault(
+                DeviceFault.Underflow,
+                "it ran out of samples within the burst. If this recurs, raise radio.lead_time_s"
+            ),
+            SoapyCodes.Overflow or SoapyCodes.Corruption => Device.Fault(
+                direction == SoapyCodes.Receive ? DeviceFault.Overflow : DeviceFault.Underflow,
+                "samples were lost"
+            ),
+            SoapyCodes.NotSupported => Device.Fault(DeviceFault.Unsupported, "its driver cannot stream at a timestamp"),
+            SoapyCodes.Timeout => Device.Fault(DeviceFault.NoAnswer, "the stream stalled"),
+            _ => Device.Fault(DeviceFault.NoAnswer, Invariant($"the stream failed with code {code}")),
+        };
 }

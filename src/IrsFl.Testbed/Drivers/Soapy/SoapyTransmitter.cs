@@ -9,7 +9,8 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>Timed bursts. Without a maximum gain, which is the bench file's permission, it neither tunes nor sends.</summary>
 internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels, string? antenna, double? maxGainDb)
-    : SoapyStream(device, Transmit, channels, antenna), ITransmitter
+    : SoapyStream(device, Transmit, channels, antenna),
+        ITransmitter
 {
     private const int MostStaleEvents = 10_000;
     private int _stopCount;
@@ -25,7 +26,12 @@ internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels
         var found = requested.GainDb <= maxGainDb ? base.Tune(requested) : throw NotAllowed();
         // A radio may raise a gain to its least.
         _isGainSafe = found.GainDb <= maxGainDb + 1e-6;
-        return _isGainSafe ? found : throw Device.Fault(DeviceFault.Unsupported, Invariant($"its gain reads back as {found.GainDb} dB, above radio.max_gain_db"));
+        return _isGainSafe
+            ? found
+            : throw Device.Fault(
+                DeviceFault.Unsupported,
+                Invariant($"its gain reads back as {found.GainDb} dB, above radio.max_gain_db")
+            );
     }
 
     public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
@@ -39,7 +45,9 @@ internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels
         return Start(() =>
         {
             cancellation.ThrowIfCancellationRequested();
-            Send(startTicks, _isGainSafe ? channels : throw NotAllowed(), () => Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested);
+            Send(startTicks, _isGainSafe ? channels : throw NotAllowed(), () =>
+                Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested
+            );
             cancellation.ThrowIfCancellationRequested();
         });
     }
@@ -96,8 +104,19 @@ internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels
 
                 // Drivers overwrite the flags and may take only a part, so both are offered anew on each call.
                 var flags = EndBurst | (sent == 0 ? HasTime : 0);
-                var taken = SoapySDRDevice_writeStream(Device.Handle, Stream, buffers, (nuint)(length - sent), ref flags, startNs, new CLong(PollUs));
-                sent += taken > 0 ? taken : taken is 0 or SoapyCodes.Timeout && !giveUp.HasPassed ? 0 : throw StreamFault(Math.Min(taken, SoapyCodes.Timeout));
+                var taken = SoapySDRDevice_writeStream(
+                    Device.Handle,
+                    Stream,
+                    buffers,
+                    (nuint)(length - sent),
+                    ref flags,
+                    startNs,
+                    new CLong(PollUs)
+                );
+                sent +=
+                    taken > 0 ? taken
+                    : taken is 0 or SoapyCodes.Timeout && !giveUp.HasPassed ? 0
+                    : throw StreamFault(Math.Min(taken, SoapyCodes.Timeout));
             }
         }
         finally
@@ -132,15 +151,23 @@ internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels
             }
         }
 
-        return !isStopped() && (Device.Traits.AcknowledgesBursts
-            ? throw Device.Fault(DeviceFault.Unacknowledged, "the burst was not acknowledged, so it may have left untimed")
-            : true);
+        return !isStopped()
+            && (
+                Device.Traits.AcknowledgesBursts
+                    ? throw Device.Fault(
+                        DeviceFault.Unacknowledged,
+                        "the burst was not acknowledged, so it may have left untimed"
+                    )
+                    : true
+            );
     }
 
     private (int Code, int Flags, long TimeNs) ReadStatus(int timeoutUs)
     {
         var (mask, flags, timeNs) = ((nuint)0, 0, 0L);
-        var code = _hasStatus ? SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref mask, ref flags, ref timeNs, new CLong(timeoutUs)) : NotSupported;
+        var code = _hasStatus
+            ? SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref mask, ref flags, ref timeNs, new CLong(timeoutUs))
+            : NotSupported;
         _hasStatus = code != NotSupported;
         Thread.Sleep(_hasStatus ? 0 : timeoutUs / 1000);
         return (_hasStatus ? code : SoapyCodes.Timeout, flags, timeNs);
