@@ -21,8 +21,8 @@ internal static class Program
         {
             var parsed = CreateRoot()
                 .Parse(args is [] ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
-            return parsed.Errors.OrderBy(error => error.SymbolResult is not ArgumentResult).ToArray() is [var first, ..]
-                ? Fail(ExitCode.BadInput, $"{first.Message} Add --help to see the usage.")
+            return parsed.Errors is [_, ..]
+                ? Fail(ExitCode.BadInput, $"{Explain(parsed)} Add --help to see the usage.")
                 : await parsed.InvokeAsync(invocation, interruption.Token);
         }
         catch (Exception failure) when (Explain(failure) is var (exitCode, message))
@@ -54,6 +54,15 @@ internal static class Program
             SweepCommands.CreateReproduce(),
             DataCommand.Create(),
         };
+
+    // A mistyped word causes several errors; this picks the one that names it.
+    private static string Explain(ParseResult parsed) =>
+        parsed.Errors.FirstOrDefault(error => error.SymbolResult is ArgumentResult)?.Message
+        ?? (
+            parsed.UnmatchedTokens is [var word, ..]
+                ? $"'{word}' is no command, option or argument here."
+                : parsed.Errors[0].Message
+        );
 
     private static (int ExitCode, string Message)? Explain(Exception failure) =>
         failure switch

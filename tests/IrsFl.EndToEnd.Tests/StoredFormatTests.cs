@@ -28,7 +28,7 @@ public sealed class StoredFormatTests : ToolTest
         var (rounds, summary) = (Lines("run/rounds.csv"), Lines("sweep/summary.csv"));
         Assert.Contains("All 2 aggregates", Run("replay", "run").Succeeded().Output);
         Assert.Contains("objectiveDb", Run("plan", "run/calibration.json", "--json").Succeeded().Output);
-        Assert.Contains("[[0.", Run("elements", "show", "run/profile.json", "--at", "5.53e9", "--json").Succeeded().Output);
+        Assert.Contains("[[-0.5468,", Run("elements", "show", "run/profile.json", "--at", "5.53e9", "--json").Succeeded().Output);
         var model = NpyReader.ReadFlat(Folder["run/model.npy"]);
         Run("run", "--resume", "run", "--data", "images").Succeeded();
         Assert.Equal(model, NpyReader.ReadFlat(Folder["run/model.npy"]));
