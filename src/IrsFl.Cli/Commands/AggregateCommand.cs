@@ -60,7 +60,7 @@ internal static class AggregateCommand
                     isRecorded,
                     run =>
                         progress.Note(
-                            $"{run.Summary.Rounds} rounds, NMSE {HtmlPage.Show(run.Summary.NmseDb, "F1", "dB")}. Report: {RunReport.Write(run)}"
+                            $"{run.Summary.Rounds} rounds; NMSE: {HtmlPage.Show(run.Summary.NmseDb, "F1", "dB")}\nReport: {RunReport.Write(run)}"
                         ),
                     observer,
                     cancellation

@@ -20,7 +20,7 @@ internal static class DatasetFiles
         var paths = Names.Select(name => Find(folder, name)).ToArray();
         var test = Task.Run(() => Read(paths[2], paths[3]));
         var training = Read(paths[0], paths[1]);
-        return training.PixelCount == test.GetAwaiter().GetResult().PixelCount
+        return training.PixelOfColumn.SequenceEqual(test.GetAwaiter().GetResult().PixelOfColumn)
             ? new Dataset(
                 Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder))),
                 IsSynthetic: false,
@@ -66,6 +66,6 @@ internal static class DatasetFiles
                 )
             : images.Shape[1] * images.Shape[2] > ImageSet.MaxPixels
                 ? throw new InvalidInputException(Invariant($"{imagesPath}: images are limited to {ImageSet.MaxPixels} pixels."))
-            : new ImageSet(images.Values, labels.Values);
+            : new ImageSet(images.Values, labels.Values, images.Shape[2]);
     }
 }

@@ -44,8 +44,7 @@ internal sealed class SoftmaxLearner
                 .AsOrdered()
                 .WithDegreeOfParallelism(Math.Min(maxThreads, 512))
                 .Select(part => new Block(part.Node, part.Images, data.Training.Pixels.Transpose(part.Images)))
-        )
-    { }
+        ) { }
 
     private SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads, IEnumerable<Block> blocks)
     {
@@ -100,8 +99,9 @@ internal sealed class SoftmaxLearner
     {
         Span<float> ofClasses = stackalloc float[Last];
         var (pixelCount, scale) = (_weights.ColumnCount, _whitePixel / byte.MaxValue);
-        for (var pixel = 0; pixel < pixelCount; pixel++)
+        for (var column = 0; column < pixelCount; column++)
         {
+            var pixel = _data.Training.PixelOfColumn[column];
             for (var label = 0; label < Last; label++)
             {
                 ofClasses[label] = (float)(
@@ -109,7 +109,7 @@ internal sealed class SoftmaxLearner
                 );
             }
 
-            _weights.Set(pixel, ofClasses);
+            _weights.Set(column, ofClasses);
         }
     }
 
@@ -146,9 +146,9 @@ internal sealed class SoftmaxLearner
             block.Errors.Set(place, errors);
         }
 
-        for (var pixel = 0; pixel < _weights.ColumnCount; pixel++)
+        for (var column = 0; column < _weights.ColumnCount; column++)
         {
-            block.ByPixel.Multiply(pixel, block.Errors, block.Sum.AsSpan(pixel * Last));
+            block.ByPixel.Multiply(column, block.Errors, block.Sum.AsSpan(_data.Training.PixelOfColumn[column] * Last));
         }
     }
 

@@ -31,7 +31,7 @@ internal static class SyntheticDigits
         Parallel.For(0, count, image =>
             DrawDigit(Strokes[labels[image]], new SeededRandom(0, part, image), pixels.AsSpan(image * Side * Side, Side * Side))
         );
-        return new ImageSet(pixels, labels);
+        return new ImageSet(pixels, labels, Side);
     }
 
     private static void DrawDigit(string stroke, SeededRandom random, Span<byte> pixels)

@@ -7,27 +7,29 @@ public sealed class LearningTests
 {
     private static readonly byte[] Labels = [.. Enumerable.Range(0, 1003).Select(image => (byte)(image * 7 % 10))];
 
-    [Fact]
-    public void Gradients_are_the_slopes_of_the_cross_entropy_on_any_number_of_cores()
+    [Theory]
+    [InlineData(1, 13)]
+    [InlineData(2, 8)]
+    public void Gradients_are_the_slopes_of_the_cross_entropy_on_any_number_of_cores(int height, int width)
     {
-        const int Pixels = 13;
+        var count = height * width;
         var random = new SeededRandom(1, "images");
         byte[] pixels =
         [
             .. Enumerable
-                .Range(0, Labels.Length * Pixels)
+                .Range(0, Labels.Length * count)
                 .Select(_ => (byte)(random.NextIndex(4) == 0 ? random.NextIndex(256) : 0)),
         ];
         var (images, shards, weights) = (
-            new ImageSet(pixels, Labels),
+            new ImageSet(pixels.ToArray(), Labels, width),
             new[] { [5], Enumerable.Range(6, 997).ToArray() },
-            Lab.Gradients(1, 10 * Pixels)[0]
+            Lab.Gradients(1, 10 * count)[0]
         );
         double[] Scores(int image) =>
             [
                 .. weights
-                    .Chunk(Pixels)
-                    .Select(row => row.Select((weight, pixel) => weight * pixels[(image * Pixels) + pixel] / 255).Sum()),
+                    .Chunk(count)
+                    .Select(row => row.Select((weight, pixel) => weight * pixels[(image * count) + pixel] / 255).Sum()),
             ];
         double Loss(int[] shard) =>
             shard.Average(image => Scores(image) is var scores ? Math.Log(scores.Sum(Math.Exp)) - scores[Labels[image]] : 0);
