@@ -44,7 +44,8 @@ internal sealed class SoftmaxLearner
                 .AsOrdered()
                 .WithDegreeOfParallelism(Math.Min(maxThreads, 512))
                 .Select(part => new Block(part.Node, part.Images, data.Training.Pixels.Transpose(part.Images)))
-        ) { }
+        )
+    { }
 
     private SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads, IEnumerable<Block> blocks)
     {
