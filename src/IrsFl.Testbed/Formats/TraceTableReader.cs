@@ -48,7 +48,7 @@ internal sealed partial class TraceTableReader(string path, TraceColumn[] column
         foreach (var (index, line) in text.Split('\n').Index())
         {
             var content = line.Trim().Trim(Separators).Trim('"');
-            if (content.Equals("END", StringComparison.OrdinalIgnoreCase))
+            if (content.Split(Separators)[0].Trim('"').Equals("END", StringComparison.OrdinalIgnoreCase))
             {
                 open = null;
             }

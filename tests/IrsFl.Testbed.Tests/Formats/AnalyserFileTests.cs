@@ -83,6 +83,7 @@ public sealed class AnalyserFileTests : IDisposable
     [InlineData("a.csv", "Board 7, state on\n\nFrequency (GHz),Magnitude (dB),Phase (deg)\n5.6,-20,40\n,,\n5.5,-6.0206,30\n")]
     [InlineData("a.csv", "FREQ [MHZ];PHASE [°];MAG [DB]\n5500,0;30;-6,0206\n")]
     [InlineData("a.csv", "\"frequencyHz\",\"magnitudeLinear\",\"phaseRad\"\n\"5,5e9\",\"0,5\",\"0,5235988\"\n")]
+    [InlineData("a.csv", "BEGIN CH1_DATA\nFreq(Hz),S11(DB),S11(DEG),note\n5.5e9,-6.0206,30,a\nEND,,,b\n")]
     [InlineData("a.tsv", "f/kHz\tS11 Re\tS11 Im\n5500000\t0.4330127\t0.25\n")]
     [InlineData("a.dat", "# freq (Hz)  magnitude  phase\n5.5e9  0.5  30\n")]
     public void Files_as_people_save_them_give_the_same_value(string name, string text) =>
