@@ -31,9 +31,7 @@ public sealed class Bench
 
         _profile = new Lazy<ElementProfile>(() =>
             InvalidInputException.At(
-                PlaceOf("radio.carrier_hz") is { } place && PlaceOf("irs.profile") is null
-                    ? place
-                    : PlaceOf("irs.profile") ?? name,
+                PlaceOf("irs.profile") ?? PlaceOf("radio.carrier_hz") ?? name,
                 () =>
                 {
                     var profile = ElementProfile.Load(Settings.Irs.Profile);
