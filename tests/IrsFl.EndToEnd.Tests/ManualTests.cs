@@ -1,6 +1,7 @@
 using System.Text.RegularExpressions;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Settings;
 
 namespace IrsFl.EndToEnd.Tests;
 

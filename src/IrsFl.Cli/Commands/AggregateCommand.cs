@@ -2,6 +2,7 @@ using System.CommandLine;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Runs;
 using static IrsFl.Cli.Commands.BenchOptions;
 using static IrsFl.Cli.Commands.CommandBuilder;
 

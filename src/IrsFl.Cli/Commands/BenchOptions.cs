@@ -1,4 +1,5 @@
 using System.CommandLine;
+using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
 using static IrsFl.Cli.Commands.CommandBuilder;
 

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Datasets;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
 namespace IrsFl.Cli.Commands;

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Experiments;
 using static IrsFl.Cli.Commands.BenchOptions;
 

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using IrsFl.Testbed;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Emulation;
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Commands.BenchOptions;

@@ -2,6 +2,7 @@ using System.CommandLine;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
 namespace IrsFl.Cli.Commands;

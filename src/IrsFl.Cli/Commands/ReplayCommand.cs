@@ -1,7 +1,7 @@
 using System.CommandLine;
 using IrsFl.Testbed;
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Runs;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
 namespace IrsFl.Cli.Commands;

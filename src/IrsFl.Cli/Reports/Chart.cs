@@ -1,4 +1,4 @@
-using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Sweeps;
 using OxyPlot;
 using OxyPlot.Annotations;
 using OxyPlot.Axes;

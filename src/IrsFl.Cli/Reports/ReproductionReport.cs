@@ -1,5 +1,5 @@
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Sweeps;
 
 namespace IrsFl.Cli.Reports;
 

@@ -1,5 +1,5 @@
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Reports.HtmlPage;
 

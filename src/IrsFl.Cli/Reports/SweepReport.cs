@@ -1,6 +1,6 @@
 using System.Globalization;
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Sweeps;
 using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;

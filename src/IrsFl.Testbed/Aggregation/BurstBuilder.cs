@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 using MathNet.Numerics.Statistics;
 

@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Text.Json.Serialization;
-using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Aggregation;

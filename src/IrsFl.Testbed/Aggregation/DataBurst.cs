@@ -1,5 +1,5 @@
 using System.Numerics;
-using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Aggregation;

@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 

@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed.Link;
 using MathNet.Numerics.Interpolation;
 
 namespace IrsFl.Testbed.Calibration;

@@ -5,18 +5,24 @@ namespace IrsFl.Testbed.Devices;
 /// <summary>
 /// All radios of a bench. The controller tunes each, aligns the clocks, and then for every burst calls each transmitter's
 /// <see cref="ITransmitter.TransmitAsync"/>, then <see cref="IReceiver.ReceiveAsync"/>, and waits for them all.
-/// Time is in ticks of one sample, the same on every radio. Samples are in converter full scale: I and Q within -1 to 1.
+/// Time is in ticks of one sample, on each radio's own clock. Samples are in converter full scale: I and Q within -1 to 1.
 /// Disposing stops the transmitters before anything else.
 /// </summary>
 public interface IRadioBank : IDisposable
 {
-    /// <summary>The transmitters. Their channels, in this order, are the nodes.</summary>
+    /// <summary>The transmitters. Their channels are counted in this order, and node k sends on channel k mod T.</summary>
     IReadOnlyList<ITransmitter> Transmitters { get; }
 
     /// <summary>The server's radio.</summary>
     IReceiver Receiver { get; }
 
-    /// <summary>Makes all radios count the same ticks. Called after tuning, which may reset a clock.</summary>
+    /// <summary>
+    /// Whether all radios run on one reference and, once aligned, count the same ticks. When false, the controller finds and
+    /// tracks each transmitter's time, rate and carrier over the air.
+    /// </summary>
+    bool SharesClock => true;
+
+    /// <summary>Makes the radios count the same ticks, as far as they can. Called after tuning, which may reset a clock.</summary>
     void AlignClocks(CancellationToken cancellation);
 }
 
@@ -25,6 +31,12 @@ public interface IRadio
 {
     /// <summary>What the radio is, as read from it.</summary>
     RadioDescription Description { get; }
+
+    /// <summary>
+    /// 0 for a radio with timestamps. One without keeps time by the computer's clock: a burst then leaves up to this long after
+    /// its start, and a capture, still gapless, begins up to this long before its start.
+    /// </summary>
+    double TimingUncertaintyS => 0;
 
     /// <summary>Tunes, and returns the values read back, which may differ. Every call gives the carrier a new phase.</summary>
     RadioTuning Tune(RadioTuning requested);
@@ -36,10 +48,10 @@ public interface IRadio
     bool? ReadReferenceLock();
 }
 
-/// <summary>One transmit stream, with a node on each of its channels.</summary>
+/// <summary>One transmit stream, with one or more channels that share its clock.</summary>
 public interface ITransmitter : IRadio
 {
-    /// <summary>The number of nodes on this stream.</summary>
+    /// <summary>The number of channels on this stream.</summary>
     int ChannelCount { get; }
 
     /// <summary>

@@ -31,14 +31,40 @@ internal sealed class BenchSettings
     public SimulationSettings Simulation { get; } = new();
 
     public static BenchSettings For(BenchBase builtIn) =>
-        builtIn == BenchBase.Lab
-            ? new()
-            : new()
-            {
-                Base = BenchBase.Paper,
-                Radio = { Subcarriers = 10 },
-                Nodes = { Count = 20 },
-                Irs = { Rows = 4, Columns = 5 },
-                Aggregation = { Scheme = Scheme.Weights, Starts = 2 },
-            };
+        builtIn switch
+        {
+            BenchBase.Paper => Paper(),
+            BenchBase.Free => Free(),
+            BenchBase.Desk => Desk(),
+            _ => new(),
+        };
+
+    private static BenchSettings Paper() =>
+        new()
+        {
+            Base = BenchBase.Paper,
+            Radio = { Subcarriers = 10 },
+            Nodes = { Count = 20 },
+            Irs = { Rows = 4, Columns = 5 },
+            Aggregation = { Scheme = Scheme.Weights, Starts = 2 },
+        };
+
+    private static BenchSettings Free() =>
+        new()
+        {
+            Base = BenchBase.Free,
+            Radio = { ClockSource = "internal", TimeSource = "none", LeadTimeS = 0.02 },
+            Aggregation = { Access = Access.Best },
+            Simulation = { OscillatorPpm = 2, WanderDegPerRootS = 60, DriftHzPerRootS = 12 },
+        };
+
+    private static BenchSettings Desk()
+    {
+        var desk = Free();
+        desk.Base = BenchBase.Desk;
+        desk.Nodes.Transmitters = 2;
+        desk.Simulation.OscillatorPpm = 20;
+        desk.Simulation.Timestamps = false;
+        return desk;
+    }
 }

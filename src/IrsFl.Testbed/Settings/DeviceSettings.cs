@@ -51,17 +51,25 @@ internal sealed class RadioSettings
     [Key("The radios' frequency reference: external (the shared 10 MHz), internal, or a driver's own name.")]
     public string ClockSource { get; set; } = "external";
 
-    [Key("The radios' PPS input: external, or a driver's own name. Not used when all channels are on one radio.")]
+    [Key("The radios' PPS input: external, none, or a driver's own name. Not used when all channels are on one radio.")]
     public string TimeSource { get; set; } = "external";
 }
 
 internal sealed class NodeSettings
 {
-    [Key("The number of nodes (K). With devices listed, it is their number.", 1, BenchSettings.MaxNodes, On = AppliesTo.Both)]
+    [Key("The number of nodes (K). With devices listed, it defaults to their number.", 1, BenchSettings.MaxNodes, On = AppliesTo.Both)]
     public int Count { get; set; } = 8;
 
     [Key(
-        "SoapySDR arguments for each node. A radio with two channels is listed twice in a row.",
+        "Simulated transmit channels (T); node k sends on channel k mod T. Default: one for each node.",
+        1,
+        BenchSettings.MaxNodes,
+        Example = "2"
+    )]
+    public int? Transmitters { get; set; }
+
+    [Key(
+        "SoapySDR arguments for each transmit channel. A radio with two channels is listed twice in a row.",
         Example = """["driver=uhd,serial=A1", "driver=uhd,serial=A1"]"""
     )]
     public string[] Devices { get; set; } = [];
@@ -82,6 +90,9 @@ internal sealed class NodeSettings
         Example = "[0, 12]"
     )]
     public int[] DelaySamples { get; set; } = [];
+
+    /// <summary>The transmit channels (T), real or simulated. There are never more than nodes.</summary>
+    internal int TransmitterCount => Devices is [] ? Math.Min(Transmitters ?? Count, Count) : Devices.Length;
 }
 
 internal sealed class ReceiverSettings

@@ -4,11 +4,14 @@ internal enum BenchBase
 {
     Lab,
     Paper,
+    Free,
+    Desk,
 }
 
 [Flags]
 internal enum AppliesTo
 {
+    /// <summary>Every bench with radios: lab, free and desk.</summary>
     Lab = 1,
     Paper = 2,
     Both = Lab | Paper,

@@ -9,6 +9,13 @@ internal enum Scheme
     Ideal,
 }
 
+internal enum Access
+{
+    Together,
+    Turns,
+    Best,
+}
+
 internal enum PhaseMethod
 {
     Direct,
@@ -82,6 +89,9 @@ internal sealed class AggregationSettings
         On = AppliesTo.Paper
     )]
     public bool BlockPerSubcarrier { get; set; } = true;
+
+    [Key("Whether nodes send at once (AirComp) or one by one; best takes what reaches the target in less air time.")]
+    public Access Access { get; set; }
 
     [Key("Tries for a burst before its round fails.", 1, 100)]
     public int Attempts { get; set; } = 5;

@@ -14,6 +14,12 @@ internal sealed class SimulationSettings
     [Key("An element's height.", 1e-4, 1)]
     public double CellHeightM { get; set; } = 0.013;
 
+    [Key("An element reflects less toward grazing angles. When false it is isotropic, as in version 0.1.0.")]
+    public bool AngleDependence { get; set; } = true;
+
+    [Key("A channel file, from calibrate or fit, that takes the simulated room's place.", Example = "\"room.json\"")]
+    public string? Channels { get; set; }
+
     [Key("The time that the board takes for a pattern.", 0, 10)]
     public double SwitchingTimeS { get; set; } = 0.022;
 
@@ -46,6 +52,18 @@ internal sealed class SimulationSettings
 
     [Key("Each radio's phase random walk, in degrees per root second.", 0, 1e4)]
     public double WanderDegPerRootS { get; set; } = 3;
+
+    [Key("Each radio's crystal is off by up to this, in its carrier and its sample rate alike.", 0, 100)]
+    public double OscillatorPpm { get; set; }
+
+    [Key("The random walk of each radio's carrier frequency, in hertz per root second.", 0, 1e4)]
+    public double DriftHzPerRootS { get; set; }
+
+    [Key("When false, no radio has timestamps: a burst leaves 5 to 100 ms after it is written.")]
+    public bool Timestamps { get; set; } = true;
+
+    [Key("The chance that a 200 us wideband packet, 10 dB above the nodes' sum, lands anywhere in a burst.", 0, 1)]
+    public double InterfererChance { get; set; }
 
     [Key("Each radio's IQ image.", -200, -6)]
     public double IqImageDb { get; set; } = -45;

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Settings;

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using System.Diagnostics;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;

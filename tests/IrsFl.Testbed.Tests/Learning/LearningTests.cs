@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Runs;
 
 namespace IrsFl.Testbed.Tests.Learning;
 

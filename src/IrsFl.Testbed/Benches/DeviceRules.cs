@@ -1,0 +1,88 @@
+using System.Numerics;
+using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Benches;
+
+/// <summary>What must hold between the keys of the radios and the board.</summary>
+internal static class DeviceRules
+{
+    public static BenchRule[] Of(BenchSettings bench)
+    {
+        var (radio, nodes, irs) = (bench.Radio, bench.Nodes, bench.Irs);
+        var isLab = bench.Base != BenchBase.Paper;
+        var isSoapy = radio.Driver == RadioDriver.Soapy;
+        var elementCount = irs.Rows * irs.Columns;
+        var perNode = Invariant($"the {nodes.Count} nodes");
+        return
+        [
+            new(!BitOperations.IsPow2(radio.FftSize), "radio.fft_size must be a power of two", "radio.fft_size"),
+            new(
+                isLab && radio.Subcarriers > radio.FftSize - 2,
+                "radio.subcarriers must be at most radio.fft_size - 2",
+                "radio.subcarriers radio.fft_size"
+            ),
+            new(
+                radio.PrefixSamples > radio.FftSize,
+                "radio.prefix_samples must be at most radio.fft_size",
+                "radio.prefix_samples radio.fft_size"
+            ),
+            new(
+                radio.CarrierHz < radio.SampleRateHz,
+                "radio.carrier_hz must be above radio.sample_rate_hz",
+                "radio.carrier_hz radio.sample_rate_hz"
+            ),
+            new(
+                elementCount > BenchSettings.MaxElements,
+                Invariant($"the surface is limited to {BenchSettings.MaxElements} elements"),
+                "irs.rows irs.columns"
+            ),
+            new(
+                (long)nodes.Count * radio.Subcarriers * elementCount > ChannelSet.MaxCascadeEntries,
+                Invariant($"nodes x subcarriers x elements is limited to {ChannelSet.MaxCascadeEntries}"),
+                "nodes.count radio.subcarriers irs.rows irs.columns"
+            ),
+            new(
+                isSoapy && (nodes.Devices is [] || bench.Receiver.Device is null),
+                "real radios need nodes.devices and receiver.device",
+                "radio.driver"
+            ),
+            new(
+                isSoapy && nodes.Devices.Length != nodes.Count,
+                "nodes.count must equal the number of nodes.devices",
+                "nodes.count nodes.devices"
+            ),
+            new(
+                nodes.Channels is not [] && nodes.Channels.Length != nodes.Count,
+                $"nodes.channels needs a channel for each of {perNode}",
+                "nodes.channels"
+            ),
+            new(nodes.DelaySamples.Length > nodes.Count, $"nodes.delay_samples lists more than {perNode}", "nodes.delay_samples"),
+            new(
+                nodes.DelaySamples.Any(delay => Math.Abs(delay) > radio.FftSize + radio.PrefixSamples),
+                "nodes.delay_samples must each be within one symbol",
+                "nodes.delay_samples"
+            ),
+            new(
+                isSoapy && nodes.GainDb > radio.MaxGainDb,
+                "nodes.gain_db is above radio.max_gain_db",
+                "nodes.gain_db radio.max_gain_db"
+            ),
+            new(
+                irs.Enabled && isSoapy != (irs.Driver != IrsDriver.Simulated),
+                "the radios and the board must both be real or both simulated (or set irs.enabled = false)",
+                "irs.driver radio.driver"
+            ),
+            new(
+                irs.Enabled && irs.Driver != IrsDriver.Simulated && irs.Ports is [],
+                "a real board needs irs.ports",
+                "irs.ports irs.driver"
+            ),
+            new(
+                irs.Ports.Length % (irs.TilesAcross ?? 1) != 0,
+                "irs.ports must fill whole rows of irs.tiles_across boards",
+                "irs.tiles_across"
+            ),
+        ];
+    }
+}

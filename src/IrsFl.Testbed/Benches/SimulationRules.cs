@@ -1,0 +1,71 @@
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Benches;
+
+/// <summary>What must hold for the simulator's keys.</summary>
+internal static class SimulationRules
+{
+    private const double MaxEchoSamples = 256;
+
+    public static BenchRule[] Of(BenchSettings bench)
+    {
+        var (radio, nodes, simulation) = (bench.Radio, bench.Nodes, bench.Simulation);
+        var elementCount = bench.Irs.Rows * bench.Irs.Columns;
+        var perNode = Invariant($"the {nodes.Count} nodes");
+        return
+        [
+            new(
+                simulation.NodeXM is not [var nearest, var furthest] || nearest > furthest,
+                "simulation.node_x_m must be [least, most]",
+                "simulation.node_x_m"
+            ),
+            new(
+                simulation.NodeYM is not [var left, var right] || left > right,
+                "simulation.node_y_m must be [least, most]",
+                "simulation.node_y_m"
+            ),
+            new(
+                simulation.ReceiverAtM is not [>= 0.1, _],
+                "simulation.receiver_at_m must be [x, y] with x at least 0.1",
+                "simulation.receiver_at_m"
+            ),
+            new(
+                8 * simulation.DelaySpreadS * radio.SampleRateHz > MaxEchoSamples,
+                "the simulated echoes are limited to 256 samples",
+                "simulation.delay_spread_s"
+            ),
+            new(
+                simulation.DeadElements.Any(element => element >= elementCount),
+                Invariant($"simulation.dead_elements must be below {elementCount}"),
+                "simulation.dead_elements"
+            ),
+            new(
+                simulation.CarrierOffsetsHz.Length > nodes.Count,
+                $"simulation.carrier_offsets_hz lists more than {perNode}",
+                "simulation.carrier_offsets_hz"
+            ),
+            new(
+                simulation.ClockOffsetsPpm.Length > nodes.Count,
+                $"simulation.clock_offsets_ppm lists more than {perNode}",
+                "simulation.clock_offsets_ppm"
+            ),
+            new(
+                simulation.LateNode >= nodes.Count,
+                $"simulation.late_node must be one of {perNode}, counted from 0",
+                "simulation.late_node"
+            ),
+            new(
+                simulation.SilentNode >= nodes.Count,
+                $"simulation.silent_node must be one of {perNode}, counted from 0",
+                "simulation.silent_node"
+            ),
+            new(
+                simulation.MovedNode >= nodes.Count,
+                $"simulation.moved_node must be one of {perNode}, counted from 0",
+                "simulation.moved_node"
+            ),
+            new(simulation.PathExponents.Length != 3, "simulation.path_exponents needs three values", "simulation.path_exponents"),
+            new(simulation.RicianFactors.Length != 3, "simulation.rician_factors needs three values", "simulation.rician_factors"),
+        ];
+    }
+}

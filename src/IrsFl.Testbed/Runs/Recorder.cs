@@ -1,0 +1,106 @@
+using System.Runtime.InteropServices;
+using System.Text.Json;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Link;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>Saves every received burst: one SigMF recording for each round, and beside it the aggregate that the round gave.</summary>
+internal sealed class Recorder(string runFolder, RadioLink link)
+{
+    public const string FolderName = "recording";
+    public const string AggregateSuffix = "-aggregate.npy";
+
+    public static string StemOf(string runFolder, int round) =>
+        Path.Combine(runFolder, FolderName, Invariant($"round-{round:D4}"));
+
+    public RoundRecording Begin(int round)
+    {
+        Directory.CreateDirectory(Path.Combine(runFolder, FolderName));
+        return new RoundRecording(StemOf(runFolder, round), round, link);
+    }
+
+    /// <summary>A round that is disposed unfinished is kept under a name of its own, for finding out what went wrong.</summary>
+    internal sealed class RoundRecording : IDisposable
+    {
+        private readonly string _stem;
+        private readonly int _round;
+        private readonly RadioLink _link;
+        private readonly FileStream _samples;
+        private readonly List<SigMfCapture> _captures = [];
+        private readonly List<SigMfAnnotation> _annotations = [];
+
+        public RoundRecording(string stem, int round, RadioLink link)
+        {
+            (_stem, _round, _link) = (stem, round, link);
+            _samples = new FileStream(stem + ".part", FileMode.Create, FileAccess.Write, FileShare.Read, bufferSize: 0);
+            link.Recorder = Add;
+        }
+
+        public void Finish(double[] aggregate)
+        {
+            AtomicFile.Write(_stem + AggregateSuffix, stream => NpyWriter.Write(stream, aggregate, aggregate.Length));
+            Close(_stem);
+        }
+
+        public void Dispose()
+        {
+            try
+            {
+                if (_link.Recorder is not null)
+                {
+                    Close(Invariant($"{_stem}-unfinished-{DateTime.UtcNow:yyyyMMddTHHmmssZ}"));
+                }
+            }
+            catch (Exception failure) when (failure is IOException or InvalidInputException)
+            {
+                // The round has already failed, perhaps on this same full disk, and that is the error to show.
+                _samples.Dispose();
+            }
+        }
+
+        private void Add(RecordedBurst burst)
+        {
+            var start = _samples.Position / SigMfMeta.SampleBytes;
+            try
+            {
+                _samples.Write(MemoryMarshal.AsBytes(burst.Capture.Samples.AsSpan()));
+            }
+            catch (IOException cause)
+            {
+                throw AtomicFile.CannotWrite(_stem + SigMfMeta.DataExtension, cause);
+            }
+
+            _captures.Add(new SigMfCapture(start, Math.Max(0, burst.Capture.StartTicks), _link.ReceiverTuning.CarrierHz));
+            _annotations.Add(
+                new SigMfAnnotation(start, burst.Capture.Samples.Length, burst.Purpose, _round, burst.Capture.Level)
+                {
+                    Pattern = burst.Pattern,
+                    Fault = burst.Fault?.ToString(),
+                    Burst = burst.Details is null ? null : JsonSerializer.SerializeToElement(burst.Details, JsonFile.Compact),
+                }
+            );
+        }
+
+        private void Close(string stem)
+        {
+            _link.Recorder = null;
+            _samples.Flush(flushToDisk: true);
+            _samples.Dispose();
+            File.Move(_stem + ".part", stem + SigMfMeta.DataExtension, overwrite: true);
+            var (grid, radio) = (_link.Grid, _link.ReceiverRadio);
+            var global = new SigMfGlobal(
+                _link.SampleRateHz,
+                SigMfMeta.Format,
+                grid.FftSize,
+                grid.PrefixSamples,
+                grid.SubcarrierCount
+            )
+            {
+                Hardware = $"{radio.Model} {radio.Serial}".Trim(),
+                Recorder = $"irsfl {RunManifest.CurrentVersion}",
+            };
+            JsonFile.Write(stem + SigMfMeta.MetaExtension, new SigMfMeta(global, _captures, _annotations));
+        }
+    }
+}

@@ -1,0 +1,114 @@
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>summary.json. A figure that is undefined is null there.</summary>
+internal sealed record RunSummary(
+    string Format,
+    string Version,
+    string Bench,
+    bool Simulated,
+    long Seed,
+    string Scheme,
+    string? Data,
+    bool SyntheticData,
+    int Rounds,
+    double Accuracy,
+    double IdealAccuracy,
+    double NmseDb,
+    double PredictedNmseDb,
+    double IrsGainDb,
+    double? PlanGapDb,
+    int Retries,
+    int Recalibrations,
+    int SideValues,
+    BoundsSummary? Bounds
+)
+{
+    public static RunSummary Of(
+        Bench bench,
+        RunManifest manifest,
+        Dataset? data,
+        IReadOnlyList<RoundRecord> rounds,
+        PlanSnapshot? plan
+    )
+    {
+        var aggregation = bench.Settings.Aggregation;
+        return new RunSummary(
+            "irsfl-summary/1",
+            RunManifest.CurrentVersion,
+            manifest.Bench,
+            bench.GivesSimulatedFigures,
+            bench.Settings.Seed,
+            aggregation.Scheme.ToString().ToLowerInvariant(),
+            data?.Name,
+            data?.IsSynthetic ?? false,
+            rounds.Count,
+            rounds[^1].Accuracy,
+            rounds[^1].IdealAccuracy,
+            RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
+            RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)),
+            RoundRecord.MeanDb(rounds.Select(round => round.IrsGainDb)),
+            plan?.ObjectiveDb - plan?.LowerBoundDb,
+            rounds.Sum(round => round.Retries),
+            rounds.Count(round => round.Recalibrated),
+            rounds.Max(round => round.SideValues),
+            BoundsSummary.Of(bench.Settings, rounds)
+        );
+    }
+}
+
+/// <summary>The convergence bounds for the run's own participation and noise. The caveat says which assumption it breaks.</summary>
+internal sealed record BoundsSummary(
+    ConvergenceBound LossGap,
+    ConvergenceBound LossGapLimit,
+    ConvergenceBound MeanSquaredGradient,
+    ConvergenceBound MeanSquaredGradientLimit,
+    string? Caveat
+)
+{
+    public static BoundsSummary? Of(BenchSettings bench, IReadOnlyList<RoundRecord> rounds)
+    {
+        if (bench.Bounds is not { Mu: { } mu, Rho: { } rho, Gamma1: { } gamma1, Gamma2: { } gamma2, InitialGap: { } gap })
+        {
+            return null;
+        }
+
+        // Shares are the weights over their sum, and the largest weight can always be taken as 1.
+        RoundConditions[] conditions =
+        [
+            .. rounds.Select(round => new RoundConditions(
+                Math.Min(1, 1 / (round.Shares.Max() * round.Shares.Length)),
+                round.NoiseEnergy
+            )),
+        ];
+        var typical = new RoundConditions(
+            conditions.Min(round => round.Participation),
+            conditions.Average(round => round.NoiseEnergy)
+        );
+        var bounds = new ConvergenceBounds(mu, rho, gamma1, gamma2, gap);
+        var caveat =
+            Math.Abs((bench.Training.LearningRate * rho) - 1) > 1e-6
+                ? "The theorems assume a learning rate of 1 / rho, and this run had another."
+            : bench.Training.Shards == Sharding.Dirichlet ? "The theorems assume equal shards, and this run's are not."
+            : null;
+        return new BoundsSummary(
+            bounds.LossGap(conditions),
+            bounds.LossGapLimit(typical),
+            bounds.MeanSquaredGradient(conditions),
+            bounds.MeanSquaredGradientLimit(typical),
+            caveat
+        );
+    }
+}
+
+/// <summary>Everything that a run's report shows.</summary>
+internal sealed record RunOutcome(
+    string Folder,
+    BenchSettings Bench,
+    RunSummary Summary,
+    IReadOnlyList<RoundRecord> Rounds,
+    PlanSnapshot? LastPlan
+);

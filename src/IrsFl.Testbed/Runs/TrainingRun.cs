@@ -1,0 +1,129 @@
+using System.Runtime.InteropServices;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Datasets;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Learning;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>Training into a run folder, from the start or from its checkpoint.</summary>
+internal static class TrainingRun
+{
+    public static RunOutcome Start(
+        Bench bench,
+        string? dataFolder,
+        string path,
+        string? calibrationPath,
+        bool isRecorded,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
+        RunFolder.CheckFree(path);
+        var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
+        var data = DatasetFiles.Load(dataFolder);
+        var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
+        var manifest = RunManifest.For(bench, calibrationPath, isRecorded) with
+        {
+            DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
+            DataFingerprint = DatasetFiles.Fingerprint(data),
+        };
+        var expectedBytes = RunSession.ExpectedBytes(bench, bench.Settings.Training.Rounds, trainer.Model.Length, isRecorded);
+        using var folder = RunFolder.Create(path, bench, manifest, calibration, expectedBytes);
+        return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, observer, cancellation);
+    }
+
+    public static RunOutcome Resume(
+        string path,
+        string? dataFolder,
+        IReadOnlyList<string> changes,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
+        using var folder = RunFolder.Open(path);
+        var bench = Bench.Load(folder[RunFolder.BenchName], changes);
+        var data = DatasetFiles.Load(dataFolder ?? folder.Manifest.DataFolder);
+        if (DatasetFiles.Fingerprint(data) != folder.Manifest.DataFingerprint)
+        {
+            throw new InvalidInputException(
+                folder.Manifest.DataFingerprint is null
+                    ? $"{path}: this folder logs a stream of gradients; there is no training to resume."
+                    : $"{path}: the run was started on other images ({folder.Manifest.DataFolder ?? "the synthetic digits"})."
+            );
+        }
+
+        var checkpoint = folder.Rewind(bench.NodeCount);
+        var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
+        if (checkpoint is not null)
+        {
+            var modelBytes = Bytes(trainer.Model).Length;
+            if (
+                checkpoint.Model.Length != modelBytes
+                || checkpoint.Twin.Length != modelBytes
+                || checkpoint.Aggregator.Owed.Length != bench.NodeCount
+            )
+            {
+                throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
+            }
+
+            checkpoint.Model.CopyTo(Bytes(trainer.Model));
+            checkpoint.Twin.CopyTo(Bytes(trainer.Twin!));
+        }
+
+        folder.Resumption = new Resumption(folder.Rounds.Count, RunManifest.CurrentVersion, changes);
+        return Train(bench, folder, checkpoint, data, trainer, observer, cancellation);
+    }
+
+    /// <summary>Also refuses a calibration or a recording on a bench that has no radios.</summary>
+    public static ChannelFile? LoadCalibration(Bench bench, string? path, bool isRecorded) =>
+        !bench.UsesRadios && (path is not null || isRecorded)
+            ? throw new InvalidInputException(
+                "--calibration and --record need radios; the paper bench and the ideal scheme use none."
+            )
+        : path is null ? null
+        : ChannelFile.Load(path);
+
+    private static RunOutcome Train(
+        Bench bench,
+        RunFolder folder,
+        Checkpoint? checkpoint,
+        Dataset data,
+        Trainer trainer,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
+        using var session = new RunSession(bench, folder, checkpoint, observer, cancellation);
+        var (rounds, lastPlan) = (bench.Settings.Training.Rounds, checkpoint?.LastPlan);
+        while (folder.Rounds.Count < rounds)
+        {
+            var (record, _) = session.RunRound(() => trainer.Step(session.Aggregator, cancellation));
+            // Not to be cancelled: the round has been sent, and must reach the disk.
+            lastPlan =
+                record.Round == rounds ? PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None) : null;
+            folder.Commit(
+                record,
+                session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]) with
+                {
+                    LastPlan = lastPlan,
+                }
+            );
+            observer.Progress(
+                "round",
+                record.Round,
+                rounds,
+                Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
+                    + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "")
+            );
+        }
+
+        AtomicFile.Write(folder["model.npy"], stream =>
+            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
+        );
+        return session.Finish(data, lastPlan);
+    }
+
+    private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());
+}

@@ -1,0 +1,133 @@
+using System.Security.Cryptography;
+using System.Text;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Runs;
+
+namespace IrsFl.Testbed.Sweeps;
+
+/// <summary>One run of a batch: the bench with these key=value settings, and this seed.</summary>
+internal sealed record BatchPoint(IReadOnlyList<string> Settings, long Seed)
+{
+    /// <summary>The same for the same settings in any order, so that a run is never done twice.</summary>
+    public string FileName =>
+        Invariant(
+            $"{Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\n', Settings.Order(StringComparer.Ordinal)))))[..16]}-seed{Seed}.json"
+        );
+}
+
+/// <summary>A finished run, with the accuracy after each round. A run that a device fault ended has a failure and no figures.</summary>
+internal sealed record BatchResult(
+    string Format,
+    string Version,
+    IReadOnlyList<string> Settings,
+    long Seed,
+    JsonTensor Accuracies,
+    double NmseDb,
+    double PredictedNmseDb,
+    double IrsGainDb,
+    string? Failure
+)
+{
+    public const string CurrentFormat = "irsfl-sweep-run/1";
+
+    [System.Text.Json.Serialization.JsonIgnore]
+    public double Accuracy => Accuracies.Values is [.., var last] ? last : double.NaN;
+}
+
+/// <summary>Many training runs, each saved as a small file when it ends. Whatever is already there is not run again.</summary>
+internal sealed class RunBatch(string folder)
+{
+    public string RunsFolder { get; } = Path.Combine(folder, "runs");
+
+    public BatchResult? Find(BatchPoint point) =>
+        Path.Combine(RunsFolder, point.FileName) is var path && File.Exists(path)
+            ? JsonFile.Read<BatchResult>(path, BatchResult.CurrentFormat)
+            : null;
+
+    public void Save(BatchPoint point, BatchResult result)
+    {
+        Directory.CreateDirectory(RunsFolder);
+        JsonFile.Write(Path.Combine(RunsFolder, point.FileName), result);
+    }
+
+    public void Run(
+        Bench bench,
+        Dataset data,
+        IReadOnlyList<BatchPoint> points,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
+        // Real devices may have been mended since a run failed; a simulated failure would only repeat.
+        var missing = points
+            .DistinctBy(point => point.FileName)
+            .Where(point => Find(point) is not { } found || (found.Failure is not null && !bench.IsSimulated))
+            .ToArray();
+        var parallelism = new ParallelOptions
+        {
+            MaxDegreeOfParallelism = bench.IsSimulated ? Environment.ProcessorCount : 1,
+            CancellationToken = cancellation,
+        };
+        var threadsEach = Math.Max(
+            1,
+            Environment.ProcessorCount / Math.Clamp(missing.Length, 1, parallelism.MaxDegreeOfParallelism)
+        );
+        var done = 0;
+        Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true), parallelism, point =>
+        {
+            var result = Train(
+                bench.With([.. point.Settings, Invariant($"seed={point.Seed}")]),
+                data,
+                point,
+                threadsEach,
+                cancellation
+            );
+            Save(point, result);
+            if (result.Failure is not null)
+            {
+                observer.Log.Warning(
+                    "{Settings:l}, seed {Seed}: {Failure:l}",
+                    string.Join(' ', point.Settings),
+                    point.Seed,
+                    result.Failure
+                );
+            }
+
+            observer.Progress("run", Interlocked.Increment(ref done), missing.Length, "");
+        });
+    }
+
+    private static BatchResult Train(Bench bench, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
+    {
+        var (rounds, failure) = (new List<RoundRecord>(), (string?)null);
+        var trainer = new Trainer(bench.Settings, data, withTwin: false, threads);
+        using var devices = bench.Connect();
+        try
+        {
+            using var aggregator = bench.CreateAggregator(devices, threads, ownsDevices: false, cancellation);
+            while (rounds.Count < bench.Settings.Training.Rounds)
+            {
+                rounds.Add(trainer.Step(aggregator, cancellation).Record);
+            }
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            (rounds, failure) = ([], fault.Message);
+        }
+
+        return new BatchResult(
+            BatchResult.CurrentFormat,
+            RunManifest.CurrentVersion,
+            point.Settings,
+            point.Seed,
+            new JsonTensor([rounds.Count], [.. rounds.Select(round => round.Accuracy)]),
+            RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
+            RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)),
+            RoundRecord.MeanDb(rounds.Select(round => round.IrsGainDb)),
+            failure
+        );
+    }
+}
