@@ -69,7 +69,7 @@ internal static class AggregateCommand
                 break;
             case (false, { } input, { } output, false):
                 OutputGuard.RefuseToOverwriteInput(output, [input, parsed.GetValue(Calibration)]);
-                var result = GradientStream.AggregateFile(
+                var result = GradientFiles.AggregateFile(
                     bench,
                     input,
                     output,

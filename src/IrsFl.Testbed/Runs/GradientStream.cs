@@ -1,31 +1,25 @@
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Experiments;
-using IrsFl.Testbed.Formats;
-using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Runs;
 
 /// <summary>A user's own gradients: K x d arrays in, their means out.</summary>
 internal sealed class GradientStream(Stream input, string name)
 {
-    private readonly NpyReader _reader = new(input, name);
-    private double[][] _rows = [];
-    private bool _isSinglePrecision;
+    private readonly GradientFiles _arrays = new(input, name);
 
-    /// <summary>Aggregates the one array of a file into another.</summary>
-    public static AggregationResult AggregateFile(
+    /// <summary>One round on a bench that is opened for it. The name is where the gradients came from.</summary>
+    public static AggregationResult AggregateOnce(
         Bench bench,
-        string inputPath,
-        string outputPath,
+        double[][] gradients,
+        string name,
         string? calibrationPath,
         Observer observer,
         CancellationToken cancellation
     )
     {
-        using var file = InputFile.Open(inputPath);
-        var stream = new GradientStream(file, inputPath);
-        var gradients = stream.Read() ?? throw new InvalidInputException($"{inputPath}: the file is empty.");
-        bench = Fit(bench, gradients, inputPath);
+        InvalidInputException.At(name, () => GradientBatch.Check(gradients));
+        bench = Fit(bench, gradients, name);
         var calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded: false);
         using var devices = new BenchDevices(bench, observer);
         using var aggregator = bench.CreateAggregator(devices, Environment.ProcessorCount, ownsDevices: false, cancellation);
@@ -34,9 +28,7 @@ internal sealed class GradientStream(Stream input, string name)
             ((RadioUplink)aggregator.Uplink).Adopt(calibration, calibrationPath!);
         }
 
-        var result = aggregator.Aggregate(gradients, null, cancellation);
-        AtomicFile.Write(outputPath, output => stream.Write(output, result.Mean));
-        return result;
+        return aggregator.Aggregate(gradients, null, cancellation);
     }
 
     /// <summary>Answers each array as it comes, until the input ends, and reports what was done even after a failure.</summary>
@@ -79,7 +71,7 @@ internal sealed class GradientStream(Stream input, string name)
                     return (RoundRecord.Of(session.Aggregator.RoundsDone, result), result.Mean);
                 });
                 folder.Commit(record, null);
-                Write(output, mean);
+                _arrays.Write(output, mean);
                 output.Flush();
             }
         }
@@ -103,55 +95,8 @@ internal sealed class GradientStream(Stream input, string name)
 
     // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
     private double[][]? ReadUnlessCancelled(int number, CancellationToken cancellation) =>
-        Task.Run(
-                () =>
-                {
-                    _reader.Name = Invariant($"{name}, array {number}");
-                    return Read();
-                },
-                cancellation
-            )
+        Task.Run(() => _arrays.Read(Invariant($"{name}, array {number}")), cancellation)
             .WaitAsync(cancellation)
             .GetAwaiter()
             .GetResult();
-
-    private double[][]? Read()
-    {
-        if (_reader.ReadHeader() is not { } header)
-        {
-            return null;
-        }
-
-        if (header.Shape is not [>= 1 and <= BenchSettings.MaxNodes and var nodeCount, >= 1 and var length])
-        {
-            throw new InvalidInputException(
-                Invariant(
-                    $"{_reader.Name}: the shape is {header.ShapeText}; it must be nodes x parameters, with 1 to {BenchSettings.MaxNodes} nodes and at least one parameter."
-                )
-            );
-        }
-
-        if (_rows.Length != nodeCount || _rows[0].Length != length)
-        {
-            _rows = [];
-            _rows = [.. Enumerable.Range(0, (int)nodeCount).Select(_ => new double[length])];
-        }
-
-        _isSinglePrecision = header.Type is "f2" or "f4";
-        _reader.ReadRows(header, _rows);
-        InvalidInputException.At(_reader.Name, () => GradientBatch.Check(_rows));
-        return _rows;
-    }
-
-    private void Write(Stream output, double[] mean)
-    {
-        if (_isSinglePrecision)
-        {
-            NpyWriter.WriteAsSingles(output, mean);
-        }
-        else
-        {
-            NpyWriter.Write(output, mean, mean.Length);
-        }
-    }
 }
