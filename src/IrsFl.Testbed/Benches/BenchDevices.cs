@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Drivers.Soapy;
@@ -66,7 +67,7 @@ public sealed class BenchDevices : IDisposable
     private SimulatedBench Simulate() =>
         Simulator ??=
             _bench.Settings.Base != BenchBase.Paper
-                ? new SimulatedBench(_bench.Settings, _bench.Profile)
+                ? new SimulatedBench(_bench.Settings, BenchAir.Create(_bench))
                 : throw new InvalidInputException(
                     $"{_bench.Name}: the paper bench knows its channels and has no devices; use lab or a bench file based on it."
                 );

@@ -11,7 +11,8 @@ internal static class SimulationRules
     {
         var (radio, nodes, simulation) = (bench.Radio, bench.Nodes, bench.Simulation);
         var elementCount = bench.Irs.Rows * bench.Irs.Columns;
-        var perNode = Invariant($"the {nodes.Count} nodes");
+        var transmitterCount = nodes.TransmitterCount;
+        var transmitters = Invariant($"the {transmitterCount} {(transmitterCount == nodes.Count ? "nodes" : "transmitters")}");
         return
         [
             new(
@@ -40,28 +41,28 @@ internal static class SimulationRules
                 "simulation.dead_elements"
             ),
             new(
-                simulation.CarrierOffsetsHz.Length > nodes.Count,
-                $"simulation.carrier_offsets_hz lists more than {perNode}",
+                simulation.CarrierOffsetsHz.Length > transmitterCount,
+                $"simulation.carrier_offsets_hz lists more than {transmitters}",
                 "simulation.carrier_offsets_hz"
             ),
             new(
-                simulation.ClockOffsetsPpm.Length > nodes.Count,
-                $"simulation.clock_offsets_ppm lists more than {perNode}",
+                simulation.ClockOffsetsPpm.Length > transmitterCount,
+                $"simulation.clock_offsets_ppm lists more than {transmitters}",
                 "simulation.clock_offsets_ppm"
             ),
             new(
-                simulation.LateNode >= nodes.Count,
-                $"simulation.late_node must be one of {perNode}, counted from 0",
+                simulation.LateNode >= transmitterCount,
+                $"simulation.late_node must be one of {transmitters}, counted from 0",
                 "simulation.late_node"
             ),
             new(
-                simulation.SilentNode >= nodes.Count,
-                $"simulation.silent_node must be one of {perNode}, counted from 0",
+                simulation.SilentNode >= transmitterCount,
+                $"simulation.silent_node must be one of {transmitters}, counted from 0",
                 "simulation.silent_node"
             ),
             new(
-                simulation.MovedNode >= nodes.Count,
-                $"simulation.moved_node must be one of {perNode}, counted from 0",
+                simulation.MovedNode >= transmitterCount,
+                $"simulation.moved_node must be one of {transmitters}, counted from 0",
                 "simulation.moved_node"
             ),
             new(simulation.PathExponents.Length != 3, "simulation.path_exponents needs three values", "simulation.path_exponents"),

@@ -80,22 +80,22 @@ internal sealed class SimulationSettings
     [Key("Elements, counted from 0, that stay in state 0.", 0, BenchSettings.MaxElements - 1, Example = "[3, 77]")]
     public int[] DeadElements { get; set; } = [];
 
-    [Key("Each node's carrier offset, from node 0 on.", -1e6, 1e6, Example = "[0, 0, 200]")]
+    [Key("Each transmitter's carrier offset, from 0 on. Its sample rate stays.", -1e6, 1e6, Example = "[0, 0, 200]")]
     public double[] CarrierOffsetsHz { get; set; } = [];
 
-    [Key("Each node's sample-clock offset, from node 0 on.", -1000, 1000, Example = "[0, 0, 2]")]
+    [Key("Each transmitter's sample-clock offset, from 0 on. Its carrier stays.", -1000, 1000, Example = "[0, 0, 2]")]
     public double[] ClockOffsetsPpm { get; set; } = [];
 
-    [Key("A node that sends late_samples late without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    [Key("A transmitter that sends late_samples late without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
     public int? LateNode { get; set; }
 
     [Key("See late_node.", -1e6, 1e6)]
     public int LateSamples { get; set; } = 40;
 
-    [Key("A node that sends nothing without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    [Key("A transmitter that sends nothing without saying so.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
     public int? SilentNode { get; set; }
 
-    [Key("A node that is carried to another place.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
+    [Key("A transmitter that is carried to another place.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
     public int? MovedNode { get; set; }
 
     [Key("The round from which offsets and the late, silent and moved nodes apply. Round 1 includes the calibration.", 1, 1e6)]

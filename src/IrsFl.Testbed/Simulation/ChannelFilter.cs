@@ -4,15 +4,6 @@ using Matrix = MathNet.Numerics.LinearAlgebra.Matrix<System.Numerics.Complex>;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>Samples as separate real and imaginary parts, which vector instructions need.</summary>
-internal readonly record struct Waveform(float[] Real, float[] Imaginary)
-{
-    public Waveform(int length)
-        : this(new float[length], new float[length]) { }
-
-    public int Length => Real.Length;
-}
-
 /// <summary>
 /// Turns a frequency response into taps by least squares, and applies them. Exact to about -55 dB within 40 % of the sample
 /// rate on each side; beyond that it rolls off, as a radio's filters do.

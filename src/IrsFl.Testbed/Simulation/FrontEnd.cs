@@ -1,29 +1,37 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using IrsFl.Testbed.Settings;
+using MathNet.Numerics;
+using static IrsFl.Testbed.Simulation.VectorMath;
+using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Simulation;
 
 /// <summary>
-/// One radio's flaws. Each is a function of the seed and the tick alone, so a run that resumes at some tick meets the same ones.
+/// One radio channel's flaws. Each is a function of the seed and the tick alone, so a run that resumes at some tick meets the
+/// same ones.
 /// </summary>
 internal sealed class FrontEnd
 {
+    public const int ReceiverIndex = -1;
     private const double GainErrorDb = 1;
-    private const int JitterStepSamples = 8;
-    private const int WanderStepBits = 12;
-    private const int WanderSpanBits = 52;
+
+    // The crystals' phase is a straight line over this many samples.
+    private const int StraightSamples = 512;
     private readonly BenchSettings _bench;
     private readonly SimulationSettings _simulation;
-    private readonly int _index;
     private readonly double _gainError;
     private readonly Complex _image;
     private readonly Complex _dcOffset;
     private int _tuneCount;
 
-    public FrontEnd(BenchSettings bench, int index)
+    public FrontEnd(BenchSettings bench, int index, Crystal crystal)
     {
-        (_bench, _simulation, _index) = (bench, bench.Simulation, index);
+        _bench = bench;
+        _simulation = bench.Simulation;
+        Index = index;
+        Crystal = crystal;
         var random = new SeededRandom(bench.Seed, "front end", index);
         DelaySamples = random.NextDouble();
         _gainError = Units.AmplitudeFromDb(random.NextUniform(-GainErrorDb, GainErrorDb));
@@ -32,100 +40,130 @@ internal sealed class FrontEnd
         Tune(0);
     }
 
+    public int Index { get; }
+
+    /// <summary>Shared by the channels of one radio.</summary>
+    public Crystal Crystal { get; }
+
     public double DelaySamples { get; }
 
     /// <summary>The gain as set, with its error and the phase of the last tune.</summary>
     public Complex Gain { get; private set; }
 
-    public void Tune(double gainDb) =>
-        Gain =
-            _gainError
-            * Units.AmplitudeFromDb(gainDb)
-            * Units.Phasor(Math.Tau * new SeededRandom(_bench.Seed, "tune", _index, _tuneCount++).NextDouble());
+    /// <summary>Tuned beside the band and shifted back digitally, which leaves the mixer's DC and image outside it.</summary>
+    public bool IsOffsetTuned { get; set; }
+
+    public double JitterRadians => _simulation.Impairments ? double.DegreesToRadians(_simulation.PhaseJitterDeg) : 0;
+
+    /// <summary>The jitter's correlation from one step of eight samples to the next.</summary>
+    public double JitterKept => Math.Exp(-Lanes / (_simulation.JitterTimeS * _bench.Radio.SampleRateHz));
+
+    public void Tune(double gainDb)
+    {
+        var phase = Math.Tau * new SeededRandom(_bench.Seed, "tune", Index, _tuneCount++).NextDouble();
+        Gain = _gainError * Units.AmplitudeFromDb(gainDb) * Units.Phasor(phase);
+    }
 
     /// <summary>A converter: rounds to its resolution and clips at full scale.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Convert(Span<float> parts)
+    public void Convert(Span<Complex32> samples)
     {
+        if (!_simulation.Impairments)
+        {
+            return;
+        }
+
         float levels = 1 << (_simulation.ConverterBits - 1);
-        foreach (ref var part in _simulation.Impairments ? parts : [])
+        var lowest = Vector256.Create(-levels);
+        var highest = Vector256.Create(levels - 1);
+        var parts = MemoryMarshal.Cast<Complex32, float>(samples);
+        var vectors = MemoryMarshal.Cast<float, Vector256<float>>(parts);
+        foreach (ref var vector in vectors)
+        {
+            vector = Vector256.MinNative(Vector256.MaxNative(Vector256.Round(vector * levels), lowest), highest) * (1 / levels);
+        }
+
+        foreach (ref var part in parts[(vectors.Length * Lanes)..])
         {
             part = float.MinNative(float.MaxNative(MathF.Round(part * levels), -levels), levels - 1) / levels;
         }
     }
 
-    /// <summary>The mixer's IQ image, and its DC offset against a signal of this rms.</summary>
+    /// <summary>The mixer's IQ image, and its DC offset against a signal of this rms: x + image * conj(x) + DC.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Mix(Span<float> real, Span<float> imaginary, double signalRms)
+    public void Mix(Span<Complex32> samples, double signalRms)
     {
-        var (imageReal, imageImaginary) = ((float)_image.Real, (float)_image.Imaginary);
-        var (dcReal, dcImaginary) = ((float)(_dcOffset.Real * signalRms), (float)(_dcOffset.Imaginary * signalRms));
-        for (var n = 0; _simulation.Impairments && n < real.Length; n++)
+        if (!_simulation.Impairments || IsOffsetTuned)
         {
-            var (x, y) = (real[n], imaginary[n]);
-            real[n] = x + (imageReal * x) + (imageImaginary * y) + dcReal;
-            imaginary[n] = y + (imageImaginary * x) - (imageReal * y) + dcImaginary;
+            return;
         }
-    }
 
-    /// <summary>The oscillator: gain and phase, jitter, wander and a carrier offset.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Rotate(Span<float> real, Span<float> imaginary, long startTicks, double offsetHz)
-    {
-        var sampleRateHz = _bench.Radio.SampleRateHz;
-        var jitterRms = _simulation.Impairments ? double.DegreesToRadians(_simulation.PhaseJitterDeg) : 0;
-        var kept = Math.Exp(-JitterStepSamples / (_simulation.JitterTimeS * sampleRateHz));
-        var (random, renewed) = (
-            new SeededRandom(_bench.Seed, "jitter", _index, startTicks),
-            jitterRms * Math.Sqrt(1 - (kept * kept))
-        );
-        var (jitter, turn) = (jitterRms * random.NextGaussian(), Units.Phasor(Math.Tau * offsetHz / sampleRateHz));
-        var (knot, wanderBefore, wanderAfter) = (long.MinValue, 0.0, 0.0);
-        for (var start = 0; start < real.Length; start += JitterStepSamples)
+        var perReal = Repeat(_image);
+        var perImaginary = Repeat(new Complex(_image.Imaginary, -_image.Real));
+        var dc = Repeat(_dcOffset * signalRms);
+        var vectors = MemoryMarshal.Cast<Complex32, Vector256<float>>(samples);
+        foreach (ref var vector in vectors)
         {
-            var ticks = startTicks + start;
-            if (ticks >> WanderStepBits != knot)
-            {
-                knot = ticks >> WanderStepBits;
-                (wanderBefore, wanderAfter) = WanderAround(knot);
-            }
+            var real = Vector256.Shuffle(vector, Vector256.Create(0, 0, 2, 2, 4, 4, 6, 6));
+            var imaginary = Vector256.Shuffle(vector, Vector256.Create(1, 1, 3, 3, 5, 5, 7, 7));
+            vector = vector + (perReal * real) + (perImaginary * imaginary) + dc;
+        }
 
-            var wander = double.Lerp(
-                wanderBefore,
-                wanderAfter,
-                (double)(ticks - (knot << WanderStepBits)) / (1 << WanderStepBits)
+        foreach (ref var sample in samples[(vectors.Length * Lanes / 2)..])
+        {
+            sample = new Complex32(
+                sample.Real + (perReal[0] * sample.Real) + (perImaginary[0] * sample.Imaginary) + dc[0],
+                sample.Imaginary + (perReal[1] * sample.Real) + (perImaginary[1] * sample.Imaginary) + dc[1]
             );
-            var phasor = Gain * Units.Phasor(jitter + wander + (Math.Tau * offsetHz * ticks / sampleRateHz));
-            for (int n = start, end = Math.Min(real.Length, start + JitterStepSamples); n < end; n++, phasor *= turn)
-            {
-                var rotated = new Complex(real[n], imaginary[n]) * phasor;
-                (real[n], imaginary[n]) = ((float)rotated.Real, (float)rotated.Imaginary);
-            }
-
-            jitter = (kept * jitter) + (renewed * random.NextGaussian());
         }
     }
 
-    // A random walk at two neighbouring knots, by halving a Brownian bridge: any moment without stepping through the earlier ones.
-    private (double Before, double After) WanderAround(long knot)
+    /// <summary>Applies the gain, the phase jitter, and a carrier phase that is given in cycles at any tick.</summary>
+    /// <remarks>Works in whole vectors: the waveform needs up to seven samples of room after the last.</remarks>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Rotate(Waveform waveform, int first, int count, long startTicks, Func<long, double> cyclesAt)
     {
-        if (!_simulation.Impairments)
+        var jitter = DrawJitterCycles(startTicks, (count / Lanes) + 2);
+        var magnitude = (float)Gain.Magnitude;
+        var gainCycles = Gain.Phase / Math.Tau;
+        var cyclesAfter = cyclesAt(startTicks);
+        for (var start = 0; start < count; start += StraightSamples)
         {
-            return (0, 0);
+            var cyclesBefore = cyclesAfter;
+            cyclesAfter = cyclesAt(startTicks + start + StraightSamples);
+            var cyclesPerSample = (cyclesAfter - cyclesBefore) / StraightSamples;
+            for (var n = start; n < Math.Min(count, start + StraightSamples); n += Lanes)
+            {
+                // Whole cycles go while the phase is still a double: after hours there are billions.
+                var cycles = cyclesBefore + gainCycles + (cyclesPerSample * (n - start));
+                var step = n / Lanes;
+                var offset = (float)(cycles - Math.Round(cycles)) + jitter[step];
+                var slope = (float)cyclesPerSample + ((jitter[step + 1] - jitter[step]) / Lanes);
+                var (cos, sin) = Phasor(Vector256.Create(offset) + (Vector256<float>.Indices * slope));
+                var real = Vector256.Create(waveform.Real, first + n) * magnitude;
+                var imaginary = Vector256.Create(waveform.Imaginary, first + n) * magnitude;
+                ((real * cos) - (imaginary * sin)).CopyTo(waveform.Real, first + n);
+                ((real * sin) + (imaginary * cos)).CopyTo(waveform.Imaginary, first + n);
+            }
+        }
+    }
+
+    private static Vector256<float> Repeat(Complex value) =>
+        Vector256.Create(Vector64.Create((float)value.Real, (float)value.Imaginary));
+
+    // A first-order autoregression, one value for every eight samples.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private float[] DrawJitterCycles(long startTicks, int steps)
+    {
+        var jitter = new float[steps];
+        FillGaussian(jitter, JitterRadians / Math.Tau, new SeededRandom(_bench.Seed, "jitter", Index, startTicks));
+        var kept = (float)JitterKept;
+        var renewed = (float)Math.Sqrt(1 - (JitterKept * JitterKept));
+        for (var step = 1; step < steps; step++)
+        {
+            jitter[step] = (kept * jitter[step - 1]) + (renewed * jitter[step]);
         }
 
-        var stepRms =
-            double.DegreesToRadians(_simulation.WanderDegPerRootS) * Math.Sqrt((1 << WanderStepBits) / _bench.Radio.SampleRateHz);
-        double Draw(long at, double steps) =>
-            stepRms * Math.Sqrt(steps) * new SeededRandom(_bench.Seed, "wander", _index, at).NextGaussian();
-        var span = 1L << (WanderSpanBits - WanderStepBits);
-        var (low, before, after) = (0L, 0.0, Draw(span, span));
-        for (; span > 1; span /= 2)
-        {
-            var middle = ((before + after) / 2) + Draw(low + (span / 2), span / 4.0);
-            (low, before, after) = knot < low + (span / 2) ? (low, before, middle) : (low + (span / 2), middle, after);
-        }
-
-        return (before, after);
+        return jitter;
     }
 }

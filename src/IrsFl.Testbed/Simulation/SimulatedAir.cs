@@ -1,14 +1,18 @@
+using System.Buffers;
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
 using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>From every node's converter, through the room and the surface, to the receiver's, sample by sample. Not thread-safe.</summary>
+/// <summary>
+/// From every transmitter's converter, through the room and the surface, to the receiver's, sample by sample. Sending and
+/// listening are timed on each radio's own clock, everything else in true ticks. Not thread-safe.
+/// </summary>
 internal sealed class SimulatedAir
 {
     private const double ThermalNoiseDbmPerHz = -174;
@@ -19,32 +23,42 @@ internal sealed class SimulatedAir
 
     // Two radios' delays and the fraction of a clock offset.
     private const double FrontEndDelaySamples = 3;
-    private const int ClockDriftBlockSamples = 512;
     private readonly BenchSettings _bench;
     private readonly SimulationSettings _simulation;
     private readonly ChannelFilter _filter;
-    private readonly double[] _offsetsHz;
-    private readonly Complex[][] _reflections;
-    private readonly NodePaths?[] _paths;
-    private readonly List<(int Node, long StartTicks, Waveform Padded)> _bursts = [];
-    private byte[] _pattern;
+    private readonly Propagation _propagation;
+    private readonly Interferer _interferer;
+    private readonly FirstReleaseNoise? _firstRelease;
+    private readonly List<Emission> _emissions = [];
 
-    private sealed record NodePaths(bool HasMoved, Complex[] Cascade, Complex[] Direct, Complex[]? ThroughSurface = null);
-
-    public SimulatedAir(BenchSettings bench, ElementProfile profile)
+    /// <param name="bench">The settings.</param>
+    /// <param name="profile">What the elements reflect.</param>
+    /// <param name="radioOf">
+    /// The radio that a transmitter is a channel of, named by its first transmitter or by <see cref="FrontEnd.ReceiverIndex"/>.
+    /// By default each is a radio of its own.
+    /// </param>
+    public SimulatedAir(BenchSettings bench, ElementProfile profile, Func<int, int>? radioOf = null)
     {
-        (_bench, _simulation, Room) = (bench, bench.Simulation, new Room(bench));
-        _filter = new ChannelFilter((Room.LongestDelayS * bench.Radio.SampleRateHz) + FrontEndDelaySamples);
-        _offsetsHz = [.. _filter.Frequencies.Select(frequency => frequency * bench.Radio.SampleRateHz)];
-        _reflections =
-        [
-            .. profile.States.Select(state => _offsetsHz.Select(offset => state.At(bench.Radio.CarrierHz + offset)).ToArray()),
-        ];
-        Nodes = [.. Enumerable.Range(0, bench.Nodes.Count).Select(node => new FrontEnd(bench, node))];
-        Receiver = new FrontEnd(bench, -1);
-        _paths = new NodePaths?[Nodes.Length];
-        _pattern = new byte[bench.Irs.Rows * bench.Irs.Columns];
-        var noiseDbm = ThermalNoiseDbmPerHz + Units.ToDb(bench.Radio.SampleRateHz) + _simulation.NoiseFigureDb;
+        _bench = bench;
+        _simulation = bench.Simulation;
+        Room = new Room(bench);
+        var sampleRateHz = bench.Radio.SampleRateHz;
+        _filter = new ChannelFilter((Room.LongestDelayS * sampleRateHz) + FrontEndDelaySamples);
+        _propagation = new Propagation(bench, profile, Room, [.. _filter.Frequencies.Select(cycles => cycles * sampleRateHz)]);
+        _interferer = new Interferer(bench, range => NodesSum(range, range.Length));
+        _firstRelease = FirstReleaseNoise.AppliesTo(bench) ? new FirstReleaseNoise(bench) : null;
+
+        Dictionary<int, Crystal> crystals = [];
+        FrontEnd ChannelOf(int radio, int index)
+        {
+            crystals.TryAdd(radio, new Crystal(bench, radio));
+            return new FrontEnd(bench, index, crystals[radio]);
+        }
+
+        Receiver = ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex);
+        Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(i => ChannelOf(radioOf?.Invoke(i) ?? i, i))];
+
+        var noiseDbm = ThermalNoiseDbmPerHz + Units.ToDb(sampleRateHz) + _simulation.NoiseFigureDb;
         var noiseDbfs = NoiseDbfs - Math.Max(0, _simulation.TxPowerDbm - NominalTxPowerDbm);
         NoiseRms = Units.AmplitudeFromDb(noiseDbfs);
         PathScale = Units.AmplitudeFromDb(_simulation.TxPowerDbm + bench.Radio.BackoffDb - noiseDbm + noiseDbfs);
@@ -53,11 +67,18 @@ internal sealed class SimulatedAir
 
     public Room Room { get; }
 
+    /// <summary>The nodes' side: one front end for each transmitter.</summary>
     public FrontEnd[] Nodes { get; }
 
     public FrontEnd Receiver { get; }
 
-    public int StateCount => _reflections.Length;
+    public int StateCount => _propagation.StateCount;
+
+    /// <summary>Whether the radios have a reference and a pulse in common, and no crystal of their own.</summary>
+    public bool SharesClock =>
+        _bench.Radio.ClockSource != "internal"
+        && !Crystal.HasOwnOrigin(_bench.Radio)
+        && _simulation is { Timestamps: true, OscillatorPpm: 0, DriftHzPerRootS: 0 };
 
     /// <summary>The noise in the receiver's full scale, before its gain.</summary>
     public double NoiseRms { get; }
@@ -68,123 +89,177 @@ internal sealed class SimulatedAir
     /// <summary>Whether the offsets and the late, silent and moved nodes of the settings have begun.</summary>
     public bool FaultsApply { get; set; }
 
-    public void SetPattern(ReadOnlySpan<byte> states)
-    {
-        _pattern = [.. states];
-        foreach (var dead in _simulation.DeadElements)
-        {
-            _pattern[dead] = 0;
-        }
+    private double NominalAmplitude => Units.AmplitudeFromDb(-_bench.Radio.BackoffDb);
 
-        foreach (ref var paths in _paths.AsSpan())
-        {
-            paths = paths is null ? null : paths with { ThroughSurface = null };
-        }
-    }
+    /// <summary>The pattern for everything that is listened to from now on.</summary>
+    public void SetPattern(ReadOnlySpan<byte> states) => _propagation.Switch(long.MinValue, states);
 
-    public void Send(int node, long startTicks, ReadOnlySpan<Complex32> samples)
+    /// <summary>Switches at a true tick, even within a burst. Switches that were set for later are dropped.</summary>
+    public void SetPatternAt(long trueTicks, ReadOnlySpan<byte> states) =>
+        _propagation.Switch((long)Math.Round(Receiver.Crystal.ToDeviceTicks(trueTicks)), states);
+
+    /// <summary>Sends from a tick of the transmitter's own clock, or a fraction of a sample after it.</summary>
+    public void Send(int transmitter, long startTicks, ReadOnlySpan<Complex32> samples, double fraction = 0)
     {
-        if (FaultsApply && node == _simulation.SilentNode)
+        if (FaultsApply && transmitter == _simulation.SilentNode)
         {
             return;
         }
 
-        var padded = new Waveform(samples.Length + (2 * _filter.Padding));
-        var real = padded.Real.AsSpan(_filter.Padding, samples.Length);
-        var imaginary = padded.Imaginary.AsSpan(_filter.Padding, samples.Length);
-        for (var n = 0; n < samples.Length; n++)
+        startTicks += FaultsApply && transmitter == _simulation.LateNode ? _simulation.LateSamples : 0;
+        var radio = Nodes[transmitter];
+        var padded = ToAnalogue(radio, samples);
+        if (_firstRelease is not null)
         {
-            (real[n], imaginary[n]) = (samples[n].Real, samples[n].Imaginary);
+            _firstRelease.Rotate(radio, padded, _filter.Padding, samples.Length, startTicks, ExtraCfoHz(transmitter));
+        }
+        else
+        {
+            // Both carriers act before the filter, which so sees the band as the receiver does, however large the CFO.
+            double CyclesAt(long ticks) => CarrierCycles(transmitter, radio.Crystal.ToTrueTicks(ticks + fraction));
+            radio.Rotate(padded, _filter.Padding, samples.Length, startTicks, CyclesAt);
         }
 
-        startTicks += FaultsApply && node == _simulation.LateNode ? _simulation.LateSamples : 0;
-        Nodes[node].Convert(real);
-        Nodes[node].Convert(imaginary);
-        Nodes[node].Mix(real, imaginary, Units.AmplitudeFromDb(-_bench.Radio.BackoffDb));
-        Nodes[node].Rotate(real, imaginary, startTicks, FaultsApply ? _simulation.CarrierOffsetsHz.ElementAtOrDefault(node) : 0);
-        _bursts.Add((node, startTicks, padded));
+        // A fast clock reaches every timestamp early.
+        var extraRate = 1 + (FaultsApply ? _simulation.ClockOffsetsPpm.ElementAtOrDefault(transmitter) * 1e-6 : 0);
+        double LeavesAt(int sample) => radio.Crystal.ToTrueTicks(startTicks + fraction + sample) / extraRate;
+        double PositionAt(long receiverTicks) =>
+            radio.Crystal.ToDeviceTicks(Receiver.Crystal.ToTrueTicks(receiverTicks) * extraRate) - startTicks - fraction;
+        var arrival = (Receiver.Crystal.ToDeviceTicks(LeavesAt(0)), Receiver.Crystal.ToDeviceTicks(LeavesAt(samples.Length)));
+        _emissions.Add(new Emission(_filter, padded, arrival, PositionAt) { Transmitter = transmitter, StartTicks = LeavesAt(0) });
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>Fills the buffer from a tick of the receiver's own clock.</summary>
     public void Listen(long startTicks, Span<Complex32> samples)
     {
-        var sum = new Waveform(samples.Length);
-        foreach (var (node, burstTicks, padded) in _bursts)
-        {
-            Propagate(node, padded, startTicks - burstTicks, startTicks, sum);
-        }
-
-        var random = new SeededRandom(_bench.Seed, "noise", startTicks);
-        for (var n = 0; n < sum.Length; n++)
-        {
-            var noise = random.NextComplexGaussian() * NoiseRms;
-            sum.Real[n] += (float)noise.Real;
-            sum.Imaginary[n] += (float)noise.Imaginary;
-        }
-
-        Receiver.Rotate(sum.Real, sum.Imaginary, startTicks, 0);
-        var energy = TensorPrimitives.SumOfSquares<float>(sum.Real) + TensorPrimitives.SumOfSquares<float>(sum.Imaginary);
-        Receiver.Mix(sum.Real, sum.Imaginary, Math.Sqrt(energy / sum.Length));
-        for (var n = 0; n < sum.Length; n++)
-        {
-            samples[n] = new Complex32(sum.Real[n], sum.Imaginary[n]);
-        }
-
-        Receiver.Convert(MemoryMarshal.Cast<Complex32, float>(samples));
+        var window = new TickRange(startTicks, startTicks + samples.Length);
+        _interferer.Decide(_emissions.Select(emission => emission.Heard), window);
+        var energy = _firstRelease is null ? Hear(window, samples) : HearAsFirstRelease(_firstRelease, window, samples);
+        Receiver.Mix(samples, Math.Sqrt(energy / samples.Length));
+        Receiver.Convert(samples);
     }
 
-    /// <summary>Drops the bursts that ended before this tick.</summary>
-    public void Forget(long beforeTicks) => _bursts.RemoveAll(burst => burst.StartTicks + burst.Padded.Length < beforeTicks);
-
-    /// <summary>Drops a node's bursts that have not started by this tick.</summary>
-    public void Cancel(int node, long afterTicks) =>
-        _bursts.RemoveAll(burst => burst.Node == node && burst.StartTicks >= afterTicks);
-
-    private void Propagate(int node, Waveform padded, long ticksIntoBurst, long startTicks, Waveform sum)
+    /// <summary>Drops the bursts and patterns that ended before this true tick.</summary>
+    public void Forget(long beforeTicks)
     {
-        var clockError = FaultsApply ? _simulation.ClockOffsetsPpm.ElementAtOrDefault(node) * 1e-6 : 0;
-        if (clockError == 0 && (ticksIntoBurst > padded.Length || -ticksIntoBurst > sum.Length + _filter.Padding))
-        {
-            return;
-        }
-
-        var response = Response(node, startTicks / _bench.Radio.SampleRateHz);
-        var block = clockError == 0 ? sum.Length : ClockDriftBlockSamples;
-        for (var start = 0; start < sum.Length; start += block)
-        {
-            // A fast clock reaches every timestamp early.
-            var drift = -clockError * (startTicks + start);
-            var whole = (long)Math.Floor(drift);
-            var taps = _filter.Taps(response, Nodes[node].DelaySamples + Receiver.DelaySamples + drift - whole);
-            var shift = ticksIntoBurst - whole + _filter.Padding + ChannelFilter.Precursors;
-            ChannelFilter.Accumulate(taps, padded, shift, sum, start, Math.Min(sum.Length, start + block));
-        }
+        var receiverTicks = Receiver.Crystal.ToDeviceTicks(beforeTicks);
+        _emissions.RemoveAll(emission => emission.Heard.End < receiverTicks);
+        _interferer.Forget(receiverTicks);
+        _propagation.Forget(receiverTicks);
     }
 
-    private Complex[] Response(int node, double timeS)
+    /// <summary>Drops every burst, ended or not.</summary>
+    public void ForgetBursts()
     {
-        var hasMoved = FaultsApply && node == _simulation.MovedNode;
-        var paths =
-            _paths[node] is { } known && known.HasMoved == hasMoved
-                ? known
-                : new NodePaths(hasMoved, Room.Cascade(node, hasMoved, _offsetsHz), Room.Direct(node, hasMoved, _offsetsHz, 0));
-        var throughSurface = paths.ThroughSurface ?? Reflect(paths.Cascade);
-        _paths[node] = paths with { ThroughSurface = throughSurface };
-        var direct = _simulation.AgeingTimeS is null ? paths.Direct : Room.Direct(node, hasMoved, _offsetsHz, timeS);
-        return [.. direct.Zip(throughSurface, (first, second) => (first + second) * PathScale)];
+        _emissions.Clear();
+        _interferer.Forget(double.PositiveInfinity);
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Complex[] Reflect(Complex[] cascade)
+    /// <summary>Drops a transmitter's bursts that have not started by this true tick.</summary>
+    public void Cancel(int transmitter, long afterTicks) =>
+        _emissions.RemoveAll(emission => emission.Transmitter == transmitter && emission.StartTicks >= afterTicks);
+
+    /// <summary>
+    /// For tests: each transmitter's channels at a true tick, as a noiseless sounding at the nominal amplitude would find them
+    /// once the clocks' difference is taken out. They come from the paths and the radios' gains and phases, not from the filters.
+    /// </summary>
+    public ChannelSet TrueChannels(double[] offsetsHz, long trueTicks)
     {
-        var sum = new Complex[_offsetsHz.Length];
-        for (var element = 0; element < _pattern.Length; element++)
+        List<Complex> direct = [];
+        List<Complex> cascade = [];
+        var receiverWander = Receiver.Crystal.WanderRadians(trueTicks) * (_firstRelease is null ? -1 : 1);
+        foreach (var (transmitter, radio) in Nodes.Index())
         {
-            var reflection = _reflections[_pattern[element]];
-            var paths = cascade.AsSpan(element * sum.Length, sum.Length);
-            for (var i = 0; i < sum.Length; i++)
+            var straight = Room.Direct(transmitter, HasMoved(transmitter), offsetsHz, trueTicks / _bench.Radio.SampleRateHz);
+            var reflected = Room.Cascade(transmitter, HasMoved(transmitter), offsetsHz);
+            var carriers = Units.Phasor((Math.Tau * CarrierCycles(transmitter, trueTicks)) + receiverWander);
+            var gain = PathScale * NominalAmplitude * radio.Gain * Receiver.Gain * carriers;
+            var delayS = (radio.DelaySamples + Receiver.DelaySamples) / _bench.Radio.SampleRateHz;
+            foreach (var (i, offsetHz) in offsetsHz.Index())
             {
-                sum[i] += paths[i] * reflection[i];
+                var radios = gain * Units.Phasor(-Math.Tau * offsetHz * delayS);
+                direct.Add(straight[i] * radios);
+                for (var path = i; path < reflected.Length; path += offsetsHz.Length)
+                {
+                    cascade.Add(reflected[path] * radios);
+                }
+            }
+        }
+
+        return new ChannelSet(Nodes.Length, offsetsHz.Length, [.. direct], [.. cascade]);
+    }
+
+    private bool HasMoved(int transmitter) => FaultsApply && transmitter == _simulation.MovedNode;
+
+    private double ExtraCfoHz(int transmitter) => FaultsApply ? _simulation.CarrierOffsetsHz.ElementAtOrDefault(transmitter) : 0;
+
+    // A transmitter's carrier against the receiver's. The receiver's own phase noise acts on the sum.
+    private double CarrierCycles(int transmitter, double trueTicks)
+    {
+        var crystal = Nodes[transmitter].Crystal;
+        var fromCrystals = crystal.GainedCycles(trueTicks) - Receiver.Crystal.GainedCycles(trueTicks);
+        var fromSettings = ExtraCfoHz(transmitter) * trueTicks / _bench.Radio.SampleRateHz;
+        return fromCrystals + fromSettings + (crystal.WanderRadians(trueTicks) / Math.Tau);
+    }
+
+    private Waveform ToAnalogue(FrontEnd radio, ReadOnlySpan<Complex32> samples)
+    {
+        var rented = ArrayPool<Complex32>.Shared.Rent(samples.Length);
+        var copy = rented.AsSpan(0, samples.Length);
+        samples.CopyTo(copy);
+        radio.Convert(copy);
+        radio.Mix(copy, NominalAmplitude);
+        var padded = new Waveform(samples.Length + (2 * _filter.Padding));
+        padded.Write(_filter.Padding, copy);
+        ArrayPool<Complex32>.Shared.Return(rented);
+        return padded;
+    }
+
+    // Returns the energy. Noise looks the same at any phase, so only the stretches that hold a signal are rotated.
+    private float Hear(TickRange window, Span<Complex32> samples)
+    {
+        var parts = MemoryMarshal.Cast<Complex32, float>(samples);
+        var noiseRms = NoiseRms * Receiver.Gain.Magnitude;
+        VectorMath.FillGaussian(parts, noiseRms / Math.Sqrt(2), new SeededRandom(_bench.Seed, "noise", window.Start));
+
+        var crystal = Receiver.Crystal;
+        double CyclesAt(long ticks) => -crystal.WanderRadians(crystal.ToTrueTicks(ticks)) / Math.Tau;
+        var signals = _emissions.Select(emission => emission.Heard).Concat(_interferer.Packets);
+        foreach (var range in TickRange.Merge(signals.Select(window.Within)))
+        {
+            var sum = NodesSum(range, range.Length + VectorMath.Lanes);
+            _interferer.AddTo(sum, range);
+            Receiver.Rotate(sum, 0, range.Length, range.Start, CyclesAt);
+            sum.AddTo(samples.Slice((int)(range.Start - window.Start), range.Length));
+        }
+
+        return TensorPrimitives.SumOfSquares<float>(parts);
+    }
+
+    private float HearAsFirstRelease(FirstReleaseNoise noise, TickRange window, Span<Complex32> samples)
+    {
+        var sum = NodesSum(window, window.Length);
+        _interferer.AddTo(sum, window);
+        noise.AddThermalNoise(sum, window.Start, NoiseRms);
+        noise.Rotate(Receiver, sum, 0, sum.Length, window.Start, 0);
+        samples.Clear();
+        sum.AddTo(samples);
+        return TensorPrimitives.SumOfSquares<float>(sum.Real) + TensorPrimitives.SumOfSquares<float>(sum.Imaginary);
+    }
+
+    // What reaches the receiver's antenna from the transmitters, in a waveform of this capacity.
+    private Waveform NodesSum(TickRange range, int capacity)
+    {
+        var sum = new Waveform(capacity);
+        var timeS = Receiver.Crystal.ToTrueTicks(range.Start) / _bench.Radio.SampleRateHz;
+        foreach (var emission in _emissions.Where(emission => emission.Heard.Overlaps(range)))
+        {
+            var transmitter = emission.Transmitter;
+            var delaySamples = Nodes[transmitter].DelaySamples + Receiver.DelaySamples;
+            var heard = emission.Heard.Within(range);
+            foreach (var (part, response) in _propagation.During(heard, transmitter, HasMoved(transmitter), timeS))
+            {
+                emission.AddTo(sum, range.Start, part, [.. response.Select(path => path * PathScale)], delaySamples);
             }
         }
 

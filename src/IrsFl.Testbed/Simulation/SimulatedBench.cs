@@ -1,5 +1,4 @@
 using IrsFl.Testbed.Devices;
-using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
 
@@ -8,12 +7,17 @@ namespace IrsFl.Testbed.Simulation;
 /// <summary>The simulated air behind the device contracts. Its clock is virtual: it moves only when a device takes time.</summary>
 internal sealed class SimulatedBench : IRadioBank
 {
+    private const double ClockReadingErrorS = 0.3e-3;
+    private const double ShortestLatencyS = 0.005;
+    private const double LongestLatencyS = 0.1;
+    private const double EarliestCaptureS = 0.005;
     private readonly BenchSettings _bench;
 
-    public SimulatedBench(BenchSettings bench, ElementProfile profile)
+    public SimulatedBench(BenchSettings bench, SimulatedAir air)
     {
-        (_bench, Air) = (bench, new SimulatedAir(bench, profile));
-        Transmitters = [.. Enumerable.Range(0, bench.Nodes.Count).Select(node => new NodeRadio(this, node))];
+        _bench = bench;
+        Air = air;
+        Transmitters = [.. air.Nodes.Select(frontEnd => new NodeRadio(this, frontEnd))];
         Receiver = new ServerRadio(this);
         Board = new SimulatedBoard(this);
     }
@@ -21,6 +25,7 @@ internal sealed class SimulatedBench : IRadioBank
     /// <summary>The truth, for tests only.</summary>
     public SimulatedAir Air { get; }
 
+    /// <summary>True time, which is also the computer's clock.</summary>
     public long ClockTicks { get; set; }
 
     public IReadOnlyList<ITransmitter> Transmitters { get; }
@@ -29,31 +34,49 @@ internal sealed class SimulatedBench : IRadioBank
 
     public IIrsBoard Board { get; }
 
+    public bool SharesClock => Air.SharesClock;
+
     public void BeginRound(int round) => Air.FaultsApply = round >= _bench.Simulation.FaultRound;
 
     public void AlignClocks(CancellationToken cancellation)
     {
-        // All radios read one clock.
+        // With a pulse the radios already agree, and without one nothing can make them.
     }
 
-    public void Dispose() => Air.Forget(long.MaxValue);
+    public void Dispose() => Air.ForgetBursts();
 
-    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial) : IRadio
+    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS) : IRadio
     {
         public RadioDescription Description { get; } = new("simulated", "simulated radio", serial);
 
+        public double TimingUncertaintyS => HasTimestamps ? 0 : untimedUncertaintyS;
+
         protected SimulatedBench Owner { get; } = owner;
+
+        protected FrontEnd FrontEnd { get; } = frontEnd;
+
+        protected bool HasTimestamps => Owner._bench.Simulation.Timestamps;
 
         // The room is built for one carrier and rate, so any other request snaps to them.
         public RadioTuning Tune(RadioTuning requested)
         {
-            frontEnd.Tune(requested.GainDb);
+            FrontEnd.Tune(requested.GainDb);
             return requested with { CarrierHz = Owner._bench.Radio.CarrierHz, SampleRateHz = Owner._bench.Radio.SampleRateHz };
         }
 
-        public long ReadClockTicks() => Owner.ClockTicks;
+        public long ReadClockTicks()
+        {
+            // A reading over USB is a little old when it arrives.
+            var isStale = HasTimestamps && Crystal.HasOwnOrigin(Owner._bench.Radio);
+            var ageTicks = isStale ? DrawTicks("clock reading", Owner.ClockTicks, 0, ClockReadingErrorS) : 0;
+            return (long)(NowTicks - ageTicks);
+        }
 
         public bool? ReadReferenceLock() => true;
+
+        protected double DrawTicks(string purpose, long atTicks, double leastS, double mostS) =>
+            new SeededRandom(Owner._bench.Seed, purpose, FrontEnd.Index, atTicks).NextUniform(leastS, mostS)
+            * Owner._bench.Radio.SampleRateHz;
 
         protected Task At(long startTicks, Action work, CancellationToken cancellation)
         {
@@ -62,7 +85,7 @@ internal sealed class SimulatedBench : IRadioBank
                 return Task.FromCanceled(cancellation);
             }
 
-            if (startTicks < Owner.ClockTicks)
+            if (startTicks < (long)NowTicks)
             {
                 return Task.FromException(
                     new DeviceFaultException(DeviceFault.Late, $"{serial}: the start time had already passed.")
@@ -76,10 +99,13 @@ internal sealed class SimulatedBench : IRadioBank
 
             return Task.CompletedTask;
         }
+
+        // On the clock that this radio's start times refer to.
+        private double NowTicks => HasTimestamps ? FrontEnd.Crystal.ToDeviceTicks(Owner.ClockTicks) : Owner.ClockTicks;
     }
 
-    private sealed class NodeRadio(SimulatedBench owner, int node)
-        : Radio(owner, owner.Air.Nodes[node], Invariant($"node{node}")),
+    private sealed class NodeRadio(SimulatedBench owner, FrontEnd frontEnd)
+        : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestLatencyS),
             ITransmitter
     {
         public int ChannelCount => 1;
@@ -88,31 +114,47 @@ internal sealed class SimulatedBench : IRadioBank
             long startTicks,
             IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
             CancellationToken cancellation
-        ) => At(startTicks, () => Owner.Air.Send(node, startTicks, channels.Single().Span), cancellation);
+        ) => At(startTicks, () => Send(startTicks, channels.Single().Span), cancellation);
 
         public void StopTransmitting()
         {
             // Ctrl-C calls this from another thread, while the air may be in use.
             lock (Owner.Air)
             {
-                Owner.Air.Cancel(node, Owner.ClockTicks);
+                Owner.Air.Cancel(FrontEnd.Index, Owner.ClockTicks);
             }
+        }
+
+        private void Send(long startTicks, ReadOnlySpan<Complex32> samples)
+        {
+            var leavesTicks = HasTimestamps
+                ? startTicks
+                : FrontEnd.Crystal.ToDeviceTicks(startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS));
+            var whole = (long)Math.Floor(leavesTicks);
+            Owner.Air.Send(FrontEnd.Index, whole, samples, leavesTicks - whole);
         }
     }
 
-    private sealed class ServerRadio(SimulatedBench owner) : Radio(owner, owner.Air.Receiver, "receiver"), IReceiver
+    private sealed class ServerRadio(SimulatedBench owner)
+        : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS),
+            IReceiver
     {
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
-            At(
-                startTicks,
-                () =>
-                {
-                    Owner.Air.Listen(startTicks, samples.Span);
-                    Owner.ClockTicks = startTicks + samples.Length;
-                    Owner.Air.Forget(long.MaxValue);
-                },
-                cancellation
-            );
+            At(startTicks, () => Capture(startTicks, samples.Span), cancellation);
+
+        private void Capture(long startTicks, Span<Complex32> samples)
+        {
+            var crystal = FrontEnd.Crystal;
+            var firstTicks = HasTimestamps
+                ? startTicks
+                : (long)Math.Ceiling(crystal.ToDeviceTicks(startTicks - DrawTicks("capture", startTicks, 0, EarliestCaptureS)));
+            Owner.Air.Listen(firstTicks, samples);
+            Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + samples.Length)));
+
+            // A resumed run knows the time alone, so no burst outlives its capture.
+            Owner.Air.ForgetBursts();
+            Owner.Air.Forget(Owner.ClockTicks);
+        }
     }
 
     private sealed class SimulatedBoard(SimulatedBench owner) : IIrsBoard

@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Simulation;
 using MathNet.Numerics;
@@ -11,7 +12,7 @@ public sealed class SimulatorTests
 {
     private const double Amplitude = 0.19952623;
     private const double ToneCycles = 0.125;
-    private static readonly string[] Flawless =
+    internal static readonly string[] Flawless =
     [
         "nodes.count=1",
         "irs.rows=1",
@@ -100,16 +101,15 @@ public sealed class SimulatorTests
     [Fact]
     public void A_mixer_has_its_image_and_DC_and_a_converter_its_steps_and_limit()
     {
-        var frontEnd = new FrontEnd(Bench.Load("lab").Settings, 0);
-        float[] real = [.. Enumerable.Range(0, 800).Select(n => (float)Math.Cos(Math.Tau * ToneCycles * n))];
-        float[] imaginary = [.. Enumerable.Range(0, 800).Select(n => (float)Math.Sin(Math.Tau * ToneCycles * n))];
-        frontEnd.Mix(real, imaginary, 1);
-        Complex32[] mixed = [.. real.Zip(imaginary, (x, y) => new Complex32(x, y))];
+        var frontEnd = BenchAir.Create(Bench.Load("lab")).Nodes[0];
+        Complex32[] mixed = [.. Enumerable.Range(0, 800).Select(n => (Complex32)Units.Phasor(Math.Tau * ToneCycles * n))];
+        frontEnd.Mix(mixed.AsSpan(0, 403), 1);
+        frontEnd.Mix(mixed.AsSpan(403), 1);
         Assert.Equal(-45, Units.ToDb(Tone(mixed, -ToneCycles).Power()), 0.01);
         Assert.Equal(-40, Units.ToDb(Tone(mixed, 0).Power()), 0.01);
-        float[] parts = [0.3f, 1.5f, -7];
-        frontEnd.Convert(parts);
-        Assert.Equal([614 / 2048f, 2047 / 2048f, -1], parts);
+        Complex32[] samples = [new(0.3f, 1.5f), new(-7, 0), default, default, new(0.3f, -7)];
+        frontEnd.Convert(samples);
+        Assert.Equal([new(614 / 2048f, 2047 / 2048f), new(-1, 0), default, default, new(614 / 2048f, -1)], samples);
     }
 
     [Theory]
@@ -128,7 +128,7 @@ public sealed class SimulatorTests
     [Fact]
     public void Each_tune_gives_a_new_phase_and_the_same_gain_within_a_decibel()
     {
-        var frontEnd = new FrontEnd(Bench.Load("lab").Settings, 3);
+        var frontEnd = BenchAir.Create(Bench.Load("lab")).Nodes[3];
         Complex[] gains =
         [
             .. Enumerable
@@ -172,11 +172,7 @@ public sealed class SimulatorTests
         Assert.NotEqual(slow.Draw(3).Direct, slow.Draw(4).Direct);
     }
 
-    private static SimulatedAir Air(params string[] settings)
-    {
-        var bench = Bench.Load("lab", [.. Flawless, .. settings]);
-        return new SimulatedAir(bench.Settings, bench.Profile);
-    }
+    private static SimulatedAir Air(params string[] settings) => BenchAir.Create(Bench.Load("lab", [.. Flawless, .. settings]));
 
     private static Complex32[] Hear(SimulatedAir air, long startTicks, int count)
     {
@@ -191,7 +187,7 @@ public sealed class SimulatorTests
             ]
         );
         air.Listen(startTicks + 64, heard);
-        air.Forget(long.MaxValue);
+        air.ForgetBursts();
         return heard;
     }
 
