@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.CommandLine.Parsing;
-using System.Runtime.InteropServices;
 using IrsFl.Cli.Commands;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
@@ -12,10 +11,7 @@ internal static class Program
     private static async Task<int> Main(string[] args)
     {
         // Our own handlers: the library's would end the process before the transmitters are stopped.
-        using var interruption = new CancellationTokenSource();
-        using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
-        using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
-        using var onHangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, Interrupt);
+        using var interruption = new Interruption();
         var invocation = new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null };
         try
         {
@@ -28,12 +24,6 @@ internal static class Program
         catch (Exception failure) when (Explain(failure) is var (exitCode, message))
         {
             return Fail(exitCode, message);
-        }
-
-        void Interrupt(PosixSignalContext context)
-        {
-            context.Cancel = true;
-            interruption.Cancel();
         }
     }
 
@@ -68,11 +58,17 @@ internal static class Program
         failure switch
         {
             AggregateException { InnerException: { } inner } => Explain(inner),
+            TypeInitializationException { InnerException: { } inner } => Explain(inner),
+            OutOfMemoryException => (ExitCode.BadInput, OutOfMemory()),
             OperationCanceledException => (ExitCode.Interrupted, "interrupted."),
             DeviceFaultException => (ExitCode.DeviceFault, failure.Message),
             InvalidInputException or IOException or UnauthorizedAccessException => (ExitCode.BadInput, failure.Message),
             _ => null,
         };
+
+    private static string OutOfMemory() =>
+        $"out of memory: this process may use {GC.GetGCMemoryInfo().TotalAvailableMemoryBytes >> 20} MiB. "
+        + "Give it more, or use smaller inputs: fewer nodes, elements, subcarriers, parameters or images.";
 
     private static int Fail(int exitCode, string message)
     {

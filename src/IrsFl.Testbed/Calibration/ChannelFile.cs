@@ -1,7 +1,4 @@
-using System.IO.Compression;
 using System.Numerics;
-using System.Text.Json;
-using System.Text.Json.Serialization;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Planning;
 
@@ -10,10 +7,13 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>A channel file: channels from anywhere, or a calibration with its board's states.</summary>
 public sealed record ChannelFile
 {
-    private const string Format = "irsfl-channels/1";
-    private const int LimitMebibytes = 1536;
+    internal const string Format = "irsfl-channels/1";
 
-    internal ChannelFile(ChannelSet channels, Surface surface) => (Channels, Surface) = (channels, surface);
+    internal ChannelFile(ChannelSet channels, Surface surface)
+    {
+        Channels = channels;
+        Surface = surface;
+    }
 
     /// <summary>The channels.</summary>
     public ChannelSet Channels { get; }
@@ -22,127 +22,155 @@ public sealed record ChannelFile
     public Surface Surface { get; }
 
     /// <summary>The file's beta, K x N row by row, or null.</summary>
-    public IReadOnlyList<double>? Beta { get; private init; }
+    public IReadOnlyList<double>? Beta { get; internal init; }
+
+    /// <summary>The N subcarriers' radio frequencies, or null.</summary>
+    public IReadOnlyList<double>? FrequenciesHz
+    {
+        get => field ?? Measurement?.FrequenciesHz.Values;
+        internal init;
+    }
+
+    /// <summary>The noise on one subcarrier in the unit of |h|², so that their ratio is the SNR at full power; or null.</summary>
+    public double? NoisePower
+    {
+        get => field ?? Measurement?.NoisePower;
+        internal init;
+    }
+
+    internal int? IrsRows
+    {
+        get => field ?? Measurement?.Bench.IrsRows;
+        init;
+    }
+
+    internal int? IrsColumns
+    {
+        get => field ?? Measurement?.Bench.IrsColumns;
+        init;
+    }
+
+    /// <summary>A line that says where the channels came from, or null.</summary>
+    internal string? Origin { get; init; }
 
     /// <summary>How the channels were measured; null for a file that is not a calibration.</summary>
     internal Measurement? Measurement { get; init; }
 
-    /// <summary>Reads a JSON file of the format <c>irsfl-channels/1</c>.</summary>
+    /// <summary>Reads a .npz or .mat file, or else JSON of the format <c>irsfl-channels/1</c>. Unknown keys are named on stderr.</summary>
     /// <exception cref="InvalidInputException">The file is missing or malformed.</exception>
     public static ChannelFile Load(string path)
     {
-        if (IsNpz(path))
-        {
-            throw new InvalidInputException($"{path}: the .npz form is for NumPy; irsfl reads the .json beside it.");
-        }
-
-        var stored = JsonFile.Read<Stored>(path, Format, LimitMebibytes);
-        return InvalidInputException.At(path, () => FromStored(stored));
+        var file = HoldsArrays(path) ? ChannelArrays.Read(path) : ChannelJson.Read(path);
+        InvalidInputException.At(path, file.Check);
+        return file;
     }
 
-    internal static bool IsNpz(string path) => path.EndsWith(".npz", StringComparison.OrdinalIgnoreCase);
-
-    internal void Save(string path) =>
-        JsonFile.Write(
-            path,
-            new Stored(
-                Format,
-                JsonTensor.Of(Channels.Direct, Channels.NodeCount, Channels.SubcarrierCount),
-                JsonTensor.Of(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount)
-            )
-            {
-                Measurement = Measurement,
-                States = Surface.States is { } states
-                    ? JsonTensor.Of(Flatten(states), states.Count, Channels.SubcarrierCount)
-                    : null,
-                Groups = Surface.Groups,
-                DeadElements = Surface.DeadElements,
-            }
-        );
-
-    internal void SaveNpz(string path) => AtomicFile.Write(path, stream =>
-        {
-            using var archive = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
-            void Add(string name, Action<Stream> write)
-            {
-                using var entry = archive.CreateEntry(name + ".npy", CompressionLevel.NoCompression).Open();
-                write(entry);
-            }
-
-            var (nodeCount, subcarrierCount) = (Channels.NodeCount, Channels.SubcarrierCount);
-            Add("format", entry => NpyWriter.Write(entry, Format));
-            Add("direct", entry => NpyWriter.Write(entry, Channels.Direct, nodeCount, subcarrierCount));
-            Add("cascade", entry => NpyWriter.Write(entry, Channels.Cascade, nodeCount, subcarrierCount, Channels.ElementCount));
-            Add("groups", entry => NpyWriter.Write(entry, [.. Surface.Groups ?? Enumerable.Range(0, Channels.ElementCount)]));
-            Add("deadElements", entry => NpyWriter.Write(entry, [.. Surface.DeadElements]));
-            if (Surface.States is { } states)
-            {
-                Add("states", entry => NpyWriter.Write(entry, Flatten(states), states.Count, subcarrierCount));
-            }
-
-            if (Measurement is { } measurement)
-            {
-                Add("frequenciesHz", entry => NpyWriter.Write(entry, measurement.FrequenciesHz.Values, subcarrierCount));
-                Add("noisePower", entry => NpyWriter.Write(entry, [measurement.NoisePower]));
-                Add("measurement", entry => NpyWriter.Write(entry, JsonSerializer.Serialize(measurement, JsonFile.Compact)));
-            }
-        });
-
-    private static ChannelFile FromStored(Stored stored)
+    /// <summary>Writes a .npz or .mat file if the name ends so, and otherwise JSON. A failure leaves the old file as it was.</summary>
+    /// <exception cref="InvalidInputException">The file cannot be written.</exception>
+    public void Save(string path)
     {
-        var direct = stored.Direct.AsComplex("direct", "K x N", -1, -1);
-        if (direct is [])
+        if (ArrayFile.IsArchive(path))
         {
-            throw new InvalidInputException("direct is empty; it needs at least one node and one subcarrier.");
+            ChannelArrays.Write(path, this);
         }
-
-        var (nodeCount, subcarrierCount) = (stored.Direct.Shape[0], stored.Direct.Shape[1]);
-        var links = Invariant($"{nodeCount} x {subcarrierCount}");
-        var cascade = stored.Cascade.AsComplex("cascade", $"{links} x P", nodeCount, subcarrierCount, -1);
-        var reflections = stored.States?.AsComplex("states", Invariant($"states x {subcarrierCount}"), -1, subcarrierCount);
-        var surface = new Surface
+        else
         {
-            States = reflections is null
-                ? null
-                : ElementStates.Tabulate(stored.States!.Shape[0], subcarrierCount, (state, subcarrier) =>
-                    reflections[(state * subcarrierCount) + subcarrier]
-                ),
-            Groups = stored.Groups,
-            DeadElements = stored.DeadElements ?? [],
-        };
-        var channels = new ChannelSet(nodeCount, subcarrierCount, direct, cascade);
-        stored.Measurement?.Check(channels, surface);
-        return new ChannelFile(channels, surface)
-        {
-            Beta = stored.Beta?.AsReal("beta", links, nodeCount, subcarrierCount),
-            Measurement = stored.Measurement,
-        };
+            ChannelJson.Write(path, this);
+        }
     }
 
-    private Complex[] Flatten(ElementStates states) =>
-        [
-            .. Enumerable
-                .Range(0, states.Count * Channels.SubcarrierCount)
-                .Select(i => states[i / Channels.SubcarrierCount, i % Channels.SubcarrierCount]),
-        ];
+    /// <summary>A copy of the K x N paths that the surface does not change.</summary>
+    public Complex[,] GetDirect() => Matrix(Channels.Direct, Channels.SubcarrierCount);
 
-    private sealed record Stored(
-        string Format,
-        [property: JsonPropertyOrder(1)] JsonTensor Direct,
-        [property: JsonPropertyOrder(2)] JsonTensor Cascade
-    )
+    /// <summary>A copy of the K x N x P paths through each element at unit reflection.</summary>
+    public Complex[,,] GetCascade()
     {
-        public Measurement? Measurement { get; init; }
+        var cascade = new Complex[Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount];
+        for (var i = 0; i < cascade.Length; i++)
+        {
+            var (link, element) = Math.DivRem(i, Channels.ElementCount);
+            cascade[link / Channels.SubcarrierCount, link % Channels.SubcarrierCount, element] = Channels.Cascade[i];
+        }
 
-        [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
-        public JsonTensor? Beta { get; init; }
+        return cascade;
+    }
 
-        [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
-        public JsonTensor? States { get; init; }
+    /// <summary>A copy of an element's reflection, states x N; null for an ideal surface.</summary>
+    public Complex[,]? GetStates() => FlatStates() is { } reflections ? Matrix(reflections, Channels.SubcarrierCount) : null;
 
-        [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
-        public IReadOnlyList<int>? Groups { get; init; }
+    internal void SaveNpz(string path) => ChannelArrays.Write(path, this);
 
-        public IReadOnlyList<int>? DeadElements { get; init; }
+    /// <summary>States x N, row by row.</summary>
+    internal Complex[]? FlatStates()
+    {
+        var subcarriers = Enumerable.Range(0, Channels.SubcarrierCount);
+        return Surface.States is { } states
+            ? [.. Enumerable.Range(0, states.Count).SelectMany(state => subcarriers.Select(subcarrier => states[state, subcarrier]))]
+            : null;
+    }
+
+    internal static ElementStates StatesOf(Complex[] reflections, int subcarrierCount) => new(Matrix(reflections, subcarrierCount));
+
+    // A calibration of 0.1.0 is JSON under any name that it was given, room.mat included.
+    private static bool HoldsArrays(string path)
+    {
+        if (!ArrayFile.IsNamed(path))
+        {
+            return false;
+        }
+
+        using var file = InputFile.Open(path);
+        return file.ReadByte() != '{';
+    }
+
+    private static Complex[,] Matrix(Complex[] rowMajor, int columns)
+    {
+        var matrix = new Complex[rowMajor.Length / columns, columns];
+        for (var i = 0; i < rowMajor.Length; i++)
+        {
+            matrix[i / columns, i % columns] = rowMajor[i];
+        }
+
+        return matrix;
+    }
+
+    private bool Repeats(Measurement measured) =>
+        FrequenciesHz!.SequenceEqual(measured.FrequenciesHz.Values)
+        && NoisePower == measured.NoisePower
+        && IrsRows == measured.Bench.IrsRows
+        && IrsColumns == measured.Bench.IrsColumns;
+
+    private void Check()
+    {
+        Measurement?.Check(Channels, Surface);
+        Surface.AssignVariables(Channels.ElementCount);
+        if (Measurement is { } measured && !Repeats(measured))
+        {
+            throw new InvalidInputException(
+                "frequenciesHz, noisePower, irsRows or irsColumns differs from the measurement's; to use your own, remove measurement."
+            );
+        }
+
+        if (FrequenciesHz?.All(double.IsFinite) == false)
+        {
+            throw new InvalidInputException("frequenciesHz must be finite.");
+        }
+
+        if (Beta?.All(double.IsFinite) == false)
+        {
+            throw new InvalidInputException("beta must be finite.");
+        }
+
+        if (NoisePower is { } noisePower && !(noisePower > 0 && double.IsFinite(noisePower)))
+        {
+            throw new InvalidInputException(Invariant($"noisePower must be a linear power above 0, but it is {noisePower}."));
+        }
+
+        if ((IrsRows ?? IrsColumns) is not null && !(IrsRows > 0 && (long?)IrsRows * IrsColumns == Channels.ElementCount))
+        {
+            throw new InvalidInputException(
+                Invariant($"irsRows and irsColumns go together, and their product must be the {Channels.ElementCount} elements.")
+            );
+        }
     }
 }

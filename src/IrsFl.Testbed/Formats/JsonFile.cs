@@ -1,5 +1,7 @@
+using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
 
 namespace IrsFl.Testbed.Formats;
 
@@ -13,9 +15,11 @@ internal static class JsonFile
             RespectRequiredConstructorParameters = true,
             NumberHandling = JsonNumberHandling.Strict,
             AllowTrailingCommas = true,
+            AllowDuplicateProperties = false,
             ReadCommentHandling = JsonCommentHandling.Skip,
             NewLine = "\n",
-            Converters = { new FiniteOrNull() },
+            TypeInfoResolver = new DefaultJsonTypeInfoResolver(),
+            Converters = { new FiniteOrNull(), new JsonIntegers.Whole() },
         };
 
     public static JsonSerializerOptions Indented { get; } = new(Compact) { WriteIndented = true };
@@ -29,21 +33,35 @@ internal static class JsonFile
     public static T Read<T>(string path, string format, int limitMebibytes = 64) =>
         Parse<T>(InputFile.ReadUtf8(path, limitMebibytes).Span, path, format);
 
+    /// <summary>Reads a file that users write themselves, where a mistyped key must not pass unnoticed.</summary>
+    public static T ReadCheckingKeys<T>(string path, string format, int limitMebibytes, string ifNotJson)
+    {
+        var json = InputFile.ReadUtf8(path, limitMebibytes).Span;
+        if (json.TrimStart(" \t\r\n"u8) is not [(byte)'{' or (byte)'/', ..])
+        {
+            throw new InvalidInputException($"{path}: {(json.IsEmpty ? "the file is empty" : ifNotJson)}.");
+        }
+
+        var keys = TopLevelKeys(json, path, format);
+        UnknownKeys.Check(path, keys, [.. Compact.GetTypeInfo(typeof(T)).Properties.Select(property => property.Name)]);
+        return Parse<T>(json, path, null);
+    }
+
     /// <summary>Parses, after checking the format unless that is null.</summary>
     public static T Parse<T>(ReadOnlySpan<byte> json, string name, string? format)
     {
+        if (format is not null)
+        {
+            TopLevelKeys(json, name, format);
+        }
+
         try
         {
-            if (format is not null && FindFormat(json) is var found && found != format)
-            {
-                throw WrongFormat(name, found, format);
-            }
-
             return JsonSerializer.Deserialize<T>(json, Compact) ?? throw new JsonException("The file holds only null.");
         }
         catch (JsonException cause)
         {
-            throw new InvalidInputException(Invariant($"{name}, line {(cause.LineNumber ?? 0) + 1}: {Explain(cause)}"), cause);
+            throw Malformed(name, cause);
         }
     }
 
@@ -54,39 +72,60 @@ internal static class JsonFile
                 : $"{place}: format must be \"{expected}\", but {(found is null ? "there is none" : $"it is \"{found}\"")}."
         );
 
-    private static string Explain(JsonException cause)
+    private static InvalidInputException Malformed(string name, JsonException cause, string? key = null)
     {
         var message = cause.Message.Split([" LineNumber:", " Path:"], StringSplitOptions.None)[0];
-        var place = cause.Path is { Length: > 2 } path ? path[2..] : "the file";
-        return message switch
+        var place = cause.Path is { Length: > 2 } path ? path[2..] : key ?? "the file";
+        var explanation = message switch
         {
-            _ when message.StartsWith("'N'", StringComparison.Ordinal) || message.StartsWith("'I'", StringComparison.Ordinal) =>
+            ['\'', 'N' or 'I', '\'', ..] when message.Contains("start of a value") || message.Contains("within a number") =>
                 $"{place} holds NaN or Infinity, which is not a finite number.",
             _ when message.Split("missing required properties") is [_, var names] => $"{place} lacks{names.Split(':')[^1]}",
-            _ when message.Contains("could not be converted") || message.Contains("null values") =>
-                $"{place} has the wrong type.",
+            _ when message.Contains("could not be converted") || message.Contains("null values") => $"{place} has the wrong type.",
+            _ when message.StartsWith("Duplicate property", StringComparison.Ordinal) => $"{place} is given twice.",
+            _ when message.Contains("end of data") || message.Contains("Expected depth to be zero") =>
+                "cut short: the JSON ends before its brackets are closed.",
             _ => cause.Message == message ? message : $"not valid JSON: {message}",
         };
+        return new InvalidInputException(Invariant($"{name}, line {(cause.LineNumber ?? 0) + 1}: {explanation}"), cause);
     }
 
-    private static string? FindFormat(ReadOnlySpan<byte> json)
+    /// <summary>The outermost object's keys, if the format is among them and is the expected one.</summary>
+    private static List<string> TopLevelKeys(ReadOnlySpan<byte> json, string name, string format)
     {
-        var reader = new Utf8JsonReader(
-            json,
-            new JsonReaderOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip }
-        );
-        while (reader.Read())
+        var options = new JsonReaderOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
+        var reader = new Utf8JsonReader(json, options);
+        var keys = new List<string>();
+        var hasFormat = false;
+        try
         {
-            if (
-                reader is { CurrentDepth: 1, TokenType: JsonTokenType.PropertyName }
-                && string.Equals(reader.GetString(), "format", StringComparison.OrdinalIgnoreCase)
-            )
+            while (reader.Read())
             {
-                return reader.Read() && reader.TokenType == JsonTokenType.String ? reader.GetString() : null;
+                if (reader is not { CurrentDepth: 1, TokenType: JsonTokenType.PropertyName })
+                {
+                    continue;
+                }
+
+                keys.Add(reader.GetString()!);
+                if (keys[^1].Equals("format", StringComparison.OrdinalIgnoreCase))
+                {
+                    var found = reader.Read() && reader.TokenType == JsonTokenType.String ? reader.GetString() : null;
+                    hasFormat = found == format ? true : throw WrongFormat(name, found, format);
+                }
             }
         }
+        catch (JsonException cause)
+        {
+            throw Malformed(name, cause, keys.LastOrDefault());
+        }
+        catch (InvalidOperationException cause)
+        {
+            var line = json[..(int)reader.TokenStartIndex].Count((byte)'\n') + 1;
+            var text = Encoding.UTF8.GetString(reader.ValueSpan);
+            throw new InvalidInputException(Invariant($"{name}, line {line}: \"{text}\" is not valid Unicode."), cause);
+        }
 
-        return null;
+        return hasFormat ? keys : throw WrongFormat(name, null, format);
     }
 
     // JSON has no NaN or infinity: a figure that is undefined is null.

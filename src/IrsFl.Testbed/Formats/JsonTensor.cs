@@ -13,7 +13,7 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
     private const int MaxRank = 4;
     private const int MaxValues = 1 << 26;
 
-    /// <summary>What was wrong with the JSON. Reported by <see cref="AsReal"/>, which knows the field's name.</summary>
+    /// <summary>What was wrong with the JSON. Reported when the values are asked for, under the field's name.</summary>
     private string? Flaw { get; init; }
 
     public static JsonTensor Of(ReadOnlySpan<Complex> values, params int[] shape) =>
@@ -28,13 +28,16 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
         }
 
         // An empty array cannot show the lengths within it.
-        var fits =
-            (Shape.Length == expected.Length || (Shape[^1] == 0 && Shape.Length < expected.Length))
-            && Shape.Zip(expected).All(pair => pair.Second < 0 || pair.First == pair.Second);
-        return fits
+        var hasRank = Shape.Length == expected.Length || (Shape is [.., 0] && Shape.Length < expected.Length);
+        var hasLengths = Shape.Zip(expected).All(pair => pair.Second < 0 || pair.First == pair.Second);
+        return hasRank && hasLengths
             ? Values
-            : throw new InvalidInputException($"{name} must be {layout}, but it is {string.Join(" x ", Shape)}.");
+            : throw new InvalidInputException($"{name} must be {layout}, but it is {AsArray(name).ShapeText}.");
     }
+
+    /// <summary>As a real array, which may leave out dimensions of length 1 as MATLAB's jsonencode does.</summary>
+    public NamedArray AsArray(string name) =>
+        Flaw is null ? new NamedArray(name, ArrayKind.Real, Shape) { Values = Values } : throw new InvalidInputException(name + Flaw);
 
     public Complex[] AsComplex(string name, string layout, params int[] expected) =>
         [.. MemoryMarshal.Cast<double, Complex>(AsReal(name, $"{layout} x [re, im]", [.. expected, 2]).AsSpan())];
@@ -43,6 +46,11 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
     {
         public override JsonTensor Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
         {
+            if (reader.TokenType == JsonTokenType.Number && reader.TryGetDouble(out var only) && double.IsFinite(only))
+            {
+                return new JsonTensor([], [only]);
+            }
+
             var start = reader;
             var tensor = ReadArrays(ref reader);
             if (tensor.Flaw is not null)
@@ -94,10 +102,12 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
 
         private static JsonTensor ReadArrays(ref Utf8JsonReader reader)
         {
-            int[] shape = [-1, -1, -1, -1],
-                index = new int[MaxRank];
+            // The first array to close at each depth sets the length there; the first number sets the rank.
+            int[] shape = [-1, -1, -1, -1];
+            var index = new int[MaxRank];
             var values = new List<double>();
-            var (depth, rank) = (0, 0);
+            var depth = 0;
+            var rank = 0;
             JsonTensor Flawed(int levels, string flaw) =>
                 new([0], []) { Flaw = $"{string.Concat(index.Take(levels).Select(i => Invariant($"[{i}]")))} {flaw}." };
 
@@ -112,14 +122,11 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
                 rank = rank == 0 ? depth : rank;
                 if (reader.TokenType == JsonTokenType.EndArray)
                 {
-                    if (shape[--depth] >= 0 && shape[depth] != index[depth])
+                    depth--;
+                    if (shape[depth] >= 0 && shape[depth] != index[depth])
                     {
-                        return Flawed(
-                            depth,
-                            Invariant(
-                                $"has {index[depth]} entries where those before it have {shape[depth]}: the array is ragged"
-                            )
-                        );
+                        var lengths = Invariant($"has {index[depth]} entries where those before it have {shape[depth]}");
+                        return Flawed(depth, $"{lengths}: the array is ragged");
                     }
 
                     shape[depth] = index[depth];

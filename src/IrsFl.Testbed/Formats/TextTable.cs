@@ -1,0 +1,167 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+using nietras.SeparatedValues;
+
+namespace IrsFl.Testbed.Formats;
+
+/// <summary>A row's cells, and its line in the file, counted from 1.</summary>
+internal sealed record TextRow(int Line, string[] Cells);
+
+/// <summary>A table as people save it: under titles, with any separator, and with decimal points or commas.</summary>
+internal sealed partial class TextTable
+{
+    private static readonly char[] Separators = [';', '\t', ',', '|', ' '];
+    private readonly string _path;
+    private readonly char _separator;
+    private readonly List<TextRow> _rows = [];
+    private char? _decimalMark;
+
+    private TextTable(string path, string[] headers, char separator)
+    {
+        _path = path;
+        _separator = separator;
+        Headers = headers;
+    }
+
+    public string[] Headers { get; }
+
+    public IReadOnlyList<TextRow> Rows => _rows;
+
+    /// <summary>
+    /// The tables under the lines that pass for headers. A table runs to the end of the text, or to END if it is one of a
+    /// Keysight file's blocks. A line that reads like a header but has another one under it is a title.
+    /// </summary>
+    public static List<TextTable> Find(string path, string text, Func<string[], bool> isHeader)
+    {
+        var tables = new List<TextTable>();
+        TextTable? open = null;
+        int? beginLine = null;
+        var lines = text.Split('\n');
+        foreach (var (index, line) in lines.Index())
+        {
+            var content = line.Trim().Trim(Separators).Trim('"');
+            var firstWord = content.Split(Separators, 2)[0].Trim('"');
+            if (firstWord.Equals("END", StringComparison.OrdinalIgnoreCase))
+            {
+                open = null;
+                beginLine = null;
+            }
+            else if (firstWord == "BEGIN")
+            {
+                beginLine = beginLine is null ? index + 1 : throw CutShort(path, beginLine.Value);
+            }
+            else if (open is null or { Rows: [] } && AsHeader(path, line, isHeader) is { } table && table.Outranks(open, content))
+            {
+                tables.RemoveAll(title => title == open);
+                tables.Add(table);
+                open = table;
+            }
+            else if (open is not null && content != "" && !IsComment(content))
+            {
+                open.AddRow(index + 1, line);
+            }
+        }
+
+        return beginLine is null || tables is [] ? tables : throw CutShort(path, beginLine.Value);
+    }
+
+    /// <summary>A cell without its quotes and spaces; empty if the row ends before it.</summary>
+    public string Text(int row, int column) => (_rows[row].Cells.ElementAtOrDefault(column) ?? "").Trim().Trim('"');
+
+    public double Number(int row, int column)
+    {
+        var cell = Text(row, column).Replace('\u2212', '-');
+        foreach (var mark in cell.Where(letter => letter is '.' or ','))
+        {
+            _decimalMark ??= mark;
+            if (mark != _decimalMark)
+            {
+                throw Fail(
+                    _rows[row].Line,
+                    $"'{cell}' mixes decimal points and commas in one table; use one of them, and no thousands separators"
+                );
+            }
+        }
+
+        var isNumber = double.TryParse(cell.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out var value);
+        return isNumber && double.IsFinite(value)
+            ? value
+            : throw Fail(_rows[row].Line, $"'{cell}' under '{Headers[column]}' is not a finite number");
+    }
+
+    public double[] Numbers(int column) => [.. Enumerable.Range(0, _rows.Count).Select(row => Number(row, column))];
+
+    public InvalidInputException Fail(int line, string cause) => new(Invariant($"{_path}, line {line}: {cause}."));
+
+    private static InvalidInputException CutShort(string path, int beginLine) =>
+        new(Invariant($"{path}: cut short: the BEGIN on line {beginLine} has no END. Export or copy the file again."));
+
+    private static TextTable? AsHeader(string path, string line, Func<string[], bool> isHeader)
+    {
+        foreach (var separator in Separators)
+        {
+            var headers = Array.ConvertAll(Split(line, separator), cell => cell.Trim());
+            if (isHeader(headers))
+            {
+                return new TextTable(path, headers, separator);
+            }
+        }
+
+        return null;
+    }
+
+    // A remark under a header may have the header's words in it; only a like line takes a header's place.
+    private bool Outranks(TextTable? above, string content) =>
+        above is null || above._separator == ' ' || (_separator != ' ' && !IsComment(content));
+
+    // A spreadsheet's error values start like comments.
+    private static bool IsComment(string content) => content[0] is '!' or '#' or '%' && !SpreadsheetError().IsMatch(content);
+
+    private static string[] Split(string line, char separator)
+    {
+        if (separator == ' ')
+        {
+            var content = line.Trim();
+            return SpaceBetweenCells().Split(content != "" && IsComment(content) ? content.TrimStart('#', '!', '%').Trim() : content);
+        }
+
+        if (!line.Contains('"') || line.Count(letter => letter == '"') % 2 == 1)
+        {
+            return line.Split(separator);
+        }
+
+        using var reader = Sep.New(separator).Reader(options => options with { HasHeader = false, Unescape = true }).FromText(line);
+        return reader.MoveNext() ? reader.Current[..].ToStringsArray() : [];
+    }
+
+    private void AddRow(int line, string text)
+    {
+        var cells = Split(text, _separator);
+        if (cells.Skip(Headers.Length).Any(cell => !string.IsNullOrWhiteSpace(cell)))
+        {
+            throw Fail(
+                line,
+                Invariant(
+                    $"there are {cells.Length} cells under {Headers.Length} headers; with decimal commas, separate cells with semicolons"
+                )
+            );
+        }
+
+        if (cells.Any(cell => !string.IsNullOrWhiteSpace(cell)))
+        {
+            _rows.Add(new TextRow(line, cells));
+        }
+    }
+
+    // A unit stays with the word before it: in brackets, or bare after a quantity's name.
+    [GeneratedRegex(
+        @"\s+(?![\s(\[])(?!(?<=\b(f|freq|frequency) )[kmg]?hz\b)(?!(?<=\b(mag|magnitude|amp|amplitude|power|level|loss|s[0-9]{2}) )"
+            + @"(dbm?|lin|linear)\b)(?!(?<=\b(phase|ang|angle|arg|s[0-9]{2}) )(deg|degrees|rad|radians)\b)",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture
+    )]
+    private static partial Regex SpaceBetweenCells();
+
+    // #REF!, #DIV/0!, #NAME?, #N/A, #NV, their translations, and the ##### of a narrow column with cells beside it.
+    [GeneratedRegex(@"^(#(\p{Lu}|¡|¿)[\p{Lu}/0_]*[!?]|#N[/.]?[ADV]\b|#{3,}""?[;,\t|]""?-?[0-9])")]
+    private static partial Regex SpreadsheetError();
+}
