@@ -20,6 +20,9 @@ internal sealed class SimulationSettings
     [Key("A channel file, from calibrate or fit, that takes the simulated room's place.", Example = "\"room.json\"")]
     public string? Channels { get; set; }
 
+    [Key("What the elements really reflect, in irs.profile's form. The controller is not told.", Example = "\"board.json\"")]
+    public string? TrueProfile { get; set; }
+
     [Key("The time that the board takes for a pattern.", 0, 10)]
     public double SwitchingTimeS { get; set; } = 0.022;
 
