@@ -4,7 +4,6 @@
 
 enum { VERSION = 1, REPLY_BIT = 0x80, FULL_BLOCK = 0xFF, REQUEST_HEADER = 2, REPLY_HEADER = 3, CRC_BYTES = 2 };
 enum { HELLO = 1, WRITE, LATCH, READ, STORE, SEQUENCE, STEP, STATUS };
-enum { OK, UNKNOWN_COMMAND, BAD_ARGUMENT, BAD_CHECKSUM, RESTARTED };
 
 uint16_t link_crc(const uint8_t *bytes, uint16_t count) {
     uint16_t crc = 0xFFFF;
@@ -15,13 +14,18 @@ uint16_t link_crc(const uint8_t *bytes, uint16_t count) {
     return crc;
 }
 
-static uint16_t get16(const uint8_t *bytes) { return (uint16_t)(bytes[0] | (uint16_t)bytes[1] << 8); }
+uint16_t link_get16(const uint8_t *bytes) { return (uint16_t)(bytes[0] | (uint16_t)bytes[1] << 8); }
 
-static void put(link_state *link, uint32_t value, uint8_t byte_count) {
+void link_put(link_state *link, uint32_t value, uint8_t byte_count) {
     for (; byte_count--; value >>= 8) link->reply[link->reply_length++] = (uint8_t)value;
 }
 
+static void stop_extension(link_state *link) {
+    if (link->extension) link->extension->stop(link->extension);
+}
+
 static void show(link_state *link, const uint8_t *pattern) {
+    stop_extension(link);
     memcpy(link->active, pattern, link->pattern_bytes);
     link->board->latch(link->active, link->pattern_bytes);
 }
@@ -36,67 +40,69 @@ static void step(link_state *link) {
 
 static void describe(link_state *link) {
     const link_board *board = link->board;
-    put(link, VERSION, 1);
-    put(link, board->rows, 2);
-    put(link, board->columns, 2);
-    put(link, board->bits, 1);
-    put(link, board->settling_us, 4);
-    put(link, LINK_MAX_DATA, 2);
-    put(link, board->slots, 2);
-    put(link, board->has_trigger, 1);
-    put(link, board->serial, 4);
-    put(link, board->firmware_major, 1);
-    put(link, board->firmware_minor, 1);
+    link_put(link, VERSION, 1);
+    link_put(link, board->rows, 2);
+    link_put(link, board->columns, 2);
+    link_put(link, board->bits, 1);
+    link_put(link, board->settling_us, 4);
+    link_put(link, LINK_MAX_DATA, 2);
+    link_put(link, board->slots, 2);
+    link_put(link, board->has_trigger | (link->extension ? link->extension->features : 0), 1);
+    link_put(link, board->serial, 4);
+    link_put(link, board->firmware_major, 1);
+    link_put(link, board->firmware_minor, 1);
+    if (link->extension) link->extension->describe(link->extension);
 }
 
 static bool fits(const link_state *link, uint16_t offset, uint16_t count) { return (uint32_t)offset + count <= link->pattern_bytes; }
 
 static uint8_t execute(link_state *link, uint8_t command, const uint8_t *data, uint16_t length) {
-    const uint16_t first = length >= 2 ? get16(data) : 0, second = length >= 4 ? get16(data + 2) : 0;
-    if (command != HELLO && !link->greeted) return RESTARTED;
+    const uint16_t first = length >= 2 ? link_get16(data) : 0, second = length >= 4 ? link_get16(data + 2) : 0;
+    if (command != HELLO && !link->greeted) return LINK_RESTARTED;
     switch (command) {
     case HELLO:
         link->greeted = true;
         describe(link);
-        return OK;
+        return LINK_OK;
     case WRITE:
-        if (length <= 2 || !fits(link, first, (uint16_t)(length - 2))) return BAD_ARGUMENT;
+        if (length <= 2 || !fits(link, first, (uint16_t)(length - 2))) return LINK_BAD_ARGUMENT;
+        stop_extension(link);
         memcpy(link->staged + first, data + 2, length - 2u);
-        return OK;
+        return LINK_OK;
     case LATCH:
-        if (length != 2) return BAD_ARGUMENT;
-        if (first != link_crc(link->staged, link->pattern_bytes)) return BAD_CHECKSUM;
+        if (length != 2) return LINK_BAD_ARGUMENT;
+        if (first != link_crc(link->staged, link->pattern_bytes)) return LINK_BAD_CHECKSUM;
         show(link, link->staged);
-        return OK;
+        return LINK_OK;
     case READ:
-        if (length != 4 || second > LINK_MAX_DATA || !fits(link, first, second)) return BAD_ARGUMENT;
-        for (uint16_t i = 0; i < second; i++) put(link, link->active[first + i], 1);
-        return OK;
+        if (length != 4 || second > LINK_MAX_DATA || !fits(link, first, second)) return LINK_BAD_ARGUMENT;
+        for (uint16_t i = 0; i < second; i++) link_put(link, link->active[first + i], 1);
+        return LINK_OK;
     case STORE:
-        if (length != 4 || first >= link->board->slots) return BAD_ARGUMENT;
-        if (second != link_crc(link->staged, link->pattern_bytes)) return BAD_CHECKSUM;
+        if (length != 4 || first >= link->board->slots) return LINK_BAD_ARGUMENT;
+        if (second != link_crc(link->staged, link->pattern_bytes)) return LINK_BAD_CHECKSUM;
         memcpy(slot_at(link, first), link->staged, link->pattern_bytes);
-        return OK;
+        return LINK_OK;
     case SEQUENCE:
-        if (length != 3 || first > link->board->slots || data[2] > link->board->has_trigger) return BAD_ARGUMENT;
+        if (length != 3 || first > link->board->slots || data[2] > link->board->has_trigger) return LINK_BAD_ARGUMENT;
         link->sequence_length = first;
         link->trigger_enabled = data[2];
         link->next_slot = 0;
         link->step_count = 0;
-        return OK;
+        return LINK_OK;
     case STEP:
-        if (length != 0 || link->sequence_length == 0) return BAD_ARGUMENT;
-        put(link, link->next_slot, 2);
+        if (length != 0 || link->sequence_length == 0) return LINK_BAD_ARGUMENT;
+        link_put(link, link->next_slot, 2);
         step(link);
-        return OK;
+        return LINK_OK;
     case STATUS:
-        if (length != 0) return BAD_ARGUMENT;
-        put(link, link_crc(link->active, link->pattern_bytes), 2);
-        put(link, link->next_slot, 2);
-        put(link, link->step_count, 4);
-        return OK;
+        if (length != 0) return LINK_BAD_ARGUMENT;
+        link_put(link, link_crc(link->active, link->pattern_bytes), 2);
+        link_put(link, link->next_slot, 2);
+        link_put(link, link->step_count, 4);
+        return LINK_OK;
     default:
-        return UNKNOWN_COMMAND;
+        return link->extension ? link->extension->execute(link->extension, command, data, length) : LINK_UNKNOWN_COMMAND;
     }
 }
 
@@ -115,7 +121,7 @@ static void send_reply(const link_state *link) {
 }
 
 static void answer(link_state *link) {
-    const uint16_t length = (uint16_t)(link->request_length - CRC_BYTES), crc = get16(link->request + length);
+    const uint16_t length = (uint16_t)(link->request_length - CRC_BYTES), crc = link_get16(link->request + length);
     const uint8_t sequence = link->request[0], command = link->request[1];
     if (crc != link_crc(link->request, length) || command & REPLY_BIT) return;
 
@@ -126,7 +132,7 @@ static void answer(link_state *link) {
         link->reply[1] = command | REPLY_BIT;
         link->reply_length = REPLY_HEADER;
         link->reply[2] = execute(link, command, link->request + REQUEST_HEADER, (uint16_t)(length - REQUEST_HEADER));
-        put(link, link_crc(link->reply, link->reply_length), CRC_BYTES);
+        link_put(link, link_crc(link->reply, link->reply_length), CRC_BYTES);
         link->answered_crc = crc;
     }
     send_reply(link);

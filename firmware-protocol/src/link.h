@@ -32,8 +32,22 @@ typedef struct {
     void (*latch)(const uint8_t *pattern, uint16_t byte_count);
 } link_board;
 
+enum { LINK_OK, LINK_UNKNOWN_COMMAND, LINK_BAD_ARGUMENT, LINK_BAD_CHECKSUM, LINK_RESTARTED };
+
+/* Commands that a port may leave out, such as those of scan.h. */
+typedef struct link_extension {
+    uint8_t features;
+    /* Adds to HELLO's reply. */
+    void (*describe)(struct link_extension *self);
+    /* Gets the commands that link.c does not know, and returns a status. */
+    uint8_t (*execute)(struct link_extension *self, uint8_t command, const uint8_t *data, uint16_t length);
+    /* The staged or the active pattern is about to change. */
+    void (*stop)(struct link_extension *self);
+} link_extension;
+
 typedef struct {
     const link_board *board;
+    link_extension *extension;
     uint8_t *staged, *active, *table;
     uint16_t pattern_bytes;
 
@@ -60,5 +74,9 @@ void link_receive(link_state *link, uint8_t byte);
 void link_trigger(link_state *link);
 
 uint16_t link_crc(const uint8_t *bytes, uint16_t count);
+
+/* For extensions: read a number from a request, and add one to the reply. */
+uint16_t link_get16(const uint8_t *bytes);
+void link_put(link_state *link, uint32_t value, uint8_t byte_count);
 
 #endif

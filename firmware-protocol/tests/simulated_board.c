@@ -1,6 +1,7 @@
 /*
  * Runs the ATmega328P firmware in simavr, behind a pseudo-terminal, with a model of the shift registers on its pins.
  * Prints the terminal's path, and then the registers' outputs in hex at each latch pulse.
+ * After 'c' on stdin, each such line ends with the chip's cycle count.
  * On stdin, 't' pulses the trigger pin and 'r' resets the chip. Usage: simulated_board FIRMWARE.elf REGISTER_COUNT
  */
 #define _GNU_SOURCE
@@ -23,11 +24,10 @@ enum { OUTPUTS_OFF = 1, LATCH_CLOCK = 2, SERIAL_DATA = 3, SHIFT_CLOCK = 5, TRIGG
 enum { CYCLES_PER_BYTE = 1600, BUSY_BYTE_TIMES = 200 };
 
 static uint8_t stages[8 * MOST_REGISTERS];
-static bool pins[8];
+static bool pins[8], prints_cycles;
 static int register_count, terminal, quiet_byte_times;
 
-static void on_pin(avr_irq_t *irq, uint32_t level, void *unused) {
-    (void)unused;
+static void on_pin(avr_irq_t *irq, uint32_t level, void *avr) {
     const bool rises = level && !pins[irq->irq];
     pins[irq->irq] = level;
     quiet_byte_times = 0;
@@ -38,6 +38,7 @@ static void on_pin(avr_irq_t *irq, uint32_t level, void *unused) {
         for (const uint8_t *stage = stages; stage < stages + 8 * register_count; stage += 4) {
             printf("%X", stage[0] << 3 | stage[1] << 2 | stage[2] << 1 | stage[3]);
         }
+        if (prints_cycles) printf(" %llu", (unsigned long long)((avr_t *)avr)->cycle);
         printf(pins[OUTPUTS_OFF] ? " off\n" : "\n");
     }
 }
@@ -67,7 +68,8 @@ static void run_for_a_byte(avr_t *avr) {
     for (const avr_cycle_count_t end = avr->cycle + CYCLES_PER_BYTE; avr->cycle < end;) {
         if (avr_run(avr) == cpu_Crashed) exit(1);
     }
-    quiet_byte_times++;
+    /* A chip that waits for a scan's next step is quiet, but awake. */
+    quiet_byte_times = avr->state == cpu_Sleeping ? quiet_byte_times + 1 : 0;
 }
 
 int main(int argc, char **argv) {
@@ -81,7 +83,7 @@ int main(int argc, char **argv) {
     avr_load_firmware(avr, &firmware);
     avr->sleep = skip_sleep;
     for (int pin = OUTPUTS_OFF; pin <= SHIFT_CLOCK; pin++) {
-        avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), pin), on_pin, NULL);
+        avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), pin), on_pin, avr);
     }
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), on_sent, NULL);
     avr_irq_t *trigger = avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), TRIGGER);
@@ -102,8 +104,10 @@ int main(int argc, char **argv) {
         quiet_byte_times = 0;
         if (inputs[1].revents) {
             if (read(STDIN_FILENO, &byte, 1) != 1) return 0;
+            prints_cycles |= byte == 'c';
             if (byte == 'r') avr_reset(avr);
-            avr_raise_irq(trigger, byte == 't');
+            if (byte != 't') continue;
+            avr_raise_irq(trigger, 1);
             run_for_a_byte(avr);
             avr_raise_irq(trigger, 0);
         } else if (read(terminal, &byte, 1) == 1) {

@@ -3,6 +3,7 @@ using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Settings;
+using Serilog;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
 namespace IrsFl.Cli.Commands;
@@ -10,6 +11,10 @@ namespace IrsFl.Cli.Commands;
 internal static class IrsCommand
 {
     private const string OnLink = "--port /dev/ttyUSB0 --protocol link";
+    private const int MostAttempts = 3;
+
+    // Never begun again: the step may have been taken.
+    private const string StepName = "step";
     private static readonly Option<string?> Port = Text("--port", "P", "The board's serial port.", isRequired: true);
     private static readonly Option<string?> Protocol = Choice(
         "--protocol",
@@ -60,7 +65,7 @@ internal static class IrsCommand
                 Patterns,
                 Trigger
             ),
-            OnBoard("step", "Show the table's next pattern, and print its slot.", OnLink, (board, _, cancellation) =>
+            OnBoard(StepName, "Show the table's next pattern, and print its slot.", OnLink, (board, _, cancellation) =>
                 Console.WriteLine(AsLink(board).Step(cancellation))
             )
         );
@@ -94,9 +99,26 @@ internal static class IrsCommand
                                 cancellation
                             )
                             : throw new InvalidInputException("--baud must be above 0.");
-                    work(board, parsed, cancellation);
+                    RepeatAfterRestart(() => work(board, parsed, cancellation), name == StepName ? 1 : MostAttempts, options.Log);
                 }
             );
+
+    // A run must learn that its earlier pattern may have been lost. A single command has none, and can begin again.
+    private static void RepeatAfterRestart(Action work, int mostAttempts, ILogger log)
+    {
+        for (var attempt = 1; ; attempt++)
+        {
+            try
+            {
+                work();
+                return;
+            }
+            catch (DeviceFaultException fault) when (fault.Fault == DeviceFault.PatternLost && attempt < mostAttempts)
+            {
+                log.Warning("The board restarted or was reconnected, so the command begins again");
+            }
+        }
+    }
 
     private static LinkBoard AsLink(SerialBoard board) =>
         board as LinkBoard ?? throw new InvalidInputException("Only a board with --protocol link has a table.");

@@ -11,6 +11,9 @@ internal sealed class OpenSourceRisFirmware(string version, Action<byte[]> latch
     private readonly StringBuilder _line = new();
     private byte[] _packed = [];
 
+    /// <summary>The published firmware has 0, and a lab may build its own with another.</summary>
+    public int Serial { get; init; }
+
     public bool WantsRestart { get; private set; }
 
     public byte[] Boot()
@@ -18,8 +21,9 @@ internal sealed class OpenSourceRisFirmware(string version, Action<byte[]> latch
         WantsRestart = false;
         _line.Clear();
         Latch(new byte[ElementCount / 8]);
+        var serial = version == "1.0" ? Invariant($"{Serial}") : Invariant($"{Serial,3}");
         return Encoding.ASCII.GetBytes(
-            $"\nOpen Source RIS\nFirmware version: {version}\nSerial no.: {(version == "1.0" ? "0" : "  0")}\nRow count: 16\nColumn count: 16\n\n#READY!\n"
+            $"\nOpen Source RIS\nFirmware version: {version}\nSerial no.: {serial}\nRow count: 16\nColumn count: 16\n\n#READY!\n"
         );
     }
 
@@ -49,7 +53,7 @@ internal sealed class OpenSourceRisFirmware(string version, Action<byte[]> latch
                 // The board cuts off the tenths, and rounds the hundredths without a carry.
                 return Invariant($"{Math.Floor(supplyVolts * 10) / 10:00.0}{Math.Round(supplyVolts * 100) % 10} V");
             case "?SERIALNO" when version != "1.0":
-                return "SerNo:   0";
+                return Invariant($"SerNo: {Serial,3}");
             case "!RESET" when version != "1.0":
                 WantsRestart = true;
                 return null;

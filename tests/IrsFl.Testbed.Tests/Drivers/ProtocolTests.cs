@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 using System.Text.Json.Nodes;
 using IrsFl.Testbed.Devices;
@@ -16,7 +17,7 @@ public sealed class ProtocolTests
             {
                 var (name, expected) = ((string)entry!["case"]!, (string)entry["reply"]!);
                 var volts = name.Split(' ') is ["vext", var number]
-                    ? double.Parse(number, System.Globalization.CultureInfo.InvariantCulture)
+                    ? double.Parse(number, CultureInfo.InvariantCulture)
                     : 0;
                 var firmware = new OpenSourceRisFirmware((string)entry["firmware"]!, _ => { }, volts);
                 var banner = Encoding.ASCII.GetString(firmware.Boot());
@@ -39,37 +40,42 @@ public sealed class ProtocolTests
         Assert.Equal([5, 0, 7], PatternCodec.FromHex("0xa380", new IrsDescription("", 1, 3, 8)));
     }
 
-    [Fact]
-    public void Both_ends_of_link_run_the_test_vectors()
+    [Theory]
+    [InlineData("vectors.txt")]
+    [InlineData("scan-vectors.txt")]
+    public void Both_ends_of_link_run_the_test_vectors(string file)
     {
-        byte[] latched = [],
-            answer = [];
-        var (firmware, replies) = (new LinkFirmware(3, 5, 2, states => latched = states), 0);
-        foreach (
-            var line in File.ReadLines(Path.Combine(TestData.RepositoryRoot, "firmware-protocol/vectors.txt"))
-                .Where(line => line is [not '#', ..])
-        )
+        var timeline = new RecordedTimeline();
+        void Latch(byte[] states) => timeline.SwitchAt(timeline.NowS, states);
+        var plain = new LinkFirmware(3, 5, 2, Latch);
+        // A hair fast, so that rounding never puts a step after the microsecond in which it is due.
+        var scanning = new LinkFirmware(3, 5, 2, Latch, new LinkScanner(timeline, clockErrorPpm: 0.001));
+        var firmware = plain;
+        byte[] answer = [];
+        var replies = 0;
+        foreach (var line in File.ReadLines(Path.Combine(TestData.RepositoryRoot, "firmware-protocol", file)))
         {
-            var bytes = Convert.FromHexString(line[1..].Replace(" ", ""));
-            answer = line[0] switch
+            byte[] Bytes() => Convert.FromHexString(line[1..].Replace(" ", ""));
+            switch (line.FirstOrDefault())
             {
-                '!' => firmware.Boot(),
-                '>' => [.. bytes.SelectMany(firmware.Receive)],
-                _ => answer,
-            };
-            Assert.Equal(
-                bytes,
-                line[0] switch
-                {
-                    '<' => answer,
-                    '=' => PatternCodec.Pack(latched, 2),
-                    _ => bytes,
-                }
-            );
-            if (line[0] == '<' && bytes is not [])
-            {
-                Assert.Equal(bytes, LinkFraming.Encode(Assert.Single(Decode(new LinkFraming(64), bytes))));
-                replies++;
+                case '!' or '*':
+                    firmware = line[0] == '*' ? scanning : plain;
+                    firmware.Boot();
+                    break;
+                case '+':
+                    timeline.NowS += int.Parse(line[1..], CultureInfo.InvariantCulture) / 1e6;
+                    break;
+                case '>':
+                    answer = [.. Bytes().SelectMany(firmware.Receive)];
+                    break;
+                case '<':
+                    Assert.Equal(Bytes(), answer);
+                    Assert.Equal(answer, Decode(new LinkFraming(64), answer).SelectMany(message => LinkFraming.Encode(message)));
+                    replies++;
+                    break;
+                case '=':
+                    Assert.Equal(Bytes(), PatternCodec.Pack(timeline.Switches.Last(step => step.TimeS <= timeline.NowS).States, 2));
+                    break;
             }
         }
 

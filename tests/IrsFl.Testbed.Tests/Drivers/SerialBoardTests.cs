@@ -102,6 +102,44 @@ public sealed class SerialBoardTests
         Assert.Equal(pattern, emulated.Latched);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void Another_board_on_the_port_is_refused_until_the_first_is_back(bool isLink)
+    {
+        Needs.Linux();
+        using var folder = new TempFolder();
+        BoardEndpoint Plug(int serial) =>
+            new(
+                folder["port"],
+                isLink
+                    ? new LinkFirmware(16, 16, 1, _ => { }) { Serial = (uint)serial }
+                    : new OpenSourceRisFirmware("1.1", _ => { }) { Serial = serial },
+                new FaultPlan(1, Serilog.Core.Logger.None)
+            );
+        SerialBoard Open() =>
+            SerialBoard.Open(isLink ? IrsDriver.Link : IrsDriver.OpenSourceRis, folder["port"], EmulatedBoard.Options, Lab.Cancel);
+        var first = Plug(7);
+        using var board = Open();
+        first.Dispose();
+        DeviceFaultException Refusal() => Assert.Throws<DeviceFaultException>(() => board.SetPattern(new byte[256], Lab.Cancel));
+
+        using (Plug(8))
+        {
+            Assert.All([Refusal(), Refusal()], refusal =>
+            {
+                Assert.Equal(DeviceFault.Unsupported, refusal.Fault);
+                Assert.Matches("another board .* number 8, where there was .* number 7", refusal.Message);
+            });
+        }
+
+        using (Plug(7))
+        {
+            Assert.Equal(DeviceFault.PatternLost, Refusal().Fault);
+            board.SetPattern(new byte[256], Lab.Cancel);
+        }
+    }
+
     [Fact]
     public void Tiles_fill_the_surface_from_the_top_left()
     {

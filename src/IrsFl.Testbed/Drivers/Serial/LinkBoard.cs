@@ -1,4 +1,3 @@
-using System.Buffers.Binary;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Settings;
 using static IrsFl.Testbed.Drivers.Serial.LinkFraming;
@@ -6,7 +5,7 @@ using static IrsFl.Testbed.Drivers.Serial.LinkFraming;
 namespace IrsFl.Testbed.Drivers.Serial;
 
 /// <summary>A board that speaks the link protocol.</summary>
-internal sealed class LinkBoard : SerialBoard
+internal sealed partial class LinkBoard : SerialBoard
 {
     private const int HelloBytes = 21;
     private const int LeastDataBytes = 32;
@@ -23,7 +22,7 @@ internal sealed class LinkBoard : SerialBoard
     protected override string ProtocolName => "link";
 
     public static LinkBoard Open(string port, SerialOptions options, CancellationToken cancellation) =>
-        Opened(new LinkBoard(port, options), board => board.Greet(cancellation));
+        Opened(new LinkBoard(port, options), cancellation);
 
     /// <summary>Stores patterns in the board's table, from slot 0, and makes the next step show the first.</summary>
     public void StoreTable(IReadOnlyList<byte[]> patterns, bool stepsOnTrigger, CancellationToken cancellation)
@@ -37,7 +36,7 @@ internal sealed class LinkBoard : SerialBoard
 
         foreach (var (slot, states) in patterns.Index())
         {
-            var packed = PatternCodec.Pack(states, PatternCodec.BitsFor(Description.StateCount));
+            var packed = Pack(states);
             Stage(packed, cancellation);
             Require(LinkCommand.Store, [.. UInt16(slot), .. UInt16(Crc(packed))], 0, cancellation);
         }
@@ -59,26 +58,20 @@ internal sealed class LinkBoard : SerialBoard
         return Ask(LinkCommand.Latch, UInt16(Crc(packed)), cancellation).Status == LinkStatus.Ok;
     }
 
-    protected override byte[] Read(int byteCount, CancellationToken cancellation) =>
-        [
-            .. Enumerable
-                .Range(0, byteCount)
-                .Chunk(_dataBytes)
-                .SelectMany(part =>
-                    Require(LinkCommand.Read, [.. UInt16(part[0]), .. UInt16(part.Length)], part.Length, cancellation)
-                        .Take(part.Length)
-                ),
-        ];
-
-    private void Stage(byte[] packed, CancellationToken cancellation)
+    protected override byte[] Read(int byteCount, CancellationToken cancellation)
     {
-        foreach (var (index, part) in packed.Chunk(_dataBytes - 2).Index())
+        var packed = new byte[byteCount];
+        for (var offset = 0; offset < byteCount; offset += _dataBytes)
         {
-            Require(LinkCommand.Write, [.. UInt16(index * (_dataBytes - 2)), .. part], 0, cancellation);
+            var count = Math.Min(_dataBytes, byteCount - offset);
+            var reply = Require(LinkCommand.Read, [.. UInt16(offset), .. UInt16(count)], count, cancellation);
+            reply.AsSpan(0, count).CopyTo(packed.AsSpan(offset));
         }
+
+        return packed;
     }
 
-    private void Greet(CancellationToken cancellation)
+    protected override IrsDescription Identify(CancellationToken cancellation)
     {
         var hello = Require(LinkCommand.Hello, [], 1, cancellation);
         if (hello[0] != LinkFraming.Version || hello.Length < HelloBytes)
@@ -90,8 +83,12 @@ internal sealed class LinkBoard : SerialBoard
             );
         }
 
-        var (rows, columns, bits, dataBytes) = (UInt16At(hello, 1), UInt16At(hello, 3), hello[5], UInt16At(hello, 10));
-        var settlingS = BinaryPrimitives.ReadUInt32LittleEndian(hello.AsSpan(6)) * 1e-6;
+        var rows = UInt16At(hello, 1);
+        var columns = UInt16At(hello, 3);
+        var bits = hello[5];
+        var settlingS = UInt32At(hello, 6) / 1e6;
+        var dataBytes = UInt16At(hello, 10);
+        var features = (LinkFeatures)hello[14];
         if (
             (long)rows * columns is < 1 or > BenchSettings.MaxElements
             || bits is < 1 or > 8
@@ -106,34 +103,50 @@ internal sealed class LinkBoard : SerialBoard
             );
         }
 
-        var found = new IrsDescription("link board", rows, columns, 1 << bits)
-        {
-            Serial = Invariant($"{BinaryPrimitives.ReadUInt32LittleEndian(hello.AsSpan(15))}"),
-            Firmware = Invariant($"{hello[19]}.{hello[20]}"),
-        };
-        Description =
-            Description.ElementCount == 0 || Description == found
-                ? found
-                : throw Unsupported("another board is now on this port");
-        (_dataBytes, _slotCount, SettlingS) = (
-            Math.Min(dataBytes, MostDataBytes),
-            UInt16At(hello, 12),
-            Math.Max(SettlingS, settlingS)
-        );
+        _dataBytes = Math.Min(dataBytes, MostDataBytes);
+        _slotCount = UInt16At(hello, 12);
+        SettlingS = Math.Max(SettlingS, settlingS);
+        // In a scan the board's own settling time counts: the host's wait has a margin that would fill the dwell.
+        var canScan = features.HasFlag(LinkFeatures.Scans) && hello.Length >= HelloBytes + 4;
+        ScanLimits = canScan ? new ScanLimits(UInt32At(hello, HelloBytes) / 1e6, settlingS) : null;
         Details.Clear();
         Details.AddRange(
             ("settling time", Invariant($"{settlingS * 1e3:G4} ms")),
             ("data in a frame", Invariant($"{dataBytes} bytes")),
-            ("table", Invariant($"{_slotCount} patterns{((hello[14] & 1) != 0 ? ", with a trigger pin" : "")}"))
+            ("table", Invariant($"{_slotCount} patterns{(features.HasFlag(LinkFeatures.TriggerPin) ? ", with a trigger pin" : "")}")),
+            ("scans", ScanLimits is null ? "no" : Invariant($"at {ScanLimits.ShortestDwellS * 1e3:G4} ms a step or slower"))
         );
+        return new IrsDescription("link board", rows, columns, 1 << bits)
+        {
+            Serial = Invariant($"{UInt32At(hello, 15)}"),
+            Firmware = Invariant($"{hello[19]}.{hello[20]}"),
+        };
     }
 
-    private byte[] Require(LinkCommand command, byte[] data, int replyBytes, CancellationToken cancellation) =>
-        Ask(command, data, cancellation) is var (status, reply) && status == LinkStatus.Ok && reply.Length >= replyBytes
-            ? reply
-            : throw Unsupported(
-                $"the board refused {command.ToString().ToUpperInvariant()} ({status}){(command == LinkCommand.Step ? "; store a table first" : "")}"
-            );
+    private void Stage(byte[] packed, CancellationToken cancellation)
+    {
+        // A loaded scan's reference is the staged pattern.
+        _loadedScan = null;
+        // Each WRITE spends two bytes on its offset.
+        var partBytes = _dataBytes - 2;
+        foreach (var (index, part) in packed.Chunk(partBytes).Index())
+        {
+            Require(LinkCommand.Write, [.. UInt16(index * partBytes), .. part], 0, cancellation);
+        }
+    }
+
+    /// <summary>The data of a reply that is OK and has at least so many bytes.</summary>
+    private byte[] Require(LinkCommand command, byte[] data, int replyBytes, CancellationToken cancellation)
+    {
+        var (status, reply) = Ask(command, data, cancellation);
+        if (status == LinkStatus.Ok && reply.Length >= replyBytes)
+        {
+            return reply;
+        }
+
+        var remedy = command == LinkCommand.Step ? "; store a table first" : "";
+        throw Unsupported($"the board refused {command.ToString().ToUpperInvariant()} ({status}){remedy}");
+    }
 
     private (LinkStatus Status, byte[] Data) Ask(LinkCommand command, byte[] data, CancellationToken cancellation)
     {
@@ -146,15 +159,13 @@ internal sealed class LinkBoard : SerialBoard
                 ? message
                 : null;
         var reply = Insist(() => TryAsk(request, _dataBytes, Listen, cancellation));
-        if ((LinkStatus)reply[2] == LinkStatus.Restarted && command != LinkCommand.Hello)
+        var status = (LinkStatus)reply[2];
+        if (command != LinkCommand.Hello)
         {
-            Greet(cancellation);
-            Line.WasInterrupted = true;
-            ReportRestart();
+            Line.WasInterrupted |= status == LinkStatus.Restarted;
+            ReportRestart(cancellation);
         }
 
-        return ((LinkStatus)reply[2], reply[3..]);
+        return (status, reply[3..]);
     }
-
-    private DeviceFaultException Unsupported(string cause) => new(DeviceFault.Unsupported, $"{Line.Name}: {cause}.");
 }

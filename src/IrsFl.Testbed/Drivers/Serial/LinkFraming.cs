@@ -1,3 +1,5 @@
+using System.Buffers.Binary;
+
 namespace IrsFl.Testbed.Drivers.Serial;
 
 internal enum LinkCommand : byte
@@ -10,6 +12,16 @@ internal enum LinkCommand : byte
     Sequence,
     Step,
     Status,
+    Scan,
+    ScanStatus,
+}
+
+[Flags]
+internal enum LinkFeatures : byte
+{
+    None = 0,
+    TriggerPin = 1,
+    Scans = 2,
 }
 
 internal enum LinkStatus : byte
@@ -49,6 +61,10 @@ internal sealed class LinkFraming(int maxDataBytes)
 
     public static int UInt16At(ReadOnlySpan<byte> bytes, int offset) => bytes[offset] | (bytes[offset + 1] << 8);
 
+    public static byte[] UInt32(uint value) => [(byte)value, (byte)(value >> 8), (byte)(value >> 16), (byte)(value >> 24)];
+
+    public static uint UInt32At(ReadOnlySpan<byte> bytes, int offset) => BinaryPrimitives.ReadUInt32LittleEndian(bytes[offset..]);
+
     public static byte[] Encode(ReadOnlySpan<byte> message)
     {
         List<byte> frame = [0, 1];
@@ -78,7 +94,11 @@ internal sealed class LinkFraming(int maxDataBytes)
         var limit = maxDataBytes + 8 + (maxDataBytes / 254);
         if (value != 0)
         {
-            _stuffed.AddRange(_stuffed.Count <= limit ? [value] : []);
+            if (_stuffed.Count <= limit)
+            {
+                _stuffed.Add(value);
+            }
+
             return null;
         }
 
@@ -89,7 +109,10 @@ internal sealed class LinkFraming(int maxDataBytes)
             var code = _stuffed[at];
             message.AddRange(_stuffed.Slice(at + 1, code - 1));
             at += code;
-            message.AddRange(code != FullBlock && at < _stuffed.Count ? [0] : []);
+            if (code != FullBlock && at < _stuffed.Count)
+            {
+                message.Add(0);
+            }
         }
 
         var isWhole = at == _stuffed.Count && at <= limit && message.Count >= 4;

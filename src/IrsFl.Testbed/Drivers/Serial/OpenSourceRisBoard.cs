@@ -8,6 +8,7 @@ namespace IrsFl.Testbed.Drivers.Serial;
 internal sealed partial class OpenSourceRisBoard : SerialBoard
 {
     private const int LongestLine = 80;
+    private const int MostReadings = 8;
     private readonly StringBuilder _line = new();
     private byte[] _lastSent = [];
 
@@ -17,26 +18,25 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
     protected override string ProtocolName => "opensourceris";
 
     public static OpenSourceRisBoard Open(string port, SerialOptions options, CancellationToken cancellation) =>
-        Opened(new OpenSourceRisBoard(port, options), board =>
-        {
-            // Ends half a line that an earlier program may have left.
-            board.Line.Write([(byte)'\n']);
-            var supply = board.Insist(() => board.TryAsk("?Vext", SupplyReply(), cancellation));
-            // Firmware 1.0 is known only by its silence here.
-            var serial = board.TryAsk("?SerialNo", SerialReply(), cancellation)
-                ?? board.TryAsk("?SerialNo", SerialReply(), cancellation);
-            board.Description = new IrsDescription("OpenSourceRIS", 16, 16, 2)
-            {
-                Serial = serial ?? "",
-                Firmware = serial is null ? "1.0" : "1.1",
-            };
-            board.Details.Add(("external supply", supply));
-        });
+        Opened(new OpenSourceRisBoard(port, options), cancellation);
+
+    protected override IrsDescription Identify(CancellationToken cancellation)
+    {
+        // Ends half a line that an earlier program may have left.
+        Line.Write([(byte)'\n']);
+        var supply = Insist(() => TryAsk("?Vext", SupplyReply(), cancellation));
+        Details.Clear();
+        Details.Add(("external supply", supply));
+
+        var serial = AskSerial(cancellation);
+        return new IrsDescription("OpenSourceRIS", 16, 16, 2) { Serial = serial ?? "", Firmware = serial is null ? "1.0" : "1.1" };
+    }
 
     protected override bool Write(byte[] packed, CancellationToken cancellation)
     {
         _lastSent = packed;
-        return Insist(() => TryAsk($"!0x{Convert.ToHexString(packed)}", OkReply(), cancellation)) is not null;
+        Insist(() => TryAsk($"!0x{Convert.ToHexString(packed)}", OkReply(), cancellation));
+        return true;
     }
 
     protected override byte[] Read(int byteCount, CancellationToken cancellation) =>
@@ -46,7 +46,7 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
     protected override byte[] ReadSurely(int byteCount, CancellationToken cancellation)
     {
         var previous = _lastSent;
-        for (var attempt = 0; attempt < 8; attempt++)
+        for (var attempt = 0; attempt < MostReadings; attempt++)
         {
             var reading = Read(byteCount, cancellation);
             if (reading.SequenceEqual(previous))
@@ -60,6 +60,42 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
         throw new DeviceFaultException(
             DeviceFault.NoAnswer,
             $"{Line.Name}: the board reads back another pattern each time. Check the cable."
+        );
+    }
+
+    /// <summary>
+    /// Null for firmware 1.0, which is known only by its silence here. A noisy line must not pass for another board, so a number
+    /// counts once it is the known one or has come twice, and silence only from a board that answers other commands.
+    /// </summary>
+    private string? AskSerial(CancellationToken cancellation)
+    {
+        var expected = Description.Serial;
+        var silencesLeft = Description.Serial == "" ? 2 : MostReadings;
+        for (var reading = 0; reading < 2 * MostReadings; reading++)
+        {
+            var serial = TryAsk("?SerialNo", SerialReply(), cancellation);
+            if (serial == expected)
+            {
+                return serial;
+            }
+
+            if (serial is not null)
+            {
+                expected = serial;
+                silencesLeft = MostReadings;
+                continue;
+            }
+
+            Insist(() => TryAsk("?Vext", SupplyReply(), cancellation));
+            if (--silencesLeft == 0)
+            {
+                return null;
+            }
+        }
+
+        throw new DeviceFaultException(
+            DeviceFault.NoAnswer,
+            $"{Line.Name}: the board tells another serial number each time. Check the cable."
         );
     }
 

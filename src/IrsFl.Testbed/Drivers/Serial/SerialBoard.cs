@@ -10,15 +10,15 @@ internal sealed record SerialOptions(int Baud, bool ReadsBack, double SettlingS,
 /// <summary>What both protocols share: one request at a time, repeated until it is answered, and patterns confirmed by reading back.</summary>
 internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBoard
 {
+    // Covers a boot loader, a restart or a quick replug.
+    protected const double PatienceS = 4;
+
     // Covers a USB latency timer many times over.
     private const double ReplyTimeoutS = 0.25;
-
-    // Covers a boot loader, a restart or a quick replug.
-    private const double PatienceS = 4;
     private const int SilencesBeforeReopening = 10;
     private const int SetAttempts = 4;
 
-    public IrsDescription Description { get; protected set; } = new("", 0, 0, 0);
+    public IrsDescription Description { get; private set; } = new("", 0, 0, 0);
 
     /// <summary>What else the board tells about itself, for people.</summary>
     public List<(string Name, string Value)> Details { get; } = [];
@@ -37,12 +37,12 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
     public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation)
     {
         PatternCodec.Check(states, Description);
-        var packed = PatternCodec.Pack(states, PatternCodec.BitsFor(Description.StateCount));
+        var packed = Pack(states);
         for (var attempt = 1; ; attempt++)
         {
             var isInPlace =
                 Write(packed, cancellation) && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
-            ReportRestart();
+            ReportRestart(cancellation);
             if (isInPlace)
             {
                 Deadline.Pause(SettlingS, cancellation);
@@ -64,19 +64,19 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
     {
         var bits = PatternCodec.BitsFor(Description.StateCount);
         var packed = ReadSurely(PatternCodec.ByteCount(Description.ElementCount, bits), cancellation);
-        ReportRestart();
+        ReportRestart(cancellation);
         return PatternCodec.Unpack(packed, Description.ElementCount, bits);
     }
 
     public void Dispose() => Line.Dispose();
 
     /// <summary>Asks a new board who it is, and lets go of the port if it does not say.</summary>
-    protected static T Opened<T>(T board, Action<T> identify)
+    protected static T Opened<T>(T board, CancellationToken cancellation)
         where T : SerialBoard
     {
         try
         {
-            identify(board);
+            board.Description = board.Identify(cancellation);
             board.Line.WasInterrupted = false;
             return board;
         }
@@ -86,6 +86,13 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
             throw;
         }
     }
+
+    protected byte[] Pack(ReadOnlySpan<byte> states) => PatternCodec.Pack(states, PatternCodec.BitsFor(Description.StateCount));
+
+    protected DeviceFaultException Unsupported(string cause) => new(DeviceFault.Unsupported, $"{Line.Name}: {cause}.");
+
+    /// <summary>Asks the board who it is, and renews the details.</summary>
+    protected abstract IrsDescription Identify(CancellationToken cancellation);
 
     /// <summary>Sends and latches. False if the board refused it as damaged.</summary>
     protected abstract bool Write(byte[] packed, CancellationToken cancellation);
@@ -118,6 +125,7 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         return answer;
     }
 
+    /// <summary>Asks again and again, until there is an answer or the patience ends.</summary>
     protected T Insist<T>(Func<T?> ask)
         where T : class
     {
@@ -149,15 +157,28 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         }
     }
 
-    protected void ReportRestart()
+    /// <summary>After a restart or a replug, throws once if it is the same board, and for as long as it is another.</summary>
+    protected void ReportRestart(CancellationToken cancellation)
     {
-        if (Line.WasInterrupted)
+        if (!Line.WasInterrupted)
         {
-            Line.WasInterrupted = false;
-            throw new DeviceFaultException(
-                DeviceFault.PatternLost,
-                $"{Line.Name}: the board restarted or was reconnected, and lost its pattern."
-            );
+            return;
         }
+
+        var found = Identify(cancellation);
+        if (found != Description)
+        {
+            throw Unsupported($"another board is now on this port: {Label(found)}, where there was {Label(Description)}");
+        }
+
+        Line.WasInterrupted = false;
+        throw new DeviceFaultException(
+            DeviceFault.PatternLost,
+            $"{Line.Name}: the board restarted or was reconnected, and may have lost its pattern."
+        );
     }
+
+    private static string Label(IrsDescription board) =>
+        Invariant($"{board.Rows} x {board.Columns} with firmware {board.Firmware} and ")
+        + (board.Serial == "" ? "no serial number" : $"serial number {board.Serial}");
 }

@@ -1,4 +1,5 @@
 using System.IO.Ports;
+using System.Runtime.InteropServices;
 using IrsFl.Testbed.Devices;
 using Serilog;
 
@@ -11,6 +12,9 @@ namespace IrsFl.Testbed.Drivers.Serial;
 internal sealed class SerialLine : IDisposable
 {
     private const int IoTimeoutMs = 1000;
+
+    // A Bluetooth port connects while it opens.
+    private const int OpenTimeoutMs = 10_000;
     private readonly int _baud;
     private readonly ILogger _log;
     private readonly PortLock _lock = new();
@@ -19,12 +23,14 @@ internal sealed class SerialLine : IDisposable
 
     public SerialLine(string name, int baud, ILogger log)
     {
-        (Name, _baud, _log) = (name, baud, log);
+        Name = name;
+        _baud = baud;
+        _log = log;
         try
         {
             Open();
         }
-        catch (Exception cause) when (IsPortFailure(cause) || cause is DeviceFaultException)
+        catch (Exception cause) when (IsPortFailure(cause) || IsMissingLibrary(cause) || cause is DeviceFaultException)
         {
             Dispose();
             throw cause as DeviceFaultException
@@ -71,9 +77,7 @@ internal sealed class SerialLine : IDisposable
         }
 
         _port = null;
-        var closer = new Thread(() => Guard(port.Dispose, dropsOnFailure: false)) { IsBackground = true };
-        closer.Start();
-        closer.Join(IoTimeoutMs);
+        Close(port).Wait(IoTimeoutMs);
     }
 
     public void Dispose()
@@ -91,6 +95,31 @@ internal sealed class SerialLine : IDisposable
                 or ArgumentException
                 or OperationCanceledException;
 
+    private static bool IsMissingLibrary(Exception cause) =>
+        cause.GetBaseException()
+            is DllNotFoundException
+                or EntryPointNotFoundException
+                or BadImageFormatException
+                or PlatformNotSupportedException;
+
+    // On a thread of its own, which may hang in the system's driver without keeping the process alive.
+    private static Task Detach(Action work) =>
+        Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+
+    private static Task Close(SerialPort port) => Detach(() => IgnoringFailure(port.Dispose));
+
+    private static void IgnoringFailure(Action work)
+    {
+        try
+        {
+            work();
+        }
+        catch (Exception cause) when (IsPortFailure(cause))
+        {
+            // The port is of no less use for it.
+        }
+    }
+
     private void Open()
     {
         if (!OperatingSystem.IsWindows() && !File.Exists(Name))
@@ -99,17 +128,28 @@ internal sealed class SerialLine : IDisposable
         }
 
         _lock.Take(Name);
-        _port = new SerialPort(OperatingSystem.IsWindows() ? Name : Path.GetFullPath(Name), _baud)
+        var port = new SerialPort(OperatingSystem.IsWindows() ? Name : Path.GetFullPath(Name), _baud)
         {
             ReadTimeout = IoTimeoutMs,
             WriteTimeout = IoTimeoutMs,
         };
-        _port.Open();
-        // A board with RTS/CTS sends nothing without RTS. A pseudo-terminal has no such line, and refuses it.
-        Guard(() => _port.RtsEnable = true, dropsOnFailure: false);
+        var opening = Detach(() =>
+        {
+            port.Open();
+            // A board with RTS/CTS sends nothing without RTS. A pseudo-terminal has no such line, and refuses it.
+            IgnoringFailure(() => port.RtsEnable = true);
+        });
+        if (Task.WaitAny([opening], OpenTimeoutMs) < 0)
+        {
+            opening.ContinueWith(_ => Close(port), TaskScheduler.Default);
+            throw new TimeoutException(Invariant($"it did not open within {OpenTimeoutMs / 1000} s"));
+        }
+
+        opening.GetAwaiter().GetResult();
+        _port = port;
     }
 
-    private void Guard(Action work, bool dropsOnFailure = true)
+    private void Guard(Action work)
     {
         try
         {
@@ -117,7 +157,7 @@ internal sealed class SerialLine : IDisposable
         }
         catch (Exception cause) when (IsPortFailure(cause))
         {
-            if (dropsOnFailure && _port is not null)
+            if (_port is not null)
             {
                 _log.Warning("{Port:l}: the port is gone ({Cause:l})", Name, cause.Message);
                 Drop();
@@ -128,6 +168,8 @@ internal sealed class SerialLine : IDisposable
     private static string ExplainOpening(Exception cause) =>
         cause switch
         {
+            _ when IsMissingLibrary(cause) =>
+                $"serial ports cannot be used, since .NET's library for them (libSystem.IO.Ports.Native) is missing or not made for {RuntimeInformation.RuntimeIdentifier}. Install irsfl again, with its whole 'runtimes' folder.",
             FileNotFoundException =>
                 "no such port. Check the cable, and list the ports with 'ls /dev/serial/by-id' (on Windows, 'mode').",
             UnauthorizedAccessException =>

@@ -3,7 +3,7 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Drivers.Serial;
 
-/// <summary>Boards of one kind, from the top left and row by row, as one surface.</summary>
+/// <summary>Boards of one kind, from the top left and row by row, as one surface. It cannot scan: each tile has its own clock.</summary>
 internal sealed class TiledBoard : IIrsBoard
 {
     private readonly IReadOnlyList<IIrsBoard> _tiles;
@@ -39,20 +39,18 @@ internal sealed class TiledBoard : IIrsBoard
             Serial = string.Join('+', tiles.Select(tile => tile.Description.Serial)),
             Firmware = string.Join('+', tiles.Select(tile => tile.Description.Firmware).Distinct()),
         };
-        _elementsOfTile =
-        [
-            .. tiles.Select(
-                (_, tile) =>
-                    Enumerable
-                        .Range(0, first.ElementCount)
-                        .Select(element =>
-                            (((tile / tilesAcross * first.Rows) + (element / first.Columns)) * Description.Columns)
-                            + (tile % tilesAcross * first.Columns)
-                            + (element % first.Columns)
-                        )
-                        .ToArray()
-            ),
-        ];
+        _elementsOfTile = new int[tiles.Count][];
+        for (var tile = 0; tile < tiles.Count; tile++)
+        {
+            var top = tile / tilesAcross * first.Rows;
+            var left = tile % tilesAcross * first.Columns;
+            _elementsOfTile[tile] = new int[first.ElementCount];
+            for (var element = 0; element < first.ElementCount; element++)
+            {
+                var (row, column) = Math.DivRem(element, first.Columns);
+                _elementsOfTile[tile][element] = ((top + row) * Description.Columns) + left + column;
+            }
+        }
     }
 
     public IrsDescription Description { get; }
