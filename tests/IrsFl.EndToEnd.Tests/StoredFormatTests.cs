@@ -33,7 +33,15 @@ public sealed class StoredFormatTests : ToolTest
         Run("run", "--resume", "run", "--data", "images").Succeeded();
         Assert.Equal(model, NpyReader.ReadFlat(Folder["run/model.npy"]));
         Run("run", "--resume", "run", "--data", "images", "--rounds", "3").Succeeded();
-        Assert.Equal(rounds, Lines("run/rounds.csv")[..3]);
+        Assert.All(rounds.Zip(Lines("run/rounds.csv")), line => Assert.StartsWith(line.First + ",", line.Second + ","));
+        Run("run", "--resume", "run", "--data", "images", "--rounds", "4").Succeeded();
+        Assert.Equal(5, Lines("run/rounds.csv").Length);
+        if (release == "0.1.0")
+        {
+            Assert.Contains("angle_dependence = false", Lines("run/bench.toml"));
+            Assert.Contains("lead_time_s = 0.005", Lines("run/bench.toml"));
+        }
+
         Assert.Equal(0, (int)Json("run/summary.json")["recalibrations"]!);
         Assert.DoesNotContain(
             "run ",

@@ -1,9 +1,11 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Simulation;
 
 namespace IrsFl.Testbed.Tests;
@@ -18,7 +20,7 @@ internal sealed class Lab : IDisposable
 
     public Lab(Tampering? tampering, params string[] settings)
     {
-        Bench = Bench.Load("lab", ["aggregation.scheme=all", .. settings]);
+        Bench = Bench.Load("lab", ["aggregation.scheme=all", .. tampering is null ? [] : MayTransmit, .. settings]);
         _devices = Bench.Connect();
         Aggregator = tampering is null
             ? Bench.CreateAggregator(_devices, maxThreads: 2, ownsDevices: false, Cancel)
@@ -28,13 +30,17 @@ internal sealed class Lab : IDisposable
     /// <summary>A surface that calibrates quickly, for tests that are not about its size.</summary>
     public static string[] Small => ["irs.rows=4", "irs.columns=8", "simulation.receiver_antenna_gain_db=24"];
 
+    /// <summary>What radios of a test's own need, since they count as real.</summary>
+    public static string[] MayTransmit => ["radio.allow_transmit=true", "radio.max_gain_db=60"];
+
     public static CancellationToken Cancel => TestContext.Current.CancellationToken;
 
     public Bench Bench { get; }
 
     public Aggregator Aggregator { get; }
 
-    public RadioUplink Uplink => (RadioUplink)Aggregator.Uplink;
+    /// <summary>The radio uplink's calibration and devices.</summary>
+    public ChannelKeeper Uplink => Aggregator.Uplink.Keeper!;
 
     public SimulatedBench Simulator => _devices.Simulator!;
 
@@ -103,4 +109,19 @@ internal sealed class Lab : IDisposable
     }
 
     public void Dispose() => _devices.Dispose();
+}
+
+internal static class TrainerSteps
+{
+    /// <summary>Runs the round loop for one round.</summary>
+    public static void Step(this Trainer trainer, Aggregator aggregator, CancellationToken cancellation) =>
+        new RoundLoop(aggregator, Observer.Silent.Log).Run(new UpTo(aggregator.RoundsDone + 1, trainer), cancellation);
+
+    private sealed class UpTo(int lastRound, Trainer trainer) : IWorkload
+    {
+        public GradientBatch? Gradients(int round, CancellationToken cancellation) =>
+            round <= lastRound ? trainer.Gradients(round, cancellation) : null;
+
+        public RoundRecord Apply(RoundRecord record, double[] mean) => trainer.Apply(record, mean);
+    }
 }

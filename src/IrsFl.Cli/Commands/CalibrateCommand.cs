@@ -1,5 +1,6 @@
 using System.CommandLine;
 using IrsFl.Cli.Reports;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using static IrsFl.Cli.Commands.BenchOptions;
@@ -46,7 +47,7 @@ internal static class CalibrateCommand
         using (var progress = new ProgressDisplay())
         using (var devices = new BenchDevices(bench, progress.Observer))
         {
-            calibration = bench.CreateRadioUplink(devices, cancellation).Calibrate(cancellation);
+            calibration = new AggregatorFactory(bench).CreateKeeper(devices, devices.Observer, cancellation).Calibrate(cancellation);
         }
 
         calibration.Save(paths[0]);

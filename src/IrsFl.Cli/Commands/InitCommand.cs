@@ -14,12 +14,8 @@ internal static class InitCommand
         Description = "The file to write.",
         DefaultValueFactory = _ => "bench.toml",
     };
-    private static readonly Option<string?> Base = Choice(
-        "--base",
-        "The built-in bench to start from. Default: lab.",
-        "lab",
-        "paper"
-    );
+    private static readonly string[] BuiltIn = ["lab", "free", "desk", "paper"];
+    private static readonly Option<string?> Base = Choice("--base", "The built-in bench to start from. Default: lab.", BuiltIn);
 
     public static Command Create() =>
         CommandBuilder
@@ -35,7 +31,7 @@ internal static class InitCommand
                 (parsed, _) =>
                 {
                     var path = parsed.GetRequiredValue(File);
-                    if (Path.Exists(path) || path is "lab" or "paper")
+                    if (Path.Exists(path) || BuiltIn.Contains(path))
                     {
                         throw new InvalidInputException(
                             Path.Exists(path)

@@ -24,6 +24,7 @@ internal static class RunReport
                 summary.PlanGapDb is { } gapDb && double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-",
             ],
             ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
+            ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
             ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
         }.Where(row => row[1] != "-");
 

@@ -1,39 +1,39 @@
-using System.Numerics.Tensors;
+using System.Text.Json.Serialization;
+using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Aggregation.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>One round after another: the nodes' gradients in, their weighted mean out. Calls come from one thread at a time.</summary>
 public sealed class Aggregator : IDisposable
 {
-    private readonly Weighting _weighting;
-    private readonly Action<int> _beginRound;
-    private readonly IDisposable? _ownedDevices;
+    private readonly IScheme _scheme;
+    private readonly RecoveryLog _recoveries;
     private bool _isDisposed;
 
-    internal Aggregator(IUplink uplink, Weighting weighting, Action<int> beginRound, IDisposable? ownedDevices) =>
-        (Uplink, _weighting, _beginRound, _ownedDevices) = (uplink, weighting, beginRound, ownedDevices);
+    internal Aggregator(int nodeCount, IUplink uplink, IScheme scheme, RecoveryLog recoveries)
+    {
+        NodeCount = nodeCount;
+        Uplink = uplink;
+        _scheme = scheme;
+        _recoveries = recoveries;
+    }
 
     /// <summary>The number of nodes (K).</summary>
-    public int NodeCount => _weighting.Owed.Length;
+    public int NodeCount { get; }
 
     internal IUplink Uplink { get; }
+
+    /// <summary>Is told each round's number before anything is sent.</summary>
+    internal Action<int>? BeginRound { get; init; }
+
+    internal IDisposable? OwnedDevices { get; init; }
 
     internal int RoundsDone { get; private set; }
 
     /// <summary>What a later process needs to go on from here.</summary>
-    internal AggregatorState State
-    {
-        get => new(RoundsDone, [.. _weighting.Owed], (Uplink as RadioUplink)?.State);
-        set
-        {
-            RoundsDone = value.RoundsDone;
-            value.Owed.CopyTo(_weighting.Owed, 0);
-            if (Uplink is RadioUplink radios && value.Radios is not null)
-            {
-                radios.State = value.Radios;
-            }
-        }
-    }
+    internal AggregatorState State => new(RoundsDone, [.. _scheme.Deficits ?? new double[NodeCount]], Uplink.Keeper?.State);
 
     /// <summary>Runs one round. Over radios, the first one calibrates.</summary>
     /// <param name="gradients">A gradient for each node, all equally long, with finite entries below 1e100. They are not changed.</param>
@@ -45,60 +45,70 @@ public sealed class Aggregator : IDisposable
         IReadOnlyList<double[]> gradients,
         IReadOnlyList<double>? sampleCounts = null,
         CancellationToken cancellation = default
-    )
-    {
-        ObjectDisposedException.ThrowIf(_isDisposed, this);
-        cancellation.ThrowIfCancellationRequested();
-        var batch = new GradientBatch(RoundsDone + 1, gradients, sampleCounts, NodeCount);
-        _beginRound(batch.Round);
-        var mean = new double[batch.Length];
-        var delivery = Uplink.Deliver(batch, mean, cancellation);
-        _weighting.Settle(batch, delivery.Shares);
-        RoundsDone++;
-
-        // The controller holds every node's gradient, so it can measure the error; the mean above never uses this.
-        var (intendedEnergy, errorEnergy) = (0.0, 0.0);
-        var chunk = new double[Math.Min(batch.Length, 1 << 14)];
-        for (var start = 0; start < batch.Length; start += chunk.Length)
-        {
-            var intended = chunk.AsSpan(0, Math.Min(chunk.Length, batch.Length - start));
-            batch.Mix(delivery.Shares, start, intended);
-            intendedEnergy += TensorPrimitives.SumOfSquares<double>(intended);
-            TensorPrimitives.Subtract(intended, mean.AsSpan(start, intended.Length), intended);
-            errorEnergy += TensorPrimitives.SumOfSquares<double>(intended);
-        }
-
-        double Relative(double energy) => intendedEnergy > 0 ? Units.ToDb(energy / intendedEnergy) : double.NaN;
-        return new AggregationResult(mean, delivery, Relative(errorEnergy), Relative(delivery.NoiseEnergy));
-    }
+    ) => RunRound(new GradientBatch(gradients, sampleCounts, NodeCount), RoundChoices.None, cancellation);
 
     /// <summary>Closes the devices that were opened for this aggregator, transmitters first.</summary>
     public void Dispose()
     {
         _isDisposed = true;
-        _ownedDevices?.Dispose();
+        OwnedDevices?.Dispose();
+    }
+
+    internal AggregationResult RunRound(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed, this);
+        cancellation.ThrowIfCancellationRequested();
+        var scheme = choices.Shares is null
+            ? _scheme
+            : new FixedShares(ShareChoice.Checked(choices.Shares, NodeCount, "The shares"), _scheme);
+        var side = new SideChannel(NodeCount);
+        GradientReport[] reports = [.. batch.Nodes.Select((gradient, node) => side.Up(node, gradient.Report))];
+        var server = new ServerRound(RoundsDone + 1, batch.Length, scheme, batch.FairShares, reports)
+        {
+            FixedSetting = choices.Setting,
+        };
+
+        BeginRound?.Invoke(server.Number);
+        var mean = new double[batch.Length];
+        var delivery = server.IsConstant
+            ? FromReports(server, mean)
+            : Uplink.Deliver(new RoundParties(batch.Nodes, server, side), mean, cancellation);
+        if (_scheme.UsesAir)
+        {
+            delivery = delivery with { SideValues = side.UplinkValues, DownlinkValues = side.DownlinkValues };
+        }
+
+        scheme.Settle(batch.FairShares, delivery.Shares);
+        RoundsDone++;
+        var (intendedEnergy, errorEnergy) = batch.Score(delivery.Shares, mean);
+        return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take());
+    }
+
+    /// <summary>Goes on where an earlier process stopped.</summary>
+    internal void Restore(AggregatorState state, CancellationToken cancellation)
+    {
+        RoundsDone = state.RoundsDone;
+        if (_scheme.Deficits is { } deficits)
+        {
+            state.Deficits.CopyTo(deficits, 0);
+        }
+
+        Uplink.Keeper?.Restore(state.Radios, cancellation);
+    }
+
+    // Constant gradients need no air: the reported means are all there is.
+    private static Delivery FromReports(ServerRound server, double[] mean)
+    {
+        var shares = server.WantedShares;
+        Array.Fill(mean, server.Reports.Zip(shares, (report, share) => report.Mean * share).Sum());
+        return new Delivery(shares, 0, double.NaN);
     }
 }
 
-/// <summary>What one round delivered.</summary>
-public sealed class AggregationResult
+/// <summary>What the caller fixes for one round, in place of the scheme's shares or the planner's setting.</summary>
+internal sealed record RoundChoices(IReadOnlyList<double>? Shares = null, SurfaceSetting? Setting = null)
 {
-    internal AggregationResult(double[] mean, Delivery delivery, double nmseDb, double predictedNmseDb) =>
-        (Mean, Delivery, NmseDb, PredictedNmseDb) = (mean, delivery, nmseDb, predictedNmseDb);
-
-    /// <summary>The weighted mean as received.</summary>
-    public double[] Mean { get; }
-
-    /// <summary>Each node's share of the mean that was intended. They sum to 1.</summary>
-    public IReadOnlyList<double> Shares => Delivery.Shares;
-
-    /// <summary>|received - intended|² / |intended|²; minus infinity without error, NaN when the intended mean is zero.</summary>
-    public double NmseDb { get; }
-
-    /// <summary>The same as the paper's formula predicts it from the receive factor and the noise.</summary>
-    public double PredictedNmseDb { get; }
-
-    internal Delivery Delivery { get; }
+    public static RoundChoices None { get; } = new();
 }
 
-internal sealed record AggregatorState(int RoundsDone, double[] Owed, RadioUplinkState? Radios);
+internal sealed record AggregatorState(int RoundsDone, [property: JsonPropertyName("owed")] double[] Deficits, RadioState? Radios);

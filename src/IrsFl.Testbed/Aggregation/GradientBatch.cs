@@ -1,17 +1,15 @@
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
+using IrsFl.Testbed.Aggregation.Node;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>One round's gradients, checked, with the statistics that the nodes tell the server beside the air.</summary>
+/// <summary>One round's gradients, checked. It hands each to its node, and is the only thing that sees them all: to score the round.</summary>
 internal sealed class GradientBatch
 {
-    /// <summary>The mean and the variance.</summary>
-    public const int StatisticCount = 2;
-
     private const double LargestMagnitude = 1e100;
+    private const int ScoredAtOnce = 1 << 14;
 
-    public GradientBatch(int round, IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts, int nodeCount)
+    public GradientBatch(IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts, int nodeCount)
     {
         if (
             gradients.Count != nodeCount
@@ -32,36 +30,43 @@ internal sealed class GradientBatch
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
-        Check(gradients);
-        (Round, Gradients, FairShares) = (round, gradients, [.. sampleCounts.Select(count => count / sampleCounts.Sum())]);
-        // Summing would round a constant away from itself.
-        Means =
-        [
-            .. gradients.Select(gradient =>
-                gradient.AsSpan().ContainsAnyExcept(gradient[0]) ? TensorPrimitives.Average<double>(gradient) : gradient[0]
-            ),
-        ];
-        Variances = [.. gradients.Select((gradient, node) => CentredEnergy(gradient, Means[node]) / Length)];
+        CheckFinite(gradients);
+        var allSamples = sampleCounts.Sum();
+        FairShares = [.. sampleCounts.Select(count => count / allSamples)];
+        Nodes = [.. gradients.Select(gradient => new LocalGradient(gradient))];
     }
 
-    /// <summary>Counted from 1.</summary>
-    public int Round { get; }
+    public IReadOnlyList<LocalGradient> Nodes { get; }
 
-    public IReadOnlyList<double[]> Gradients { get; }
-
-    public int Length => Gradients[0].Length;
+    public int Length => Nodes[0].Entries.Length;
 
     /// <summary>Each node's share of all samples.</summary>
     public double[] FairShares { get; }
 
-    public double[] Means { get; }
+    /// <summary>The energy of the exact weighted mean, and that of the received one's error. No result depends on this.</summary>
+    public (double IntendedEnergy, double ErrorEnergy) Score(double[] shares, double[] received)
+    {
+        var intendedEnergy = 0.0;
+        var errorEnergy = 0.0;
+        var chunk = new double[Math.Min(Length, ScoredAtOnce)];
+        for (var start = 0; start < Length; start += chunk.Length)
+        {
+            var intended = chunk.AsSpan(0, Math.Min(chunk.Length, Length - start));
+            intended.Clear();
+            foreach (var (node, gradient) in Nodes.Index())
+            {
+                TensorPrimitives.MultiplyAdd(gradient.Entries.Slice(start, intended.Length), shares[node], intended, intended);
+            }
 
-    /// <summary>The paper's delta.</summary>
-    public double[] Variances { get; }
+            intendedEnergy += TensorPrimitives.SumOfSquares<double>(intended);
+            TensorPrimitives.Subtract(intended, received.AsSpan(start, intended.Length), intended);
+            errorEnergy += TensorPrimitives.SumOfSquares<double>(intended);
+        }
 
-    public bool IsConstant => Variances.All(variance => variance == 0);
+        return (intendedEnergy, errorEnergy);
+    }
 
-    public static void Check(IReadOnlyList<double[]> gradients)
+    private static void CheckFinite(IReadOnlyList<double[]> gradients)
     {
         foreach (var (node, gradient) in gradients.Index())
         {
@@ -74,32 +79,6 @@ internal sealed class GradientBatch
                     )
                 );
             }
-        }
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static double CentredEnergy(ReadOnlySpan<double> values, double mean)
-    {
-        var energy = 0.0;
-        foreach (var value in values)
-        {
-            energy += (value - mean) * (value - mean);
-        }
-
-        return energy;
-    }
-
-    /// <summary>K x N signal powers (beta) when each node's energy is spread evenly, with so many entries in a cell.</summary>
-    public double[] EvenPowers(int subcarrierCount, int entriesPerCell) =>
-        [.. Variances.SelectMany(variance => Enumerable.Repeat(entriesPerCell * variance, subcarrierCount))];
-
-    /// <summary>The exact weighted mean of the entries from start on.</summary>
-    public void Mix(double[] shares, int start, Span<double> mean)
-    {
-        mean.Clear();
-        for (var node = 0; node < shares.Length; node++)
-        {
-            TensorPrimitives.MultiplyAdd(Gradients[node].AsSpan(start, mean.Length), shares[node], mean, mean);
         }
     }
 }

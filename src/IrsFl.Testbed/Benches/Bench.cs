@@ -4,9 +4,7 @@ using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Soapy;
 using IrsFl.Testbed.Formats;
-using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Settings;
-using IrsFl.Testbed.Simulation;
 
 namespace IrsFl.Testbed.Experiments;
 
@@ -96,10 +94,7 @@ public sealed class Bench
         var devices = Connect();
         try
         {
-            return WithCalibration(
-                CreateAggregator(devices, Environment.ProcessorCount, ownsDevices: true, cancellation),
-                calibration
-            );
+            return new AggregatorFactory(this) { Calibration = calibration, OwnsDevices = true }.Create(devices, cancellation);
         }
         catch
         {
@@ -109,28 +104,21 @@ public sealed class Bench
     }
 
     /// <summary>The bench's own devices, each opened when first asked for, to mix with drivers of your own.</summary>
-    public BenchDevices Connect() => new(this, Observer.Silent);
+    public BenchDevices Connect() => new(this, Observer.Silent.KeepingRecoveries());
 
     /// <summary>An aggregator with this bench's settings on any devices, which stay the caller's to dispose. It tunes the radios.</summary>
-    /// <param name="radios">The radios.</param>
+    /// <param name="radios">The radios. Any but the simulator's own count as real: see <c>radio.allow_transmit</c>.</param>
     /// <param name="board">The surface; null for none.</param>
     /// <param name="calibration">A stored calibration of these devices; without one, the first round calibrates.</param>
     /// <param name="cancellation">Ends the wait for devices.</param>
-    /// <exception cref="DeviceFaultException">A radio cannot be tuned as the bench asks.</exception>
+    /// <exception cref="DeviceFaultException">A radio cannot be tuned as the bench asks, or its gain reads back too high.</exception>
+    /// <exception cref="InvalidInputException">The radios are real, and the bench does not allow them to transmit at its gain.</exception>
     public Aggregator CreateAggregator(
         IRadioBank radios,
         IIrsBoard? board,
         ChannelFile? calibration = null,
         CancellationToken cancellation = default
-    )
-    {
-        var weighting = CreateWeighting(Environment.ProcessorCount);
-        var uplink = CreateRadioUplink(radios, board, weighting, Observer.Silent, cancellation);
-        return WithCalibration(
-            new Aggregator(Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink() : uplink, weighting, _ => { }, null),
-            calibration
-        );
-    }
+    ) => new AggregatorFactory(this) { Calibration = calibration }.Create(radios, board, cancellation);
 
     /// <summary>Paths in the text are relative to the folder of the named file.</summary>
     internal static Bench Parse(string toml, string path, IEnumerable<string> overrides) =>
@@ -148,86 +136,30 @@ public sealed class Bench
     internal Bench ForGradients(int nodeCount) =>
         IsSimulated && PlaceOf("nodes.count") is null ? With(Invariant($"nodes.count={nodeCount}")) : this;
 
-    internal Aggregator CreateAggregator(BenchDevices devices, int maxThreads, bool ownsDevices, CancellationToken cancellation)
-    {
-        var weighting = CreateWeighting(maxThreads);
-        IUplink uplink =
-            Settings.Aggregation.Scheme == Scheme.Ideal ? new IdealUplink()
-            : UsesRadios ? CreateRadioUplink(devices, weighting, cancellation)
-            : new PaperUplink(
-                new PaperChannels(Settings).Draw,
-                Units.PowerFromDb(-Settings.Simulation.SnrDb),
-                Settings.Simulation.KeepRealPart,
-                Settings.Aggregation.BlockPerSubcarrier,
-                weighting,
-                Settings.Seed
-            );
-        return new Aggregator(uplink, weighting, devices.BeginRound, ownsDevices ? devices : null);
-    }
+    /// <summary>Whether the file or an override gives this key a value.</summary>
+    internal bool Sets(string key) => PlaceOf(key) is not null;
 
-    internal RadioUplink CreateRadioUplink(BenchDevices devices, CancellationToken cancellation) =>
-        CreateRadioUplink(devices, CreateWeighting(Environment.ProcessorCount), cancellation);
-
-    private static Aggregator WithCalibration(Aggregator aggregator, ChannelFile? calibration)
-    {
-        if (calibration is not null)
-        {
-            (aggregator.Uplink as RadioUplink)?.Adopt(calibration, "The calibration");
-        }
-
-        return aggregator;
-    }
+    internal Aggregator CreateAggregator(BenchDevices devices, int maxThreads, bool ownsDevices, CancellationToken cancellation) =>
+        new AggregatorFactory(this) { MaxThreads = maxThreads, OwnsDevices = ownsDevices }.Create(devices, cancellation);
 
     private static IEnumerable<Assignment> ReadOverrides(IEnumerable<string> overrides) =>
         overrides.Select(text => Resolve(BenchReader.ReadOverride(text), ""));
 
-    private static Assignment Resolve(Assignment assignment, string folder) =>
-        assignment is { Key.Name: "irs.profile", Value: string { Length: > 0 } path }
-        && !path.Contains('\0')
-        && !ElementProfile.IsBuiltIn(path)
-            ? assignment with
-            {
-                Value = Path.GetFullPath(Path.Combine(folder, path)),
-            }
-            : assignment;
-
-    private string? PlaceOf(string key) => _assignments.LastOrDefault(assignment => assignment.Key.Name == key)?.Place;
-
-    private Weighting CreateWeighting(int maxThreads) =>
-        new(Settings.Aggregation, NodeCount, Settings.Training.Rounds, Settings.Seed, maxThreads);
-
-    private RadioUplink CreateRadioUplink(BenchDevices devices, Weighting weighting, CancellationToken cancellation)
+    private static Assignment Resolve(Assignment assignment, string folder)
     {
-        // The board first: it opens quickly, and is what a second controller must be refused.
-        var board = Settings.Irs.Enabled ? devices.OpenBoard(cancellation) : null;
-        return CreateRadioUplink(devices.OpenRadios(cancellation), board, weighting, devices.Observer, cancellation);
-    }
-
-    private RadioUplink CreateRadioUplink(
-        IRadioBank radios,
-        IIrsBoard? board,
-        Weighting weighting,
-        Observer observer,
-        CancellationToken cancellation
-    )
-    {
-        if (Settings.Base == BenchBase.Paper || radios.Transmitters.Sum(transmitter => transmitter.ChannelCount) != NodeCount)
+        if (assignment.Value is not string { Length: > 0 } path || path.Contains('\0'))
         {
-            throw new InvalidInputException(
-                Invariant($"{Name}: radios need a lab bench whose nodes.count is their number of transmit channels.")
-            );
+            return assignment;
         }
 
-        var link = new RadioLink(radios, Settings.Radio, Settings.Nodes, Settings.Receiver, cancellation);
-        var control = new BenchControl(link, board, Settings.Calibration, Settings.Aggregation, observer);
-        var calibrator = new Calibrator(control, board is null ? null : Profile, Settings.Calibration, GivesSimulatedFigures);
-        return new RadioUplink(
-            control,
-            calibrator,
-            weighting,
-            Settings.Aggregation,
-            Settings.Calibration.ChangeThresholdDb,
-            Settings.Seed
-        );
+        var isFile = assignment.Key.Name switch
+        {
+            "irs.profile" => !ElementProfile.IsBuiltIn(path),
+            "simulation.channels" => true,
+            _ => false,
+        };
+        return isFile ? assignment with { Value = Path.GetFullPath(Path.Combine(folder, path)) } : assignment;
     }
+
+    private string? PlaceOf(string key) => _assignments.LastOrDefault(assignment => assignment.Key.Name == key)?.Place;
 }

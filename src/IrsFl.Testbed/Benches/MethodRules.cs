@@ -1,4 +1,4 @@
-using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Benches;
@@ -40,7 +40,7 @@ internal static class MethodRules
     {
         try
         {
-            Weighting.RuleFor(bench.Aggregation, bench.Nodes.Count);
+            BuiltIn.SchemeFor(bench.Aggregation, bench.Nodes.Count, bench.Training.Rounds);
             return null;
         }
         catch (InvalidInputException impossible)

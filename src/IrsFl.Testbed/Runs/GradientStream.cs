@@ -1,12 +1,16 @@
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 
 namespace IrsFl.Testbed.Runs;
 
 /// <summary>A user's own gradients: K x d arrays in, their means out.</summary>
-internal sealed class GradientStream(Stream input, string name)
+internal sealed class GradientStream(Stream input, string name) : IWorkload
 {
     private readonly GradientFiles _arrays = new(input, name);
+
+    // The first array is read before the bench is opened, since it may give the number of nodes.
+    private GradientBatch? _first;
 
     /// <summary>One round on a bench that is opened for it. The name is where the gradients came from.</summary>
     public static AggregationResult AggregateOnce(
@@ -15,20 +19,20 @@ internal sealed class GradientStream(Stream input, string name)
         string name,
         string? calibrationPath,
         Observer observer,
-        CancellationToken cancellation
+        CancellationToken cancellation,
+        IReadOnlyList<double>? sampleCounts = null
     )
     {
-        InvalidInputException.At(name, () => GradientBatch.Check(gradients));
-        bench = Fit(bench, gradients, name);
-        var calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded: false);
-        using var devices = new BenchDevices(bench, observer);
-        using var aggregator = bench.CreateAggregator(devices, Environment.ProcessorCount, ownsDevices: false, cancellation);
-        if (calibration is not null)
+        var batch = InvalidInputException.At(name, () => new GradientBatch(gradients, sampleCounts, gradients.Length));
+        bench = Fit(bench, batch, name);
+        var factory = new AggregatorFactory(bench)
         {
-            ((RadioUplink)aggregator.Uplink).Adopt(calibration, calibrationPath!);
-        }
-
-        return aggregator.Aggregate(gradients, null, cancellation);
+            Calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded: false),
+            CalibrationName = calibrationPath,
+        };
+        using var devices = new BenchDevices(bench, observer);
+        using var aggregator = factory.Create(devices, cancellation);
+        return aggregator.RunRound(batch, RoundChoices.None, cancellation);
     }
 
     /// <summary>Answers each array as it comes, until the input ends, and reports what was done even after a failure.</summary>
@@ -45,35 +49,30 @@ internal sealed class GradientStream(Stream input, string name)
     {
         RunFolder.CheckFree(path);
         var calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded);
-        if (ReadUnlessCancelled(1, cancellation) is not { } gradients)
+        _first = Read(1, cancellation);
+        if (_first is null)
         {
             return;
         }
 
-        bench = Fit(bench, gradients, name);
+        bench = Fit(bench, _first, name);
         using var folder = RunFolder.Create(
             path,
             bench,
             RunManifest.For(bench, calibrationPath, isRecorded),
             calibration,
-            RunSession.ExpectedBytes(bench, 1, gradients[0].Length, isRecorded)
+            RunSession.ExpectedBytes(bench, 1, _first.Length, isRecorded)
         );
         using var session = new RunSession(bench, folder, folder.Rewind(bench.NodeCount), observer, cancellation);
+        session.Loop.RoundFinished += (record, result) =>
+        {
+            folder.Commit(record, null);
+            _arrays.Write(output, result.Mean);
+            output.Flush();
+        };
         try
         {
-            for (; gradients is not null; gradients = ReadUnlessCancelled(folder.Rounds.Count + 1, cancellation))
-            {
-                var (record, mean) = session.RunRound(() =>
-                {
-                    var result = InvalidInputException.At(Invariant($"{name}, array {folder.Rounds.Count + 1}"), () =>
-                        session.Aggregator.Aggregate(gradients, null, cancellation)
-                    );
-                    return (RoundRecord.Of(session.Aggregator.RoundsDone, result), result.Mean);
-                });
-                folder.Commit(record, null);
-                _arrays.Write(output, mean);
-                output.Flush();
-            }
+            session.Loop.Run(this, cancellation);
         }
         finally
         {
@@ -84,19 +83,24 @@ internal sealed class GradientStream(Stream input, string name)
         }
     }
 
-    private static Bench Fit(Bench bench, double[][] gradients, string name) =>
-        bench.ForGradients(gradients.Length) is var fitted && fitted.NodeCount == gradients.Length
+    public GradientBatch? Gradients(int round, CancellationToken cancellation) => round == 1 ? _first : Read(round, cancellation);
+
+    private static Bench Fit(Bench bench, GradientBatch batch, string name) =>
+        bench.ForGradients(batch.Nodes.Count) is var fitted && fitted.NodeCount == batch.Nodes.Count
             ? fitted
             : throw new InvalidInputException(
                 Invariant(
-                    $"{name}: the array has {gradients.Length} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."
+                    $"{name}: the array has {batch.Nodes.Count} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."
                 )
             );
 
-    // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
-    private double[][]? ReadUnlessCancelled(int number, CancellationToken cancellation) =>
-        Task.Run(() => _arrays.Read(Invariant($"{name}, array {number}")), cancellation)
-            .WaitAsync(cancellation)
-            .GetAwaiter()
-            .GetResult();
+    private GradientBatch? Read(int number, CancellationToken cancellation)
+    {
+        var place = Invariant($"{name}, array {number}");
+        // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
+        var rows = Task.Run(() => _arrays.Read(place), cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
+        return rows is null
+            ? null
+            : InvalidInputException.At(place, () => new GradientBatch(rows, null, _first?.Nodes.Count ?? rows.Length));
+    }
 }

@@ -1,5 +1,5 @@
 using System.Numerics;
-using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Runs;

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Text;
-using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
@@ -26,10 +26,7 @@ internal static class Replay
             throw new InvalidInputException($"{runFolder}: this run has no recorded round; make one with --record.");
         }
 
-        var finished = InputFile
-            .ReadText(Path.Combine(runFolder, RunFolder.RoundsName), limitMebibytes: 1024)
-            .Split('\n')
-            .Count(line => RoundRecord.Parse(line) is not null);
+        var finished = RoundsCsv.Read(Path.Combine(runFolder, RunFolder.RoundsName)).Count(record => record is not null);
         return Enumerable.Range(1, finished).Select(round => ReplayRound(Recorder.StemOf(runFolder, round), round));
     }
 

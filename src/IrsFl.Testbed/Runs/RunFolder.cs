@@ -14,6 +14,7 @@ internal sealed class RunFolder : IDisposable
     public const string FirstCalibrationName = "calibration.json";
     public const string LogName = "log.jsonl";
     private const string ProfileName = "profile.json";
+    private const string ChannelsPrefix = "channels-";
     public const string RoundsName = "rounds.csv";
     private const string CheckpointName = "checkpoint.json";
     private readonly FileStream _lock;
@@ -152,11 +153,11 @@ internal sealed class RunFolder : IDisposable
         // What a killed process was in the middle of writing.
         Array.ForEach(Directory.GetFiles(Root, "*.part"), File.Delete);
         var done = checkpoint?.Aggregator.RoundsDone ?? 0;
-        var lines = done == 0 ? [] : InputFile.ReadText(this[RoundsName], limitMebibytes: 1024).Split('\n');
+        var stored = done == 0 ? [] : RoundsCsv.Read(this[RoundsName]);
         for (var round = 1; round <= done; round++)
         {
             Rounds.Add(
-                RoundRecord.Parse(lines.ElementAtOrDefault(round) ?? "") is { } record
+                stored.ElementAtOrDefault(round - 1) is { } record
                 && record.Round == round
                 && record.Shares.Length == nodeCount
                     ? record
@@ -168,10 +169,7 @@ internal sealed class RunFolder : IDisposable
             );
         }
 
-        AtomicFile.WriteText(
-            this[RoundsName],
-            RoundRecord.Header(nodeCount) + string.Concat(Rounds.Select(round => round.ToLine()))
-        );
+        AtomicFile.WriteText(this[RoundsName], RoundsCsv.Header(nodeCount) + string.Concat(Rounds.Select(RoundsCsv.Line)));
         return checkpoint;
     }
 
@@ -181,7 +179,7 @@ internal sealed class RunFolder : IDisposable
         try
         {
             using var rounds = new FileStream(this[RoundsName], FileMode.Append, FileAccess.Write, FileShare.Read);
-            rounds.Write(Encoding.UTF8.GetBytes(round.ToLine()));
+            rounds.Write(Encoding.UTF8.GetBytes(RoundsCsv.Line(round)));
             rounds.Flush(flushToDisk: true);
         }
         catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
@@ -203,6 +201,7 @@ internal sealed class RunFolder : IDisposable
         Array.ForEach([ManifestName, BenchName, ProfileName, FirstCalibrationName, RoundsName, LogName], name =>
             File.Delete(this[name])
         );
+        Array.ForEach(Directory.GetFiles(Root, ChannelsPrefix + "*"), File.Delete);
         if (_isOwnFolder)
         {
             Directory.Delete(Root);
@@ -211,11 +210,29 @@ internal sealed class RunFolder : IDisposable
 
     public void Dispose() => _lock.Dispose();
 
-    // A profile file is copied in, so that the folder stands alone.
+    // Profile and channel files are copied in, so that the folder stands alone.
     private static void WriteBench(string folder, Bench bench)
     {
         var settings = bench.With().Settings;
         settings.Irs.Profile = File.Exists(Path.Combine(folder, ProfileName)) ? ProfileName : settings.Irs.Profile;
+        if (settings.Simulation.Channels is { } channels)
+        {
+            settings.Simulation.Channels = CopyChannels(channels, folder);
+        }
+
         AtomicFile.WriteText(Path.Combine(folder, BenchName), BenchWriter.Complete(settings));
+    }
+
+    // Named by content, so that a run which is resumed with other channels keeps both files.
+    private static string CopyChannels(string path, string folder)
+    {
+        var name = ChannelsPrefix + FileFingerprint.Of(path) + Path.GetExtension(path);
+        if (!File.Exists(Path.Combine(folder, name)))
+        {
+            using var original = InputFile.Open(path);
+            AtomicFile.Write(Path.Combine(folder, name), original.CopyTo);
+        }
+
+        return name;
     }
 }

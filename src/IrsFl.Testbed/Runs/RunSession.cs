@@ -1,4 +1,6 @@
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
@@ -15,7 +17,6 @@ internal sealed class RunSession : IDisposable
 {
     private readonly Logger _log;
     private readonly BenchDevices _devices;
-    private readonly Recorder? _recorder;
     private string? _calibrationName;
 
     public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
@@ -34,17 +35,28 @@ internal sealed class RunSession : IDisposable
                 folder.Manifest.Bench,
                 bench.Settings.Seed
             );
-            Aggregator = bench.CreateAggregator(_devices, Environment.ProcessorCount, ownsDevices: false, cancellation);
-            if (Aggregator.Uplink is RadioUplink radios)
+            var givenName = folder.Manifest.GivenCalibration;
+            _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
+            var calibrationPath = _calibrationName is null || !bench.UsesRadios ? null : folder[Path.GetFileName(_calibrationName)];
+            var factory = new AggregatorFactory(bench)
             {
-                Attach(radios, checkpoint, cancellation);
-                _recorder = folder.Manifest.Recorded ? new Recorder(folder.Root, radios.Control.Link) : null;
-            }
-            else
+                Calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath),
+                CalibrationName = checkpoint is null ? givenName : calibrationPath,
+            };
+            Aggregator = factory.Create(_devices, cancellation);
+
+            var keeper = Aggregator.Uplink.Keeper;
+            StoreBenchAsOpened(keeper);
+            keeper?.Calibrated += StoreCalibration;
+            if (checkpoint is not null)
             {
-                Aggregator.State = checkpoint?.Aggregator ?? Aggregator.State;
-                folder.Update(bench, null);
+                // The board is put back first, so that the simulated clock goes on exactly where it stood.
+                Aggregator.Restore(checkpoint.Aggregator, cancellation);
+                _devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
             }
+
+            var recorder = keeper is not null && folder.Manifest.Recorded ? new Recorder(folder.Root, keeper.Control.Link) : null;
+            Loop = new RoundLoop(Aggregator, _log, recorder);
         }
         catch (Exception failure)
         {
@@ -65,6 +77,8 @@ internal sealed class RunSession : IDisposable
 
     public Aggregator Aggregator { get; }
 
+    public RoundLoop Loop { get; }
+
     /// <summary>Roughly what a run will write, to find a full disk before transmitting.</summary>
     public static long ExpectedBytes(Bench bench, int rounds, int gradientLength, bool isRecorded)
     {
@@ -74,33 +88,9 @@ internal sealed class RunSession : IDisposable
             (1.5 * elementCount * soundingSymbols)
             + (rounds * ((2.0 * soundingSymbols) + (gradientLength / (2.0 * radio.Subcarriers))));
         return (2 << 20)
-            + (rounds * (500L + (24 * bench.NodeCount)))
+            + (rounds * (700L + (24 * bench.NodeCount)))
             + (bench.UsesRadios ? 50L * bench.NodeCount * radio.Subcarriers * elementCount : 0)
             + (isRecorded ? (long)(8 * symbols * (radio.FftSize + radio.PrefixSamples)) + (8L * rounds * gradientLength) : 0);
-    }
-
-    /// <summary>Runs a round, with its recording and its lines in the log.</summary>
-    public (RoundRecord Record, double[] Mean) RunRound(Func<(RoundRecord Record, double[] Mean)> work)
-    {
-        var round = Aggregator.RoundsDone + 1;
-        using var recording = _recorder?.Begin(round);
-        try
-        {
-            var (record, mean) = work();
-            recording?.Finish(mean);
-            _log.Information(
-                "Round {Round}: NMSE {NmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB",
-                round,
-                record.NmseDb,
-                record.PredictedNmseDb
-            );
-            return (record, mean);
-        }
-        catch (Exception failure)
-        {
-            _log.Error("Round {Round} did not finish: {Cause:l}", round, failure.Message);
-            throw;
-        }
     }
 
     public Checkpoint Checkpoint(byte[] model, byte[] twin) =>
@@ -113,11 +103,15 @@ internal sealed class RunSession : IDisposable
             twin
         );
 
+    /// <summary>The run as it stands, after at least one round.</summary>
+    public RunOutcome Outcome(Dataset? data, PlanSnapshot? plan) =>
+        new(Folder.Root, Bench.Settings, RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan), Folder.Rounds, plan);
+
     public RunOutcome Finish(Dataset? data, PlanSnapshot? plan)
     {
-        var summary = RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan);
-        JsonFile.Write(Folder["summary.json"], summary);
-        return new RunOutcome(Folder.Root, Bench.Settings, summary, Folder.Rounds, plan);
+        var outcome = Outcome(data, plan);
+        JsonFile.Write(Folder["summary.json"], outcome.Summary);
+        return outcome;
     }
 
     public void Dispose()
@@ -126,41 +120,30 @@ internal sealed class RunSession : IDisposable
         _log.Dispose();
     }
 
-    private void Attach(RadioUplink radios, Checkpoint? checkpoint, CancellationToken cancellation)
+    private void StoreBenchAsOpened(ChannelKeeper? keeper)
     {
-        var readBack = DeviceReadBack.Of(radios.Control);
-        Bench = Bench.With([
-            Invariant($"radio.sample_rate_hz={readBack.Receiver.Tuning.SampleRateHz}"),
-            Invariant($"receiver.gain_db={readBack.Receiver.Tuning.GainDb}"),
-            .. readBack.Irs is { } board
-                ? [Invariant($"irs.rows={board.Rows}"), Invariant($"irs.columns={board.Columns}")]
-                : Array.Empty<string>(),
-        ]);
-        _calibrationName = checkpoint?.Calibration
-            ?? (Folder.Manifest.GivenCalibration is null ? null : RunFolder.FirstCalibrationName);
-        if (_calibrationName is not null)
+        var readBack = keeper is null ? null : DeviceReadBack.Of(keeper.Control);
+        if (readBack?.Receiver.Tuning is { } tuning)
         {
-            var path = Folder[Path.GetFileName(_calibrationName)];
-            radios.Adopt(
-                ChannelFile.Load(path),
-                Folder.Manifest.GivenCalibration is { } given && checkpoint is null ? given : path
+            Bench = Bench.With(
+                Invariant($"radio.sample_rate_hz={tuning.SampleRateHz}"),
+                Invariant($"receiver.gain_db={tuning.GainDb}")
             );
         }
 
-        Folder.Update(Bench, readBack);
-        radios.Calibrated += calibration =>
+        if (readBack?.Irs is { } board)
         {
-            _calibrationName = _calibrationName is null
-                ? RunFolder.FirstCalibrationName
-                : Invariant($"calibration-round-{Aggregator.RoundsDone + 1}.json");
-            calibration.Save(Folder[_calibrationName]);
-        };
-        if (checkpoint is not null)
-        {
-            Aggregator.State = checkpoint.Aggregator;
-            // The board is put back first, so that the simulated clock goes on exactly where it stood.
-            radios.RestoreBoard(cancellation);
-            _devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
+            Bench = Bench.With(Invariant($"irs.rows={board.Rows}"), Invariant($"irs.columns={board.Columns}"));
         }
+
+        Folder.Update(Bench, readBack);
+    }
+
+    private void StoreCalibration(ChannelFile calibration)
+    {
+        _calibrationName = _calibrationName is null
+            ? RunFolder.FirstCalibrationName
+            : Invariant($"calibration-round-{Aggregator.RoundsDone + 1}.json");
+        calibration.Save(Folder[_calibrationName]);
     }
 }

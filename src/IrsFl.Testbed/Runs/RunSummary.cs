@@ -24,6 +24,10 @@ internal sealed record RunSummary(
     int Retries,
     int Recalibrations,
     int SideValues,
+    double DownlinkValues,
+    double Passes,
+    double AirTimeS,
+    double EstimatedNmseDb,
     BoundsSummary? Bounds
 )
 {
@@ -50,11 +54,15 @@ internal sealed record RunSummary(
             rounds[^1].IdealAccuracy,
             RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
             RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)),
-            RoundRecord.MeanDb(rounds.Select(round => round.IrsGainDb)),
+            RoundRecord.Mean(rounds.Select(round => round.IrsGainDb)),
             plan?.ObjectiveDb - plan?.LowerBoundDb,
             rounds.Sum(round => round.Retries),
             rounds.Count(round => round.Recalibrated),
             rounds.Max(round => round.SideValues),
+            rounds.Max(round => round[RoundColumn.DownlinkValues]),
+            RoundRecord.Mean(rounds.Select(round => round[RoundColumn.Passes])),
+            rounds.Sum(round => round[RoundColumn.AirTimeS]),
+            RoundRecord.MeanRatioDb(rounds.Select(round => round[RoundColumn.EstimatedNmseDb])),
             BoundsSummary.Of(bench.Settings, rounds)
         );
     }
@@ -89,11 +97,13 @@ internal sealed record BoundsSummary(
             conditions.Average(round => round.NoiseEnergy)
         );
         var bounds = new ConvergenceBounds(mu, rho, gamma1, gamma2, gap);
-        var caveat =
-            Math.Abs((bench.Training.LearningRate * rho) - 1) > 1e-6
-                ? "The theorems assume a learning rate of 1 / rho, and this run had another."
-            : bench.Training.Shards == Sharding.Dirichlet ? "The theorems assume equal shards, and this run's are not."
-            : null;
+        var caveat = bench.Training switch
+        {
+            { LearningRate: var rate } when Math.Abs((rate * rho) - 1) > 1e-6 =>
+                "The theorems assume a learning rate of 1 / rho, and this run had another.",
+            { Shards: Sharding.Dirichlet } => "The theorems assume equal shards, and this run's are not.",
+            _ => null,
+        };
         return new BoundsSummary(
             bounds.LossGap(conditions),
             bounds.LossGapLimit(typical),

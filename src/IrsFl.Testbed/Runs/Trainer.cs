@@ -6,10 +6,11 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Runs;
 
 /// <summary>The built-in model, and if wanted its error-free twin, trained round by round.</summary>
-internal sealed class Trainer
+internal sealed class Trainer : IWorkload
 {
     private readonly SoftmaxLearner _learner;
     private readonly double _learningRate;
+    private readonly int _roundCount;
     private readonly double[] _shardSizes;
     private readonly SoftmaxLearner? _twinLearner;
     private Task<(double[] Parameters, double Accuracy)>? _twinStep;
@@ -18,18 +19,22 @@ internal sealed class Trainer
     {
         var (training, nodeCount) = (bench.Training, bench.Nodes.Count);
         var labels = data.Training.Labels[..Math.Min(training.Images ?? int.MaxValue, data.Training.Count)];
-        var shards =
-            labels.Length < nodeCount
-                ? throw new InvalidInputException(
-                    Invariant($"{data.Name}: {labels.Length} training images are too few for {nodeCount} nodes.")
-                )
-                : training.Shards switch
-                {
-                    Sharding.Iid => Shards.Iid(labels, nodeCount, bench.Seed),
-                    Sharding.Dirichlet => Shards.Dirichlet(labels, nodeCount, training.DirichletAlpha, bench.Seed),
-                    _ => Shards.SortedByLabel(labels, nodeCount),
-                };
-        (_learningRate, _shardSizes) = (training.LearningRate, [.. shards.Select(shard => (double)shard.Length)]);
+        if (labels.Length < nodeCount)
+        {
+            throw new InvalidInputException(
+                Invariant($"{data.Name}: {labels.Length} training images are too few for {nodeCount} nodes.")
+            );
+        }
+
+        var shards = training.Shards switch
+        {
+            Sharding.Iid => Shards.Iid(labels, nodeCount, bench.Seed),
+            Sharding.Dirichlet => Shards.Dirichlet(labels, nodeCount, training.DirichletAlpha, bench.Seed),
+            _ => Shards.SortedByLabel(labels, nodeCount),
+        };
+        _learningRate = training.LearningRate;
+        _roundCount = training.Rounds;
+        _shardSizes = [.. shards.Select(shard => (double)shard.Length)];
         _learner = new SoftmaxLearner(data, shards, training.PixelScale, maxThreads);
         var random = new SeededRandom(bench.Seed, "initial weights");
         Model =
@@ -38,34 +43,38 @@ internal sealed class Trainer
                 .Range(0, _learner.ParameterCount)
                 .Select(_ => training.InitialWeightStd > 0 ? training.InitialWeightStd * random.NextGaussian() : 0),
         ];
-        (Twin, _twinLearner) = withTwin ? (Model.ToArray(), _learner.Fork()) : (null, null);
+        Twin = withTwin ? [.. Model] : null;
+        _twinLearner = withTwin ? _learner.Fork() : null;
     }
 
     public double[] Model { get; }
 
     public double[]? Twin { get; }
 
-    /// <summary>One round. If the aggregator throws, neither model has changed.</summary>
-    public (RoundRecord Record, double[] Mean) Step(Aggregator aggregator, CancellationToken cancellation)
+    public GradientBatch? Gradients(int round, CancellationToken cancellation)
     {
+        if (round > _roundCount)
+        {
+            return null;
+        }
+
         _twinStep ??= StartTwinStep();
         var gradients = _learner.ComputeGradients(Model);
-        InvalidInputException.At(
-            Invariant($"Training diverged in round {aggregator.RoundsDone + 1}; lower training.learning_rate"),
-            () => GradientBatch.Check(gradients)
+        return InvalidInputException.At(
+            Invariant($"Training diverged in round {round}; lower training.learning_rate"),
+            () => new GradientBatch(gradients, _shardSizes, _shardSizes.Length)
         );
-        var result = aggregator.Aggregate(gradients, _shardSizes, cancellation);
-        TensorPrimitives.MultiplyAdd(result.Mean, -_learningRate, Model, Model);
-        var (record, twin) = (
-            RoundRecord.Of(aggregator.RoundsDone, result) with
-            {
-                Accuracy = _learner.MeasureAccuracy(Model),
-            },
-            _twinStep?.GetAwaiter().GetResult()
-        );
+    }
+
+    /// <summary>Neither model changes before this, so a round that fails leaves both as they were.</summary>
+    public RoundRecord Apply(RoundRecord record, double[] mean)
+    {
+        TensorPrimitives.MultiplyAdd(mean, -_learningRate, Model, Model);
+        var accuracy = _learner.MeasureAccuracy(Model);
+        var twin = _twinStep?.GetAwaiter().GetResult();
         twin?.Parameters.CopyTo(Twin!, 0);
-        _twinStep = StartTwinStep();
-        return (record with { IdealAccuracy = twin?.Accuracy ?? double.NaN }, result.Mean);
+        _twinStep = record.Round < _roundCount ? StartTwinStep() : null;
+        return record with { Accuracy = accuracy, IdealAccuracy = twin?.Accuracy ?? double.NaN };
     }
 
     // The twin needs nothing from the air, so it runs a step ahead on the cores that planning, radios and the disk leave idle.

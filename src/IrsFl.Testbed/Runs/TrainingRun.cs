@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
@@ -43,7 +44,9 @@ internal static class TrainingRun
     )
     {
         using var folder = RunFolder.Open(path);
-        var bench = Bench.Load(folder[RunFolder.BenchName], changes);
+        var stored = Bench.Load(folder[RunFolder.BenchName]);
+        // The session writes the pins into the folder's bench file, where later resumptions find them.
+        var bench = (FirstRelease.WroteRunBench(stored) ? FirstRelease.Pin(stored) : stored).With(changes);
         var data = DatasetFiles.Load(dataFolder ?? folder.Manifest.DataFolder);
         if (DatasetFiles.Fingerprint(data) != folder.Manifest.DataFingerprint)
         {
@@ -62,7 +65,7 @@ internal static class TrainingRun
             if (
                 checkpoint.Model.Length != modelBytes
                 || checkpoint.Twin.Length != modelBytes
-                || checkpoint.Aggregator.Owed.Length != bench.NodeCount
+                || checkpoint.Aggregator.Deficits.Length != bench.NodeCount
             )
             {
                 throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
@@ -77,13 +80,15 @@ internal static class TrainingRun
     }
 
     /// <summary>Also refuses a calibration or a recording on a bench that has no radios.</summary>
-    public static ChannelFile? LoadCalibration(Bench bench, string? path, bool isRecorded) =>
-        !bench.UsesRadios && (path is not null || isRecorded)
-            ? throw new InvalidInputException(
-                "--calibration and --record need radios; the paper bench and the ideal scheme use none."
-            )
-        : path is null ? null
-        : ChannelFile.Load(path);
+    public static ChannelFile? LoadCalibration(Bench bench, string? path, bool isRecorded)
+    {
+        if (!bench.UsesRadios && (path is not null || isRecorded))
+        {
+            throw new InvalidInputException("--calibration and --record need radios; the paper bench and the ideal scheme use none.");
+        }
+
+        return path is null ? null : ChannelFile.Load(path);
+    }
 
     private static RunOutcome Train(
         Bench bench,
@@ -96,34 +101,28 @@ internal static class TrainingRun
     )
     {
         using var session = new RunSession(bench, folder, checkpoint, observer, cancellation);
-        var (rounds, lastPlan) = (bench.Settings.Training.Rounds, checkpoint?.LastPlan);
-        while (folder.Rounds.Count < rounds)
+        var rounds = bench.Settings.Training.Rounds;
+        var lastPlan = checkpoint?.LastPlan;
+        session.Loop.RoundFinished += (record, _) =>
         {
-            var (record, _) = session.RunRound(() => trainer.Step(session.Aggregator, cancellation));
             // Not to be cancelled: the round has been sent, and must reach the disk.
             lastPlan =
                 record.Round == rounds ? PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None) : null;
-            folder.Commit(
-                record,
-                session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]) with
-                {
-                    LastPlan = lastPlan,
-                }
-            );
-            observer.Progress(
-                "round",
-                record.Round,
-                rounds,
-                Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
-                    + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "")
-            );
-        }
+            var reached = session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]);
+            folder.Commit(record, reached with { LastPlan = lastPlan });
+            observer.Progress("round", record.Round, rounds, Describe(record));
+        };
+        session.Loop.Run(trainer, cancellation);
 
         AtomicFile.Write(folder["model.npy"], stream =>
             NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
         );
         return session.Finish(data, lastPlan);
     }
+
+    private static string Describe(RoundRecord record) =>
+        Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
+        + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "");
 
     private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());
 }

@@ -18,7 +18,10 @@ internal sealed record BatchPoint(IReadOnlyList<string> Settings, long Seed)
         );
 }
 
-/// <summary>A finished run, with the accuracy after each round. A run that a device fault ended has a failure and no figures.</summary>
+/// <summary>
+/// A run, with the accuracy after each round. One that a device fault ended has a failure and the rounds before it, but no
+/// figures for the whole run, which could not be compared with those of others.
+/// </summary>
 internal sealed record BatchResult(
     string Format,
     string Version,
@@ -33,8 +36,14 @@ internal sealed record BatchResult(
 {
     public const string CurrentFormat = "irsfl-sweep-run/1";
 
+    /// <summary>The NMSE of each finished round.</summary>
+    public IReadOnlyList<double> RoundNmseDb { get; init; } = [];
+
+    /// <summary>A line for each fault that was retried, and each recalibration.</summary>
+    public IReadOnlyList<string> Recoveries { get; init; } = [];
+
     [System.Text.Json.Serialization.JsonIgnore]
-    public double Accuracy => Accuracies.Values is [.., var last] ? last : double.NaN;
+    public double Accuracy => Failure is null && Accuracies.Values is [.., var last] ? last : double.NaN;
 }
 
 /// <summary>Many training runs, each saved as a small file when it ends. Whatever is already there is not run again.</summary>
@@ -78,14 +87,7 @@ internal sealed class RunBatch(string folder)
         var done = 0;
         Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true), parallelism, point =>
         {
-            var result = Train(
-                bench.With([.. point.Settings, Invariant($"seed={point.Seed}")]),
-                data,
-                point,
-                threadsEach,
-                cancellation
-            );
-            Save(point, result);
+            var result = TrainAndSave(bench, data, point, threadsEach, cancellation);
             if (result.Failure is not null)
             {
                 observer.Log.Warning(
@@ -100,34 +102,63 @@ internal sealed class RunBatch(string folder)
         });
     }
 
-    private static BatchResult Train(Bench bench, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
+    private static BatchResult Summarise(BatchPoint point, List<RoundRecord> rounds, List<string> recoveries, string? failure)
     {
-        var (rounds, failure) = (new List<RoundRecord>(), (string?)null);
-        var trainer = new Trainer(bench.Settings, data, withTwin: false, threads);
-        using var devices = bench.Connect();
-        try
-        {
-            using var aggregator = bench.CreateAggregator(devices, threads, ownsDevices: false, cancellation);
-            while (rounds.Count < bench.Settings.Training.Rounds)
-            {
-                rounds.Add(trainer.Step(aggregator, cancellation).Record);
-            }
-        }
-        catch (DeviceFaultException fault) when (fault.IsTransient)
-        {
-            (rounds, failure) = ([], fault.Message);
-        }
-
+        var wholeRun = failure is null ? rounds : [];
         return new BatchResult(
             BatchResult.CurrentFormat,
             RunManifest.CurrentVersion,
             point.Settings,
             point.Seed,
             new JsonTensor([rounds.Count], [.. rounds.Select(round => round.Accuracy)]),
-            RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
-            RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)),
-            RoundRecord.MeanDb(rounds.Select(round => round.IrsGainDb)),
+            RoundRecord.MeanRatioDb(wholeRun.Select(round => round.NmseDb)),
+            RoundRecord.MeanRatioDb(wholeRun.Select(round => round.PredictedNmseDb)),
+            RoundRecord.Mean(wholeRun.Select(round => round.IrsGainDb)),
             failure
-        );
+        )
+        {
+            RoundNmseDb = [.. rounds.Select(round => round.NmseDb)],
+            Recoveries = recoveries,
+        };
+    }
+
+    private BatchResult TrainAndSave(Bench common, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
+    {
+        var bench = common.With([.. point.Settings, Invariant($"seed={point.Seed}")]);
+        var trainer = new Trainer(bench.Settings, data, withTwin: false, threads);
+        var rounds = new List<RoundRecord>();
+        var recoveries = new List<string>();
+        using var devices = bench.Connect();
+        BatchResult Keep(string? failure)
+        {
+            // Those of a round that did not finish.
+            recoveries.AddRange(devices.Observer.Recoveries!.Take());
+            var result = Summarise(point, rounds, recoveries, failure);
+            Save(point, result);
+            return result;
+        }
+
+        try
+        {
+            using var aggregator = bench.CreateAggregator(devices, threads, ownsDevices: false, cancellation);
+            var loop = new RoundLoop(aggregator, devices.Observer.Log);
+            loop.RoundFinished += (record, result) =>
+            {
+                rounds.Add(record);
+                recoveries.AddRange(result.Recoveries);
+            };
+            loop.Run(trainer, cancellation);
+            return Keep(null);
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            return Keep(fault.Message);
+        }
+        catch (DeviceFaultException fault) when (rounds is not [])
+        {
+            // A fault that will not pass ends the whole sweep.
+            Keep(fault.Message);
+            throw;
+        }
     }
 }

@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
@@ -32,6 +33,12 @@ internal sealed class Sweep
     {
         var data = DatasetFiles.Load(dataFolder);
         var plan = SweepPlan.For(bench, data, axes, seeds);
+        if (plan.HasLaterRoom && SweepPlan.Find(folder) is { HasLaterRoom: false })
+        {
+            plan = plan with { HasLaterRoom = false };
+            bench = FirstRelease.Pin(bench);
+        }
+
         plan.Claim(folder);
         new RunBatch(folder).Run(
             bench,
@@ -82,10 +89,10 @@ internal sealed class Sweep
     public BatchResult[] Of(IReadOnlyList<string> settings) =>
         [.. Plan.Seeds.Select(seed => _results[new BatchPoint(settings, seed).FileName])];
 
-    /// <summary>The accuracy after each round.</summary>
+    /// <summary>The accuracy after each round, over the runs that finished.</summary>
     public Estimate[] Curve(IReadOnlyList<string> settings)
     {
-        var curves = Of(settings).Select(result => result.Accuracies.Values).Where(curve => curve is not []).ToArray();
+        var curves = Of(settings).Where(result => result.Failure is null).Select(result => result.Accuracies.Values).ToArray();
         return
         [
             .. Enumerable

@@ -5,6 +5,7 @@ using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Sweeps;
@@ -41,6 +42,12 @@ internal sealed record SweepPlan(
     private const string FileName = "sweep.json";
     private const int MaxRuns = 100_000;
 
+    /// <summary>Whether the runs are in a simulated room with the defaults that came after version 0.1.0.</summary>
+    public bool HasLaterRoom { get; init; }
+
+    /// <summary>The fingerprint of each file that simulation.channels names, by its path.</summary>
+    public IReadOnlyDictionary<string, string> ChannelFiles { get; init; } = new Dictionary<string, string>();
+
     public static SweepPlan For(Bench bench, Dataset data, IReadOnlyList<SweepAxis>? axes, IReadOnlyList<long> seeds)
     {
         var plan = new SweepPlan(
@@ -65,18 +72,19 @@ internal sealed record SweepPlan(
         }
 
         // Every combination is checked now, not hours in.
-        foreach (var settings in plan.Combinations())
-        {
-            bench.With(settings);
-        }
-
-        return plan;
+        var channelFiles = plan.Combinations()
+            .Select(settings => bench.With(settings).Settings.Simulation.Channels)
+            .OfType<string>()
+            .Distinct()
+            .ToDictionary(path => path, FileFingerprint.Of);
+        return plan with { HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper, ChannelFiles = channelFiles };
     }
 
+    public static SweepPlan? Find(string folder) =>
+        File.Exists(Path.Combine(folder, FileName)) ? JsonFile.Read<SweepPlan>(Path.Combine(folder, FileName), CurrentFormat) : null;
+
     public static SweepPlan Read(string folder) =>
-        File.Exists(Path.Combine(folder, FileName))
-            ? JsonFile.Read<SweepPlan>(Path.Combine(folder, FileName), CurrentFormat)
-            : throw new InvalidInputException($"{folder}: not a sweep's folder: there is no {FileName} in it.");
+        Find(folder) ?? throw new InvalidInputException($"{folder}: not a sweep's folder: there is no {FileName} in it.");
 
     /// <summary>Reads a list such as 1-10 or 1,4,7-9.</summary>
     public static long[] ParseSeeds(string text) =>
@@ -120,9 +128,12 @@ internal sealed record SweepPlan(
     /// <summary>Takes a new folder, or one that holds runs of the same bench and data, to which values and seeds may be added.</summary>
     public void Claim(string folder)
     {
-        if (File.Exists(Path.Combine(folder, FileName)))
+        var claimed = this;
+        if (Find(folder) is { } earlier)
         {
-            RequireSame(Read(folder) with { Axes = Axes, Seeds = Seeds }, folder);
+            RequireSame(earlier with { Axes = Axes, Seeds = Seeds }, folder);
+            // Runs on a file that is no longer listed stay in the folder.
+            claimed = this with { ChannelFiles = ChannelFiles.Union(earlier.ChannelFiles).ToDictionary() };
         }
         else if (
             string.IsNullOrWhiteSpace(folder)
@@ -140,17 +151,25 @@ internal sealed record SweepPlan(
         }
 
         Directory.CreateDirectory(folder);
-        JsonFile.Write(Path.Combine(folder, FileName), this);
+        JsonFile.Write(Path.Combine(folder, FileName), claimed);
     }
 
     /// <summary>The data's name is left out: another machine may keep the same images in another folder.</summary>
     public void RequireSame(SweepPlan other, string otherFolder)
     {
-        var difference =
-            other.Bench != Bench ? "bench"
-            : other.DataFingerprint != DataFingerprint ? "data set"
-            : JsonSerializer.Serialize(other with { Data = Data }) != JsonSerializer.Serialize(this) ? "list of values or seeds"
-            : null;
+        var changedFile = ChannelFiles.Keys.FirstOrDefault(path =>
+            other.ChannelFiles.TryGetValue(path, out var fingerprint) && fingerprint != ChannelFiles[path]
+        );
+        var difference = other switch
+        {
+            _ when other.Bench != Bench => "bench",
+            _ when other.HasLaterRoom != HasLaterRoom => "simulated room (version 0.1.0 began only one of them)",
+            _ when changedFile is not null => $"content of {changedFile}",
+            _ when other.DataFingerprint != DataFingerprint => "data set",
+            _ when !other.Seeds.SequenceEqual(Seeds) || JsonSerializer.Serialize(other.Axes) != JsonSerializer.Serialize(Axes) =>
+                "list of values or seeds",
+            _ => null,
+        };
         if (difference is not null)
         {
             throw new InvalidInputException(

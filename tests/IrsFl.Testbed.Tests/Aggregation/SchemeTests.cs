@@ -1,4 +1,4 @@
-using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Simulation;
@@ -35,26 +35,18 @@ public sealed class SchemeTests
         for (var seed = 0; seed < 20; seed++)
         {
             var random = new SeededRandom(seed, "catch-up");
-            var batch = new GradientBatch(1, Lab.Gradients(3, 50, seed), [1, 2, 3], 3);
-            double[] costs = [.. batch.Means.Select(_ => Math.Exp(3 * random.NextGaussian()))],
-                owed = [0.02 * seed, -0.03 * seed, 0.01 * seed];
-            double Badness(double[] shares) =>
-                (7 * shares.Zip(costs, (share, cost) => share * share * cost).Max())
-                + (
-                    100
-                    * shares
-                        .Select(
-                            (share, node) =>
-                                batch.Gradients[node].Average(value => value * value)
-                                * Math.Pow(share - batch.FairShares[node] - owed[node], 2)
-                        )
-                        .Sum()
-                );
+            double[] Draw(Func<double, double> from) => [.. Enumerable.Range(0, 3).Select(_ => from(random.NextGaussian()))];
+            var round = new RoundInfo(1, [1 / 6.0, 2 / 6.0, 3 / 6.0], Draw(x => x), Draw(Math.Exp), Draw(x => Math.Exp(3 * x)), 7);
+            double[] deficits = [0.02 * seed, -0.03 * seed, 0.01 * seed];
+            double Bias(double share, int node) =>
+                (round.Variances[node] + Math.Pow(round.Means[node], 2)) * Math.Pow(share - round.FairShares[node] - deficits[node], 2);
+            double Objective(double[] shares) =>
+                (7 * shares.Zip(round.Costs, (share, cost) => share * share * cost).Max()) + (100 * shares.Select(Bias).Sum());
             var grid =
                 from first in Enumerable.Range(0, 81)
                 from second in Enumerable.Range(0, 81 - first)
-                select Badness([first / 80.0, second / 80.0, (80 - first - second) / 80.0]);
-            Assert.InRange(Badness(CatchUp.Choose(batch, owed, costs, 7, 100).Shares), 0, grid.Min() * (1 + 1e-6));
+                select Objective([first / 80.0, second / 80.0, (80 - first - second) / 80.0]);
+            Assert.InRange(Objective(CatchUp.Choose(round, deficits, 100).Shares), 0, grid.Min() * (1 + 1e-6));
         }
     }
 

@@ -165,7 +165,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             Lab.Cancel
         );
         Assert.InRange(
-            ((Testbed.Aggregation.RadioUplink)aggregator.Uplink).Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb,
+            aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb,
             -45,
             -25
         );

@@ -1,10 +1,10 @@
 using System.Numerics.Tensors;
 
-namespace IrsFl.Testbed.Aggregation;
+namespace IrsFl.Testbed.Aggregation.Schemes;
 
 /// <summary>
 /// Puts groups of parameters on the subcarriers where their senders are strong, the same for all nodes: a linear assignment on
-/// the nodes' group powers over |h|², repeated with more weight on the nodes that are to blame.
+/// the nodes' group powers over |h|², repeated with more weight on the nodes that limit the round.
 /// </summary>
 internal static class SubcarrierAssignment
 {
@@ -25,35 +25,31 @@ internal static class SubcarrierAssignment
     {
         var count = groupPowers[0].Length;
         int[] places = [.. Enumerable.Range(0, count)];
-        var (best, bestBadness) = (places, double.PositiveInfinity);
-        var pressures = new double[groupPowers.Length];
+        var best = places;
+        var bestObjective = double.PositiveInfinity;
+        var nodeWeights = new double[groupPowers.Length];
         for (var turn = 0; count <= MaxSubcarriers; turn++)
         {
             var costs = Costs(groupPowers, inverseGains, places);
             var choice = judge(costs);
-            (best, bestBadness) = choice.Badness < bestBadness ? (places, choice.Badness) : (best, bestBadness);
-            var totalBlame = choice.Blame.Sum();
-            if (turn == Reweightings || !(totalBlame > 0))
+            if (choice.Objective < bestObjective)
+            {
+                best = places;
+                bestObjective = choice.Objective;
+            }
+
+            var totalSensitivity = choice.Sensitivities.Sum();
+            if (turn == Reweightings || !(totalSensitivity > 0))
             {
                 break;
             }
 
-            var table = Enumerable.Range(0, count).Select(_ => new double[count]).ToArray();
-            for (var node = 0; node < pressures.Length; node++)
+            foreach (var (node, sensitivity) in choice.Sensitivities.Index())
             {
-                pressures[node] += choice.Blame[node] > 0 ? choice.Blame[node] / totalBlame / costs[node] : 0;
-                for (var group = 0; group < count && pressures[node] > 0; group++)
-                {
-                    TensorPrimitives.MultiplyAdd(
-                        inverseGains[node],
-                        pressures[node] * groupPowers[node][group],
-                        table[group],
-                        table[group]
-                    );
-                }
+                nodeWeights[node] += sensitivity > 0 ? sensitivity / totalSensitivity / costs[node] : 0;
             }
 
-            places = Solve(table);
+            places = Solve(WeightedCosts(groupPowers, inverseGains, nodeWeights));
         }
 
         return best;
@@ -79,14 +75,19 @@ internal static class SubcarrierAssignment
             for (rowOf[column] = row; rowOf[column] >= 0;)
             {
                 isReached[column] = true;
-                var (from, nearest) = (rowOf[column], -1);
+                var from = rowOf[column];
+                var nearest = -1;
                 for (var other = 0; other < count; other++)
                 {
                     if (!isReached[other])
                     {
                         var reduced = table[from][other] - rowPrices[from] - columnPrices[other];
-                        (distances[other], cameFrom[other]) =
-                            reduced < distances[other] ? (reduced, column) : (distances[other], cameFrom[other]);
+                        if (reduced < distances[other])
+                        {
+                            distances[other] = reduced;
+                            cameFrom[other] = column;
+                        }
+
                         nearest = nearest < 0 || distances[other] < distances[nearest] ? other : nearest;
                     }
                 }
@@ -115,5 +116,21 @@ internal static class SubcarrierAssignment
         }
 
         return [.. Enumerable.Range(0, count).OrderBy(column => rowOf[column])];
+    }
+
+    // Groups x subcarriers: what each placement adds to the weighted sum of the nodes' costs.
+    private static double[][] WeightedCosts(double[][] groupPowers, double[][] inverseGains, double[] nodeWeights)
+    {
+        var count = groupPowers[0].Length;
+        double[][] table = [.. Enumerable.Range(0, count).Select(_ => new double[count])];
+        foreach (var (node, weight) in nodeWeights.Index().Where(node => node.Item > 0))
+        {
+            foreach (var (group, row) in table.Index())
+            {
+                TensorPrimitives.MultiplyAdd(inverseGains[node], weight * groupPowers[node][group], row, row);
+            }
+        }
+
+        return table;
     }
 }

@@ -3,7 +3,7 @@ using System.Text.Json.Serialization;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 
-namespace IrsFl.Testbed.Aggregation;
+namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>Before and after the data, each node sends equalised pilots alone. They arrive as a known symbol, or something is wrong.</summary>
 /// <param name="Amplitudes">What each node's pilots should arrive at; 0 for a node that sends no data.</param>

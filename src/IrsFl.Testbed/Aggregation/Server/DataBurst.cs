@@ -2,7 +2,7 @@ using System.Numerics;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 
-namespace IrsFl.Testbed.Aggregation;
+namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>
 /// All that the receiver must know of a data burst; a recording stores it beside the samples. The payload is a slot of check

@@ -1,0 +1,36 @@
+namespace IrsFl.Testbed.Aggregation;
+
+/// <summary>What one round delivered.</summary>
+public sealed class AggregationResult
+{
+    private readonly double _intendedEnergy;
+
+    internal AggregationResult(double[] mean, Delivery delivery, double intendedEnergy, double errorEnergy, string[] recoveries)
+    {
+        _intendedEnergy = intendedEnergy;
+        Mean = mean;
+        Delivery = delivery;
+        NmseDb = RelativeDb(errorEnergy);
+        Recoveries = recoveries;
+    }
+
+    /// <summary>The weighted mean as received.</summary>
+    public double[] Mean { get; }
+
+    /// <summary>Each node's share of the mean that was intended. They sum to 1.</summary>
+    public IReadOnlyList<double> Shares => Delivery.Shares;
+
+    /// <summary>|received - intended|² / |intended|²; minus infinity without error, NaN when the intended mean is zero.</summary>
+    public double NmseDb { get; }
+
+    /// <summary>The same as the paper's formula predicts it from the receive factor and the noise.</summary>
+    public double PredictedNmseDb => RelativeDb(Delivery.NoiseEnergy);
+
+    /// <summary>A line for each fault that was retried, and each recalibration, since the last result.</summary>
+    public IReadOnlyList<string> Recoveries { get; }
+
+    internal Delivery Delivery { get; }
+
+    /// <summary>An energy over that of the intended mean.</summary>
+    internal double RelativeDb(double energy) => _intendedEnergy > 0 ? Units.ToDb(energy / _intendedEnergy) : double.NaN;
+}

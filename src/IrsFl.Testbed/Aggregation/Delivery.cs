@@ -1,0 +1,47 @@
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Aggregation;
+
+/// <summary>How a round went. A figure that is not known is NaN. An energy is a squared error summed over the whole mean.</summary>
+/// <param name="Shares">Each node's share of the mean.</param>
+/// <param name="NoiseEnergy">The expected squared error, by the paper's formula.</param>
+/// <param name="IrsGainDb">The worst node's cost with every element in state 0 (or no surface) over that with the plan.</param>
+internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsGainDb)
+{
+    /// <summary>The numbers that a node told the server beside the air.</summary>
+    public int SideValues { get; init; }
+
+    /// <summary>The numbers that the server told a node.</summary>
+    public int DownlinkValues { get; init; }
+
+    public int Bursts { get; init; }
+
+    public int Soundings { get; init; }
+
+    public int Retries { get; init; }
+
+    public bool Recalibrated { get; init; }
+
+    /// <summary>How the nodes sent; null when they did not.</summary>
+    public Access? Access { get; init; }
+
+    /// <summary>How often the gradient's length was sent.</summary>
+    public double Passes { get; init; }
+
+    public double AirTimeS { get; init; } = double.NaN;
+
+    /// <summary>The air time that taking turns would need.</summary>
+    public double TurnsAirTimeS { get; init; } = double.NaN;
+
+    /// <summary>The NMSE as the server can tell it, from pilots and reports alone.</summary>
+    public double EstimatedNmseDb { get; init; } = double.NaN;
+
+    /// <summary>The part of the error that is the receiver's noise.</summary>
+    public double ReceiverNoiseEnergy { get; init; } = double.NaN;
+
+    /// <summary>The part from nodes that arrived with another gain or phase than they should.</summary>
+    public double MisalignmentEnergy { get; init; } = double.NaN;
+
+    /// <summary>The part from the noise in the channel estimates.</summary>
+    public double CsiErrorEnergy { get; init; } = double.NaN;
+}

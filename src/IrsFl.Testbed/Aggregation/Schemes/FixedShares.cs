@@ -1,0 +1,13 @@
+namespace IrsFl.Testbed.Aggregation.Schemes;
+
+/// <summary>The caller's shares for one round. Gradients are packed as under the usual scheme, whose state is left alone.</summary>
+internal sealed class FixedShares(double[] shares, IScheme usual) : IScheme
+{
+    public bool AssignsSubcarriers => usual.AssignsSubcarriers;
+
+    public bool RemovesGroupMeans => usual.RemovesGroupMeans;
+
+    public IReadOnlyList<double> ChooseShares(RoundInfo round) => shares;
+
+    public double[] WantedShares(double[] fairShares, double[]? chosen) => shares;
+}

@@ -1,0 +1,45 @@
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Aggregation.Schemes;
+
+/// <summary>Decides how the surface is set for a round.</summary>
+public interface ISurfacePlanner
+{
+    /// <summary>Returns states if <see cref="Surface.States"/> lists any, and otherwise phases. A round may ask more than once.</summary>
+    /// <param name="problem">The channel model, and what the nodes will send.</param>
+    /// <param name="cancellation">Ends the search.</param>
+    SurfaceSetting Plan(SurfaceProblem problem, CancellationToken cancellation);
+}
+
+/// <summary>What a surface is planned from.</summary>
+public sealed class SurfaceProblem
+{
+    internal SurfaceProblem(ChannelModel model, PlanOptions options)
+    {
+        Channels = model.Channels;
+        Surface = model.Surface;
+        Solver = model.Solver;
+        Options = options;
+    }
+
+    /// <summary>Each node's channels: over radios, as calibrated.</summary>
+    public ChannelSet Channels { get; }
+
+    /// <summary>What the surface can do.</summary>
+    public Surface Surface { get; }
+
+    /// <summary>The nodes' signal powers, the weights that the scheme allows, a seed and the last plan.</summary>
+    public PlanOptions Options { get; }
+
+    internal Planner Solver { get; }
+}
+
+/// <summary>Channels and a surface, with the solver that has been prepared for them.</summary>
+internal sealed record ChannelModel(ChannelSet Channels, Surface Surface)
+{
+    public Planner Solver { get; } = new(Channels, Surface);
+
+    /// <summary>K x N: the channels under a plan.</summary>
+    public System.Numerics.Complex[] Under(Plan plan) =>
+        Surface.States is { } states ? Channels.Effective(states, plan.States!) : Channels.Effective(plan.Phases);
+}

@@ -1,0 +1,212 @@
+using System.Numerics;
+using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>What carries over from round to round, apart from the calibration.</summary>
+internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double Level, double LeadGrowth);
+
+/// <summary>Keeps the calibration, plans and sets the surface from it, and calibrates again when a sounding shows a new room.</summary>
+internal sealed class ChannelKeeper(
+    BenchControl control,
+    Calibrator calibrator,
+    RoundPlanner planner,
+    TransmitterMap map,
+    double changeThresholdDb,
+    long seed
+)
+{
+    // A model that was poor from the start, say for a wrong profile, is no reason to calibrate in every round.
+    private const double MismatchGrowthForChange = 4;
+    private const double FadeBelowSnr = 10;
+    private readonly RadioLink _link = control.Link;
+    private ChannelModel? _model;
+
+    // The planner's last pattern, from which it starts the next time.
+    private byte[]? _pattern;
+    private double? _firstMismatch;
+
+    public event Action<ChannelFile>? Calibrated;
+
+    public BenchControl Control => control;
+
+    public TransmitterMap Map => map;
+
+    public ChannelFile? Calibration { get; private set; }
+
+    public Measurement Measurement => Calibration!.Measurement!;
+
+    public PlannedRound? LastPlanned { get; private set; }
+
+    public RadioState State => new(_pattern, _firstMismatch, _link.Level, _link.LeadGrowth);
+
+    /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
+    public void Adopt(ChannelFile calibration, string name)
+    {
+        var measurement = calibration.Measurement
+            ?? throw new InvalidInputException($"{name}: these channels are not a calibration; make one with 'irsfl calibrate'.");
+        if (measurement.Bench.DifferencesFrom(calibrator.Identity).ToArray() is [_, ..] differences)
+        {
+            throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
+        }
+
+        Use(calibration, firstMismatch: 0);
+    }
+
+    public ChannelFile Calibrate(CancellationToken cancellation)
+    {
+        var calibration = calibrator.Run(seed, cancellation);
+        Use(calibration, firstMismatch: null);
+        Calibrated?.Invoke(calibration);
+        return calibration;
+    }
+
+    /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
+    public void Restore(RadioState? state, CancellationToken cancellation)
+    {
+        if (state is not null)
+        {
+            _pattern = state.Pattern;
+            _firstMismatch = state.ModelMismatch;
+            _link.Level = state.Level;
+            _link.LeadGrowth = state.LeadGrowth;
+        }
+
+        var elementCount = control.Board?.ElementCount ?? 0;
+        var pattern = _pattern?.Length == elementCount ? _pattern : new byte[elementCount];
+        control.Attempt(
+            "Setting the board",
+            () =>
+            {
+                control.Show(pattern, cancellation);
+                return true;
+            },
+            cancellation
+        );
+    }
+
+    /// <summary>Calibrates if need be, plans, sets the surface and sounds the channels under it.</summary>
+    public (Sounding Sounding, bool Recalibrated) Prepare(ServerRound round, CancellationToken cancellation)
+    {
+        if (Calibration is null)
+        {
+            Calibrate(cancellation);
+        }
+
+        var (sounding, change) = PlanAndSound(round, cancellation);
+        if (change is null)
+        {
+            return (sounding, false);
+        }
+
+        control.Observer.Log.Warning(
+            "Round {Round}: the room has changed ({Change:l}), so the bench is calibrated again",
+            round.Number,
+            change
+        );
+        Calibrate(cancellation);
+        return (PlanAndSound(round, cancellation).Sounding, true);
+    }
+
+    /// <summary>Sounds under the round's pattern, once. Throws if a node that is needed is not heard.</summary>
+    public Sounding Sound(ServerRound round, CancellationToken cancellation)
+    {
+        control.Show([.. LastPlanned!.Plan.States ?? []], cancellation);
+        control.Confirm(cancellation);
+        var sounding = control.Sound("sounding", cancellation);
+        for (var node = 0; node < round.NodeCount; node++)
+        {
+            if (round.MaySend(node) && !IsLeftInFade(node, sounding) && !sounding.Hears(map.TransmitterOf(node)))
+            {
+                throw Capture.Failed(Invariant($"The pilots of node {node} were not heard."));
+            }
+        }
+
+        return sounding;
+    }
+
+    private void Use(ChannelFile calibration, double? firstMismatch)
+    {
+        _model = new ChannelModel(map.ForNodes(calibration.Channels), calibration.Surface);
+        _pattern = null;
+        _firstMismatch = firstMismatch;
+        Calibration = calibration;
+    }
+
+    private bool IsLeftInFade(int node, Sounding sounding)
+    {
+        var count = _link.Grid.SubcarrierCount;
+        var expectedEnergy = Units.Energy(LastPlanned!.With.AsSpan(node * count, count));
+        return LastPlanned.Plan.Weights[node] == 0 && expectedEnergy < FadeBelowSnr * count * sounding.EstimateNoisePower;
+    }
+
+    private (Sounding Sounding, string? Change) PlanAndSound(ServerRound round, CancellationToken cancellation)
+    {
+        var predicted = PlanSurface(round, cancellation);
+        var (sounding, worst) = control.Attempt(
+            Invariant($"Round {round.Number}"),
+            () =>
+            {
+                var sounding = Sound(round, cancellation);
+                var worst = Enumerable
+                    .Range(0, round.NodeCount)
+                    .Select(node => (Node: node, Mismatch: Mismatch(sounding, predicted, node)))
+                    .MaxBy(node => node.Mismatch);
+                if (IsChange(worst.Mismatch))
+                {
+                    // A board that has just restarted looks like a new room.
+                    control.Confirm(cancellation);
+                }
+
+                return (sounding, worst);
+            },
+            cancellation
+        );
+        var change = IsChange(worst.Mismatch)
+            ? Invariant($"node {worst.Node} differs from the model by {Units.ToDb(worst.Mismatch):F1} dB")
+            : null;
+        _firstMismatch ??= worst.Mismatch;
+        LastPlanned = LastPlanned! with { With = map.ForNodes(sounding.Channels) };
+        return (sounding, change);
+    }
+
+    // Returns the K x N channels that the model predicts under the plan.
+    private Complex[] PlanSurface(ServerRound round, CancellationToken cancellation)
+    {
+        var model = _model!;
+        var warmStart =
+            _pattern is null || model.Surface.States is null
+                ? null
+                : new Plan { States = _pattern, Phases = new double[_pattern.Length] };
+        var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
+        var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
+        if (round.FixedSetting is null)
+        {
+            _pattern = [.. plan.States ?? []];
+        }
+
+        var without = map.ForNodes(Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
+        LastPlanned = new PlannedRound(model.Solver, options, plan, model.Under(plan), without, Measurement.NoisePower);
+        return LastPlanned.With;
+    }
+
+    private bool IsChange(double mismatch) =>
+        control.Board is not null
+        && _firstMismatch is { } atFirst
+        && mismatch > Math.Max(Units.PowerFromDb(changeThresholdDb), MismatchGrowthForChange * atFirst);
+
+    // Magnitudes only: a retune or restart changes phase and delay, but not what the plan depends on.
+    private double Mismatch(Sounding sounding, Complex[] predictedOfAll, int node)
+    {
+        var transmitter = map.TransmitterOf(node);
+        var measured = sounding.Of(transmitter).ToArray();
+        var predicted = predictedOfAll.AsSpan(node * measured.Length, measured.Length).ToArray();
+        var error = measured.Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2)).Average();
+        var typicalPower = Measurement.NoisePower * Units.PowerFromDb(Measurement.Quality.Nodes[transmitter].SnrDb);
+        return Math.Max(0, error - (2 * sounding.EstimateNoisePower))
+            / double.MaxNumber(predicted.Average(channel => channel.Power()), typicalPower);
+    }
+}

@@ -1,0 +1,48 @@
+using System.Numerics;
+using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>A round's plan with what went into it, and the K x N channels with and without it.</summary>
+internal sealed record PlannedRound(
+    Planner Planner,
+    PlanOptions Options,
+    Plan Plan,
+    Complex[] With,
+    Complex[] Without,
+    double NoisePower
+);
+
+/// <summary>Puts a round to a surface planner, and checks the answer.</summary>
+internal sealed class RoundPlanner(ISurfacePlanner planner, int? starts, long seed, int maxThreads)
+{
+    /// <summary>Plans for nodes with these K x N signal powers (beta), and perhaps the shares that have been chosen so far.</summary>
+    public (PlanOptions Options, Plan Plan) Plan(
+        ChannelModel model,
+        ServerRound round,
+        double[] signalPowers,
+        double[]? chosenShares,
+        Plan? warmStart,
+        CancellationToken cancellation
+    )
+    {
+        var wanted = round.Scheme.WantedShares(round.FairShares, chosenShares);
+        var subcarrierCount = model.Channels.SubcarrierCount;
+        var options = new PlanOptions(round.PlannerRule.Scheme)
+        {
+            Total = round.PlannerRule.Total,
+            Beta = [.. signalPowers.Select((power, link) => power * Math.Pow(round.NodeCount * wanted[link / subcarrierCount], 2))],
+            Seed = (long)new SeededRandom(seed, "plan", round.Number).NextBits(),
+            Starts = starts,
+            WarmStart = warmStart,
+            MaxThreads = maxThreads,
+        };
+        var name = round.FixedSetting is null ? $"The setting from {planner.GetType().Name}" : "The pattern";
+        var setting =
+            round.FixedSetting
+            ?? planner.Plan(new SurfaceProblem(model, options), cancellation)
+            ?? throw new InvalidInputException($"{name} is null.");
+        return (options, setting.ToPlan(model, options, name));
+    }
+}

@@ -1,0 +1,155 @@
+using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Simulation;
+
+namespace IrsFl.Testbed.Benches;
+
+/// <summary>Puts an aggregator together from a bench's settings, its devices, and what the caller brings.</summary>
+internal sealed class AggregatorFactory(Bench bench)
+{
+    private const double GainRoundingDb = 1e-6;
+    private readonly BenchSettings _settings = bench.Settings;
+
+    public int MaxThreads { get; init; } = Environment.ProcessorCount;
+
+    /// <summary>Whether disposing the aggregator closes the bench's devices.</summary>
+    public bool OwnsDevices { get; init; }
+
+    /// <summary>A stored calibration; without one, the first round calibrates.</summary>
+    public ChannelFile? Calibration { get; init; }
+
+    /// <summary>What errors call the calibration.</summary>
+    public string? CalibrationName { get; init; }
+
+    /// <summary>Takes the place of aggregation.scheme.</summary>
+    public IScheme? Scheme { get; init; }
+
+    /// <summary>Takes the place of aggregation.method.</summary>
+    public ISurfacePlanner? Planner { get; init; }
+
+    /// <summary>On the bench's own devices, of which it opens those that it needs.</summary>
+    public Aggregator Create(BenchDevices devices, CancellationToken cancellation)
+    {
+        var scheme = CreateScheme();
+        var observer = devices.Observer.KeepingRecoveries();
+        IUplink uplink = new IdealUplink();
+        if (scheme.UsesAir)
+        {
+            uplink =
+                _settings.Base == BenchBase.Paper
+                    ? CreatePaperUplink()
+                    : new RadioUplink(CreateKeeper(devices, observer, cancellation), _settings.Aggregation);
+        }
+
+        return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!)
+        {
+            BeginRound = devices.BeginRound,
+            OwnedDevices = OwnsDevices ? devices : null,
+        };
+    }
+
+    /// <summary>On any devices. Unless the radios are our simulator's, they are real, and may transmit only within the bench's limits.</summary>
+    public Aggregator Create(IRadioBank radios, IIrsBoard? board, CancellationToken cancellation)
+    {
+        // By type: any driver could describe itself as simulated.
+        Type[] types = [radios.Receiver.GetType(), .. radios.Transmitters.Select(radio => radio.GetType())];
+        var areOurs = types.All(type => type.Assembly == typeof(Bench).Assembly);
+        var areSimulated = areOurs && types.All(type => type.Namespace == typeof(SimulatedBench).Namespace);
+        var areEmulated = areOurs && !bench.IsSimulated && bench.GivesSimulatedFigures;
+        var scheme = CreateScheme();
+        double? maxGainDb = scheme.UsesAir && !areSimulated ? PermittedGainDb() : null;
+
+        var observer = Observer.Silent.KeepingRecoveries();
+        var keeper = CreateKeeper(radios, board, areSimulated || areEmulated, observer, cancellation);
+        foreach (var (channel, tuning) in keeper.Control.Link.NodeTunings.Index())
+        {
+            if (maxGainDb is not null && !(tuning.GainDb <= maxGainDb + GainRoundingDb))
+            {
+                throw new DeviceFaultException(
+                    DeviceFault.Unsupported,
+                    Invariant($"Transmit channel {channel}: its gain reads back as {tuning.GainDb} dB, above radio.max_gain_db.")
+                );
+            }
+        }
+
+        IUplink uplink = scheme.UsesAir ? new RadioUplink(keeper, _settings.Aggregation) : new IdealUplink();
+        return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!);
+    }
+
+    /// <summary>The bench's own radios and board, tuned and ready to calibrate.</summary>
+    public ChannelKeeper CreateKeeper(BenchDevices devices, Observer observer, CancellationToken cancellation)
+    {
+        // The board first: it opens quickly, and is what a second controller must be refused.
+        var board = _settings.Irs.Enabled ? devices.OpenBoard(cancellation) : null;
+        return CreateKeeper(devices.OpenRadios(cancellation), board, bench.GivesSimulatedFigures, observer, cancellation);
+    }
+
+    private ChannelKeeper CreateKeeper(
+        IRadioBank radios,
+        IIrsBoard? board,
+        bool isSimulated,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
+        var transmitterCount = radios.Transmitters.Sum(transmitter => transmitter.ChannelCount);
+        if (_settings.Base == BenchBase.Paper || transmitterCount < 1 || transmitterCount > bench.NodeCount)
+        {
+            throw new InvalidInputException(
+                $"{bench.Name}: radios need a lab, free or desk bench whose nodes.count is at least their number of transmit channels."
+            );
+        }
+
+        var link = new RadioLink(radios, _settings.Radio, _settings.Nodes, _settings.Receiver, cancellation);
+        var control = new BenchControl(link, board, _settings.Calibration, _settings.Aggregation, observer);
+        var keeper = new ChannelKeeper(
+            control,
+            new Calibrator(control, board is null ? null : bench.Profile, _settings.Calibration, isSimulated),
+            CreatePlanner(),
+            new TransmitterMap(bench.NodeCount, transmitterCount),
+            _settings.Calibration.ChangeThresholdDb,
+            _settings.Seed
+        );
+        if (Calibration is not null)
+        {
+            keeper.Adopt(Calibration, CalibrationName ?? "The calibration");
+        }
+
+        return keeper;
+    }
+
+    private double PermittedGainDb()
+    {
+        if (_settings.Radio is not { AllowTransmit: true, MaxGainDb: { } maxGainDb })
+        {
+            throw new InvalidInputException(
+                $"{bench.Name}: these radios count as real, and transmit only if radio.allow_transmit is true and radio.max_gain_db is set."
+            );
+        }
+
+        return _settings.Nodes.GainDb <= maxGainDb
+            ? maxGainDb
+            : throw new InvalidInputException($"{bench.Name}: nodes.gain_db is above radio.max_gain_db.");
+    }
+
+    private IScheme CreateScheme() => Scheme ?? BuiltIn.SchemeFor(_settings.Aggregation, bench.NodeCount, _settings.Training.Rounds);
+
+    private RoundPlanner CreatePlanner() =>
+        new(Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method), _settings.Aggregation.Starts, _settings.Seed, MaxThreads);
+
+    private PaperUplink CreatePaperUplink() =>
+        new(
+            new PaperChannels(_settings).Draw,
+            Units.PowerFromDb(-_settings.Simulation.SnrDb),
+            _settings.Simulation.KeepRealPart,
+            _settings.Aggregation.BlockPerSubcarrier,
+            CreatePlanner(),
+            _settings.Seed
+        );
+}

@@ -1,0 +1,39 @@
+using IrsFl.Testbed.Aggregation;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>A column of rounds.csv that follows the shares, and so may be missing from an older file. One line below adds one.</summary>
+internal sealed class RoundColumn
+{
+    private static readonly List<RoundColumn> Declared = [];
+
+    public static readonly RoundColumn DownlinkValues = new("downlinkValues", round => round.Delivery.DownlinkValues);
+    public static readonly RoundColumn Passes = new("passes", round => round.Delivery.Passes);
+    public static readonly RoundColumn AirTimeS = new("airTimeS", round => round.Delivery.AirTimeS);
+    public static readonly RoundColumn TurnsAirTimeS = new("turnsAirTimeS", round => round.Delivery.TurnsAirTimeS);
+    public static readonly RoundColumn EstimatedNmseDb = new("estimatedNmseDb", round => round.Delivery.EstimatedNmseDb);
+    public static readonly RoundColumn NoiseDb = Relative("noiseDb", delivery => delivery.ReceiverNoiseEnergy);
+    public static readonly RoundColumn MisalignmentDb = Relative("misalignmentDb", delivery => delivery.MisalignmentEnergy);
+    public static readonly RoundColumn CsiErrorDb = Relative("csiErrorDb", delivery => delivery.CsiErrorEnergy);
+    public static readonly RoundColumn Access = new("access", round => round.Delivery.Access?.ToString().ToLowerInvariant());
+
+    private readonly Func<AggregationResult, object?> _valueOf;
+
+    private RoundColumn(string name, Func<AggregationResult, object?> valueOf)
+    {
+        Name = name;
+        _valueOf = valueOf;
+        Declared.Add(this);
+    }
+
+    /// <summary>In the order of the file.</summary>
+    public static IReadOnlyList<RoundColumn> All => Declared;
+
+    public string Name { get; }
+
+    /// <summary>A number, a word without commas, or null.</summary>
+    public object? ValueOf(AggregationResult round) => _valueOf(round);
+
+    private static RoundColumn Relative(string name, Func<Delivery, double> energy) =>
+        new(name, round => round.RelativeDb(energy(round.Delivery)));
+}

@@ -1,0 +1,92 @@
+using System.Globalization;
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>rounds.csv, read by the names in its header. The first columns and the shares keep their places in every version.</summary>
+internal static class RoundsCsv
+{
+    private static readonly (string Name, Func<RoundRecord, object> ValueOf)[] FirstColumns =
+    [
+        ("round", record => record.Round),
+        ("accuracy", record => record.Accuracy),
+        ("idealAccuracy", record => record.IdealAccuracy),
+        ("nmseDb", record => record.NmseDb),
+        ("predictedNmseDb", record => record.PredictedNmseDb),
+        ("irsGainDb", record => record.IrsGainDb),
+        ("noiseEnergy", record => record.NoiseEnergy),
+        ("bursts", record => record.Bursts),
+        ("soundings", record => record.Soundings),
+        ("retries", record => record.Retries),
+        ("recalibrated", record => record.Recalibrated ? 1 : 0),
+        ("sideValues", record => record.SideValues),
+    ];
+
+    public static string Header(int nodeCount)
+    {
+        object[] names =
+        [
+            .. FirstColumns.Select(column => column.Name),
+            .. Enumerable.Range(0, nodeCount).Select(ShareName),
+            .. RoundColumn.All.Select(column => column.Name),
+        ];
+        return CsvTable.Format([names]);
+    }
+
+    public static string Line(RoundRecord record)
+    {
+        object?[] cells =
+        [
+            .. FirstColumns.Select(column => column.ValueOf(record)),
+            .. record.Shares.Cast<object>(),
+            .. RoundColumn.All.Select(column => record.Later[column]),
+        ];
+        return CsvTable.Format([cells]);
+    }
+
+    /// <summary>A record for each line after the header; null for a line that is not a whole round's.</summary>
+    public static RoundRecord?[] Read(string path)
+    {
+        var lines = InputFile.ReadText(path, limitMebibytes: 1024).Split('\n');
+        var names = Cells(lines[0]);
+        return [.. lines.Skip(1).Select(line => Parse(names, Cells(line)))];
+    }
+
+    private static string ShareName(int node) => Invariant($"share{node}");
+
+    private static string[] Cells(string line) => line.Split(',', StringSplitOptions.TrimEntries);
+
+    private static RoundRecord? Parse(string[] names, string[] cells)
+    {
+        var row = new Dictionary<string, object?>();
+        foreach (var (name, cell) in names.Zip(cells).Where(column => column.Second != ""))
+        {
+            row[name] = double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) ? number : cell;
+        }
+
+        double Number(string name) => row.GetValueOrDefault(name) as double? ?? double.NaN;
+        string[] counts = ["bursts", "soundings", "retries", "recalibrated", "sideValues"];
+        double[] shares = [.. Enumerable.Range(0, names.Length).Select(ShareName).TakeWhile(row.ContainsKey).Select(Number)];
+        if (cells.Length != names.Length || shares is [] || !(Number("round") >= 1) || !counts.All(name => Number(name) >= 0))
+        {
+            return null;
+        }
+
+        return new RoundRecord(
+            (int)Number("round"),
+            Number("accuracy"),
+            Number("idealAccuracy"),
+            Number("nmseDb"),
+            Number("predictedNmseDb"),
+            Number("irsGainDb"),
+            Number("noiseEnergy"),
+            (int)Number("bursts"),
+            (int)Number("soundings"),
+            (int)Number("retries"),
+            Number("recalibrated") > 0,
+            (int)Number("sideValues"),
+            shares,
+            RoundColumn.All.ToDictionary(column => column, column => row.GetValueOrDefault(column.Name))
+        );
+    }
+}
