@@ -5,37 +5,54 @@ namespace IrsFl.Testbed.Tests;
 public sealed class ArchitectureTests
 {
     private const string Root = "IrsFl.Testbed.";
+    private const string Foundations = "Planning Modem Learning Devices Formats Datasets Settings";
+    private const string Controller = "Calibration Link Planning Modem Devices Formats Settings";
+    private const string Round = "Aggregation Schemes Server Signalling";
 
+    // A layer is a folder. The controller (Aggregation down to Link) may use neither the simulator nor a driver.
     private static readonly Dictionary<string, string> MayUse = new()
     {
-        ["Aggregation"] = "Calibration Planning Modem Devices Formats Settings",
-        ["Calibration"] = "Planning Modem Devices Formats Settings",
+        ["Sweeps"] = $"Runs Benches {Round} {Controller} {Foundations}",
+        ["Runs"] = $"Diagnostics Benches {Round} Node Simulation {Controller} {Foundations}",
+        ["Diagnostics"] = $"Benches {Round} Drivers {Controller} {Foundations}",
+        ["Benches"] = $"{Round} Emulation Drivers Simulation {Controller} {Foundations}",
+        ["Aggregation"] = $"Node Server Schemes Signalling {Controller}",
+        ["Server"] = $"Schemes Signalling {Controller}",
+        ["Node"] = "Signalling Modem",
+        ["Schemes"] = "Planning Settings",
+        ["Signalling"] = "Modem",
+        ["Calibration"] = Controller,
+        ["Link"] = "Modem Devices Settings",
         ["Emulation"] = "Drivers Simulation Devices Settings",
         ["Drivers"] = "Devices Formats Settings",
         ["Simulation"] = "Planning Devices Formats Settings",
         ["Planning"] = "",
         ["Modem"] = "",
         ["Learning"] = "",
+        ["Datasets"] = "Learning Formats",
+        ["Settings"] = "Formats",
         ["Devices"] = "",
         ["Formats"] = "",
-        ["Settings"] = "",
     };
+
+    private static readonly string[] TypeNames =
+    [
+        .. typeof(Units).Assembly.GetTypes().Where(type => !type.IsNested).Select(type => type.FullName!),
+    ];
 
     public static TheoryData<string> Layers => [.. MayUse.Keys];
 
     [Theory]
     [MemberData(nameof(Layers))]
     public void Dependencies_point_down_only(string layer) =>
-        Assert.Empty(
-            Users(
-                layer,
-                [.. MayUse.Keys.Append("Experiments").Except([layer, .. MayUse[layer].Split(' ')]).Select(other => Root + other)]
-            )
-        );
+        Assert.Empty(Users(layer, TypesOf([.. MayUse.Keys.Except([layer, .. MayUse[layer].Split(' ')])])));
 
     [Theory]
     [InlineData("Aggregation")]
+    [InlineData("Server")]
+    [InlineData("Schemes")]
     [InlineData("Calibration")]
+    [InlineData("Link")]
     public void The_controller_cannot_read_the_simulation_settings(string layer) =>
         Assert.Empty(Users(layer, Root + "Settings.SimulationSettings", Root + "Settings.BenchSettings"));
 
@@ -45,30 +62,40 @@ public sealed class ArchitectureTests
     [InlineData("Learning")]
     public void Computation_touches_no_files_or_ports(string layer) => Assert.Empty(Users(layer, "System.IO", "System.Net"));
 
-    [Fact]
-    public void The_search_finds_a_dependency_that_exists() => Assert.NotEmpty(Users("Experiments", Root + "Simulation"));
+    [Theory]
+    [InlineData("Benches", "Simulation")]
+    [InlineData("Aggregation", "Node")]
+    [InlineData("Node", "Signalling")]
+    public void The_search_finds_a_dependency_that_exists(string layer, string used) => Assert.NotEmpty(Users(layer, TypesOf(used)));
 
     [Fact]
     public void Every_namespace_has_a_rule() =>
-        Assert.Equal(
-            MayUse.Keys.Append("Experiments").Order(),
-            typeof(Units)
-                .Assembly.GetTypes()
-                .Select(type => type.Namespace?.Split('.'))
-                .OfType<string[]>()
-                .Where(parts => parts is ["IrsFl", "Testbed", _, ..])
-                .Select(parts => parts[2])
-                .Distinct()
-                .Order()
-        );
+        Assert.Equal(MayUse.Keys.Order(), TypeNames.Select(LayerOf).OfType<string>().Distinct().Order());
+
+    private static string? LayerOf(string typeName) =>
+        typeName.Split('.') switch
+        {
+            // The public types of Benches keep the namespace in which they were released.
+            ["IrsFl", "Testbed", "Experiments", _, ..] => "Benches",
+            ["IrsFl", "Testbed", "Aggregation", var part, _, ..] => part,
+            ["IrsFl", "Testbed", var folder, _, ..] => folder,
+            _ => null,
+        };
+
+    private static string[] TypesOf(params string[] layers) => [.. TypeNames.Where(name => layers.Contains(LayerOf(name)))];
 
     private static IEnumerable<string> Users(string layer, params string[] used) =>
         Types
             .InAssembly(typeof(Units).Assembly)
             .That()
+            .ResideInNamespace(Root + NamespaceOf(layer))
+            .Or()
             .ResideInNamespace(Root + layer)
-            .And()
-            .HaveDependencyOnAny(used)
-            .GetTypes()
-            .Select(type => type.FullName);
+            .Should()
+            .NotHaveDependencyOnAny(used)
+            .GetResult()
+            .FailingTypes.Select(type => type.FullName)
+            .Where(name => LayerOf(name) == layer);
+
+    private static string NamespaceOf(string layer) => layer == "Benches" ? "Experiments" : $"Aggregation.{layer}";
 }

@@ -8,6 +8,9 @@ internal sealed class Tampering
 {
     public Func<int, long, Complex32[], long> OnSend { get; set; } = (_, startTicks, _) => startTicks;
 
+    /// <summary>A gain that is asked for below this reads back as this.</summary>
+    public double LeastGainDb { get; set; } = double.MinValue;
+
     public IRadioBank Around(IRadioBank inner) => new Bank(inner, this);
 
     private sealed class Bank(IRadioBank inner, Tampering tampering) : IRadioBank
@@ -28,7 +31,8 @@ internal sealed class Tampering
 
         public int ChannelCount => 1;
 
-        public RadioTuning Tune(RadioTuning requested) => inner.Tune(requested);
+        public RadioTuning Tune(RadioTuning requested) =>
+            inner.Tune(requested with { GainDb = Math.Max(requested.GainDb, tampering.LeastGainDb) });
 
         public long ReadClockTicks() => inner.ReadClockTicks();
 

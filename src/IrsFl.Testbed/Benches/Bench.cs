@@ -154,7 +154,7 @@ public sealed class Bench
 
         var isFile = assignment.Key.Name switch
         {
-            "irs.profile" => !ElementProfile.IsBuiltIn(path),
+            "irs.profile" or "simulation.true_profile" => !ElementProfile.IsBuiltIn(path),
             "simulation.channels" => true,
             _ => false,
         };

@@ -15,6 +15,7 @@ internal sealed class RunFolder : IDisposable
     public const string LogName = "log.jsonl";
     private const string ProfileName = "profile.json";
     private const string ChannelsPrefix = "channels-";
+    private const string TrueProfileName = "true-profile.json";
     public const string RoundsName = "rounds.csv";
     private const string CheckpointName = "checkpoint.json";
     private readonly FileStream _lock;
@@ -198,7 +199,7 @@ internal sealed class RunFolder : IDisposable
     public void Discard()
     {
         Dispose();
-        Array.ForEach([ManifestName, BenchName, ProfileName, FirstCalibrationName, RoundsName, LogName], name =>
+        Array.ForEach([ManifestName, BenchName, ProfileName, TrueProfileName, FirstCalibrationName, RoundsName, LogName], name =>
             File.Delete(this[name])
         );
         Array.ForEach(Directory.GetFiles(Root, ChannelsPrefix + "*"), File.Delete);
@@ -215,6 +216,12 @@ internal sealed class RunFolder : IDisposable
     {
         var settings = bench.With().Settings;
         settings.Irs.Profile = File.Exists(Path.Combine(folder, ProfileName)) ? ProfileName : settings.Irs.Profile;
+        if (settings.Simulation.TrueProfile is { } trueProfile && !ElementProfile.IsBuiltIn(trueProfile))
+        {
+            ElementProfile.Load(trueProfile).Save(Path.Combine(folder, TrueProfileName));
+            settings.Simulation.TrueProfile = TrueProfileName;
+        }
+
         if (settings.Simulation.Channels is { } channels)
         {
             settings.Simulation.Channels = CopyChannels(channels, folder);

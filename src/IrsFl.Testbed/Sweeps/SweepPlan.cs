@@ -45,8 +45,8 @@ internal sealed record SweepPlan(
     /// <summary>Whether the runs are in a simulated room with the defaults that came after version 0.1.0.</summary>
     public bool HasLaterRoom { get; init; }
 
-    /// <summary>The fingerprint of each file that simulation.channels names, by its path.</summary>
-    public IReadOnlyDictionary<string, string> ChannelFiles { get; init; } = new Dictionary<string, string>();
+    /// <summary>The fingerprint of each file that describes the simulated room, by its path.</summary>
+    public IReadOnlyDictionary<string, string> RoomFiles { get; init; } = new Dictionary<string, string>();
 
     public static SweepPlan For(Bench bench, Dataset data, IReadOnlyList<SweepAxis>? axes, IReadOnlyList<long> seeds)
     {
@@ -72,12 +72,11 @@ internal sealed record SweepPlan(
         }
 
         // Every combination is checked now, not hours in.
-        var channelFiles = plan.Combinations()
-            .Select(settings => bench.With(settings).Settings.Simulation.Channels)
-            .OfType<string>()
+        var roomFiles = plan.Combinations()
+            .SelectMany(settings => RoomFilesOf(bench.With(settings).Settings.Simulation))
             .Distinct()
             .ToDictionary(path => path, FileFingerprint.Of);
-        return plan with { HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper, ChannelFiles = channelFiles };
+        return plan with { HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper, RoomFiles = roomFiles };
     }
 
     public static SweepPlan? Find(string folder) =>
@@ -133,7 +132,7 @@ internal sealed record SweepPlan(
         {
             RequireSame(earlier with { Axes = Axes, Seeds = Seeds }, folder);
             // Runs on a file that is no longer listed stay in the folder.
-            claimed = this with { ChannelFiles = ChannelFiles.Union(earlier.ChannelFiles).ToDictionary() };
+            claimed = this with { RoomFiles = RoomFiles.Union(earlier.RoomFiles).ToDictionary() };
         }
         else if (
             string.IsNullOrWhiteSpace(folder)
@@ -157,8 +156,8 @@ internal sealed record SweepPlan(
     /// <summary>The data's name is left out: another machine may keep the same images in another folder.</summary>
     public void RequireSame(SweepPlan other, string otherFolder)
     {
-        var changedFile = ChannelFiles.Keys.FirstOrDefault(path =>
-            other.ChannelFiles.TryGetValue(path, out var fingerprint) && fingerprint != ChannelFiles[path]
+        var changedFile = RoomFiles.Keys.FirstOrDefault(path =>
+            other.RoomFiles.TryGetValue(path, out var fingerprint) && fingerprint != RoomFiles[path]
         );
         var difference = other switch
         {
@@ -175,6 +174,19 @@ internal sealed record SweepPlan(
             throw new InvalidInputException(
                 $"{otherFolder}: holds a sweep with another {difference}; their runs cannot be mixed."
             );
+        }
+    }
+
+    private static IEnumerable<string> RoomFilesOf(SimulationSettings simulation)
+    {
+        if (simulation.Channels is { } channels)
+        {
+            yield return channels;
+        }
+
+        if (simulation.TrueProfile is { } profile && !ElementProfile.IsBuiltIn(profile))
+        {
+            yield return profile;
         }
     }
 }

@@ -198,6 +198,7 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
         spoilt = 2;
         var result = lab.Send(gradients);
         Assert.Equal((2, 3), (result.Delivery.Retries, result.Delivery.Soundings));
+        Assert.Collection(result.Recoveries, line => Assert.Contains("try 1", line), line => Assert.Contains("try 2", line));
         Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -22);
         spoilt = 100;
         Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);

@@ -85,6 +85,21 @@ public sealed class SchemeTests
         Assert.InRange(NoiseDb(false) - NoiseDb(true), 2, 20);
     }
 
+    // Up: mean and variance, then a power (and a mean) for each group. Down: the layout, share and m, each group's place, 10 h.
+    [Theory]
+    [InlineData("weights", true, 2 + 10, 1 + 2 + 10 + 20)]
+    [InlineData("auto", false, 2 + 40, 1 + 2 + 40 + 20)]
+    [InlineData("auto", true, 2 + 80, 1 + 2 + 40 + 20)]
+    [InlineData("ideal", true, 0, 0)]
+    public void Side_information_is_counted_in_both_directions(string scheme, bool hasGroupMeans, int up, int down)
+    {
+        using var aggregator = Bench
+            .Load("paper", $"aggregation.scheme={scheme}", $"aggregation.group_means={hasGroupMeans}")
+            .OpenAggregator(null, Lab.Cancel);
+        var delivery = aggregator.Aggregate(Lab.Gradients(20, 7840), null, Lab.Cancel).Delivery;
+        Assert.Equal((up, down), (delivery.SideValues, delivery.DownlinkValues));
+    }
+
     [Theory]
     [InlineData(true, 0.5)]
     [InlineData(false, 1)]
