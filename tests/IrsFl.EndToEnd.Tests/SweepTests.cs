@@ -21,7 +21,7 @@ public sealed class SweepTests : ToolTest
         "aggregation.scheme=weights,auto",
     ];
 
-    private static readonly string[] Small = ["nodes.count=2", "irs.rows=2", "irs.columns=2", "simulation.direct_loss_db=10"];
+    private static readonly string[] TinyLab = ["nodes.count=2", "irs.rows=2", "irs.columns=2", "simulation.direct_loss_db=10"];
 
     public SweepTests() => WriteImages(Folder["images"]);
 
@@ -80,7 +80,7 @@ public sealed class SweepTests : ToolTest
     [Fact]
     public void A_run_that_a_fault_ends_keeps_its_rounds_and_its_recoveries_and_joins_no_mean()
     {
-        Run([.. SmallLab("1"), .. Set("simulation.silent_node=1", "simulation.fault_round=3"), "--out", "a"]);
+        Run([.. TinySweep("1"), .. Set("simulation.silent_node=1", "simulation.fault_round=3"), "--out", "a"]);
         var run = JsonNode.Parse(File.ReadAllText(Directory.GetFiles(Folder["a/runs"]).Single()))!;
         Assert.Contains("Round 3", (string)run["failure"]!);
         Assert.Equal(2, run["roundNmseDb"]!.AsArray().Count);
@@ -92,17 +92,17 @@ public sealed class SweepTests : ToolTest
     [Fact]
     public void A_sweep_that_the_first_release_began_goes_on_in_its_room()
     {
-        Run([.. SmallLab("1"), "--out", "old"]).Succeeded();
+        Run([.. TinySweep("1"), "--out", "old"]).Succeeded();
         var plan = Json("old/sweep.json").AsObject();
         Assert.True(plan.Remove("hasLaterRoom") && plan.Remove("roomFiles"));
         File.WriteAllText(Folder["old/sweep.json"], plan.ToJsonString());
 
-        Run([.. SmallLab("2"), "--out", "old"]).Succeeded();
-        Run([.. SmallLab("2-3"), "--out", "old"]).Succeeded();
-        Run([.. SmallLab("2-3"), .. Set("simulation.angle_dependence=false", "radio.lead_time_s=0.005"), "--out", "pinned"])
+        Run([.. TinySweep("2"), "--out", "old"]).Succeeded();
+        Run([.. TinySweep("2-3"), "--out", "old"]).Succeeded();
+        Run([.. TinySweep("2-3"), .. Set("simulation.angle_dependence=false", "radio.lead_time_s=0.005"), "--out", "pinned"])
             .Succeeded();
         Assert.Equal(Lines("pinned/results.csv"), Lines("old/results.csv"));
-        Run([.. SmallLab("2-3"), "--out", "new"]).Succeeded();
+        Run([.. TinySweep("2-3"), "--out", "new"]).Succeeded();
         Run("sweep", "merge", "old", "new", "--out", "mixed").Failed(2, "another simulated room");
     }
 
@@ -110,9 +110,9 @@ public sealed class SweepTests : ToolTest
     public void A_channel_file_is_found_beside_its_bench_kept_by_a_run_and_watched_by_a_sweep()
     {
         Directory.CreateDirectory(Folder["site"]);
-        void Calibrate(string seed) => Run(["calibrate", "--seed", seed, .. Set(Small), "--out", "site/room.json"]).Succeeded();
+        void Calibrate(string seed) => Run(["calibrate", "--seed", seed, .. Set(TinyLab), "--out", "site/room.json"]).Succeeded();
         Calibrate("1");
-        File.WriteAllLines(Folder["site/bench.toml"], [.. Small, "simulation.channels='room.json'"]);
+        File.WriteAllLines(Folder["site/bench.toml"], [.. TinyLab, "simulation.channels='room.json'"]);
         string[] training = ["site/bench.toml", "--data", "images", "--rounds", "1"];
         string[] sweep = ["sweep", .. training, "--seeds", "1", "--vary", "aggregation.scheme=all", "--out", "sweep"];
         Run(["run", .. training, "--out", "run"]).Succeeded();
@@ -134,6 +134,6 @@ public sealed class SweepTests : ToolTest
         Assert.All(Lines("a/claims.csv")[1..], line => Assert.Matches(",(reproduces|does not reproduce|inconclusive)$", line));
     }
 
-    private static string[] SmallLab(string seeds) =>
-        ["sweep", "lab", "--data", "images", "--rounds", "3", "--seeds", seeds, "--vary", "aggregation.scheme=all", .. Set(Small)];
+    private static string[] TinySweep(string seeds) =>
+        ["sweep", "lab", "--data", "images", "--rounds", "3", "--seeds", seeds, "--vary", "aggregation.scheme=all", .. Set(TinyLab)];
 }

@@ -14,7 +14,7 @@ public sealed class ArchitectureTests
     {
         ["Sweeps"] = $"Runs Benches {Round} {Controller} {Foundations}",
         ["Runs"] = $"Diagnostics Benches {Round} Node Simulation {Controller} {Foundations}",
-        ["Diagnostics"] = $"Benches {Round} Drivers {Controller} {Foundations}",
+        ["Diagnostics"] = $"Benches {Round} Drivers Simulation {Controller} {Foundations}",
         ["Benches"] = $"{Round} Emulation Drivers Simulation {Controller} {Foundations}",
         ["Aggregation"] = $"Node Server Schemes Signalling {Controller}",
         ["Server"] = $"Schemes Signalling {Controller}",
