@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <complex>
 #include <cstdlib>
+#include <iterator>
 #include <locale>
 #include <memory>
 #include <mutex>
@@ -22,7 +23,8 @@ namespace {
 using Samples = std::vector<std::complex<float>>;
 using Strings = std::vector<std::string>;
 
-constexpr size_t packetSamples = 4096;
+// The most that one call moves, over all channels.
+constexpr size_t mostSamples = 131072;
 // Above the longest time for which the emulator lets a call block.
 constexpr timeval answerTimeout{15, 0};
 
@@ -35,6 +37,8 @@ struct Answer {
         words >> value;
         return value;
     }
+
+    Strings rest() { return {std::istream_iterator<std::string>(words), {}}; }
 };
 
 class Connection {
@@ -55,11 +59,9 @@ class Connection {
     ~Connection() { close(descriptor); }
 
     Answer exchange(const std::string &call, const Samples &samples) {
-        std::string request = std::to_string(samples.size()) + ' ' + call + '\n';
-        request.append(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
-        for (size_t sent = 0; sent < request.size();) {
-            sent += moved(send(descriptor, request.data() + sent, request.size() - sent, MSG_NOSIGNAL));
-        }
+        const std::string request = std::to_string(samples.size()) + ' ' + call + '\n';
+        sendAll(request.data(), request.size());
+        sendAll(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
 
         std::string received;
         while (received.find('\n') == std::string::npos) receiveMore(received);
@@ -69,8 +71,10 @@ class Connection {
         answer.words.str(received.substr(0, payloadStart - 1));
         answer.samples.resize(answer.next<size_t>());
         const size_t payloadBytes = answer.samples.size() * sizeof samples[0];
-        while (received.size() < payloadStart + payloadBytes) receiveMore(received);
-        received.copy(reinterpret_cast<char *>(answer.samples.data()), payloadBytes, payloadStart);
+        auto *payload = reinterpret_cast<char *>(answer.samples.data());
+        for (size_t filled = received.copy(payload, payloadBytes, payloadStart); filled < payloadBytes;) {
+            filled += moved(recv(descriptor, payload + filled, payloadBytes - filled, 0));
+        }
         if (answer.next<std::string>() != "ok") throw std::runtime_error(answer.words.str().substr(sizeof "0 error"));
         return answer;
     }
@@ -82,8 +86,12 @@ class Connection {
         return static_cast<size_t>(count);
     }
 
+    void sendAll(const char *bytes, size_t count) {
+        for (size_t sent = 0; sent < count;) sent += moved(send(descriptor, bytes + sent, count - sent, MSG_NOSIGNAL));
+    }
+
     void receiveMore(std::string &received) {
-        char buffer[16384];
+        char buffer[1024];
         received.append(buffer, moved(recv(descriptor, buffer, sizeof buffer, 0)));
     }
 
@@ -98,66 +106,97 @@ struct Stream {
 class Radio : public SoapySDR::Device {
   public:
     explicit Radio(const SoapySDR::Kwargs &args) : path(args.at("socket")), serial(args.at("serial")) {
-        call("describe").words >> imitates >> channelCounts[SOAPY_SDR_TX] >> channelCounts[SOAPY_SDR_RX] >> carrierHz >>
-            sampleRateHz >> externalClock;
+        call("describe").words >> driver >> model >> channelCounts[SOAPY_SDR_TX] >> channelCounts[SOAPY_SDR_RX] >> carrierHz >>
+            sampleRateHz;
+        call("open");
     }
+    ~Radio() override { tell("close"); }
 
     std::string getDriverKey() const override { return "irsfl"; }
-    std::string getHardwareKey() const override { return "emulated " + imitates; }
-    SoapySDR::Kwargs getHardwareInfo() const override { return {{"serial", serial}, {"imitates", imitates}}; }
+    std::string getHardwareKey() const override { return "emulated " + model; }
+    SoapySDR::Kwargs getHardwareInfo() const override { return {{"serial", serial}, {"imitates", driver}}; }
     size_t getNumChannels(int direction) const override { return channelCounts[direction == SOAPY_SDR_RX]; }
-    bool getFullDuplex(int, size_t) const override { return true; }
+    bool getFullDuplex(int, size_t) const override { return call("full-duplex").next<bool>(); }
 
-    SoapySDR::Range getGainRange(int, size_t) const override { return {-60, 60}; }
+    Strings listAntennas(int direction, size_t) const override { return call("antennas", direction).rest(); }
+    void setAntenna(int direction, size_t channel, const std::string &name) override { call("set-antenna", direction, channel, name); }
+    std::string getAntenna(int direction, size_t channel) const override {
+        return call("antenna", direction, channel).next<std::string>();
+    }
+
+    SoapySDR::Range getGainRange(int direction, size_t) const override {
+        auto answer = call("gain-range", direction);
+        return {answer.next<double>(), answer.next<double>()};
+    }
     void setGain(int direction, size_t channel, double gainDb) override { call("set-gain", direction, channel, gainDb); }
     double getGain(int direction, size_t channel) const override { return call("gain", direction, channel).next<double>(); }
 
-    Strings listFrequencies(int, size_t) const override { return {"RF"}; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &) const override { return {{carrierHz, carrierHz}}; }
-    void setFrequency(int direction, size_t channel, const std::string &, double, const SoapySDR::Kwargs &) override {
-        call("retune", direction, channel);
+    Strings listFrequencies(int, size_t) const override { return call("tuning-stages").rest(); }
+    SoapySDR::RangeList getFrequencyRange(int direction, size_t channel, const std::string &stage) const override {
+        return {{getFrequency(direction, channel, stage), getFrequency(direction, channel, stage)}};
     }
-    double getFrequency(int, size_t, const std::string &) const override { return carrierHz; }
+    void setFrequency(int direction, size_t channel, double hertz, const SoapySDR::Kwargs &args) override {
+        call("tune", direction, channel, hertz, args.count("OFFSET") ? args.at("OFFSET") : "0");
+    }
+    void setFrequency(int direction, size_t channel, const std::string &stage, double hertz, const SoapySDR::Kwargs &) override {
+        if (stage == "RF") setFrequency(direction, channel, hertz, {});
+    }
+    double getFrequency(int, size_t, const std::string &stage) const override { return stage == "RF" ? carrierHz : 0; }
     std::vector<double> listSampleRates(int, size_t) const override { return {sampleRateHz}; }
     double getSampleRate(int, size_t) const override { return sampleRateHz; }
+    void setBandwidth(int direction, size_t, double hertz) override { call("set-bandwidth", direction, hertz); }
+    double getBandwidth(int direction, size_t) const override { return call("bandwidth", direction).next<double>(); }
 
-    Strings listClockSources() const override { return {"internal", externalClock}; }
+    void setMasterClockRate(double hertz) override { call("set-master-clock", hertz); }
+    double getMasterClockRate() const override { return call("master-clock").next<double>(); }
+    Strings listClockSources() const override { return call("clock-sources").rest(); }
     void setClockSource(const std::string &source) override { call("set-clock-source", source); }
     std::string getClockSource() const override { return call("clock-source").next<std::string>(); }
-    Strings listTimeSources() const override { return imitates == "uhd" ? Strings{"none", "external"} : Strings{}; }
+    Strings listTimeSources() const override { return call("time-sources").rest(); }
     void setTimeSource(const std::string &source) override { call("set-time-source", source); }
     std::string getTimeSource() const override { return call("time-source").next<std::string>(); }
     bool hasHardwareTime(const std::string &what) const override { return call("has-time", named(what)).next<bool>(); }
     long long getHardwareTime(const std::string &what) const override { return call("time", named(what)).next<long long>(); }
     void setHardwareTime(long long timeNs, const std::string &what) override { call("set-time", named(what), timeNs); }
-    Strings listSensors() const override { return imitates == "uhd" ? Strings{"ref_locked"} : Strings{}; }
+    Strings listSensors() const override { return call("sensors").rest(); }
     std::string readSensor(const std::string &) const override { return call("locked").next<std::string>(); }
+
+    SoapySDR::ArgInfoList getSettingInfo() const override {
+        SoapySDR::ArgInfoList settings;
+        for (const auto &key : call("settings").rest()) settings.emplace_back().key = key;
+        return settings;
+    }
+    void writeSetting(const std::string &key, const std::string &value) override { call("set-setting", key, value); }
+    std::string readSetting(const std::string &key) const override { return call("setting", key).next<std::string>(); }
 
     Strings getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
     std::string getNativeStreamFormat(int, size_t, double &fullScale) const override {
         fullScale = 1;
         return SOAPY_SDR_CF32;
     }
-    size_t getStreamMTU(SoapySDR::Stream *) const override { return packetSamples; }
+    size_t getStreamMTU(SoapySDR::Stream *stream) const override { return call("mtu", own(stream).direction).next<size_t>(); }
 
     SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &channels,
-                                  const SoapySDR::Kwargs &) override {
+                                  const SoapySDR::Kwargs &args) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the only stream format is CF32");
         const auto chosen = channels.empty() ? std::vector<size_t>{0} : channels;
         std::string list;
         for (size_t channel : chosen) {
             if (channel >= getNumChannels(direction)) throw std::runtime_error("there is no such channel");
-            list += std::to_string(channel) + ' ';
+            list += (list.empty() ? "" : ",") + std::to_string(channel);
         }
-        if (direction == SOAPY_SDR_TX) call("setup-transmit", list);
+        for (const auto &[key, value] : args) list += ' ' + key + '=' + value;
+        call("setup-stream", direction, list);
         return reinterpret_cast<SoapySDR::Stream *>(new Stream{direction, chosen.size()});
     }
 
-    void closeStream(SoapySDR::Stream *stream) override { delete &own(stream); }
+    void closeStream(SoapySDR::Stream *stream) override {
+        tell("close-stream", own(stream).direction);
+        delete &own(stream);
+    }
 
     int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t count) override {
-        if (own(stream).direction == SOAPY_SDR_RX) call("start-receive", flags, timeNs, count);
-        return 0;
+        return own(stream).direction == SOAPY_SDR_RX ? call("start-receive", flags, timeNs, count).next<int>() : 0;
     }
 
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
@@ -165,16 +204,21 @@ class Radio : public SoapySDR::Device {
         return 0;
     }
 
-    int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags, long long &timeNs,
+    int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs,
                    long timeoutUs) override {
-        auto answer = call("read", std::min(count, packetSamples), timeoutUs);
-        std::copy_n(answer.samples.begin(), std::min(count, answer.samples.size()), static_cast<std::complex<float> *>(buffers[0]));
+        auto answer = call("read", count, timeoutUs);
+        answer.samples.resize(std::min(count, answer.samples.size()));
+        for (size_t channel = 0; channel < own(stream).channelCount; channel++) {
+            // Only the first channel has an antenna.
+            if (channel == 1) answer.samples.assign(answer.samples.size(), 0);
+            std::copy(answer.samples.begin(), answer.samples.end(), static_cast<std::complex<float> *>(buffers[channel]));
+        }
         return result(answer, flags, timeNs);
     }
 
     int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long timeNs,
                     long timeoutUs) override {
-        const size_t offered = std::min(count, packetSamples);
+        const size_t offered = std::min(count, mostSamples / own(stream).channelCount);
         Samples samples;
         for (size_t channel = 0; channel < own(stream).channelCount; channel++) {
             const auto *first = static_cast<const std::complex<float> *>(buffers[channel]);
@@ -204,10 +248,19 @@ class Radio : public SoapySDR::Device {
 
     template <typename... Words> Answer call(const Words &...words) const { return callWith({}, words...); }
 
+    // For closing, which must work when the emulator has gone.
+    template <typename... Words> void tell(const Words &...words) const {
+        try {
+            call(words...);
+        } catch (const std::runtime_error &) {
+        }
+    }
+
     // Calls block, and come from several threads, so each borrows a connection of its own.
     template <typename... Words> Answer callWith(const Samples &samples, const Words &...words) const {
         std::ostringstream line;
         line.imbue(std::locale::classic());
+        line.precision(17);
         line << serial;
         ((line << ' ' << words), ...);
         std::unique_ptr<Connection> connection;
@@ -223,7 +276,7 @@ class Radio : public SoapySDR::Device {
     }
 
     const std::string path, serial;
-    std::string imitates, externalClock;
+    std::string driver, model;
     size_t channelCounts[2]{};
     double carrierHz{}, sampleRateHz{};
     mutable std::mutex mutex;

@@ -13,7 +13,7 @@ internal static class EmulateCommand
 {
     private static readonly Option<string?> Protocol = Choice(
         "--protocol",
-        "The board's protocol. Default: opensourceris.",
+        "The board's protocol. Default: the bench file's, or opensourceris.",
         "opensourceris",
         "link"
     );
@@ -23,15 +23,22 @@ internal static class EmulateCommand
         "1.0",
         "1.1"
     );
-    private static readonly Option<string?> Imitate = Choice(
-        "--imitate",
-        "The driver whose quirks the radios copy. Default: uhd.",
-        EmulatedRadio.Imitations
-    );
+    private static readonly Option<string[]> Imitate = new("--imitate")
+    {
+        HelpName = "[RADIO=]KIND",
+        Description =
+            $"Whose quirks all radios copy, or one (receiver, node0, ...); repeatable. Kinds: {string.Join(", ", Imitation.All.Select(kind => kind.Name))}. "
+            + "receiver=node0 puts the receiver on that radio. Default: the bench file's radios; uhd; plutosdr on desk.",
+    };
+    private static readonly Option<string[]> WrongRates = new("--wrong-rate")
+    {
+        HelpName = "RADIO=FACTOR",
+        Description = "A radio runs at this multiple of the sample rate that it reads back; repeatable.",
+    };
     private static readonly Option<int?> Channels = Number<int>(
         "--channels",
         "N",
-        "Nodes on each radio. If one radio holds several and all, it also receives."
+        "Transmit channels on each radio. If one radio holds several and all, it also receives."
     );
     private static readonly Option<string?> Out = Text("--out", "FILE", "Also write the bench file here.");
     private static readonly Option<string[]> Faults = new("--fault")
@@ -45,7 +52,7 @@ internal static class EmulateCommand
         CommandBuilder
             .Create(
                 "emulate",
-                "Serve a simulated bench as a serial port and SoapySDR radios, until Ctrl-C.",
+                "Serve a simulated bench, or imitations of a real one's devices, as a serial port and SoapySDR radios, until Ctrl-C.",
                 "irsfl emulate --protocol link --fault late-burst=0.01 --out virtual.toml",
                 Name,
                 Protocol,
@@ -53,6 +60,7 @@ internal static class EmulateCommand
                 Imitate,
                 Channels,
                 Faults,
+                WrongRates,
                 Out,
                 Seed,
                 Set
@@ -76,10 +84,11 @@ internal static class EmulateCommand
         using var emulator = new Emulator(
             bench,
             new EmulatorOptions(
-                Enum.Parse<IrsDriver>(parsed.GetValue(Protocol) ?? "opensourceris", ignoreCase: true),
+                parsed.GetValue(Protocol) is { } protocol ? Enum.Parse<IrsDriver>(protocol, ignoreCase: true) : null,
                 parsed.GetValue(Firmware) ?? "1.1",
-                parsed.GetValue(Imitate) ?? "uhd",
-                parsed.GetValue(Channels) ?? 1
+                string.Join(',', parsed.GetValue(Imitate) ?? []),
+                parsed.GetValue(Channels),
+                string.Join(',', parsed.GetValue(WrongRates) ?? [])
             ),
             faults
         );

@@ -48,15 +48,26 @@ internal static class DeviceRules
                 "radio.driver"
             ),
             new(
-                isSoapy && nodes.Devices.Length != nodes.Count,
-                "nodes.count must equal the number of nodes.devices",
+                isSoapy && nodes.Count < nodes.Devices.Length,
+                "nodes.count must be at least the number of nodes.devices",
                 "nodes.count nodes.devices"
             ),
             new(
-                nodes.Channels is not [] && nodes.Channels.Length != nodes.Count,
-                $"nodes.channels needs a channel for each of {perNode}",
+                nodes.Channels is not [] && nodes.Channels.Length != nodes.TransmitterCount,
+                Invariant($"nodes.channels needs a number for each of the {nodes.TransmitterCount} transmit channels"),
                 "nodes.channels"
             ),
+            OneOrEach(nodes, nodes.GainOffsetsDb, "nodes.gain_offsets_db"),
+            OneOrEach(nodes, nodes.LoOffsetsHz, "nodes.lo_offsets_hz"),
+            OneOrEach(nodes, nodes.StreamArgs, "nodes.stream_args"),
+            OneOrEach(nodes, nodes.Settings, "nodes.settings"),
+            SameOnOneRadio(nodes, nodes.LoOffsetsHz, "nodes.lo_offsets_hz"),
+            SameOnOneRadio(nodes, nodes.StreamArgs, "nodes.stream_args"),
+            SameOnOneRadio(nodes, nodes.Settings, "nodes.settings"),
+            WrittenAsPairs(nodes.StreamArgs, "nodes.stream_args"),
+            WrittenAsPairs(nodes.Settings, "nodes.settings"),
+            WrittenAsPairs([bench.Receiver.StreamArgs ?? ""], "receiver.stream_args"),
+            WrittenAsPairs([bench.Receiver.Settings ?? ""], "receiver.settings"),
             new(nodes.DelaySamples.Length > nodes.Count, $"nodes.delay_samples lists more than {perNode}", "nodes.delay_samples"),
             new(
                 nodes.DelaySamples.Any(delay => Math.Abs(delay) > radio.FftSize + radio.PrefixSamples),
@@ -64,9 +75,9 @@ internal static class DeviceRules
                 "nodes.delay_samples"
             ),
             new(
-                isSoapy && nodes.GainDb > radio.MaxGainDb,
-                "nodes.gain_db is above radio.max_gain_db",
-                "nodes.gain_db radio.max_gain_db"
+                isSoapy && nodes.HighestGainDb > radio.MaxGainDb,
+                $"nodes.gain_db{(nodes.GainOffsetsDb is [] ? "" : " with nodes.gain_offsets_db")} is above radio.max_gain_db",
+                "nodes.gain_db nodes.gain_offsets_db radio.max_gain_db"
             ),
             new(
                 irs.Enabled && isSoapy != (irs.Driver != IrsDriver.Simulated),
@@ -85,4 +96,25 @@ internal static class DeviceRules
             ),
         ];
     }
+
+    private static BenchRule OneOrEach<T>(NodeSettings nodes, T[] list, string key) =>
+        new(
+            list.Length > 1 && list.Length != nodes.TransmitterCount,
+            Invariant($"{key} needs one entry for all, or one for each of the {nodes.TransmitterCount} transmit channels"),
+            key
+        );
+
+    private static BenchRule SameOnOneRadio<T>(NodeSettings nodes, T[] list, string key) =>
+        new(
+            nodes.Devices.Zip(list).Distinct().CountBy(pair => pair.First).Any(radio => radio.Value > 1),
+            $"{key} must be the same for all channels of one radio",
+            key
+        );
+
+    private static BenchRule WrittenAsPairs(string[] texts, string key) =>
+        new(
+            texts.Where(text => text != "").SelectMany(text => text.Split(',')).Any(pair => pair.Trim().IndexOf('=') < 1),
+            $"{key} is written key=value,key=value",
+            key
+        );
 }

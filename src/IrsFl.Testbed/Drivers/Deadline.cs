@@ -7,7 +7,9 @@ internal readonly struct Deadline(double seconds)
 {
     private readonly long _startedTimestamp = Stopwatch.GetTimestamp();
 
-    public bool HasPassed => Stopwatch.GetElapsedTime(_startedTimestamp).TotalSeconds >= seconds;
+    public bool HasPassed => RemainingS <= 0;
+
+    public double RemainingS => seconds - Stopwatch.GetElapsedTime(_startedTimestamp).TotalSeconds;
 
     /// <summary>Waits at least this long, unless cancelled.</summary>
     public static void Pause(double seconds, CancellationToken cancellation)

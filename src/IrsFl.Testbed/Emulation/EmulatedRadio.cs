@@ -5,114 +5,161 @@ using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>
-/// Answers the calls that our SoapySDR module forwards (soapy-module/README.md), with the quirks of the driver that it imitates.
-/// The room is built for one carrier and rate, so every other request snaps to them.
-/// </summary>
+/// <summary>Answers the calls that our SoapySDR module forwards (soapy-module/README.md), as the driver that it imitates would.</summary>
 internal sealed class EmulatedRadio
 {
-    public static readonly string[] Imitations = ["uhd", "lime", "bladerf", "plutosdr", "hackrf", "rtlsdr"];
+    private const int PacketSamples = 4096;
+    private const double HighestTwoChannelClockHz = 30.72e6;
     private readonly LiveAir _air;
-    private readonly string _imitates;
-    private readonly int[] _nodes;
-    private readonly bool _receives;
-    private readonly RadioClock _clock;
-    private readonly EmulatedTransmitStream _transmit;
+    private readonly IEmulatedTransmitStream _transmit;
     private readonly EmulatedReceiveStream _receive;
-    private readonly ConcurrentDictionary<(long Direction, long Channel), double> _gainsDb = new();
-    private string _clockSource = "internal";
-    private string _timeSource = "none";
 
-    public EmulatedRadio(string serial, string imitates, int[] nodes, bool receives, LiveAir air, FaultPlan faults)
+    public EmulatedRadio(RadioPlan plan, LiveAir air, FaultPlan faults)
     {
-        (Serial, _imitates, _nodes, _receives, _air) = (serial, imitates, imitates == "rtlsdr" ? [] : nodes, receives, air);
-        _clock = new RadioClock(air, air.TicksIn(new SeededRandom(0, serial).NextUniform(10, 100)));
-        _transmit = new EmulatedTransmitStream(
-            air,
-            _clock,
-            faults,
-            serial,
-            isTimed: HasClock,
-            acknowledges: imitates is "uhd" or "bladerf"
-        );
-        _receive = new EmulatedReceiveStream(air, _clock, faults, serial);
+        Plan = plan;
+        _air = air;
+        var crystal = air.CrystalOf(plan.Receives ? null : plan.Transmitters[0]);
+        var clock = new RadioClock(air, crystal, air.TicksIn(new SeededRandom(0, plan.Serial).NextUniform(10, 100)));
+        Timing = new EmulatedTiming(plan, clock);
+        TransmitTuner = new EmulatedTuner(plan, SoapyCodes.Transmit, air);
+        ReceiveTuner = new EmulatedTuner(plan, SoapyCodes.Receive, air);
+        _transmit = plan.Imitation.IsTimed
+            ? new TimedTransmitStream(plan, TransmitTuner, air, clock, faults)
+            : new UntimedTransmitStream(plan, TransmitTuner, air, clock, faults);
+        _receive = new EmulatedReceiveStream(plan, ReceiveTuner, air, clock, faults);
     }
 
-    public string Serial { get; }
+    public RadioPlan Plan { get; }
 
-    private bool HasClock => _imitates is not ("plutosdr" or "hackrf");
+    public EmulatedTiming Timing { get; }
 
-    private string ExternalClock => _imitates == "bladerf" ? "ref_in" : "external";
+    public EmulatedTuner TransmitTuner { get; }
 
-    /// <summary>The answer to a call, with samples if it is a read. Throws where the imitated driver would.</summary>
-    public (FormattableString Answer, Complex32[] Samples) Call(string[] words, Complex32[] samples)
+    public EmulatedTuner ReceiveTuner { get; }
+
+    public ConcurrentDictionary<string, string> Settings { get; } = new();
+
+    /// <summary>How many programs have it open.</summary>
+    public int OpenCount { get; private set; }
+
+    /// <summary>Runs before each call, with its name. One that blocks is a driver that hangs.</summary>
+    public Action<string>? BeforeCall { get; set; }
+
+    private Imitation Imitation => Plan.Imitation;
+
+    // A radio that only sends has a receiver too if its driver needs one; that hears nothing.
+    private int ReceiveChannels => Imitation.Name == "b210" ? 2 : Plan.Receives || Imitation.Driver == "lime" ? 1 : 0;
+
+    /// <summary>The answer to a call. Throws where the imitated driver would.</summary>
+    /// <param name="words">The call's name and arguments.</param>
+    /// <param name="sent">The samples of a write.</param>
+    /// <param name="received">Room for the samples of a read.</param>
+    public (FormattableString Answer, int SampleCount) Call(string[] words, ReadOnlySpan<Complex32> sent, Span<Complex32> received)
     {
-        long Whole(int index) => long.Parse(words[index], CultureInfo.InvariantCulture);
-        if (words is ["read", _, _])
+        BeforeCall?.Invoke(words[0]);
+        switch (words)
         {
-            var (code, flags, timeNs, received) = _receive.Read((int)Math.Min(Whole(1), RadioServer.MostSamples), Whole(2));
-            return ($"{code} {flags} {timeNs}", received);
+            case ["read", var count, var timeoutUs]:
+                var read = _receive.Read(received[..(int)Math.Min(Whole(count), received.Length)], Whole(timeoutUs));
+                return ($"{read.Code} {read.Flags} {read.TimeNs}", Math.Max(0, read.Code));
+            case ["write", var flags, var timeNs, var timeoutUs]:
+                return ($"{_transmit.Write(sent, (int)Whole(flags), Whole(timeNs), Whole(timeoutUs))}", 0);
+            case ["status", var timeoutUs]:
+                var status = _transmit.ReadStatus(Whole(timeoutUs));
+                return ($"{status.Code} {status.Flags} {status.TimeNs}", 0);
+            case ["start-receive", var flags, var timeNs, var count]:
+                return ($"{_receive.Activate((int)Whole(flags), Whole(timeNs), Whole(count))}", 0);
+            default:
+                return (Query(words) ?? Change(words), 0);
         }
-
-        return (
-            words switch
-            {
-                ["describe"] =>
-                    $"{_imitates} {_nodes.Length} {(_receives ? 1 : 0)} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz} {ExternalClock}",
-                ["write", _, _, _] =>
-                    $"{_transmit.Write(_imitates == "bladerf" ? Wrapped(samples) : samples, (int)Whole(1), Whole(2), Whole(3))}",
-                ["status", _] when _transmit.ReadStatus(Whole(1)) is var (code, flags, timeNs) => $"{code} {flags} {timeNs}",
-                ["gain", _, _] => $"{_gainsDb.GetValueOrDefault((Whole(1), Whole(2)))}",
-                ["clock-source"] => $"{_clockSource}",
-                ["time-source"] => $"{_timeSource}",
-                ["locked"] => $"{(_clock.IsLocked ? "true" : "false")}",
-                ["has-time", var what] => $"{(HasClock && (what == "now" || (what == "PPS" && _imitates == "uhd")) ? 1 : 0)}",
-                ["time", var what] => $"{ReadTimeNs(what)}",
-                _ => Change(words, Whole),
-            },
-            []
-        );
     }
 
-    // A bladeRF's driver does not clamp, so a value past full scale wraps around.
-    private static Complex32[] Wrapped(Complex32[] samples) =>
-        [
-            .. samples.Select(sample => new Complex32(
-                MathF.IEEERemainder(sample.Real, 2),
-                MathF.IEEERemainder(sample.Imaginary, 2)
-            )),
-        ];
+    private static long Whole(string word) => long.Parse(word, CultureInfo.InvariantCulture);
 
-    private FormattableString Change(string[] words, Func<int, long> whole)
+    private static double Real(string word) => double.Parse(word, CultureInfo.InvariantCulture);
+
+    private static FormattableString Words(params IEnumerable<string> words) => $"{string.Join(' ', words)}";
+
+    private EmulatedTuner Tuner(string direction) => Whole(direction) == SoapyCodes.Transmit ? TransmitTuner : ReceiveTuner;
+
+    private FormattableString? Query(string[] words) =>
+        words switch
+        {
+            ["describe"] =>
+                $"{Imitation.Driver} {Imitation.Name} {Plan.Transmitters.Length} {ReceiveChannels} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz}",
+            ["full-duplex"] => $"{(Imitation.Driver == "hackrf" ? 0 : 1)}",
+            ["mtu", var direction] => $"{MtuSamples(Whole(direction))}",
+            ["gain", var direction, var channel] => $"{Tuner(direction).GainDb(Whole(channel))}",
+            ["gain-range", var direction] => $"{Tuner(direction).GainRangeDb.Least} {Tuner(direction).GainRangeDb.Most}",
+            ["antennas", var direction] => Words(Tuner(direction).Antennas),
+            ["antenna", var direction, var channel] => Words(Tuner(direction).Antenna(Whole(channel))),
+            ["bandwidth", var direction] => $"{Tuner(direction).BandwidthHz}",
+            ["tuning-stages"] => Words(Imitation.HasMixer ? "RF BB" : "RF"),
+            ["master-clock"] => $"{Timing.MasterClockHz ?? 0}",
+            ["clock-sources"] => Words(Timing.ClockSources),
+            ["clock-source"] => Words(Timing.ClockSource),
+            ["time-sources"] => Words(Timing.TimeSources),
+            ["time-source"] => Words(Timing.TimeSource),
+            ["sensors"] => Words(Imitation.Driver == "uhd" ? "ref_locked" : ""),
+            ["locked"] => Words(Timing.IsLocked ? "true" : "false"),
+            ["has-time", var what] => $"{(Timing.HasTime(what) ? 1 : 0)}",
+            ["time", var what] => $"{Timing.ReadTimeNs(what, _receive.IsActive)}",
+            ["settings"] => Words(Imitation.Settings),
+            ["setting", var key] => Words(Settings.GetValueOrDefault(key, "")),
+            _ => null,
+        };
+
+    private FormattableString Change(string[] words)
     {
         switch (words)
         {
-            case ["set-gain" or "retune", _, _, ..]:
-                var channel = (Direction: whole(1), Channel: whole(2));
-                var gainDb = words is [_, _, _, var gain]
-                    ? Math.Clamp(double.Parse(gain, CultureInfo.InvariantCulture), -60, 60)
-                    : _gainsDb.GetValueOrDefault(channel);
-                _air.Tune(channel.Direction == SoapyCodes.Transmit ? _nodes[channel.Channel] : null, _gainsDb[channel] = gainDb);
+            case ["open"]:
+                OpenCount++;
+                // A program that was killed has not closed its streams.
+                TransmitTuner.StreamChannels = Imitation.IsB200Family ? [] : TransmitTuner.StreamChannels;
+                ReceiveTuner.StreamChannels = Imitation.IsB200Family ? [] : ReceiveTuner.StreamChannels;
+                break;
+            case ["close"]:
+                OpenCount--;
+                break;
+            case ["set-gain", var direction, var channel, var gainDb]:
+                Tuner(direction).SetGain(Whole(channel), Real(gainDb));
+                break;
+            case ["set-antenna", var direction, var channel, var name]:
+                Tuner(direction).SetAntenna(Whole(channel), name);
+                break;
+            case ["set-bandwidth", var direction, var bandwidthHz]:
+                Tuner(direction).BandwidthHz = Real(bandwidthHz);
+                break;
+            case ["tune", var direction, var channel, var carrierHz, var loOffsetHz]:
+                Tuner(direction).Tune(Whole(channel), Real(carrierHz), Real(loOffsetHz));
+                break;
+            case ["set-master-clock", var rateHz]:
+                Timing.SetMasterClock(Real(rateHz));
                 break;
             case ["set-clock-source", var source]:
-                _clockSource = source == ExternalClock ? source : "internal";
+                Timing.SetClockSource(source);
                 break;
             case ["set-time-source", var source]:
-                _timeSource = _imitates == "uhd" ? source : _timeSource;
+                Timing.SetTimeSource(source);
                 break;
-            case ["set-time", var what, _] when what == "now" || _imitates == "uhd":
-                _clock.Set(whole(2), atNextPulse: what != "now");
+            case ["set-time", var what, var timeNs]:
+                Timing.SetTime(what, Whole(timeNs));
                 break;
-            case ["set-time", _, _] when _imitates != "lime":
+            case ["set-setting", var key, .. var value] when Imitation.Settings.Contains(key):
+                Settings[key] = string.Join(' ', value);
                 break;
-            case ["setup-transmit", _, ..]:
-                _transmit.Nodes = [.. Enumerable.Range(1, words.Length - 1).Select(word => _nodes[whole(word)])];
+            case ["set-setting", ..]:
+                // Drivers ignore a setting that they do not know.
+                break;
+            case ["setup-stream", var direction, var channels, .. var arguments]:
+                SetUpStream(Tuner(direction), [.. channels.Split(',').Select(channel => (int)Whole(channel))], arguments);
+                break;
+            case ["close-stream", var direction]:
+                Tuner(direction).StreamChannels = [];
                 break;
             case ["stop-transmit"]:
                 _transmit.Deactivate();
-                break;
-            case ["start-receive", _, _, _] when _receives:
-                _receive.Activate((int)whole(1), whole(2), whole(3));
                 break;
             case ["stop-receive"]:
                 _receive.Deactivate();
@@ -124,13 +171,25 @@ internal sealed class EmulatedRadio
         return $"";
     }
 
-    private long ReadTimeNs(string what) =>
-        (what, _imitates) switch
+    private int MtuSamples(long direction) =>
+        Imitation.IsTimed ? PacketSamples
+        : direction == SoapyCodes.Transmit ? Imitation.TransmitBufferSamples
+        : Imitation.ReceiveBufferSamples(_air.Radio.SampleRateHz);
+
+    private void SetUpStream(EmulatedTuner tuner, int[] channels, string[] arguments)
+    {
+        var other = tuner == TransmitTuner ? ReceiveTuner : TransmitTuner;
+        if (Imitation.IsB200Family && channels.Length + other.StreamChannels.Length == 3)
         {
-            ("now", "lime") when !_receive.IsActive => 0,
-            ("now", _) when HasClock => _clock.ToDeviceNs(_air.NowTicks),
-            ("PPS", "uhd") when _timeSource == "external" => _clock.ToDeviceNs(_clock.LastPulseTicks),
-            (_, "lime") => throw new ArgumentException($"the time '{what}' is not supported"),
-            _ => 0,
-        };
+            throw new ArgumentException("two channels one way and one the other way are not possible");
+        }
+
+        if (Imitation.IsB200Family && channels.Length == 2 && Timing.MasterClockHz > HighestTwoChannelClockHz)
+        {
+            throw new ArgumentException("the master clock is too fast for two channels");
+        }
+
+        tuner.StreamChannels = channels;
+        tuner.StreamArguments = arguments;
+    }
 }

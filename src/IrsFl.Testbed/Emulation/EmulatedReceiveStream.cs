@@ -4,12 +4,19 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 namespace IrsFl.Testbed.Emulation;
 
 /// <summary>An emulated radio's receive stream. Samples are computed when they are read, and never before their time.</summary>
-internal sealed class EmulatedReceiveStream(LiveAir air, RadioClock clock, FaultPlan faults, string serial)
+internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
 {
     // Filters reach a little into the future.
     private const int LookAheadTicks = 64;
     private const int DroppedTicks = 100;
-    private readonly Lock _gate = new();
+    private const int LeastPacketSamples = 1024;
+    private const int PlutoBuffers = 4;
+    private const int OtherBuffers = 15;
+    private const double LongestStartUpS = 0.005;
+    private readonly Imitation _imitation = plan.Imitation;
+    private readonly SeededRandom _startUps = new(faults.Seed, plan.Serial, 1);
+    private readonly object _gate = new();
+    private long _startTicks;
     private long _nextTicks;
     private long _endTicks;
     private int _pendingError;
@@ -17,20 +24,39 @@ internal sealed class EmulatedReceiveStream(LiveAir air, RadioClock clock, Fault
 
     public bool IsActive { get; private set; }
 
-    public void Activate(int flags, long timeNs, long count)
+    private bool IsPluto => _imitation.Driver == "plutosdr";
+
+    private int BufferSamples => _imitation.ReceiveBufferSamples(air.Radio.SampleRateHz);
+
+    /// <summary>How far the reader may fall behind before samples are dropped.</summary>
+    private long QueueTicks =>
+        Math.Min(air.TicksIn(LiveAir.MemoryS), _imitation.IsTimed ? long.MaxValue : (IsPluto ? PlutoBuffers : OtherBuffers) * BufferSamples);
+
+    /// <summary>Returns 0 or an error code.</summary>
+    public int Activate(int flags, long timeNs, long count)
     {
+        var hasTime = (flags & HasTime) != 0;
+        if (hasTime && _imitation.Driver is "plutosdr" or "rtlsdr")
+        {
+            return NotSupported;
+        }
+
         lock (_gate)
         {
-            var now = air.NowTicks;
-            _nextTicks = (flags & HasTime) != 0 ? clock.ToTrueTicks(timeNs) : now;
-            (_pendingError, _endTicks) =
-                _nextTicks < now ? (StreamError, _nextTicks) : (0, count > 0 ? _nextTicks + count : long.MaxValue);
-            // Half of the gaps show only in the timestamps.
-            _gap =
-                count > 2 * DroppedTicks && faults.Strikes(InjectedFault.Overflow, serial, out var detail)
-                    ? (_nextTicks + (count / 2), detail % 2 == 0)
-                    : null;
+            var nowTicks = clock.NowTicks;
+            if (_imitation.IsTimed)
+            {
+                StartTimed(hasTime ? clock.ToTicks(timeNs) : nowTicks, count, nowTicks);
+            }
+            else
+            {
+                StartUntimed(nowTicks + air.TicksIn(_startUps.NextUniform(0, LongestStartUpS)));
+            }
+
+            _nextTicks = _startTicks;
             IsActive = true;
+            Monitor.PulseAll(_gate);
+            return 0;
         }
     }
 
@@ -38,56 +64,108 @@ internal sealed class EmulatedReceiveStream(LiveAir air, RadioClock clock, Fault
     {
         lock (_gate)
         {
-            (IsActive, _endTicks, _pendingError, _gap) = (false, _nextTicks, 0, null);
+            IsActive = false;
+            _endTicks = _nextTicks;
+            _pendingError = 0;
+            _gap = null;
         }
     }
 
-    public (int Code, int Flags, long TimeNs, Complex32[] Samples) Read(int mostSamples, long timeoutUs)
+    public StreamResult Read(Span<Complex32> samples, long timeoutUs)
     {
-        for (var untilTicks = air.NowTicks + air.TicksIn(Math.Min(timeoutUs / 1e6, 10)); ; Thread.Sleep(1))
+        var untilTicks = clock.TicksAfter(timeoutUs);
+        lock (_gate)
         {
-            var isLastLook = air.NowTicks >= untilTicks;
-            lock (_gate)
+            while (true)
             {
                 if (TakeError() is < 0 and var error)
                 {
-                    return (error, 0, 0, []);
+                    return new StreamResult(error);
                 }
 
-                var count = Math.Min(mostSamples, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
-                if (count > 0 && air.NowTicks >= _nextTicks + count + LookAheadTicks)
+                var nowTicks = clock.NowTicks;
+                var wanted = Math.Min(samples.Length, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
+                var ready = Math.Min(wanted, ReadyTicks(nowTicks) - _nextTicks);
+                var hasTimedOut = nowTicks >= untilTicks;
+                if (ready > 0 && (ready == wanted || !_imitation.IsTimed || (hasTimedOut && ready >= LeastPacketSamples)))
                 {
-                    var (startTicks, samples) = (_nextTicks, new Complex32[count]);
-                    air.Listen(startTicks, samples);
-                    _nextTicks += count;
-                    return (
-                        samples.Length,
-                        HasTime | (_nextTicks == _endTicks ? EndBurst : 0),
-                        clock.ToDeviceNs(startTicks),
-                        samples
-                    );
+                    return Deliver(samples[..(int)ready]);
                 }
-            }
 
-            if (isLastLook)
-            {
-                return (Drivers.Soapy.SoapyCodes.Timeout, 0, 0, []);
+                if (hasTimedOut)
+                {
+                    return new StreamResult(Drivers.Soapy.SoapyCodes.Timeout);
+                }
+
+                var dueTicks = _nextTicks + (_imitation.IsTimed ? wanted : BufferSamples) + LookAheadTicks;
+                Monitor.Wait(_gate, clock.MillisecondsUntil(wanted > 0 ? Math.Min(dueTicks, untilTicks) : untilTicks));
             }
         }
+    }
+
+    private void StartTimed(long startTicks, long count, long nowTicks)
+    {
+        _startTicks = startTicks;
+        _pendingError = startTicks < nowTicks ? StreamError : 0;
+        _endTicks = count > 0 ? startTicks + count : long.MaxValue;
+        _endTicks = _pendingError == 0 ? _endTicks : startTicks;
+        // Half of the gaps show only in the timestamps.
+        _gap =
+            count > 2 * DroppedTicks && faults.Strikes(InjectedFault.Overflow, plan.Serial, out var detail)
+                ? (startTicks + (count / 2), detail % 2 == 0)
+                : null;
+    }
+
+    private void StartUntimed(long startTicks)
+    {
+        _startTicks = startTicks;
+        _endTicks = long.MaxValue;
+        _pendingError = 0;
+        _gap = faults.Strikes(InjectedFault.Overflow, plan.Serial, out _) ? (startTicks + BufferSamples, !IsPluto) : null;
+    }
+
+    // Without timestamps, only whole buffers arrive.
+    private long ReadyTicks(long nowTicks)
+    {
+        var takenTicks = nowTicks - LookAheadTicks;
+        return _imitation.IsTimed || takenTicks < _startTicks ? takenTicks : takenTicks - ((takenTicks - _startTicks) % BufferSamples);
+    }
+
+    private StreamResult Deliver(Span<Complex32> samples)
+    {
+        var firstTicks = _nextTicks;
+        tuner.Listen(_startTicks, firstTicks, samples);
+        _nextTicks += samples.Length;
+        if (_imitation.IsTimed)
+        {
+            return new StreamResult(samples.Length, HasTime | (_nextTicks == _endTicks ? EndBurst : 0), clock.ToDeviceNs(firstTicks));
+        }
+
+        // An RTL-SDR's timestamps only count what it has delivered.
+        return _imitation.Driver == "rtlsdr"
+            ? new StreamResult(samples.Length, HasTime, ToNanoseconds(firstTicks - _startTicks, air.Radio.SampleRateHz))
+            : new StreamResult(samples.Length);
     }
 
     private int TakeError()
     {
-        if (_gap is var (atTicks, isReported) && _nextTicks == atTicks)
+        var nowTicks = clock.NowTicks;
+        if (_gap is { } gap && _nextTicks == gap.AtTicks)
         {
-            (_nextTicks, _gap, _pendingError) = (atTicks + DroppedTicks, null, isReported ? Overflow : 0);
+            // Without timestamps a gap is a stall for longer than the queue lasts.
+            _nextTicks += _imitation.IsTimed ? DroppedTicks : PlutoBuffers * BufferSamples;
+            _pendingError = gap.IsReported ? Overflow : 0;
+            _gap = null;
         }
-        else if (_pendingError == 0 && _nextTicks < _endTicks && _nextTicks < air.OldestTicks)
+        else if (_pendingError == 0 && _nextTicks < _endTicks && _nextTicks < nowTicks - QueueTicks)
         {
-            (_nextTicks, _gap, _pendingError) = (Math.Min(_endTicks, air.NowTicks), null, Overflow);
+            _nextTicks = Math.Min(_endTicks, ReadyTicks(nowTicks));
+            _pendingError = IsPluto ? 0 : Overflow;
+            _gap = null;
         }
 
-        (var error, _pendingError) = (_pendingError, 0);
+        var error = _pendingError;
+        _pendingError = 0;
         return error;
     }
 }

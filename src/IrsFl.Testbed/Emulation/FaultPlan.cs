@@ -26,6 +26,8 @@ internal sealed class FaultPlan(long seed, ILogger log)
 
     public static IEnumerable<string> Names => Enum.GetValues<InjectedFault>().Select(NameOf);
 
+    public long Seed { get; } = seed;
+
     public ConcurrentDictionary<InjectedFault, double> Chances { get; } = new();
 
     public ConcurrentDictionary<InjectedFault, int> Counts { get; } = new();
@@ -53,7 +55,7 @@ internal sealed class FaultPlan(long seed, ILogger log)
     /// <summary>Whether the fault strikes this device now; if so, also a random number for its details.</summary>
     public bool Strikes(InjectedFault fault, string device, out int detail)
     {
-        var random = _streams.GetOrAdd((fault, device), _ => new SeededRandom(seed, device, (long)fault));
+        var random = _streams.GetOrAdd((fault, device), _ => new SeededRandom(Seed, device, (long)fault));
         var strikes = random.NextDouble() < Chances.GetValueOrDefault(fault);
         detail = random.NextIndex(int.MaxValue);
         if (strikes)
@@ -64,6 +66,10 @@ internal sealed class FaultPlan(long seed, ILogger log)
 
         return strikes;
     }
+
+    /// <summary>The most samples that this radio takes in one write of the burst that begins now.</summary>
+    public int LongestWrite(string device) =>
+        Strikes(InjectedFault.PartialWrite, device, out var size) ? 200 + (size % 800) : int.MaxValue;
 
     private static string NameOf(InjectedFault fault) => JsonNamingPolicy.KebabCaseLower.ConvertName(fault.ToString());
 }

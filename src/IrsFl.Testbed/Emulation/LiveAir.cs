@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Simulation;
@@ -5,51 +6,90 @@ using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>The simulated air on the wall clock, for many threads. True time starts at 0, and pulses on each whole second.</summary>
-internal sealed class LiveAir(SimulatedAir air, RadioSettings radio)
+/// <summary>
+/// The simulated air on the wall clock, for many threads. True time starts at 0, and a PPS marks each whole second. Changes are
+/// queued and computed in the background, so that the emulator's own work does not make a burst late.
+/// </summary>
+internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTimeline
 {
+    /// <summary>Samples older than this are gone.</summary>
+    public const double MemoryS = 2;
+
     private readonly long _startedTimestamp = Stopwatch.GetTimestamp();
+    private readonly ConcurrentQueue<Action> _changes = [];
     private readonly Lock _gate = new();
+    private int _isCatchUpDue;
 
     public RadioSettings Radio { get; } = radio;
 
+    /// <summary>True time.</summary>
     public long NowTicks => TicksIn(Stopwatch.GetElapsedTime(_startedTimestamp).TotalSeconds);
 
-    /// <summary>Samples older than this are gone.</summary>
-    public long OldestTicks => NowTicks - TicksIn(2);
+    public double NowS => NowTicks / Radio.SampleRateHz;
 
     public long TicksIn(double seconds) => (long)(seconds * Radio.SampleRateHz);
 
-    /// <summary>Sleeps until the tick, but no longer than the timeout. True if the tick has come.</summary>
-    public bool WaitUntil(long ticks, long timeoutUs)
-    {
-        var waitMs = Math.Min((ticks - NowTicks) / Radio.SampleRateHz * 1e3, Math.Min(timeoutUs, 10_000_000) / 1e3);
-        Thread.Sleep((int)Math.Ceiling(Math.Max(0, waitMs)));
-        return NowTicks >= ticks;
-    }
+    /// <summary>A transmitter's crystal, or with none the receiver's.</summary>
+    public Crystal CrystalOf(int? transmitter) => FrontEndOf(transmitter).Crystal;
 
-    /// <summary>Retunes a node's front end, or with no node the receiver's.</summary>
-    public void Tune(int? node, double gainDb) =>
-        Locked(() => (node is { } index ? air.Nodes[index] : air.Receiver).Tune(gainDb));
-
-    public void SetPattern(byte[] states) => Locked(() => air.SetPattern(states));
-
-    public void Cancel(int node) => Locked(() => air.Cancel(node, NowTicks));
-
-    public void Listen(long startTicks, Complex32[] samples) => Locked(() => air.Listen(startTicks, samples));
-
-    public void Send(int node, long startTicks, ReadOnlyMemory<Complex32> samples) =>
-        Locked(() =>
+    /// <summary>Retunes a transmitter's front end, or with none the receiver's.</summary>
+    public void Tune(int? transmitter, double gainDb, bool isOffsetTuned) =>
+        Change(() =>
         {
-            air.Forget(OldestTicks);
-            air.Send(node, startTicks, samples.Span);
+            FrontEndOf(transmitter).Tune(gainDb);
+            FrontEndOf(transmitter).IsOffsetTuned = isOffsetTuned;
         });
 
-    private void Locked(Action work)
+    /// <summary>Switches now; samples from before, even if read later, keep the pattern of their time.</summary>
+    public void SetPattern(byte[] states) => SwitchAt(NowS, states);
+
+    public void SwitchAt(double timeS, byte[] states)
+    {
+        byte[] kept = [.. states];
+        Change(() => air.SetPatternAt(TicksIn(timeS), kept));
+    }
+
+    public void Cancel(int transmitter)
+    {
+        var nowTicks = NowTicks;
+        Change(() => air.Cancel(transmitter, nowTicks));
+    }
+
+    /// <summary>Sends from a tick of the transmitter's crystal. The samples are the air's from now on.</summary>
+    public void Send(int transmitter, long startTicks, Complex32[] samples) => Change(() => air.Send(transmitter, startTicks, samples));
+
+    /// <summary>Fills the buffer from a tick of the receiver's crystal.</summary>
+    public void Listen(long startTicks, Span<Complex32> samples)
     {
         lock (_gate)
         {
-            work();
+            CatchUp();
+            air.Listen(startTicks, samples);
+        }
+    }
+
+    private FrontEnd FrontEndOf(int? transmitter) => transmitter is { } index ? air.Nodes[index] : air.Receiver;
+
+    private void Change(Action change)
+    {
+        _changes.Enqueue(change);
+        if (Interlocked.Exchange(ref _isCatchUpDue, 1) == 0)
+        {
+            ThreadPool.QueueUserWorkItem(_ => CatchUp());
+        }
+    }
+
+    private void CatchUp()
+    {
+        lock (_gate)
+        {
+            Volatile.Write(ref _isCatchUpDue, 0);
+            while (_changes.TryDequeue(out var change))
+            {
+                change();
+            }
+
+            air.Forget(Math.Max(0, NowTicks - TicksIn(MemoryS)));
         }
     }
 }

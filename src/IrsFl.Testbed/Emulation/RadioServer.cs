@@ -10,7 +10,8 @@ namespace IrsFl.Testbed.Emulation;
 /// <summary>Serves emulated radios on a Unix socket, and so to this computer only. Each connection has a thread, since calls block.</summary>
 internal sealed class RadioServer : IDisposable
 {
-    public const int MostSamples = 1 << 20;
+    private const int MostSentSamples = 1 << 20;
+    private const int MostReceivedSamples = 1 << 17;
     private const int LongestLine = 4096;
     private readonly IReadOnlyList<EmulatedRadio> _radios;
     private readonly Socket _listener = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
@@ -72,21 +73,26 @@ internal sealed class RadioServer : IDisposable
     {
         using var network = new NetworkStream(connection, ownsSocket: true);
         using var input = new BufferedStream(network);
+        // Kept from call to call: streams would otherwise fill the large object heap.
+        Complex32[] sent = [];
+        Complex32[] received = [];
         try
         {
             while (
-                ReadWords(input) is [var size, var serial, .. var call]
+                ReadWords(input) is [var size, var serial, _, ..] words
                 && uint.TryParse(size, CultureInfo.InvariantCulture, out var count)
-                && count <= MostSamples
+                && count <= MostSentSamples
             )
             {
-                var sent = new Complex32[count];
-                input.ReadExactly(MemoryMarshal.AsBytes(sent.AsSpan()));
-                var (answer, samples) = Answer(serial, call, sent);
-                network.Write([
-                    .. Encoding.ASCII.GetBytes(Invariant($"{samples.Length} {answer}\n")),
-                    .. MemoryMarshal.AsBytes(samples.AsSpan()),
-                ]);
+                sent = sent.Length < count ? new Complex32[count] : sent;
+                received = received is [] && words[2] == "read" ? new Complex32[MostReceivedSamples] : received;
+                input.ReadExactly(MemoryMarshal.AsBytes(sent.AsSpan(0, (int)count)));
+                var (answer, receivedCount) = Answer(serial, words[2..], sent.AsSpan(0, (int)count), received);
+                network.Write(Encoding.ASCII.GetBytes(Invariant($"{receivedCount} {answer}\n")));
+                if (receivedCount > 0)
+                {
+                    network.Write(MemoryMarshal.AsBytes(received.AsSpan(0, receivedCount)));
+                }
             }
         }
         finally
@@ -95,22 +101,25 @@ internal sealed class RadioServer : IDisposable
         }
     }
 
-    private (string Answer, Complex32[] Samples) Answer(string serial, string[] call, Complex32[] sent)
+    private (string Answer, int SampleCount) Answer(string serial, string[] call, Span<Complex32> sent, Span<Complex32> received)
     {
+        if (call is ["list"])
+        {
+            return ($"ok {string.Join(' ', _radios.Select(radio => radio.Plan.Serial))}", 0);
+        }
+
         try
         {
-            var (answer, samples) = call is ["list"]
-                ? ($"{string.Join(' ', _radios.Select(radio => radio.Serial))}", [])
-                : (
-                    _radios.FirstOrDefault(radio => radio.Serial == serial)
-                    ?? throw new ArgumentException($"there is no radio {serial}")
-                ).Call(call, sent);
-            return ($"ok {Invariant(answer)}", samples);
+            var radio =
+                _radios.FirstOrDefault(radio => radio.Plan.Serial == serial)
+                ?? throw new ArgumentException($"there is no radio {serial}");
+            var (answer, sampleCount) = radio.Call(call, sent, received);
+            return ($"ok {Invariant(answer)}", sampleCount);
         }
         catch (Exception refusal)
             when (refusal is ArgumentException or FormatException or ArithmeticException or IndexOutOfRangeException)
         {
-            return ($"error {refusal.Message.ReplaceLineEndings(" ")}", []);
+            return ($"error {refusal.Message.ReplaceLineEndings(" ")}", 0);
         }
     }
 }

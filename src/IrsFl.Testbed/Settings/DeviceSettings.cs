@@ -42,17 +42,41 @@ internal sealed class RadioSettings
     [Key("The mean transmit power limit, in dB below the converter's full scale.", 6, 60)]
     public double BackoffDb { get; set; } = 14;
 
-    [Key("How far ahead a burst is scheduled. Default: 0.005 simulated, 0.05 on real radios.", 1e-4, 5, Example = "0.05")]
+    [Key("How far ahead a burst is scheduled. Default: 0.05.", 1e-4, 5, Example = "0.05")]
     public double? LeadTimeS { get; set; }
 
     [Key("The delay from transmit timestamp to receive timestamp; irsfl doctor measures it.", -1e5, 1e5)]
     public int TimingOffsetSamples { get; set; }
 
-    [Key("The radios' frequency reference: external (the shared 10 MHz), internal, or a driver's own name.")]
+    [Key("The radios' frequency reference: external (a shared 10 MHz), internal (each its own), or a driver's own name.")]
     public string ClockSource { get; set; } = "external";
 
-    [Key("The radios' PPS input: external, none, or a driver's own name. Not used when all channels are on one radio.")]
+    [Key("The radios' PPS input: external, none, or a driver's own name. Used only by several radios on a shared reference.")]
     public string TimeSource { get; set; } = "external";
+
+    [Key("Real radios' analog filter, centred on the LO. Default: the driver's.", 1e3, 1e10, Example = "15e6")]
+    public double? BandwidthHz { get; set; }
+
+    [Key(
+        "Real radios' converter clock. Default: the driver's; on a B200 or B210 a multiple of the sample rate.",
+        1e5,
+        1e10,
+        Example = "20e6"
+    )]
+    public double? MasterClockHz { get; set; }
+
+    [Key(
+        "How far a real radio without timestamps may miss a burst's time. Default: by driver, from 0.05.",
+        0.001,
+        2,
+        Example = "0.2"
+    )]
+    public double? TimingUncertaintyS { get; set; }
+
+    [Key("A real radio is given up when a call into its driver takes this long. Default: 10.", 0.5, 600, Example = "30.0")]
+    public double? CallTimeoutS { get; set; }
+
+    internal bool SharesReference => ClockSource != "internal";
 }
 
 internal sealed class NodeSettings
@@ -74,11 +98,28 @@ internal sealed class NodeSettings
     )]
     public string[] Devices { get; set; } = [];
 
-    [Key("Each node's transmit channel. Default: 0, 1, ... on each radio.", 0, 63, Example = "[0, 1]")]
+    [Key("Each device's transmit channel. Default: 0, 1, ... on each radio.", 0, 63, Example = "[0, 1]")]
     public int[] Channels { get; set; } = [];
 
     [Key("Transmit gain on the radios' own scale; when simulated, dB above simulation.tx_power_dbm.", -200, 200)]
     public double GainDb { get; set; }
+
+    [Key("Added to gain_db for each of the devices, whose gain scales may differ.", -200, 200, Example = "[0, -40]")]
+    public double[] GainOffsetsDb { get; set; } = [];
+
+    [Key(
+        "Tunes the LO this far off the carrier, which moves its leakage out of the band: one for all devices, or one for each.",
+        -1e9,
+        1e9,
+        Example = "[5e6]"
+    )]
+    public double[] LoOffsetsHz { get; set; } = [];
+
+    [Key("SoapySDR stream arguments: one for all devices, or one for each.", Example = """["WIRE=sc8"]""")]
+    public string[] StreamArgs { get; set; } = [];
+
+    [Key("The driver's own settings, as key=value,key=value: one for all devices, or one for each.", Example = """["bias_tx=false"]""")]
+    public string[] Settings { get; set; } = [];
 
     [Key("The transmit antenna port.", Example = "\"TX/RX\"")]
     public string? Antenna { get; set; }
@@ -93,6 +134,14 @@ internal sealed class NodeSettings
 
     /// <summary>The transmit channels (T), real or simulated. There are never more than nodes.</summary>
     internal int TransmitterCount => Devices is [] ? Math.Min(Transmitters ?? Count, Count) : Devices.Length;
+
+    /// <summary>The highest gain that any transmit channel is set to.</summary>
+    internal double HighestGainDb => GainDb + GainOffsetsDb.DefaultIfEmpty().Max();
+
+    /// <summary>A channel's entry in a list that holds none, one for all, or one for each.</summary>
+    internal static T? OfChannel<T>(T[] list, int channel) => list.ElementAtOrDefault(list.Length == 1 ? 0 : channel);
+
+    internal double GainOffsetDb(int channel) => OfChannel(GainOffsetsDb, channel);
 }
 
 internal sealed class ReceiverSettings
@@ -108,6 +157,15 @@ internal sealed class ReceiverSettings
 
     [Key("The receive antenna port.", Example = "\"RX2\"")]
     public string? Antenna { get; set; }
+
+    [Key("Tunes the LO this far off the carrier, which moves the DC spike out of the band.", -1e9, 1e9, Example = "5e6")]
+    public double? LoOffsetHz { get; set; }
+
+    [Key("SoapySDR stream arguments.", Example = "\"buffers=30\"")]
+    public string? StreamArgs { get; set; }
+
+    [Key("The driver's own settings, as key=value,key=value.", Example = "\"biastee=false\"")]
+    public string? Settings { get; set; }
 }
 
 internal sealed class IrsSettings

@@ -43,77 +43,80 @@ public sealed class ContractTests : IDisposable
     [Theory]
     [InlineData("simulated", 1)]
     [InlineData("uhd", 1)]
-    [InlineData("uhd", 2)]
+    [InlineData("b210", 2)]
     [InlineData("lime", 2)]
     [InlineData("bladerf", 2)]
-    public async Task Radios_read_back_keep_time_and_report_a_late_burst(string kind, int channelsPerRadio)
+    public async Task Radios_on_one_clock_read_back_keep_time_and_report_a_late_burst(string kind, int channelsPerRadio)
     {
-        string[] strong = ["nodes.count=2", "simulation.direct_loss_db=0", "simulation.tx_power_dbm=-15"];
-        var radios = Own(
-                kind == "simulated"
-                    ? Bench.Load("lab", strong).Connect()
-                    : Own(new EmulatedLab(new(Imitates: kind, ChannelsPerRadio: channelsPerRadio), strong)).Connect()
-            )
-            .OpenRadios(Lab.Cancel);
-        foreach (var radio in radios.Transmitters.Append<IRadio>(radios.Receiver))
+        var devices =
+            kind == "simulated"
+                ? Bench.Load("lab", ["nodes.count=2", .. RadioRig.Strong]).Connect()
+                : Own(new EmulatedLab(new(Imitates: kind, ChannelsPerRadio: channelsPerRadio), RadioRig.Strong)).Connect();
+        var radios = Own(devices).OpenRadios(Lab.Cancel);
+        foreach (var radio in radios.Transmitters.Prepend<IRadio>(radios.Receiver))
         {
-            Assert.Equal(new RadioTuning(5.53e9, 5e6, -1), radio.Tune(new RadioTuning(5.53e9, 5.01e6, -1)));
+            var found = radio.Tune(new RadioTuning(5.53e9, 5.01e6, -1));
+            Assert.Equal(new RadioTuning(5.53e9, 5e6, kind == "b210" && radio != radios.Receiver ? 72.75 : -1), found);
             Assert.NotEqual(false, radio.ReadReferenceLock());
+            Assert.Equal(0, radio.TimingUncertaintyS);
         }
 
         radios.AlignClocks(Lab.Cancel);
+        Assert.True(radios.SharesClock);
         Assert.Equal(2, radios.Transmitters.Sum(transmitter => transmitter.ChannelCount));
-        Task[] Send(long startTicks) =>
-            [
-                .. radios.Transmitters.Select(
-                    (transmitter, first) =>
-                        transmitter.TransmitAsync(
-                            startTicks,
-                            [
-                                .. Enumerable
-                                    .Range(first, transmitter.ChannelCount)
-                                    .Select(node =>
-                                        Enumerable
-                                            .Range(0, 12_000)
-                                            .Select(n => n / 1000 == 2 + (7 * node) ? new Complex32(0.2f, 0) : 0)
-                                            .ToArray()
-                                            .AsMemory()
-                                    ),
-                            ],
-                            Lab.Cancel
-                        )
-                ),
-            ];
+        ReadOnlyMemory<Complex32>[] marks = [Mark(2000), Mark(9000)];
+        Task Send(long startTicks) =>
+            Task.WhenAll(
+                radios.Transmitters.Select(
+                    (transmitter, first) => transmitter.TransmitAsync(startTicks, marks[first..][..transmitter.ChannelCount], Lab.Cancel)
+                )
+            );
         var heard = new Complex32[12_000];
         for (var trial = 0; trial < 2; trial++)
         {
-            var startTicks = radios.Receiver.ReadClockTicks() + 2_000_000;
-            await Task.WhenAll([.. Send(startTicks), radios.Receiver.ReceiveAsync(startTicks, heard, Lab.Cancel)]);
-            var loud = heard.Index().Where(sample => sample.Item.Magnitude > 0.015).Select(sample => sample.Index).ToArray();
+            // Longer than the 0.1 s after which a Lime calls its waiting an underflow.
+            var startTicks = radios.Receiver.ReadClockTicks() + 1_500_000;
+            await Task.WhenAll(Send(startTicks), radios.Receiver.ReceiveAsync(startTicks, heard, Lab.Cancel));
+            var loud = RadioRig.Loud(heard);
             Assert.All(
                 [loud[0] - 2000, loud.Last(n => n < 6000) - 3000, loud.First(n => n > 6000) - 9000, loud[^1] - 10_000],
                 offset => Assert.InRange(offset, -3, 5)
             );
 
-            Assert.Equal(
-                DeviceFault.Late,
-                (await Assert.ThrowsAsync<DeviceFaultException>(() => Task.WhenAll(Send(startTicks)))).Fault
-            );
-            Assert.Equal(
-                DeviceFault.Late,
-                (
-                    await Assert.ThrowsAsync<DeviceFaultException>(() =>
-                        radios.Receiver.ReceiveAsync(startTicks, heard, Lab.Cancel)
-                    )
-                ).Fault
-            );
+            Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(Send(startTicks)));
+            Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(radios.Receiver.ReceiveAsync(startTicks, heard, Lab.Cancel)));
         }
+    }
 
-        var stoppedTicks = radios.Receiver.ReadClockTicks() + 2_000_000;
-        var stopped = Send(stoppedTicks);
-        radios.Transmitters.ToList().ForEach(transmitter => transmitter.StopTransmitting());
-        await Task.WhenAll([.. stopped, radios.Receiver.ReceiveAsync(stoppedTicks, heard, Lab.Cancel)]);
-        Assert.DoesNotContain(heard, sample => sample.Magnitude > 0.015);
+    [Theory]
+    [InlineData("uhd", true)]
+    [InlineData("bladerf", true)]
+    [InlineData("lime", false)]
+    public async Task A_stopped_burst_that_the_radio_cannot_take_back_is_over_when_its_task_ends(string kind, bool leavesAnyway)
+    {
+        using var rig = new RadioRig(new(Imitates: $"{kind},receiver=node0"), "nodes.count=1");
+        var (transmitter, receiver) = (rig.Radios.Transmitters[0], rig.Radios.Receiver);
+        using var isQueued = new ManualResetEventSlim();
+        rig.Emulated[0].BeforeCall = call => (call == "write" ? isQueued : null)?.Set();
+        var heard = new Complex32[12_000];
+        var startTicks = receiver.ReadClockTicks() + 2_000_000;
+        var sending = transmitter.TransmitAsync(startTicks, [Mark(2000)], Lab.Cancel);
+        var listening = receiver.ReceiveAsync(startTicks, heard, Lab.Cancel);
+        isQueued.Wait(Lab.Cancel);
+        transmitter.StopTransmitting();
+        await sending;
+        Assert.InRange(receiver.ReadClockTicks() - startTicks, heard.Length, long.MaxValue);
+        await listening;
+        Assert.Equal(leavesAnyway, RadioRig.Loud(heard) is not []);
+        Assert.NotEmpty(RadioRig.Loud(await rig.Exchange(0, Mark(2000))));
+    }
+
+    // A thousand loud samples in a quiet burst.
+    private static Complex32[] Mark(int start)
+    {
+        var samples = new Complex32[12_000];
+        samples.AsSpan(start, 1000).Fill(new Complex32(0.2f, 0));
+        return samples;
     }
 
     private T Own<T>(T opened)

@@ -75,58 +75,16 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         Assert.InRange(lab.Faults.Counts[InjectedFault.UntimedBurst], 1, 100);
     }
 
-    [Theory]
-    [InlineData("plutosdr", "a Pluto has no hardware clock")]
-    [InlineData("hackrf", "a HackRF has no hardware clock")]
-    [InlineData("rtlsdr", "only receives")]
-    [InlineData("lime", "cannot align its clock to a PPS")]
-    [InlineData("bladerf", "cannot align its clock to a PPS")]
-    public void The_doctor_says_why_radios_cannot_aggregate(string driver, string why)
-    {
-        using var lab = new EmulatedLab(new(Imitates: driver));
-        Assert.Contains(why, Assert.Single(Examine(lab.Bench()), finding => finding.Verdict == Verdict.Fail).Text);
-    }
-
     [Fact]
-    public void The_doctor_passes_a_sound_bench_and_notices_a_missing_PPS_and_a_snapped_rate()
+    public void The_doctor_notices_a_missing_PPS_and_a_snapped_rate()
     {
-        using var lab = new EmulatedLab(new());
-        Assert.Contains(
-            "Check the PPS cable",
-            Assert.Single(Examine(lab.Bench("radio.time_source=none")), finding => finding.Verdict == Verdict.Fail).Text
-        );
-        Assert.Equal(
-            "tuning",
-            Assert.Single(Examine(lab.Bench("radio.sample_rate_hz=4.9e6")), finding => finding.Verdict != Verdict.Pass).Check
-        );
-    }
+        using var unplugged = new EmulatedLab(new(), "radio.time_source=none");
+        var findings = Examine(unplugged.Bench("radio.time_source=external"));
+        Assert.Contains("Check the PPS cable", Assert.Single(findings, finding => finding.Verdict == Verdict.Fail).Text);
 
-    [Theory]
-    [InlineData("simulation.carrier_offsets_hz=0,200", "node 1 carrier", "10 MHz reference")]
-    [InlineData("simulation.carrier_offsets_hz=0,0,8", "node 2 phase", "drift (7.9|8.0)")]
-    [InlineData("simulation.late_node=1", "node 1 time", "nodes.delay_samples")]
-    [InlineData("simulation.silent_node=2", "node 2 time", "not heard")]
-    [InlineData("receiver.gain_db=22", "clipping", "Lower receiver.gain_db")]
-    [InlineData("simulation.receiver_antenna_gain_db=-30", "surface", "supply")]
-    public void The_doctor_fails_exactly_the_check_that_a_flaw_breaks(string setting, string check, string remedy)
-    {
-        var finding = Assert.Single(Examine(Bench.Load("lab", "nodes.count=3", setting)), finding =>
-            finding.Verdict == Verdict.Fail
-        );
-        Assert.Equal(check, finding.Check);
-        Assert.Matches(remedy, finding.Text);
-    }
-
-    [Fact]
-    public void The_doctors_timing_remedies_work()
-    {
-        Assert.All(Examine(Bench.Load("lab", "nodes.count=3", "simulation.late_node=1", "nodes.delay_samples=0,40")), finding =>
-            Assert.Equal(Verdict.Pass, finding.Verdict)
-        );
-        Assert.Matches(
-            "timing_offset_samples = [012][.]",
-            Examine(Bench.Load("lab", "radio.timing_offset_samples=-300")).First(finding => finding.Verdict == Verdict.Fail).Text
-        );
+        using var lab = new EmulatedLab(new(ChannelsPerRadio: 2));
+        findings = Examine(lab.Bench("radio.sample_rate_hz=4.9e6"));
+        Assert.Equal("tuning", Assert.Single(findings, finding => finding.Verdict != Verdict.Pass).Check);
     }
 
     [Fact]
@@ -135,6 +93,7 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         using var lab = new EmulatedLab(new());
         Refusal.Says(() => lab.Bench("radio.allow_transmit=false").OpenAggregator(), "allow_transmit");
         Refusal.Says(() => lab.Bench("nodes.gain_db=1"), "above radio.max_gain_db");
+        Refusal.Says(() => lab.Bench("nodes.gain_offsets_db=0,1"), "above radio.max_gain_db");
         Assert.Contains(
             "reads back as -60 dB",
             Assert

@@ -33,6 +33,8 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
 
     public FaultPlan Faults { get; } = new(1, Logger.None);
 
+    public IReadOnlyList<EmulatedRadio> Radios => _emulator.Radios;
+
     public ConcurrentQueue<string> Logged { get; } = [];
 
     public Bench Bench(params string[] settings) =>

@@ -1,26 +1,65 @@
+using System.Text.RegularExpressions;
+
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>How a SoapySDR driver really behaves, where asking it would mislead.</summary>
-/// <param name="WhyUntimed">Why the radio cannot send or receive at a timestamp; null if it can.</param>
-/// <param name="AcknowledgesBursts">Whether a burst that left on time is reported, so that silence means it did not.</param>
-/// <param name="ExternalClockName">What the driver calls its 10 MHz input.</param>
-/// <param name="ClockNeedsReceiving">Whether the clock stands at 0 unless a receive stream runs.</param>
-internal sealed record DriverTraits(
-    string? WhyUntimed = null,
-    bool AcknowledgesBursts = false,
-    string ExternalClockName = "external",
-    bool ClockNeedsReceiving = false
-)
+/// <summary>How a SoapySDR driver or a model really behaves, where asking it would mislead.</summary>
+internal sealed partial record DriverTraits
 {
-    public static DriverTraits Of(string driver) =>
+    /// <summary>It neither sends nor receives at a timestamp, whatever it claims.</summary>
+    public bool IgnoresTimestamps { get; init; }
+
+    /// <summary>A burst that left on time is reported, so that silence means it did not.</summary>
+    public bool AcknowledgesBursts { get; init; }
+
+    /// <summary>What the driver calls its 10 MHz input.</summary>
+    public string ExternalClockName { get; init; } = "external";
+
+    /// <summary>The clock stands at 0 unless a receive stream runs.</summary>
+    public bool ClockNeedsReceiving { get; init; }
+
+    /// <summary>An empty transmit queue is reported as an underflow, even between bursts.</summary>
+    public bool ReportsIdleAsUnderflow { get; init; }
+
+    /// <summary>It drops received buffers without a word when the reader falls behind.</summary>
+    public bool HidesOverflow { get; init; }
+
+    /// <summary>The digital mixer starts each burst at phase 0.</summary>
+    public bool MixerRestarts { get; init; }
+
+    /// <summary>The driver passes on only whole buffers of this size; null if that is its MTU.</summary>
+    public int? TransmitBufferSamples { get; init; }
+
+    /// <summary>Without timestamps: the longest that a burst spends in the computer and on the bus. An assumption.</summary>
+    public double TransmitLatencyS { get; init; } = 0.1;
+
+    /// <summary>Without timestamps: the buffers of zeros that an idle stream has in flight ahead of a burst.</summary>
+    public int BuffersInFlight { get; init; }
+
+    /// <summary>What each stream needs to be timed.</summary>
+    public string StreamArguments { get; init; } = "";
+
+    /// <summary>
+    /// A USRP of the B200 family. It streams two channels both ways or at most one, picks its master clock by the number of
+    /// channels, and calibrates its DC offset well only with a stream set up.
+    /// </summary>
+    public bool IsB200Family { get; init; }
+
+    public static DriverTraits Of(string driver, string model) =>
         driver.ToLowerInvariant() switch
         {
-            "uhd" => new(AcknowledgesBursts: true),
-            "bladerf" => new(AcknowledgesBursts: true, ExternalClockName: "ref_in"),
-            "lime" => new(ClockNeedsReceiving: true),
-            "plutosdr" => new("a Pluto has no hardware clock, and ignores timestamps without an error"),
-            "hackrf" => new("a HackRF has no hardware clock, and sends whenever its samples arrive"),
-            "rtlsdr" => new("an RTL-SDR only receives, and counts its time in software"),
+            "uhd" => new() { AcknowledgesBursts = true, MixerRestarts = true, IsB200Family = B200Family().IsMatch(model) },
+            "bladerf" => new() { AcknowledgesBursts = true, ExternalClockName = "ref_in", StreamArguments = "meta=meta" },
+            "lime" => new() { ClockNeedsReceiving = true, ReportsIdleAsUnderflow = true },
+            "plutosdr" => new() { IgnoresTimestamps = true, HidesOverflow = true, TransmitBufferSamples = 4096 },
+            "hackrf" => new()
+            {
+                IgnoresTimestamps = true,
+                ReportsIdleAsUnderflow = true,
+                TransmitBufferSamples = 131_072,
+                TransmitLatencyS = 0.02,
+                BuffersInFlight = 5,
+            },
+            "rtlsdr" => new() { IgnoresTimestamps = true },
             _ => new(),
         };
 
@@ -29,9 +68,16 @@ internal sealed record DriverTraits(
         Argument(arguments, "remote:driver") ?? Argument(arguments, "driver") ?? "";
 
     public static string? Argument(string arguments, string key) =>
+        Pairs(arguments).Where(pair => pair.Key == key).Select(pair => pair.Value).LastOrDefault();
+
+    /// <summary>The pairs of SoapySDR's "key=value,key=value".</summary>
+    public static IEnumerable<(string Key, string Value)> Pairs(string arguments) =>
         arguments
             .Split(',')
             .Select(pair => pair.Split('=', 2, StringSplitOptions.TrimEntries))
-            .LastOrDefault(pair => pair is [_, _] && pair[0] == key)
-            ?[1];
+            .Where(pair => pair.Length == 2)
+            .Select(pair => (pair[0], pair[1]));
+
+    [GeneratedRegex(@"\bB2\d\d", RegexOptions.IgnoreCase)]
+    private static partial Regex B200Family();
 }

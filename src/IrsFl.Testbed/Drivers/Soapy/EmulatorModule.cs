@@ -14,9 +14,24 @@ internal static class EmulatorModule
     private const string Hint =
         "The emulator's SoapySDR module needs a C++ compiler and SoapySDR's headers (Debian: apt install g++ libsoapysdr-dev)";
     private static readonly Lazy<string> Built = new(Build);
+    private static bool _isLoaded;
 
     /// <summary>The module's file, alone in a folder that SOAPY_SDR_PLUGIN_PATH can name.</summary>
     public static string Path => Built.Value;
+
+    /// <summary>Loads this module if the driver is ours. That stops SoapySDR from loading the others, so they follow on demand.</summary>
+    public static void LoadModulesFor(string? driver)
+    {
+        if (driver == DriverName)
+        {
+            SoapyNative.TakeString(SoapyNative.SoapySDR_loadModule(Path));
+            _isLoaded = true;
+        }
+        else if (_isLoaded)
+        {
+            SoapyNative.SoapySDR_loadModules();
+        }
+    }
 
     private static string Build()
     {

@@ -1,52 +1,38 @@
+using System.Globalization;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Devices;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>One opened radio. Setters that a driver lacks do nothing and say nothing, so everything is read back.</summary>
+/// <summary>
+/// One opened radio. Every call into its driver runs on a <see cref="DriverThread"/>, so that none can hang the caller.
+/// Setters that a driver lacks do nothing and say nothing, so everything is read back.
+/// </summary>
 internal sealed unsafe class SoapyDevice : IDisposable
 {
-    private const double ReferenceHz = 10e6;
+    // Opening may load an FPGA image.
+    private const double OpeningTimeouts = 12;
     private static readonly string[] SerialKeys = ["serial", "mboard_serial", "boardSerialNumber"];
-    private bool _hasLockSensor;
+    private readonly CancellationTokenSource _givenUp = new();
+    private readonly DriverThread _control;
 
-    public SoapyDevice(string arguments)
+    public SoapyDevice(string arguments, double callTimeoutS, CancellationToken cancellation)
     {
+        Arguments = arguments;
         Name = arguments;
+        CallTimeoutS = callTimeoutS;
         EnsureLoaded();
-        if (DriverTraits.Argument(arguments, "driver") == EmulatorModule.DriverName)
-        {
-            TakeString(SoapySDR_loadModule(EmulatorModule.Path));
-        }
-
-        // SoapyRemote's default, UDP, may drop part of a burst.
-        var needsTcp =
-            DriverTraits.Argument(arguments, "driver") == "remote" && DriverTraits.Argument(arguments, "remote:prot") is null;
-        Handle = SoapySDRDevice_makeStrArgs(needsTcp ? arguments + ",remote:prot=tcp" : arguments);
-        if (Handle == 0)
-        {
-            throw new DeviceFaultException(
-                DeviceFault.Unavailable,
-                $"{Name}: cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'."
-            );
-        }
-
+        EmulatorModule.LoadModulesFor(DriverTraits.Argument(arguments, "driver"));
+        _control = CreateThread();
         try
         {
-            var info = TakePairs(Checked(SoapySDRDevice_getHardwareInfo(Handle)));
-            var driver = DriverTraits.DriverIn(arguments);
-            Traits = DriverTraits.Of(info.GetValueOrDefault("imitates", driver));
-            Description = new RadioDescription(
-                driver,
-                TakeString(Checked(SoapySDRDevice_getHardwareKey(Handle))),
-                SerialKeys.Select(info.GetValueOrDefault).FirstOrDefault(serial => serial is not null)
-                    ?? DriverTraits.Argument(arguments, "serial")
-                    ?? ""
-            );
+            var opening = _control.Start(Make, OpeningTimeouts * callTimeoutS);
+            Task.WaitAny([opening], cancellation);
+            Handle = opening.GetAwaiter().GetResult();
+            (Description, Traits) = Call(Identify);
             Name = $"{Description.Model} {Description.Serial}".Trim();
-            var sensors = SoapySDRDevice_listSensors(Handle, out var count);
-            _hasLockSensor = SoapySDRDevice_lastStatus() == 0 && TakeStrings(sensors, count).Contains("ref_locked");
+            IsTimed = !Traits.IgnoresTimestamps && HasTime("");
         }
         catch
         {
@@ -57,110 +43,149 @@ internal sealed unsafe class SoapyDevice : IDisposable
 
     public nint Handle { get; }
 
+    public string Arguments { get; }
+
     /// <summary>What errors call it.</summary>
     public string Name { get; }
+
+    public double CallTimeoutS { get; }
 
     public RadioDescription Description { get; }
 
     public DriverTraits Traits { get; }
 
+    /// <summary>Whether it sends and receives at timestamps.</summary>
+    public bool IsTimed { get; }
+
+    /// <summary>Whether it follows an outside reference, and can tell if it is locked to it.</summary>
+    public bool ReportsLock { get; set; }
+
+    public bool IsFullDuplex => Call(() => Checked(SoapySDRDevice_getFullDuplex(Handle, SoapyCodes.Transmit, 0)) != 0);
+
+    public DriverThread CreateThread() =>
+        new(_givenUp, () => Fault(
+            DeviceFault.Unavailable,
+            "a call into its driver hangs. Plug the radio in again; if the driver is only slow, raise radio.call_timeout_s"
+        ));
+
+    /// <summary>Does work that calls the driver, in bounded time.</summary>
+    public T Call<T>(Func<T> work) =>
+        DriverThread.IsCurrent ? work() : _control.Start(work, CallTimeoutS).GetAwaiter().GetResult();
+
+    public void Call(Action work) =>
+        Call(() =>
+        {
+            work();
+            return true;
+        });
+
+    public int ChannelCount(int direction) => Call(() => (int)Checked(SoapySDRDevice_getNumChannels(Handle, direction)));
+
     /// <summary>A driver that throws here answers "true", so the status decides.</summary>
-    public bool HasTime(string what) => SoapySDRDevice_hasHardwareTime(Handle, what) != 0 && SoapySDRDevice_lastStatus() == 0;
+    public bool HasTime(string what) =>
+        Call(() => SoapySDRDevice_hasHardwareTime(Handle, what) != 0 && SoapySDRDevice_lastStatus() == 0);
 
-    public long ReadTimeNs(string what) => Checked(SoapySDRDevice_getHardwareTime(Handle, what));
-
-    public void SetTimeAtNextPulse(long timeNs) => Checked(SoapySDRDevice_setHardwareTime(Handle, timeNs, "PPS"));
+    public long ReadTimeNs(string what) => Call(() => Checked(SoapySDRDevice_getHardwareTime(Handle, what)));
 
     public bool? ReadLock() =>
-        _hasLockSensor ? TakeString(Checked(SoapySDRDevice_readSensor(Handle, "ref_locked"))) == "true" : null;
+        ReportsLock ? Call(() => TakeString(Checked(SoapySDRDevice_readSensor(Handle, "ref_locked"))) == "true") : null;
 
-    public void SelectClock(string source)
+    /// <summary>Writes the driver's own settings, given as "key=value,key=value".</summary>
+    public void WriteSettings(string settings, string benchKey)
     {
-        var name = source == "external" ? Traits.ExternalClockName : source;
-        // On its own oscillator a radio has nothing to lock to, and may say that it is unlocked.
-        _hasLockSensor &= source != "internal";
-        if (source == "external")
+        foreach (var (key, value) in DriverTraits.Pairs(settings))
         {
-            // LimeSuite's driver stays on its own clock until it knows the reference's rate.
-            _ = SoapySDRDevice_setReferenceClockRate(Handle, ReferenceHz);
+            Call(() => WriteSetting(key, value, benchKey));
         }
-
-        Checked(SoapySDRDevice_setClockSource(Handle, name), DeviceFault.Unsupported);
-        var found = TakeString(Checked(SoapySDRDevice_getClockSource(Handle)));
-        Confirm("radio.clock_source", name, found == "" && name == "internal" ? name : found);
     }
-
-    public void SelectPulse(string source)
-    {
-        Checked(SoapySDRDevice_setTimeSource(Handle, source), DeviceFault.Unsupported);
-        Confirm("radio.time_source", source, TakeString(Checked(SoapySDRDevice_getTimeSource(Handle))));
-    }
-
-    public RadioTuning Tune(int direction, int channelIndex, RadioTuning requested, string? antenna)
-    {
-        const DeviceFault Refusal = DeviceFault.Unsupported;
-        var (channel, channelCount) = ((nuint)channelIndex, Checked(SoapySDRDevice_getNumChannels(Handle, direction)));
-        if (channel >= channelCount)
-        {
-            throw Fault(
-                Refusal,
-                Invariant(
-                    $"it has {channelCount} {(direction == SoapyCodes.Transmit ? "transmit" : "receive")} channels, so none numbered {channel}"
-                )
-            );
-        }
-
-        // Automatic gain would change the channel between a sounding and its data.
-        _ = SoapySDRDevice_setGainMode(Handle, direction, channel, 0);
-        Checked(SoapySDRDevice_setGain(Handle, direction, channel, requested.GainDb), Refusal);
-        Checked(SoapySDRDevice_setSampleRate(Handle, direction, channel, requested.SampleRateHz), Refusal);
-        if (antenna is not null)
-        {
-            Checked(SoapySDRDevice_setAntenna(Handle, direction, channel, antenna), Refusal);
-            Confirm("the antenna", antenna, TakeString(Checked(SoapySDRDevice_getAntenna(Handle, direction, channel))));
-        }
-
-        Checked(SoapySDRDevice_setFrequency(Handle, direction, channel, requested.CarrierHz, null), Refusal);
-        var found = new RadioTuning(
-            Checked(SoapySDRDevice_getFrequency(Handle, direction, channel)),
-            Checked(SoapySDRDevice_getSampleRate(Handle, direction, channel)),
-            Checked(SoapySDRDevice_getGain(Handle, direction, channel))
-        );
-        return found.SampleRateHz > 0 ? found : throw Fault(Refusal, "it reads back no sample rate");
-    }
-
-    public nint OpenStream(int direction, int[] channels) =>
-        Checked(
-            SoapySDRDevice_setupStream(
-                Handle,
-                direction,
-                "CF32",
-                [.. channels.Select(channel => (nuint)channel)],
-                (nuint)channels.Length,
-                null
-            ),
-            DeviceFault.Unsupported
-        );
 
     /// <summary>Passes on the result of the call just made on this thread, unless the driver threw in it.</summary>
-    public T Checked<T>(T result, DeviceFault fault = DeviceFault.NoAnswer) =>
-        SoapySDRDevice_lastStatus() == 0 ? result : throw Fault(fault, LastError());
+    public T Checked<T>(T result, DeviceFault fault = DeviceFault.NoAnswer)
+    {
+        DriverThread.ReportProgress();
+        return SoapySDRDevice_lastStatus() == 0 ? result : throw Fault(fault, LastError());
+    }
 
     public DeviceFaultException Fault(DeviceFault fault, string cause) => new(fault, $"{Name}: {cause.TrimEnd('.')}.");
 
-    public void Dispose() => _ = SoapySDRDevice_unmake(Handle);
+    public DeviceFaultException Mismatch(string setting, string wanted, string found) =>
+        Fault(
+            DeviceFault.Unsupported,
+            $"{setting} was set to '{wanted}' and reads back as '{found}'. See what it offers with 'SoapySDRUtil --probe'"
+        );
+
+    public void Dispose()
+    {
+        // A radio that was given up refuses this call too, and so is never freed under a call that may still return.
+        if (Handle != 0)
+        {
+            Task.WaitAny(_control.Start(() => SoapySDRDevice_unmake(Handle), CallTimeoutS));
+        }
+
+        _control.Dispose();
+    }
 
     // The library owns this string.
     private static string LastError() => Marshal.PtrToStringUTF8(SoapySDRDevice_lastError()) ?? "";
 
-    private void Confirm(string setting, string wanted, string found)
+    private static bool MeanTheSame(string first, string second)
     {
-        if (found != wanted)
+        static double? Number(string text) =>
+            text.ToLowerInvariant() switch
+            {
+                "true" => 1,
+                "false" => 0,
+                _ => double.TryParse(text, CultureInfo.InvariantCulture, out var number) ? number : null,
+            };
+        return first.Equals(second, StringComparison.OrdinalIgnoreCase) || (Number(first) is { } value && value == Number(second));
+    }
+
+    private nint Make()
+    {
+        // SoapyRemote's default, UDP, may drop part of a burst.
+        var needsTcp =
+            DriverTraits.Argument(Arguments, "driver") == "remote" && DriverTraits.Argument(Arguments, "remote:prot") is null;
+        var handle = SoapySDRDevice_makeStrArgs(needsTcp ? Arguments + ",remote:prot=tcp" : Arguments);
+        return handle != 0
+            ? handle
+            : throw Fault(DeviceFault.Unavailable, $"cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'");
+    }
+
+    private (RadioDescription, DriverTraits) Identify()
+    {
+        var info = TakePairs(Checked(SoapySDRDevice_getHardwareInfo(Handle)));
+        var driver = DriverTraits.DriverIn(Arguments);
+        if (driver == "")
         {
-            throw Fault(
-                DeviceFault.Unsupported,
-                $"{setting} was set to '{wanted}' and reads back as '{found}'. See what it offers with 'SoapySDRUtil --probe'"
-            );
+            // Opened by its serial number alone. UHD's key is a family, such as "b200", so its board's name tells instead.
+            driver = info.ContainsKey("mboard_id") ? "uhd" : TraitsNameOf(TakeString(Checked(SoapySDRDevice_getDriverKey(Handle))));
+        }
+
+        var model = TakeString(Checked(SoapySDRDevice_getHardwareKey(Handle)));
+        var serial = SerialKeys.Select(info.GetValueOrDefault).FirstOrDefault(found => found is not null);
+        return (
+            new RadioDescription(driver, model, serial ?? DriverTraits.Argument(Arguments, "serial") ?? ""),
+            DriverTraits.Of(info.GetValueOrDefault("imitates", driver), model)
+        );
+
+        string TraitsNameOf(string driverKey) => info.ContainsKey("boardSerialNumber") ? "lime" : driverKey.ToLowerInvariant();
+    }
+
+    private void WriteSetting(string key, string value, string benchKey)
+    {
+        Checked(SoapySDRDevice_writeSetting(Handle, key, value), DeviceFault.Unsupported);
+        var found = TakeString(SoapySDRDevice_readSetting(Handle, key));
+        if (found != "" && !MeanTheSame(found, value))
+        {
+            throw Mismatch($"{key} of {benchKey}", value, found);
+        }
+
+        // Some settings can only be written; those the driver must at least list.
+        var listed = TakeKeys(Checked(SoapySDRDevice_getSettingInfo(Handle, out var count)), count);
+        if (found == "" && !listed.Contains(key))
+        {
+            var offered = listed is [] ? "none" : string.Join(", ", listed);
+            throw Fault(DeviceFault.Unsupported, $"{benchKey} names '{key}', which its driver does not know; it has {offered}");
         }
     }
 }

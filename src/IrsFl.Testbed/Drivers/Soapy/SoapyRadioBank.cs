@@ -3,43 +3,40 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>The real radios of a bench file, on a shared reference and pulse.</summary>
+/// <summary>The real radios of a bench file, with or without a shared reference and PPS.</summary>
 internal sealed class SoapyRadioBank : IRadioBank
 {
-    private const long SecondNs = 1_000_000_000;
-    private const double LockWaitS = 3;
-    private const double PollS = 0.02;
+    private const double DefaultCallTimeoutS = 10;
+    private readonly RadioSettings _radio;
+    private readonly KnownLimits _limits;
     private readonly List<SoapyDevice> _devices = [];
     private readonly List<SoapyTransmitter> _transmitters = [];
-    private readonly SoapyReceiver _receiver;
+
+    // The server's first; the others only keep a transmitter's clock running.
+    private readonly List<SoapyReceiver> _receivers = [];
+    private readonly bool _usesPps;
+    private bool _isDisposed;
 
     public SoapyRadioBank(RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
     {
-        string[] listed = [receiver.Device!, .. nodes.Devices];
-        // Known before anything is opened, so that it is said even where the radio's module is missing.
-        Array.ForEach(listed, arguments =>
-            RefuseUntimed(arguments, DriverTraits.Of(DriverTraits.DriverIn(arguments)).WhyUntimed)
-        );
+        _radio = radio;
+        _limits = new KnownLimits(receiver.Device!, nodes.Devices);
         try
         {
-            var opened = listed.Distinct().ToDictionary(arguments => arguments, arguments => Open(arguments, cancellation));
-            _receiver = new SoapyReceiver(opened[receiver.Device!], receiver.Channel, receiver.Antenna);
-            foreach (var stream in nodes.Devices.Index().GroupBy(node => opened[node.Item], node => node.Index))
+            var opened = nodes
+                .Devices.Prepend(receiver.Device!)
+                .Distinct()
+                .ToDictionary(arguments => arguments, arguments => Open(arguments, cancellation));
+            var server = opened[receiver.Device!];
+            SoapyDevice[] radioOfChannel = [.. nodes.Devices.Select(arguments => opened[arguments])];
+            AddReceiver(server, receiver, transmitChannels: radioOfChannel.Count(device => device == server));
+            foreach (var stream in radioOfChannel.Index().GroupBy(channel => channel.Item, channel => channel.Index))
             {
-                int[] channels = [.. stream.Select((node, place) => nodes.Channels is [] ? place : nodes.Channels[node])];
-                if (stream.Last() - stream.First() >= channels.Length || channels.Distinct().Count() < channels.Length)
-                {
-                    throw new InvalidInputException(
-                        $"nodes.devices: the nodes of {stream.Key.Name} must be listed in a row, each on a channel of its own."
-                    );
-                }
-
-                _transmitters.Add(
-                    new SoapyTransmitter(stream.Key, channels, nodes.Antenna, radio.AllowTransmit ? radio.MaxGainDb : null)
-                );
+                AddTransmitter(stream.Key, [.. stream], nodes);
             }
 
-            _devices.ForEach(device => SelectSources(device, radio));
+            _usesPps = _devices.Count > 1 && radio.SharesReference && radio.TimeSource != "none";
+            _devices.ForEach(device => ClockSetup.Apply(device, radio, _usesPps));
         }
         catch
         {
@@ -50,95 +47,50 @@ internal sealed class SoapyRadioBank : IRadioBank
 
     public IReadOnlyList<ITransmitter> Transmitters => _transmitters;
 
-    public IReceiver Receiver => _receiver;
+    public IReceiver Receiver => _receivers[0];
+
+    public bool SharesClock => _usesPps || _devices is [{ IsTimed: true }];
 
     public void AlignClocks(CancellationToken cancellation)
     {
-        foreach (var device in _devices)
+        var alignment = new ClockAlignment(_devices, cancellation);
+        alignment.WaitForLocks();
+        if (_usesPps)
         {
-            WaitFor(
-                () => device.ReadLock() != false,
-                LockWaitS,
-                () =>
-                    device.Fault(
-                        DeviceFault.ReferenceUnlocked,
-                        "not locked to its reference. Check the 10 MHz cable and its level"
-                    ),
-                cancellation
-            );
+            alignment.AlignToPps();
         }
-
-        if (_devices.Count == 1 || FindStray() is null)
-        {
-            return;
-        }
-
-        // Just after one pulse, every radio is told what time the next one marks. The receiver's time never goes back.
-        var lastPulseNs = _devices[0].ReadTimeNs("PPS");
-        WaitFor(() => _devices[0].ReadTimeNs("PPS") != lastPulseNs, 1.5, () => NoPulse(_devices[0]), cancellation);
-        var nextPulseNs = ((_devices[0].ReadTimeNs("PPS") / SecondNs) + 2) * SecondNs;
-        _devices.ForEach(device => device.SetTimeAtNextPulse(nextPulseNs));
-        WaitFor(
-            () => _devices[0].ReadTimeNs("") >= nextPulseNs && FindStray() is null,
-            2.5,
-            () => NoPulse(FindStray() ?? _devices[0]),
-            cancellation
-        );
     }
 
     public void Dispose()
     {
+        if (_isDisposed)
+        {
+            return;
+        }
+
+        _isDisposed = true;
         _transmitters.ForEach(transmitter => transmitter.StopTransmitting());
         _transmitters.ForEach(transmitter => transmitter.Dispose());
-        _receiver?.Dispose();
+        _receivers.ForEach(receiver => receiver.Dispose());
         _devices.ForEach(device => device.Dispose());
-        _devices.Clear();
+        _limits.Dispose();
     }
 
-    private static void RefuseUntimed(string name, string? why)
+    private static void CheckChannels(SoapyDevice device, int direction, int[] channels)
     {
-        if (why is not null)
+        var count = device.ChannelCount(direction);
+        if (channels.Max() >= count)
         {
-            throw new DeviceFaultException(
-                DeviceFault.Unsupported,
-                $"{name} cannot do coherent aggregation: {why}. All bursts must start on the same sample; use radios with timed streams, such as USRPs."
-            );
+            var kind = direction == SoapyCodes.Transmit ? "transmit" : "receive";
+            throw device.Fault(DeviceFault.Unsupported, Invariant($"it has {count} {kind} channels, so none numbered {channels.Max()}"));
         }
-    }
-
-    private static DeviceFaultException NoPulse(SoapyDevice device) =>
-        device.Fault(DeviceFault.NoAnswer, "its clock does not follow the PPS. Check the PPS cable");
-
-    private static void WaitFor(
-        Func<bool> isDone,
-        double seconds,
-        Func<DeviceFaultException> fault,
-        CancellationToken cancellation
-    )
-    {
-        for (var deadline = new Deadline(seconds); !isDone(); Deadline.Pause(PollS, cancellation))
-        {
-            if (deadline.HasPassed)
-            {
-                throw fault();
-            }
-        }
-    }
-
-    // A radio whose last pulse is not recent, or was not at the receiver's time.
-    private SoapyDevice? FindStray()
-    {
-        var pulseNs = _devices[0].ReadTimeNs("PPS");
-        return _devices.Find(device =>
-            device.ReadTimeNs("PPS") != pulseNs || device.ReadTimeNs("") - pulseNs is < 0 or > SecondNs * 11 / 10
-        );
     }
 
     // Two spellings of one radio give one handle.
     private SoapyDevice Open(string arguments, CancellationToken cancellation)
     {
         cancellation.ThrowIfCancellationRequested();
-        var device = new SoapyDevice(arguments);
+        var device = new SoapyDevice(arguments, _radio.CallTimeoutS ?? DefaultCallTimeoutS, cancellation);
         if (_devices.Find(known => known.Handle == device.Handle) is { } same)
         {
             device.Dispose();
@@ -149,21 +101,75 @@ internal sealed class SoapyRadioBank : IRadioBank
         return device;
     }
 
-    private void SelectSources(SoapyDevice device, RadioSettings radio)
+    private void AddReceiver(SoapyDevice device, ReceiverSettings receiver, int transmitChannels)
     {
-        RefuseUntimed(device.Name, device.Traits.WhyUntimed ?? (device.HasTime("") ? null : "it has no hardware clock"));
-        if (_devices.Count > 1 && !device.HasTime("PPS"))
+        CheckChannels(device, SoapyCodes.Receive, [receiver.Channel]);
+        if (transmitChannels > 0 && !device.IsFullDuplex)
         {
-            throw device.Fault(
-                DeviceFault.Unsupported,
-                "its driver cannot align its clock to a PPS, so it cannot aggregate together with other radios. Use USRPs, or put all nodes and the receiver on this one radio"
+            throw KnownLimits.HalfDuplex(device.Name);
+        }
+
+        // A B210 that sends on two channels must receive on two; the second is thrown away.
+        int[] channels =
+            device.Traits.IsB200Family && transmitChannels == 2 && device.ChannelCount(SoapyCodes.Receive) == 2
+                ? [receiver.Channel, 1 - receiver.Channel]
+                : [receiver.Channel];
+        var setup = new StreamSetup(
+            SoapyCodes.Receive,
+            channels,
+            new double[channels.Length],
+            receiver.Antenna,
+            receiver.LoOffsetHz ?? 0,
+            receiver.StreamArgs ?? ""
+        );
+        device.WriteSettings(receiver.Settings ?? "", "receiver.settings");
+        _receivers.Add(device.IsTimed ? new TimedReceiver(device, setup, _radio) : new UntimedReceiver(device, setup, _radio));
+    }
+
+    /// <param name="device">The radio.</param>
+    /// <param name="places">Where it stands in nodes.devices.</param>
+    /// <param name="nodes">The settings.</param>
+    private void AddTransmitter(SoapyDevice device, int[] places, NodeSettings nodes)
+    {
+        int[] channels = [.. places.Select((place, onRadio) => nodes.Channels is [] ? onRadio : nodes.Channels[place])];
+        if (places[^1] - places[0] >= places.Length || channels.Distinct().Count() < channels.Length)
+        {
+            throw new InvalidInputException(
+                $"nodes.devices: the channels of {device.Name} must be listed in a row, each with a number of its own."
             );
         }
 
-        device.SelectClock(radio.ClockSource);
-        if (_devices.Count > 1)
+        CheckChannels(device, SoapyCodes.Transmit, channels);
+        var setup = new StreamSetup(
+            SoapyCodes.Transmit,
+            channels,
+            [.. places.Select(nodes.GainOffsetDb)],
+            nodes.Antenna,
+            NodeSettings.OfChannel(nodes.LoOffsetsHz, places[0]),
+            NodeSettings.OfChannel(nodes.StreamArgs, places[0]) ?? ""
+        );
+        device.WriteSettings(NodeSettings.OfChannel(nodes.Settings, places[0]) ?? "", "nodes.settings");
+        _transmitters.Add(
+            device.IsTimed
+                ? new TimedTransmitter(device, setup, _radio) { StartClock = ClockStarter(device) }
+                : new UntimedTransmitter(device, setup, _radio)
+        );
+    }
+
+    private Action<RadioTuning>? ClockStarter(SoapyDevice device)
+    {
+        if (!device.Traits.ClockNeedsReceiving)
         {
-            device.SelectPulse(radio.TimeSource);
+            return null;
         }
+
+        if (device == _devices[0])
+        {
+            return _ => ((TimedReceiver)_receivers[0]).KeepClockRunning();
+        }
+
+        var idle = new TimedReceiver(device, new StreamSetup(SoapyCodes.Receive, [0], [0]), _radio);
+        _receivers.Add(idle);
+        return tuning => idle.Tune(tuning with { GainDb = 0 });
     }
 }

@@ -1,103 +1,61 @@
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
-using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Timed captures. Samples are placed by their timestamps, so leftovers are dropped and any gap is a fault.</summary>
-internal sealed unsafe class SoapyReceiver(SoapyDevice device, int channel, string? antenna)
-    : SoapyStream(device, Receive, [channel], antenna),
+/// <summary>What timed and untimed receivers share: reading packets. Only the stream's first channel is kept.</summary>
+internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+    : SoapyStream(device, setup, radio),
         IReceiver
 {
-    private Complex32[]? _packet;
+    private const int LeastPacketSamples = 16_384;
+    private Complex32[] _buffer = [];
 
-    public override RadioTuning Tune(RadioTuning requested)
-    {
-        var found = base.Tune(requested);
-        return Device.Traits.ClockNeedsReceiving && Activate(0, 0, 0) is < 0 and var refusal ? throw StreamFault(refusal) : found;
-    }
+    /// <summary>What readStream gives. The samples last until the next read.</summary>
+    /// <param name="Error">A negative code, or 0. A timeout is no error, but an empty packet.</param>
+    /// <param name="Samples">Those of the first channel.</param>
+    /// <param name="TimeNs">The first sample's time, if the driver tells.</param>
+    protected readonly record struct Packet(int Error, ReadOnlyMemory<Complex32> Samples, long? TimeNs);
 
     public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
         Start(() =>
         {
             cancellation.ThrowIfCancellationRequested();
-            // Less than a whole packet at a time loses samples or timestamps on some drivers.
-            _packet ??= new Complex32[Math.Max(1024, (int)SoapySDRDevice_getStreamMTU(Device.Handle, Stream))];
-            var giveUp = new Deadline(SecondsUntil(startTicks + samples.Length) + GraceS);
-            if (Activate(HasTime | EndBurst, ToNanoseconds(startTicks, SampleRateHz), samples.Length) is < 0 and var refusal)
-            {
-                throw StreamFault(refusal);
-            }
-
-            try
-            {
-                Collect(startTicks, samples.Span, giveUp, cancellation);
-            }
-            catch when (!Device.Traits.ClockNeedsReceiving)
-            {
-                Deactivate();
-                throw;
-            }
+            Capture(startTicks, samples.Span, cancellation);
         });
 
-    private void Collect(long startTicks, Span<Complex32> samples, Deadline giveUp, CancellationToken cancellation)
+    protected abstract void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation);
+
+    protected Packet ReadPacket(CancellationToken cancellation)
     {
-        for (var filled = 0; filled < samples.Length;)
+        cancellation.ThrowIfCancellationRequested();
+        ObjectDisposedException.ThrowIf(IsClosing, this);
+        // Less than a whole packet at a time loses samples or timestamps on some drivers.
+        var length = Math.Max(LeastPacketSamples, MtuSamples);
+        var channelCount = Setup.Channels.Length;
+        if (_buffer.Length != length * channelCount)
         {
-            cancellation.ThrowIfCancellationRequested();
-            var (count, flags, timeNs) = ReadPacket();
-            // An overflow before the capture begins is old news.
-            var isFault = count is < 0 and not SoapyCodes.Timeout && !(count == Overflow && filled == 0);
-            if (isFault || (count <= 0 && giveUp.HasPassed))
-            {
-                // UHD reports a late receive command as a plain stream error.
-                throw StreamFault(
-                    count == StreamError && filled == 0 && SoapySDRDevice_lastStatus() == 0
-                        ? TimeError
-                        : Math.Min(count, SoapyCodes.Timeout)
-                );
-            }
-
-            if (count <= 0)
-            {
-                continue;
-            }
-
-            var early =
-                (flags & HasTime) != 0 ? startTicks + filled - ToTicks(timeNs, SampleRateHz)
-                : filled > 0 ? 0
-                : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
-            if (early < 0 || (early > 0 && filled > 0) || (early >= count && giveUp.HasPassed))
-            {
-                throw StreamFault(Overflow);
-            }
-
-            if (early < count)
-            {
-                var useful = _packet.AsSpan((int)early, Math.Min(count - (int)early, samples.Length - filled));
-                useful.CopyTo(samples[filled..]);
-                (filled, giveUp) = (filled + useful.Length, new Deadline(GraceS));
-            }
+            _buffer = new Complex32[length * channelCount];
         }
-    }
 
-    private (int Count, int Flags, long TimeNs) ReadPacket()
-    {
-        fixed (Complex32* packet = _packet)
+        fixed (Complex32* first = _buffer)
         {
-            var (buffer, flags) = ((nint)packet, 0);
-            var count = SoapySDRDevice_readStream(
-                Device.Handle,
-                Stream,
-                (void**)&buffer,
-                (nuint)_packet!.Length,
-                ref flags,
-                out var timeNs,
-                new CLong(PollUs)
-            );
-            return (count, flags, timeNs);
+            var buffers = stackalloc void*[channelCount];
+            for (var channel = 0; channel < channelCount; channel++)
+            {
+                buffers[channel] = first + (channel * length);
+            }
+
+            var flags = 0;
+            var timeout = new CLong(PollUs);
+            var count = SoapySDRDevice_readStream(Device.Handle, Stream, buffers, (nuint)length, ref flags, out var timeNs, timeout);
+            Device.Checked(count);
+            return count is > 0 or SoapyCodes.Timeout
+                ? new Packet(0, _buffer.AsMemory(0, Math.Max(0, count)), (flags & SoapyCodes.HasTime) != 0 ? timeNs : null)
+                : new Packet(count, default, null);
         }
     }
 }

@@ -1,10 +1,12 @@
+using System.Diagnostics;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Settings;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>One direction of one radio: its channels, its tuning and its stream.</summary>
-internal abstract class SoapyStream(SoapyDevice device, int direction, int[] channels, string? antenna) : IRadio, IDisposable
+/// <summary>One direction of one radio: its tuning, its clock, and its stream with a thread of its own.</summary>
+internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup, RadioSettings radio) : IRadio, IDisposable
 {
     /// <summary>Short, so that a stop is noticed at once.</summary>
     protected const int PollUs = 10_000;
@@ -14,58 +16,109 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
 
     // No real burst is scheduled further ahead; a wrong clock must not turn into a long wait.
     private const double LongestWaitS = 120;
+
+    // Radios without timestamps all count from here.
+    private static readonly long ComputerClockOrigin = Stopwatch.GetTimestamp();
+    private readonly DriverThread _thread = device.CreateThread();
     private nint _stream;
     private double? _sampleRateHz;
-    private Task _work = Task.CompletedTask;
+    private volatile bool _isClosing;
 
     public RadioDescription Description => Device.Description;
 
+    public virtual double TimingUncertaintyS => 0;
+
     protected SoapyDevice Device { get; } = device;
 
-    protected int[] Channels { get; } = channels;
+    protected StreamSetup Setup { get; } = setup;
+
+    protected RadioSettings Radio { get; } = radio;
 
     protected double SampleRateHz => _sampleRateHz ?? throw new InvalidOperationException("The radio must be tuned first.");
 
     protected nint Stream => _stream != 0 ? _stream : throw new InvalidOperationException("The radio must be tuned first.");
 
-    public virtual RadioTuning Tune(RadioTuning requested)
-    {
-        var found = Channels.Select(channel => Device.Tune(direction, channel, requested, antenna)).ToArray();
-        _sampleRateHz = found.All(tuning =>
-            tuning.SampleRateHz == found[0].SampleRateHz && Math.Abs(tuning.CarrierHz - found[0].CarrierHz) < 1
-        )
-            ? found[0].SampleRateHz
-            : throw Device.Fault(DeviceFault.Unsupported, "its channels read back different carriers or sample rates");
-        // Setting a stream up can take longer than a burst's lead time, so it is done now.
-        _stream = _stream != 0 ? _stream : Device.OpenStream(direction, Channels);
-        return found.MaxBy(tuning => tuning.GainDb)!;
-    }
+    /// <summary>The samples in one of the driver's packets or buffers.</summary>
+    protected int MtuSamples { get; private set; }
 
-    public long ReadClockTicks() => SoapyCodes.ToTicks(Device.ReadTimeNs(""), SampleRateHz);
+    protected bool IsClosing => _isClosing;
+
+    public virtual RadioTuning Tune(RadioTuning requested) =>
+        Device.Call(() =>
+        {
+            var tuner = new StreamTuner(Device, Setup, Radio);
+            tuner.Set(requested);
+            // Setting a stream up can take longer than a burst's lead time, so it is done now.
+            if (_stream == 0)
+            {
+                OpenStream();
+            }
+
+            tuner.RecalibrateDcOffset(requested.CarrierHz);
+            var found = tuner.ReadBack();
+            _sampleRateHz = found.SampleRateHz;
+            return found;
+        });
+
+    public long ReadClockTicks() =>
+        Device.IsTimed
+            ? SoapyCodes.ToTicks(Device.ReadTimeNs(""), SampleRateHz)
+            : (long)(Stopwatch.GetElapsedTime(ComputerClockOrigin).TotalSeconds * SampleRateHz);
 
     public bool? ReadReferenceLock() => Device.ReadLock();
 
-    public virtual void Dispose()
+    public void Dispose()
     {
-        // The stream must outlive the thread that uses it.
-        if (Task.WaitAny([_work], TimeSpan.FromSeconds(5)) == 0 && _stream != 0)
-        {
-            Deactivate();
-            _ = SoapySDRDevice_closeStream(Device.Handle, _stream);
-            _stream = 0;
-        }
+        _isClosing = true;
+        // On the stream's own thread, so after its last burst, and never if that hangs.
+        Task.WaitAny(Start(CloseStream));
+        _thread.Dispose();
     }
 
-    /// <summary>Stream calls block, so each burst gets a thread.</summary>
     protected Task Start(Action work) =>
-        _work = Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+        _thread.Start(
+            () =>
+            {
+                work();
+                return true;
+            },
+            Device.CallTimeoutS
+        );
 
     protected double SecondsUntil(long ticks) => Math.Clamp((ticks - ReadClockTicks()) / SampleRateHz, 0, LongestWaitS);
 
-    protected int Activate(int flags, long timeNs, int count) =>
-        SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, (nuint)count);
+    /// <summary>Sleeps until the deadline. False if it was interrupted, or the stream is being closed.</summary>
+    protected bool SleepUntil(Deadline deadline, Func<bool> isInterrupted)
+    {
+        while (!isInterrupted() && !IsClosing)
+        {
+            DriverThread.ReportProgress();
+            if (deadline.HasPassed)
+            {
+                return true;
+            }
 
-    protected void Deactivate() => _ = SoapySDRDevice_deactivateStream(Device.Handle, _stream, 0, 0);
+            Thread.Sleep((int)Math.Ceiling(Math.Clamp(deadline.RemainingS * 1e3, 0, PollUs / 1e3)));
+        }
+
+        return false;
+    }
+
+    protected void Activate(int flags = 0, long timeNs = 0, int count = 0)
+    {
+        var code = SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, (nuint)count);
+        DriverThread.ReportProgress();
+        if (code < 0)
+        {
+            throw StreamFault(code);
+        }
+    }
+
+    protected void Deactivate()
+    {
+        DriverThread.ReportProgress();
+        _ = SoapySDRDevice_deactivateStream(Device.Handle, _stream, 0, 0);
+    }
 
     protected DeviceFaultException StreamFault(int code) =>
         code switch
@@ -79,11 +132,42 @@ internal abstract class SoapyStream(SoapyDevice device, int direction, int[] cha
                 "it ran out of samples within the burst. If this recurs, raise radio.lead_time_s"
             ),
             SoapyCodes.Overflow or SoapyCodes.Corruption => Device.Fault(
-                direction == SoapyCodes.Receive ? DeviceFault.Overflow : DeviceFault.Underflow,
-                "samples were lost"
+                Setup.Direction == SoapyCodes.Receive ? DeviceFault.Overflow : DeviceFault.Underflow,
+                "samples were lost. If this recurs, lower radio.sample_rate_hz"
             ),
-            SoapyCodes.NotSupported => Device.Fault(DeviceFault.Unsupported, "its driver cannot stream at a timestamp"),
+            SoapyCodes.NotSupported => Device.Fault(DeviceFault.Unsupported, "its driver cannot stream as asked"),
             SoapyCodes.Timeout => Device.Fault(DeviceFault.NoAnswer, "the stream stalled"),
             _ => Device.Fault(DeviceFault.NoAnswer, Invariant($"the stream failed with code {code}")),
         };
+
+    private void OpenStream()
+    {
+        nuint[] channels = [.. Setup.Channels.Select(channel => (nuint)channel)];
+        // Of a key given twice the last counts, so the bench file has the last word.
+        var arguments = SoapySDRKwargs_fromString($"{Device.Traits.StreamArguments},{Setup.StreamArguments}".Trim(','));
+        try
+        {
+            _stream = Device.Checked(
+                SoapySDRDevice_setupStream(Device.Handle, Setup.Direction, "CF32", channels, (nuint)channels.Length, &arguments),
+                DeviceFault.Unsupported
+            );
+        }
+        finally
+        {
+            SoapySDRKwargs_clear(&arguments);
+        }
+
+        MtuSamples = (int)Math.Clamp(Device.Checked(SoapySDRDevice_getStreamMTU(Device.Handle, _stream)), 1, 1 << 24);
+    }
+
+    private void CloseStream()
+    {
+        if (_stream != 0)
+        {
+            Deactivate();
+            DriverThread.ReportProgress();
+            _ = SoapySDRDevice_closeStream(Device.Handle, _stream);
+            _stream = 0;
+        }
+    }
 }

@@ -1,37 +1,67 @@
 using System.Buffers;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Timed bursts. Without a maximum gain, which is the bench file's permission, it neither tunes nor sends.</summary>
-internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels, string? antenna, double? maxGainDb)
-    : SoapyStream(device, Transmit, channels, antenna),
+/// <summary>
+/// What timed and untimed transmitters share: the bench file's permission, without which they neither tune nor send; writing
+/// samples; and reading the driver's reports.
+/// </summary>
+internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+    : SoapyStream(device, setup, radio),
         ITransmitter
 {
-    private const int MostStaleEvents = 10_000;
+    /// <summary>A driver that never runs out of reports must not hold a burst up.</summary>
+    protected const int MostReports = 10_000;
+
+    private const int WriteTimeoutUs = 100_000;
     private int _stopCount;
     private bool _isActive;
-    private bool _hasStatus = true;
     private bool _isGainSafe;
 
-    public int ChannelCount => Channels.Length;
+    public int ChannelCount => Setup.Channels.Length;
+
+    /// <summary>One call of <see cref="TransmitAsync"/>. It is stopped by cancellation too.</summary>
+    protected sealed record Burst(
+        long StartTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> Channels,
+        Func<bool> IsStopped,
+        Func<bool> IsCancelled
+    )
+    {
+        public int Length => Channels[0].Length;
+    }
+
+    /// <summary>What readStreamStatus gives: an error code, or 0 with flags.</summary>
+    protected readonly record struct Report(int Code, int Flags, long TimeNs);
 
     public override RadioTuning Tune(RadioTuning requested)
     {
         _isGainSafe = false;
-        var found = requested.GainDb <= maxGainDb ? base.Tune(requested) : throw NotAllowed();
+        if (!IsAllowed(requested.GainDb + Setup.GainOffsetsDb.Max()))
+        {
+            throw NotAllowed();
+        }
+
         // A radio may raise a gain to its least.
-        _isGainSafe = found.GainDb <= maxGainDb + 1e-6;
-        return _isGainSafe
-            ? found
-            : throw Device.Fault(
+        var found = base.Tune(requested);
+        if (!IsAllowed(found.GainDb))
+        {
+            throw Device.Fault(
                 DeviceFault.Unsupported,
                 Invariant($"its gain reads back as {found.GainDb} dB, above radio.max_gain_db")
             );
+        }
+
+        _isGainSafe = true;
+        // A Lime calibrates itself when first activated, which takes longer than a lead time.
+        Device.Call(EnsureActive);
+        return found;
     }
 
     public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
@@ -42,136 +72,114 @@ internal sealed unsafe class SoapyTransmitter(SoapyDevice device, int[] channels
         }
 
         var stopsBefore = Volatile.Read(ref _stopCount);
+        var burst = new Burst(
+            startTicks,
+            channels,
+            IsStopped: () => Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested || IsClosing,
+            IsCancelled: () => cancellation.IsCancellationRequested
+        );
         return Start(() =>
         {
-            cancellation.ThrowIfCancellationRequested();
-            Send(startTicks, _isGainSafe ? channels : throw NotAllowed(), () =>
-                Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested
-            );
+            if (!_isGainSafe)
+            {
+                throw NotAllowed();
+            }
+
+            if (!burst.IsStopped())
+            {
+                EnsureActive();
+                Send(burst);
+            }
+
             cancellation.ThrowIfCancellationRequested();
         });
     }
 
     public void StopTransmitting() => Interlocked.Increment(ref _stopCount);
 
-    public override void Dispose()
+    /// <summary>Returns when the burst is over, so that the next cannot overlap it; at once if it is cancelled.</summary>
+    protected abstract void Send(Burst burst);
+
+    /// <summary>Drops what the driver still holds, where it can. UHD cannot: a queued burst leaves all the same.</summary>
+    protected void Flush()
     {
-        StopTransmitting();
-        base.Dispose();
+        _isActive = false;
+        Deactivate();
     }
 
-    private void Send(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, Func<bool> isStopped)
+    /// <summary>Offers the driver samples from an offset on, once. Returns how many it took, which may be none.</summary>
+    protected int Offer(IReadOnlyList<ReadOnlyMemory<Complex32>> channels, int offset, int count, int flags, long timeNs = 0)
     {
-        _isActive = _isActive || (Activate(0, 0, 0) is < 0 and var refusal ? throw StreamFault(refusal) : true);
-        // What an earlier burst left behind must not be blamed on this one.
-        var stale = 0;
-        while (ReadStatus(0).Code != SoapyCodes.Timeout && stale < MostStaleEvents)
-        {
-            stale++;
-        }
-
-        var endS = SecondsUntil(startTicks + channels[0].Length);
-        var (end, giveUp) = (new Deadline(endS), new Deadline(endS + GraceS));
-        var (startNs, hasLeft) = (ToNanoseconds(startTicks, SampleRateHz), false);
+        MemoryHandle[] pins = [.. channels.Select(channel => channel[offset..].Pin())];
         try
         {
-            Write(channels, startNs, giveUp, isStopped);
-            hasLeft = AwaitFate(startNs, Device.Traits.AcknowledgesBursts ? giveUp : end, isStopped);
+            var buffers = stackalloc void*[pins.Length];
+            for (var channel = 0; channel < pins.Length; channel++)
+            {
+                buffers[channel] = pins[channel].Pointer;
+            }
+
+            var timeout = new CLong(WriteTimeoutUs);
+            var taken = SoapySDRDevice_writeStream(Device.Handle, Stream, buffers, (nuint)count, ref flags, timeNs, timeout);
+            DriverThread.ReportProgress();
+            return taken >= 0 || taken == SoapyCodes.Timeout ? Math.Max(0, taken) : throw StreamFault(taken);
         }
         finally
         {
-            if (!hasLeft)
-            {
-                Deactivate();
-                _isActive = false;
-            }
-        }
-    }
-
-    private void Write(IReadOnlyList<ReadOnlyMemory<Complex32>> channels, long startNs, Deadline giveUp, Func<bool> isStopped)
-    {
-        MemoryHandle[] pins = [.. channels.Select(channel => channel.Pin())];
-        var buffers = stackalloc void*[pins.Length];
-        var (sent, length) = (0, channels[0].Length);
-        try
-        {
-            while (sent < length && !isStopped())
-            {
-                for (var channel = 0; channel < pins.Length; channel++)
-                {
-                    buffers[channel] = (Complex32*)pins[channel].Pointer + sent;
-                }
-
-                // Drivers overwrite the flags and may take only a part, so both are offered anew on each call.
-                var flags = EndBurst | (sent == 0 ? HasTime : 0);
-                var taken = SoapySDRDevice_writeStream(
-                    Device.Handle,
-                    Stream,
-                    buffers,
-                    (nuint)(length - sent),
-                    ref flags,
-                    startNs,
-                    new CLong(PollUs)
-                );
-                sent +=
-                    taken > 0 ? taken
-                    : taken is 0 or SoapyCodes.Timeout && !giveUp.HasPassed ? 0
-                    : throw StreamFault(Math.Min(taken, SoapyCodes.Timeout));
-            }
-        }
-        finally
-        {
-            if (sent > 0 && sent < length)
-            {
-                // Ends on a zero, since some radios hold their last sample.
-                var (zero, flags) = (Complex32.Zero, EndBurst);
-                new Span<nint>(buffers, pins.Length).Fill((nint)(&zero));
-                _ = SoapySDRDevice_writeStream(Device.Handle, Stream, buffers, 1, ref flags, 0, new CLong(PollUs));
-            }
-
             Array.ForEach(pins, pin => pin.Dispose());
         }
     }
 
-    // A late burst is written with success, and shows only here. False if it was stopped first.
-    private bool AwaitFate(long startNs, Deadline deadline, Func<bool> isStopped)
+    /// <summary>Ends a burst that was cut short, as far as the driver still listens: some radios hold their last sample.</summary>
+    protected void EndOnZeros(int count)
     {
-        for (var isLastLook = false; !isLastLook && !isStopped();)
+        ReadOnlyMemory<Complex32> zeros = new Complex32[count];
+        try
         {
-            isLastLook = deadline.HasPassed;
-            var (code, flags, timeNs) = ReadStatus(Device.Traits.AcknowledgesBursts ? PollUs : PollUs / 10);
-            if (code is < 0 and not SoapyCodes.Timeout)
-            {
-                throw StreamFault(code);
-            }
+            Offer([.. Enumerable.Repeat(zeros, ChannelCount)], 0, count, EndBurst);
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            // Whatever cut the burst short is the better explanation.
+        }
+    }
 
-            if (code == 0 && (flags & EndBurst) != 0 && ((flags & HasTime) == 0 || timeNs >= startNs))
-            {
-                return true;
-            }
+    /// <summary>The next report; null if none comes in time, or the driver makes none.</summary>
+    protected Report? ReadReport(int timeoutUs)
+    {
+        nuint channelMask = 0;
+        var flags = 0;
+        long timeNs = 0;
+        var code = SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref channelMask, ref flags, ref timeNs, new CLong(timeoutUs));
+        DriverThread.ReportProgress();
+        if (code == NotSupported)
+        {
+            Thread.Sleep(timeoutUs / 1000);
         }
 
-        return !isStopped()
-            && (
-                Device.Traits.AcknowledgesBursts
-                    ? throw Device.Fault(
-                        DeviceFault.Unacknowledged,
-                        "the burst was not acknowledged, so it may have left untimed"
-                    )
-                    : true
-            );
+        return code is NotSupported or SoapyCodes.Timeout ? null : new Report(code, flags, timeNs);
     }
 
-    private (int Code, int Flags, long TimeNs) ReadStatus(int timeoutUs)
+    /// <summary>What came before a burst must not be blamed on it.</summary>
+    protected void DiscardReports()
     {
-        var (mask, flags, timeNs) = ((nuint)0, 0, 0L);
-        var code = _hasStatus
-            ? SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref mask, ref flags, ref timeNs, new CLong(timeoutUs))
-            : NotSupported;
-        _hasStatus = code != NotSupported;
-        Thread.Sleep(_hasStatus ? 0 : timeoutUs / 1000);
-        return (_hasStatus ? code : SoapyCodes.Timeout, flags, timeNs);
+        var discarded = 0;
+        while (discarded < MostReports && ReadReport(0) is not null)
+        {
+            discarded++;
+        }
     }
+
+    private void EnsureActive()
+    {
+        if (!_isActive)
+        {
+            Activate();
+            _isActive = true;
+        }
+    }
+
+    private bool IsAllowed(double gainDb) => Radio.AllowTransmit && gainDb <= Radio.MaxGainDb + 1e-6;
 
     private DeviceFaultException NotAllowed() =>
         Device.Fault(DeviceFault.Unsupported, "transmitting needs radio.allow_transmit, and a gain within radio.max_gain_db");

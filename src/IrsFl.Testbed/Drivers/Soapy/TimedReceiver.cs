@@ -1,0 +1,89 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Settings;
+using MathNet.Numerics;
+using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
+
+namespace IrsFl.Testbed.Drivers.Soapy;
+
+/// <summary>Timed captures. Samples are placed by their timestamps, so leftovers are dropped and any gap is a fault.</summary>
+internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+    : SoapyReceiver(device, setup, radio)
+{
+    private bool _isTuned;
+
+    public override RadioTuning Tune(RadioTuning requested)
+    {
+        var found = base.Tune(requested);
+        _isTuned = true;
+        KeepClockRunning();
+        return found;
+    }
+
+    /// <summary>Streams without reading, on a radio whose clock would stand still otherwise.</summary>
+    public void KeepClockRunning()
+    {
+        if (_isTuned && Device.Traits.ClockNeedsReceiving)
+        {
+            Device.Call(() => Activate());
+        }
+    }
+
+    protected override void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation)
+    {
+        var giveUp = new Deadline(SecondsUntil(startTicks + samples.Length) + GraceS);
+        Activate(HasTime | EndBurst, ToNanoseconds(startTicks, SampleRateHz), samples.Length);
+        try
+        {
+            var filled = 0;
+            while (filled < samples.Length)
+            {
+                var isLastRead = giveUp.HasPassed;
+                var useful = UsefulPart(ReadPacket(cancellation), startTicks + filled, hasBegun: filled > 0);
+                if (useful.IsEmpty && isLastRead)
+                {
+                    throw StreamFault(SoapyCodes.Timeout);
+                }
+
+                var count = Math.Min(useful.Length, samples.Length - filled);
+                useful[..count].CopyTo(samples[filled..]);
+                filled += count;
+                giveUp = count > 0 ? new Deadline(GraceS) : giveUp;
+            }
+        }
+        catch when (!Device.Traits.ClockNeedsReceiving)
+        {
+            Deactivate();
+            throw;
+        }
+    }
+
+    // The packet from the tick that is due on.
+    private ReadOnlySpan<Complex32> UsefulPart(Packet packet, long dueTicks, bool hasBegun)
+    {
+        switch (packet.Error)
+        {
+            // An overflow before the capture begins is old news.
+            case Overflow when !hasBegun:
+            case 0 when packet.Samples.IsEmpty:
+                return [];
+            // UHD reports a late receive command as a plain stream error.
+            case StreamError when !hasBegun:
+                throw StreamFault(TimeError);
+            case < 0:
+                throw StreamFault(packet.Error);
+        }
+
+        if (packet.TimeNs is not { } timeNs)
+        {
+            return hasBegun ? packet.Samples.Span : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
+        }
+
+        var earlySamples = dueTicks - ToTicks(timeNs, SampleRateHz);
+        if (earlySamples < 0 || (earlySamples > 0 && hasBegun))
+        {
+            throw StreamFault(Overflow);
+        }
+
+        return packet.Samples.Span[(int)Math.Min(earlySamples, packet.Samples.Length)..];
+    }
+}

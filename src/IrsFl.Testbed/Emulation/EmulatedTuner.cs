@@ -1,0 +1,154 @@
+using System.Collections.Concurrent;
+using IrsFl.Testbed.Drivers.Soapy;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Emulation;
+
+/// <summary>
+/// One direction of an emulated radio: its gains, antennas, filter and LO, and what they do to its samples. The room is built
+/// for one carrier and rate, so every other request snaps to them.
+/// </summary>
+internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
+{
+    private const double GainSpanDb = 60;
+    private const double HighestB200GainDb = 89.75;
+    private const double RecalibrationStepHz = 200e6;
+    private const float UncalibratedDc = 0.2f;
+    private const int PieceSamples = 8192;
+    private const int SincReach = 8;
+    private readonly ConcurrentDictionary<long, double> _gainsDb = new();
+    private readonly ConcurrentDictionary<long, string> _antennas = new();
+    private double _askedCarrierHz;
+    private bool _isDcCalibrated;
+
+    public string[] Antennas => Transmits ? plan.Imitation.TransmitAntennas : plan.Imitation.ReceiveAntennas;
+
+    /// <summary>A B200's transmit gain is on its real scale; every other lies around the one that gives the bench's level.</summary>
+    public (double Least, double Most) GainRangeDb =>
+        Transmits && plan.Imitation.IsB200Family ? (0, HighestB200GainDb) : (NominalGainDb(0) - GainSpanDb, NominalGainDb(0) + GainSpanDb);
+
+    public double BandwidthHz { get; set; } = 56e6;
+
+    public double LoOffsetHz { get; private set; }
+
+    /// <summary>The channels of the stream that is set up; none if there is no stream.</summary>
+    public int[] StreamChannels { get; set; } = [];
+
+    public string[] StreamArguments { get; set; } = [];
+
+    private bool Transmits => direction == SoapyCodes.Transmit;
+
+    public double GainDb(long channel) => _gainsDb.GetValueOrDefault(channel, NominalGainDb(channel));
+
+    public void SetGain(long channel, double gainDb)
+    {
+        _gainsDb[channel] = Math.Clamp(gainDb, GainRangeDb.Least, GainRangeDb.Most);
+        Apply(channel);
+    }
+
+    public string Antenna(long channel) => _antennas.GetValueOrDefault(channel, Antennas[0]);
+
+    public void SetAntenna(long channel, string name) =>
+        _antennas[channel] = Antennas.Contains(name) ? name : throw new ArgumentException($"unknown antenna option: {name}");
+
+    public void Tune(long channel, double carrierHz, double loOffsetHz)
+    {
+        if (Math.Abs(carrierHz - _askedCarrierHz) > RecalibrationStepHz)
+        {
+            _isDcCalibrated = StreamChannels is not [];
+        }
+
+        _askedCarrierHz = carrierHz;
+        LoOffsetHz = plan.Imitation.HasMixer ? loOffsetHz : 0;
+        Apply(channel);
+    }
+
+    /// <summary>Sends a part of a burst on the stream's channel in this place.</summary>
+    public void Send(int place, long burstStartTicks, long offset, ReadOnlySpan<Complex32> samples)
+    {
+        var transmitter = plan.Transmitters[StreamChannels[place]];
+        var mixer = MixerPhase(burstStartTicks);
+        for (var start = 0; start < samples.Length; start += PieceSamples)
+        {
+            var piece = samples[start..Math.Min(samples.Length, start + PieceSamples)].ToArray();
+            // Padding to whole buffers would cost as much as the signal.
+            if (!plan.Imitation.IsTimed && !piece.AsSpan().ContainsAnyExcept(Complex32.Zero))
+            {
+                continue;
+            }
+
+            foreach (ref var sample in piece.AsSpan())
+            {
+                sample = plan.Imitation.Driver == "bladerf" ? Wrapped(sample) : sample * mixer;
+            }
+
+            var (pieceOffset, sent) = plan.RateFactor == 1 ? (offset + start, piece) : AtWrongRate(offset + start, piece);
+            air.Send(transmitter, burstStartTicks + pieceOffset, sent);
+        }
+    }
+
+    /// <summary>Fills a part of a capture.</summary>
+    public void Listen(long captureStartTicks, long startTicks, Span<Complex32> samples)
+    {
+        if (!plan.Receives)
+        {
+            samples.Clear();
+            return;
+        }
+
+        air.Listen(startTicks, samples);
+        var mixer = MixerPhase(captureStartTicks).Conjugate();
+        var dc = plan.Imitation.IsB200Family && !_isDcCalibrated ? UncalibratedDc : 0;
+        foreach (ref var sample in mixer == Complex32.One && dc == 0 ? [] : samples)
+        {
+            sample = (sample * mixer) + dc;
+        }
+    }
+
+    // A bladeRF's driver does not clamp, so a value past full scale wraps around.
+    private static Complex32 Wrapped(Complex32 sample) =>
+        Math.Abs(sample.Real) <= 1 && Math.Abs(sample.Imaginary) <= 1
+            ? sample
+            : new Complex32(MathF.IEEERemainder(sample.Real, 2), MathF.IEEERemainder(sample.Imaginary, 2));
+
+    private double NominalGainDb(long channel) => Transmits ? plan.NominalGainsDb.ElementAtOrDefault((int)channel) : plan.NominalReceiveGainDb;
+
+    private void Apply(long channel)
+    {
+        if (Transmits || plan.Receives)
+        {
+            air.Tune(Transmits ? plan.Transmitters[channel] : null, GainDb(channel) - NominalGainDb(channel), LoOffsetHz != 0);
+        }
+    }
+
+    // A USRP's mixer starts each burst at phase 0, which leaves the phase that the LO has gained on the carrier until then.
+    private Complex32 MixerPhase(long startTicks)
+    {
+        if (plan.Imitation.Driver != "uhd")
+        {
+            return Complex32.One;
+        }
+
+        var loAheadHz = LoOffsetHz + plan.Imitation.LoErrorHz(air.Radio.CarrierHz + LoOffsetHz);
+        var cycles = loAheadHz / air.Radio.SampleRateHz * startTicks % 1;
+        return Complex32.FromPolarCoordinates(1, (float)(Math.Tau * cycles));
+    }
+
+    // Windowed-sinc interpolation. The tails of neighbouring pieces add up in the air, so the pieces join.
+    private (long Offset, Complex32[] Samples) AtWrongRate(long offset, Complex32[] piece)
+    {
+        var first = (long)((offset - SincReach) / plan.RateFactor);
+        var resampled = new Complex32[(int)((piece.Length + (2 * SincReach)) / plan.RateFactor) + 1];
+        for (var n = 0; n < resampled.Length; n++)
+        {
+            var position = ((first + n) * plan.RateFactor) - offset;
+            var last = Math.Min(piece.Length - 1, (int)Math.Floor(position + SincReach));
+            for (var k = Math.Max(0, (int)Math.Ceiling(position - SincReach)); k <= last; k++)
+            {
+                resampled[n] += piece[k] * (float)(Trig.Sinc(position - k) * Trig.Sinc((position - k) / SincReach));
+            }
+        }
+
+        return (first, resampled);
+    }
+}
