@@ -4,8 +4,8 @@ using System.Runtime.InteropServices;
 namespace IrsFl.Cli;
 
 /// <summary>
-/// The first signal cancels the work, which stops the transmitters in order. A second ends the process, so that a driver that
-/// hangs does not need SIGKILL.
+/// The first signal cancels the work, which stops the transmitters in order. The same one again ends the process, so
+/// that a driver that hangs does not need SIGKILL.
 /// </summary>
 internal sealed class Interruption : IDisposable
 {
@@ -14,6 +14,7 @@ internal sealed class Interruption : IDisposable
     private readonly CancellationTokenSource _source = new();
     private readonly Stopwatch _sinceFirst = new();
     private readonly PosixSignalRegistration[] _registrations;
+    private PosixSignal? _first;
 
     public Interruption()
     {
@@ -31,8 +32,9 @@ internal sealed class Interruption : IDisposable
 
     private void Handle(PosixSignalContext context)
     {
-        // A closing terminal is nobody's wish to end at once.
-        if (_sinceFirst.Elapsed > EchoTime && context.Signal != PosixSignal.SIGHUP)
+        // Neither a closing terminal nor a parent's SIGTERM after Ctrl-C is a wish to end at once.
+        _first ??= context.Signal;
+        if (context.Signal == _first && context.Signal != PosixSignal.SIGHUP && _sinceFirst.Elapsed > EchoTime)
         {
             Console.Error.WriteLine("irsfl: ended by a second signal; check that the transmitters are off.");
             return;

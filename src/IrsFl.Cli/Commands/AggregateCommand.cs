@@ -10,15 +10,20 @@ namespace IrsFl.Cli.Commands;
 
 internal static class AggregateCommand
 {
-    private static readonly Argument<string?> Input = new("IN.npy")
+    private static readonly Argument<string[]> Inputs = new("IN")
     {
-        Description = "A nodes x parameters array.",
-        Arity = ArgumentArity.ZeroOrOne,
+        Description = "A .npy, .npz or .mat file of nodes x parameters, or one file for each node.",
+        Arity = ArgumentArity.ZeroOrMore,
     };
     private static readonly Option<string?> Out = Text(
         "--out",
         "PATH",
-        "The .npy file for the mean. With --stream, a new run folder (default: one under runs/)."
+        "The .npy, .npz or .mat file for the mean. With --stream, a new run folder (default: one under runs/)."
+    );
+    private static readonly Option<string?> Variable = Text(
+        "--variable",
+        "NAME",
+        "The gradients' name in a .npz or .mat file. Default: gradients, or the only one."
     );
     private static readonly Option<string?> BenchName = Text("--bench", "BENCH", Name.Description!);
     private static readonly Option<bool> Stream = Flag("--stream", "Answer each .npy array on stdin with its mean on stdout.");
@@ -29,8 +34,9 @@ internal static class AggregateCommand
                 "aggregate",
                 "Send your own gradients through the air, and get their mean.",
                 "irsfl aggregate gradients.npy --out mean.npy",
-                Input,
+                Inputs,
                 Out,
+                Variable,
                 BenchName,
                 Seed,
                 Set,
@@ -43,53 +49,61 @@ internal static class AggregateCommand
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
         var bench = Bench.Load(parsed.GetValue(BenchName) ?? "lab", Overrides(parsed));
-        using var progress = new ProgressDisplay();
-        switch (parsed.GetValue(Stream), parsed.GetValue(Input), parsed.GetValue(Out), parsed.GetValue(Record))
+        var inputs = parsed.GetValue(Inputs) ?? [];
+        var isStream = parsed.GetValue(Stream);
+        if (isStream && inputs is [] && parsed.GetValue(Variable) is null)
         {
-            case (true, null, var folder, var isRecorded):
-                // The trainer owns the terminal, so only calibration and warnings show.
-                var observer = progress.Observer with
-                {
-                    Progress = (stage, done, total, detail) =>
-                        (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
-                };
-                new GradientStream(Console.OpenStandardInput(), "stdin").Serve(
-                    bench,
-                    Console.OpenStandardOutput(),
-                    folder ?? RunFolder.NewPath("stream"),
-                    parsed.GetValue(Calibration),
-                    isRecorded,
-                    run =>
-                        progress.Note(
-                            $"{run.Summary.Rounds} rounds; NMSE: {HtmlPage.Show(run.Summary.NmseDb, "F1", "dB")}\nReport: {RunReport.Write(run)}"
-                        ),
-                    observer,
-                    cancellation
-                );
-                break;
-            case (false, { } input, { } output, false):
-                OutputGuard.RefuseToOverwriteInput(output, [input, parsed.GetValue(Calibration)]);
-                var result = GradientFiles.AggregateFile(
-                    bench,
-                    input,
-                    output,
-                    parsed.GetValue(Calibration),
-                    progress.Observer,
-                    cancellation
-                );
-                progress.Dispose();
-                Console.WriteLine(
-                    Terminal.Printable(
-                        $"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{(bench.GivesSimulatedFigures ? " (simulated)" : "")}."
-                    )
-                );
-                Console.WriteLine(
-                    $"NMSE {HtmlPage.Show(result.NmseDb, "F2", "dB")}, predicted {HtmlPage.Show(result.PredictedNmseDb, "F2", "dB")}."
-                );
-                Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
-                break;
-            default:
-                throw new InvalidInputException("Give either IN.npy and --out OUT.npy, or --stream (which --record needs).");
+            Serve(parsed, bench, cancellation);
+        }
+        else if (!isStream && inputs is not [] && parsed.GetValue(Out) is { } output && !parsed.GetValue(Record))
+        {
+            AggregateFiles(parsed, bench, inputs, output, cancellation);
+        }
+        else
+        {
+            throw new InvalidInputException("Give either files of gradients and --out FILE, or --stream (which --record needs).");
         }
     }
+
+    private static void Serve(ParseResult parsed, Bench bench, CancellationToken cancellation)
+    {
+        var stream = new GradientStream(Console.OpenStandardInput(), "stdin");
+        using var progress = new ProgressDisplay();
+        // The trainer owns the terminal, so only calibration and warnings show.
+        var observer = progress.Observer with
+        {
+            Progress = (stage, done, total, detail) =>
+                (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
+        };
+        stream.Serve(
+            bench,
+            Console.OpenStandardOutput(),
+            parsed.GetValue(Out) ?? RunFolder.NewPath("stream"),
+            parsed.GetValue(Calibration),
+            parsed.GetValue(Record),
+            run => progress.Note($"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}\nReport: {RunReport.Write(run)}"),
+            observer,
+            cancellation
+        );
+    }
+
+    private static void AggregateFiles(ParseResult parsed, Bench bench, string[] inputs, string output, CancellationToken cancellation)
+    {
+        var calibration = parsed.GetValue(Calibration);
+        OutputGuard.RefuseToOverwriteInput(output, [.. inputs, calibration]);
+        var gradients = StoredGradients.Load(inputs, parsed.GetValue(Variable));
+        var name = inputs is [var only] ? only : $"{inputs[0]} to {inputs[^1]}";
+
+        using var progress = new ProgressDisplay();
+        var result = GradientStream.AggregateOnce(bench, gradients.Rows, name, calibration, progress.Observer, cancellation);
+        gradients.SaveResult(output, result, bench.GivesSimulatedFigures);
+        progress.Dispose();
+
+        var label = bench.GivesSimulatedFigures ? " (simulated)" : "";
+        Console.WriteLine(Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}."));
+        Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}.");
+        Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
+    }
+
+    private static string Db(double? value, string format) => HtmlPage.Show(value, format, "dB");
 }

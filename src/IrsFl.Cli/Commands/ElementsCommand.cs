@@ -24,6 +24,11 @@ internal static class ElementsCommand
         "FILE",
         "A metal plate measured the same way; each state is divided by it."
     );
+    private static readonly Option<string?> ReferenceParameter = Text(
+        "--reference-parameter",
+        "NAME",
+        "The reference's trace. Default: the one that the states are, or its only one."
+    );
     private static readonly Option<string?> Out = Text("--out", "FILE", "The profile to write.", isRequired: true);
     private static readonly Argument<string> Profile = new("FILE")
     {
@@ -49,6 +54,7 @@ internal static class ElementsCommand
                     States,
                     Parameters,
                     Reference,
+                    ReferenceParameter,
                     Out
                 )
                 .Does(Import),
@@ -66,22 +72,18 @@ internal static class ElementsCommand
 
     private static void Import(ParseResult parsed, CancellationToken _)
     {
-        var (paths, parameters, output) = (
-            parsed.GetRequiredValue(States),
-            parsed.GetValue(Parameters) ?? [],
-            parsed.GetValue(Out)!
-        );
-        if (parameters.Length > 1 && parameters.Length != paths.Length)
+        var paths = parsed.GetRequiredValue(States);
+        var output = parsed.GetValue(Out)!;
+        var referencePath = parsed.GetValue(Reference);
+        var referenceParameter = parsed.GetValue(ReferenceParameter);
+        if (referenceParameter is not null && referencePath is null)
         {
-            throw new InvalidInputException($"Give --parameter once, or once for each of the {paths.Length} files.");
+            throw new InvalidInputException("--reference-parameter needs --reference.");
         }
 
-        var referencePath = parsed.GetValue(Reference);
         OutputGuard.RefuseToOverwriteInput(output, [.. paths, referencePath]);
-        var traces = paths
-            .Select((path, state) => Trace.Read(path, parameters.ElementAtOrDefault(parameters.Length > 1 ? state : 0)))
-            .ToArray();
-        var reference = referencePath is null ? null : Trace.Read(referencePath, parameters.FirstOrDefault());
+        var traces = TraceImport.ReadStates(paths, parsed.GetValue(Parameters) ?? []);
+        var reference = referencePath is null ? null : TraceImport.ReadReference(referencePath, referenceParameter, traces);
         var origin =
             $"Imported from {string.Join(", ", paths.Select(Path.GetFileName))}"
             + (referencePath is null ? "." : $", divided by {Path.GetFileName(referencePath)}.");

@@ -55,6 +55,7 @@ internal static class PlanCommand
     );
     private static readonly Option<bool> Warm = Flag("--warm", "Start each file from the plan of the file before it.");
     private static readonly Option<bool> Json = Flag("--json", "Print a JSON line per file.");
+    private static readonly Option<string?> Out = Text("--out", "FILE", "Also write the plan of one file as .npz or .mat.");
 
     private sealed record Result(string File, Surface Surface, Plan Plan, double SolveSeconds)
     {
@@ -77,7 +78,8 @@ internal static class PlanCommand
                 Starts,
                 Budget,
                 Warm,
-                Json
+                Json,
+                Out
             )
             .Does(Run);
 
@@ -92,7 +94,19 @@ internal static class PlanCommand
             Starts = parsed.GetValue(Starts),
             TimeBudget = parsed.GetValue(Budget) is { } seconds ? TimeSpan.FromSeconds(Math.Clamp(seconds, -1, 1e9)) : null,
         };
-        foreach (var path in parsed.GetRequiredValue(Files))
+        var paths = parsed.GetRequiredValue(Files);
+        var output = parsed.GetValue(Out);
+        if (output is not null)
+        {
+            if (paths.Length > 1 || !ArrayFile.IsArchive(output))
+            {
+                throw new InvalidInputException("--out takes the plan of one file, and ends in .npz or .mat; --json prints JSON.");
+            }
+
+            OutputGuard.RefuseToOverwriteInput(output, paths);
+        }
+
+        foreach (var path in paths)
         {
             var file = ChannelFile.Load(path);
             var surface = parsed.GetValue(Bits) is { } bits
@@ -107,8 +121,29 @@ internal static class PlanCommand
             );
             var result = new Result(path, surface, plan, watch.Elapsed.TotalSeconds);
             options = options with { WarmStart = parsed.GetValue(Warm) ? plan : null };
-            (parsed.GetValue(Json) ? (Action<Result>)PrintJson : PrintTable)(result);
+            Action<Result> print = parsed.GetValue(Json) ? PrintJson : PrintTable;
+            print(result);
+            if (output is not null)
+            {
+                Save(result, output);
+            }
         }
+    }
+
+    private static void Save(Result result, string path)
+    {
+        var plan = result.Plan;
+        NamedArray?[] arrays =
+        [
+            NamedArray.Of("format", "irsfl-plan/1"),
+            NamedArray.Of("phases", plan.Phases.ToArray()),
+            NamedArray.Of("weights", plan.Weights.ToArray()),
+            NamedArray.Of("objectiveDb", plan.ObjectiveDb),
+            plan.States is { } states ? NamedArray.Of("states", states.Select(state => (int)state).ToArray()) : null,
+            result.Pattern is { } pattern ? NamedArray.Of("pattern", pattern) : null,
+            plan.LowerBoundDb is { } boundDb ? NamedArray.Of("lowerBoundDb", boundDb) : null,
+        ];
+        ArrayFile.Write(path, arrays.OfType<NamedArray>());
     }
 
     private static void PrintJson(Result result)

@@ -40,12 +40,11 @@ internal sealed record DatasetDownload(string Name, string Credit, string Defaul
     public string Folder => Path.Combine(UserCache.Folder, "data", Name);
 
     /// <summary>A folder as it is, or the name of a data set that has been fetched.</summary>
-    public static string Locate(string folderOrName) =>
-        !Directory.Exists(folderOrName)
-        && Known.FirstOrDefault(known => known.Name == folderOrName) is { } known
-        && Directory.Exists(known.Folder)
-            ? known.Folder
-            : folderOrName;
+    public static string Locate(string folderOrName)
+    {
+        var fetched = Known.FirstOrDefault(known => known.Name == folderOrName && Directory.Exists(known.Folder));
+        return fetched is null || Directory.Exists(folderOrName) ? folderOrName : fetched.Folder;
+    }
 
     /// <summary>Fetches the files that are missing or damaged. A file gets its name only once it is whole and verified.</summary>
     public void Fetch(string? baseUrl, string folder, Observer observer, CancellationToken cancellation)
@@ -92,34 +91,38 @@ internal sealed record DatasetDownload(string Name, string Credit, string Defaul
     {
         try
         {
-            using var response = (
-                await client.GetAsync(url, HttpCompletionOption.ResponseHeadersRead, cancellation)
-            ).EnsureSuccessStatusCode();
+            using var response = await client.GetAsync(url, HttpCompletionOption.ResponseHeadersRead, cancellation);
+            response.EnsureSuccessStatusCode();
             using var body = await response.Content.ReadAsStreamAsync(cancellation);
             using var stall = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-            var (content, chunk) = (new MemoryStream(), new byte[1 << 16]);
-            stall.CancelAfter(StallLimit);
-            for (int count; (count = await body.ReadAsync(chunk, stall.Token)) > 0; stall.CancelAfter(StallLimit))
+            using var content = new MemoryStream();
+            var chunk = new byte[1 << 16];
+            while (true)
             {
-                content.Write(
-                    chunk,
-                    0,
-                    content.Length + count <= MaxFileBytes ? count : throw new IOException("it is past the limit of 64 MiB")
-                );
+                // Each read starts the clock again: a slow download is no stalled one.
+                stall.CancelAfter(StallLimit);
+                var count = await body.ReadAsync(chunk, stall.Token);
+                if (count == 0)
+                {
+                    return content.ToArray();
+                }
+
+                if (content.Length + count > MaxFileBytes)
+                {
+                    throw new IOException("it is past the limit of 64 MiB");
+                }
+
+                content.Write(chunk, 0, count);
                 progress(content.Length, response.Content.Headers.ContentLength ?? content.Length);
             }
-
-            return content.ToArray();
         }
         catch (Exception cause)
             when (cause is HttpRequestException or IOException or OperationCanceledException
                 && !cancellation.IsCancellationRequested
             )
         {
-            throw new InvalidInputException(
-                $"{url}: the download failed: {(cause is OperationCanceledException ? "it stalled" : cause.Message.TrimEnd('.'))}. Try again, or name a mirror with --from.",
-                cause
-            );
+            var reason = cause is OperationCanceledException ? "it stalled" : cause.Message.TrimEnd('.');
+            throw new InvalidInputException($"{url}: the download failed: {reason}. Try again, or name a mirror with --from.", cause);
         }
     }
 
@@ -134,9 +137,8 @@ internal sealed record DatasetDownload(string Name, string Credit, string Defaul
         try
         {
             var bytes = new byte[MaxFileBytes];
-            return Convert.ToHexStringLower(
-                    MD5.HashData(bytes.AsSpan(0, plain.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false)))
-                ) == md5;
+            var count = plain.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false);
+            return Convert.ToHexStringLower(MD5.HashData(bytes.AsSpan(0, count))) == md5;
         }
         catch (InvalidDataException)
         {

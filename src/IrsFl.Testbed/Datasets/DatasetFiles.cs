@@ -18,16 +18,16 @@ internal static class DatasetFiles
         }
 
         var paths = Names.Select(name => Find(folder, name)).ToArray();
-        var test = Task.Run(() => Read(paths[2], paths[3]));
+        var readingTest = Task.Run(() => Read(paths[2], paths[3]));
         var training = Read(paths[0], paths[1]);
-        return training.PixelOfColumn.SequenceEqual(test.GetAwaiter().GetResult().PixelOfColumn)
-            ? new Dataset(
-                Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder))),
-                IsSynthetic: false,
-                training,
-                test.Result
-            )
-            : throw new InvalidInputException($"{paths[2]}: the test images are not of the training images' size.");
+        var test = readingTest.GetAwaiter().GetResult();
+        if (!training.PixelOfColumn.SequenceEqual(test.PixelOfColumn))
+        {
+            throw new InvalidInputException($"{paths[2]}: the test images are not of the training images' size.");
+        }
+
+        var name = Path.GetFileName(Path.TrimEndingDirectorySeparator(Path.GetFullPath(folder)));
+        return new Dataset(name, IsSynthetic: false, training, test);
     }
 
     /// <summary>Tells data sets apart, so that a run is never continued on another.</summary>
@@ -35,37 +35,49 @@ internal static class DatasetFiles
         Invariant($"{data.Training.Count}/{data.Training.Pixels.ChunkCount}/{data.Test.Count}/{data.Test.Pixels.ChunkCount}/")
         + Convert.ToHexStringLower(System.Security.Cryptography.SHA256.HashData(data.Training.Labels))[..8];
 
-    // Some archives unpack to names such as train-images.idx3-ubyte.
-    private static string Find(string folder, string name) =>
-        !Directory.Exists(folder)
-            ? throw new InvalidInputException(
+    private static string Find(string folder, string name)
+    {
+        if (!Directory.Exists(folder))
+        {
+            throw new InvalidInputException(
                 $"{folder}: no such folder. --data names a folder of MNIST-format files; 'irsfl data get mnist' fetches one."
-            )
-            : Directory
-                .EnumerateFiles(folder)
-                .Order(StringComparer.Ordinal)
-                .FirstOrDefault(path =>
-                    Path.GetFileName(path).ToLowerInvariant().Replace('.', '-') is var found
-                    && (found == name || found == name + "-gz")
-                )
-                ?? throw new InvalidInputException($"{folder}: there is no {name} or {name}.gz in this folder.");
+            );
+        }
+
+        foreach (var path in Directory.EnumerateFiles(folder).Order(StringComparer.Ordinal))
+        {
+            // Some archives unpack to names such as train-images.idx3-ubyte.
+            var found = Path.GetFileName(path).ToLowerInvariant().Replace('.', '-');
+            if (found == name || found == name + "-gz")
+            {
+                return path;
+            }
+        }
+
+        throw new InvalidInputException($"{folder}: there is no {name} or {name}.gz in this folder.");
+    }
 
     private static ImageSet Read(string imagesPath, string labelsPath)
     {
-        var (labels, images) = (IdxFile.Read(labelsPath, rank: 1), IdxFile.Read(imagesPath, rank: 3));
+        var labels = IdxFile.Read(labelsPath, rank: 1);
+        var images = IdxFile.Read(imagesPath, rank: 3);
+        if (images.Shape[0] != labels.Shape[0])
+        {
+            throw new InvalidInputException(
+                Invariant($"{labelsPath}: there are {labels.Shape[0]} labels for the {images.Shape[0]} images of {imagesPath}.")
+            );
+        }
+
         var badLabel = labels.Values.AsSpan().IndexOfAnyExceptInRange((byte)0, (byte)(ImageSet.ClassCount - 1));
-        return images.Shape[0] != labels.Shape[0]
-                ? throw new InvalidInputException(
-                    Invariant(
-                        $"{labelsPath}: there are {labels.Shape[0]} labels for the {images.Shape[0]} images of {imagesPath}."
-                    )
-                )
-            : badLabel >= 0
-                ? throw new InvalidInputException(
-                    Invariant($"{labelsPath}: label {badLabel} is {labels.Values[badLabel]}; the model has the classes 0 to 9.")
-                )
-            : images.Shape[1] * images.Shape[2] > ImageSet.MaxPixels
-                ? throw new InvalidInputException(Invariant($"{imagesPath}: images are limited to {ImageSet.MaxPixels} pixels."))
-            : new ImageSet(images.Values, labels.Values, images.Shape[2]);
+        if (badLabel >= 0)
+        {
+            throw new InvalidInputException(
+                Invariant($"{labelsPath}: label {badLabel} is {labels.Values[badLabel]}; the model has the classes 0 to 9.")
+            );
+        }
+
+        return images.Shape[1] * images.Shape[2] <= ImageSet.MaxPixels
+            ? new ImageSet(images.Values, labels.Values, images.Shape[2])
+            : throw new InvalidInputException(Invariant($"{imagesPath}: images are limited to {ImageSet.MaxPixels} pixels."));
     }
 }

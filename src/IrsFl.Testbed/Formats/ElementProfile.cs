@@ -6,6 +6,7 @@ namespace IrsFl.Testbed.Formats;
 internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States)
 {
     private const string Format = "irsfl-elements/1";
+    private const string NotJson = "not an element profile, which is JSON. 'irsfl elements import' makes one from analyser files";
     private const int MaxStates = 256;
     private const double IdealUpperHz = 1e13;
 
@@ -18,21 +19,13 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
     {
         if (IdealBits(nameOrPath) is { } bits)
         {
-            return new ElementProfile(
-                "Evenly spaced phases without loss.",
-                [
-                    .. Enumerable
-                        .Range(0, 1 << bits)
-                        .Select(state => Units.Phasor(Math.Tau * state / (1 << bits)))
-                        .Select(reflection => new Trace(nameOrPath, [0, IdealUpperHz], [reflection, reflection])),
-                ]
-            );
+            return Ideal(nameOrPath, 1 << bits);
         }
 
         var stored = IsBuiltIn(nameOrPath)
             ? JsonFile.Parse<Stored>(EmbeddedFiles.Read($"profiles/{nameOrPath}.json"), nameOrPath, Format)
-            : JsonFile.Read<Stored>(nameOrPath, Format, limitMebibytes: 256);
-        var frequenciesHz = stored.FrequenciesHz.AsReal($"{nameOrPath}: frequenciesHz", "a list", -1);
+            : JsonFile.ReadCheckingKeys<Stored>(nameOrPath, Format, limitMebibytes: 256, NotJson);
+        var frequenciesHz = stored.FrequenciesHz.AsArray($"{nameOrPath}: frequenciesHz").AsReal("a list", -1);
         var values = stored.States.AsComplex($"{nameOrPath}: states", "states x frequencies", -1, frequenciesHz.Length);
         if (
             frequenciesHz is []
@@ -44,14 +37,9 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
         }
 
         CheckStateCount(stored.States.Shape[0], nameOrPath);
-        return new ElementProfile(
-            stored.Origin,
-            [
-                .. values
-                    .Chunk(frequenciesHz.Length)
-                    .Select(state => new Trace($"The element profile {nameOrPath}", frequenciesHz, state)),
-            ]
-        );
+        var source = $"The element profile {nameOrPath}";
+        var states = values.Chunk(frequenciesHz.Length).Select(state => new Trace(source, frequenciesHz, state));
+        return new ElementProfile(stored.Origin, [.. states]);
     }
 
     /// <summary>Puts measured states on the frequencies that they all cover, each divided by the reference if there is one.</summary>
@@ -59,37 +47,23 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
     {
         CheckStateCount(states.Count, "The import");
         Trace[] all = reference is null ? [.. states] : [.. states, reference];
-        var (latest, earliest) = (all.MaxBy(trace => trace.FrequenciesHz[0])!, all.MinBy(trace => trace.FrequenciesHz[^1])!);
+        var startsLast = all.MaxBy(trace => trace.FrequenciesHz[0])!;
+        var endsFirst = all.MinBy(trace => trace.FrequenciesHz[^1])!;
         double[] frequenciesHz =
         [
             .. all.SelectMany(trace => trace.FrequenciesHz)
-                .Where(hertz => hertz >= latest.FrequenciesHz[0] && hertz <= earliest.FrequenciesHz[^1])
+                .Where(hertz => hertz >= startsLast.FrequenciesHz[0] && hertz <= endsFirst.FrequenciesHz[^1])
                 .DistinctBy(hertz => Math.Round(hertz, 2))
                 .Order(),
         ];
         if (frequenciesHz is [])
         {
             throw new InvalidInputException(
-                $"{earliest.Source} ends below the frequency at which {latest.Source} starts: they have no band in common."
+                $"{endsFirst.Source} ends below the frequency at which {startsLast.Source} starts: they have no band in common."
             );
         }
 
-        Complex Normalised(Trace state, double hertz) =>
-            state.At(hertz) / (reference?.At(hertz) ?? 1) is var value && Complex.IsFinite(value)
-                ? value
-                : throw new InvalidInputException(
-                    Invariant($"{state.Source}: the reflection at {hertz} Hz is not finite; is the reference 0 there?")
-                );
-        return new ElementProfile(
-            origin,
-            [
-                .. states.Select(state => new Trace(
-                    state.Source,
-                    frequenciesHz,
-                    [.. frequenciesHz.Select(hertz => Normalised(state, hertz))]
-                )),
-            ]
-        );
+        return new ElementProfile(origin, [.. states.Select(state => Normalised(state, reference, frequenciesHz))]);
     }
 
     public void Save(string path)
@@ -97,6 +71,24 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
         var frequenciesHz = States[0].FrequenciesHz;
         var states = JsonTensor.Of([.. States.SelectMany(state => state.Values)], States.Count, frequenciesHz.Length);
         JsonFile.Write(path, new Stored(Format, new JsonTensor([frequenciesHz.Length], frequenciesHz), states, Origin));
+    }
+
+    private static ElementProfile Ideal(string name, int stateCount)
+    {
+        var reflections = Enumerable.Range(0, stateCount).Select(state => Units.Phasor(Math.Tau * state / stateCount));
+        var states = reflections.Select(reflection => new Trace(name, [0, IdealUpperHz], [reflection, reflection]));
+        return new ElementProfile("Evenly spaced phases without loss.", [.. states]);
+    }
+
+    private static Trace Normalised(Trace state, Trace? reference, double[] frequenciesHz)
+    {
+        var values = Array.ConvertAll(frequenciesHz, hertz => state.At(hertz) / (reference?.At(hertz) ?? 1));
+        var bad = Array.FindIndex(values, value => !Complex.IsFinite(value));
+        return bad < 0
+            ? new Trace(state.Source, frequenciesHz, values)
+            : throw new InvalidInputException(
+                Invariant($"{state.Source}: the reflection at {frequenciesHz[bad]} Hz is not finite; is the reference 0 there?")
+            );
     }
 
     private static int? IdealBits(string name) =>

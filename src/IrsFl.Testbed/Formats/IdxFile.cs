@@ -52,15 +52,20 @@ internal sealed record IdxFile(int[] Shape, byte[] Values)
             );
         }
 
-        var values = GC.AllocateUninitializedArray<byte>((int)count);
-        var read = stream.ReadAtLeast(values, values.Length, throwOnEndOfStream: false);
+        var promise = Invariant($"the {count} bytes of data that the header promises");
+        byte[] values;
+        try
+        {
+            values = RawNumbers.ReadBytes(stream, (int)count);
+        }
+        catch (EndOfStreamException cause)
+        {
+            throw new InvalidInputException($"{path}: truncated: it ends before {promise}.", cause);
+        }
+
         // Reading on to the end also makes gzip check its CRC.
-        return read < values.Length || stream.ReadByte() >= 0
-            ? throw new InvalidInputException(
-                read < values.Length
-                    ? Invariant($"{path}: truncated: the header promises {values.Length} bytes of data, and there are {read}.")
-                    : Invariant($"{path}: there is more than the {values.Length} bytes of data that the header promises.")
-            )
-            : new IdxFile([.. shape.Select(length => (int)length)], values);
+        return stream.ReadByte() < 0
+            ? new IdxFile(Array.ConvertAll(shape, length => (int)length), values)
+            : throw new InvalidInputException($"{path}: there is more than {promise}.");
     }
 }

@@ -5,11 +5,12 @@ internal static class InputWarnings
 {
     private static readonly HashSet<string> Shown = [];
 
-    public static void Raise(string message)
+    /// <summary>Warnings with the same <paramref name="sameAs"/> count as one.</summary>
+    public static void Raise(string message, string? sameAs = null)
     {
         lock (Shown)
         {
-            if (Shown.Add(message))
+            if (Shown.Add(sameAs ?? message))
             {
                 var printable = string.Concat(message.Select(letter => char.IsControl(letter) ? '?' : letter));
                 Console.Error.WriteLine($"irsfl: warning: {printable}");

@@ -83,8 +83,6 @@ internal static class JsonFile
             _ when message.Split("missing required properties") is [_, var names] => $"{place} lacks{names.Split(':')[^1]}",
             _ when message.Contains("could not be converted") || message.Contains("null values") => $"{place} has the wrong type.",
             _ when message.StartsWith("Duplicate property", StringComparison.Ordinal) => $"{place} is given twice.",
-            _ when message.Contains("end of data") || message.Contains("Expected depth to be zero") =>
-                "cut short: the JSON ends before its brackets are closed.",
             _ => cause.Message == message ? message : $"not valid JSON: {message}",
         };
         return new InvalidInputException(Invariant($"{name}, line {(cause.LineNumber ?? 0) + 1}: {explanation}"), cause);
@@ -116,7 +114,9 @@ internal static class JsonFile
         }
         catch (JsonException cause)
         {
-            throw Malformed(name, cause, keys.LastOrDefault());
+            throw IsUnfinished(json, options)
+                ? new InvalidInputException($"{name}: cut short: the JSON ends before its brackets are closed.", cause)
+                : Malformed(name, cause, keys.LastOrDefault());
         }
         catch (InvalidOperationException cause)
         {
@@ -126,6 +126,22 @@ internal static class JsonFile
         }
 
         return hasFormat ? keys : throw WrongFormat(name, null, format);
+    }
+
+    /// <summary>Whether JSON that failed to parse has nothing wrong but its end.</summary>
+    private static bool IsUnfinished(ReadOnlySpan<byte> json, JsonReaderOptions options)
+    {
+        var reader = new Utf8JsonReader(json, isFinalBlock: false, new JsonReaderState(options));
+        try
+        {
+            while (reader.Read()) { }
+
+            return true;
+        }
+        catch (JsonException)
+        {
+            return false;
+        }
     }
 
     // JSON has no NaN or infinity: a figure that is undefined is null.

@@ -199,6 +199,6 @@ internal sealed class MatReader(MatElementReader elements)
             fields.AddRange(ReadMatrix(name == "" ? "" : $"{name}.{field}", depth + 1));
         }
 
-        return fields;
+        return fields is [] ? [NamedArray.Unreadable(name, "is a struct without fields")] : fields;
     }
 }

@@ -41,7 +41,8 @@ internal sealed partial class TextTable
         {
             var content = line.Trim().Trim(Separators).Trim('"');
             var firstWord = content.Split(Separators, 2)[0].Trim('"');
-            if (firstWord.Equals("END", StringComparison.OrdinalIgnoreCase))
+            var mayBeHeader = open is null or { Rows: [] };
+            if (firstWord.Equals("END", StringComparison.OrdinalIgnoreCase) && (!mayBeHeader || beginLine is not null))
             {
                 open = null;
                 beginLine = null;
@@ -50,7 +51,7 @@ internal sealed partial class TextTable
             {
                 beginLine = beginLine is null ? index + 1 : throw CutShort(path, beginLine.Value);
             }
-            else if (open is null or { Rows: [] } && AsHeader(path, line, isHeader) is { } table && table.Outranks(open, content))
+            else if (mayBeHeader && AsHeader(path, lines, index, isHeader) is { } table && table.Outranks(open, content))
             {
                 tables.RemoveAll(title => title == open);
                 tables.Add(table);
@@ -60,8 +61,13 @@ internal sealed partial class TextTable
             {
                 open.AddRow(index + 1, line);
             }
+            else if (open is null && beginLine is null && tables is [.., var ended] && ended.IsRowOfNumbers(line))
+            {
+                throw ended.Fail(index + 1, "numbers follow END without a header of their own");
+            }
         }
 
+        tables.ForEach(table => table.CheckAlignment());
         return beginLine is null || tables is [] ? tables : throw CutShort(path, beginLine.Value);
     }
 
@@ -93,21 +99,38 @@ internal sealed partial class TextTable
 
     public InvalidInputException Fail(int line, string cause) => new(Invariant($"{_path}, line {line}: {cause}."));
 
+    public static bool IsSpreadsheetError(string content) => SpreadsheetError().IsMatch(content);
+
     private static InvalidInputException CutShort(string path, int beginLine) =>
         new(Invariant($"{path}: cut short: the BEGIN on line {beginLine} has no END. Export or copy the file again."));
 
-    private static TextTable? AsHeader(string path, string line, Func<string[], bool> isHeader)
+    private static TextTable? AsHeader(string path, string[] lines, int index, Func<string[], bool> isHeader)
     {
         foreach (var separator in Separators)
         {
-            var headers = Array.ConvertAll(Split(line, separator), cell => cell.Trim());
-            if (isHeader(headers))
+            var cells = Array.ConvertAll(Split(lines[index], separator), cell => cell.Trim());
+            if (index > 0 && WithUnits(Split(lines[index - 1], separator), cells) is { } joined && isHeader(joined))
             {
-                return new TextTable(path, headers, separator);
+                return new TextTable(path, joined, separator);
+            }
+
+            if (isHeader(cells))
+            {
+                return new TextTable(path, cells, separator);
             }
         }
 
         return null;
+    }
+
+    /// <summary>Headers from a row of names over a row of units; null if the rows are not such.</summary>
+    private static string[]? WithUnits(string[] names, string[] units)
+    {
+        var areUnits = units.Any(cell => cell != "") && units.All(cell => cell == "" || BareUnit().IsMatch(cell));
+        var areNames = names.Length == units.Length && names.Zip(units).All(pair => pair.Second == "" || pair.First.Trim() != "");
+        return areUnits && areNames
+            ? [.. names.Zip(units, (name, unit) => unit == "" ? name.Trim() : $"{name.Trim()} ({unit.Trim('(', ')', '[', ']')})")]
+            : null;
     }
 
     // A remark under a header may have the header's words in it; only a like line takes a header's place.
@@ -115,7 +138,7 @@ internal sealed partial class TextTable
         above is null || above._separator == ' ' || (_separator != ' ' && !IsComment(content));
 
     // A spreadsheet's error values start like comments.
-    private static bool IsComment(string content) => content[0] is '!' or '#' or '%' && !SpreadsheetError().IsMatch(content);
+    private static bool IsComment(string content) => content[0] is '!' or '#' or '%' && !IsSpreadsheetError(content);
 
     private static string[] Split(string line, char separator)
     {
@@ -132,6 +155,25 @@ internal sealed partial class TextTable
 
         using var reader = Sep.New(separator).Reader(options => options with { HasHeader = false, Unescape = true }).FromText(line);
         return reader.MoveNext() ? reader.Current[..].ToStringsArray() : [];
+    }
+
+    private bool IsRowOfNumbers(string line)
+    {
+        var cells = Array.FindAll(Split(line, _separator), cell => cell.Trim() != "");
+        return cells.Length > 1 && cells.All(cell => double.TryParse(cell, CultureInfo.InvariantCulture, out _));
+    }
+
+    // Between spaces, a header of two words shifts every column after it.
+    private void CheckAlignment()
+    {
+        if (_separator == ' ' && _rows is [var first, ..] && _rows.TrueForAll(row => row.Cells.Length < Headers.Length))
+        {
+            throw Fail(
+                first.Line,
+                Invariant($"there are {first.Cells.Length} cells under the {Headers.Length} headers '{string.Join("', '", Headers)}'")
+                    + "; separate them with commas or tabs"
+            );
+        }
     }
 
     private void AddRow(int line, string text)
@@ -160,6 +202,9 @@ internal sealed partial class TextTable
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture
     )]
     private static partial Regex SpaceBetweenCells();
+
+    [GeneratedRegex(@"^[(\[]?([kmg]?hz|dbm?|lin(ear)?|deg(rees)?|°|rad(ians)?)[)\]]?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    private static partial Regex BareUnit();
 
     // #REF!, #DIV/0!, #NAME?, #N/A, #NV, their translations, and the ##### of a narrow column with cells beside it.
     [GeneratedRegex(@"^(#(\p{Lu}|¡|¿)[\p{Lu}/0_]*[!?]|#N[/.]?[ADV]\b|#{3,}""?[;,\t|]""?-?[0-9])")]

@@ -9,18 +9,43 @@ internal sealed partial class TouchstoneReader
 {
     private const int MaxPorts = 999;
     private const int NoiseLineLength = 5;
+    private static readonly string[] Keywords =
+    [
+        "Version",
+        "Number of Ports",
+        "Two-Port Data Order",
+        "Number of Frequencies",
+        "Number of Noise Frequencies",
+        "Reference",
+        "Matrix Format",
+        "Mixed-Mode Order",
+        "Begin Information",
+        "End Information",
+        "Network Data",
+        "Noise Data",
+        "End",
+    ];
     private readonly string _path;
-    private readonly List<double[]> _points = [];
+    private readonly List<(int Line, double[] Numbers)> _points = [];
     private readonly List<double> _openPoint = [];
+    private readonly List<string> _keywords = [];
     private int _line;
     private int? _ports;
     private int? _declaredPoints;
-    private double? _hertzPerUnit;
-    private string _numberFormat = "MA";
+    private TouchstoneOptions? _options;
     private string _matrixFormat = "FULL";
     private bool _isVersion2;
     private bool _isS21BeforeS12 = true;
-    private bool _isInData = true;
+    private Section _section = Section.Network;
+
+    private enum Section
+    {
+        Network,
+        Noise,
+        Information,
+        Other,
+        Ended,
+    }
 
     private TouchstoneReader(string path)
     {
@@ -31,7 +56,7 @@ internal sealed partial class TouchstoneReader
     private int PointLength =>
         1 + (_matrixFormat == "FULL" ? 2 * _ports!.Value * _ports.Value : _ports!.Value * (_ports.Value + 1));
 
-    public static Trace Read(string path, string text, string parameter)
+    public static Trace Read(string path, string text, TraceChoice choose)
     {
         var reader = new TouchstoneReader(path);
         foreach (var (index, line) in text.Split('\n').Index())
@@ -39,35 +64,69 @@ internal sealed partial class TouchstoneReader
             if (line.Split('!')[0].Trim() is { Length: > 0 } content)
             {
                 reader._line = index + 1;
-                reader.ReadLine(content);
+                reader.ReadLine(TextTable.IsSpreadsheetError(line.Trim()) ? throw reader.NotANumber(Words(line)[0]) : content);
             }
         }
 
-        return reader.Extract(parameter);
+        UnknownKeys.Check(path, reader._keywords, Keywords);
+        reader.CheckComplete();
+        return reader.Extract(choose(reader.Names()) ?? "S11");
     }
 
     private static string[] Words(string text) => text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
 
     private void ReadLine(string content)
     {
-        if (content[0] == '[' && content.Split(']', 2) is [var keyword, var argument])
+        if (_section == Section.Ended)
         {
-            ReadKeyword(string.Join(' ', Words(keyword[1..])).ToUpperInvariant(), argument.Trim().ToUpperInvariant());
+            throw Fail("more follows [End]; keep one network in a file");
+        }
+
+        if (content[0] == '[' && content.Split(']', 2) is [var bracketed, var argument])
+        {
+            ReadKeyword(string.Join(' ', Words(bracketed[1..])), argument.Trim().ToUpperInvariant());
         }
         else if (content[0] == '#')
         {
-            // Only the first option line counts.
-            _hertzPerUnit ??= ReadOptions(Words(content[1..].ToUpperInvariant()));
+            ReadOptionLine(content);
         }
-        else if (_isInData)
+        else if (_section == Section.Network)
         {
             ReadNumbers([.. Words(content).Select(Number)]);
         }
+        else if (_section == Section.Noise && Words(content).Length != NoiseLineLength)
+        {
+            throw Fail(Invariant($"the noise block goes on with a line that is not {NoiseLineLength} numbers"));
+        }
     }
 
-    private void ReadKeyword(string keyword, string argument)
+    // Only the first option line counts, so a later one that disagrees would put its data in the wrong units.
+    private void ReadOptionLine(string content)
     {
-        _isInData = keyword == "NETWORK DATA";
+        if (_options is null || (_points is not [] && TouchstoneOptions.Parse(content, out _) is not null))
+        {
+            var options = TouchstoneOptions.Parse(content, out var flaw) ?? throw Fail(flaw);
+            _options = options == (_options ?? options) ? options : throw Fail("this option line differs from the first");
+        }
+    }
+
+    private void ReadKeyword(string spelling, string argument)
+    {
+        var keyword = spelling.ToUpperInvariant();
+        if (_section == Section.Information && keyword is not ("END INFORMATION" or "NETWORK DATA"))
+        {
+            return;
+        }
+
+        _keywords.Add(spelling);
+        _section = keyword switch
+        {
+            "NETWORK DATA" => Section.Network,
+            "NOISE DATA" => Section.Noise,
+            "BEGIN INFORMATION" => Section.Information,
+            "END" => Section.Ended,
+            _ => Section.Other,
+        };
         switch (keyword)
         {
             case "VERSION":
@@ -94,84 +153,80 @@ internal sealed partial class TouchstoneReader
         }
     }
 
-    private double ReadOptions(string[] words)
-    {
-        var hertzPerUnit = 1e9;
-        foreach (var (index, word) in words.Index())
-        {
-            if (Trace.HertzPer(word) is { } hertz)
-            {
-                hertzPerUnit = hertz;
-            }
-            else if (word is "DB" or "MA" or "RI")
-            {
-                _numberFormat = word;
-            }
-            else if (word is "Y" or "Z" or "H" or "G")
-            {
-                throw Fail($"the file holds {word}-parameters and no S-parameters; export S-parameters");
-            }
-            else if (
-                word is not ("S" or "R")
-                && !(words.Take(index).Contains("R") && char.IsAsciiDigit(word.TrimStart('+', '.').FirstOrDefault()))
-            )
-            {
-                throw Fail($"'{word}' is not part of an option line such as '# GHz S MA R 50'");
-            }
-        }
-
-        return hertzPerUnit;
-    }
-
     private void ReadNumbers(double[] numbers)
     {
-        if (_hertzPerUnit is null)
+        if (_options is null)
         {
             throw Fail("data comes before the option line, such as '# GHz S MA R 50'");
         }
 
-        _ports ??= (_isVersion2, numbers.Length) switch
+        _ports ??= !_isVersion2 && numbers.Length == 3
+            ? 1
+            : throw Fail("the number of ports is unknown: name the file .s2p, .s4p and so on, or give [Number of Ports]");
+
+        // In version 1, a frequency that does not rise starts a two-port's noise block.
+        var isLikeNoise = !_isVersion2 && _ports == 2 && numbers.Length == NoiseLineLength;
+        if (isLikeNoise && _openPoint is [] && _points is [.., var last] && numbers[0] <= last.Numbers[0])
         {
-            (false, 3) => 1,
-            _ => throw Fail("the number of ports is unknown: name the file .s2p, .s4p and so on, or give [Number of Ports]"),
-        };
-        if (_openPoint is [] && (numbers[0] < 0 || (_points is [.., var last] && numbers[0] <= last[0])))
-        {
-            // In version 1, a frequency that does not rise starts a two-port's noise block.
-            _isInData =
-                !_isVersion2 && _ports == 2 && numbers.Length == NoiseLineLength ? false : throw Fail("frequencies must rise");
+            _section = Section.Noise;
             return;
         }
 
+        // A point may go on over several lines, which version 1 breaks only between pairs.
         _openPoint.AddRange(numbers);
-        if (_openPoint.Count > PointLength || (_openPoint.Count < PointLength && !_isVersion2 && _openPoint.Count % 2 == 0))
+        if (_openPoint.Count > PointLength || (!_isVersion2 && _openPoint.Count % 2 == 0))
         {
             throw WrongLength();
         }
 
         if (_openPoint.Count == PointLength)
         {
-            _points.Add([.. _openPoint]);
+            AddPoint([.. _openPoint]);
             _openPoint.Clear();
         }
     }
 
-    private Trace Extract(string parameter)
+    private void AddPoint(double[] numbers)
+    {
+        // A segmented sweep repeats the point at which two segments meet.
+        var previous = _points is [.., var last] ? last.Numbers : null;
+        var rises = double.IsFinite(numbers[0]) && numbers[0] >= 0 && (previous is null || numbers[0] > previous[0]);
+        if (!rises && previous?.SequenceEqual(numbers) != true)
+        {
+            throw Fail("frequencies must rise");
+        }
+
+        _points.Add((_line, numbers));
+    }
+
+    private void CheckComplete()
     {
         if (_openPoint is not [])
         {
             throw WrongLength();
         }
 
-        if (_points is [] || (_declaredPoints ?? _points.Count) != _points.Count)
+        if (_points is [])
         {
-            throw Fail(
-                _points is []
-                    ? "the file holds no S-parameters"
-                    : Invariant($"{_declaredPoints} frequencies are declared, and {_points.Count} given")
-            );
+            throw Fail("the file holds no S-parameters");
         }
 
+        if (_declaredPoints is { } declared && declared != _points.Count)
+        {
+            throw Fail(Invariant($"{declared} frequencies are declared, and {_points.Count} given"));
+        }
+    }
+
+    private string[] Names()
+    {
+        var ports = Enumerable.Range(0, _ports!.Value);
+        return [.. ports.SelectMany(row => ports.Select(column => NameOf(row, column)))];
+    }
+
+    private static string NameOf(int row, int column) => Invariant($"S{row + 1}{(Math.Max(row, column) < 9 ? "" : "_")}{column + 1}");
+
+    private Trace Extract(string parameter)
+    {
         var match = ParameterName().Match(parameter);
         int[] ports = [.. match.Groups["port"].Captures.Select(port => int.Parse(port.Value, CultureInfo.InvariantCulture) - 1)];
         if (ports is not [var row, var column] || ports.Any(port => port < 0 || port >= _ports))
@@ -181,21 +236,19 @@ internal sealed partial class TouchstoneReader
             );
         }
 
+        var name = NameOf(row, column);
         var at = 1 + (2 * PairIndex(row, column, _ports!.Value));
-        return new Trace(
-            _path,
-            [.. _points.Select(point => point[0] * _hertzPerUnit!.Value)],
-            [
-                .. _points.Select(point =>
-                    _numberFormat switch
-                    {
-                        "RI" => new Complex(point[at], point[at + 1]),
-                        "DB" => Units.AmplitudeFromDb(point[at]) * Units.Phasor(double.DegreesToRadians(point[at + 1])),
-                        _ => point[at] * Units.Phasor(double.DegreesToRadians(point[at + 1])),
-                    }
-                ),
-            ]
-        );
+        var frequenciesHz = new List<double>();
+        var values = new List<Complex>();
+        foreach (var (line, numbers) in _points.DistinctBy(point => point.Numbers[0]))
+        {
+            _line = line;
+            var value = _options!.ToComplex(numbers[at], numbers[at + 1]);
+            frequenciesHz.Add(numbers[0] * _options.HertzPerUnit);
+            values.Add(Complex.IsFinite(value) ? value : throw Fail($"{name} is not a finite number"));
+        }
+
+        return new Trace(_path, [.. frequenciesHz], [.. values]) { Name = name };
     }
 
     private int PairIndex(int row, int column, int ports)
@@ -209,12 +262,18 @@ internal sealed partial class TouchstoneReader
         };
     }
 
+    // Traces that were not measured may be -inf dB or NaN, which matters only if they are asked for.
     private double Number(string word) =>
-        double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) && double.IsFinite(value)
-            ? value
-            : throw Fail(
-                $"'{word}' is not a finite number; Touchstone has decimal points, spaces between numbers and '!' before comments"
-            );
+        word.ToUpperInvariant() switch
+        {
+            "-INF" or "-1.#INF" => double.NegativeInfinity,
+            "INF" or "+INF" or "1.#INF" => double.PositiveInfinity,
+            _ when double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out var value) => value,
+            _ => throw NotANumber(word),
+        };
+
+    private InvalidInputException NotANumber(string word) =>
+        Fail($"'{word}' is not a finite number; Touchstone has decimal points, spaces between numbers and '!' before comments");
 
     private int Count(string word, int limit) =>
         int.TryParse(word, CultureInfo.InvariantCulture, out var count) && count >= 1 && count <= limit

@@ -3,6 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace IrsFl.Testbed.Formats;
 
+/// <summary>Picks one of the traces that a file names; null is S11, or a table's only trace.</summary>
+internal delegate string? TraceChoice(IReadOnlyList<string> names);
+
 /// <summary>A complex response over rising frequencies. The source is how errors name it.</summary>
 internal sealed partial record Trace(string Source, double[] FrequenciesHz, Complex[] Values)
 {
@@ -11,14 +14,46 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
     // Covers the rounding of a frequency written in another unit.
     private const double RelativeTolerance = 1e-12;
 
+    // Analysers fill the traces that they did not measure with 0 or with -200 dB.
+    private const double Unmeasured = 1.001e-10;
+    private const double HighestHz = 1e15;
+    private const int MostNamesListed = 16;
+
+    /// <summary>What the file calls it, such as S21; empty if it has no name.</summary>
+    public string Name { get; init; } = "";
+
     /// <summary>Reads one parameter from an analyser's file. Without a name it is S11, or a table's only trace.</summary>
-    public static Trace Read(string path, string? parameter)
+    public static Trace Read(string path, string? parameter) => ReadChosen(path, _ => parameter);
+
+    public static Trace ReadChosen(string path, TraceChoice choose)
     {
         var text = InputFile.ReadText(path, LimitMebibytes);
-        return TouchstoneExtension().IsMatch(path) || TouchstoneOptionLine().IsMatch(text)
-            ? TouchstoneReader.Read(path, text, parameter ?? "S11")
-            : TraceTableReader.Read(path, text, parameter);
+        var trace = TouchstoneExtension().IsMatch(path) || TouchstoneOptionLine().IsMatch(text)
+            ? TouchstoneReader.Read(path, text, choose)
+            : TraceTableReader.Read(path, text, choose);
+        var name = List([trace.Name]);
+        var flaw = trace switch
+        {
+            _ when trace.Values.All(value => value.Magnitude < Unmeasured) => $"{name} is 0 at every frequency: it was not measured",
+            _ when !trace.Values.All(Complex.IsFinite) => $"{name} is too large to be a magnitude in dB",
+            { FrequenciesHz: [.., > HighestHz and var hertz] } => Invariant($"the frequencies reach {hertz:G3} Hz, so their unit is wrong"),
+            _ => null,
+        };
+        if (flaw is not null)
+        {
+            throw new InvalidInputException($"{path}: {flaw}.");
+        }
+
+        TextEnd.WarnIfCutShort(path, text);
+        return trace;
     }
+
+    public static bool IsSParameter(string name) => name is ['S', _, _, ..] && char.IsAsciiDigit(name[1]) && char.IsAsciiDigit(name[^1]);
+
+    /// <summary>Names as an error shows them.</summary>
+    public static string List(IReadOnlyList<string> names) =>
+        string.Join(", ", names.Take(MostNamesListed).Select(name => name == "" ? "the unnamed trace" : name))
+        + (names.Count > MostNamesListed ? ", ..." : "");
 
     public static double? HertzPer(string unit) =>
         unit.ToUpperInvariant() switch
@@ -49,8 +84,10 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
             return Values[index];
         }
 
-        var (below, above) = (Values[~index - 1], Values[~index]);
-        var share = (frequencyHz - FrequenciesHz[~index - 1]) / (FrequenciesHz[~index] - FrequenciesHz[~index - 1]);
+        var upper = ~index;
+        var below = Values[upper - 1];
+        var above = Values[upper];
+        var share = (frequencyHz - FrequenciesHz[upper - 1]) / (FrequenciesHz[upper] - FrequenciesHz[upper - 1]);
         return below == 0 || above == 0
             ? below + (share * (above - below))
             : Complex.FromPolarCoordinates(

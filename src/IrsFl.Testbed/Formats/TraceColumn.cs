@@ -15,35 +15,61 @@ internal enum Quantity
 /// <summary>What a table's header says of a column. In "S21 (dB)" the trace is S21, the quantity a magnitude and the unit DB.</summary>
 internal sealed partial record TraceColumn(int Index, string Header, Quantity Quantity, string Unit, string TraceName)
 {
+    private string[] Words { get; init; } = [];
+
+    /// <summary>A loss is counted the other way from a gain.</summary>
+    public bool IsLoss => Words.Any(word => word is "LOSS" or "RETURNLOSS" or "RL" or "IL" or "ATTENUATION" or "ISOLATION");
+
+    /// <summary>Whether the header names something that is not a ratio of waves, though it has a magnitude and a phase.</summary>
+    public bool IsOtherQuantity =>
+        Words.Any(word => word is "IMPEDANCE" or "ADMITTANCE" or "OHM" or "OHMS" or "SWR" or "VSWR")
+        || TraceName is ['Z' or 'Y'] or ['Z' or 'Y', >= '1' and <= '9', >= '1' and <= '9'];
+
+    public bool IsPower => Words.Any(word => word is "POWER" or "SQUARED");
+
     public static TraceColumn Parse(string header, int index)
     {
-        var (quantity, unit, name) = (Quantity.Other, "", "");
-        foreach (var word in Word().Matches(header).Select(match => match.Value.ToUpperInvariant()))
+        string[] words = [.. Word().Matches(header).Select(match => match.Value.ToUpperInvariant())];
+        var quantity = Quantity.Other;
+        var unit = "";
+        var name = "";
+        foreach (var (place, word) in words.Index())
         {
-            (Quantity Quantity, string Unit) meaning = word switch
+            var meaning = MeaningOf(word, isFirst: place == 0);
+            if (meaning.Quantity == Quantity.Other)
             {
-                "F" or "FREQ" or "FREQUENCY" or "FREQUENCIES" => (Quantity.Frequency, ""),
-                "HZ" or "KHZ" or "MHZ" or "GHZ" => (Quantity.Frequency, word),
-                "MAG" or "MAGNITUDE" or "AMP" or "AMPLITUDE" or "ABS" => (Quantity.Magnitude, ""),
-                "DB" or "LOG" or "LOGMAG" => (Quantity.Magnitude, "DB"),
-                "LIN" or "LINEAR" or "LINMAG" => (Quantity.Magnitude, "LIN"),
-                "PHASE" or "ANG" or "ANGLE" or "ARG" => (Quantity.Phase, ""),
-                "DEG" or "DEGREE" or "DEGREES" or "°" => (Quantity.Phase, "DEG"),
-                "RAD" or "RADIAN" or "RADIANS" => (Quantity.Phase, "RAD"),
-                "RE" or "REAL" => (Quantity.Real, ""),
-                "IM" or "IMAG" or "IMAGINARY" => (Quantity.Imaginary, ""),
-                _ => (Quantity.Other, ""),
-            };
-            name += meaning.Quantity == Quantity.Other && word != "IN" ? word : "";
+                name += word == "IN" ? "" : word;
+                continue;
+            }
+
+            // The first word with a meaning names the quantity, and the last unit counts.
             quantity = quantity == Quantity.Other ? meaning.Quantity : quantity;
             unit = meaning.Unit == "" ? unit : meaning.Unit;
         }
 
-        return new TraceColumn(index, header.Trim(), quantity, unit, name);
+        return new TraceColumn(index, header.Trim(), quantity, unit, name) { Words = words };
     }
 
     /// <summary>A trace's name as columns hold it: without case or punctuation.</summary>
     public static string Normalise(string traceName) => string.Concat(traceName.Where(char.IsLetterOrDigit)).ToUpperInvariant();
+
+    private static (Quantity Quantity, string Unit) MeaningOf(string word, bool isFirst) =>
+        word switch
+        {
+            // Later in a header, an F is farads or Fahrenheit.
+            "F" when isFirst => (Quantity.Frequency, ""),
+            "FREQ" or "FREQUENCY" or "FREQUENCIES" => (Quantity.Frequency, ""),
+            "HZ" or "KHZ" or "MHZ" or "GHZ" => (Quantity.Frequency, word),
+            "MAG" or "MAGNITUDE" or "AMP" or "AMPLITUDE" or "ABS" => (Quantity.Magnitude, ""),
+            "DB" or "LOG" or "LOGMAG" => (Quantity.Magnitude, "DB"),
+            "LIN" or "LINEAR" or "LINMAG" => (Quantity.Magnitude, "LIN"),
+            "PHASE" or "ANG" or "ANGLE" or "ARG" => (Quantity.Phase, ""),
+            "DEG" or "DEGREE" or "DEGREES" or "°" => (Quantity.Phase, "DEG"),
+            "RAD" or "RADIAN" or "RADIANS" => (Quantity.Phase, "RAD"),
+            "RE" or "REAL" => (Quantity.Real, ""),
+            "IM" or "IMAG" or "IMAGINARY" => (Quantity.Imaginary, ""),
+            _ => (Quantity.Other, ""),
+        };
 
     // Units with a capital inside are one word; otherwise a capital starts a new one, as in "MagnitudeDb".
     [GeneratedRegex(

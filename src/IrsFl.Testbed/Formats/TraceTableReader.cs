@@ -1,191 +1,210 @@
-using System.Globalization;
 using System.Numerics;
-using System.Text.RegularExpressions;
-using nietras.SeparatedValues;
 
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>Tables whose headers name frequency, magnitude and phase. A Keysight CSV is such a table between BEGIN and END.</summary>
-internal sealed partial class TraceTableReader(string path, TraceColumn[] columns, char separator)
+/// <summary>One trace of a table whose headers name frequency, and magnitude and phase or real and imaginary parts.</summary>
+internal sealed class TraceTableReader(string path, TextTable table, TraceColumn first, TraceColumn second)
 {
     // Above this a bare frequency can only be in hertz.
     private const double SurelyHertz = 1e8;
     private const double LargestLinearMagnitude = 1.5;
-    private static readonly char[] Separators = [';', '\t', ',', '|', ' '];
-    private readonly List<(int Line, string[] Cells)> _rows = [];
-    private char? _decimalMark;
+    private int[] _rows = [];
 
-    public static Trace Read(string path, string text, string? parameter)
+    private string Name => first.TraceName;
+
+    public static Trace Read(string path, string text, TraceChoice choose)
     {
-        var traces = FindTables(path, text)
-            .SelectMany(table => table.Traces().Select(pair => (Table: table, pair.First, pair.Second)))
-            .ToArray();
+        var traces = new List<TraceTableReader>();
+        foreach (var table in TextTable.Find(path, text, headers => Pairs(headers).Any()))
+        {
+            traces.AddRange(Pairs(table.Headers).Select(pair => new TraceTableReader(path, table, pair.First, pair.Second)));
+        }
+
         if (traces is [])
         {
             throw new InvalidInputException(
-                $"{path}: holds no S-parameters: no header row names frequency, magnitude and phase, as in 'Frequency (GHz), Magnitude (dB), Phase (deg)'."
+                $"{path}: holds no S-parameters: no header row names frequency, magnitude and phase, "
+                    + "as in 'Frequency (GHz), Magnitude (dB), Phase (deg)'."
             );
         }
 
-        var wanted = TraceColumn.Normalise(parameter ?? "S11");
-        var matches =
-            traces is [var only] && (parameter is null || only.First.TraceName == "")
-                ? traces
-                : [.. traces.Where(trace => trace.First.TraceName == wanted)];
-        return matches is [var (table, first, second)]
-            ? table.Extract(first, second)
-            : throw new InvalidInputException(
-                matches is []
-                    ? $"{path}: there is no {wanted}. Choose with --parameter from: {string.Join(", ", traces.Select(trace => trace.First.TraceName))}."
-                    : $"{path}: {wanted} is in several tables; keep one."
-            );
+        string[] names = [.. traces.Select(trace => trace.Name).Distinct()];
+        var parameter = choose(names);
+        var isOnlyChoice = names is [var only] && (parameter is null || only == "");
+        var wanted = isOnlyChoice ? names[0] : TraceColumn.Normalise(parameter ?? "S11");
+        return traces.FindAll(trace => trace.Name == wanted) switch
+        {
+            [var trace] => trace.Extract(),
+            [] => throw new InvalidInputException($"{path}: there is no {wanted}. Choose with --parameter from: {Trace.List(names)}."),
+            _ => throw new InvalidInputException(
+                $"{path}: {Trace.List([wanted])} is in several tables or pairs of columns; keep one, or name each in its headers."
+            ),
+        };
     }
 
-    private static List<TraceTableReader> FindTables(string path, string text)
+    private static IEnumerable<(TraceColumn First, TraceColumn Second)> Pairs(string[] headers)
     {
-        var tables = new List<TraceTableReader>();
-        TraceTableReader? open = null;
-        foreach (var (index, line) in text.Split('\n').Index())
+        TraceColumn[] columns = [.. headers.Select(TraceColumn.Parse)];
+        if (!columns.Any(column => column.Quantity == Quantity.Frequency))
         {
-            var content = line.Trim().Trim(Separators).Trim('"');
-            if (content.Split(Separators)[0].Trim('"').Equals("END", StringComparison.OrdinalIgnoreCase))
+            yield break;
+        }
+
+        foreach (var first in columns.Where(column => column.Quantity is Quantity.Magnitude or Quantity.Real))
+        {
+            var partner = first.Quantity == Quantity.Real ? Quantity.Imaginary : Quantity.Phase;
+            var seconds = Array.FindAll(columns, column => column.Quantity == partner && column.TraceName == first.TraceName);
+            // In "S11 (dB), Phase (deg)" the phase is named by its neighbour.
+            if (seconds is [] && columns.ElementAtOrDefault(first.Index + 1) is { TraceName: "" } next && next.Quantity == partner)
             {
-                open = null;
+                seconds = [next];
             }
-            else if (open is null)
+
+            foreach (var second in seconds)
             {
-                open = Separators
-                    .Select(mark => new TraceTableReader(path, [.. Split(line, mark).Select(TraceColumn.Parse)], mark))
-                    .FirstOrDefault(table => table.Traces().Any());
-                tables.AddRange(open is null ? [] : [open]);
-            }
-            else if (content is not ("" or ['!' or '#' or '%', ..]))
-            {
-                open.AddRow(index + 1, line);
+                yield return (first, second);
             }
         }
-
-        return tables;
     }
 
-    private static string[] Split(string line, char separator)
+    private Trace Extract()
     {
-        if (separator == ' ')
+        if (first.IsOtherQuantity)
         {
-            return SpaceBetweenCells().Split(line.Trim().TrimStart('#', '!', '%').Trim());
+            throw new InvalidInputException($"{path}: '{first.Header}' is not an S-parameter; export S-parameters.");
         }
 
-        if (!line.Contains('"') || line.Count(letter => letter == '"') % 2 == 1)
-        {
-            return line.Split(separator);
-        }
-
-        using var reader = Sep.New(separator)
-            .Reader(options => options with { HasHeader = false, Unescape = true })
-            .FromText(line);
-        return reader.MoveNext() ? reader.Current[..].ToStringsArray() : [];
-    }
-
-    private void AddRow(int line, string text)
-    {
-        var cells = Split(text, separator);
-        if (cells.Skip(columns.Length).Any(cell => !string.IsNullOrWhiteSpace(cell)))
-        {
-            throw Fail(
-                line,
-                Invariant(
-                    $"there are {cells.Length} cells under {columns.Length} headers; with decimal commas, separate cells with semicolons"
-                )
-            );
-        }
-
-        if (cells.Any(cell => !string.IsNullOrWhiteSpace(cell)))
-        {
-            _rows.Add((line, cells));
-        }
-    }
-
-    private IEnumerable<(TraceColumn First, TraceColumn Second)> Traces() =>
-        from first in columns
-        where columns.Any(column => column.Quantity == Quantity.Frequency)
-        from second in columns
-        where
-            first.TraceName == second.TraceName
-            && (first.Quantity, second.Quantity) is (Quantity.Magnitude, Quantity.Phase) or (Quantity.Real, Quantity.Imaginary)
-        select (first, second);
-
-    private Trace Extract(TraceColumn first, TraceColumn second)
-    {
+        // Traces side by side may differ in length.
+        var frequencyColumns = FrequencyColumns();
+        int[] used = [frequencyColumns[0].Index, first.Index, second.Index];
+        _rows = [.. Enumerable.Range(0, table.Rows.Count).Where(row => used.Any(column => table.Text(row, column) != ""))];
         if (_rows is [])
         {
             throw new InvalidInputException($"{path}: there are no rows under the header.");
         }
 
-        var frequency = columns.First(column => column.Quantity == Quantity.Frequency);
-        double[] frequencies = Numbers(frequency),
-            firsts = Numbers(first),
-            seconds = Numbers(second);
-        var hertz = Trace.HertzPer(frequency.Unit)
-            ?? (frequencies.Max() >= SurelyHertz ? 1 : throw NeedsUnit(frequency, "(GHz), (MHz) or (Hz)"));
-        Complex[] values =
-            first.Quantity == Quantity.Real
-                ? [.. firsts.Zip(seconds, (real, imaginary) => new Complex(real, imaginary))]
-                : [.. Magnitudes(first, firsts).Zip(Radians(second, seconds), Complex.FromPolarCoordinates)];
-        int[] order = [.. Enumerable.Range(0, values.Length).OrderBy(row => frequencies[row])];
-        foreach (var (place, row) in order.Index())
+        var frequenciesHz = Hertz(frequencyColumns[0]);
+        foreach (var other in frequencyColumns[1..])
         {
-            if (frequencies[row] < 0 || (place > 0 && frequencies[row] == frequencies[order[place - 1]]))
+            if (frequenciesHz.Zip(Hertz(other)).Any(pair => Math.Abs(pair.First - pair.Second) > 1e-6 * pair.First))
             {
-                throw Fail(_rows[row].Line, "the frequency is negative or appears twice");
+                throw new InvalidInputException(
+                    $"{path}: both '{frequencyColumns[0].Header}' and '{other.Header}' may be the frequency of '{first.Header}'; keep one."
+                );
             }
         }
 
-        return new Trace(path, [.. order.Select(row => frequencies[row] * hertz)], [.. order.Select(row => values[row])]);
+        var values = first.Quantity == Quantity.Real
+            ? Numbers(first).Zip(Numbers(second), (real, imaginary) => new Complex(real, imaginary))
+            : Magnitudes().Zip(Radians(), Complex.FromPolarCoordinates);
+        return InRisingOrder(frequenciesHz, [.. values]);
     }
 
-    private IEnumerable<double> Magnitudes(TraceColumn column, double[] values)
+    /// <summary>The columns that may be this trace's frequencies: by its name, else without a name, and then by their place.</summary>
+    private TraceColumn[] FrequencyColumns()
     {
-        var isKeysightLinear = column.Header.EndsWith("(MAG)", StringComparison.Ordinal);
-        return column.Unit == "DB" || (column.Unit == "" && values.Min() < 0) ? values.Select(Units.AmplitudeFromDb)
-            : values.Min() >= 0 && (column.Unit == "LIN" || isKeysightLinear || values.Max() <= LargestLinearMagnitude) ? values
-            : throw NeedsUnit(column, "(dB) or (linear)");
+        TraceColumn[] columns = [.. table.Headers.Select(TraceColumn.Parse)];
+        var all = Array.FindAll(columns, column => column.Quantity == Quantity.Frequency);
+        var named = Array.FindAll(all, column => column.TraceName == Name);
+        var unnamed = Array.FindAll(all, column => column.TraceName == "");
+        var candidates = new[] { named, unnamed, all }.First(found => found is not []);
+        if (candidates is [_] || candidates[0].Index > first.Index || candidates[^1].Index > columns.Last(IsValue).Index)
+        {
+            return candidates;
+        }
+
+        // Each block of columns starts with its frequencies, so those that other values follow belong to an earlier block.
+        var nearest = candidates.Last(column => column.Index < first.Index);
+        var blockStart = columns.Take(nearest.Index).LastOrDefault(IsValue)?.Index ?? -1;
+        return Array.FindAll(candidates, column => column.Index > blockStart && column.Index <= nearest.Index);
     }
 
-    private IEnumerable<double> Radians(TraceColumn column, double[] values) =>
-        column.Unit == "RAD" ? values
-        : column.Unit == "DEG" || values.Any(value => Math.Abs(value) > 4 * Math.Tau) ? values.Select(double.DegreesToRadians)
-        : throw NeedsUnit(column, "(deg) or (rad)");
+    private static bool IsValue(TraceColumn column) => column.Quantity is not (Quantity.Other or Quantity.Frequency);
 
-    private double[] Numbers(TraceColumn column) =>
-        [
-            .. _rows.Select(row =>
+    private Trace InRisingOrder(double[] frequenciesHz, Complex[] values)
+    {
+        var kept = new List<int>();
+        foreach (var point in Enumerable.Range(0, values.Length).OrderBy(point => frequenciesHz[point]))
+        {
+            var line = table.Rows[_rows[point]].Line;
+            if (frequenciesHz[point] < 0)
             {
-                var cell = (row.Cells.ElementAtOrDefault(column.Index) ?? "").Trim().Trim('"').Replace('\u2212', '-');
-                foreach (var mark in cell.Where(letter => letter is '.' or ','))
-                {
-                    if ((_decimalMark ??= mark) != mark)
-                    {
-                        throw Fail(
-                            row.Line,
-                            $"'{cell}' mixes decimal points and commas in one table; use one of them, and no thousands separators"
-                        );
-                    }
-                }
+                throw table.Fail(line, "the frequency is negative");
+            }
 
-                return
-                    double.TryParse(cell.Replace(',', '.'), NumberStyles.Float, CultureInfo.InvariantCulture, out var value)
-                    && double.IsFinite(value)
-                    ? value
-                    : throw Fail(row.Line, $"'{cell}' under '{column.Header}' is not a finite number");
-            }),
-        ];
+            if (kept is not [.., var last] || frequenciesHz[last] != frequenciesHz[point])
+            {
+                kept.Add(point);
+            }
+            else if (values[last] != values[point])
+            {
+                throw table.Fail(line, "the frequency appears twice, with different values");
+            }
+        }
+
+        return new Trace(path, [.. kept.Select(point => frequenciesHz[point])], [.. kept.Select(point => values[point])]) { Name = Name };
+    }
+
+    private double[] Hertz(TraceColumn column)
+    {
+        var numbers = Numbers(column);
+        var hertzPerUnit = Trace.HertzPer(column.Unit) ?? (numbers.Max() >= SurelyHertz ? 1 : throw NeedsUnit(column, "(GHz), (MHz) or (Hz)"));
+        return Array.ConvertAll(numbers, number => number * hertzPerUnit);
+    }
+
+    private IEnumerable<double> Magnitudes()
+    {
+        var numbers = Numbers(first);
+        var isNegativeSomewhere = numbers.Min() < 0;
+        if (first.Unit == "DB" || (first.Unit == "" && isNegativeSomewhere))
+        {
+            // Instruments show a return loss with either sign; a passive surface loses either way.
+            return !first.IsLoss ? numbers.Select(Units.AmplitudeFromDb)
+                : numbers.Max() <= 0 || !isNegativeSomewhere ? numbers.Select(db => Units.AmplitudeFromDb(-Math.Abs(db)))
+                : throw new InvalidInputException(
+                    $"{path}: '{first.Header}' has both signs, so it may be a loss or a gain; give it as a gain, under 'S11 (dB)' or the like."
+                );
+        }
+
+        if (first.IsLoss || first.IsPower)
+        {
+            throw new InvalidInputException($"{path}: '{first.Header}' is not an amplitude; give it in dB, with (dB) in the header.");
+        }
+
+        var isKeysightLinear = first.Header.EndsWith("(MAG)", StringComparison.Ordinal);
+        var isSaidToBeLinear = first.Unit == "LIN" || isKeysightLinear;
+        if (isNegativeSomewhere || (!isSaidToBeLinear && numbers.Max() > LargestLinearMagnitude))
+        {
+            throw NeedsUnit(first, "(dB) or (linear)");
+        }
+
+        if (!isSaidToBeLinear)
+        {
+            // One warning serves for a folder of like files.
+            var doubt = $"'{first.Header}' has no unit, and is read as linear; add (linear) or (dB) to the header.";
+            InputWarnings.Raise($"{path}: {doubt}", sameAs: doubt);
+        }
+
+        return numbers;
+    }
+
+    // Unwrapped radians reach any size, but step by less than a turn; and one point has nothing to unwrap.
+    private IEnumerable<double> Radians()
+    {
+        var numbers = Numbers(second);
+        var areSurelyDegrees = numbers is [var only]
+            ? Math.Abs(only) > 4 * Math.Tau
+            : numbers.Zip(numbers.Skip(1)).Any(step => Math.Abs(step.Second - step.First) > 4 * Math.Tau);
+        return second.Unit switch
+        {
+            "RAD" => numbers,
+            _ when second.Unit == "DEG" || areSurelyDegrees => numbers.Select(double.DegreesToRadians),
+            _ => throw NeedsUnit(second, "(deg) or (rad)"),
+        };
+    }
+
+    private double[] Numbers(TraceColumn column) => Array.ConvertAll(_rows, row => table.Number(row, column.Index));
 
     private InvalidInputException NeedsUnit(TraceColumn column, string units) =>
         new($"{path}: the unit of '{column.Header}' cannot be told from its values; add {units} to the header.");
-
-    private InvalidInputException Fail(int line, string cause) => new(Invariant($"{path}, line {line}: {cause}."));
-
-    // A unit in brackets stays with the word before it.
-    [GeneratedRegex(@"\s+(?![\s(\[])")]
-    private static partial Regex SpaceBetweenCells();
 }

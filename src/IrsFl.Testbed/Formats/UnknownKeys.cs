@@ -11,16 +11,8 @@ internal static class UnknownKeys
     /// <summary>Refuses a near miss of a known key that the file lacks, and warns of the other unknown keys. Case is ignored.</summary>
     public static void Check(string path, IReadOnlyCollection<string> found, IReadOnlyCollection<string> known)
     {
+        RefuseNearMisses(path, found, known);
         string[] unknown = [.. found.Except(known, StringComparer.OrdinalIgnoreCase)];
-        string[] absent = [.. known.Except(found, StringComparer.OrdinalIgnoreCase)];
-        foreach (var key in unknown)
-        {
-            if (Array.Find(absent, meant => IsNearMiss(key, meant)) is { } meant)
-            {
-                throw new InvalidInputException($"{path}: there is no key '{key}'. Did you mean '{meant}'? Rename or remove it.");
-            }
-        }
-
         if (unknown is not [])
         {
             var named = string.Join(", ", unknown.Take(MostNamed).Select(key => $"'{key}'"));
@@ -29,11 +21,22 @@ internal static class UnknownKeys
         }
     }
 
-    private static bool IsNearMiss(string key, string meant)
+    public static void RefuseNearMisses(string path, IReadOnlyCollection<string> found, IReadOnlyCollection<string> known)
     {
-        var typed = string.Concat(key.Where(char.IsLetterOrDigit)).ToUpperInvariant();
-        return IsWithinEdits(typed, meant.ToUpperInvariant(), meant.Length >= LongKeyLetters ? 2 : 1);
+        string[] absent = [.. known.Except(found, StringComparer.OrdinalIgnoreCase)];
+        foreach (var key in found.Except(known, StringComparer.OrdinalIgnoreCase))
+        {
+            if (Array.Find(absent, meant => IsNearMiss(key, meant)) is { } meant)
+            {
+                throw new InvalidInputException($"{path}: there is no key '{key}'. Did you mean '{meant}'? Rename or remove it.");
+            }
+        }
     }
+
+    private static bool IsNearMiss(string key, string meant) =>
+        IsWithinEdits(Letters(key), Letters(meant), meant.Length >= LongKeyLetters ? 2 : 1);
+
+    private static string Letters(string key) => string.Concat(key.Where(char.IsLetterOrDigit)).ToUpperInvariant();
 
     /// <summary>An edit adds, drops or changes a letter, or swaps two neighbours.</summary>
     private static bool IsWithinEdits(ReadOnlySpan<char> typed, ReadOnlySpan<char> meant, int edits)

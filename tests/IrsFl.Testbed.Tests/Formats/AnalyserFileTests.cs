@@ -11,67 +11,54 @@ public sealed class AnalyserFileTests : IDisposable
 
     public void Dispose() => _folder.Dispose();
 
-    [Theory]
-    [InlineData("190ghz_tx_measured.S2P")]
-    [InlineData("Agilent_E5071B.s4p")]
-    [InlineData("BFU520_05V0_010mA_NF_SP.s2p")]
-    [InlineData("RS_ZVR_1.20_beta_f.s2p")]
-    [InlineData("ntwk4.s2p")]
-    [InlineData("resonator_36mm.s2p")]
-    public void Version_1_agrees_with_scikit_rf(string name)
+    [Fact]
+    public void Version_1_agrees_with_scikit_rf_on_the_files_that_it_ships()
     {
-        var path = TestData.External($"samples/touchstone/{name}");
-        var lines = Subprocess
-            .Python(
-                "skrf.io.touchstone",
-                """
-                import sys, numpy as np
-                np.complex = complex  # this scikit-rf predates the alias's removal
-                from skrf.io.touchstone import Touchstone
-                f, s = Touchstone(sys.argv[1]).get_sparameter_arrays()
-                for i, j in np.ndindex(s.shape[1:]):
-                    print(f'S{i + 1}{j + 1}', *np.c_[f, s[:, i, j].real, s[:, i, j].imag].ravel())
-                """,
-                path
-            )
-            .Split('\n')
-            .Where(line => line.StartsWith('S'))
-            .Select(line => line.Split(' '))
-            .ToArray();
-        Assert.True(lines.Length >= 4);
-        foreach (var words in lines)
-        {
-            var (trace, points) = (
-                Trace.Read(path, words[0]),
-                words.Skip(1).Select(word => double.Parse(word, CultureInfo.InvariantCulture)).Chunk(3).ToArray()
-            );
-            Assert.Equal(points.Length, trace.Values.Length);
-            Assert.All(points, point => Near(new Complex(point[1], point[2]), trace.At(point[0])));
-        }
+        const string Folder = "/usr/lib/python3/dist-packages/skrf";
+        Needs.Files("python3-scikit-rf", $"{Folder}/tests");
+        // This scikit-rf reads no version 2, and takes the noise block of ntwk_noise for a twelfth point.
+        var paths = Directory.GetFiles(Folder, "*.s?p", SearchOption.AllDirectories);
+        Assert.InRange(CompareWithScikitRf(Array.FindAll(paths, path => !path.Contains("_V2") && !path.Contains("_noise"))), 150, 400);
+        Assert.Equal(11, Trace.Read($"{Folder}/tests/ntwk_noise.s2p", "S21").Values.Length);
+        Near(new Complex(7, 8), Trace.Read($"{Folder}/io/tests/pna_csv_reim.csv", "R1,1").At(1.1e12));
+        Assert.Equal(
+            Trace.Read($"{Folder}/tests/cst_example_6ports.s6p", "S21").Values,
+            Trace.Read($"{Folder}/tests/cst_example_6ports_V2.s6p", "S21").Values
+        );
+    }
+
+    [Fact]
+    public void Files_from_real_analysers_and_of_version_2_give_the_values_printed_in_them()
+    {
+        var folder = TestData.External("samples");
+        Assert.InRange(CompareWithScikitRf([.. Directory.GetFiles($"{folder}/touchstone").Where(path => path[^1] is 'p' or 'P')]), 18, 24);
+        (string Name, string Parameter, double Hertz, double Magnitude, double Degrees)[] printed =
+        [
+            ("touchstone/ex_4.ts", "S32", 1e9, 32, 0),
+            ("touchstone/ex_5.ts", "S23", 6e9, 0.53, -79.34),
+            ("touchstone/ex_6.ts", "S23", 6e9, 0.53, -79.34),
+            ("touchstone/ex_6.ts", "S22", 5e9, 0.60, 161.20),
+            ("touchstone/ex_17.ts", "S21", 22e9, 1.30, 40),
+            ("touchstone/ansys.ts", "S22", 0, 0.9945831782414963, 180),
+            ("keysight-csv/pattern-1.csv", "S44", 3e9, 0.15287951, -135.14299),
+        ];
+        Assert.All(printed, point =>
+            Near(Polar(point.Magnitude, point.Degrees), Trace.Read($"{folder}/{point.Name}", point.Parameter).At(point.Hertz))
+        );
+        Refusal.Says(() => Trace.Read($"{folder}/touchstone/ex_7.ts", null), "Z-parameters and no S-parameters");
+        Refusal.Says(() => Trace.Read($"{folder}/touchstone/ex_12.ts", null), "H-parameters and no S-parameters");
+        Refusal.Says(() => Trace.Read($"{folder}/keysight-csv/pattern-2.csv", null), "S33, S34, S43, S44");
     }
 
     [Theory]
-    [InlineData("touchstone/ex_4.ts", "S32", 1e9, 32, 0)]
-    [InlineData("touchstone/ex_5.ts", "S23", 6e9, 0.53, -79.34)]
-    [InlineData("touchstone/ex_6.ts", "S23", 6e9, 0.53, -79.34)]
-    [InlineData("touchstone/ex_6.ts", "S22", 5e9, 0.60, 161.20)]
-    [InlineData("touchstone/ex_17.ts", "S21", 22e9, 1.30, 40)]
-    [InlineData("touchstone/ansys.ts", "S22", 0, 0.9945831782414963, 180)]
-    [InlineData("keysight-csv/pattern-1.csv", "S44", 3e9, 0.15287951, -135.14299)]
-    public void Version_2_and_Keysight_samples_give_the_values_printed_in_them(
-        string name,
-        string parameter,
-        double hertz,
-        double magnitude,
-        double degrees
-    ) => Near(Polar(magnitude, degrees), Trace.Read(TestData.External($"samples/{name}"), parameter).At(hertz));
-
-    [Theory]
-    [InlineData("touchstone/ex_7.ts", "Z-parameters and no S-parameters")]
-    [InlineData("touchstone/ex_12.ts", "H-parameters and no S-parameters")]
-    [InlineData("keysight-csv/pattern-2.csv", "S33, S34, S43, S44")]
-    public void A_sample_without_the_trace_is_refused_for_that_reason(string name, string reason) =>
-        Refusal.Says(() => Trace.Read(TestData.External($"samples/{name}"), null), reason);
+    [InlineData("[Two-Port Data Order] 12_21", "1 0 0.5 30 2 0 3 0")]
+    [InlineData("[Two-Port Data Order] 21_12", "1 0 2 0 0.5 30 3 0")]
+    [InlineData("[Matrix Format] Lower\n[Begin Information]\n[Ends] free text\n[End Information]", "1 0\n0.5 30 3 0")]
+    public void Version_2_keywords_say_where_a_parameter_is(string keywords, string numbers)
+    {
+        var text = $"[Version] 2.0\n# GHz S MA R 50\n[Number of Ports] 2\n{keywords}\n[Network Data]\n5.5 {numbers}\n[End]\n";
+        Near(Polar(0.5, 30), Trace.Read(_folder.Write("a.ts", text), "S12").At(5.5e9));
+    }
 
     [Theory]
     [InlineData("a.s1p", "! made by hand\r\n# mhz s db r 50\r\n\r\n5500 -6.0206 30\r\n5600 -20 40")]
@@ -139,6 +126,35 @@ public sealed class AnalyserFileTests : IDisposable
             Math.Abs(double.RadiansToDegrees((profile.States[0].At(5.53e9) / profile.States[1].At(5.53e9)).Phase)),
             0.05
         );
+    }
+
+    /// <summary>Compares the corners of each file's matrix, and gives the number of traces that agreed.</summary>
+    private static int CompareWithScikitRf(string[] paths)
+    {
+        var lines = Subprocess.Python(
+            "skrf.io.touchstone",
+            """
+            import sys, numpy as np
+            np.complex = complex  # this scikit-rf predates the alias's removal
+            from skrf.io.touchstone import Touchstone
+            for path in sys.argv[1:]:
+                f, s = Touchstone(path).get_sparameter_arrays()
+                last, some = s.shape[1] - 1, slice(None, None, 1 + len(f) // 20)
+                for i, j in sorted({(0, 0), (0, last), (last, 0), (last, last)}):
+                    if abs(s[:, i, j]).max() > 2e-10:
+                        print('trace', path, f'S{i + 1}{j + 1}', len(f), *np.c_[f, s[:, i, j].real, s[:, i, j].imag][some].ravel(), sep='|')
+            """,
+            paths
+        );
+        string[][] traces = [.. lines.Split('\n').Select(line => line.Split('|')).Where(cells => cells[0] == "trace")];
+        Assert.All(traces, cells =>
+        {
+            var trace = Trace.Read(cells[1], cells[2]);
+            var numbers = Array.ConvertAll(cells[3..], cell => double.Parse(cell, CultureInfo.InvariantCulture));
+            Assert.Equal(numbers[0], trace.Values.Length);
+            Assert.All(numbers[1..].Chunk(3), point => Near(new Complex(point[1], point[2]), trace.At(point[0])));
+        });
+        return traces.Length;
     }
 
     private static Complex Polar(double magnitude, double degrees) =>
