@@ -40,6 +40,111 @@ public sealed class AggregateTests : ToolTest
     }
 
     [Fact]
+    public void Octave_gets_the_mean_weighted_by_its_sample_counts()
+    {
+        var shown = Octave.Run(
+            Folder,
+            $"""
+            randn('state', 1); gradients = single(randn(3, 500) + [1; 2; 3]); sampleCounts = [100 200 700];
+            save('-v7', 'round.mat', 'gradients', 'sampleCounts');
+            assert(system('"{Executable}" aggregate round.mat --out mean.mat {string.Join(' ', Small)} >&2') == 0);
+            got = load('mean.mat'); want = sampleCounts * gradients / 1000;
+            nmseDb = 10 * log10(sumsq(got.meanGradient - want) / sumsq(want));
+            printf('%s %s %d %d %d', class(got.meanGradient), mat2str(got.shares, 3), nmseDb < -25, abs(nmseDb - got.nmseDb) < 0.01, got.simulated);
+            """
+        );
+        Assert.Equal("single [0.1;0.2;0.7] 1 1 1", shown);
+    }
+
+    [Fact]
+    public void Each_node_may_bring_a_file_of_its_own_in_any_format()
+    {
+        Python(
+            "scipy.io",
+            """
+            import numpy as np, scipy.io
+            g = np.arange(18.).reshape(3, 2, 3) ** 2
+            np.save('a.npy', g[0]); np.savez_compressed('b.npz', g[1]); scipy.io.savemat('c.mat', dict(gradient=g[2], loss=1))
+            np.save('turned.npy', g[0].T); np.savez('layers.npz', w=g[0], b=g[1]); np.savez('counted.npz', w=g[0], sampleCounts=5)
+            np.savez('slip.npz', gradient=g[0], sample_counts=5); np.save('complex.npy', g[0] * 1j)
+            """
+        );
+        Outcome Aggregate(params string[] words) => Run(["aggregate", .. words, "--out", "m.npz", .. Set("aggregation.scheme=ideal")]);
+
+        Assert.Contains("c.mat: ignored 'loss'", Aggregate("a.npy", "b.npz", "c.mat", "--sample-counts", "1,1,2").Succeeded().Errors);
+        Python(
+            "numpy",
+            """
+            import numpy as np
+            want = np.average(np.arange(18.).reshape(3, 2, 3) ** 2, 0, [1, 1, 2])
+            np.testing.assert_allclose(np.load('m.npz')['meanGradient'], want)
+            """
+        );
+        Aggregate("layers.npz", "layers.npz", "--variable", "b").Succeeded();
+        Aggregate("a.npy", "layers.npz").Failed(2, "layers.npz", "--variable from: w, b");
+        Aggregate("a.npy", "turned.npy").Failed(2, "turned.npy", "3 x 2", "2 x 3");
+        Aggregate("a.npy", "counted.npz").Failed(2, "in every node's file or in none");
+        Aggregate("a.npy", "slip.npz").Failed(2, "Did you mean 'sampleCounts'");
+        Aggregate("a.npy", "complex.npy").Failed(2, "complex.npy", "must be real");
+        Aggregate("a.npy", "--sample-counts", "1,2,3").Failed(2, "3 sample counts for 2 nodes");
+    }
+
+    [Fact]
+    public void A_stream_takes_each_rounds_sample_counts_after_its_gradients()
+    {
+        var process = Start(["aggregate", "--stream", "--counts-follow", "--out", "a", .. Set("aggregation.scheme=ideal")]);
+        var (input, answers) = (process.StandardInput.BaseStream, new NpyReader(process.StandardOutput.BaseStream, ""));
+        foreach (var (counts, expected) in new[] { (new[] { 1, 3 }, 7.0), (new[] { 3, 1 }, 5.0) })
+        {
+            NpyWriter.Write(input, [4.0, 8], 2, 1);
+            NpyWriter.Write(input, NamedArray.Of("", counts));
+            input.Flush();
+            double[][] mean = [[]];
+            answers.ReadRows(answers.ReadHeader()!, mean);
+            Assert.Equal([expected], mean[0]);
+        }
+
+        NpyWriter.Write(input, [4.0, 8], 2, 1);
+        input.Close();
+        process.WaitForExit();
+        Assert.Equal((2, 2), (process.ExitCode, (int)Json("a/summary.json")["rounds"]!));
+    }
+
+    [Fact]
+    public void Running_out_of_memory_ends_with_a_cause()
+    {
+        AtomicFile.Write(Folder["in.npy"], stream => NpyWriter.WriteAsSingles(stream, new double[1 << 23]));
+        var start = Describe("aggregate", "in.npy", "in.npy", "--out", "out.npy");
+        start.Environment["DOTNET_GCHeapHardLimit"] = "0x4000000";
+        Subprocess.Run(start).Failed(2, "out of memory", "64 MiB");
+    }
+
+    [Fact]
+    public void A_calibration_serves_alike_as_a_MAT_file_and_as_npz()
+    {
+        AtomicFile.Write(Folder["in.npy"], stream => NpyWriter.Write(stream, [1.0, 2, 3, 4, 5, 7], 3, 2));
+        Run(["calibrate", "--out", "room.mat", .. Small]).Succeeded();
+        foreach (var kind in new[] { "mat", "npz" })
+        {
+            Run(["aggregate", "in.npy", "--calibration", $"room.{kind}", "--out", $"{kind}.npy", .. Small]).Succeeded();
+        }
+
+        Assert.Equal(NpyReader.ReadFlat(Folder["mat.npy"]), NpyReader.ReadFlat(Folder["npz.npy"]));
+        Run("plan", "room.npz", "--out", "plan.mat").Succeeded();
+        Python(
+            "scipy.io",
+            """
+            import numpy as np, scipy.io
+            room, plan = scipy.io.loadmat('room.mat'), scipy.io.loadmat('plan.mat', squeeze_me=True)
+            assert np.array_equal(room['cascade'], np.load('room.npz')['cascade'])
+            h = room['direct'] + np.einsum('knp,pn->kn', room['cascade'], room['states'][plan['states'].astype(int)])
+            unplanned = room['direct'] + room['cascade'].sum(2) * room['states'][0]
+            assert abs(h).min() > abs(unplanned).min() and len(plan['pattern']) == 4
+            """
+        );
+    }
+
+    [Fact]
     public void The_Python_module_streams_rounds_and_passes_on_errors()
     {
         var shown = Python(

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Globalization;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Experiments;
@@ -27,6 +28,15 @@ internal static class AggregateCommand
     );
     private static readonly Option<string?> BenchName = Text("--bench", "BENCH", Name.Description!);
     private static readonly Option<bool> Stream = Flag("--stream", "Answer each .npy array on stdin with its mean on stdout.");
+    private static readonly Option<string?> SampleCounts = Text(
+        "--sample-counts",
+        "N,N,...",
+        "Each node's number of samples, by which it is weighted. Default: a file's sampleCounts, or equal."
+    );
+    private static readonly Option<bool> CountsFollow = Flag(
+        "--counts-follow",
+        "With --stream: a .npy array of the nodes' sample counts follows each array of gradients."
+    );
 
     public static Command Create() =>
         CommandBuilder
@@ -37,11 +47,13 @@ internal static class AggregateCommand
                 Inputs,
                 Out,
                 Variable,
+                SampleCounts,
                 BenchName,
                 Seed,
                 Set,
                 Calibration,
                 Stream,
+                CountsFollow,
                 Record
             )
             .Does(Run);
@@ -51,6 +63,11 @@ internal static class AggregateCommand
         var bench = Bench.Load(parsed.GetValue(BenchName) ?? "lab", Overrides(parsed));
         var inputs = parsed.GetValue(Inputs) ?? [];
         var isStream = parsed.GetValue(Stream);
+        if (parsed.GetValue(CountsFollow) && (!isStream || parsed.GetValue(SampleCounts) is not null))
+        {
+            throw new InvalidInputException("--counts-follow needs --stream, and takes the place of --sample-counts.");
+        }
+
         if (isStream && inputs is [] && parsed.GetValue(Variable) is null)
         {
             Serve(parsed, bench, cancellation);
@@ -67,7 +84,11 @@ internal static class AggregateCommand
 
     private static void Serve(ParseResult parsed, Bench bench, CancellationToken cancellation)
     {
-        var stream = new GradientStream(Console.OpenStandardInput(), "stdin");
+        var arrays = new GradientFiles(Console.OpenStandardInput(), "stdin")
+        {
+            SampleCounts = GivenCounts(parsed),
+            CountsFollow = parsed.GetValue(CountsFollow),
+        };
         using var progress = new ProgressDisplay();
         // The trainer owns the terminal, so only calibration and warnings show.
         var observer = progress.Observer with
@@ -75,7 +96,7 @@ internal static class AggregateCommand
             Progress = (stage, done, total, detail) =>
                 (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
         };
-        stream.Serve(
+        new GradientStream(arrays, "stdin").Serve(
             bench,
             Console.OpenStandardOutput(),
             parsed.GetValue(Out) ?? RunFolder.NewPath("stream"),
@@ -91,11 +112,18 @@ internal static class AggregateCommand
     {
         var calibration = parsed.GetValue(Calibration);
         OutputGuard.RefuseToOverwriteInput(output, [.. inputs, calibration]);
+        var counts = GivenCounts(parsed);
         var gradients = StoredGradients.Load(inputs, parsed.GetValue(Variable));
+        if (counts is not null)
+        {
+            GradientFiles.CheckCounts(counts, gradients.Rows.Length, SampleCounts.Name);
+        }
+
+        counts ??= gradients.SampleCounts;
         var name = inputs is [var only] ? only : $"{inputs[0]} to {inputs[^1]}";
 
         using var progress = new ProgressDisplay();
-        var result = GradientStream.AggregateOnce(bench, gradients.Rows, name, calibration, progress.Observer, cancellation);
+        var result = GradientStream.AggregateOnce(bench, gradients.Rows, name, calibration, progress.Observer, cancellation, counts);
         gradients.SaveResult(output, result, bench.GivesSimulatedFigures);
         progress.Dispose();
 
@@ -103,6 +131,16 @@ internal static class AggregateCommand
         Console.WriteLine(Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}."));
         Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}.");
         Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
+    }
+
+    private static double[]? GivenCounts(ParseResult parsed)
+    {
+        static double Parse(string word) =>
+            double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out var count)
+                ? count
+                : throw new InvalidInputException($"{SampleCounts.Name} needs numbers such as 600,1200,300, and '{word}' is none.");
+
+        return parsed.GetValue(SampleCounts) is { } list ? Array.ConvertAll(list.Split(','), Parse) : null;
     }
 
     private static string Db(double? value, string format) => HtmlPage.Show(value, format, "dB");

@@ -13,7 +13,7 @@ internal static class CalibrateCommand
     private static readonly Option<string?> Out = Text(
         "--out",
         "FILE",
-        "The channel file; the same name with .npz and .html goes beside it.",
+        "The channel file, .json or .mat; the same name with .npz and .html goes beside it.",
         isRequired: true
     );
 
@@ -32,17 +32,13 @@ internal static class CalibrateCommand
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
-        var (bench, output) = (Load(parsed), parsed.GetValue(Out)!);
-        var stem = Path.GetExtension(output).ToLowerInvariant() is ".json" or ".npz" or ".html"
-            ? Path.ChangeExtension(output, null)
-            : output;
-        string[] paths =
-        [
-            Path.GetExtension(output).ToLowerInvariant() is ".npz" or ".html" ? stem + ".json" : output,
-            stem + ".npz",
-            stem + ".html",
-        ];
-        Array.ForEach(paths, path => OutputGuard.RefuseToOverwriteInput(path, [bench.Name, bench.Settings.Irs.Profile]));
+        var bench = Load(parsed);
+        var output = parsed.GetValue(Out)!;
+        var extension = Path.GetExtension(output).ToLowerInvariant();
+        var stem = extension is ".json" or ".mat" or ".npz" or ".html" ? Path.ChangeExtension(output, null) : output;
+        string[] paths = [extension is ".npz" or ".html" ? stem + ".json" : output, stem + ".npz", stem + ".html"];
+        string?[] inputs = [bench.Name, bench.Settings.Irs.Profile, bench.Settings.Simulation.Channels];
+        Array.ForEach(paths, path => OutputGuard.RefuseToOverwriteInput(path, inputs));
         ChannelFile calibration;
         using (var progress = new ProgressDisplay())
         using (var devices = new BenchDevices(bench, progress.Observer))
@@ -51,7 +47,7 @@ internal static class CalibrateCommand
         }
 
         calibration.Save(paths[0]);
-        calibration.SaveNpz(paths[1]);
+        calibration.Save(paths[1]);
         CalibrationReport.Write(calibration, paths[2]);
         Console.WriteLine(
             (bench.GivesSimulatedFigures ? "Simulated. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration))

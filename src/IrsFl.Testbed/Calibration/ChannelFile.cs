@@ -98,8 +98,6 @@ public sealed record ChannelFile
     /// <summary>A copy of an element's reflection, states x N; null for an ideal surface.</summary>
     public Complex[,]? GetStates() => FlatStates() is { } reflections ? Matrix(reflections, Channels.SubcarrierCount) : null;
 
-    internal void SaveNpz(string path) => ChannelArrays.Write(path, this);
-
     /// <summary>States x N, row by row.</summary>
     internal Complex[]? FlatStates()
     {

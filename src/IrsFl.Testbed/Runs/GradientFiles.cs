@@ -10,7 +10,7 @@ internal sealed class GradientFiles(Stream input, string name)
     private double[][] _rows = [];
 
     /// <summary>Whether an array of K sample counts follows each array of gradients.</summary>
-    public bool CountsFollow { get; set; }
+    public bool CountsFollow { get; init; }
 
     /// <summary>The sample counts of the last gradients read; null for equal shares.</summary>
     public double[]? SampleCounts { get; set; }

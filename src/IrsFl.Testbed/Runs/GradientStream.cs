@@ -5,10 +5,8 @@ using IrsFl.Testbed.Experiments;
 namespace IrsFl.Testbed.Runs;
 
 /// <summary>A user's own gradients: K x d arrays in, their means out.</summary>
-internal sealed class GradientStream(Stream input, string name) : IWorkload
+internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkload
 {
-    private readonly GradientFiles _arrays = new(input, name);
-
     // The first array is read before the bench is opened, since it may give the number of nodes.
     private GradientBatch? _first;
 
@@ -67,7 +65,7 @@ internal sealed class GradientStream(Stream input, string name) : IWorkload
         session.Loop.RoundFinished += (record, result) =>
         {
             folder.Commit(record, null);
-            _arrays.Write(output, result.Mean);
+            arrays.Write(output, result.Mean);
             output.Flush();
         };
         try
@@ -98,9 +96,9 @@ internal sealed class GradientStream(Stream input, string name) : IWorkload
     {
         var place = Invariant($"{name}, array {number}");
         // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
-        var rows = Task.Run(() => _arrays.Read(place), cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
+        var rows = Task.Run(() => arrays.Read(place), cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
         return rows is null
             ? null
-            : InvalidInputException.At(place, () => new GradientBatch(rows, null, _first?.Nodes.Count ?? rows.Length));
+            : InvalidInputException.At(place, () => new GradientBatch(rows, arrays.SampleCounts, _first?.Nodes.Count ?? rows.Length));
     }
 }

@@ -21,10 +21,7 @@ public sealed class AnalyserFileTests : IDisposable
         Assert.InRange(CompareWithScikitRf(Array.FindAll(paths, path => !path.Contains("_V2") && !path.Contains("_noise"))), 150, 400);
         Assert.Equal(11, Trace.Read($"{Folder}/tests/ntwk_noise.s2p", "S21").Values.Length);
         Near(new Complex(7, 8), Trace.Read($"{Folder}/io/tests/pna_csv_reim.csv", "R1,1").At(1.1e12));
-        Assert.Equal(
-            Trace.Read($"{Folder}/tests/cst_example_6ports.s6p", "S21").Values,
-            Trace.Read($"{Folder}/tests/cst_example_6ports_V2.s6p", "S21").Values
-        );
+        Near(-0.999987, Trace.Read($"{Folder}/tests/cst_example_6ports_V2.s6p", "S11").At(0));
     }
 
     [Fact]
