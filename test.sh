@@ -6,7 +6,9 @@ cd "$(dirname "$0")"
 packages=(
   make gcc g++ gcc-avr avr-libc libsimavr-dev libelf-dev
   libsoapysdr-dev soapysdr-tools python3-soapysdr dbus libavahi-client3 iproute2
-  python3-numpy python3-scipy python3-scikit-rf python3-jsonschema flake8 mypy parallel
+  python3-numpy python3-scipy python3-cvxopt libopenblas0-pthread python3-scikit-rf python3-jsonschema flake8 mypy parallel
+  octave python3-pyvisa-py python3-torch dataset-fashion-mnist
+  python3-pip python3-venv python3-wheel python3-setuptools python3-build
 )
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
@@ -31,13 +33,19 @@ fi
 
 make -s -C firmware-protocol check firmware
 c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
-/usr/bin/python3 -m flake8 python examples
-/usr/bin/python3 -m mypy python examples
+/usr/bin/python3 -m flake8 python examples tests/reference
+/usr/bin/python3 -m mypy python examples tests/reference
 
 dotnet build -c Release --verbosity quiet
 dotnet format --verify-no-changes --no-restore
 dotnet format whitespace examples --folder --verify-no-changes
 dotnet pack -c Release --no-build --verbosity quiet
+
+# A test skips when its data or tool is missing, which under CI is a failure.
+if [ "${CI:-}" = true ]; then
+  printf '<RunSettings><xUnit><FailSkips>true</FailSkips></xUnit></RunSettings>\n' >artifacts/ci.runsettings
+  set -- --settings artifacts/ci.runsettings "$@"
+fi
 
 # One project at a time: the emulator's tests run on the wall clock.
 dotnet test -c Release --no-build -maxcpucount:1 "$@"

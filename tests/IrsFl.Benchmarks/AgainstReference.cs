@@ -6,25 +6,26 @@ using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Benchmarks;
 
-/// <summary>Side by side with the NumPy and CVXOPT programs in the test data, on the system's Python.</summary>
+/// <summary>Side by side with the NumPy and CVXOPT programs in tests/reference, on the system's Python.</summary>
 internal static class AgainstReference
 {
     private const string Python = "/usr/bin/python3";
+    private static readonly string Reference = FindReference();
 
-    public static void Planner(string data)
+    public static void Planner()
     {
         var speedUps = new List<double>();
         Console.WriteLine("case       scheme    lifted (s)  direct (ms)  speed-up  direct less DC (dB)  less best known (dB)");
         foreach (
-            var (name, schemes) in JsonNode.Parse(File.ReadAllText(Path.Combine(data, "plan-cases/reference.json")))!.AsObject()
+            var (name, schemes) in JsonNode.Parse(File.ReadAllText(Path.Combine(Reference, "plan-cases/reference.json")))!.AsObject()
         )
         {
-            var path = Path.Combine(data, "plan-cases", name + ".json");
+            var path = Path.Combine(Reference, "plan-cases", name + ".json");
             var file = ChannelFile.Load(path);
             foreach (var (scheme, known) in schemes!.AsObject())
             {
                 var lifted = JsonNode.Parse(
-                    Output(Python, "-B", Path.Combine(data, "reference/lifted.py"), path, scheme, $"{known!["total"]}")
+                    Output(Python, "-B", Path.Combine(Reference, "lifted.py"), path, scheme, $"{known!["total"]}")
                 )!;
                 var options = new PlanOptions(Enum.Parse<WeightScheme>(scheme, ignoreCase: true))
                 {
@@ -45,21 +46,21 @@ internal static class AgainstReference
         Console.WriteLine(FormattableString.Invariant($"median speed-up {speedUps.Median():F0}"));
     }
 
-    public static void PaperRun(string data, string tool)
+    public static void PaperRun(string mnist, string tool)
     {
         var scratch = Directory.CreateTempSubdirectory();
         var pairs = Enumerable
             .Range(0, 3)
             .Select(trial =>
                 (
-                    Reference: Timing.Seconds(() => Output(Python, "-B", Path.Combine(data, "reference/paper_run.py"))),
+                    Reference: Timing.Seconds(() => Output(Python, "-B", Path.Combine(Reference, "paper_run.py"), mnist)),
                     Ours: Timing.Seconds(() =>
                         Output(
                             tool,
                             "run",
                             "paper",
                             "--data",
-                            Path.Combine(data, "mnist"),
+                            mnist,
                             "--set",
                             "aggregation.scheme=weights",
                             "--out",
@@ -74,6 +75,17 @@ internal static class AgainstReference
         Console.WriteLine(
             FormattableString.Invariant($"paper_run.py {reference:F1} s, irsfl {ours:F1} s: {reference / ours:F1} times faster")
         );
+    }
+
+    private static string FindReference()
+    {
+        var folder = AppContext.BaseDirectory;
+        while (!Directory.Exists(Path.Combine(folder, "tests", "reference")))
+        {
+            folder = Path.GetDirectoryName(folder) ?? throw new InvalidOperationException("The benchmarks run from a checkout.");
+        }
+
+        return Path.Combine(folder, "tests", "reference");
     }
 
     private static string Output(string program, params string[] arguments)

@@ -9,13 +9,13 @@ switch (args)
     case ["planner"]:
         PlannerScaling.Run();
         return 0;
-    case ["lifted", var data]:
-        AgainstReference.Planner(data);
+    case ["lifted"]:
+        AgainstReference.Planner();
         return 0;
-    case ["paper", var data, var tool]:
-        AgainstReference.PaperRun(data, tool);
+    case ["paper", var mnist, var tool]:
+        AgainstReference.PaperRun(mnist, tool);
         return 0;
     default:
-        Console.Error.WriteLine("Usage: modem | planner | lifted TEST_DATA | paper TEST_DATA PATH_OF_IRSFL");
+        Console.Error.WriteLine("Usage: modem | planner | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
         return 2;
 }
