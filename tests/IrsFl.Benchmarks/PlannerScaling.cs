@@ -35,7 +35,7 @@ internal static class PlannerScaling
             var megabytes = (GC.GetTotalMemory(forceFullCollection: true) - before) / 1e6;
 
             var options = new PlanOptions(WeightScheme.All);
-            var field = new CostField(new PlanProblem(new PackedChannels(channels), options, CancellationToken.None), 1);
+            var field = new CostEvaluator(new PlanProblem(new PackedChannels(channels), options, CancellationToken.None), 1);
             var passNs =
                 1e9
                 * Timing.WarmSeconds(() =>

@@ -50,13 +50,11 @@ public sealed class ConvergenceBounds
             );
         }
 
-        (_strongConvexity, _smoothness, _gradientOffset, _gradientFactor, _initialGap) = (
-            strongConvexity,
-            smoothness,
-            gradientOffset,
-            gradientFactor,
-            initialGap
-        );
+        _strongConvexity = strongConvexity;
+        _smoothness = smoothness;
+        _gradientOffset = gradientOffset;
+        _gradientFactor = gradientFactor;
+        _initialGap = initialGap;
     }
 
     /// <summary>Theorem 1 (nodes) and Theorem 3 (weights): the expected loss above the least, after these rounds.</summary>
@@ -99,11 +97,11 @@ public sealed class ConvergenceBounds
             );
     }
 
-    // lambda
+    // The paper's lambda: the factor on the loss gap in each round.
     private double Contraction(RoundConditions round) =>
         (8 * _gradientFactor * LeftOutSquared(round)) + 1 - (_strongConvexity / _smoothness);
 
-    // Psi
+    // The paper's Psi: what left-out nodes and noise add to the gap in each round.
     private double Penalty(RoundConditions round) =>
         ((4 * _gradientOffset * LeftOutSquared(round)) + round.NoiseEnergy) / _smoothness;
 }

@@ -25,7 +25,9 @@ internal static class Shards
         {
             random.Shuffle(images.AsSpan());
             double[] shares = [.. shards.Select(_ => Gamma.Sample(source, alpha, 1) + 1e-300)];
-            var (start, cumulative, total) = (0, 0.0, shares.Sum());
+            var total = shares.Sum();
+            var start = 0;
+            var cumulative = 0.0;
             for (var node = 0; node < nodeCount; node++)
             {
                 cumulative += shares[node];

@@ -52,18 +52,18 @@ internal static class SyntheticDigits
                 )
             )
             .ToArray();
-        var reach = Between(1.3, 2.1);
+        var penRadius = Between(1.3, 2.1);
         foreach (var (from, to) in points.Zip(points.Skip(1)))
         {
-            var low = Vector2.Max(Vector2.Min(from, to) - new Vector2(reach), Vector2.Zero);
-            var high = Vector2.Min(Vector2.Max(from, to) + new Vector2(reach), new Vector2(Side - 1));
+            var low = Vector2.Max(Vector2.Min(from, to) - new Vector2(penRadius), Vector2.Zero);
+            var high = Vector2.Min(Vector2.Max(from, to) + new Vector2(penRadius), new Vector2(Side - 1));
             for (var y = (int)low.Y; y <= high.Y; y++)
             {
                 for (var x = (int)low.X; x <= high.X; x++)
                 {
                     var offset = new Vector2(x, y) - from;
                     var along = Math.Clamp(Vector2.Dot(offset, to - from) / (to - from).LengthSquared(), 0, 1);
-                    var ink = Math.Clamp(reach - (offset - (along * (to - from))).Length(), 0, 1);
+                    var ink = Math.Clamp(penRadius - (offset - (along * (to - from))).Length(), 0, 1);
                     pixels[(y * Side) + x] = Math.Max(pixels[(y * Side) + x], (byte)(255 * ink));
                 }
             }

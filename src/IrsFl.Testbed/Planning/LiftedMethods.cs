@@ -25,17 +25,25 @@ internal static class LiftedMethods
         var best = Enumerable
             .Range(0, GaussianDraws)
             .TakeWhile(draw => draw == 0 || !problem.IsOutOfTime)
-            .Select(_ =>
-            {
-                var mix = Enumerable.Range(0, relaxation.ColumnCount).Select(_ => random.NextComplexGaussian()).ToArray();
-                return Phases([
-                    .. Enumerable
-                        .Range(0, problem.Channels.ElementCount + 1)
-                        .Select(row => mix.Select((share, column) => share * relaxation[row, column]).Aggregate(Complex.Add)),
-                ]);
-            })
+            .Select(_ => Phases(DrawGaussian(relaxation, problem.Channels.ElementCount + 1, random)))
             .MinBy(phases => descent.Objective(phases))!;
         return (best, relaxation.Decompose().RankResidual, 1);
+    }
+
+    // V times white noise has the covariance Phi.
+    private static Complex[] DrawGaussian(Relaxation relaxation, int rowCount, SeededRandom random)
+    {
+        var draw = new Complex[rowCount];
+        for (var column = 0; column < relaxation.ColumnCount; column++)
+        {
+            var noise = random.NextComplexGaussian();
+            for (var row = 0; row < rowCount; row++)
+            {
+                draw[row] += noise * relaxation[row, column];
+            }
+        }
+
+        return draw;
     }
 
     // P6 again and again: the rank penalty is linearised at the top eigenvector, and the binary one at the last selection.
@@ -53,9 +61,9 @@ internal static class LiftedMethods
                 break;
             }
 
-            var priced = selectsNodes ? new PricedSelection(selection, penalty, problem.Rule.Total) : null;
-            relaxation.Solve(priced is null ? relaxation.Smoothed(Relaxation.Sharpness) : priced.Evaluate, (lead, penalty));
-            selection = priced?.Select(relaxation.Costs) ?? selection;
+            var penalised = selectsNodes ? new PenalisedSelection(selection, penalty, problem.Rule.Total) : null;
+            relaxation.Solve(penalised is null ? relaxation.Smoothed(Relaxation.Sharpness) : penalised.Evaluate, (lead, penalty));
+            selection = penalised?.Select(relaxation.Costs) ?? selection;
             (lead, residual) = relaxation.Decompose();
         }
 

@@ -13,17 +13,17 @@ internal sealed class LowerBound
     private const int MaxMatrixSize = 4200;
     private readonly PlanProblem _problem;
     private readonly ChannelSet _channels;
-    private readonly double[] _slack;
+    private readonly double[] _amplitudeMargins;
     private readonly bool _isReal;
 
     private LowerBound(ChannelSet channels, ElementStates? states, PlanOptions options, CancellationToken cancellation)
     {
         _isReal = states?.Count == 2;
-        _slack = new double[channels.Direct.Length];
+        _amplitudeMargins = new double[channels.Direct.Length];
         _channels =
             states is null ? channels
             : _isReal ? AsSigns(channels, states)
-            : AsDisc(channels, states, _slack);
+            : AsDisc(channels, states, _amplitudeMargins);
         _problem = new PlanProblem(new PackedChannels(_channels), options with { TimeBudget = null }, cancellation);
     }
 
@@ -44,15 +44,15 @@ internal sealed class LowerBound
             ((states[0, subcarrier] + states[1, subcarrier]) / 2, (states[0, subcarrier] - states[1, subcarrier]) / 2)
         );
 
-    // More states lie within a disc at the band's centre. What they move across the band can add at most the slack to |h|.
-    private static ChannelSet AsDisc(ChannelSet channels, ElementStates states, double[] slack)
+    // More states lie within a disc at the band's centre. What they move across the band can add at most the margin to |h|.
+    private static ChannelSet AsDisc(ChannelSet channels, ElementStates states, double[] margin)
     {
         var all = Enumerable.Range(0, states.Count).ToArray();
         var radius = all.Max(state => states.AtCentre(state).Magnitude);
         return Transform(channels, (link, subcarrier) =>
         {
             var moved = all.Max(state => (states[state, subcarrier] - states.AtCentre(state)).Magnitude);
-            slack[link] = moved * channels.CascadeOf(link).ToArray().Sum(path => path.Magnitude);
+            margin[link] = moved * channels.CascadeOf(link).ToArray().Sum(path => path.Magnitude);
             return (Complex.Zero, radius);
         });
     }
@@ -76,22 +76,22 @@ internal sealed class LowerBound
 
     private double Certify(Relaxation relaxation)
     {
-        var (nodes, subcarrierCount) = (_problem.Nodes, _channels.SubcarrierCount);
+        var subcarrierCount = _channels.SubcarrierCount;
         var factor = RealFactor(relaxation);
-        int[] links = [.. nodes.SelectMany(node => Enumerable.Range(node * subcarrierCount, subcarrierCount))];
+        int[] links = [.. _problem.Nodes.SelectMany(node => Enumerable.Range(node * subcarrierCount, subcarrierCount))];
+
+        // Each link has two rows, for the real and the imaginary part of its h, and each row a sum for each column of V.
         var rows = links.SelectMany(RealRows).ToArray();
-        var fields = rows.Select(row => factor.Select(column => TensorPrimitives.Dot<double>(row, column)).ToArray()).ToArray();
-        var amplitudes = links
-            .Select((_, i) => Math.Sqrt(fields[2 * i].Concat(fields[(2 * i) + 1]).Sum(part => part * part)))
-            .ToArray();
-        var terms = links
-            .Select(
-                (link, i) =>
-                    _problem.Beta[link] == 0
-                        ? 0
-                        : _problem.Beta[link] / Math.Pow(amplitudes[i] + _slack[link], 2) / subcarrierCount
-            )
-            .ToArray();
+        var linkSums = rows.Select(row => factor.Select(column => TensorPrimitives.Dot<double>(row, column)).ToArray()).ToArray();
+        var amplitudes = new double[links.Length];
+        var terms = new double[links.Length];
+        foreach (var (i, link) in links.Index())
+        {
+            amplitudes[i] = Math.Sqrt(linkSums[2 * i].Concat(linkSums[(2 * i) + 1]).Sum(part => part * part));
+            var beta = _problem.Beta[link];
+            terms[i] = beta == 0 ? 0 : beta / Math.Pow(amplitudes[i] + _amplitudeMargins[link], 2) / subcarrierCount;
+        }
+
         double[] costs = [.. terms.Chunk(subcarrierCount).Select(nodeTerms => nodeTerms.Sum())];
         var (value, costSlopes) = Tangent(costs, relaxation);
         if (!(value > 0 && double.IsFinite(value)))
@@ -105,31 +105,31 @@ internal sealed class LowerBound
         for (var r = 0; r < rows.Length; r++)
         {
             var i = r / 2;
-            var pull =
-                terms[i] == 0
-                    ? 0
-                    : costSlopes[i / subcarrierCount] * terms[i] / (amplitudes[i] * (amplitudes[i] + _slack[links[i]])) / value;
-            slope += pull * TensorPrimitives.SumOfSquares<double>(fields[r]);
+            var power = amplitudes[i] * (amplitudes[i] + _amplitudeMargins[links[i]]);
+            var rowWeight = terms[i] == 0 ? 0 : costSlopes[i / subcarrierCount] * terms[i] / power / value;
+            slope += rowWeight * TensorPrimitives.SumOfSquares<double>(linkSums[r]);
             for (var column = 0; column < factor.Length; column++)
             {
                 for (var at = 0; at < diagonal.Length; at++)
                 {
-                    diagonal[at] += pull * fields[r][column] * rows[r][at] * factor[column][at];
+                    diagonal[at] += rowWeight * linkSums[r][column] * rows[r][at] * factor[column][at];
                 }
             }
 
-            TensorPrimitives.Multiply(rows[r], Math.Sqrt(pull), rows[r]);
+            TensorPrimitives.Multiply(rows[r], Math.Sqrt(rowWeight), rows[r]);
         }
 
-        var mostGained = MostGained(rows, diagonal);
-        // Without slack the objective scales as 1 / Phi, and the best-scaled tangent gives the tighter quotient.
-        return _slack.All(slack => slack == 0) ? value * slope / mostGained : Math.Max(0, value * (1 + slope - mostGained));
+        var formBound = BoundQuadraticForm(rows, diagonal);
+        // Without margins the objective scales as 1 / Phi, and the best-scaled tangent gives the tighter quotient.
+        var hasNoMargin = _amplitudeMargins.All(margin => margin == 0);
+        return hasNoMargin ? value * slope / formBound : Math.Max(0, value * (1 + slope - formBound));
     }
 
     // A smooth convex function that is nowhere above the objective, and its slopes in the costs.
     private static (double Value, double[] CostSlopes) Tangent(double[] costs, Relaxation relaxation)
     {
-        var (rule, mix) = (relaxation.Rule, new double[costs.Length]);
+        var rule = relaxation.Rule;
+        var mix = new double[costs.Length];
         if (rule.Total == costs.Length)
         {
             // A maximum is at least any fixed convex combination.
@@ -140,15 +140,16 @@ internal sealed class LowerBound
         }
 
         // Likewise each weight, min(1, s / sqrt(c)), is at most any fixed mix of its two parts.
-        rule.RoundedLevel(relaxation.Costs, Relaxation.Sharpness, Math.Sqrt(rule.Choose(relaxation.Costs, mix)), mix);
-        double[] reaches = [.. mix.Zip(costs, (share, cost) => share > 0 ? share / Math.Sqrt(cost) : 0)];
-        var reach = reaches.Sum();
-        var value = Math.Pow(Math.Max(0, rule.Total - mix.Sum(share => 1 - share)) / reach, 2);
-        return (value, [.. reaches.Zip(costs, (part, cost) => part > 0 ? value * part / reach / cost : 0)]);
+        var exactLevel = Math.Sqrt(rule.Choose(relaxation.Costs, mix));
+        rule.RoundedLevel(relaxation.Costs, Relaxation.Sharpness, exactLevel, mix);
+        double[] limitedParts = [.. mix.Zip(costs, (share, cost) => share > 0 ? share / Math.Sqrt(cost) : 0)];
+        var limitedSum = limitedParts.Sum();
+        var value = Math.Pow(Math.Max(0, rule.Total - mix.Sum(share => 1 - share)) / limitedSum, 2);
+        return (value, [.. limitedParts.Zip(costs, (part, cost) => part > 0 ? value * part / limitedSum / cost : 0)]);
     }
 
     // |B x|² is at most t * sum(d) whenever t D - B'B is positive definite, for any positive diagonal D, since |x_p| <= 1.
-    private double MostGained(double[][] rows, double[] diagonal)
+    private double BoundQuadraticForm(double[][] rows, double[] diagonal)
     {
         var size = _channels.ElementCount + 1;
         var shares = Enumerable.Range(0, size).Select(p => Math.Abs(diagonal[p] + (_isReal ? 0 : diagonal[size + p]))).ToArray();
@@ -169,15 +170,17 @@ internal sealed class LowerBound
     }
 
     // Complex vectors become real ones: real parts, then imaginary parts unless the coefficients are real.
-    private double[][] RealFactor(Relaxation relaxation) =>
-        [
-            .. Enumerable
-                .Range(0, relaxation.ColumnCount)
-                .Select(column =>
-                    Enumerable.Range(0, _channels.ElementCount + 1).Select(row => relaxation[row, column]).ToArray()
-                )
-                .Select(entries => Join(entries, entry => entry.Real, entry => entry.Imaginary)),
-        ];
+    private double[][] RealFactor(Relaxation relaxation)
+    {
+        var factor = new double[relaxation.ColumnCount][];
+        for (var column = 0; column < factor.Length; column++)
+        {
+            Complex[] entries = [.. Enumerable.Range(0, _channels.ElementCount + 1).Select(row => relaxation[row, column])];
+            factor[column] = Join(entries, entry => entry.Real, entry => entry.Imaginary);
+        }
+
+        return factor;
+    }
 
     private double[][] RealRows(int link)
     {

@@ -6,7 +6,7 @@ namespace IrsFl.Testbed.Planning;
 /// <summary>Local descent on continuous phases. One instance serves one thread.</summary>
 internal sealed class PhaseDescent(PlanProblem problem) : ISmoothFunction
 {
-    private readonly CostField _field = new(problem, 1);
+    private readonly CostEvaluator _evaluator = new(problem, 1);
     private readonly QuasiNewton _minimiser = new(problem.Channels.ElementCount);
     private readonly float[] _sines = new float[problem.Channels.ElementCount];
     private readonly float[] _cosines = new float[problem.Channels.ElementCount];
@@ -25,16 +25,16 @@ internal sealed class PhaseDescent(PlanProblem problem) : ISmoothFunction
     public double Objective(ReadOnlySpan<float> phases)
     {
         Forward(phases);
-        return problem.Rule.Choose(_field.Costs, _field.LogCostSlopes);
+        return problem.Rule.Choose(_evaluator.Costs, _evaluator.LogCostSlopes);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Evaluate(ReadOnlySpan<float> point, Span<float> gradient)
     {
         Forward(point);
-        var value = problem.Rule.Smooth(_field.Costs, _sharpness, _field.LogCostSlopes);
-        _field.Backward();
-        var slopes = _field.CoefficientSlopes;
+        var value = problem.Rule.Smooth(_evaluator.Costs, _sharpness, _evaluator.LogCostSlopes);
+        _evaluator.Backward();
+        var slopes = _evaluator.CoefficientSlopes;
         for (var element = 0; element < gradient.Length; element++)
         {
             gradient[element] = (slopes[(2 * element) + 1] * _cosines[element]) - (slopes[2 * element] * _sines[element]);
@@ -48,12 +48,13 @@ internal sealed class PhaseDescent(PlanProblem problem) : ISmoothFunction
     {
         TensorPrimitives.Sin(phases, _sines);
         TensorPrimitives.Cos(phases, _cosines);
-        var coefficients = _field.Coefficients;
+        var coefficients = _evaluator.Coefficients;
         for (var element = 0; element < phases.Length; element++)
         {
-            (coefficients[2 * element], coefficients[(2 * element) + 1]) = (_cosines[element], _sines[element]);
+            coefficients[2 * element] = _cosines[element];
+            coefficients[(2 * element) + 1] = _sines[element];
         }
 
-        _field.Forward();
+        _evaluator.Forward();
     }
 }

@@ -1,7 +1,7 @@
 namespace IrsFl.Testbed.Planning;
 
 /// <summary>
-/// The direct method for continuous phases: many rough descents, then generations that shake the best ones and descend again,
+/// The direct method for continuous phases: many rough descents, then generations that redraw part of the best ones and descend again,
 /// then a sharp polish of the few left. Every task has its own random stream, so the cores do not change the result.
 /// </summary>
 internal static class PhaseSearch
@@ -22,16 +22,16 @@ internal static class PhaseSearch
             return Polish(problem, [new Candidate(warmStart, 0)]);
         }
 
-        var best = Keep(Explore(problem, starts, generation: 0, []));
+        var best = KeepDistinctBest(DescendFromNewStarts(problem, starts, generation: 0, []));
         for (var generation = 1; generation <= Generations && starts >= 8; generation++)
         {
-            best = Keep([.. best, .. Explore(problem, starts / 2, generation, best)]);
+            best = KeepDistinctBest([.. best, .. DescendFromNewStarts(problem, starts / 2, generation, best)]);
         }
 
         return Polish(problem, [.. best.Take(Math.Max(1, starts / 4))]);
     }
 
-    private static Candidate[] Explore(PlanProblem problem, int count, int generation, Candidate[] parents)
+    private static Candidate[] DescendFromNewStarts(PlanProblem problem, int count, int generation, Candidate[] parents)
     {
         var found = new Candidate?[count];
         problem.ForEach(
@@ -54,15 +54,16 @@ internal static class PhaseSearch
                     phase = random.NextDouble() < redrawnShare ? (float)random.NextUniform(-Math.PI, Math.PI) : phase;
                 }
 
-                descent.Descend(phases, 1, 12, 3e-3);
-                found[index] = new Candidate(phases, descent.Descend(phases, RoughSharpness, 40, 1e-3));
+                descent.Descend(phases, sharpness: 1, maxIterations: 12, tolerance: 3e-3);
+                var value = descent.Descend(phases, RoughSharpness, maxIterations: 40, tolerance: 1e-3);
+                found[index] = new Candidate(phases, value);
             }
         );
         return [.. found.OfType<Candidate>()];
     }
 
     // The best few in different valleys: two descents into one valley end at nearly the same value.
-    private static Candidate[] Keep(Candidate[] candidates)
+    private static Candidate[] KeepDistinctBest(Candidate[] candidates)
     {
         var kept = new List<Candidate>();
         foreach (var candidate in candidates.OrderBy(candidate => candidate.Value))
@@ -87,7 +88,7 @@ internal static class PhaseSearch
                 var best = candidates[index] with { Value = descent.Objective(phases) };
                 foreach (var sharpness in PolishSharpness)
                 {
-                    descent.Descend(phases, sharpness, 80, 1e-5);
+                    descent.Descend(phases, sharpness, maxIterations: 80, tolerance: 1e-5);
                     var objective = descent.Objective(phases);
                     best = objective < best.Value ? new Candidate([.. phases], objective) : best;
                 }

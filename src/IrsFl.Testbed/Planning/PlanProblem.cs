@@ -11,14 +11,17 @@ internal sealed class PlanProblem
     /// <summary>Added to every |h|², 120 dB below a node's mean, so that an exact null costs much but not infinity.</summary>
     public const float PowerFloor = 1e-12f;
 
-    private const double PriceRange = 1e18;
+    private const double LargestBeta = 1e18;
     private readonly long _startedTimestamp = Stopwatch.GetTimestamp();
     private readonly CancellationToken _cancellation;
 
     public PlanProblem(PackedChannels channels, PlanOptions options, CancellationToken cancellation)
     {
-        (Channels, Options, _cancellation) = (channels, options, cancellation);
-        var (nodeCount, subcarrierCount) = (channels.Source.NodeCount, channels.SubcarrierCount);
+        Channels = channels;
+        Options = options;
+        _cancellation = cancellation;
+        var nodeCount = channels.Source.NodeCount;
+        var subcarrierCount = channels.SubcarrierCount;
         Beta = options.Beta ?? [.. Enumerable.Repeat(1.0, nodeCount * subcarrierCount)];
         if (Beta.Count != nodeCount * subcarrierCount || !Beta.All(value => value is >= 0 and < 1e250))
         {
@@ -45,8 +48,8 @@ internal sealed class PlanProblem
             );
         }
 
-        Prices = new Vector<float>[channels.RowLength];
-        PackPrices();
+        PackedBeta = new Vector<float>[channels.RowLength];
+        PackBeta();
     }
 
     public PackedChannels Channels { get; }
@@ -60,8 +63,8 @@ internal sealed class PlanProblem
     /// <summary>The nodes that can be reached. Costs, weights and slopes are indexed like this list.</summary>
     public int[] Nodes { get; }
 
-    /// <summary>beta / N in the packed layout and scale; 0 in lanes that hold no reachable node.</summary>
-    public Vector<float>[] Prices { get; }
+    /// <summary>beta in the packed layout, scaled so that the median node's cost is near 1; 0 in lanes that hold no reachable node.</summary>
+    public Vector<float>[] PackedBeta { get; }
 
     public bool IsOutOfTime
     {
@@ -98,25 +101,24 @@ internal sealed class PlanProblem
         }
     }
 
-    private void PackPrices()
+    private void PackBeta()
     {
-        var (subcarrierCount, lanes) = (Channels.SubcarrierCount, PackedChannels.Lanes);
-        double Price(int node, int subcarrier) =>
+        var subcarrierCount = Channels.SubcarrierCount;
+        // The packed channels have unit mean power, so beta takes over each node's path loss.
+        double Scaled(int node, int subcarrier) =>
             Beta[(node * subcarrierCount) + subcarrier] is > 0 and var beta ? beta / Channels.NodePowers[node] : 0;
+        double SumOf(int node) => Enumerable.Range(0, subcarrierCount).Sum(subcarrier => Scaled(node, subcarrier));
 
-        var totals = Nodes
-            .Select(node => Enumerable.Range(0, subcarrierCount).Sum(subcarrier => Price(node, subcarrier)))
-            .Where(total => total > 0)
-            .Order()
-            .DefaultIfEmpty(1)
-            .ToArray();
-        var packed = MemoryMarshal.Cast<Vector<float>, float>(Prices.AsSpan());
+        double[] sums = [.. Nodes.Select(SumOf).Where(sum => sum > 0).Order()];
+        var median = sums is [] ? 1 : sums[sums.Length / 2];
+        var packed = MemoryMarshal.Cast<Vector<float>, float>(PackedBeta.AsSpan());
         foreach (var node in Nodes)
         {
+            var (block, lane) = Math.DivRem(node, PackedChannels.Lanes);
             for (var subcarrier = 0; subcarrier < subcarrierCount; subcarrier++)
             {
-                packed[(((node / lanes * subcarrierCount) + subcarrier) * lanes) + (node % lanes)] = (float)
-                    Math.Min(Price(node, subcarrier) / totals[totals.Length / 2], PriceRange);
+                var vector = (block * subcarrierCount) + subcarrier;
+                packed[(vector * PackedChannels.Lanes) + lane] = (float)Math.Min(Scaled(node, subcarrier) / median, LargestBeta);
             }
         }
     }

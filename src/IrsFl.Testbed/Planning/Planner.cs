@@ -163,11 +163,17 @@ public sealed class Planner
 
     private float[]? WarmPhases(Plan? warm) => warm is null ? null : Gather(element => (float)warm.Phases[element]);
 
-    private byte[]? WarmStates(Plan? warm) =>
-        warm is null ? null
-        : warm.States is { } states && states.All(state => state < _states!.Count) ? Gather(element => states[element])
-        : StateSearch.Round(WarmPhases(warm)!, _states!);
+    private byte[]? WarmStates(Plan? warm)
+    {
+        if (warm?.States is { } states && states.All(state => state < _states!.Count))
+        {
+            return Gather(element => states[element]);
+        }
 
+        return WarmPhases(warm) is { } phases ? StateSearch.Round(phases, _states!) : null;
+    }
+
+    // From a value for each element to one for each variable of the search, a group. Spread goes back.
     private T[] Gather<T>(Func<int, T> ofElement)
     {
         var values = new T[_channels.ElementCount];

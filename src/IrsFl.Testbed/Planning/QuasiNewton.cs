@@ -17,6 +17,7 @@ internal sealed class QuasiNewton
 {
     private const int Memory = 8;
     private const int MaxBacktracks = 12;
+    private const int MaxStalls = 3;
     private const double FirstStepRms = 0.3;
     private readonly int _size;
     private readonly Vector<float>[][] _steps;
@@ -35,7 +36,11 @@ internal sealed class QuasiNewton
         Vector<float>[] Buffer() => new Vector<float>[(size + Vector<float>.Count - 1) / Vector<float>.Count];
         _steps = [.. Enumerable.Range(0, Memory).Select(_ => Buffer())];
         _gradientChanges = [.. Enumerable.Range(0, Memory).Select(_ => Buffer())];
-        (_direction, _point, _trial, _gradient, _trialGradient) = (Buffer(), Buffer(), Buffer(), Buffer(), Buffer());
+        _direction = Buffer();
+        _point = Buffer();
+        _trial = Buffer();
+        _gradient = Buffer();
+        _trialGradient = Buffer();
     }
 
     /// <summary>Moves the point downhill until three steps in a row gain less than the tolerance. Returns the value.</summary>
@@ -44,27 +49,28 @@ internal sealed class QuasiNewton
     {
         point.CopyTo(Floats(_point));
         var value = function.Evaluate(point, Floats(_gradient));
-        for (
-            int iteration = 0, stored = 0, stalls = 0;
-            iteration < maxIterations && stalls < 3 && !function.ShouldStop;
-            iteration++
-        )
+        var stored = 0;
+        var stalls = 0;
+        for (var iteration = 0; iteration < maxIterations && stalls < MaxStalls && !function.ShouldStop; iteration++)
         {
             var trialValue = SearchLine(function, value, FindDirection(stored));
             if (!(trialValue < value))
             {
                 // The remembered curvature misled; plain descent gets one try.
-                (stalls, stored) = (stored == 0 ? 3 : stalls + 1, 0);
+                stalls = stored == 0 ? MaxStalls : stalls + 1;
+                stored = 0;
                 continue;
             }
 
             var slot = stored % Memory;
-            Combine(_trial, -1, _point, _steps[slot]);
-            Combine(_trialGradient, -1, _gradient, _gradientChanges[slot]);
+            AddScaled(_trial, -1, _point, _steps[slot]);
+            AddScaled(_trialGradient, -1, _gradient, _gradientChanges[slot]);
             _curvatures[slot] = Dot(_steps[slot], _gradientChanges[slot]);
             stored = _curvatures[slot] > 1e-20 ? stored + 1 : 0;
             stalls = value - trialValue < tolerance ? stalls + 1 : 0;
-            (value, _point, _trial, _gradient, _trialGradient) = (trialValue, _trial, _point, _trialGradient, _gradient);
+            value = trialValue;
+            (_point, _trial) = (_trial, _point);
+            (_gradient, _trialGradient) = (_trialGradient, _gradient);
         }
 
         Floats(_point).CopyTo(point);
@@ -75,13 +81,14 @@ internal sealed class QuasiNewton
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private float FindDirection(int stored)
     {
-        Combine(_gradient, -2, _gradient, _direction);
+        // g - 2g: steepest descent.
+        AddScaled(_gradient, -2, _gradient, _direction);
         var oldest = Math.Max(0, stored - Memory);
         for (var age = stored - 1; age >= oldest; age--)
         {
             var slot = age % Memory;
             _projections[slot] = Dot(_steps[slot], _direction) / _curvatures[slot];
-            Combine(_direction, -_projections[slot], _gradientChanges[slot], _direction);
+            AddScaled(_direction, -_projections[slot], _gradientChanges[slot], _direction);
         }
 
         var newest = (stored + Memory - 1) % Memory;
@@ -97,12 +104,8 @@ internal sealed class QuasiNewton
         for (var age = oldest; age < stored; age++)
         {
             var slot = age % Memory;
-            Combine(
-                _direction,
-                _projections[slot] - (Dot(_gradientChanges[slot], _direction) / _curvatures[slot]),
-                _steps[slot],
-                _direction
-            );
+            var correction = _projections[slot] - (Dot(_gradientChanges[slot], _direction) / _curvatures[slot]);
+            AddScaled(_direction, correction, _steps[slot], _direction);
         }
 
         return Dot(_direction, _gradient);
@@ -115,7 +118,7 @@ internal sealed class QuasiNewton
         var length = Math.Min(1, Math.Sqrt(_size / (double)Dot(_direction, _direction)));
         for (var attempt = 0; attempt < MaxBacktracks && slope * length < -1e-9; attempt++)
         {
-            Combine(_point, (float)length, _direction, _trial);
+            AddScaled(_point, (float)length, _direction, _trial);
             var trialValue = function.Evaluate(Floats(_trial), Floats(_trialGradient));
             if (trialValue <= value + (1e-4 * length * slope))
             {
@@ -145,7 +148,7 @@ internal sealed class QuasiNewton
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Combine(Vector<float>[] start, float scale, Vector<float>[] step, Vector<float>[] result)
+    private static void AddScaled(Vector<float>[] start, float scale, Vector<float>[] step, Vector<float>[] result)
     {
         for (var i = 0; i < start.Length; i++)
         {

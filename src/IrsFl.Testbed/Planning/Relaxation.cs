@@ -19,7 +19,7 @@ internal sealed class Relaxation : ISmoothFunction
     private const int MaxColumns = 10;
     private const double IterationBudget = 4e9;
     private readonly PlanProblem _problem;
-    private readonly CostField _field;
+    private readonly CostEvaluator _evaluator;
     private readonly QuasiNewton _minimiser;
     private readonly float[] _point;
     private readonly float[] _inverseNorms;
@@ -31,11 +31,13 @@ internal sealed class Relaxation : ISmoothFunction
     /// <summary>A real V relaxes coefficients of +1 and -1; a complex one, any phase.</summary>
     public Relaxation(PlanProblem problem, bool isReal)
     {
-        (_problem, _isReal, _elementCount) = (problem, isReal, problem.Channels.ElementCount);
+        _problem = problem;
+        _isReal = isReal;
+        _elementCount = problem.Channels.ElementCount;
         ColumnCount = Math.Min(MaxColumns, (int)Math.Sqrt((isReal ? 2 : 1) * (_elementCount + 1)) + 2);
-        _field = new CostField(problem, ColumnCount);
+        _evaluator = new CostEvaluator(problem, ColumnCount);
         var random = new SeededRandom(problem.Options.Seed, "relaxation");
-        _point = [.. _field.Coefficients.Select((_, i) => isReal && i % 2 == 1 ? 0 : (float)random.NextGaussian())];
+        _point = [.. _evaluator.Coefficients.Select((_, i) => isReal && i % 2 == 1 ? 0 : (float)random.NextGaussian())];
         _minimiser = new QuasiNewton(_point.Length);
         _inverseNorms = new float[_elementCount];
         Normalise(_point);
@@ -44,17 +46,15 @@ internal sealed class Relaxation : ISmoothFunction
     public int ColumnCount { get; }
 
     /// <summary>The costs at V as it stands, in the problem's own scale.</summary>
-    public double[] Costs => _field.Costs;
+    public double[] Costs => _evaluator.Costs;
 
     public bool ShouldStop => _problem.IsOutOfTime;
 
     /// <summary>V, with P + 1 rows.</summary>
     public Complex this[int row, int column] =>
         row == _elementCount
-            ? column == 0
-                ? Complex.One
-                : Complex.Zero
-            : new Complex(_field.Coefficients[At(row, column)], _field.Coefficients[At(row, column) + 1]);
+            ? new Complex(column == 0 ? 1 : 0, 0)
+            : new Complex(_evaluator.Coefficients[At(row, column)], _evaluator.Coefficients[At(row, column) + 1]);
 
     /// <summary>Node selection relaxes to free weights.</summary>
     public WeightRule Rule => _problem.Rule with { Scheme = WeightScheme.Weights };
@@ -73,22 +73,24 @@ internal sealed class Relaxation : ISmoothFunction
         };
 
     /// <summary>Solves the relaxation, smoothed less at each step.</summary>
-    public void Solve() =>
-        Array.ForEach([Sharpness / 64, Sharpness / 8, Sharpness], sharpness => Solve(Smoothed(sharpness), null));
+    public void Solve()
+    {
+        foreach (var sharpness in (double[])[Sharpness / 64, Sharpness / 8, Sharpness])
+        {
+            Solve(Smoothed(sharpness), null);
+        }
+    }
 
     /// <summary>Minimises the objective, plus weight * Tr((I - w w^H) Phi) if a penalty is given, from V as it stands.</summary>
     public void Solve(CostObjective objective, (Complex[] Lead, double Weight)? rankPenalty)
     {
-        (_objective, _rankPenalty) = (objective, rankPenalty);
-        _field.Coefficients.CopyTo(_point.AsSpan());
-        _minimiser.Minimise(
-            this,
-            _point,
-            (int)Math.Clamp(IterationBudget / (_problem.Channels.PassCost * ColumnCount), 60, 400),
-            1e-7
-        );
+        _objective = objective;
+        _rankPenalty = rankPenalty;
+        _evaluator.Coefficients.CopyTo(_point.AsSpan());
+        var maxIterations = (int)Math.Clamp(IterationBudget / (_problem.Channels.PassCost * ColumnCount), 60, 400);
+        _minimiser.Minimise(this, _point, maxIterations, tolerance: 1e-7);
         Normalise(_point);
-        _field.Forward();
+        _evaluator.Forward();
     }
 
     /// <summary>Phi's top eigenvector, and its trace less that eigenvalue.</summary>
@@ -106,11 +108,13 @@ internal sealed class Relaxation : ISmoothFunction
     public double Evaluate(ReadOnlySpan<float> point, Span<float> gradient)
     {
         Normalise(point);
-        _field.Forward();
-        var value = _objective(_field.Costs, _field.LogCostSlopes);
-        _field.Backward();
+        _evaluator.Forward();
+        var value = _objective(_evaluator.Costs, _evaluator.LogCostSlopes);
+        _evaluator.Backward();
         value += _rankPenalty is var (lead, weight) ? AddRankPenalty(lead, weight) : 0;
-        var (unit, slopes) = (_field.Coefficients, _field.CoefficientSlopes);
+        var unit = _evaluator.Coefficients;
+        var slopes = _evaluator.CoefficientSlopes;
+        // A row's length does not matter, so the slope along the row is taken out.
         for (var row = 0; row < _elementCount; row++)
         {
             var radial = 0f;
@@ -148,8 +152,8 @@ internal sealed class Relaxation : ISmoothFunction
                 penalty += weight * across.Power();
                 if (row < _elementCount)
                 {
-                    _field.CoefficientSlopes[At(row, column)] += (float)(2 * weight * across.Real);
-                    _field.CoefficientSlopes[At(row, column) + 1] += (float)(2 * weight * across.Imaginary);
+                    _evaluator.CoefficientSlopes[At(row, column)] += (float)(2 * weight * across.Real);
+                    _evaluator.CoefficientSlopes[At(row, column) + 1] += (float)(2 * weight * across.Imaginary);
                 }
             }
         }
@@ -160,7 +164,7 @@ internal sealed class Relaxation : ISmoothFunction
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Normalise(ReadOnlySpan<float> point)
     {
-        var unit = _field.Coefficients;
+        var unit = _evaluator.Coefficients;
         for (var row = 0; row < _elementCount; row++)
         {
             var power = 0f;
@@ -169,10 +173,12 @@ internal sealed class Relaxation : ISmoothFunction
                 power += (point[at] * point[at]) + (point[at + 1] * point[at + 1]);
             }
 
-            var inverseNorm = _inverseNorms[row] = 1 / MathF.Sqrt(power);
+            var inverseNorm = 1 / MathF.Sqrt(power);
+            _inverseNorms[row] = inverseNorm;
             for (var at = At(row, 0); at < point.Length; at += 2 * _elementCount)
             {
-                (unit[at], unit[at + 1]) = (point[at] * inverseNorm, point[at + 1] * inverseNorm);
+                unit[at] = point[at] * inverseNorm;
+                unit[at + 1] = point[at + 1] * inverseNorm;
             }
         }
     }

@@ -12,9 +12,9 @@ internal sealed class StateSearch
     private const double MinPasses = 120;
     private const double MaxPasses = 12000;
     private const int WarmPasses = 60;
-    private const double ColdStartHeat = 0.6;
-    private const double WarmStartHeat = 0.08;
-    private const double FinalHeat = 0.03;
+    private const double ColdStartTemperature = 0.6;
+    private const double WarmStartTemperature = 0.08;
+    private const double FinalTemperature = 0.03;
     private readonly PlanProblem _problem;
     private readonly ElementStates _states;
     private readonly int[] _statesByPhase;
@@ -22,21 +22,18 @@ internal sealed class StateSearch
 
     public StateSearch(PlanProblem problem, ElementStates states)
     {
-        (_problem, _states) = (problem, states);
+        _problem = problem;
+        _states = states;
         _statesByPhase = [.. Enumerable.Range(0, states.Count).OrderBy(state => states.AtCentre(state).Phase)];
         _phaseRanks = [.. Enumerable.Range(0, states.Count).Select(state => Array.IndexOf(_statesByPhase, state))];
     }
 
     /// <summary>For each phase, the state that reflects most in its direction.</summary>
-    public static byte[] Round(float[] phases, ElementStates states) =>
-        [
-            .. phases.Select(phase =>
-                (byte)
-                    Enumerable
-                        .Range(0, states.Count)
-                        .MaxBy(state => (states.AtCentre(state) * Complex.Conjugate(Units.Phasor(phase))).Real)
-            ),
-        ];
+    public static byte[] Round(float[] phases, ElementStates states)
+    {
+        double Along(float phase, int state) => (states.AtCentre(state) * Complex.Conjugate(Units.Phasor(phase))).Real;
+        return [.. phases.Select(phase => (byte)Enumerable.Range(0, states.Count).MaxBy(state => Along(phase, state)))];
+    }
 
     public byte[] Run(byte[]? warmStart)
     {
@@ -74,13 +71,10 @@ internal sealed class StateSearch
                 }
 
                 var random = new SeededRandom(_problem.Options.Seed, "state start", index);
-                walk.Load(
-                    warmStart
-                        ?? (index % 2 == 0 ? rounded : null)
-                        ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]
-                );
+                var given = warmStart ?? (index % 2 == 0 ? rounded : null);
+                walk.Load(given ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]);
                 Descend(walk);
-                Anneal(walk, random, passes, warmStart is null ? ColdStartHeat : WarmStartHeat);
+                Anneal(walk, random, passes, warmStart is null ? ColdStartTemperature : WarmStartTemperature);
                 Descend(walk);
                 found[index] = ([.. walk.Pattern], walk.Objective);
             }
@@ -107,9 +101,9 @@ internal sealed class StateSearch
                     return;
                 }
 
-                walk.Load([
-                    .. Enumerable.Range(0, elementCount).Select(element => (byte)(((long)task << walked >> element) & 1)),
-                ]);
+                // The task's number fixes the elements that it does not walk through.
+                var firstBits = (long)task << walked;
+                walk.Load([.. Enumerable.Range(0, elementCount).Select(element => (byte)((firstBits >> element) & 1))]);
                 byte[] best = [.. walk.Pattern];
                 for (var step = 1; step < 1 << walked; step++)
                 {
@@ -120,7 +114,7 @@ internal sealed class StateSearch
                     }
                     else
                     {
-                        walk.Force(element, 1 - walk.Pattern[element]);
+                        walk.ForceMove(element, 1 - walk.Pattern[element]);
                     }
                 }
 
@@ -146,11 +140,9 @@ internal sealed class StateSearch
                 var start = walk.Pattern[element];
                 for (var step = 1; step <= reach; step++)
                 {
-                    moved |= walk.TryMove(
-                        element,
-                        Neighbour(start, step % 2 == 1 ? (step + 1) / 2 : -step / 2),
-                        walk.Objective * (1 - 1e-6)
-                    );
+                    // 1, -1, 2, -2, ...
+                    var offset = step % 2 == 1 ? (step + 1) / 2 : -step / 2;
+                    moved |= walk.TryMove(element, Neighbour(start, offset), walk.Objective * (1 - 1e-6));
                 }
             }
 
@@ -158,23 +150,17 @@ internal sealed class StateSearch
         }
     }
 
-    // Heat is in units of what a typical move costs at a local optimum. Leaves the walk at the best pattern seen.
+    // Temperatures are in units of what a typical move costs at a local optimum. Leaves the walk at the best pattern seen.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Anneal(StateWalk walk, SeededRandom random, int passes, double startHeat)
+    private void Anneal(StateWalk walk, SeededRandom random, int passes, double startTemperature)
     {
         var elementCount = walk.Pattern.Length;
-        var typicalRise = Enumerable
-            .Range(0, Math.Min(elementCount, 64))
-            .Select(_ => random.NextIndex(elementCount))
-            .Select(element =>
-                Math.Abs(Math.Log(walk.ObjectiveWith(element, Neighbour(walk.Pattern[element], 1)) / walk.Objective))
-            )
-            .Average(rise => Math.Min(rise, 1));
+        var typicalRise = MeasureTypicalRise(walk, random);
         byte[] best = [.. walk.Pattern];
         var bestObjective = walk.Objective;
         for (var pass = 0; pass < passes && !_problem.IsOutOfTime; pass++)
         {
-            var temperature = typicalRise * startHeat * Math.Pow(FinalHeat / startHeat, (double)pass / passes);
+            var temperature = typicalRise * startTemperature * Math.Pow(FinalTemperature / startTemperature, (double)pass / passes);
             for (var element = 0; element < elementCount; element++)
             {
                 var steps = random.NextIndex(4) switch
@@ -184,6 +170,7 @@ internal sealed class StateSearch
                     2 => -1,
                     _ => 1 - (2 * (pass & 1)),
                 };
+                // Metropolis' rule, with the draw made first, so that most moves are refused cheaply.
                 var limit = walk.Objective * (1 - (temperature * MathF.Log((float)random.NextDouble() + 1e-9f)));
                 if (walk.TryMove(element, Neighbour(walk.Pattern[element], steps), limit) && walk.Objective < bestObjective)
                 {
@@ -194,5 +181,20 @@ internal sealed class StateSearch
         }
 
         walk.Load(best);
+    }
+
+    // The mean change in the objective's logarithm when a random element takes its next state.
+    private double MeasureTypicalRise(StateWalk walk, SeededRandom random)
+    {
+        var sampleCount = Math.Min(walk.Pattern.Length, 64);
+        var sum = 0.0;
+        for (var sample = 0; sample < sampleCount; sample++)
+        {
+            var element = random.NextIndex(walk.Pattern.Length);
+            var moved = walk.ObjectiveWith(element, Neighbour(walk.Pattern[element], 1));
+            sum += Math.Min(Math.Abs(Math.Log(moved / walk.Objective)), 1);
+        }
+
+        return sum / sampleCount;
     }
 }

@@ -19,7 +19,8 @@ internal sealed class StateWalk
 
     public StateWalk(PlanProblem problem, ElementStates states)
     {
-        (_problem, _channels) = (problem, problem.Channels);
+        _problem = problem;
+        _channels = problem.Channels;
         // One more state, which reflects nothing, lets Load build the channels up with the same update as a move.
         _reflections = new Vector2[(states.Count + 1) * _channels.SubcarrierCount];
         for (var i = 0; i < states.Count * _channels.SubcarrierCount; i++)
@@ -30,7 +31,8 @@ internal sealed class StateWalk
 
         _effective = new ComplexLanes[_channels.RowLength];
         _laneCosts = new Vector<float>[_channels.BlockCount];
-        (_costs, _weights) = (new double[problem.Nodes.Length], new double[problem.Nodes.Length]);
+        _costs = new double[problem.Nodes.Length];
+        _weights = new double[problem.Nodes.Length];
         Pattern = new byte[_channels.ElementCount];
         // A lane without a node costs nothing and so always counts as a full weight.
         _neededWeight = (float)(problem.Rule.Total + (_laneCosts.Length * Lanes) - problem.Nodes.Length);
@@ -57,46 +59,53 @@ internal sealed class StateWalk
 
     public double ObjectiveWith(int element, int state)
     {
-        PriceMove(element, state);
-        return PricedObjective();
+        ComputeCostsWith(element, state);
+        return ObjectiveOfCosts();
     }
 
     /// <summary>Makes the move if the objective then is below the limit.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool TryMove(int element, int state, double limit)
     {
-        PriceMove(element, state);
-        if (!FitsUnder((float)limit) || PricedObjective() is var objective && !(objective < limit))
+        ComputeCostsWith(element, state);
+        if (!CanReachTotalAt((float)limit))
+        {
+            return false;
+        }
+
+        var objective = ObjectiveOfCosts();
+        if (!(objective < limit))
         {
             return false;
         }
 
         Shift(element, Pattern[element], state);
-        (Pattern[element], Objective) = ((byte)state, objective);
+        Pattern[element] = (byte)state;
+        Objective = objective;
         return true;
     }
 
     /// <summary>Makes the move whatever it costs, and leaves <see cref="Objective"/> behind.</summary>
-    public void Force(int element, int state)
+    public void ForceMove(int element, int state)
     {
         Shift(element, Pattern[element], state);
         Pattern[element] = (byte)state;
     }
 
-    private double PricedObjective()
+    private double ObjectiveOfCosts()
     {
         _problem.Unpack(_laneCosts, _costs);
         return _problem.Rule.Choose(_costs, _weights);
     }
 
-    // Most moves fail here, without solving for the weights: at the limit, can the nodes carry the total?
+    // Most moves fail here, without solving for the weights: at the limit, can the weights sum to the total?
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private bool FitsUnder(float limit)
+    private bool CanReachTotalAt(float limit)
     {
-        var carried = Vector<float>.Zero;
+        var weightSum = Vector<float>.Zero;
         foreach (var cost in _laneCosts)
         {
-            carried +=
+            weightSum +=
                 _problem.Rule.Scheme == WeightScheme.Weights
                     ? Vector.MinNative(Vector<float>.One, Vector.SquareRoot(new Vector<float>(limit) / cost))
                     : Vector.ConditionalSelect(
@@ -106,18 +115,18 @@ internal sealed class StateWalk
                     );
         }
 
-        return Vector.Sum(carried) >= _neededWeight;
+        return Vector.Sum(weightSum) >= _neededWeight;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void PriceMove(int element, int state)
+    private void ComputeCostsWith(int element, int state)
     {
         var count = _channels.SubcarrierCount;
         var from = _reflections.AsSpan(Pattern[element] * count, count);
         var to = _reflections.AsSpan(state * count, count);
         ref var path = ref MemoryMarshal.GetReference(_channels.Row(element));
         ref var effective = ref MemoryMarshal.GetArrayDataReference(_effective);
-        ref var price = ref MemoryMarshal.GetArrayDataReference(_problem.Prices);
+        ref var beta = ref MemoryMarshal.GetArrayDataReference(_problem.PackedBeta);
         var floor = new Vector<float>(PlanProblem.PowerFloor);
         nint i = 0;
         foreach (ref var laneCost in _laneCosts.AsSpan())
@@ -125,7 +134,7 @@ internal sealed class StateWalk
             var cost = Vector<float>.Zero;
             for (var subcarrier = 0; subcarrier < from.Length; subcarrier++, i++)
             {
-                Moved(
+                ChannelAfterMove(
                     in Unsafe.Add(ref effective, i),
                     in Unsafe.Add(ref path, i),
                     in from[subcarrier],
@@ -133,7 +142,7 @@ internal sealed class StateWalk
                     out var real,
                     out var imaginary
                 );
-                cost += Unsafe.Add(ref price, i) / MultiplyAdd(real, real, MultiplyAdd(imaginary, imaginary, floor));
+                cost += Unsafe.Add(ref beta, i) / MultiplyAdd(real, real, MultiplyAdd(imaginary, imaginary, floor));
             }
 
             laneCost = cost;
@@ -152,7 +161,7 @@ internal sealed class StateWalk
             for (var subcarrier = 0; subcarrier < from.Length; subcarrier++, i++)
             {
                 ref var effective = ref _effective[i];
-                Moved(
+                ChannelAfterMove(
                     in effective,
                     in row[i],
                     in from[subcarrier],
@@ -165,7 +174,7 @@ internal sealed class StateWalk
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Moved(
+    private static void ChannelAfterMove(
         in ComplexLanes effective,
         in ComplexLanes path,
         in Vector2 from,

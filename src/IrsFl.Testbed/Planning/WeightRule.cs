@@ -42,7 +42,7 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
 
     /// <summary>Writes the weights, and returns the objective: the largest q² c.</summary>
     public double Choose(ReadOnlySpan<double> costs, Span<double> weights) =>
-        Scheme == WeightScheme.Weights && Total < costs.Length ? Fill(costs, weights) : TakeCheapest(costs, weights);
+        Scheme == WeightScheme.Weights && Total < costs.Length ? WaterFill(costs, weights) : TakeCheapest(costs, weights);
 
     /// <summary>
     /// The logarithm of a smooth stand-in for the objective, and its slope in each cost's logarithm. A maximum becomes a
@@ -50,6 +50,7 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
     /// </summary>
     public double Smooth(ReadOnlySpan<double> costs, double sharpness, Span<double> slopes)
     {
+        // The slopes start out as the weights.
         var objective = Choose(costs, slopes);
         var sum = 0.0;
         if (Scheme == WeightScheme.Weights && Total < costs.Length)
@@ -58,14 +59,17 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
             objective = level * level;
             for (var node = 0; node < costs.Length; node++)
             {
-                sum += slopes[node] /= Math.Sqrt(costs[node]);
+                slopes[node] /= Math.Sqrt(costs[node]);
+                sum += slopes[node];
             }
         }
         else
         {
             for (var node = 0; node < costs.Length; node++)
             {
-                sum += slopes[node] = slopes[node] > 0 ? RaiseToPowerOfTwo(costs[node] / objective, sharpness) : 0;
+                var isSelected = slopes[node] > 0;
+                slopes[node] = isSelected ? RaiseToPowerOfTwo(costs[node] / objective, sharpness) : 0;
+                sum += slopes[node];
             }
 
             objective *= Math.Pow(sum, 1 / sharpness);
@@ -83,20 +87,18 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
     /// The level s at which the rounded min(1, s / sqrt(c)) sum to the total, by Newton's method from a level below it.
     /// Also writes each rounded minimum's slope: 1 for a node that its power limits, 0 for one at full weight.
     /// </summary>
-    public double RoundedLevel(ReadOnlySpan<double> costs, double sharpness, double level, Span<double> limitedness)
+    public double RoundedLevel(ReadOnlySpan<double> costs, double sharpness, double level, Span<double> capSlopes)
     {
-        var corner = 0.5 / sharpness;
         while (true)
         {
-            double missing = Total,
-                rate = 0;
+            var missing = Total;
+            var rate = 0.0;
             for (var node = 0; node < costs.Length; node++)
             {
-                var reach = level / Math.Sqrt(costs[node]);
-                var intoCorner = Math.Clamp(reach - 1 + corner, 0, 2 * corner);
-                limitedness[node] = 1 - (intoCorner * sharpness);
-                missing -= double.MinNative(reach, 1 + corner) - (intoCorner * intoCorner * sharpness / 2);
-                rate += limitedness[node] * reach;
+                var uncapped = level / Math.Sqrt(costs[node]);
+                capSlopes[node] = RoundedMinimum.Slope(uncapped, sharpness);
+                missing -= RoundedMinimum.Value(uncapped, sharpness);
+                rate += capSlopes[node] * uncapped;
             }
 
             if (!(missing > 1e-8 * rate))
@@ -119,8 +121,8 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         return value;
     }
 
-    // q = min(1, level / sqrt(c)). The level only rises as nodes reach 1, so a few passes replace a sort.
-    private double Fill(ReadOnlySpan<double> costs, Span<double> weights)
+    // Water-filling: q = min(1, level / sqrt(c)). The level only rises as nodes reach 1, so a few passes replace a sort.
+    private double WaterFill(ReadOnlySpan<double> costs, Span<double> weights)
     {
         for (var node = 0; node < costs.Length; node++)
         {
@@ -130,27 +132,29 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         var level = 0.0;
         while (true)
         {
-            double left = Total,
-                reach = 0;
+            // The nodes below full weight share what the others leave of the total.
+            var left = Total;
+            var inverseRootSum = 0.0;
             foreach (var inverseRoot in weights)
             {
                 var isFull = level * inverseRoot >= 1;
                 left -= isFull ? 1 : 0;
-                reach += isFull ? 0 : inverseRoot;
+                inverseRootSum += isFull ? 0 : inverseRoot;
             }
 
-            if (!(reach > 0 && left / reach > level))
+            if (!(inverseRootSum > 0 && left / inverseRootSum > level))
             {
                 break;
             }
 
-            level = left / reach;
+            level = left / inverseRootSum;
         }
 
         var objective = 0.0;
         for (var node = 0; node < costs.Length; node++)
         {
-            var weight = weights[node] = Math.Min(1, level * weights[node]);
+            var weight = Math.Min(1, level * weights[node]);
+            weights[node] = weight;
             objective = weight > 0 ? Math.Max(objective, weight * weight * costs[node]) : objective;
         }
 
@@ -162,12 +166,14 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         weights.Fill(1);
         for (var kept = costs.Length; ; kept--)
         {
-            var (dearest, highest) = (0, -1.0);
+            var costliest = 0;
+            var highest = -1.0;
             for (var node = 0; node < costs.Length; node++)
             {
                 if (costs[node] >= highest && weights[node] > 0)
                 {
-                    (dearest, highest) = (node, costs[node]);
+                    costliest = node;
+                    highest = costs[node];
                 }
             }
 
@@ -176,7 +182,7 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
                 return highest;
             }
 
-            weights[dearest] = 0;
+            weights[costliest] = 0;
         }
     }
 }

@@ -15,41 +15,50 @@ public sealed class ReferenceCaseTests
     [MemberData(nameof(Pairs))]
     public void Plans_and_bounds_match_the_reference(string name, WeightScheme scheme)
     {
-        var file = ChannelFile.Load(TestData.External($"plan-cases/{name}.json"));
-        var reference = JsonNode.Parse(File.ReadAllText(TestData.External("plan-cases/reference.json")))![name]![
-            scheme.ToString().ToLowerInvariant()
-        ]!;
-        double Known(string field) => (double)reference[field]!;
-        var (planner, options) = (
-            new Planner(file.Channels),
-            new PlanOptions(scheme) { Beta = file.Beta, Total = Known("total") }
-        );
-        var isOpen = name.StartsWith("open", StringComparison.Ordinal);
+        var cases = Path.Combine(TestData.Reference, "plan-cases");
+        var file = ChannelFile.Load(Path.Combine(cases, $"{name}.json"));
+        var known = JsonNode.Parse(File.ReadAllText(Path.Combine(cases, "reference.json")))!;
+        double Known(string field) => (double)known[name]![scheme.ToString().ToLowerInvariant()]![field]!;
+        var planner = new Planner(file.Channels);
+        var options = new PlanOptions(scheme) { Beta = file.Beta, Total = Known("total") };
 
+        // The reference's figures are rounded to 0.001 dB.
         var plan = planner.Solve(options with { ProveBound = true }, Lab.Cancel);
-        Assert.InRange(
-            plan.ObjectiveDb,
-            plan.LowerBoundDb!.Value,
-            Math.Min(Known("dcDb") + 0.02, Known("bestKnownDb") + (isOpen ? 0.1 : 0.3))
-        );
-        Assert.InRange(plan.LowerBoundDb.Value - Known("relaxationBoundDb"), -0.15, 0.001);
-        Assert.InRange(
-            new Planner(file.Channels, new Surface { States = ElementStates.Ideal(1) }).Solve(options, Lab.Cancel).ObjectiveDb,
-            plan.LowerBoundDb.Value,
-            Known("bestKnownOneBitDb") + 0.001
-        );
+        var boundDb = plan.LowerBoundDb!.Value;
+        Assert.InRange(plan.ObjectiveDb, boundDb, Known("dcDb") + 0.002);
+        Assert.InRange(plan.ObjectiveDb, boundDb, Known("bestKnownDb") + 0.02);
+        Assert.InRange(boundDb - Known("relaxationBoundDb"), -0.02, 0.001);
+
+        var oneBit = new Planner(file.Channels, new Surface { States = ElementStates.Ideal(1) }).Solve(options, Lab.Cancel);
+        Assert.InRange(oneBit.ObjectiveDb, boundDb, Known("bestKnownOneBitDb") + 0.001);
 
         var dc = planner.Solve(options with { Method = PlanMethod.Dc }, Lab.Cancel);
         Assert.InRange(dc.RankResidual!.Value, 0, 1e-4);
-        Assert.InRange(
-            dc.ObjectiveDb,
-            plan.LowerBoundDb.Value,
-            Known("dcDb") + (isOpen && scheme != WeightScheme.Nodes ? 0.1 : 2.5)
+        Assert.InRange(dc.ObjectiveDb - Known("dcDb"), -0.3, 0.05);
+
+        // Both are the best of their own 200 random draws, which scatter where the relaxation is far from rank one.
+        var sdr = planner.Solve(options with { Method = PlanMethod.Sdr }, Lab.Cancel);
+        var scatterDb = name.StartsWith("open", StringComparison.Ordinal) ? 0.3 : 1.5;
+        Assert.InRange(sdr.ObjectiveDb, boundDb, Known("sdrDb") + scatterDb);
+    }
+
+    [Fact]
+    public void The_baseline_gives_the_figures_that_are_stored_for_it()
+    {
+        var printed = Subprocess.Python(
+            "cvxopt, scipy",
+            """
+            import os, runpy, sys
+            os.environ['OPENBLAS_NUM_THREADS'] = '1'
+            os.chdir(sys.argv[1])
+            sys.argv = ['lifted.py', 'plan-cases/open-1.json', 'all', '20']
+            runpy.run_path('lifted.py', run_name='__main__')
+            """,
+            TestData.Reference
         );
-        Assert.InRange(
-            planner.Solve(options with { Method = PlanMethod.Sdr }, Lab.Cancel).ObjectiveDb,
-            plan.LowerBoundDb.Value,
-            Known("sdrDb") + (isOpen ? 0.3 : 2)
+        var stored = JsonNode.Parse(File.ReadAllText(Path.Combine(TestData.Reference, "plan-cases/reference.json")))!;
+        Assert.All(["relaxationBoundDb", "sdrDb", "dcDb"], field =>
+            Assert.Equal((double)stored["open-1"]!["all"]![field]!, (double)JsonNode.Parse(printed)![field]!, 0.001)
         );
     }
 
@@ -72,7 +81,7 @@ public sealed class ReferenceCaseTests
                     json.dump(dict(format='irsfl-channels/1', direct=pairs(direct), cascade=pairs(cascade)), open(f'{sys.argv[2]}/{seed}.json', 'w'))
                     print(seed, mode, 10 * np.log10(solve(direct, cascade, np.ones((20, 10)), mode, 16, rng, 12)[0]) + (0.3 if blockage else 0.1))
                 """,
-                TestData.External("reference"),
+                TestData.Reference,
                 folder.Root
             )
             .Trim()
