@@ -35,6 +35,7 @@ internal static class Program
             InitCommand.Create(),
             DoctorCommand.Create(),
             CalibrateCommand.Create(),
+            FitCommand.Create(),
             PlanCommand.Create(),
             ElementsCommand.Create(),
             IrsCommand.Create(),

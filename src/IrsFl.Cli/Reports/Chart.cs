@@ -88,6 +88,15 @@ internal sealed class Chart
         return this;
     }
 
+    public Chart Dots(IEnumerable<(double X, double Y)> points)
+    {
+        var colour = OxyColor.FromAColor(130, Colours[_lineCount++ % Colours.Length]);
+        var dots = new ScatterSeries { MarkerType = MarkerType.Circle, MarkerFill = colour, MarkerSize = 2 };
+        dots.Points.AddRange(points.Select(point => new ScatterPoint(point.X, point.Y)));
+        _model.Series.Add(dots);
+        return this;
+    }
+
     /// <summary>Means as a line, within their confidence band.</summary>
     public Chart Band(string? label, IEnumerable<(double X, Estimate Y)> points)
     {

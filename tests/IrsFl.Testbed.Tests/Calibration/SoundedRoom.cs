@@ -8,7 +8,7 @@ using IrsFl.Testbed.Simulation;
 namespace IrsFl.Testbed.Tests.Calibration;
 
 /// <summary>The simulated room's channels, with the direct path set to a level, as radios without a shared clock would sound them.</summary>
-internal sealed class SoundedRoom
+internal sealed record SoundedRoom
 {
     private static readonly OfdmGrid Grid = new(64, 16, 48);
     private readonly int _seed;
@@ -48,7 +48,7 @@ internal sealed class SoundedRoom
 
     public static int[] Bins => [.. Enumerable.Range(0, Grid.SubcarrierCount).Select(Grid.Bin)];
 
-    public ChannelSet Truth { get; }
+    public ChannelSet Truth { get; init; }
 
     public ElementStates States { get; }
 

@@ -63,7 +63,7 @@ internal sealed class MagnitudeCost(
     private double AddPriors(BandModel model, BandModel slope)
     {
         var weight = NoisePower / design.PatternCount;
-        var ridge = weight * design.GroupCount / reflectedPower;
+        var ridge = weight * design.GroupCount * design.LevelPower / reflectedPower;
         var paths = model.Paths;
         var byPath = slope.Paths;
         var cost = ridge * Units.Energy(paths);

@@ -31,6 +31,8 @@ internal sealed class PatternDesign
         _real = Columns(level => level.Real);
         _imaginary = levels.Any(level => Math.Abs(level.Imaginary) > 1e-6) ? Columns(level => level.Imaginary) : null;
         IsPattern = Pack(_ => 1);
+        var energy = _real.Concat(_imaginary ?? []).Sum(column => Dot(column, column, column).Real);
+        LevelPower = Math.Max(1e-6, energy / PatternCount / Math.Max(1, GroupCount));
     }
 
     public int PatternCount { get; }
@@ -39,6 +41,9 @@ internal sealed class PatternDesign
 
     /// <summary>Each group's mean level.</summary>
     public Complex[] Means { get; }
+
+    /// <summary>The mean square of an entry: 1 for random patterns, and less where few groups switch at a time.</summary>
+    public double LevelPower { get; }
 
     /// <summary>With real levels, a model and its conjugate give the same magnitudes.</summary>
     public bool IsReal => _imaginary is null;

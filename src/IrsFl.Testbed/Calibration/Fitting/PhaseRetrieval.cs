@@ -19,7 +19,6 @@ internal sealed class PhaseRetrieval
     private readonly PatternDesign _design;
     private readonly MagnitudeCost _cost;
     private readonly double[] _powers;
-    private readonly double _reflectedPower;
     private readonly int _termCount;
     private readonly double _noiseMisfit;
 
@@ -36,14 +35,20 @@ internal sealed class PhaseRetrieval
 
         // For a constant plus a Gaussian reflection of power P, at a mean power of 1, the power's variance is 2 P - P².
         var variance = _powers.Average(power => (power - 1) * (power - 1));
-        _reflectedPower = Math.Max(1e-9, 1 - Math.Sqrt(Math.Max(0, 1 - variance)));
+        ReflectedPower = Math.Max(1e-9, 1 - Math.Sqrt(Math.Max(0, 1 - variance)));
         _noiseMisfit = Math.Min(1, readingNoisePower / (Scale * Scale)) / 2;
         Vector<float>[][] packed = [.. magnitudes.Select(row => design.Pack(pattern => row[pattern] / Scale))];
-        _cost = new MagnitudeCost(design, packed, terms, _noiseMisfit, _reflectedPower);
+        _cost = new MagnitudeCost(design, packed, terms, _noiseMisfit, ReflectedPower);
     }
 
     /// <summary>The magnitudes' rms: the unit of the models.</summary>
     public double Scale { get; }
+
+    /// <summary>The share of the power that switches, as the magnitudes' spread suggests it.</summary>
+    public double ReflectedPower { get; }
+
+    /// <summary>A misfit that is known to be as good as these readings allow.</summary>
+    public double EnoughMisfit { get; init; }
 
     /// <summary>The mean squared error of the model last refined, in that unit.</summary>
     public double Misfit => _cost.Misfit;
@@ -60,7 +65,7 @@ internal sealed class PhaseRetrieval
         for (var start = 0; start < maxStarts; start++)
         {
             var model = start > 1 && start % 4 != 0 ? Kick(best, random) : Start(start, random);
-            Descend(model, Math.Max(noiseShare, StartingNoise * _reflectedPower), SearchTolerance, cancellation);
+            Descend(model, Math.Max(noiseShare, StartingNoise * ReflectedPower), SearchTolerance, cancellation);
             var cost = Descend(model, noiseShare, SearchTolerance, cancellation);
             var isConfirmed = start > 0 && Likeness(model, best) > SameModelLikeness;
             if (start == 0 || cost < leastCost)
@@ -70,8 +75,8 @@ internal sealed class PhaseRetrieval
             }
 
             // A false minimum leaves 1 to 3 % of the reflected power. Under more noise than that, it takes a second start to tell.
-            var isClean = Misfit < Math.Min(0.003 * _reflectedPower, (2 * _noiseMisfit) + 2e-4);
-            if (isClean || (isConfirmed && Misfit < 1.1 * _noiseMisfit))
+            var isClean = Misfit < Math.Min(0.003 * ReflectedPower, (2 * _noiseMisfit) + 2e-4);
+            if (isClean || Misfit <= EnoughMisfit || (isConfirmed && Misfit < 1.1 * _noiseMisfit))
             {
                 break;
             }
@@ -106,14 +111,14 @@ internal sealed class PhaseRetrieval
     private BandModel Start(int index, SeededRandom random)
     {
         var model = new BandModel(_design.GroupCount, _termCount);
-        model.MeanTerms[0] = Math.Sqrt(Math.Max(0.05, 1 - _reflectedPower));
+        model.MeanTerms[0] = Math.Sqrt(Math.Max(0.05, 1 - ReflectedPower));
         foreach (ref var path in model.Paths)
         {
-            path = 0.1 * Math.Sqrt(_reflectedPower / _design.GroupCount) * random.NextComplexGaussian();
+            path = 0.1 * Math.Sqrt(ReflectedPower / _design.GroupCount / _design.LevelPower) * random.NextComplexGaussian();
         }
 
         // Beside a strong constant the magnitudes are nearly linear in the paths, and small paths are the better start.
-        var spectralIndex = _reflectedPower > 0.4 ? 0 : 1;
+        var spectralIndex = ReflectedPower > 0.4 ? 0 : 1;
         if (index == spectralIndex && _design.GroupCount > 1)
         {
             TurnToStrongPatterns(model);
@@ -127,7 +132,7 @@ internal sealed class PhaseRetrieval
     {
         var model = new BandModel(_design.GroupCount, _termCount);
         model.MeanTerms[0] = from.MeanTerms[0];
-        var size = KickSize * Math.Sqrt(_reflectedPower / _design.GroupCount);
+        var size = KickSize * Math.Sqrt(ReflectedPower / _design.GroupCount / _design.LevelPower);
         for (var group = 0; group < _design.GroupCount; group++)
         {
             model.Paths[group] = from.Paths[group] + (size * random.NextComplexGaussian());

@@ -1,0 +1,95 @@
+using System.Numerics;
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.Testbed.Calibration.Fitting.Logs;
+
+/// <summary>A log as the variables of a .npz or .mat file, which are named like a table's columns.</summary>
+internal static class ArrayLogReader
+{
+    public static PatternLog Read(string path, LogOptions options)
+    {
+        var arrays = ArrayFile.Read(path);
+        return InvalidInputException.At(path, () => Read(path, arrays, options)).Checked(row => Invariant($"pattern {row}"));
+    }
+
+    private static PatternLog Read(string path, IReadOnlyList<NamedArray> arrays, LogOptions options)
+    {
+        LogColumn[] columns = [.. arrays.Select((array, index) => new LogColumn(array.Name, index))];
+        var candidates = Array.FindAll(columns, column => options.PatternName is { } name ? column.IsCalled(name) : column.Role == ColumnRole.Pattern);
+        var patternColumn = candidates is [var only]
+            ? only
+            : throw new InvalidInputException($"it is not clear which variable holds the patterns. Choose with --pattern from: {LogColumn.List(columns)}.");
+
+        var frequenciesHz = Frequencies(arrays, columns);
+        var frequencyCount = frequenciesHz?.Length ?? 1;
+        var series = ReadingSeries.Pick(columns, column => ByPattern(arrays[column.Index], frequencyCount), options);
+        if (series.HeaderFrequenciesHz is { } named && (frequenciesHz is null || named.Length > 1))
+        {
+            frequenciesHz = frequenciesHz is null ? named : throw new InvalidInputException("the frequencies are given twice: in names and in a variable.");
+        }
+
+        if (series.Values.Length is 0 or > PatternLog.MaxReadings)
+        {
+            throw new InvalidInputException(Invariant($"a log has 1 to {PatternLog.MaxReadings} readings, not {series.Values.Length}."));
+        }
+
+        Complex[][] readings = [.. series.Values.Chunk(frequenciesHz?.Length ?? 1)];
+        var patterns = Patterns(arrays[patternColumn.Index], patternColumn, readings.Length, options);
+        return new PatternLog(path, patterns, frequenciesHz, readings, series.HasPhase, series.ReadAs);
+    }
+
+    private static double[]? Frequencies(IReadOnlyList<NamedArray> arrays, LogColumn[] columns) =>
+        Array.FindAll(columns, column => column.Role == ColumnRole.Frequency) switch
+        {
+            [] => null,
+            [var only] when arrays[only.Index].Count > 0 => only.ToHertz(arrays[only.Index].AsReal("a list", -1)),
+            var several => throw new InvalidInputException($"{LogColumn.List(several)}: there must be one list of frequencies, not empty."),
+        };
+
+    /// <summary>Patterns x frequencies, whichever way round the variable has them.</summary>
+    private static Complex[] ByPattern(NamedArray array, int frequencyCount)
+    {
+        var values = array.AsComplex();
+        int[] shape = [.. array.Shape.Where(length => length != 1)];
+        if (values.Length == 1 || (frequencyCount == 1 && array.IsVector) || (shape is [_, var columns] && columns == frequencyCount))
+        {
+            return values;
+        }
+
+        return shape is [var rows, var patternCount] && rows == frequencyCount
+            ? [.. Transpose(values, patternCount).SelectMany(row => row)]
+            : throw new InvalidInputException(
+                Invariant($"{array.Name} must be patterns x {frequencyCount} frequencies, but it is {array.ShapeText}.")
+                    + (frequencyCount == 1 ? " Several frequencies need a variable frequenciesHz." : "")
+            );
+    }
+
+    private static byte[][] Patterns(NamedArray array, LogColumn column, int count, LogOptions options)
+    {
+        var text = new PatternText(options, (row, cause) => new InvalidInputException(Invariant($"{array.Name}, pattern {row}: {cause}.")));
+        if (array.Kind == ArrayKind.Text && array.Count == count)
+        {
+            return text.Parse(array.AsTexts(), column);
+        }
+
+        // NumPy stacks boards along the first axis, and MATLAB along the last.
+        var values = array.Kind == ArrayKind.Text ? [] : array.AsReal();
+        if (values is not [] && array.Shape is [var first, _, ..] && first == count)
+        {
+            return text.FromNumbers([.. values.Chunk(values.Length / count)]);
+        }
+
+        return values is not [] && array.Shape is [_, .., var last] && last == count
+            ? text.FromNumbers(Transpose(values, count))
+            : throw new InvalidInputException(
+                Invariant($"{array.Name} must be {count} patterns x elements, one for each reading, but it is {array.ShapeText}.")
+            );
+    }
+
+    private static T[][] Transpose<T>(T[] values, int columns) =>
+        [
+            .. Enumerable
+                .Range(0, columns)
+                .Select(column => Enumerable.Range(0, values.Length / columns).Select(row => values[(row * columns) + column]).ToArray()),
+        ];
+}

@@ -1,0 +1,179 @@
+using System.Numerics;
+
+namespace IrsFl.Testbed.Calibration.Fitting.Logs;
+
+/// <summary>A log's readings as amplitudes. Errors name the column, and not the file.</summary>
+/// <param name="Values">Row by row, and within a row by frequency; NaN where there is none.</param>
+/// <param name="HeaderFrequenciesHz">The frequencies, if each has a column of its own.</param>
+/// <param name="HasPhase">Whether the readings are complex.</param>
+/// <param name="ReadAs">Which columns were read, and in what unit.</param>
+internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenciesHz, bool HasPhase, string ReadAs)
+{
+    /// <summary>Finds the readings among the columns.</summary>
+    /// <param name="columns">All columns or variables.</param>
+    /// <param name="valuesOf">A column's values, NaN where one is missing.</param>
+    /// <param name="options">The user's choice of column and unit.</param>
+    public static ReadingSeries Pick(LogColumn[] columns, Func<LogColumn, Complex[]> valuesOf, LogOptions options)
+    {
+        var series = Choose(columns, valuesOf, options.ReadingName);
+        var first = series[0];
+        double[]? frequenciesHz = series.All(column => column.FrequencyHz is not null)
+            ? [.. series.Select(column => column.FrequencyHz!.Value)]
+            : null;
+        if (series.Length > 1 && frequenciesHz is null)
+        {
+            throw new InvalidInputException($"there are several columns named '{first.Header}'; keep one, or name each one's frequency.");
+        }
+
+        var values = Interleave(series, valuesOf);
+        if (values.Any(value => value.Imaginary != 0))
+        {
+            return new ReadingSeries(values, frequenciesHz, HasPhase: true, $"'{first.Header}' as complex amplitudes");
+        }
+
+        LogColumn[] partners = [.. series.Select(column => Partner(column, columns)).OfType<LogColumn>()];
+        if (partners.Length < series.Length && (partners is not [] || first.Role == ColumnRole.Real))
+        {
+            var lone = series.First(column => Partner(column, columns) is null);
+            throw new InvalidInputException($"'{lone.Header}' has no imaginary part or phase beside it.");
+        }
+
+        double[] others = [.. Interleave(partners, valuesOf).Select(value => value.Real)];
+        if (partners is not [] && others.Length != values.Length)
+        {
+            throw new InvalidInputException($"'{first.Header}' and '{partners[0].Header}' differ in size.");
+        }
+
+        if (first.Role == ColumnRole.Real)
+        {
+            Complex[] joined = [.. values.Zip(others, (real, imaginary) => new Complex(real.Real, imaginary))];
+            return new ReadingSeries(joined, frequenciesHz, HasPhase: true, $"'{first.Header}' and '{partners[0].Header}' as complex amplitudes");
+        }
+
+        var (amplitudes, readAs) = Amplitudes(first, [.. values.Select(value => value.Real)], options.Unit);
+        if (partners is [])
+        {
+            return new ReadingSeries([.. amplitudes.Select(amplitude => (Complex)amplitude)], frequenciesHz, HasPhase: false, readAs);
+        }
+
+        var radiansPerUnit = RadiansPerUnit(partners[0], others);
+        return new ReadingSeries(
+            [.. amplitudes.Zip(others, (amplitude, phase) => amplitude * Units.Phasor(phase * radiansPerUnit))],
+            frequenciesHz,
+            HasPhase: true,
+            $"{readAs}, and '{partners[0].Header}' in {(radiansPerUnit == 1 ? "radians" : "degrees")}"
+        );
+    }
+
+    private static LogColumn[] Choose(LogColumn[] columns, Func<LogColumn, Complex[]> valuesOf, string? name)
+    {
+        if (name is not null)
+        {
+            return Array.FindAll(columns, column => column.IsCalled(name)) is [_, ..] named
+                ? named
+                : throw new InvalidInputException($"there is no '{name}'. Choose with --reading from: {LogColumn.List(columns)}.");
+        }
+
+        // A complex reading says all that a level beside it does; and a level that never changes is a setting.
+        var candidates = Array.FindAll(columns, column => column.Role == ColumnRole.Real && Partner(column, columns) is not null);
+        if (candidates is [])
+        {
+            candidates = Array.FindAll(columns, column => column.Role == ColumnRole.Level);
+        }
+
+        LogColumn[][] series = [.. candidates.GroupBy(column => column.Series).Select(group => group.ToArray())];
+        if (series.Length > 1 && Array.FindAll(series, one => valuesOf(one[0]).Distinct().Skip(1).Any()) is [_, ..] changing)
+        {
+            series = changing;
+        }
+
+        return series switch
+        {
+            [var only] => only,
+            [] => throw new InvalidInputException(
+                $"nothing is named like a reading, as 'power (dBm)' is. Choose with --reading from: {LogColumn.List(columns)}."
+            ),
+            _ => throw new InvalidInputException(
+                $"there are several readings. Choose with --reading from: {LogColumn.List(series.Select(one => one[0]))}."
+            ),
+        };
+    }
+
+    private static LogColumn? Partner(LogColumn first, LogColumn[] columns)
+    {
+        var role = first.Role == ColumnRole.Real ? ColumnRole.Imaginary : ColumnRole.Phase;
+        var seconds = Array.FindAll(columns, column => column.Role == role && column.FrequencyHz == first.FrequencyHz && column != first);
+
+        // In "S21 (dB), Phase (deg)" the phase is named by its neighbour.
+        return Array.Find(seconds, column => column.TraceName == first.TraceName)
+            ?? Array.Find(seconds, column => column.TraceName == "" && column.Index == first.Index + 1);
+    }
+
+    private static Complex[] Interleave(LogColumn[] series, Func<LogColumn, Complex[]> valuesOf)
+    {
+        var columns = Array.ConvertAll(series, column => valuesOf(column));
+        if (columns.Any(column => column.Length != columns[0].Length))
+        {
+            throw new InvalidInputException($"'{series[0].Header}' and its like at other frequencies differ in size.");
+        }
+
+        return columns is [] ? [] : [.. Enumerable.Range(0, columns[0].Length).SelectMany(row => columns.Select(column => column[row]))];
+    }
+
+    private static (double[] Amplitudes, string ReadAs) Amplitudes(LogColumn column, double[] values, ReadingUnit? chosen)
+    {
+        var known = Array.FindAll(values, value => !double.IsNaN(value));
+        if (chosen is not null && column.Unit is not null && chosen != column.Unit)
+        {
+            throw new InvalidInputException($"--unit contradicts the name '{column.Header}'; correct one of them.");
+        }
+
+        var unit = chosen ?? column.Unit ?? UnitFromValues(column, known);
+        if (unit != ReadingUnit.Db && known.Any(value => value < 0))
+        {
+            throw new InvalidInputException(Invariant($"'{column.Header}' holds {known.Min()}, but a linear reading is never negative."));
+        }
+
+        if (column.IsLoss && (unit != ReadingUnit.Db || known.Any(value => value < 0)))
+        {
+            throw new InvalidInputException($"'{column.Header}' must be a loss in dB, 0 or more; if it is a gain, name it so.");
+        }
+
+        var sign = column.IsLoss ? -1 : 1;
+        var (amplitudes, meaning) = unit switch
+        {
+            ReadingUnit.Db => (Array.ConvertAll(values, db => Units.AmplitudeFromDb(sign * db)), column.IsLoss ? "a loss in dB" : "dB"),
+            ReadingUnit.Power => (Array.ConvertAll(values, Math.Sqrt), "linear power"),
+            _ => (values, "linear amplitude"),
+        };
+        var reason = (chosen ?? column.Unit) is null ? " (no unit is given, but its values fit no other)" : "";
+        return (amplitudes, $"'{column.Header}' as {meaning}{reason}");
+    }
+
+    // Linear readings are never negative, and no surface worth fitting keeps its readings within 1 dB of 0 dB.
+    private static ReadingUnit UnitFromValues(LogColumn column, double[] values)
+    {
+        if (values is [] || values.Min() < -1)
+        {
+            return ReadingUnit.Db;
+        }
+
+        return values.Min() >= 0 && values.Max() <= 1 && column.LinearUnit is { } unit
+            ? unit
+            : throw new InvalidInputException(
+                $"the unit of '{column.Header}' cannot be told from its values; give --unit db, power or amplitude."
+            );
+    }
+
+    private static double RadiansPerUnit(LogColumn column, double[] phases)
+    {
+        // Wrapped radians stay within a turn; unwrapped ones may be any size, but hardly fill just the range of degrees.
+        var largest = phases.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max();
+        return column.RadiansPerUnit
+            ?? (
+                largest is > 90 and <= 360
+                    ? Math.PI / 180
+                    : throw new InvalidInputException($"the unit of '{column.Header}' cannot be told from its values; add deg or rad to its name.")
+            );
+    }
+}

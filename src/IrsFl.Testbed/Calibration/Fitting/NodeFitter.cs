@@ -1,0 +1,170 @@
+using System.Numerics;
+using IrsFl.Testbed.Calibration.Fitting.Logs;
+
+namespace IrsFl.Testbed.Calibration.Fitting;
+
+/// <summary>Fits one log at each of its frequencies, and scores that by cross-validation.</summary>
+internal sealed class NodeFitter
+{
+    private const int MostScoredFrequencies = 5;
+    private const int MostPowerFolds = 8;
+    private const int MostComplexFolds = 32;
+    private readonly PatternLog _log;
+    private readonly Complex[][] _levels;
+    private readonly long _seed;
+    private readonly CancellationToken _cancellation;
+    private readonly byte[][] _groupStates;
+    private readonly int[][] _rowsOfPattern;
+    private readonly int[] _scored;
+
+    /// <param name="log">The log.</param>
+    /// <param name="groups">Each element's group.</param>
+    /// <param name="levels">At each frequency, each state's level.</param>
+    /// <param name="seed">Draws the folds and the starts.</param>
+    /// <param name="cancellation">Stops the fit.</param>
+    public NodeFitter(PatternLog log, int[] groups, Complex[][] levels, long seed, CancellationToken cancellation)
+    {
+        _log = log;
+        _levels = levels;
+        _seed = seed;
+        _cancellation = cancellation;
+        _groupStates = PatternDesign.GroupStates(log.Patterns, groups);
+        _rowsOfPattern = [.. Rows.GroupBy(row => _groupStates[row], PatternComparer.Instance).Select(rows => rows.ToArray())];
+        new SeededRandom(seed, "folds").Shuffle<int[]>(_rowsOfPattern);
+        var count = Math.Min(MostScoredFrequencies, log.FrequencyCount);
+        _scored = [.. Enumerable.Range(0, count).Select(i => (int)((i + 0.5) * log.FrequencyCount / count))];
+    }
+
+    private IEnumerable<int> Rows => Enumerable.Range(0, _groupStates.Length);
+
+    private int GroupCount => _groupStates[0].Length;
+
+    public NodeFit Fit()
+    {
+        var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[_levels.Length / 2], _cancellation);
+        var fit = Fit(_log.HasPhase, rank);
+
+        // Radios without a shared clock log phases that mean nothing from one pattern to the next. The fit to them then fails even
+        // on its own patterns, or has too few of them to show it.
+        if (_log.HasPhase && fit.Verdict == FitVerdict.Poor && _rowsOfPattern.Length > 3 * GroupCount / 2 + 1)
+        {
+            var blind = Fit(usesPhase: false, rank);
+            var isBetter = blind.Verdict == FitVerdict.Good || blind.HeldOut.ErrorDb < 0.7 * fit.HeldOut.ErrorDb;
+            return isBetter ? blind : fit;
+        }
+
+        return fit;
+    }
+
+    private NodeFit Fit(bool usesPhase, int rank)
+    {
+        var links = FitBand(usesPhase);
+        var own = new FitScore([.. links.SelectMany((link, frequency) => Predict(link, frequency, Rows, usesPhase))]);
+        return new NodeFit(_log, usesPhase, links, CrossValidate(links, usesPhase), own)
+        {
+            DistinctCount = _rowsOfPattern.Length,
+            PossibleCount = Coverage.PossibleCount(GroupCount, _levels[0].Length),
+            Rank = rank,
+            RepeatScatterDb = RepeatScatterDb(own),
+        };
+    }
+
+    // Outwards from the middle, so that each frequency starts from its neighbour's fit.
+    private LinkFit[] FitBand(bool usesPhase)
+    {
+        var links = new LinkFit[_log.FrequencyCount];
+        var middle = links.Length / 2;
+        var shared = new PatternDesign(_groupStates, _levels[middle]);
+        void FitAt(int frequency, LinkFit? neighbour)
+        {
+            var isAlike = _levels[frequency].Zip(_levels[middle]).All(pair => (pair.First - pair.Second).Magnitude < 1e-9);
+            var design = isAlike ? shared : new PatternDesign(_groupStates, _levels[frequency]);
+            var readings = Array.ConvertAll(_log.Readings, row => row[frequency]);
+            var random = new SeededRandom(_seed, "starts", frequency);
+            links[frequency] = usesPhase
+                ? LinkFit.OfComplex(design, readings, _cancellation)
+                : LinkFit.OfMagnitudes(design, readings, 1.5 * (neighbour?.Misfit ?? 0), neighbour, random, _cancellation);
+        }
+
+        FitAt(middle, null);
+        Parallel.ForEach<int>(
+            [-1, 1],
+            step =>
+            {
+                for (var frequency = middle + step; frequency >= 0 && frequency < links.Length; frequency += step)
+                {
+                    FitAt(frequency, links[frequency - step]);
+                }
+            }
+        );
+        return links;
+    }
+
+    // Each fold is fitted from nothing: a start from the whole fit would know the held-out readings. Only its misfit is borrowed,
+    // as the sign that a search may end.
+    private FitScore CrossValidate(LinkFit[] links, bool usesPhase)
+    {
+        var folds = Folds(usesPhase);
+        var predictions = new Prediction[folds.Length][];
+        Parallel.For(
+            0,
+            folds.Length,
+            fold =>
+            {
+                int[] training = [.. Rows.Except(folds[fold])];
+                predictions[fold] = [];
+                foreach (var frequency in _scored)
+                {
+                    var design = new PatternDesign([.. training.Select(row => _groupStates[row])], _levels[frequency]);
+                    var readings = Array.ConvertAll(training, row => _log.Readings[row][frequency]);
+                    var random = new SeededRandom(_seed, "fold starts", frequency, fold);
+                    var link = usesPhase
+                        ? LinkFit.OfComplex(design, readings, _cancellation)
+                        : LinkFit.OfMagnitudes(design, readings, 1.1 * links[frequency].Misfit, null, random, _cancellation);
+                    predictions[fold] = [.. predictions[fold], .. Predict(link, frequency, folds[fold], usesPhase)];
+                }
+            }
+        );
+        return new FitScore([.. predictions.SelectMany(fold => fold).OrderBy(point => point.Row)]);
+    }
+
+    // Five folds, with a pattern's repeats in one; but smaller ones where a fifth less would be too few patterns.
+    private int[][] Folds(bool usesPhase)
+    {
+        var count = _rowsOfPattern.Length;
+        var fifth = (count + 4) / 5;
+        var spare = count - (usesPhase ? GroupCount + 1 : 3 * GroupCount);
+        var size = spare > 0 ? Math.Clamp(spare / 4, 1, fifth) : fifth;
+        var mostFolds = usesPhase || size < 8 ? MostComplexFolds : MostPowerFolds;
+        return count < 2 ? [] : [.. _rowsOfPattern.Chunk(size).Take(mostFolds).Select(fold => fold.SelectMany(rows => rows).ToArray())];
+    }
+
+    private IEnumerable<Prediction> Predict(LinkFit link, int frequency, IEnumerable<int> rows, bool usesPhase)
+    {
+        foreach (var row in rows)
+        {
+            var measured = _log.Readings[row][frequency];
+            var predicted = link.Predict(_groupStates[row], _levels[frequency]);
+            yield return usesPhase
+                ? new Prediction(row, frequency, measured, predicted)
+                : new Prediction(row, frequency, measured.Magnitude, predicted.Magnitude);
+        }
+    }
+
+    private double RepeatScatterDb(FitScore score)
+    {
+        var squares = 0.0;
+        foreach (var rows in _rowsOfPattern)
+        {
+            foreach (var frequency in _scored)
+            {
+                var levelsDb = Array.ConvertAll(rows, row => score.LevelDb(_log.Readings[row][frequency]));
+                var meanDb = levelsDb.Average();
+                squares += levelsDb.Sum(levelDb => Math.Pow(levelDb - meanDb, 2));
+            }
+        }
+
+        var repeatCount = _groupStates.Length - _rowsOfPattern.Length;
+        return repeatCount == 0 ? double.NaN : Math.Sqrt(squares / repeatCount / _scored.Length);
+    }
+}
