@@ -127,7 +127,7 @@ internal static class AggregateCommand
         gradients.SaveResult(output, result, bench.GivesSimulatedFigures);
         progress.Dispose();
 
-        var label = bench.GivesSimulatedFigures ? " (simulated)" : "";
+        var label = SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn);
         Console.WriteLine(Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}."));
         Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}.");
         Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");

@@ -50,7 +50,7 @@ internal static class CalibrateCommand
         calibration.Save(paths[1]);
         CalibrationReport.Write(calibration, paths[2]);
         Console.WriteLine(
-            (bench.GivesSimulatedFigures ? "Simulated. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration))
+            (bench.GivesSimulatedFigures ? $"{SimulatedLabel.Opening(bench.SimulatedOn)}. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration))
         );
         Terminal.WriteTable(CalibrationReport.NodeHeaders, CalibrationReport.NodeRows(calibration.Measurement!.Quality));
         Console.WriteLine(Terminal.Printable($"Saved {string.Join(", ", paths)}"));

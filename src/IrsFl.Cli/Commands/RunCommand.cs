@@ -72,7 +72,7 @@ internal static class RunCommand
 
         var (report, summary) = (RunReport.Write(run), run.Summary);
         Terminal.WriteTable(
-            [$"{summary.Bench}{(summary.Simulated ? " (simulated)" : "")}, {summary.Scheme}", summary.Data!],
+            [$"{summary.Bench}{SimulatedLabel.InBrackets(summary.Simulated, summary.SimulatedOn)}, {summary.Scheme}", summary.Data!],
             RunReport.Headlines(summary)
         );
         Console.WriteLine(Terminal.Printable($"Report: {report}"));

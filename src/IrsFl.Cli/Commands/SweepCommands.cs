@@ -153,7 +153,7 @@ internal static class SweepCommands
         var report = isPaper ? ReproductionReport.Write(sweep) : SweepReport.Write(sweep);
         Console.WriteLine(
             Terminal.Printable(
-                $"{(sweep.Plan.Simulated ? "Simulated, on" : "On")} {sweep.Plan.Data}, over {sweep.Plan.Seeds.Count} seeds, with 95 % confidence intervals:"
+                $"{(sweep.Plan.Simulated ? $"{SimulatedLabel.Opening(sweep.Plan.SimulatedOn)}, on" : "On")} {sweep.Plan.Data}, over {sweep.Plan.Seeds.Count} seeds, with 95 % confidence intervals:"
             )
         );
         Terminal.WriteTable(

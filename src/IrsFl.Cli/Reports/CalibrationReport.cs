@@ -49,7 +49,7 @@ internal static class CalibrationReport
         var (channels, measurement) = (calibration.Channels, calibration.Measurement!);
         var (bench, quality, count) = (measurement.Bench, measurement.Quality, channels.SubcarrierCount);
         var page = new HtmlPage($"irsfl calibration: {bench.CarrierHz / 1e9:G6} GHz, {channels.NodeCount} nodes")
-            .Notice(bench.Simulated, RunReport.SimulatedNotice)
+            .Notice(bench.Simulated, SimulatedLabel.Notice(null))
             .Paragraph($"{bench.Irs}, measured {measurement.CreatedUtc:yyyy-MM-dd HH:mm} UTC with {bench.Levels}.");
         Array.ForEach(Headlines(calibration), line => page.Paragraph(line));
         Chart magnitudes = new("offset from the carrier (MHz)", "SNR (dB)"),

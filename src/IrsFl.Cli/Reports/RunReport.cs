@@ -7,7 +7,6 @@ namespace IrsFl.Cli.Reports;
 
 internal static class RunReport
 {
-    public const string SimulatedNotice = "These figures are simulated; no physical radio was involved.";
     public const string SyntheticNotice = "The images are synthetic digits that irsfl generates, not MNIST.";
     private const int MostNodeCharts = 32;
 
@@ -32,7 +31,7 @@ internal static class RunReport
     {
         var summary = run.Summary;
         var page = new HtmlPage($"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}")
-            .Notice(summary.Simulated, SimulatedNotice)
+            .Notice(summary.Simulated, SimulatedLabel.Notice(summary.SimulatedOn))
             .Notice(summary.SyntheticData, SyntheticNotice)
             .Table(
                 ["figure", "value"],

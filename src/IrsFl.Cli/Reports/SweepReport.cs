@@ -57,7 +57,7 @@ internal static class SweepReport
 
     public static HtmlPage Begin(Sweep sweep, string title) =>
         new HtmlPage(title)
-            .Notice(sweep.Plan.Simulated, RunReport.SimulatedNotice)
+            .Notice(sweep.Plan.Simulated, SimulatedLabel.Notice(sweep.Plan.SimulatedOn))
             .Notice(sweep.Plan.SyntheticData, RunReport.SyntheticNotice)
             .Notice(
                 sweep.FailureCount > 0,

@@ -22,6 +22,7 @@ public sealed class Bench
             Settings.Nodes.Count = Math.Max(1, Settings.Nodes.Devices.Length);
         }
 
+        Measured = MeasuredChannels.Adopt(Settings, PlaceOf);
         foreach (var (problem, keys) in BenchRules.Broken(Settings))
         {
             throw new InvalidInputException(
@@ -34,7 +35,8 @@ public sealed class Bench
                 PlaceOf("irs.profile") ?? PlaceOf("radio.carrier_hz") ?? name,
                 () =>
                 {
-                    var profile = ElementProfile.Load(Settings.Irs.Profile);
+                    var isFromChannels = Settings.Irs.Profile == Settings.Simulation.Channels;
+                    var profile = (isFromChannels ? Measured?.Profile : null) ?? ElementProfile.Load(Settings.Irs.Profile);
                     profile.States[0].At(Settings.Radio.CarrierHz);
                     return profile;
                 }
@@ -51,11 +53,17 @@ public sealed class Bench
 
     internal ElementProfile Profile => _profile.Value;
 
+    /// <summary>Null unless a channel file takes the simulated room's place.</summary>
+    internal MeasuredChannels? Measured { get; }
+
     internal bool IsSimulated => Settings.Radio.Driver == RadioDriver.Simulated;
 
     /// <summary>Also true for real drivers that talk to the emulator.</summary>
     internal bool GivesSimulatedFigures =>
         IsSimulated || DriverTraits.DriverIn(Settings.Receiver.Device!) == EmulatorModule.DriverName;
+
+    /// <summary>What simulated figures rest on, if not on the simulated room.</summary>
+    internal string? SimulatedOn => GivesSimulatedFigures ? Measured?.Label : null;
 
     internal bool MayTransmit => IsSimulated || Settings.Radio is { AllowTransmit: true, MaxGainDb: not null };
 

@@ -65,6 +65,16 @@ internal static class SimulationRules
                 $"simulation.moved_node must be one of {transmitters}, counted from 0",
                 "simulation.moved_node"
             ),
+            new(
+                simulation is { Channels: not null, MovedNode: not null },
+                "simulation.moved_node needs the simulated room: simulation.channels holds one place for each node",
+                "simulation.moved_node"
+            ),
+            new(
+                simulation is { Channels: not null, AgeingTimeS: not null },
+                "simulation.ageing_time_s needs the simulated room: simulation.channels holds one moment",
+                "simulation.ageing_time_s"
+            ),
             new(simulation.PathExponents.Length != 3, "simulation.path_exponents needs three values", "simulation.path_exponents"),
             new(simulation.RicianFactors.Length != 3, "simulation.rician_factors needs three values", "simulation.rician_factors"),
         ];

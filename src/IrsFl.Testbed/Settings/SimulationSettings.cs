@@ -5,6 +5,9 @@ internal sealed class SimulationSettings
     [Key("Each node's mean transmit power limit.", -100, 60)]
     public double TxPowerDbm { get; set; } = -10;
 
+    [Key("The output power at which the nodes' amplifiers saturate. Default: they are linear.", -100, 100, Example = "0.0")]
+    public double? SaturationDbm { get; set; }
+
     [Key("The receiver's noise figure.", 0, 60)]
     public double NoiseFigureDb { get; set; } = 8;
 
@@ -22,6 +25,12 @@ internal sealed class SimulationSettings
 
     [Key("What the elements really reflect, in irs.profile's form. The controller is not told.", Example = "\"board.json\"")]
     public string? TrueProfile { get; set; }
+
+    [Key("Each element's own phase error in each state, rms.", 0, 180)]
+    public double ElementSpreadDeg { get; set; }
+
+    [Key("The share of each neighbour's difference in reflection that an element takes on.", 0, 0.5)]
+    public double Coupling { get; set; }
 
     [Key("The time that the board takes for a pattern.", 0, 10)]
     public double SwitchingTimeS { get; set; } = 0.022;

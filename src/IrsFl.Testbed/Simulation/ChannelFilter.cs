@@ -15,9 +15,12 @@ internal sealed class ChannelFilter
 
     private const double PassBand = 0.4;
     private const double Regularisation = 1e-7;
+
+    // An exact fit to the noise on measured channels would have a huge gain beyond the band, and ring past the prefix.
+    private const double NoisyRegularisation = 1e-3;
     private readonly Complex[][] _projection;
 
-    public ChannelFilter(double longestDelaySamples)
+    public ChannelFilter(double longestDelaySamples, bool isNoisy)
     {
         TapCount = (2 * Precursors) + 1 + (int)Math.Ceiling(longestDelaySamples);
         var count = 2 * TapCount;
@@ -25,8 +28,8 @@ internal sealed class ChannelFilter
         var basis = Matrix.Build.Dense(count, TapCount, (i, tap) =>
             Units.Phasor(-Math.Tau * Frequencies[i] * (tap - Precursors))
         );
-        var normal =
-            basis.ConjugateTransposeThisAndMultiply(basis) + Matrix.Build.DenseDiagonal(TapCount, Regularisation * count);
+        var ridge = Matrix.Build.DenseDiagonal(TapCount, (isNoisy ? NoisyRegularisation : Regularisation) * count);
+        var normal = basis.ConjugateTransposeThisAndMultiply(basis) + ridge;
         _projection = normal.Solve(basis.ConjugateTranspose()).ToRowArrays();
     }
 

@@ -34,7 +34,7 @@ internal sealed class Emission
     /// <summary>The receiver's ticks that it reaches, echoes and ringing included.</summary>
     public TickRange Heard { get; }
 
-    /// <summary>Filters the part that arrives in a range of ticks, and adds it to a sum that begins at <paramref name="sumTicks"/>.</summary>
+    /// <summary>Filters what arrives in a range of ticks, and adds it to a sum whose first sample is at sumTicks.</summary>
     public void AddTo(Waveform sum, long sumTicks, TickRange range, Complex[] response, double radioDelaySamples)
     {
         var slidePerSample = Math.Abs(LagAt(range.Start + LongestSegment) - LagAt(range.Start)) / LongestSegment;

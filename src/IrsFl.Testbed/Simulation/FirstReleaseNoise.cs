@@ -13,7 +13,8 @@ internal sealed class FirstReleaseNoise(BenchSettings bench)
     private const int JitterStepSamples = 8;
 
     public static bool AppliesTo(BenchSettings bench) =>
-        bench.Simulation is { OscillatorPpm: 0, DriftHzPerRootS: 0, Timestamps: true } && !Crystal.HasOwnOrigin(bench.Radio);
+        bench.Simulation is { AngleDependence: false, OscillatorPpm: 0, DriftHzPerRootS: 0, Timestamps: true }
+        && !Crystal.HasOwnOrigin(bench.Radio);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddThermalNoise(Waveform waveform, long startTicks, double rms)

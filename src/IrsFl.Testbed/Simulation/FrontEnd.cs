@@ -34,7 +34,10 @@ internal sealed class FrontEnd
         Crystal = crystal;
         var random = new SeededRandom(bench.Seed, "front end", index);
         DelaySamples = random.NextDouble();
-        _gainError = Units.AmplitudeFromDb(random.NextUniform(-GainErrorDb, GainErrorDb));
+        var gainErrorDb = random.NextUniform(-GainErrorDb, GainErrorDb);
+
+        // Measured channels already hold the gain errors of the radios that measured them.
+        _gainError = _simulation.Channels is null ? Units.AmplitudeFromDb(gainErrorDb) : 1;
         _image = Units.AmplitudeFromDb(_simulation.IqImageDb) * Units.Phasor(Math.Tau * random.NextDouble());
         _dcOffset = Units.AmplitudeFromDb(_simulation.DcOffsetDbc) * Units.Phasor(Math.Tau * random.NextDouble());
         Tune(0);
@@ -145,6 +148,27 @@ internal sealed class FrontEnd
                 ((real * cos) - (imaginary * sin)).CopyTo(waveform.Real, first + n);
                 ((real * sin) + (imaginary * cos)).CopyTo(waveform.Imaginary, first + n);
             }
+        }
+    }
+
+    /// <summary>The power amplifier, by Rapp's model with smoothness 2: x / (1 + |x / saturation|^4)^(1/4), with no AM/PM.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Compress(Waveform waveform)
+    {
+        if (_simulation.SaturationDbm is not { } saturationDbm)
+        {
+            return;
+        }
+
+        var fullScaleDbm = _simulation.TxPowerDbm + _bench.Radio.BackoffDb;
+        var saturationPower = (float)Units.PowerFromDb(saturationDbm - fullScaleDbm);
+        var (real, imaginary) = waveform;
+        for (var n = 0; n < real.Length; n++)
+        {
+            var drive = ((real[n] * real[n]) + (imaginary[n] * imaginary[n])) / saturationPower;
+            var gain = 1 / MathF.Sqrt(MathF.Sqrt(1 + (drive * drive)));
+            real[n] *= gain;
+            imaginary[n] *= gain;
         }
     }
 

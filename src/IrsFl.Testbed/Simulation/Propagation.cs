@@ -5,41 +5,32 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>Each transmitter's frequency response through the room and the surface, for the patterns that the board holds over time.</summary>
+/// <summary>Each transmitter's frequency response through the room and the surface, as the patterns change.</summary>
 internal sealed class Propagation
 {
     private readonly BenchSettings _bench;
-    private readonly Room _room;
+    private readonly IRoom _room;
     private readonly double[] _offsetsHz;
-    private readonly Complex[][] _reflections;
+    private readonly Reflector _reflector;
     private readonly Dictionary<Place, (Complex[] Direct, Complex[] Cascade)> _paths = [];
     private readonly List<HeldPattern> _patterns = [];
 
-    public Propagation(BenchSettings bench, ElementProfile profile, Room room, double[] offsetsHz)
+    public Propagation(BenchSettings bench, ElementProfile profile, IRoom room, double[] offsetsHz)
     {
         _bench = bench;
         _room = room;
         _offsetsHz = offsetsHz;
-        _reflections =
-        [
-            .. profile.States.Select(state => offsetsHz.Select(offset => state.At(bench.Radio.CarrierHz + offset)).ToArray()),
-        ];
+        _reflector = new Reflector(bench, profile, offsetsHz);
         Switch(long.MinValue, new byte[bench.Irs.Rows * bench.Irs.Columns]);
     }
 
-    public int StateCount => _reflections.Length;
+    public int StateCount => _reflector.StateCount;
 
     /// <summary>Holds a pattern from one of the receiver's ticks on, in place of any that were to come later.</summary>
     public void Switch(long fromTicks, ReadOnlySpan<byte> states)
     {
-        byte[] pattern = [.. states];
-        foreach (var dead in _bench.Simulation.DeadElements)
-        {
-            pattern[dead] = 0;
-        }
-
         _patterns.RemoveAll(held => held.FromTicks >= fromTicks);
-        _patterns.Add(new HeldPattern(fromTicks, pattern));
+        _patterns.Add(new HeldPattern(fromTicks, _reflector.Reflections(states)));
     }
 
     /// <summary>Drops the patterns that were replaced before this tick.</summary>
@@ -72,7 +63,7 @@ internal sealed class Propagation
 
             if (!held.ThroughSurface.TryGetValue(place, out var throughSurface))
             {
-                throughSurface = Reflect(paths.Cascade, held.States);
+                throughSurface = Reflect(paths.Cascade, held.Reflections);
                 held.ThroughSurface[place] = throughSurface;
             }
 
@@ -81,12 +72,12 @@ internal sealed class Propagation
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Complex[] Reflect(Complex[] cascade, byte[] pattern)
+    private Complex[] Reflect(Complex[] cascade, Complex[][] reflections)
     {
         var sum = new Complex[_offsetsHz.Length];
-        for (var element = 0; element < pattern.Length; element++)
+        for (var element = 0; element < cascade.Length / sum.Length; element++)
         {
-            var reflection = _reflections[pattern[element]];
+            var reflection = reflections[element];
             var paths = cascade.AsSpan(element * sum.Length, sum.Length);
             for (var i = 0; i < sum.Length; i++)
             {
@@ -99,7 +90,7 @@ internal sealed class Propagation
 
     private readonly record struct Place(int Transmitter, bool HasMoved);
 
-    private sealed record HeldPattern(long FromTicks, byte[] States)
+    private sealed record HeldPattern(long FromTicks, Complex[][] Reflections)
     {
         public Dictionary<Place, Complex[]> ThroughSurface { get; } = [];
     }

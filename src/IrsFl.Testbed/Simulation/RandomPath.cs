@@ -25,7 +25,7 @@ internal sealed class RandomPath<T>
     /// <summary>Draws the value at a knot halfway between two known ones, which are <paramref name="span"/> knots apart.</summary>
     public delegate T Midpoint(T before, T after, long knot, long span);
 
-    /// <summary>The knots on both sides of a moment, and how far it is from the first to the second. Before 0 the path stands still.</summary>
+    /// <summary>The knots around a moment, and how far it lies between them. Before 0 the path stands still.</summary>
     public (T Before, T After, double Fraction) Around(double ticks)
     {
         var position = Math.Clamp(ticks / KnotTicks, 0, KnotCount - 1);

@@ -15,12 +15,6 @@ namespace IrsFl.Testbed.Simulation;
 /// </summary>
 internal sealed class SimulatedAir
 {
-    private const double ThermalNoiseDbmPerHz = -174;
-
-    // The receiver's gain is set as a lab would: noise well above the converter's, with room for the strongest sums.
-    private const double NoiseDbfs = -57;
-    private const double NominalTxPowerDbm = -10;
-
     // Two radios' delays and the fraction of a clock offset.
     private const double FrontEndDelaySamples = 3;
     private readonly BenchSettings _bench;
@@ -32,18 +26,19 @@ internal sealed class SimulatedAir
     private readonly List<Emission> _emissions = [];
 
     /// <param name="bench">The settings.</param>
-    /// <param name="profile">What the elements reflect.</param>
+    /// <param name="profile">What the elements really reflect.</param>
     /// <param name="radioOf">
     /// The radio that a transmitter is a channel of, named by its first transmitter or by <see cref="FrontEnd.ReceiverIndex"/>.
     /// By default each is a radio of its own.
     /// </param>
-    public SimulatedAir(BenchSettings bench, ElementProfile profile, Func<int, int>? radioOf = null)
+    /// <param name="measured">Takes the simulated room's place.</param>
+    public SimulatedAir(BenchSettings bench, ElementProfile profile, Func<int, int>? radioOf = null, MeasuredRoom? measured = null)
     {
         _bench = bench;
         _simulation = bench.Simulation;
-        Room = new Room(bench);
+        Room = measured ?? (IRoom)new Room(bench);
         var sampleRateHz = bench.Radio.SampleRateHz;
-        _filter = new ChannelFilter((Room.LongestDelayS * sampleRateHz) + FrontEndDelaySamples);
+        _filter = new ChannelFilter((Room.LongestDelayS * sampleRateHz) + FrontEndDelaySamples, isNoisy: measured is not null);
         _propagation = new Propagation(bench, profile, Room, [.. _filter.Frequencies.Select(cycles => cycles * sampleRateHz)]);
         _interferer = new Interferer(bench, range => NodesSum(range, range.Length));
         _firstRelease = FirstReleaseNoise.AppliesTo(bench) ? new FirstReleaseNoise(bench) : null;
@@ -58,14 +53,13 @@ internal sealed class SimulatedAir
         Receiver = ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex);
         Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(i => ChannelOf(radioOf?.Invoke(i) ?? i, i))];
 
-        var noiseDbm = ThermalNoiseDbmPerHz + Units.ToDb(sampleRateHz) + _simulation.NoiseFigureDb;
-        var noiseDbfs = NoiseDbfs - Math.Max(0, _simulation.TxPowerDbm - NominalTxPowerDbm);
+        var noiseDbfs = LinkBudget.NoiseDbfs(bench, measured?.StrongestSnrDb);
         NoiseRms = Units.AmplitudeFromDb(noiseDbfs);
-        PathScale = Units.AmplitudeFromDb(_simulation.TxPowerDbm + bench.Radio.BackoffDb - noiseDbm + noiseDbfs);
+        PathScale = LinkBudget.PathScale(bench, noiseDbfs);
         FaultsApply = _simulation.FaultRound == 1;
     }
 
-    public Room Room { get; }
+    public IRoom Room { get; }
 
     /// <summary>The nodes' side: one front end for each transmitter.</summary>
     public FrontEnd[] Nodes { get; }
@@ -120,6 +114,8 @@ internal sealed class SimulatedAir
             radio.Rotate(padded, _filter.Padding, samples.Length, startTicks, CyclesAt);
         }
 
+        radio.Compress(padded);
+
         // A fast clock reaches every timestamp early.
         var extraRate = 1 + (FaultsApply ? _simulation.ClockOffsetsPpm.ElementAtOrDefault(transmitter) * 1e-6 : 0);
         double LeavesAt(int sample) => radio.Crystal.ToTrueTicks(startTicks + fraction + sample) / extraRate;
@@ -161,7 +157,8 @@ internal sealed class SimulatedAir
 
     /// <summary>
     /// For tests: each transmitter's channels at a true tick, as a noiseless sounding at the nominal amplitude would find them
-    /// once the clocks' difference is taken out. They come from the paths and the radios' gains and phases, not from the filters.
+    /// once the clocks' difference is taken out. They come from the paths and the radios' gains and phases, not from the filters,
+    /// and leave out the elements' coupling and spread.
     /// </summary>
     public ChannelSet TrueChannels(double[] offsetsHz, long trueTicks)
     {

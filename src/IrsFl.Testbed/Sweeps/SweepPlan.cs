@@ -45,6 +45,9 @@ internal sealed record SweepPlan(
     /// <summary>Whether the runs are in a simulated room with the defaults that came after version 0.1.0.</summary>
     public bool HasLaterRoom { get; init; }
 
+    /// <summary>What the runs are simulated on, if any of them is not in the simulated room.</summary>
+    public string? SimulatedOn { get; init; }
+
     /// <summary>The fingerprint of each file that describes the simulated room, by its path.</summary>
     public IReadOnlyDictionary<string, string> RoomFiles { get; init; } = new Dictionary<string, string>();
 
@@ -72,11 +75,20 @@ internal sealed record SweepPlan(
         }
 
         // Every combination is checked now, not hours in.
-        var roomFiles = plan.Combinations()
-            .SelectMany(settings => RoomFilesOf(bench.With(settings).Settings.Simulation))
-            .Distinct()
-            .ToDictionary(path => path, FileFingerprint.Of);
-        return plan with { HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper, RoomFiles = roomFiles };
+        HashSet<string> roomFiles = [];
+        string? simulatedOn = null;
+        foreach (var varied in plan.Combinations().Select(settings => bench.With(settings)))
+        {
+            roomFiles.UnionWith(RoomFilesOf(varied.Settings.Simulation));
+            simulatedOn ??= varied.SimulatedOn;
+        }
+
+        return plan with
+        {
+            HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper,
+            SimulatedOn = simulatedOn,
+            RoomFiles = roomFiles.ToDictionary(path => path, FileFingerprint.Of),
+        };
     }
 
     public static SweepPlan? Find(string folder) =>

@@ -189,8 +189,10 @@ public sealed class FreeRunningTests
         foreach (var lag in new[] { 1, 2, 4, 8, 16, 2048 })
         {
             var pairs = heard.Zip(heard.Skip(lag));
-            Assert.InRange(pairs.Aggregate(Complex32.Zero, (sum, pair) => sum + (pair.First * pair.Second.Conjugate())).Magnitude, 0, limit);
-            Assert.InRange(pairs.Aggregate(Complex32.Zero, (sum, pair) => sum + (pair.First * pair.Second)).Magnitude, 0, limit);
+            var correlation = pairs.Select(pair => pair.First * pair.Second.Conjugate()).Aggregate(Complex32.Add);
+            var pseudoCorrelation = pairs.Select(pair => pair.First * pair.Second).Aggregate(Complex32.Add);
+            Assert.InRange(correlation.Magnitude, 0, limit);
+            Assert.InRange(pseudoCorrelation.Magnitude, 0, limit);
         }
     }
 

@@ -36,8 +36,9 @@ public sealed class SimulatorTests
             "simulation.tx_power_dbm=30",
             "simulation.noise_figure_db=8"
         );
-        var (x, y) = air.Room.PlaceOf(0, false);
+        var (x, y) = ((Room)air.Room).PlaceOf(0, false);
         var pathDb = (20 * Math.Log10(0.020 * 0.013 / (4 * Math.PI * double.Hypot(x, y) * 1.5))) + 12;
+        pathDb += Units.ToDb(Math.Cos(Math.Atan2(y, x)) * Math.Cos(Math.Atan2(0.9, 1.2)));
         var noise = new Complex32[50_000];
         air.Listen(1_000_000, noise);
         var snrDb = Units.ToDb(Tone(Hear(air, 0, 50_000), ToneCycles).Power() / noise.Average(sample => sample.MagnitudeSquared));
