@@ -157,7 +157,7 @@ public sealed class SimulatorTests
                 draws = [draw(rng, positions(rng, 20), 10, 20) for _ in range(200)]
                 print(*(np.mean([np.mean(10 * np.log10(np.abs(d[i]) ** 2)) for d in draws]) for i in (0, 1)))
                 """,
-                TestData.External("reference")
+                TestData.Reference
             )
             .Split(' ')
             .Select(word => double.Parse(word, System.Globalization.CultureInfo.InvariantCulture))
