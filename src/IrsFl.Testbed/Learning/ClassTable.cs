@@ -1,4 +1,6 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 
 namespace IrsFl.Testbed.Learning;
 
@@ -25,6 +27,13 @@ internal sealed unsafe class ClassTable
     public int ColumnCount { get; }
 
     public ref float First => ref _values[_start];
+
+    public ref float this[int column, int label] =>
+        ref _values[_start + (column / SparseRows.Chunk * ChunkFloats) + (label * SparseRows.Chunk) + (column % SparseRows.Chunk)];
+
+    /// <summary>Eight columns, as a vector for each class.</summary>
+    public Span<Vector256<float>> Vectors(int chunk) =>
+        MemoryMarshal.Cast<float, Vector256<float>>(_values.AsSpan(_start + (chunk * ChunkFloats), ChunkFloats));
 
     /// <summary>Sets one column's nine values.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

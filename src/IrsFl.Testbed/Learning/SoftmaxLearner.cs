@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 
 namespace IrsFl.Testbed.Learning;
 
@@ -17,53 +16,25 @@ internal sealed class SoftmaxLearner
     // A block's errors stay in the first-level cache.
     private const int BlockImages = 512;
     private readonly Dataset _data;
-    private readonly int[][] _shards;
-    private readonly Block[] _blocks;
+    private readonly Block[][] _blocksOfNode;
+    private readonly BlockWork[] _work;
     private readonly double _whitePixel;
     private readonly ClassTable _weights;
     private readonly double[][] _gradients;
     private readonly ParallelOptions _parallelism;
 
-    private sealed record Block(int Node, int[] Images, SparseRows ByPixel)
-    {
-        public ClassTable Errors { get; } = new(Images.Length);
-
-        public float[] Sum { get; init; } = [];
-    }
-
     public SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads)
-        : this(
-            data,
-            shards,
-            whitePixel,
-            maxThreads,
-            shards
-                .SelectMany((shard, node) => shard.Chunk(BlockImages).Select(images => (Node: node, Images: images)))
-                .ToArray()
-                .AsParallel()
-                .AsOrdered()
-                .WithDegreeOfParallelism(Math.Min(maxThreads, 512))
-                .Select(part => new Block(part.Node, part.Images, data.Training.Pixels.Transpose(part.Images)))
-        )
-    { }
+        : this(data, CutIntoBlocks(data.Training, shards, maxThreads), whitePixel, maxThreads) { }
 
-    private SoftmaxLearner(Dataset data, int[][] shards, double whitePixel, int maxThreads, IEnumerable<Block> blocks)
+    private SoftmaxLearner(Dataset data, Block[][] blocksOfNode, double whitePixel, int maxThreads)
     {
-        (_data, _shards, _whitePixel, _parallelism) = (
-            data,
-            shards,
-            whitePixel,
-            new ParallelOptions { MaxDegreeOfParallelism = maxThreads }
-        );
+        _data = data;
+        _blocksOfNode = blocksOfNode;
+        _whitePixel = whitePixel;
+        _parallelism = new ParallelOptions { MaxDegreeOfParallelism = maxThreads };
         _weights = new ClassTable(data.Training.PixelCount);
-        _gradients = [.. shards.Select(_ => new double[ParameterCount])];
-        _blocks =
-        [
-            .. blocks.Select(block => new Block(block.Node, block.Images, block.ByPixel)
-            {
-                Sum = new float[Last * data.Training.PixelCount],
-            }),
-        ];
+        _gradients = [.. blocksOfNode.Select(_ => new double[ParameterCount])];
+        _work = [.. blocksOfNode.SelectMany((blocks, node) => blocks.Select(block => new BlockWork(node, block, data.Training.PixelCount)))];
     }
 
     public int ParameterCount => Classes * _data.Training.PixelCount;
@@ -76,8 +47,8 @@ internal sealed class SoftmaxLearner
     public double[][] ComputeGradients(double[] parameters)
     {
         Pack(parameters);
-        Parallel.For(0, _blocks.Length, _parallelism, block => SumGradients(_blocks[block]));
-        Parallel.For(0, _shards.Length, _parallelism, CollectGradient);
+        Parallel.For(0, _work.Length, _parallelism, block => SumGradients(_work[block]));
+        Parallel.For(0, _gradients.Length, _parallelism, CollectGradient);
         return _gradients;
     }
 
@@ -92,14 +63,29 @@ internal sealed class SoftmaxLearner
     }
 
     /// <summary>Another learner on the same images, for use at the same time as this one.</summary>
-    public SoftmaxLearner Fork() => new(_data, _shards, _whitePixel, _parallelism.MaxDegreeOfParallelism, _blocks);
+    public SoftmaxLearner Fork() => new(_data, _blocksOfNode, _whitePixel, _parallelism.MaxDegreeOfParallelism);
+
+    private static Block[][] CutIntoBlocks(ImageSet images, int[][] shards, int maxThreads)
+    {
+        var blocksOfNode = shards.Select(shard => new Block[(shard.Length + BlockImages - 1) / BlockImages]).ToArray();
+        Parallel.For(0, shards.Length, new ParallelOptions { MaxDegreeOfParallelism = maxThreads }, node =>
+        {
+            foreach (var (index, members) in shards[node].Chunk(BlockImages).Index())
+            {
+                byte[] labels = [.. members.Select(image => images.Labels[image])];
+                blocksOfNode[node][index] = new Block(labels, new SparseRows(images.Pixels, members), images.Pixels.Transpose(members));
+            }
+        });
+        return blocksOfNode;
+    }
 
     // Scores are relative to the last class's.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Pack(double[] parameters)
     {
         Span<float> ofClasses = stackalloc float[Last];
-        var (pixelCount, scale) = (_weights.ColumnCount, _whitePixel / byte.MaxValue);
+        var pixelCount = _weights.ColumnCount;
+        var scale = _whitePixel / byte.MaxValue;
         for (var column = 0; column < pixelCount; column++)
         {
             var pixel = _data.Training.PixelOfColumn[column];
@@ -115,65 +101,54 @@ internal sealed class SoftmaxLearner
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void SumGradients(Block block)
+    private void SumGradients(BlockWork work)
     {
-        Span<float> all = stackalloc float[block.Images.Length * Classes];
-        for (var place = 0; place < block.Images.Length; place++)
+        var (labels, byImage, byPixel) = work.Block;
+        var errors = work.Errors;
+        Span<float> scores = stackalloc float[Last];
+        for (var image = 0; image < labels.Length; image++)
         {
-            var scores = all.Slice(place * Classes, Classes);
-            _data.Training.Pixels.Multiply(block.Images[place], _weights, scores);
-            var highest = 0f;
-            foreach (var score in scores)
-            {
-                highest = float.MaxNative(highest, score);
-            }
-
-            foreach (ref var score in scores)
-            {
-                // The floor keeps slow subnormal numbers out of the sums.
-                score = float.MaxNative(score - highest, -50);
-            }
+            byImage.Multiply(image, _weights, scores);
+            errors.Set(image, scores);
         }
 
-        TensorPrimitives.Exp<float>(all, all);
-        for (var place = 0; place < block.Images.Length; place++)
+        // The cross-entropy's slope in a score is the class's probability, less 1 for the right class.
+        Softmax.Apply(errors);
+        for (var image = 0; image < labels.Length; image++)
         {
-            var errors = all.Slice(place * Classes, Classes);
-            var first = Vector256.Create<float>(errors);
-            var scale = 1 / (Vector256.Sum(first) + errors[8] + errors[9]);
-            (first * scale).CopyTo(errors);
-            errors[8] *= scale;
-            errors[_data.Training.Labels[block.Images[place]]] -= 1;
-            block.Errors.Set(place, errors);
+            if (labels[image] < Last)
+            {
+                errors[image, labels[image]] -= 1;
+            }
         }
 
         for (var column = 0; column < _weights.ColumnCount; column++)
         {
-            block.ByPixel.Multiply(column, block.Errors, block.Sum.AsSpan(_data.Training.PixelOfColumn[column] * Last));
+            byPixel.Multiply(column, errors, work.Sum.AsSpan(_data.Training.PixelOfColumn[column] * Last));
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void CollectGradient(int node)
     {
-        var blocks = Array.FindAll(_blocks, block => block.Node == node);
-        var (sum, gradient, pixelCount, scale) = (
-            blocks[0].Sum,
-            _gradients[node],
-            _data.Training.PixelCount,
-            _whitePixel / byte.MaxValue / _shards[node].Length
-        );
+        var blocks = Array.FindAll(_work, work => work.Node == node);
+        var sum = blocks[0].Sum;
         foreach (var block in blocks.AsSpan(1))
         {
             TensorPrimitives.Add<float>(sum, block.Sum, sum);
         }
 
+        var gradient = _gradients[node];
+        var pixelCount = _data.Training.PixelCount;
+        var scale = _whitePixel / byte.MaxValue / _blocksOfNode[node].Sum(block => block.Labels.Length);
         for (var pixel = 0; pixel < pixelCount; pixel++)
         {
             var total = 0.0;
             for (var label = 0; label < Last; label++)
             {
-                total += gradient[(label * pixelCount) + pixel] = scale * sum[(pixel * Last) + label];
+                var slope = scale * sum[(pixel * Last) + label];
+                gradient[(label * pixelCount) + pixel] = slope;
+                total += slope;
             }
 
             gradient[(Last * pixelCount) + pixel] = -total;
@@ -198,5 +173,16 @@ internal sealed class SoftmaxLearner
         }
 
         return correct;
+    }
+
+    /// <summary>Some of a node's images, stored twice: the scores read them by image, and the gradient by pixel.</summary>
+    private sealed record Block(byte[] Labels, SparseRows ByImage, SparseRows ByPixel);
+
+    /// <summary>What one learner computes for a block.</summary>
+    private sealed record BlockWork(int Node, Block Block, int PixelCount)
+    {
+        public ClassTable Errors { get; } = new(Block.Labels.Length);
+
+        public float[] Sum { get; } = new float[Last * PixelCount];
     }
 }

@@ -20,7 +20,8 @@ internal sealed class SparseRows
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public SparseRows(ReadOnlySpan<byte> dense, int rowCount)
     {
-        (ColumnCount, _starts) = (dense.Length / rowCount, new int[rowCount + 1]);
+        ColumnCount = dense.Length / rowCount;
+        _starts = new int[rowCount + 1];
         var padded = new ulong[ChunksIn(ColumnCount)];
         var paddedBytes = MemoryMarshal.AsBytes(padded.AsSpan());
         for (var row = 0; row < rowCount; row++)
@@ -30,15 +31,40 @@ internal sealed class SparseRows
         }
 
         // One spare place lets the loop write without a branch.
-        var (places, chunks) = (_places, _chunks) = (new ushort[ChunkCount + 1], new ulong[ChunkCount + 1]);
+        var places = new ushort[ChunkCount + 1];
+        var chunks = new ulong[ChunkCount + 1];
         for (int row = 0, next = 0; row < rowCount; row++)
         {
             dense.Slice(row * ColumnCount, ColumnCount).CopyTo(paddedBytes);
             for (var place = 0; place < padded.Length; place++)
             {
-                (places[next], chunks[next]) = ((ushort)place, padded[place]);
-                next += (int)((padded[place] | (0 - padded[place])) >> 63);
+                places[next] = (ushort)place;
+                chunks[next] = padded[place];
+                next += Unsafe.BitCast<bool, byte>(padded[place] != 0);
             }
+        }
+
+        _places = places;
+        _chunks = chunks;
+    }
+
+    /// <summary>A copy of these rows, which then lie together in memory.</summary>
+    public SparseRows(SparseRows source, int[] rows)
+    {
+        ColumnCount = source.ColumnCount;
+        _starts = new int[rows.Length + 1];
+        for (var i = 0; i < rows.Length; i++)
+        {
+            _starts[i + 1] = _starts[i] + source._starts[rows[i] + 1] - source._starts[rows[i]];
+        }
+
+        _places = new ushort[ChunkCount];
+        _chunks = new ulong[ChunkCount];
+        for (var i = 0; i < rows.Length; i++)
+        {
+            var count = _starts[i + 1] - _starts[i];
+            Array.Copy(source._places, source._starts[rows[i]], _places, _starts[i], count);
+            Array.Copy(source._chunks, source._starts[rows[i]], _chunks, _starts[i], count);
         }
     }
 
@@ -58,7 +84,8 @@ internal sealed class SparseRows
         {
             for (int i = _starts[rows[column]], end = _starts[rows[column] + 1]; i < end; i++)
             {
-                var (chunk, at) = (_chunks[i], (_places[i] * Chunk * rows.Length) + column);
+                var chunk = _chunks[i];
+                var at = (_places[i] * Chunk * rows.Length) + column;
                 for (var lane = 0; lane < Chunk; lane++, chunk >>= 8, at += rows.Length)
                 {
                     dense[at] = (byte)chunk;

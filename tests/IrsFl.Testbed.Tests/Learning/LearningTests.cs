@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Runs;
@@ -52,6 +53,18 @@ public sealed class LearningTests
                 weights[i] -= 1e-6;
             }
         }
+    }
+
+    [Fact]
+    public void The_fast_exponential_is_right_to_single_precision()
+    {
+        for (var x = 0f; x > -50; x -= 0.001f)
+        {
+            Assert.Equal(1, Softmax.Exp(Vector256.Create(x))[0] / Math.Exp(x), 2e-7);
+        }
+
+        Assert.Equal(1, Softmax.Exp(Vector256.Create(float.NegativeInfinity))[0] / Math.Exp(-50), 2e-7);
+        Assert.Equal(float.NaN, Softmax.Exp(Vector256.Create(float.NaN))[0]);
     }
 
     [Fact]
