@@ -77,36 +77,47 @@ internal sealed class Lab : IDisposable
     public static double NmseDb(double[] received, double[] intended) =>
         Units.ToDb(received.Zip(intended, (a, b) => (a - b) * (a - b)).Sum() / intended.Sum(value => value * value));
 
+    public static double MeanNmseDb(AggregationResult[] rounds) => RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb));
+
     public AggregationResult Send(double[][] gradients, double[]? sampleCounts = null) =>
         Aggregator.Aggregate(gradients, sampleCounts, Cancel);
 
     public ChannelFile Calibrate() => Uplink.Calibrate(Cancel);
 
-    /// <summary>From the room's geometry and the radios' fixed flaws, and not through the simulator's filters.</summary>
-    public ChannelSet TrueChannels()
+    /// <summary>Like those of nodes with unlike data: the mean has a sixth of the energy that independent gradients would give it.</summary>
+    public static double[][] CancellingGradients(int nodeCount, int length, int seed = 0)
     {
-        var (air, rateHz) = (Simulator.Air, Bench.Settings.Radio.SampleRateHz);
-        var offsetsHz = Grid.OffsetsHz(rateHz);
-        List<Complex> direct = [],
-            cascade = [];
-        for (var node = 0; node < Bench.NodeCount; node++)
+        var gradients = Gradients(nodeCount, length, seed);
+        var mean = Mean(gradients);
+        return [.. gradients.Select(gradient => gradient.Zip(mean, (value, common) => value - (0.6 * common)).ToArray())];
+    }
+
+    /// <summary>From the room's geometry and the radios' fixed flaws, and not through the simulator's filters.</summary>
+    public ChannelSet TrueChannels() => Simulator.Air.TrueChannels(Grid.OffsetsHz(Bench.Settings.Radio.SampleRateHz), Simulator.ClockTicks);
+
+    /// <summary>The truth with the phase and delay that each transmitter undid when these T x N channels were measured.</summary>
+    public ChannelSet TrueChannelsLike(Complex[] measured, byte[] pattern)
+    {
+        var (truth, width) = (TrueChannels(), Grid.SubcarrierCount);
+        var expected = truth.Effective(States, pattern);
+        var turns = new List<Complex>();
+        for (var first = 0; first < measured.Length; first += width)
         {
-            var (paths, straight) = (air.Room.Cascade(node, false, offsetsHz), air.Room.Direct(node, false, offsetsHz, 0));
-            foreach (var (j, offsetHz) in offsetsHz.Index())
-            {
-                var radios =
-                    air.PathScale
-                    * Uplink.Control.Link.NominalAmplitude
-                    * air.Nodes[node].Gain
-                    * air.Receiver.Gain
-                    * Units.Phasor(-Math.Tau * offsetHz / rateHz * (air.Nodes[node].DelaySamples + air.Receiver.DelaySamples));
-                direct.Add(straight[j] * radios);
-                cascade.AddRange(paths.Where((_, i) => i % offsetsHz.Length == j).Select(path => path * radios));
-            }
+            var fit = DriftTrack.Compare(measured.AsSpan(first, width), expected.AsSpan(first, width), Grid);
+            turns.AddRange(new BurstGain(1, 0, 0, fit.DelaySamples).OverSubcarriers(Grid).Select(turn => turn * Units.Phasor(fit.Sum.Phase)));
         }
 
-        return new ChannelSet(Bench.NodeCount, offsetsHz.Length, [.. direct], [.. cascade]);
+        return new ChannelSet(
+            truth.NodeCount,
+            width,
+            [.. truth.Direct.Zip(turns, Complex.Multiply)],
+            [.. truth.Cascade.Select((path, i) => path * turns[i / truth.ElementCount])]
+        );
     }
+
+    /// <summary>Some rounds of cancelling gradients as long as the built-in model's.</summary>
+    public AggregationResult[] Rounds(int count) =>
+        [.. Enumerable.Range(0, count).Select(round => Send(CancellingGradients(Bench.NodeCount, 7840, round)))];
 
     public void Dispose() => _devices.Dispose();
 }

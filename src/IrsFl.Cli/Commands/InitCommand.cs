@@ -31,7 +31,7 @@ internal static class InitCommand
                 (parsed, _) =>
                 {
                     var path = parsed.GetRequiredValue(File);
-                    if (Path.Exists(path) || BuiltIn.Contains(path))
+                    if (Path.Exists(path) || path is "lab" or "paper")
                     {
                         throw new InvalidInputException(
                             Path.Exists(path)

@@ -1,150 +1,122 @@
-using IrsFl.Testbed.Aggregation.Node;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Aggregation.Signalling;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
-using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>Sends a round's gradients in as many bursts as they need, and sounds again when the CSI has aged.</summary>
-internal sealed class BurstSender(ChannelKeeper keeper, AggregationSettings settings)
+/// <summary>Sends a round's gradients: chooses the access, and cuts them into segments that each fit a burst.</summary>
+internal sealed class BurstSender(ChannelKeeper keeper, AggregationSettings settings, long seed)
 {
-    private readonly BenchControl _control = keeper.Control;
     private readonly RadioLink _link = keeper.Control.Link;
-    private readonly NodeModulator[] _modulators =
-    [
-        .. Enumerable
-            .Range(0, keeper.Map.NodeCount)
-            .Select(_ => new NodeModulator(keeper.Control.Link.Grid, keeper.Control.Link.Headroom)),
-    ];
-    private Interleaver _interleaver = new(1, 1, false);
+    private DataBlock _block = new(1, 1, false);
+    private Access? _lastAccess;
 
-    private double SymbolS => _link.Grid.SymbolSamples / _link.SampleRateHz;
-
-    // CSI lasts until the wander that the calibration measured has used up the budget.
-    private double CsiLifetimeS =>
-        settings.DriftBudgetDeg
-        * settings.DriftBudgetDeg
-        / keeper.Measurement.Quality.Nodes.Average(node => Math.Pow(node.WanderDegPerRootS, 2));
-
-    // A burst shorter than the wait before it would save little drift and cost many soundings.
-    private int MaxSymbols =>
-        (int)Math.Clamp(Math.Max(CsiLifetimeS - _link.LeadTimeS, _link.LeadTimeS) / SymbolS, 1, settings.MaxBurstSymbols);
-
+    /// <summary>The link's usage must have been reset before the sounding.</summary>
     public Delivery Send(RoundParties round, double[] shares, Sounding sounding, double[] mean, CancellationToken cancellation)
     {
-        if (keeper.Map.TransmitterCount < keeper.Map.NodeCount)
+        var server = round.Server;
+        bool IsSending(int node) => shares[node] > 0 && server.Reports[node].Variance > 0;
+        var senderCount = Enumerable.Range(0, server.NodeCount).Count(IsSending);
+        var choice = AccessChoice.For(_link, settings, senderCount, server.Length, sounding.NoisePower, keeper.AccessHistory);
+        Announce(choice, server.Number);
+        var soundingS = _link.Usage.AirTimeS;
+        var air = new RoundAir(keeper, server, settings, sounding);
+        if (choice.Access == Access.Together)
         {
-            throw new InvalidInputException("Nodes that send at once need a transmit channel each.");
+            air.LetPhasesSettle(cancellation);
         }
 
-        var transfer = new Transfer(round, shares, mean) { Sounding = sounding };
-        while (transfer.SentEntries < mean.Length)
+        var sender = new SegmentSender(round, air, _link, keeper.Map, settings, seed);
+        var segments = new List<(int EntryCount, SegmentOutcome Outcome)>();
+        for (var first = 0; first < mean.Length; first += segments[^1].EntryCount)
         {
-            transfer.SentEntries += _control.Attempt(
-                Invariant($"Round {round.Server.Number}"),
-                () => SendBurst(transfer, cancellation),
-                cancellation
-            );
-            if (transfer.SentEntries < mean.Length)
+            var usable = UsableBand.Subcarriers(UsableBand.PowerGains(air.Csi), _link.Grid.SubcarrierCount, IsSending);
+            var layout = Layout(server, first, usable.Length, BurstSymbols(choice.Access, air));
+            var entries = mean.AsSpan(first, layout.Block.Interleaver.ValueCount);
+            segments.Add((entries.Length, sender.Send(layout, usable, shares, choice.Access, entries, cancellation)));
+            if (first + entries.Length < mean.Length)
             {
-                _control.Observer.Progress("sending", transfer.SentEntries, mean.Length, "");
+                keeper.Control.Observer.Progress("sending", first + entries.Length, mean.Length, "");
             }
         }
 
-        return new Delivery(shares, transfer.NoiseEnergy, double.NaN)
+        CountAlignments(round.Side);
+        return Summarise(shares, segments, choice) with
         {
-            Bursts = transfer.Bursts,
-            Soundings = transfer.Soundings,
-            Access = Access.Together,
-            Passes = 1,
-            ReceiverNoiseEnergy = transfer.NoiseEnergy,
+            Bursts = air.BurstCount,
+            Soundings = air.SoundingCount,
+            AirTimeS = _link.Usage.AirTimeS,
+            TurnsAirTimeS = choice.Access == Access.Turns ? _link.Usage.AirTimeS : soundingS + choice.TurnsAirTimeS,
         };
     }
 
-    // Returns the number of entries that arrived.
-    private int SendBurst(Transfer transfer, CancellationToken cancellation)
+    private void Announce(AccessChoice choice, int round)
     {
-        if (transfer.Sounding is null || (transfer.SentEntries > 0 && WouldExpire(transfer.Sounding)))
+        if (choice.Access != _lastAccess)
         {
-            transfer.Sounding = keeper.Sound(transfer.Round.Server, cancellation);
-            transfer.Soundings++;
+            var how = choice.Access == Access.Turns ? "take turns" : "send together";
+            keeper.Control.Observer.Log.Information("Round {Round}: the nodes {How:l}: {Reason:l}", round, how, choice.Reason);
         }
 
-        // Unless this burst passes, and passes well, the next one is sounded anew.
-        var sounding = transfer.Sounding;
-        transfer.Sounding = null;
-        var burst = Compose(transfer, sounding);
-        var capture = _link.Exchange("data", burst, cancellation);
-        var (noisePower, driftRadians) = burst.Receive(capture, _link.Grid, _interleaver, transfer.Mean);
-        transfer.Sounding = driftRadians < _control.ToleranceRadians / 3 ? sounding : null;
-        transfer.NoiseEnergy += Math.Pow(burst.ReceiveFactor, 2) * noisePower / UsableBand.EntriesPerCell * burst.EntryCount;
-        transfer.Bursts++;
-        return burst.EntryCount;
+        _lastAccess = choice.Access;
     }
 
-    private bool WouldExpire(Sounding sounding) =>
-        ((_link.NextStartTicks - sounding.StartTicks) / _link.SampleRateHz) + (MaxSymbols * SymbolS) > CsiLifetimeS;
-
-    // The exchange of grants and reports that fills the transmitters' buffers.
-    private DataBurst Compose(Transfer transfer, Sounding sounding)
+    // With one pass, a burst also ends before its CSI does; but one shorter than the wait before it would save little drift.
+    private int BurstSymbols(Access access, RoundAir air)
     {
-        var (nodes, server, side) = transfer.Round;
-        var schedule = new BurstSchedule(server, transfer.Shares, sounding, keeper.Map);
-        var layout = Layout(server, transfer.SentEntries, schedule.ColumnCount);
-        GroupReport[] groups =
-        [
-            .. nodes.Select((gradient, node) => side.Up(node, _modulators[node].Pack(gradient, side.Down(node, layout)))),
-        ];
-
-        var allocated = schedule.Allocate(layout, groups, _control.ToleranceRadians);
-        var symbolCount = _interleaver.SymbolCount + (2 * allocated.Check.SymbolCount);
-        Span<Complex32> PayloadOf(int node) => _link.Payload(keeper.Map.TransmitterOf(node), 0, symbolCount);
-        _link.Begin(symbolCount);
-        var peaks = new List<PeakReport>();
-        foreach (var node in schedule.Senders)
-        {
-            var grant = side.Down(node, schedule.GrantFor(node, allocated));
-            var pilots = side.Down(node, BurstSchedule.PilotsFor(node, allocated.Check));
-            peaks.Add(side.Up(node, _modulators[node].Modulate(grant, pilots, PayloadOf(node))));
-        }
-
-        var (burst, backoff) = schedule.BackOff(allocated, [.. peaks]);
-        foreach (var node in schedule.Senders)
-        {
-            _modulators[node].BackOff(side.Down(node, backoff), PayloadOf(node));
-        }
-
-        return burst;
+        var withinCsi = Math.Max(air.LifeS - _link.LeadTimeS, _link.LeadTimeS) / _link.SymbolS;
+        return (int)Math.Min(AccessChoice.BurstSymbols(_link, settings, access), settings.MaxPasses == 1 ? withinCsi : int.MaxValue);
     }
 
-    // Every node would build the same interleaver, so one is kept for all, and for as long as it fits.
-    private BurstLayout Layout(ServerRound server, int firstEntry, int columnCount)
+    // Every node would build the same block, so one is kept for all, and for as long as it fits.
+    private SegmentLayout Layout(ServerRound server, int firstEntry, int columnCount, int burstSymbols)
     {
-        var entryCount = Math.Min(server.Length - firstEntry, UsableBand.EntriesPerCell * columnCount * MaxSymbols);
+        // In steps, so that a slowly changing estimate of the wander does not call for a new block each time.
+        var symbols = burstSymbols < 128 ? burstSymbols : burstSymbols / 32 * 32;
+        var entryCount = Math.Min(server.Length - firstEntry, UsableBand.EntriesPerCell * columnCount * DataBlock.DataSymbolsIn(symbols));
         var keepsGroups = server.Scheme.AssignsSubcarriers;
-        if ((_interleaver.ValueCount, _interleaver.ColumnCount, _interleaver.KeepsGroups) != (entryCount, columnCount, keepsGroups))
+        if ((_block.Interleaver.ValueCount, _block.ColumnCount, _block.Interleaver.KeepsGroups) != (entryCount, columnCount, keepsGroups))
         {
-            _interleaver = new Interleaver(entryCount, columnCount, keepsGroups);
+            _block = new DataBlock(entryCount, columnCount, keepsGroups);
         }
 
-        return new BurstLayout(firstEntry, _interleaver, server.Scheme.RemovesGroupMeans);
+        return new SegmentLayout(firstEntry, _block, server.Scheme.RemovesGroupMeans);
     }
 
-    // How far a round has come.
-    private sealed record Transfer(RoundParties Round, double[] Shares, double[] Mean)
+    // Nodes that share a transmitter share its bursts.
+    private void CountAlignments(SideChannel side)
     {
-        /// <summary>Null when the next burst needs a new one.</summary>
-        public Sounding? Sounding { get; set; }
+        foreach (var nodes in Enumerable.Range(0, keeper.Map.NodeCount).GroupBy(keeper.Map.TransmitterOf))
+        {
+            var burstCount = (_link.Usage.Bursts[nodes.Key] + nodes.Count() - 1) / nodes.Count();
+            foreach (var node in nodes)
+            {
+                side.Down(node, new AlignmentGrants(burstCount * Alignment.DownlinkValues));
+                side.Up(node, new PeakReports(burstCount * Alignment.UplinkValues));
+            }
+        }
+    }
 
-        public int SentEntries { get; set; }
-
-        public int Bursts { get; set; }
-
-        public int Soundings { get; set; } = 1;
-
-        public double NoiseEnergy { get; set; }
+    private Delivery Summarise(double[] shares, List<(int EntryCount, SegmentOutcome Outcome)> segments, AccessChoice choice)
+    {
+        var errors = segments.Aggregate(default(ErrorBudget), (sum, segment) => sum + segment.Outcome.Errors);
+        var independentEnergy = segments.Sum(segment => segment.Outcome.IndependentEnergy);
+        var intendedEnergy = errors.IntendedEnergy(segments.Sum(segment => segment.Outcome.ReceivedEnergy), independentEnergy);
+        var sentEntries = segments.Sum(segment => (double)segment.EntryCount * segment.Outcome.PassCount);
+        var groupEntries = segments.Sum(segment => (double)segment.EntryCount * segment.Outcome.GroupCount);
+        var passesTogether = choice.Access == Access.Together && groupEntries > 0 ? sentEntries / groupEntries : 0;
+        keeper.AccessHistory = keeper.AccessHistory.After(independentEnergy / intendedEnergy, passesTogether);
+        return new Delivery(shares, errors.Noise + errors.AddedNoise, double.NaN)
+        {
+            Access = choice.Access,
+            AccessReason = choice.Reason,
+            Passes = sentEntries / segments.Sum(segment => segment.EntryCount),
+            EstimatedNmseDb = Units.ToDb(errors.Total / intendedEnergy),
+            ReceiverNoiseEnergy = errors.Noise + errors.AddedNoise,
+            MisalignmentEnergy = errors.Misalignment,
+            CsiErrorEnergy = errors.CsiError,
+        };
     }
 }

@@ -25,6 +25,9 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     /// <summary>How the nodes sent; null when they did not.</summary>
     public Access? Access { get; init; }
 
+    /// <summary>Why so, for people.</summary>
+    public string? AccessReason { get; init; }
+
     /// <summary>How often the gradient's length was sent.</summary>
     public double Passes { get; init; }
 
@@ -36,7 +39,7 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     /// <summary>The NMSE as the server can tell it, from pilots and reports alone.</summary>
     public double EstimatedNmseDb { get; init; } = double.NaN;
 
-    /// <summary>The part of the error that is the receiver's noise.</summary>
+    /// <summary>The part of the error that is the receiver's noise, and any that the server added.</summary>
     public double ReceiverNoiseEnergy { get; init; } = double.NaN;
 
     /// <summary>The part from nodes that arrived with another gain or phase than they should.</summary>

@@ -5,16 +5,22 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>One round over radios: the keeper sets the surface and sounds, the scheme chooses the shares, the sender sends.</summary>
-internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings settings) : IUplink
+internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings settings, long seed) : IUplink
 {
-    private readonly BurstSender _sender = new(keeper, settings);
+    private readonly BurstSender _sender = new(keeper, settings, seed);
 
     public ChannelKeeper Keeper => keeper;
 
-    public PlannedRound? LastPlanned => keeper.LastPlanned;
+    public PlannedRound? LastPlanned =>
+        keeper.LastPlanned is { } planned ? planned with { NoisePower = planned.NoisePower * settings.NoiseFactor } : null;
 
     public Delivery Deliver(RoundParties round, double[] mean, CancellationToken cancellation)
     {
+        if (settings.Access == Access.Together && !keeper.Control.Link.Radios.IsTimed)
+        {
+            throw new InvalidInputException("aggregation.access: radios without timestamps cannot send together; use turns or best.");
+        }
+
         var server = round.Server;
         var retriesBefore = keeper.Control.RetryCount;
         var (sounding, recalibrated) = keeper.Prepare(server, cancellation);
@@ -22,7 +28,7 @@ internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings sett
         var channels = keeper.Map.ForNodes(sounding.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
-        var shares = server.Weigh(costs, sounding.NoisePower / UsableBand.EntriesPerCell).Shares;
+        var shares = server.Weigh(costs, sounding.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
         var delivery = _sender.Send(round, shares, sounding, mean, cancellation);
         return delivery with

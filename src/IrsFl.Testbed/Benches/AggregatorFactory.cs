@@ -44,7 +44,7 @@ internal sealed class AggregatorFactory(Bench bench)
             uplink =
                 _settings.Base == BenchBase.Paper
                     ? CreatePaperUplink()
-                    : new RadioUplink(CreateKeeper(devices, observer, cancellation), _settings.Aggregation);
+                    : new RadioUplink(CreateKeeper(devices, observer, cancellation), _settings.Aggregation, _settings.Seed);
         }
 
         return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!)
@@ -67,7 +67,7 @@ internal sealed class AggregatorFactory(Bench bench)
 
         var observer = Observer.Silent.KeepingRecoveries();
         var keeper = CreateKeeper(radios, board, areSimulated || areEmulated, observer, cancellation);
-        foreach (var (channel, tuning) in keeper.Control.Link.NodeTunings.Index())
+        foreach (var (channel, tuning) in keeper.Control.Link.Radios.TransmitterTunings.Index())
         {
             if (maxGainDb is not null && !(tuning.GainDb <= maxGainDb + GainRoundingDb))
             {
@@ -78,7 +78,7 @@ internal sealed class AggregatorFactory(Bench bench)
             }
         }
 
-        IUplink uplink = scheme.UsesAir ? new RadioUplink(keeper, _settings.Aggregation) : new IdealUplink();
+        IUplink uplink = scheme.UsesAir ? new RadioUplink(keeper, _settings.Aggregation, _settings.Seed) : new IdealUplink();
         return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!);
     }
 

@@ -1,3 +1,4 @@
+using System.Numerics;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
@@ -9,7 +10,6 @@ namespace IrsFl.Testbed.Calibration;
 internal sealed class Calibrator
 {
     private const int ReferenceCandidates = 8;
-    private const int MinReferences = 16;
     private readonly BenchControl _control;
     private readonly CalibrationSettings _settings;
     private readonly SweepDesign _design;
@@ -19,8 +19,8 @@ internal sealed class Calibrator
     public Calibrator(BenchControl control, ElementProfile? profile, CalibrationSettings settings, bool isSimulated)
     {
         (_control, _settings) = (control, settings);
-        var (link, board) = (control.Link, control.Board);
-        _frequenciesHz = [.. link.Grid.OffsetsHz(link.SampleRateHz).Select(offset => link.ReceiverTuning.CarrierHz + offset)];
+        var (link, radios, board) = (control.Link, control.Link.Radios, control.Board);
+        _frequenciesHz = [.. link.Grid.OffsetsHz(link.SampleRateHz).Select(offset => radios.ReceiverTuning.CarrierHz + offset)];
         if (board is not null && board.StateCount != profile!.States.Count)
         {
             throw new InvalidInputException(
@@ -28,11 +28,16 @@ internal sealed class Calibrator
             );
         }
 
-        if ((long)link.NodeCount * _frequenciesHz.Length * (board?.ElementCount ?? 0) > ChannelSet.MaxCascadeEntries)
+        if ((long)link.TransmitterCount * _frequenciesHz.Length * (board?.ElementCount ?? 0) > ChannelSet.MaxCascadeEntries)
         {
             throw new InvalidInputException(
                 Invariant($"Nodes x subcarriers x elements is past the limit of {ChannelSet.MaxCascadeEntries}.")
             );
+        }
+
+        if (settings.Method == CalibrationMethod.Coherent && !radios.IsTimed)
+        {
+            throw new InvalidInputException("calibration.method: radios without timestamps keep no phase; use auto or blind.");
         }
 
         _states = board is null
@@ -43,7 +48,7 @@ internal sealed class Calibrator
         _design = new SweepDesign(board, _states, settings);
         Identity = new BenchIdentity(
             isSimulated,
-            link.ReceiverTuning.CarrierHz,
+            radios.ReceiverTuning.CarrierHz,
             link.SampleRateHz,
             link.Grid.FftSize,
             link.Grid.SubcarrierCount,
@@ -51,11 +56,9 @@ internal sealed class Calibrator
             board?.Rows ?? 0,
             board?.Columns ?? 0,
             board?.StateCount ?? 0,
-            [.. link.NodeRadios.Select(radio => $"{radio.Model} {radio.Serial}".Trim())],
-            $"{link.ReceiverRadio.Model} {link.ReceiverRadio.Serial}".Trim(),
-            Invariant(
-                $"transmit gain {link.NodeTunings[0].GainDb:F1} dB, receive gain {link.ReceiverTuning.GainDb:F1} dB, {-2 * Units.ToDb(link.NominalAmplitude):F1} dB back-off"
-            )
+            [.. radios.TransmitterRadios.Select(radio => $"{radio.Model} {radio.Serial}".Trim())],
+            $"{radios.ReceiverRadio.Model} {radios.ReceiverRadio.Serial}".Trim(),
+            BenchIdentity.DescribeLevels(radios.TransmitterTunings[0].GainDb, radios.ReceiverTuning.GainDb, -2 * Units.ToDb(link.NominalAmplitude))
         );
     }
 
@@ -65,78 +68,53 @@ internal sealed class Calibrator
     {
         var random = new SeededRandom(seed, "calibration patterns");
         byte[][] RandomPatterns(int count) => [.. Enumerable.Range(0, count).Select(_ => _design.RandomPattern(random))];
-        var reference = ChooseReference(RandomPatterns(ReferenceCandidates), cancellation);
+        var candidates = RandomPatterns(ReferenceCandidates);
         var checks = RandomPatterns(_settings.CheckPatterns);
-        byte[][] patterns =
-        [
-            .. Enumerable.Range(0, _design.PatternCount).Select(_design.Pattern),
-            .. checks,
-            new byte[_design.Groups.Length],
-        ];
-        var every = Math.Clamp(patterns.Length / MinReferences, 1, _settings.ReferenceEvery);
-        byte[][] sequence = [reference, .. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
-        var byIsReference = Measure(sequence, _control.Observer, cancellation)
-            .Index()
-            .ToLookup(pair => pair.Index % (every + 1) == 0 || pair.Index == sequence.Length - 1, pair => pair.Item);
-        var drift = new DriftTrack([.. byIsReference[true]], _control.Link);
-        Sounding[] measured = [.. byIsReference[false]];
-        var (model, mean) = _design.Fit(
-            [
-                .. measured
-                    .Take(_design.PatternCount)
-                    .Select(sounding => _settings.DriftCorrection ? drift.Correct(sounding) : sounding.Channels),
-            ],
-            _control.Link.NodeCount
-        );
+        byte[][] unfitted = [.. checks, new byte[_design.Groups.Length]];
+        var sounder = new PatternSounder(_control, cancellation);
+        var survey = sounder.Survey(candidates);
+        var reference = CoherentSweep.ChooseReference(candidates, survey);
+        var coherent = new CoherentSweep(_control, _design, _settings, sounder);
+        var trial = _control.Link.Radios.IsTimed ? coherent.Watch(reference) : null;
+        var patternS = (survey[^1].Ticks - survey[^2].Ticks) / _control.Link.SampleRateHz;
+        var isCoherent = _settings.Method switch
+        {
+            CalibrationMethod.Blind => false,
+            CalibrationMethod.Coherent => true,
+            _ => trial is not null && (!_settings.DriftCorrection || coherent.CanFollow(trial, patternS)),
+        };
+        var sweep = isCoherent
+            ? coherent.Run(reference, trial!, unfitted)
+            : new BlindSweep(_control, _design, _states, sounder).Run(unfitted, seed, cancellation);
+        var durationS = (_control.Link.Radios.NowTicks - survey[0].Ticks) / _control.Link.SampleRateHz;
+        return Assess(sweep, checks, sweep.Drift ?? trial, sounder.PatternCount, durationS);
+    }
 
-        var selfCheck = new SelfCheck(
-            model,
-            _design,
-            [
-                .. checks.Select(
-                    (pattern, i) =>
-                        (
-                            _states is null ? model.Direct : model.Effective(_states, pattern),
-                            drift.Correct(measured[_design.PatternCount + i])
-                        )
-                ),
-            ]
-        );
-        var noisePower = measured.Average(sounding => sounding.NoisePower);
-        var estimateNoisePower = measured.Average(sounding => sounding.EstimateNoisePower);
-        NodeQuality[] nodes =
-        [
-            .. Enumerable
-                .Range(0, model.NodeCount)
-                .Select(node => new NodeQuality(
-                    Units.ToDb((measured.Average(sounding => sounding.MeanPower(node)) - estimateNoisePower) / noisePower),
-                    1e9
-                        * SelfCheck.DelaySpreadS(
-                            mean.AsSpan(node * model.SubcarrierCount, model.SubcarrierCount),
-                            _frequenciesHz,
-                            estimateNoisePower / _design.PatternCount
-                        ),
-                    selfCheck.ErrorDb(node),
-                    drift.Stability(node).JitterDeg,
-                    drift.Stability(node).WanderDegPerRootS
-                )),
-        ];
+    private ChannelFile Assess(SweepResult sweep, byte[][] checks, DriftTrack? drift, int patternCount, double durationS)
+    {
+        var model = sweep.Model;
+        var predictions = checks.Select(pattern => _states is null ? model.Direct : model.Effective(_states, pattern));
+        var selfCheck = new SelfCheck(model, _design.GroupCount, sweep.Averaging, [.. predictions.Zip(sweep.Unfitted)]);
+        var noisePower = sweep.Soundings.Average(sounding => sounding.NoisePower);
         var (elementSnrDb, dead) = selfCheck.FindDeadElements(_states, Identity.IrsColumns);
+        double[] timesS = drift?.TimesS ?? [];
+        double[] phasesDeg = [.. (drift?.PhasesRadians ?? []).SelectMany(phases => phases).Select(double.RadiansToDegrees)];
         var quality = new CalibrationQuality(
             selfCheck.ErrorDb(),
-            ReferenceCandidates + sequence.Length,
-            drift.TimesS[^1] - drift.TimesS[0],
+            patternCount,
+            durationS,
             elementSnrDb,
             dead is not null,
-            nodes,
-            new JsonTensor([drift.TimesS.Length], [.. drift.TimesS.Select(time => time - drift.TimesS[0])]),
-            new JsonTensor(
-                [model.NodeCount, drift.TimesS.Length],
-                [.. drift.PhasesRadians.SelectMany(phases => phases).Select(double.RadiansToDegrees)]
-            )
-        );
+            [.. Enumerable.Range(0, model.NodeCount).Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node)))],
+            new JsonTensor([timesS.Length], timesS),
+            new JsonTensor([model.NodeCount, timesS.Length], phasesDeg)
+        )
+        {
+            Method = sweep.Drift is null ? "blind" : "coherent",
+        };
         _control.Observer.Log.Information(
-            "Calibrated with {Patterns} patterns in {DurationS:F1} s; error on unseen patterns {ErrorDb:F1} dB",
+            "Calibrated ({Method:l}) with {Patterns} patterns in {DurationS:F1} s; error on unseen patterns {ErrorDb:F1} dB",
+            quality.Method,
             quality.PatternCount,
             quality.DurationS,
             quality.PredictionErrorDb
@@ -154,58 +132,40 @@ internal sealed class Calibrator
                 Identity,
                 new JsonTensor([_frequenciesHz.Length], _frequenciesHz),
                 noisePower,
-                JsonTensor.Of(drift.Correct(measured[^1]), model.NodeCount, model.SubcarrierCount),
+                JsonTensor.Of(sweep.Unfitted[^1], model.NodeCount, model.SubcarrierCount),
                 quality
             ),
         };
     }
 
-    // Drift is read from the reference, so no node may be in a fade there.
-    private byte[] ChooseReference(byte[][] candidates, CancellationToken cancellation)
+    private NodeQuality AssessNode(SweepResult sweep, int node, double noisePower, double errorDb)
     {
-        var soundings = Measure(candidates, Observer.Silent, cancellation);
-        var nodes = Enumerable.Range(0, _control.Link.NodeCount).ToArray();
-        if (nodes.Where(node => !soundings.Any(sounding => sounding.Hears(node))).ToArray() is [var unheard, ..])
-        {
-            throw _control.Explain(
-                "Calibration failed",
-                Capture.Failed(Invariant($"The pilots of node {unheard} were not heard.")),
-                cancellation
-            );
-        }
-
-        double[] typical = [.. nodes.Select(node => soundings.Average(sounding => sounding.MeanPower(node)))];
-        return candidates.Zip(soundings).MaxBy(pair => nodes.Min(node => pair.Second.MeanPower(node) / typical[node])).First;
+        var meanPower = sweep.Soundings.Average(sounding => sounding.Transmitters[node].MeanPower);
+        var errorPower = sweep.Soundings.Average(sounding => sounding.Transmitters[node].ErrorPower);
+        var learnt = _control.Link.Tracks[node].Phase.Noise;
+        var (jitterDeg, wander) = sweep.Drift?.Stability(node) ?? (learnt.JitterDeg, learnt.WanderDegPerRootS);
+        return new NodeQuality(
+            Units.ToDb(Math.Max(meanPower - errorPower, errorPower / 100) / noisePower),
+            1e9 * SelfCheck.DelaySpreadS(FixedPaths(sweep.Model, node), _frequenciesHz, errorPower / sweep.Averaging),
+            errorDb,
+            jitterDeg,
+            wander
+        );
     }
 
-    private Sounding[] Measure(byte[][] patterns, Observer observer, CancellationToken cancellation)
+    // The paths that do not switch: the channel's mean over all patterns.
+    private Complex[] FixedPaths(ChannelSet model, int node)
     {
-        var soundings = new Sounding[patterns.Length];
-        var repeatsLeft = patterns.Length;
-        for (var index = 0; index < patterns.Length; index++)
+        var paths = model.Direct[(node * model.SubcarrierCount)..((node + 1) * model.SubcarrierCount)];
+        for (var j = 0; j < paths.Length && _states is not null; j++)
         {
-            var lossesBefore = _control.PatternLossCount;
-            soundings[index] = _control.Attempt(
-                "Calibration",
-                () =>
-                {
-                    _control.Show(patterns[index], cancellation);
-                    var sounding = _control.Sound("calibration", cancellation);
-                    // A missing node is in a fade or missed its burst; only a second look tells which.
-                    return Enumerable.Range(0, _control.Link.NodeCount).All(sounding.Hears)
-                        ? sounding
-                        : _control.Sound("calibration", cancellation);
-                },
-                cancellation
-            );
-            observer.Progress("calibrating", index + 1, patterns.Length, "");
-            if (_control.PatternLossCount != lossesBefore && index > 0 && repeatsLeft-- > 0)
+            var meanState = Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j]) / _states.Count;
+            foreach (var path in model.CascadeOf((node * paths.Length) + j))
             {
-                // The board may have restarted during the pattern before.
-                index -= 2;
+                paths[j] += path * meanState;
             }
         }
 
-        return soundings;
+        return paths;
     }
 }

@@ -1,73 +1,116 @@
 using System.Numerics;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
 using MathNet.Numerics.Interpolation;
 
 namespace IrsFl.Testbed.Calibration;
 
-/// <summary>Each node's phase over time, from soundings of one and the same pattern.</summary>
+/// <summary>
+/// Each transmitter's phase and delay over time, from soundings of one and the same pattern. What the transmitters undid is added
+/// back, so these are the oscillators' own; the phases are less the steady turn of the CFO.
+/// </summary>
 internal sealed class DriftTrack
 {
-    private const int LongLag = 6;
-    private readonly double _sampleRateHz;
-    private readonly LinearSpline[] _splines;
+    private const int LongLag = 4;
+    private readonly RadioLink _link;
+    private readonly Sounding _first;
+    private readonly double[] _radiansPerSample;
+    private readonly LinearSpline[] _phases;
+    private readonly LinearSpline[] _delays;
 
-    public DriftTrack(IReadOnlyList<Sounding> references, RadioLink link)
+    /// <param name="references">In the order of time.</param>
+    /// <param name="link">What they were sounded on.</param>
+    /// <param name="cfosHz">Each transmitter's CFO, to within half a turn from one reference to the next.</param>
+    public DriftTrack(IReadOnlyList<Sounding> references, RadioLink link, IEnumerable<double> cfosHz)
     {
-        _sampleRateHz = link.SampleRateHz;
-        TimesS = [.. references.Select(reference => reference.StartTicks / _sampleRateHz)];
-        PhasesRadians =
-        [
-            .. Enumerable
-                .Range(0, link.NodeCount)
-                .Select(node =>
-                {
-                    var phases = new double[references.Count];
-                    for (var i = 1; i < phases.Length; i++)
-                    {
-                        var phase = Units.InnerProduct(references[i].Of(node), references[0].Of(node)).Phase;
-                        phases[i] = phases[i - 1] + Math.IEEERemainder(phase - phases[i - 1], Math.Tau);
-                    }
+        _link = link;
+        _first = references[0];
+        _radiansPerSample = [.. cfosHz.Select(cfoHz => Math.Tau * cfoHz / link.SampleRateHz)];
+        TimesS = [.. references.Select(SecondsOf)];
+        PhasesRadians = new double[link.TransmitterCount][];
+        _phases = new LinearSpline[link.TransmitterCount];
+        _delays = new LinearSpline[link.TransmitterCount];
+        for (var transmitter = 0; transmitter < link.TransmitterCount; transmitter++)
+        {
+            var (phases, delays) = (new double[references.Count], new double[references.Count]);
+            for (var i = 1; i < phases.Length; i++)
+            {
+                var fit = Compare(references[i].Transmitters[transmitter].Channel, _first.Transmitters[transmitter].Channel, link.Grid);
+                var (undoneRadians, undoneSamples) = Undone(references[i], transmitter);
+                phases[i] = phases[i - 1] + Math.IEEERemainder(undoneRadians + fit.Sum.Phase - phases[i - 1], Math.Tau);
+                delays[i] = undoneSamples + fit.DelaySamples;
+            }
 
-                    return phases;
-                }),
-        ];
-        _splines = [.. PhasesRadians.Select(phases => LinearSpline.InterpolateSorted(TimesS, phases))];
+            PhasesRadians[transmitter] = phases;
+            _phases[transmitter] = LinearSpline.InterpolateSorted(TimesS, phases);
+            _delays[transmitter] = LinearSpline.InterpolateSorted(TimesS, delays);
+        }
     }
 
+    /// <summary>From the first reference on.</summary>
     public double[] TimesS { get; }
 
     public double[][] PhasesRadians { get; }
 
-    /// <summary>A sounding's channels as they would have been at the first reference.</summary>
-    public Complex[] Correct(Sounding sounding) =>
-        [
-            .. _splines.SelectMany(
-                (spline, node) =>
-                {
-                    var turn = Units.Phasor(-spline.Interpolate(sounding.StartTicks / _sampleRateHz));
-                    return sounding.Of(node).ToArray().Select(channel => channel * turn);
-                }
-            ),
-        ];
+    /// <summary>Each transmitter's mean CFO over the references.</summary>
+    public IEnumerable<double> CfosHz =>
+        _radiansPerSample.Zip(PhasesRadians, (perSample, phases) => ((perSample * _link.SampleRateHz) + (phases[^1] / TimesS[^1])) / Math.Tau);
 
-    /// <summary>Splits the mean squared phase change, twice the jitter's plus a part that grows with the lag, by two lags.</summary>
-    public (double JitterDeg, double WanderDegPerRootS) Stability(int node)
+    /// <summary>The phase and delay by which one channel differs from another.</summary>
+    public static DelayFit Compare(ReadOnlySpan<Complex> channel, ReadOnlySpan<Complex> reference, OfdmGrid grid)
     {
-        (double Squared, double LagS) Change(int lag) =>
-            (
-                PhasesRadians[node]
-                    .Skip(lag)
-                    .Zip(PhasesRadians[node], (later, earlier) => Math.Pow(later - earlier, 2))
-                    .Average(),
-                TimesS.Skip(lag).Zip(TimesS, (later, earlier) => later - earlier).Average()
-            );
+        var products = new Complex[channel.Length];
+        for (var j = 0; j < products.Length; j++)
+        {
+            products[j] = channel[j] * Complex.Conjugate(reference[j]);
+        }
 
-        var (near, far) = (Change(1), Change(Math.Min(LongLag, TimesS.Length / 2)));
-        var rate =
-            far.LagS > near.LagS ? Math.Max(0, (far.Squared - near.Squared) / (far.LagS - near.LagS)) : near.Squared / near.LagS;
+        return DelayFit.Of(products, grid, grid.PrefixSamples / 2.0);
+    }
+
+    /// <summary>A sounding's T x N channels as they would have been at the first reference.</summary>
+    /// <param name="sounding">Any sounding between the first reference and the last.</param>
+    /// <param name="followsPhase">When false, only the CFO and the delay are taken out.</param>
+    public Complex[] Correct(Sounding sounding, bool followsPhase = true)
+    {
+        var (channels, width) = (sounding.Channels, _link.Grid.SubcarrierCount);
+        for (var transmitter = 0; transmitter < _phases.Length; transmitter++)
+        {
+            var (undoneRadians, undoneSamples) = Undone(sounding, transmitter);
+            var radians = followsPhase ? _phases[transmitter].Interpolate(SecondsOf(sounding)) : 0;
+            var delaySamples = _delays[transmitter].Interpolate(SecondsOf(sounding));
+            DelayFit.Delay(channels.AsSpan(transmitter * width, width), _link.Grid, undoneSamples - delaySamples, Units.Phasor(undoneRadians - radians));
+        }
+
+        return channels;
+    }
+
+    /// <summary>
+    /// Splits the phase's mean squared second difference, six times the jitter's plus twice the wander's over the lag, by two lags.
+    /// Second differences do not see what is left of the CFO.
+    /// </summary>
+    public (double JitterDeg, double WanderDegPerRootS) Stability(int transmitter)
+    {
+        var phases = PhasesRadians[transmitter];
+        double MeanSquare(int lag) =>
+            Enumerable.Range(0, phases.Length - (2 * lag)).Average(i => Math.Pow(phases[i] - (2 * phases[i + lag]) + phases[i + (2 * lag)], 2));
+        var stepS = TimesS[^1] / (TimesS.Length - 1);
+        var longLag = Math.Clamp(phases.Length / 4, 1, LongLag);
+        var near = MeanSquare(1);
+        var wander = longLag > 1 ? Math.Max(0, MeanSquare(longLag) - near) / (2 * stepS * (longLag - 1)) : near / (2 * stepS);
+        var jitter = Math.Max(0, near - (2 * wander * stepS)) / 6;
+        return (double.RadiansToDegrees(Math.Sqrt(jitter)), double.RadiansToDegrees(Math.Sqrt(wander)));
+    }
+
+    private double SecondsOf(Sounding sounding) => (sounding.Ticks - _first.Ticks) / _link.SampleRateHz;
+
+    // What the transmitter undid in this sounding beyond what it did in the first, and beyond its CFO.
+    private (double Radians, double DelaySamples) Undone(Sounding sounding, int transmitter)
+    {
+        var (now, first) = (sounding.Transmitters[transmitter].Alignment, _first.Transmitters[transmitter].Alignment);
         return (
-            double.RadiansToDegrees(Math.Sqrt(Math.Max(0, near.Squared - (rate * near.LagS)) / 2)),
-            double.RadiansToDegrees(Math.Sqrt(rate))
+            now.Radians - first.Radians - (_radiansPerSample[transmitter] * (now.Ticks - first.Ticks)),
+            now.DelaySamples - first.DelaySamples - (now.ClockOffsetTicks - first.ClockOffsetTicks)
         );
     }
 }

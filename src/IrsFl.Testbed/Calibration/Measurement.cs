@@ -1,3 +1,5 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Planning;
 
@@ -40,7 +42,7 @@ internal sealed record Measurement(
 }
 
 /// <summary>What a calibration is tied to.</summary>
-internal sealed record BenchIdentity(
+internal sealed partial record BenchIdentity(
     bool Simulated,
     double CarrierHz,
     double SampleRateHz,
@@ -55,11 +57,26 @@ internal sealed record BenchIdentity(
     string Levels
 )
 {
+    public static string DescribeLevels(double transmitGainDb, double receiveGainDb, double backoffDb) =>
+        Invariant($"transmit gain {transmitGainDb:F1} dB, receive gain {receiveGainDb:F1} dB, {backoffDb:F1} dB back-off");
+
+    /// <summary>How much stronger every channel is on the bench at hand than on this one. A common gain changes no plan.</summary>
+    public double GainToDb(BenchIdentity now) => now.LevelDb() - LevelDb() is var gainDb && double.IsFinite(gainDb) ? gainDb : 0;
+
     /// <summary>Each way in which this, a calibration's bench, differs from the bench at hand.</summary>
     public IEnumerable<string> DifferencesFrom(BenchIdentity now) =>
         from pair in Traits().Zip(now.Traits())
         where pair.First.Name == pair.Second.Name && pair.First.Value != pair.Second.Value
         select $"{pair.First.Name} was {pair.First.Value} and is {pair.Second.Value}";
+
+    [GeneratedRegex(@"-?\d+\.\d")]
+    private static partial Regex Decibels();
+
+    private double LevelDb() =>
+        Decibels().Matches(Levels).Select(match => double.Parse(match.Value, CultureInfo.InvariantCulture)).ToArray()
+            is [var transmitDb, var receiveDb, var backoffDb]
+            ? transmitDb + receiveDb - backoffDb
+            : double.NaN;
 
     private IEnumerable<(string Name, string Value)> Traits() =>
         [
@@ -69,8 +86,7 @@ internal sealed record BenchIdentity(
             ("the subcarrier grid", Invariant($"{SubcarrierCount} of {FftSize}")),
             ("the board", Invariant($"{Irs} ({IrsRows} x {IrsColumns}, {IrsStateCount} states)")),
             ("the receiver", Receiver),
-            ("the level setting", Levels),
-            ("the number of nodes", Invariant($"{Nodes.Count}")),
+            ("the number of transmitters", Invariant($"{Nodes.Count}")),
             .. Nodes.Select((node, index) => (Invariant($"node {index}"), node)),
         ];
 }
@@ -93,7 +109,11 @@ internal sealed record CalibrationQuality(
     IReadOnlyList<NodeQuality> Nodes,
     JsonTensor ReferenceTimesS,
     JsonTensor ReferencePhasesDeg
-);
+)
+{
+    /// <summary>The kind of sweep.</summary>
+    public string Method { get; init; } = "coherent";
+}
 
 /// <summary>One node's figures. The SNR is per subcarrier, as a mean over the sweep's patterns.</summary>
 internal sealed record NodeQuality(

@@ -11,12 +11,15 @@ internal sealed class SelfCheck
     private const double DeadBelowNeighboursDb = -9;
     private const int NeighbourReach = 2;
     private readonly ChannelSet _model;
-    private readonly SweepDesign _design;
+    private readonly int _groupCount;
+    private readonly double _averaging;
     private readonly (double Error, double Signal)[] _powers;
 
-    public SelfCheck(ChannelSet model, SweepDesign design, (Complex[] Predicted, Complex[] Measured)[] checks)
+    public SelfCheck(ChannelSet model, int groupCount, double averaging, (Complex[] Predicted, Complex[] Measured)[] checks)
     {
-        (_model, _design) = (model, design);
+        _model = model;
+        _groupCount = groupCount;
+        _averaging = averaging;
         _powers =
         [
             .. Enumerable
@@ -76,7 +79,7 @@ internal sealed class SelfCheck
         var ratios = new double[_model.ElementCount];
         for (var link = 0; link < _model.Direct.Length; link++)
         {
-            var scale = swingPower * _design.PatternCount / _powers[link / _model.SubcarrierCount].Error / _model.Direct.Length;
+            var scale = swingPower * _averaging / _powers[link / _model.SubcarrierCount].Error / _model.Direct.Length;
             var paths = _model.CascadeOf(link);
             for (var element = 0; element < ratios.Length; element++)
             {
@@ -84,7 +87,7 @@ internal sealed class SelfCheck
             }
         }
 
-        var groupSize = (double)ratios.Length / _design.GroupCount;
+        var groupSize = (double)ratios.Length / _groupCount;
         var snrDb = Units.ToDb(ratios.Median() * groupSize * groupSize);
         var elements = Enumerable.Range(0, ratios.Length).ToArray();
         double Surroundings(int element) =>

@@ -15,35 +15,11 @@ namespace IrsFl.Testbed.Calibration;
 internal sealed class SweepDesign
 {
     private readonly ElementStates? _states;
-    private readonly bool[] _isResidue;
     private readonly (byte Plus, byte Minus) _pair;
 
     public SweepDesign(IrsDescription? board, ElementStates? states, CalibrationSettings settings)
     {
         _states = states;
-        var (columns, elementCount) = (board?.Columns ?? 1, board?.ElementCount ?? 0);
-        var groupsAcross = (columns + settings.GroupColumns - 1) / settings.GroupColumns;
-        Groups =
-        [
-            .. Enumerable
-                .Range(0, elementCount)
-                .Select(element =>
-                    (element / columns / settings.GroupRows * groupsAcross) + (element % columns / settings.GroupColumns)
-                ),
-        ];
-        GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
-        var prime = Math.Max(3, GroupCount);
-        while (prime % 4 != 3 || Enumerable.Range(2, (int)Math.Sqrt(prime) - 1).Any(divisor => prime % divisor == 0))
-        {
-            prime++;
-        }
-
-        _isResidue = new bool[prime];
-        for (var root = 1; root < prime; root++)
-        {
-            _isResidue[root * root % prime] = true;
-        }
-
         var all = Enumerable.Range(0, states?.Count ?? 0).ToArray();
         _pair = states is null
             ? default
@@ -60,14 +36,20 @@ internal sealed class SweepDesign
                 "irs.profile: its states reflect alike at the carrier, so the surface cannot be calibrated."
             );
         }
+
+        Rows = new PaleyPatterns(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, _pair.Plus, _pair.Minus);
+        Groups = board is null ? [] : Rows.Groups;
+        GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
     }
+
+    public PaleyPatterns Rows { get; }
 
     /// <summary>Each element's group.</summary>
     public int[] Groups { get; }
 
     public int GroupCount { get; }
 
-    public int PatternCount => _isResidue.Length + 1;
+    public int PatternCount => Rows.RowCount;
 
     public byte[] Pattern(int index) => [.. Groups.Select(group => Sign(index, group) > 0 ? _pair.Plus : _pair.Minus)];
 
@@ -78,18 +60,17 @@ internal sealed class SweepDesign
     }
 
     /// <summary>
-    /// Fits the model to each pattern's K x N channels. Also returns their mean: the paths that do not switch. The columns are
-    /// orthogonal, so least squares is a correlation. A group's path is shared evenly among its elements.
+    /// Fits the model to each pattern's K x N channels. The columns are orthogonal, so least squares is a correlation.
+    /// A group's path is shared evenly among its elements.
     /// </summary>
-    public (ChannelSet Model, Complex[] Mean) Fit(IReadOnlyList<Complex[]> measured, int nodeCount)
+    public ChannelSet Fit(IReadOnlyList<Complex[]> measured, int nodeCount)
     {
         var (linkCount, subcarrierCount) = (measured[0].Length, measured[0].Length / nodeCount);
         var swings = new Complex[GroupCount][];
         Parallel.For(0, GroupCount, group => swings[group] = Correlate(measured, index => Sign(index, group)));
-        var mean = Correlate(measured, _ => 1);
         var sizes = Groups.CountBy(group => group).ToDictionary();
-        Complex[] direct = [.. mean],
-            cascade = new Complex[linkCount * Groups.Length];
+        var direct = Correlate(measured, _ => 1);
+        var cascade = new Complex[linkCount * Groups.Length];
         for (var link = 0; link < linkCount && _states is not null; link++)
         {
             var (plus, minus) = (_states[_pair.Plus, link % subcarrierCount], _states[_pair.Minus, link % subcarrierCount]);
@@ -102,11 +83,10 @@ internal sealed class SweepDesign
             }
         }
 
-        return (new ChannelSet(nodeCount, subcarrierCount, direct, cascade), mean);
+        return new ChannelSet(nodeCount, subcarrierCount, direct, cascade);
     }
 
-    private int Sign(int pattern, int group) =>
-        pattern == 0 || _isResidue[(group - pattern + 1 + _isResidue.Length) % _isResidue.Length] ? 1 : -1;
+    private int Sign(int pattern, int group) => Rows.IsPlus(pattern, group) ? 1 : -1;
 
     private Complex[] Correlate(IReadOnlyList<Complex[]> measured, Func<int, int> sign)
     {

@@ -32,6 +32,9 @@ public enum DeviceFault
 
     /// <summary>The received samples show a node that was late, silent or out of phase, or a receiver that clipped.</summary>
     CheckFailed,
+
+    /// <summary>Something else transmitted during the burst.</summary>
+    Interference,
 }
 
 /// <summary>A device failed. The message names the device and the cause, and is fit to show.</summary>

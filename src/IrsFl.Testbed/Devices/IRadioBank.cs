@@ -60,7 +60,10 @@ public interface ITransmitter : IRadio
     /// </summary>
     Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation);
 
-    /// <summary>Ends any burst at once. Safe from any thread, never throws, and leaves the radio usable.</summary>
+    /// <summary>
+    /// Hands the radio no more of any burst. What it has queued may still leave, and the burst's task lasts until then. Safe from
+    /// any thread, never throws, and leaves the radio usable.
+    /// </summary>
     void StopTransmitting();
 }
 

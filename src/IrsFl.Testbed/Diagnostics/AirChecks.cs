@@ -5,175 +5,135 @@ using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Diagnostics;
 
-/// <summary>The doctor's checks that need the air: each node's time, frequency and phase, clipping, and the surface's effect.</summary>
-internal sealed class AirChecks(BenchControl control, RadioSettings radio, Action<Finding> report, CancellationToken cancellation)
+/// <summary>The doctor's checks that need the air: each node's time, carrier, phase and SNR, the levels, and the surface's effect.</summary>
+internal sealed class AirChecks(BenchControl control, BenchSettings bench, Action<Finding> report, CancellationToken cancellation)
 {
-    private const int StabilitySoundings = 48;
-    private const int SurfacePatterns = 6;
-    private const double HighPeakDbfs = -6;
+    private const int SurveyPatterns = 6;
+    private const int TimedSoundings = 128;
+    private const int UntimedSoundings = 16;
     private const double LeastSurfaceEffectDb = 10;
+
+    // Unlike USRPs on one reference drift apart by about a hertz, since their synthesisers have unlike steps.
+    private const double LockedCfoHz = 20;
+    private const double LockedWanderDegPerRootS = 30;
     private readonly RadioLink _link = control.Link;
 
-    /// <summary>False if the nodes are too far off for the later checks.</summary>
+    /// <summary>False if a node is missing, so that the later checks were left out.</summary>
     public bool Examine()
     {
-        var probes = Enumerable
-            .Range(0, _link.NodeCount)
-            .Select(node => control.Attempt("The probe", () => NodeProbe.Take(_link, node, cancellation), cancellation))
-            .ToArray();
-        var typicalDelay = (int)
-            probes.Where(probe => probe.IsHeard).Select(probe => (double)probe.DelaySamples).DefaultIfEmpty().Median();
-        Array.ForEach(probes, probe => ExamineNode(probe, typicalDelay));
-        if (probes.Any(probe => probe.Finding(_link.Grid) is not null))
+        control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+        var probes = control.Acquisition.Probes;
+        var typicalDelay = probes.Where(probe => probe.IsHeard).Select(probe => probe.DelaySamples).DefaultIfEmpty().Median();
+        Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
+        if (!probes.All(probe => probe.IsHeard))
         {
-            report(
-                new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again.")
-            );
+            report(new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again."));
             return false;
         }
 
-        Sounding[] soundings = [.. Enumerable.Range(0, StabilitySoundings).Select(_ => Sound())];
-        ExamineLevels(soundings.Max(sounding => sounding.PeakDbfs));
-        var drift = new DriftTrack(soundings, _link);
-        for (var node = 0; node < _link.NodeCount; node++)
+        var random = new SeededRandom(0, "doctor");
+        byte[] RandomPattern() => [.. Enumerable.Range(0, control.Board?.ElementCount ?? 0).Select(_ => (byte)random.NextIndex(control.Board!.StateCount))];
+        byte[][] patterns = [.. Enumerable.Range(0, SurveyPatterns).Select(_ => RandomPattern())];
+        var sounder = new PatternSounder(control, cancellation);
+        var survey = sounder.Survey(patterns);
+        var steady = CoherentSweep.ChooseReference(patterns, survey);
+        var atRest = sounder.Measure([.. Enumerable.Repeat(steady, _link.Radios.IsTimed ? TimedSoundings : UntimedSoundings)], _ => true, Observer.Silent);
+        foreach (var (transmitter, track) in _link.Tracks.Index())
         {
-            // What the phase does between a sounding and its data.
-            var (jitterDeg, wander) = drift.Stability(node);
-            var errorDeg = Math.Sqrt((2 * jitterDeg * jitterDeg) + (wander * wander * _link.LeadTimeS));
-            var verdict = (double.DegreesToRadians(errorDeg) / control.ToleranceRadians) switch
-            {
-                < 0.4 => Verdict.Pass,
-                < 1 => Verdict.Warn,
-                _ => Verdict.Fail,
-            };
-            var driftHz = drift.PhasesRadians[node][^1] / Math.Tau / (drift.TimesS[^1] - drift.TimesS[0]);
-            report(
-                new Finding(
-                    verdict,
-                    Invariant($"node {node} phase"),
-                    Invariant(
-                        $"jitter {jitterDeg:F1} deg, wander {wander:F1} deg per root second, drift {driftHz:0.00;-0.00;0.00} Hz"
-                    )
-                        + (
-                            verdict == Verdict.Pass
-                                ? ""
-                                : ". Check its 10 MHz reference, let it warm up, fix cables and antennas, and shorten radio.lead_time_s."
-                        )
-                )
-            );
+            ExamineOscillator(transmitter, track);
         }
 
+        var levels = new LevelChecks(_link, bench, survey, report);
+        levels.Examine();
         if (control.Board is not null)
         {
-            ExamineSurface(Change(soundings[^2], soundings[^1]));
+            ExamineSurface(survey, atRest);
         }
 
+        var forecast = new Forecast(control, bench, report, cancellation);
+        forecast.ExamineLeadTime();
+        forecast.Predict(levels.Snrs, atRest[^1].NoisePower);
         return true;
     }
 
-    private Sounding Sound() => control.Attempt("The sounding", () => control.Sound("doctor", cancellation), cancellation);
-
-    private void ExamineNode(NodeProbe probe, int typicalDelay)
+    private void ExamineTime(Probe probe, double typicalDelay)
     {
-        var name = Invariant($"node {probe.Node}");
-        if (!probe.IsHeard)
+        var check = Invariant($"node {probe.Transmitter} time");
+        var delayMs = probe.DelaySamples / _link.SampleRateHz * 1e3;
+        if (probe.Finding() is { } finding)
         {
-            report(new Finding(Verdict.Fail, $"{name} time", "not heard. Check its antenna, its gain and the PPS."));
-            return;
+            var remedy = double.IsNaN(probe.GarbledStretch)
+                ? "Check its antenna and its gain."
+                : "Choose a radio.sample_rate_hz that every radio really has.";
+            report(new Finding(Verdict.Fail, check, $"not heard: {finding}. {remedy}"));
         }
-
-        var remedy = (probe with { DelaySamples = probe.DelaySamples - typicalDelay }).IsOnTime(_link.Grid)
-            ? Invariant($"Set radio.timing_offset_samples = {radio.TimingOffsetSamples + typicalDelay}.")
-            : Invariant($"Check its PPS, or add {probe.DelaySamples - typicalDelay} to its entry of nodes.delay_samples.");
-        var isOnTime = probe.IsOnTime(_link.Grid);
-        report(
-            new Finding(
-                isOnTime ? Verdict.Pass : Verdict.Fail,
-                $"{name} time",
-                Invariant($"arrives at sample {probe.DelaySamples:+0;-0;0}") + (isOnTime ? "" : $". {remedy}")
-            )
-        );
-        report(
-            new Finding(
-                probe.HasCarrierOffset ? Verdict.Fail : Verdict.Pass,
-                $"{name} carrier",
-                Invariant($"offset {probe.CarrierOffsetHz:0;-0;0} +/- {Math.Ceiling(2 * probe.OffsetErrorHz)} Hz")
-                    + (
-                        probe.HasCarrierOffset
-                            ? ". Its bursts cannot add up with the others'. Put it on the shared 10 MHz reference."
-                            : ""
-                    )
-            )
-        );
+        else if (!_link.Radios.IsTimed)
+        {
+            report(new Finding(Verdict.Pass, check, Invariant($"has no timestamps; its burst came {delayMs:F1} ms after its start")));
+        }
+        else if (!_link.Radios.SharesClock)
+        {
+            report(new Finding(Verdict.Pass, check, Invariant($"has its own clock; found {delayMs:+0.000;-0.000} ms from where it reads")));
+        }
+        else
+        {
+            var isApart = Math.Abs(probe.DelaySamples - typicalDelay) > _link.Grid.SymbolSamples;
+            var advice = isApart ? ", far from the others. That is tracked; if the radios are alike, check its PPS." : "";
+            report(new Finding(isApart ? Verdict.Warn : Verdict.Pass, check, Invariant($"arrives at sample {probe.DelaySamples:+0.0;-0.0}{advice}")));
+        }
     }
 
-    private void ExamineLevels(double peakDbfs) =>
-        report(
-            _link.Level < 1
-                ? new Finding(
-                    Verdict.Fail,
-                    "clipping",
-                    Invariant(
-                        $"the receiver clipped. Lower receiver.gain_db by {Math.Ceiling(peakDbfs - HighPeakDbfs - (2 * Units.ToDb(_link.Level)))} dB."
-                    )
-                )
-            : peakDbfs > HighPeakDbfs
-                ? new Finding(
-                    Verdict.Warn,
-                    "clipping",
-                    Invariant($"peaks reach {peakDbfs:F1} dBFS before the surface adds its gain. Lower receiver.gain_db.")
-                )
-            : new Finding(Verdict.Pass, "clipping", Invariant($"peaks reach {peakDbfs:F1} dBFS"))
-        );
-
-    private void ExamineSurface(double changeAtRest)
+    private void ExamineOscillator(int transmitter, TransmitterTrack track)
     {
-        var random = new SeededRandom(0, "doctor");
-        var soundings = Enumerable
-            .Range(0, SurfacePatterns)
-            .Select(_ =>
-            {
-                byte[] pattern =
-                [
-                    .. Enumerable
-                        .Range(0, control.Board!.ElementCount)
-                        .Select(_ => (byte)random.NextIndex(control.Board.StateCount)),
-                ];
-                return control.Attempt(
-                    "The sounding",
-                    () =>
-                    {
-                        control.Show(pattern, cancellation);
-                        return control.Sound("doctor", cancellation);
-                    },
-                    cancellation
-                );
-            })
-            .ToArray();
-        var change = soundings.Zip(soundings.Skip(1), Change).Average();
-        var hasEffect = Units.ToDb(change / changeAtRest) > LeastSurfaceEffectDb;
+        var ppm = track.CfoHz / track.CarrierHz * 1e6;
+        var isOffReference = _link.Radios.SharesClock && Math.Abs(track.CfoHz) > LockedCfoHz;
         report(
             new Finding(
-                hasEffect ? Verdict.Pass : Verdict.Fail,
-                "surface",
-                Invariant(
-                    $"a new pattern changes the channels by {Units.ToDb(change):F1} dB, against {Units.ToDb(changeAtRest):F1} dB at rest"
-                )
-                    + (
-                        hasEffect
-                            ? ""
-                            : ". Check the board's supply, that the antennas face it, and that the carrier is in its band."
-                    )
+                isOffReference ? Verdict.Warn : Verdict.Pass,
+                Invariant($"node {transmitter} carrier"),
+                Invariant($"CFO {track.CfoHz:0.0;-0.0;0.0} Hz ({ppm:0.000;-0.000;0.000} ppm)")
+                    + (isOffReference ? ". That is tracked, but it cannot be on the shared 10 MHz reference: check the cable." : "")
+            )
+        );
+
+        // Without timestamps no phase lasts from burst to burst, so only the jitter shows.
+        var noise = track.Phase.Noise;
+        var isRestless = _link.Radios.SharesClock && noise.WanderDegPerRootS > LockedWanderDegPerRootS;
+        var walks = Invariant($", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second");
+        report(
+            new Finding(
+                isRestless ? Verdict.Warn : Verdict.Pass,
+                Invariant($"node {transmitter} phase"),
+                Invariant($"jitter {noise.JitterDeg:F1} deg")
+                    + (_link.Radios.IsTimed ? walks : "")
+                    + (isRestless ? ". That is much for a shared reference: let it warm up, and fix cables and antennas." : "")
             )
         );
     }
 
-    // Each node's own phase is left out: it drifts whatever the surface does.
-    private double Change(Sounding before, Sounding after) =>
-        1
-        - (
-            2
-            * Enumerable.Range(0, _link.NodeCount).Sum(node => Units.InnerProduct(before.Of(node), after.Of(node)).Magnitude)
-            / (Units.Energy(before.Channels) + Units.Energy(after.Channels))
-        );
+    private void ExamineSurface(Sounding[] survey, Sounding[] atRest)
+    {
+        var change = survey.Zip(survey.Skip(1), Change).Average();
+        var changeAtRest = atRest.TakeLast(SurveyPatterns).Zip(atRest.TakeLast(SurveyPatterns - 1), Change).Average();
+        var text = Invariant($"a new pattern changes the channels by {Units.ToDb(change):F1} dB, against {Units.ToDb(changeAtRest):F1} dB at rest");
+        if (Units.ToDb(change / changeAtRest) > LeastSurfaceEffectDb)
+        {
+            report(new Finding(Verdict.Pass, "surface", text));
+        }
+        else if (Units.ToDb(changeAtRest) > -2 * LeastSurfaceEffectDb)
+        {
+            report(new Finding(Verdict.Warn, "surface", $"{text}. The links are too weak or restless to tell; mend the SNR first."));
+        }
+        else
+        {
+            report(new Finding(Verdict.Fail, "surface", $"{text}. Check the board's supply, that the antennas face it, and that the carrier is in its band."));
+        }
+    }
+
+    // Each node's own phase and delay are left out: they drift whatever the surface does.
+    private double Change(Sounding before, Sounding after)
+    {
+        var alike = before.Transmitters.Zip(after.Transmitters, (first, second) => DriftTrack.Compare(first.Channel, second.Channel, _link.Grid).Sum.Magnitude);
+        return 1 - (2 * alike.Sum() / (Units.Energy(before.Channels) + Units.Energy(after.Channels)));
+    }
 }

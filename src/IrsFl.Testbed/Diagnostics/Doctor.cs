@@ -41,7 +41,7 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
                 Verdict.Pass,
                 "radios",
                 Invariant(
-                    $"{radios.Transmitters.Count} transmit streams for {bench.NodeCount} nodes and a receiver, all able to keep time"
+                    $"{radios.Transmitters.Sum(radio => radio.ChannelCount)} transmit channels for {bench.NodeCount} nodes and a receiver, {Clocks(radios)}"
                 )
             )
         );
@@ -65,12 +65,22 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
             ExamineLocks(radios);
             var air = new AirChecks(
                 new BenchControl(link, board, _settings.Calibration, _settings.Aggregation, devices.Observer),
-                _settings.Radio,
+                _settings,
                 report,
                 cancellation
             );
             Try("air", air.Examine);
         }
+    }
+
+    private static string Clocks(IRadioBank radios)
+    {
+        if (radios.Transmitters.Append<IRadio>(radios.Receiver).Any(radio => radio.TimingUncertaintyS > 0))
+        {
+            return "not all with timestamps";
+        }
+
+        return radios.SharesClock ? "on one clock" : "on clocks of their own";
     }
 
     private T? Try<T>(string check, Func<T> work)
@@ -139,11 +149,12 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
 
     private void ExamineTuning(RadioLink link)
     {
-        var (receiver, gainsDb) = (link.ReceiverTuning, link.NodeTunings.Select(tuning => tuning.GainDb).ToArray());
+        var receiver = link.Radios.ReceiverTuning;
+        double[] gainsDb = [.. link.Radios.TransmitterTunings.Select(tuning => tuning.GainDb)];
         var isAsAsked =
             Math.Abs((receiver.SampleRateHz / _settings.Radio.SampleRateHz) - 1) < 1e-6
             && Math.Abs(receiver.GainDb - _settings.Receiver.GainDb) <= 1
-            && gainsDb.All(gainDb => Math.Abs(gainDb - _settings.Nodes.GainDb) <= 1);
+            && Math.Abs(gainsDb.Max() - _settings.Nodes.HighestGainDb) <= 1;
         report(
             new Finding(
                 isAsAsked ? Verdict.Pass : Verdict.Warn,
@@ -162,6 +173,11 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
 
     private void ExamineLocks(IRadioBank radios)
     {
+        if (!_settings.Radio.SharesReference)
+        {
+            return;
+        }
+
         var locks = radios
             .Transmitters.Append<IRadio>(radios.Receiver)
             .ToLookup(radio => radio.ReadReferenceLock(), radio => radio.Description.Serial);

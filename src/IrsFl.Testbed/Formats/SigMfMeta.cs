@@ -10,14 +10,15 @@ internal sealed record SigMfMeta(
     IReadOnlyList<SigMfAnnotation> Annotations
 )
 {
-    public const string Format = "irsfl-recording/1";
+    public const string Format = "irsfl-recording/2";
+    public const string FirstFormat = "irsfl-recording/1";
     public const string MetaExtension = ".sigmf-meta";
     public const string DataExtension = ".sigmf-data";
     public const int SampleBytes = 8;
 
     public static SigMfMeta Read(string path) =>
         JsonFile.Parse<SigMfMeta>(InputFile.ReadUtf8(path, limitMebibytes: 256).Span, path, format: null) is var meta
-        && meta.Global.Format == Format
+        && meta.Global.Format is Format or FirstFormat
             ? meta
             : throw JsonFile.WrongFormat(path, meta.Global.Format, Format);
 }
@@ -42,7 +43,7 @@ internal sealed record SigMfGlobal(
         new
         {
             Name = "irsfl",
-            Version = "1.0.0",
+            Version = "2.0.0",
             Optional = true,
         },
     ];
@@ -75,7 +76,7 @@ internal sealed record SigMfAnnotation(
     [JsonPropertyName("irsfl:pattern")]
     public string? Pattern { get; init; }
 
-    /// <summary>What a radio reported; such a burst was never used.</summary>
+    /// <summary>Why the burst was not used.</summary>
     [JsonPropertyName("irsfl:fault")]
     public string? Fault { get; init; }
 

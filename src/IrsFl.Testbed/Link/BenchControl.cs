@@ -3,25 +3,40 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>The radios and the board together, with what to do when one of them fails: try again, and at last say why.</summary>
-internal sealed class BenchControl(
-    RadioLink link,
-    IIrsBoard? board,
-    CalibrationSettings calibration,
-    AggregationSettings aggregation,
-    Observer observer
-)
-{
-    private byte[]? _pattern;
+/// <summary>What the control has learnt, for a later process.</summary>
+internal sealed record ControlState(LinkState Link, SounderState Sounder);
 
-    public RadioLink Link { get; } = link;
+/// <summary>The radios and the board together, with what to do when one of them fails: try again, and at last say why.</summary>
+internal sealed class BenchControl
+{
+    // A shared band is busy again and again, and says nothing of the bench.
+    private const int PatienceWithInterference = 8;
+    private readonly IIrsBoard? _board;
+    private readonly int _attempts;
+
+    public BenchControl(RadioLink link, IIrsBoard? board, CalibrationSettings calibration, AggregationSettings aggregation, Observer observer)
+    {
+        Link = link;
+        Observer = observer;
+        _board = board;
+        _attempts = aggregation.Attempts;
+        Acquisition = new Acquisition(this);
+        Sounder = new Sounder(this, calibration);
+    }
+
+    public RadioLink Link { get; }
+
+    public Acquisition Acquisition { get; }
+
+    public Sounder Sounder { get; }
 
     /// <summary>Null when there is no surface to drive.</summary>
-    public IrsDescription? Board => board?.Description;
+    public IrsDescription? Board => _board?.Description;
 
-    public Observer Observer { get; } = observer;
+    /// <summary>The pattern that the board is known to hold.</summary>
+    public byte[]? Pattern { get; private set; }
 
-    public double ToleranceRadians { get; } = double.DegreesToRadians(aggregation.ToleranceDeg);
+    public Observer Observer { get; }
 
     /// <summary>Faults that were followed by another try.</summary>
     public int RetryCount { get; private set; }
@@ -29,45 +44,81 @@ internal sealed class BenchControl(
     /// <summary>How often the board has lost a pattern. What was measured just before may be wrong.</summary>
     public int PatternLossCount { get; private set; }
 
+    public ControlState State
+    {
+        get => new(Link.State, Sounder.State);
+        set
+        {
+            Link.State = value.Link;
+            Sounder.State = value.Sounder;
+            Acquisition.DoubtRestoredTracks();
+        }
+    }
+
     /// <summary>Sets the board, unless it is known to hold this pattern.</summary>
     public void Show(byte[] pattern, CancellationToken cancellation)
     {
-        if (board is not null && (_pattern is null || !pattern.SequenceEqual(_pattern)))
+        if (_board is not null && (Pattern is null || !pattern.SequenceEqual(Pattern)))
         {
-            _pattern = null;
-            board.SetPattern(pattern, cancellation);
-            (_pattern, Link.PatternHex) = (pattern, PatternCodec.ToHex(pattern, board.Description.StateCount));
+            Pattern = null;
+            _board.SetPattern(pattern, cancellation);
+            Pattern = pattern;
+            Link.PatternHex = PatternCodec.ToHex(pattern, _board.Description.StateCount);
         }
     }
+
+    public byte[] CurrentPattern(CancellationToken cancellation) => Pattern ?? _board?.ReadPattern(cancellation) ?? [];
 
     /// <summary>Asks the board whether it still holds what it was given.</summary>
     public void Confirm(CancellationToken cancellation)
     {
-        if (board is not null && _pattern is not null && !board.ReadPattern(cancellation).SequenceEqual(_pattern))
+        if (_board is not null && Pattern is not null && !_board.ReadPattern(cancellation).SequenceEqual(Pattern))
         {
             throw new DeviceFaultException(DeviceFault.PatternLost, "The board no longer holds the pattern that it was given.");
         }
     }
 
-    public Sounding Sound(string purpose, CancellationToken cancellation)
+    /// <summary>
+    /// Does the work, again after each fault that may pass, a bounded number of times. When bursts keep failing their checks, the
+    /// transmitters are acquired anew, and the final error names any that acquisition could not find.
+    /// </summary>
+    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation) => Attempt(task, work, mayAcquire: true, cancellation);
+
+    public void Attempt(string task, Action work, CancellationToken cancellation) =>
+        Attempt(
+            task,
+            () =>
+            {
+                work();
+                return true;
+            },
+            cancellation
+        );
+
+    /// <summary>The same for acquisition's own bursts.</summary>
+    public T Retry<T>(string task, Func<T> work, CancellationToken cancellation) => Attempt(task, work, mayAcquire: false, cancellation);
+
+    /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
+    public DeviceFaultException Explain(string failure, DeviceFaultException last)
     {
-        var sounding = Sounding.Take(Link, calibration.PilotSymbols, purpose, cancellation);
-        sounding.CheckSteady(ToleranceRadians);
-        return sounding;
+        string[] findings = last.Fault == DeviceFault.CheckFailed ? [.. Acquisition.Probes.Select(probe => probe.Finding()).OfType<string>()] : [];
+        var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
+        return new DeviceFaultException(last.Fault, message, last);
     }
 
-    /// <summary>Does the work, again after each fault that may pass, a bounded number of times.</summary>
-    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation)
+    private T Attempt<T>(string task, Func<T> work, bool mayAcquire, CancellationToken cancellation)
     {
+        var (failures, interferences) = (0, 0);
         var needsAlignment = false;
-        for (var attempt = 1; ; attempt++)
+        while (true)
         {
             try
             {
                 cancellation.ThrowIfCancellationRequested();
                 if (needsAlignment)
                 {
-                    Link.Realign(cancellation);
+                    Link.Radios.Realign(cancellation);
+                    Acquisition.Doubt();
                     needsAlignment = false;
                 }
 
@@ -75,40 +126,37 @@ internal sealed class BenchControl(
             }
             catch (DeviceFaultException fault) when (fault.IsTransient)
             {
+                NoteFault(fault.Fault);
                 needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
-                PatternLossCount += fault.Fault == DeviceFault.PatternLost ? 1 : 0;
-                _pattern = fault.Fault is DeviceFault.PatternLost or DeviceFault.NoAnswer ? null : _pattern;
-                if (attempt >= aggregation.Attempts)
+                var isInterference = fault.Fault == DeviceFault.Interference;
+                var count = isInterference ? ++interferences : ++failures;
+                if (count >= (isInterference ? PatienceWithInterference * _attempts : _attempts))
                 {
-                    throw Explain(Invariant($"{task} failed {attempt} times"), fault, cancellation);
+                    throw Explain(Invariant($"{task} failed {failures + interferences} times"), fault);
+                }
+
+                if (mayAcquire && (isInterference ? count % PatienceWithInterference == 0 : fault.Fault == DeviceFault.CheckFailed && count > 1))
+                {
+                    Acquisition.Doubt();
                 }
 
                 RetryCount++;
-                Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", task, attempt, fault.Message, fault.Fault);
+                Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", task, failures + interferences, fault.Message, fault.Fault);
             }
         }
     }
 
-    /// <summary>The final error. When a check failed, each node sends alone to find the one at fault.</summary>
-    public DeviceFaultException Explain(string failure, DeviceFaultException last, CancellationToken cancellation)
+    private void NoteFault(DeviceFault fault)
     {
-        var findings = new List<string>();
-        try
+        if (fault == DeviceFault.PatternLost)
         {
-            for (var node = 0; last.Fault == DeviceFault.CheckFailed && node < Link.NodeCount; node++)
-            {
-                findings.AddRange(NodeProbe.Take(Link, node, cancellation).Finding(Link.Grid) is { } finding ? [finding] : []);
-            }
+            PatternLossCount++;
         }
-        catch (DeviceFaultException fault)
+        else
         {
-            Observer.Log.Warning("The nodes could not be probed one by one: {Cause:l}", fault.Message);
+            Link.Recorder?.Reject(fault);
         }
 
-        return new DeviceFaultException(
-            last.Fault,
-            findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.",
-            last
-        );
+        Pattern = fault is DeviceFault.PatternLost or DeviceFault.NoAnswer ? null : Pattern;
     }
 }

@@ -14,6 +14,7 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
     public const int GuardSymbols = 2;
     public const int QuietSymbols = 8;
     public const int FramingSymbols = (2 * GuardSymbols) + QuietSymbols;
+    public const int FirstPayloadSymbol = GuardSymbols + QuietSymbols;
     private const float ClipLevel = 0.98f;
 
     public bool IsClipped => !(Modem.Samples.Peak(Samples) < ClipLevel);
@@ -24,22 +25,53 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
     public static double NoiseCeiling(double noisePower, int cellCount, int subcarrierCount) =>
         noisePower * Math.Exp(5 * Math.Sqrt((1.0 / cellCount) + (1.0 / (QuietSymbols * subcarrierCount))));
 
-    /// <summary>The payload's cells, as if sent at the nominal amplitude, and the noise power in one of them.</summary>
-    public (Complex[] Cells, double NoisePower) Demodulate(OfdmGrid grid)
+    public Demodulated Demodulate(OfdmGrid grid)
     {
-        var modem = new OfdmModem(grid);
-        Complex[] Read(int firstSymbol, int count)
+        // Every bin but DC and the highest, so that the guard band beside the subcarriers comes with them.
+        var wholeBand = grid with { SubcarrierCount = grid.FftSize - 2 };
+        var modem = new OfdmModem(wholeBand);
+        var (width, firstUsed) = (grid.SubcarrierCount, grid.Bin(0) - wholeBand.Bin(0) - (grid.Bin(0) > 0 ? 1 : 0));
+        var symbolCount = (Samples.Length / grid.SymbolSamples) - (2 * GuardSymbols);
+        var cells = new Complex[(symbolCount - QuietSymbols) * width];
+        var (inBand, guardBand) = (new double[symbolCount], new double[symbolCount]);
+        var row = new Complex[wholeBand.SubcarrierCount];
+        // The wider grid's modem would scale the cells by its own width.
+        var gain = Math.Sqrt((double)width / row.Length) / Level;
+        for (var symbol = 0; symbol < symbolCount; symbol++)
         {
-            var cells = new Complex[count * grid.SubcarrierCount];
-            modem.Demodulate(Samples.AsSpan(firstSymbol * grid.SymbolSamples, count * grid.SymbolSamples), cells, 1 / Level);
-            return cells;
+            modem.Demodulate(Samples.AsSpan((GuardSymbols + symbol) * grid.SymbolSamples, grid.SymbolSamples), row, gain);
+            var used = row.AsSpan(firstUsed, width);
+            var guardEnergy = Units.Energy(row.AsSpan(0, firstUsed)) + Units.Energy(row.AsSpan(firstUsed + width));
+            inBand[symbol] = Units.Energy(used) / width;
+            guardBand[symbol] = guardEnergy / Math.Max(1, row.Length - width);
+            if (symbol >= QuietSymbols)
+            {
+                used.CopyTo(cells.AsSpan((symbol - QuietSymbols) * width));
+            }
         }
 
-        // The floor keeps ratios finite behind a receiver that delivers only zeros.
-        var noisePower = Math.Max(1e-30, Read(GuardSymbols, QuietSymbols).Average(cell => cell.Power()));
-        return (Read(GuardSymbols + QuietSymbols, (Samples.Length / grid.SymbolSamples) - FramingSymbols), noisePower);
+        return new Demodulated(cells, inBand, guardBand);
     }
 }
 
-/// <summary>A capture with what a recording says about it. The details are whatever else its receiver needs.</summary>
-internal sealed record RecordedBurst(Capture Capture, string Purpose, string? Pattern, object? Details, DeviceFault? Fault);
+/// <summary>A burst's cells, as if sent at the nominal amplitude.</summary>
+/// <param name="Cells">Payload symbols x N.</param>
+/// <param name="InBandPowers">The mean power of a subcarrier in each symbol, the quiet ones first.</param>
+/// <param name="GuardBandPowers">The same of the unused bins beside them.</param>
+internal sealed record Demodulated(Complex[] Cells, double[] InBandPowers, double[] GuardBandPowers)
+{
+    /// <summary>The noise in one cell. The floor keeps ratios finite behind a receiver that delivers only zeros.</summary>
+    public double NoisePower { get; } = Math.Max(1e-30, InBandPowers.Take(Capture.QuietSymbols).Average());
+}
+
+/// <summary>Where received bursts are kept.</summary>
+internal interface IBurstRecorder
+{
+    void Add(Capture capture, string purpose, string? patternHex);
+
+    /// <summary>Says of the last burst why it was not used.</summary>
+    void Reject(DeviceFault fault);
+
+    /// <summary>Says of the last burst how it was used.</summary>
+    void Describe(object details);
+}

@@ -1,262 +1,331 @@
+using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
-using MathNet.Numerics;
+using Complex32 = MathNet.Numerics.Complex32;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>The tuned radios, as one thing: all nodes send at one timestamp and the receiver listens. Any fault stops them first.</summary>
+/// <summary>A burst as it arrived, and the alignment with which each transmitter sent it.</summary>
+internal sealed record ReceivedBurst(Capture Capture, Demodulated Payload, IReadOnlyDictionary<int, Alignment> Alignments)
+{
+    /// <summary>When a point of the payload, counted in symbols, arrived.</summary>
+    public long TicksAt(double symbol, OfdmGrid grid) =>
+        Capture.StartTicks + (long)((Capture.FirstPayloadSymbol + symbol) * grid.SymbolSamples);
+}
+
+/// <summary>What the link has learnt. A later process that has it goes on exactly as this one would.</summary>
+internal sealed record LinkState(TransmitterTrack[] Tracks, Dictionary<string, double> Levels, double[] RecentFloors, double LeadGrowth);
+
+/// <summary>What the link has cost so far: time on the air, and the numbers that each transmitter was told and told.</summary>
+internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
+
+/// <summary>
+/// Bursts of cells from the transmitters to the receiver. It schedules them, undoes each transmitter's offsets, keeps the
+/// converters from clipping, and finds the bursts of radios without timestamps, which can only send one at a time.
+/// </summary>
 internal sealed class RadioLink
 {
     /// <summary>The highest |I| or |Q| that is ever sent.</summary>
     public const double PeakLimit = 0.95;
 
+    public const double DefaultLeadTimeS = 0.05;
     private const double MaxLeadGrowth = 16;
     private const double LeadDecay = 0.97;
     private const double LowestLevel = 1.0 / 64;
-    private const double CarrierToleranceHz = 1000;
-    private readonly IRadioBank _radios;
-    private readonly int[] _delaySamples;
-    private readonly int _timingOffsetSamples;
+    private const double WantedPeak = 0.7;
+    private const double ClockReadingS = 0.002;
+    private const int ShortestPreamble = 1024;
+    private const int LongestPreamble = 32768;
+    private readonly BurstModulator _modulator;
+    private readonly InterferenceCheck _interference;
     private readonly Complex32[][] _buffers;
-    private int _burstSamples;
+    private Dictionary<string, double> _levels = [];
+    private Complex32[] _window = [];
+    private double _preparationTicksPerCell;
 
-    public RadioLink(
-        IRadioBank radios,
-        RadioSettings radio,
-        NodeSettings nodes,
-        ReceiverSettings receiver,
-        CancellationToken cancellation
-    )
+    public RadioLink(IRadioBank radios, RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
     {
-        (_radios, _delaySamples, _timingOffsetSamples) = (radios, nodes.DelaySamples, radio.TimingOffsetSamples);
-        LeadTimeS = radio.LeadTimeS ?? (radio.Driver == RadioDriver.Simulated ? 0.005 : 0.05);
+        Radios = new RadioSet(radios, radio, nodes, receiver, cancellation);
+        LeadTimeS = radio.LeadTimeS ?? DefaultLeadTimeS;
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);
-        NodeRadios =
+        ExpectedDelays =
         [
-            .. radios.Transmitters.SelectMany(transmitter =>
-                Enumerable.Repeat(transmitter.Description, transmitter.ChannelCount)
-            ),
+            .. Enumerable.Range(0, TransmitterCount).Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
         ];
-        _buffers = [.. NodeRadios.Select(_ => Array.Empty<Complex32>())];
-        ReceiverTuning = radios.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
-        NodeTunings =
-        [
-            .. radios.Transmitters.SelectMany(transmitter =>
-                Enumerable.Repeat(
-                    transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb)),
-                    transmitter.ChannelCount
-                )
-            ),
-        ];
-        CheckTuning(radio.CarrierHz);
-        radios.AlignClocks(cancellation);
+        Finder = new BurstFinder(Grid);
+        _modulator = new BurstModulator(Grid);
+        _interference = new InterferenceCheck(Grid);
+        _buffers = [.. ExpectedDelays.Select(_ => Array.Empty<Complex32>())];
+        Usage = new LinkUsage(0, new int[TransmitterCount]);
     }
+
+    public RadioSet Radios { get; }
 
     public OfdmGrid Grid { get; }
 
-    public int NodeCount => NodeRadios.Length;
+    public BurstFinder Finder { get; }
 
-    public RadioDescription[] NodeRadios { get; }
+    /// <summary>The transmit channels (T).</summary>
+    public int TransmitterCount => Radios.StreamOf.Length;
 
-    public RadioDescription ReceiverRadio => _radios.Receiver.Description;
+    public double SampleRateHz => Radios.ReceiverTuning.SampleRateHz;
 
-    public RadioTuning[] NodeTunings { get; }
+    public double SymbolS => Grid.SymbolSamples / SampleRateHz;
 
-    public RadioTuning ReceiverTuning { get; }
-
-    public double SampleRateHz => ReceiverTuning.SampleRateHz;
-
-    public double LeadTimeS { get; }
-
-    /// <summary>The rms, in full scale, of a node at its mean power limit. Payloads are written in this unit.</summary>
-    public double NominalAmplitude { get; }
-
-    /// <summary>The share of the nominal amplitude in use. It halves whenever the receiver clips.</summary>
-    public double Level { get; set; } = 1;
+    public double LeadTimeS { get; set; }
 
     /// <summary>The lead time over the one set. It doubles after a late or starved burst and then falls back.</summary>
     public double LeadGrowth { get; set; } = 1;
 
+    /// <summary>The rms, in full scale, of a node at its mean power limit. Payloads are written in this unit.</summary>
+    public double NominalAmplitude { get; }
+
+    /// <summary>Each transmitter's delay as the bench file gives it, around which acquisition looks.</summary>
+    public int[] ExpectedDelays { get; }
+
+    /// <summary>One for each transmitter; empty before acquisition.</summary>
+    public TransmitterTrack[] Tracks { get; set; } = [];
+
+    public LinkUsage Usage { get; private set; }
+
     /// <summary>The pattern that recordings name.</summary>
     public string? PatternHex { get; set; }
 
-    public Action<RecordedBurst>? Recorder { get; set; }
+    public IBurstRecorder? Recorder { get; set; }
 
     /// <summary>When a burst that is sent now would start.</summary>
-    public long NextStartTicks => _radios.Receiver.ReadClockTicks() + (long)(LeadTimeS * LeadGrowth * SampleRateHz);
+    public long NextStartTicks => Radios.NowTicks + LeadTicks;
 
-    /// <summary>Starts a burst of silence with room for this many symbols.</summary>
-    public void Begin(int payloadSymbols)
+    public LinkState State
     {
-        _burstSamples = (payloadSymbols + Capture.FramingSymbols) * Grid.SymbolSamples;
-        foreach (ref var buffer in _buffers.AsSpan())
+        get => new([.. Tracks], new Dictionary<string, double>(_levels), _interference.RecentFloors, LeadGrowth);
+        set
         {
-            buffer = buffer.Length < _burstSamples ? new Complex32[_burstSamples] : buffer;
-            buffer.AsSpan(0, _burstSamples).Clear();
+            Tracks = value.Tracks.Length == TransmitterCount ? [.. value.Tracks] : [];
+            _levels = new Dictionary<string, double>(value.Levels);
+            _interference.RecentFloors = value.RecentFloors;
+            LeadGrowth = value.LeadGrowth;
         }
     }
 
-    /// <summary>Where a node writes symbols of the burst, at a mean power of up to 1.</summary>
-    public Span<Complex32> Payload(int node, int firstSymbol, int symbolCount) =>
-        _buffers[node]
-            .AsSpan(
-                ((Capture.GuardSymbols + Capture.QuietSymbols + firstSymbol) * Grid.SymbolSamples)
-                    - _delaySamples.ElementAtOrDefault(node),
-                symbolCount * Grid.SymbolSamples
-            );
+    // A receiver without timestamps must be started that much ahead.
+    private long LeadTicks => (long)(Math.Max(LeadTimeS, Radios.ReceiverUncertaintyS) * LeadGrowth * SampleRateHz);
 
-    /// <summary>The factor, at most 1, that keeps these samples within the converter.</summary>
-    public double Headroom(ReadOnlySpan<Complex32> payload) =>
-        Math.Min(1, PeakLimit / (NominalAmplitude * Samples.Peak(payload)));
+    /// <summary>The share of the nominal amplitude for bursts of this kind. It halves when the receiver clips, and then recovers.</summary>
+    public double LevelOf(string purpose) => _levels.GetValueOrDefault(purpose, 1);
 
-    public Capture Exchange(string purpose, object? details, CancellationToken cancellation)
+    public void ResetUsage() => Usage = new LinkUsage(0, new int[TransmitterCount]);
+
+    /// <summary>The air time of a burst with this payload.</summary>
+    public double DurationS(int payloadSymbols) => (PreambleSamples(payloadSymbols) + FrameSamples(payloadSymbols)) / SampleRateHz;
+
+    /// <summary>Sends a burst and receives it. Null if it had to be searched for and was not found.</summary>
+    /// <exception cref="DeviceFaultException">A radio failed, the receiver clipped, or something else transmitted.</exception>
+    public ReceivedBurst? Exchange(string purpose, int payloadSymbols, IReadOnlyList<BurstPart> parts, CancellationToken cancellation)
     {
-        foreach (var buffer in _buffers)
+        var burst = PrepareInTime(payloadSymbols, parts);
+        var capture = Radios.IsTimed
+            ? Send(purpose, burst.Streams, burst.StartTicks, new Complex32[FrameSamples(payloadSymbols)], cancellation)
+            : SendAndFind(purpose, burst, payloadSymbols, cancellation);
+        if (capture is null)
         {
-            Samples.Scale(buffer.AsSpan(0, _burstSamples), NominalAmplitude * Level);
+            return null;
         }
 
-        var capture = new Capture(0, new Complex32[_burstSamples], Level);
-        DeviceFault? fault = null;
+        var payload = capture.Demodulate(Grid);
+        _interference.Verify(payload, capture.Level);
+        return new ReceivedBurst(capture, payload, burst.Alignments);
+    }
+
+    /// <summary>Sends one transmitter's samples as they are, and returns a capture that holds them somewhere, if they arrive.</summary>
+    /// <param name="transmitter">Who sends.</param>
+    /// <param name="samples">At a mean power of up to 1.</param>
+    /// <param name="marginSamples">How long to listen before and after they are expected.</param>
+    /// <param name="cancellation">Stops the transmitter.</param>
+    /// <returns>The capture, and the clock offset with which the samples were to arrive after the first margin.</returns>
+    public (Capture Capture, long ClockOffsetTicks) SendAlone(int transmitter, Complex32[] samples, int marginSamples, CancellationToken cancellation)
+    {
+        var stream = Radios.StreamOf[transmitter];
+        var channels = Silence(stream, samples.Length);
+        samples.CopyTo(_buffers[transmitter], 0);
+        var offsetTicks = Radios.ReadClockOffsetTicks(stream) - ExpectedDelays[transmitter];
+        var window = new Complex32[samples.Length + (2 * marginSamples) + (int)(Radios.UncertaintyS(stream) * SampleRateHz)];
+        var captureTicks = NextStartTicks;
+        StreamBurst[] bursts = [new(stream, captureTicks + marginSamples + offsetTicks, channels)];
+        var capture = Send("probe", bursts, captureTicks, window, cancellation);
+        return (capture, offsetTicks);
+    }
+
+    private int FrameSamples(int payloadSymbols) => (payloadSymbols + Capture.FramingSymbols) * Grid.SymbolSamples;
+
+    // Pilots are lengthened on weak links, and the preamble grows with them.
+    private int PreambleSamples(int payloadSymbols) =>
+        Radios.IsTimed ? 0 : Math.Clamp(1 << BitOperations.Log2((uint)FrameSamples(payloadSymbols) / 8), ShortestPreamble, LongestPreamble);
+
+    // The waveform depends on its start, so the time that modulating takes comes on top of the lead time.
+    private PreparedBurst PrepareInTime(int payloadSymbols, IReadOnlyList<BurstPart> parts)
+    {
+        var cellCount = parts.Sum(part => part.Cells.Length);
+        for (var attempt = 1; ; attempt++)
+        {
+            var beforeTicks = Radios.NowTicks;
+            var burst = Prepare(beforeTicks + LeadTicks + (long)(_preparationTicksPerCell * cellCount), payloadSymbols, parts);
+            var afterTicks = Radios.NowTicks;
+            var takenTicks = afterTicks - beforeTicks > ClockReadingS * SampleRateHz ? afterTicks - beforeTicks : 0;
+            _preparationTicksPerCell = (double)takenTicks / cellCount;
+            if (burst.StartTicks - afterTicks > LeadTicks * 3 / 4 || takenTicks == 0 || attempt == 3)
+            {
+                return burst;
+            }
+        }
+    }
+
+    private PreparedBurst Prepare(long startTicks, int payloadSymbols, IReadOnlyList<BurstPart> parts)
+    {
+        var (preambleSamples, frameSamples) = (PreambleSamples(payloadSymbols), FrameSamples(payloadSymbols));
+        var frameTicks = startTicks + preambleSamples;
+        var middleTicks = frameTicks + (frameSamples / 2);
+        var alignments = parts.Select(part => part.Transmitter).Distinct().ToDictionary(index => index, index => Align(index, middleTicks));
+        var streams = new List<StreamBurst>();
+        foreach (var ofStream in parts.GroupBy(part => Radios.StreamOf[part.Transmitter]))
+        {
+            var channels = Silence(ofStream.Key, preambleSamples + frameSamples);
+            var first = alignments[ofStream.First().Transmitter];
+            var earlySamples = (long)Math.Round(first.DelaySamples);
+            foreach (var part in ofStream)
+            {
+                // Each channel of a radio was acquired with its own reading of their one clock.
+                var alignment = alignments[part.Transmitter];
+                var ownEarlySamples = earlySamples + alignment.ClockOffsetTicks - first.ClockOffsetTicks;
+                _modulator.Write(part, alignment, frameTicks, ownEarlySamples, _buffers[part.Transmitter].AsSpan(preambleSamples, frameSamples));
+            }
+
+            streams.Add(new StreamBurst(ofStream.Key, startTicks + first.ClockOffsetTicks - earlySamples, channels));
+        }
+
+        if (preambleSamples > 0)
+        {
+            var (transmitter, alignment) = alignments.Single();
+            // A symbol of silence comes first, and the preamble runs into the first guard symbol instead.
+            var preamble = _buffers[transmitter].AsSpan(Grid.SymbolSamples, preambleSamples);
+            Finder.Preamble(preambleSamples).Samples.CopyTo(preamble);
+            Samples.Rotate(preamble, 0, -alignment.RadiansPerSample);
+        }
+
+        return new PreparedBurst(startTicks, streams, alignments);
+    }
+
+    // Without timestamps only the rate and the CFO can be foreseen.
+    private Alignment Align(int transmitter, long ticks) =>
+        Radios.IsTimed
+            ? Tracks[transmitter].At(ticks)
+            : Tracks[transmitter].At(ticks) with { ClockOffsetTicks = Radios.ReadClockOffsetTicks(Radios.StreamOf[transmitter]), DelaySamples = 0 };
+
+    private ReadOnlyMemory<Complex32>[] Silence(int stream, int sampleCount)
+    {
+        var channels = new ReadOnlyMemory<Complex32>[Radios.ChannelCountOf(stream)];
+        for (var channel = 0; channel < channels.Length; channel++)
+        {
+            ref var buffer = ref _buffers[Radios.FirstChannelOf(stream) + channel];
+            buffer = buffer.Length < sampleCount ? new Complex32[sampleCount] : buffer;
+            buffer.AsSpan(0, sampleCount).Clear();
+            channels[channel] = buffer.AsMemory(0, sampleCount);
+        }
+
+        return channels;
+    }
+
+    private Capture Send(string purpose, IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] samples, CancellationToken cancellation)
+    {
+        var capture = new Capture(captureTicks, samples, ScaleForConverters(purpose, bursts));
         try
         {
-            capture = capture with { StartTicks = NextStartTicks };
-            SendAndListen(capture, cancellation);
-            CheckLocks();
-            LeadGrowth = Math.Max(1, LeadGrowth * LeadDecay);
-        }
-        catch (DeviceFaultException failure)
-        {
-            fault = failure.Fault;
-            LeadGrowth = fault is DeviceFault.Late or DeviceFault.Underflow
-                ? Math.Min(MaxLeadGrowth, 2 * LeadGrowth)
-                : LeadGrowth;
-            StopTransmitters();
-            throw;
+            Transmit(bursts, capture, cancellation);
         }
         finally
         {
-            Recorder?.Invoke(new RecordedBurst(capture, purpose, PatternHex, details, fault));
+            Recorder?.Add(capture, purpose, PatternHex);
         }
 
-        if (capture.IsClipped)
-        {
-            Level = Math.Max(LowestLevel, Level / 2);
-            throw Capture.Failed(
-                "The receiver clipped, so the nodes now send 6 dB lower. Lower receiver.gain_db to get that back."
-            );
-        }
-
+        AdjustLevel(purpose, capture);
         return capture;
     }
 
-    public void Realign(CancellationToken cancellation) => _radios.AlignClocks(cancellation);
-
-    /// <summary>The nodes of each transmitter.</summary>
-    private IEnumerable<(ITransmitter Radio, int FirstNode)> Streams() =>
-        _radios.Transmitters.Select(
-            (transmitter, index) => (transmitter, _radios.Transmitters.Take(index).Sum(before => before.ChannelCount))
-        );
-
-    private void SendAndListen(Capture capture, CancellationToken cancellation)
+    private Capture? SendAndFind(string purpose, PreparedBurst burst, int payloadSymbols, CancellationToken cancellation)
     {
-        using var stopAtOnce = cancellation.Register(StopTransmitters);
-        var tasks = new List<(string Owner, Task Task)>();
+        var (preambleSamples, frameSamples) = (PreambleSamples(payloadSymbols), FrameSamples(payloadSymbols));
+        var marginSamples = (int)(ClockReadingS * SampleRateHz);
+        var uncertainSamples = (int)(Radios.UncertaintyS(burst.Streams[0].Stream) * SampleRateHz);
+        var windowSamples = uncertainSamples + preambleSamples + frameSamples + (2 * marginSamples);
+        _window = _window.Length == windowSamples ? _window : GC.AllocateUninitializedArray<Complex32>(windowSamples);
+        var window = new Capture(burst.StartTicks, _window, ScaleForConverters(purpose, burst.Streams));
+        Capture? capture = null;
         try
         {
-            foreach (var (radio, firstNode) in Streams())
+            Transmit([burst.Streams[0] with { StartTicks = burst.Streams[0].StartTicks + marginSamples }], window, cancellation);
+            var found = BurstFinder.Find(Finder.Preamble(preambleSamples), _window, preambleSamples + frameSamples);
+            if (found + preambleSamples - Grid.SymbolSamples is not (>= 0 and var start) || start + frameSamples > windowSamples)
             {
-                ReadOnlyMemory<Complex32>[] channels =
-                [
-                    .. _buffers.Skip(firstNode).Take(radio.ChannelCount).Select(buffer => buffer.AsMemory(0, _burstSamples)),
-                ];
-                tasks.Add((Invariant($"Node {firstNode}"), radio.TransmitAsync(capture.StartTicks, channels, cancellation)));
+                return null;
             }
 
-            tasks.Add(
-                (
-                    "Receiver",
-                    _radios.Receiver.ReceiveAsync(capture.StartTicks + _timingOffsetSamples, capture.Samples, cancellation)
-                )
-            );
+            capture = new Capture(window.StartTicks + start, _window[start..(start + frameSamples)], window.Level);
+            AdjustLevel(purpose, capture);
+            return capture;
         }
         finally
         {
-            // The buffers are the radios' until every task has ended, so wait for all even after one has failed.
-            var running = tasks.Select(pair => pair.Task).ToList();
-            while (running.Count > 0)
-            {
-                var ended = Task.WaitAny([.. running], CancellationToken.None);
-                if (!running[ended].IsCompletedSuccessfully)
-                {
-                    StopTransmitters();
-                }
+            // The wait around a burst is not worth keeping; of a burst that is missing, the window's start stands in.
+            Recorder?.Add(capture ?? window with { Samples = _window[..frameSamples] }, purpose, PatternHex);
+        }
+    }
 
-                running.RemoveAt(ended);
+    // If any transmitter's peak is past full scale, all back off together, so that their sum stays true. Returns the level.
+    private double ScaleForConverters(string purpose, IReadOnlyList<StreamBurst> bursts)
+    {
+        var peak = bursts.SelectMany(burst => burst.Channels).Max(channel => Samples.Peak(channel.Span));
+        var level = Math.Min(LevelOf(purpose), PeakLimit / (NominalAmplitude * peak));
+        foreach (var burst in bursts)
+        {
+            foreach (var (channel, samples) in burst.Channels.Index())
+            {
+                var transmitter = Radios.FirstChannelOf(burst.Stream) + channel;
+                Usage.Bursts[transmitter] += Samples.Peak(samples.Span) > 0 ? 1 : 0;
+                Samples.Scale(_buffers[transmitter].AsSpan(0, samples.Length), NominalAmplitude * level);
             }
         }
 
-        cancellation.ThrowIfCancellationRequested();
-        var faults = tasks
-            .Select(pair => (pair.Owner, Failure: pair.Task.Exception?.InnerException as DeviceFaultException))
-            .Where(pair => pair.Failure is not null);
-        if (faults.OrderBy(pair => pair.Failure!.Fault).FirstOrDefault() is (var owner, { } failure))
-        {
-            throw new DeviceFaultException(failure.Fault, $"{owner}: {failure.Message}", failure);
-        }
-
-        tasks.ForEach(pair => pair.Task.GetAwaiter().GetResult());
+        return level;
     }
 
-    private void CheckLocks()
+    private void Transmit(IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation)
     {
-        foreach (
-            var (owner, radio) in Streams()
-                .Select(stream => (Invariant($"Node {stream.FirstNode}"), (IRadio)stream.Radio))
-                .Append(("The receiver", _radios.Receiver))
-        )
+        Usage = Usage with { AirTimeS = Usage.AirTimeS + (bursts[0].Channels[0].Length / SampleRateHz) };
+        try
         {
-            if (radio.ReadReferenceLock() == false)
-            {
-                throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
-            }
+            Radios.Exchange(bursts, capture.StartTicks, capture.Samples, cancellation);
+            LeadGrowth = Math.Max(1, LeadGrowth * LeadDecay);
+        }
+        catch (DeviceFaultException failure) when (failure.Fault is DeviceFault.Late or DeviceFault.Underflow)
+        {
+            LeadGrowth = Math.Min(MaxLeadGrowth, 2 * LeadGrowth);
+            throw;
         }
     }
 
-    private void StopTransmitters()
+    private void AdjustLevel(string purpose, Capture capture)
     {
-        foreach (var transmitter in _radios.Transmitters)
+        if (capture.IsClipped)
         {
-            transmitter.StopTransmitting();
-        }
-    }
-
-    private void CheckTuning(double carrierHz)
-    {
-        if (Math.Abs(ReceiverTuning.CarrierHz - carrierHz) > CarrierToleranceHz)
-        {
-            throw new DeviceFaultException(
-                DeviceFault.Unsupported,
-                Invariant($"The receiver tuned to {ReceiverTuning.CarrierHz:F0} Hz, not {carrierHz:F0} Hz.")
-            );
+            _levels[purpose] = Math.Max(LowestLevel, capture.Level / 2);
+            throw Capture.Failed("The receiver clipped, so the nodes send lower until there is room. If it recurs, lower receiver.gain_db.");
         }
 
-        foreach (var (node, tuning) in NodeTunings.Index())
-        {
-            if (
-                Math.Abs(tuning.CarrierHz - carrierHz) > CarrierToleranceHz
-                || Math.Abs((tuning.SampleRateHz / SampleRateHz) - 1) > 1e-9
-            )
-            {
-                throw new DeviceFaultException(
-                    DeviceFault.Unsupported,
-                    Invariant(
-                        $"Node {node} runs at {tuning.CarrierHz:F0} Hz and {tuning.SampleRateHz} S/s, the receiver at {ReceiverTuning.CarrierHz:F0} Hz and {SampleRateHz} S/s. Choose values that all radios support."
-                    )
-                );
-            }
-        }
+        var room = Math.Clamp(WantedPeak / Samples.Peak(capture.Samples), 1, 2);
+        _levels[purpose] = Math.Min(1, LevelOf(purpose) * room);
     }
+
+    private sealed record PreparedBurst(long StartTicks, IReadOnlyList<StreamBurst> Streams, Dictionary<int, Alignment> Alignments);
 }

@@ -12,6 +12,12 @@ internal sealed record OfdmGrid(int FftSize, int PrefixSamples, int SubcarrierCo
     public int Bin(int subcarrier) =>
         subcarrier - (SubcarrierCount / 2) is var bin and < 0 ? bin : subcarrier - (SubcarrierCount / 2) + 1;
 
+    /// <summary>The share of the sample rate that the subcarriers span.</summary>
+    public double Occupancy => (double)SubcarrierCount / FftSize;
+
+    /// <summary>The mean square of the phase, in radians, by which a delay of one sample turns the subcarriers.</summary>
+    public double DelayCurvature => Math.Pow(Math.Tau * Occupancy, 2) / 12;
+
     public double[] OffsetsHz(double sampleRateHz) =>
         [.. Enumerable.Range(0, SubcarrierCount).Select(subcarrier => Bin(subcarrier) * sampleRateHz / FftSize)];
 }

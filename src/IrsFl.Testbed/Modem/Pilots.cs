@@ -12,6 +12,28 @@ internal static class Pilots
                 .Select(j => Units.Phasor(Math.PI * Math.Pow(grid.Bin(j), 2) / (grid.SubcarrierCount + 1))),
         ];
 
+    /// <summary>Unit cells of random quadrant, which look like data to a radio and differ from symbol to symbol.</summary>
+    public static Complex[] Scrambled(int cellCount, string purpose, int sender)
+    {
+        var random = new SeededRandom(0, purpose, sender);
+        var cells = new Complex[cellCount];
+        foreach (ref var cell in cells.AsSpan())
+        {
+            cell = QuarterTurns(random.NextIndex(4));
+        }
+
+        return cells;
+    }
+
+    public static Complex QuarterTurns(int count) =>
+        (count & 3) switch
+        {
+            0 => Complex.One,
+            1 => Complex.ImaginaryOne,
+            2 => -Complex.One,
+            _ => -Complex.ImaginaryOne,
+        };
+
     /// <summary>The symbols over which the nodes' cover codes are orthogonal.</summary>
     public static int CodeLength(int nodeCount) => (int)BitOperations.RoundUpToPowerOf2((uint)nodeCount);
 

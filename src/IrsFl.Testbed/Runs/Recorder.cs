@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Text.Json;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 
@@ -21,7 +22,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
     }
 
     /// <summary>A round that is disposed unfinished is kept under a name of its own, for finding out what went wrong.</summary>
-    internal sealed class RoundRecording : IDisposable
+    internal sealed class RoundRecording : IBurstRecorder, IDisposable
     {
         private readonly string _stem;
         private readonly int _round;
@@ -34,7 +35,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
         {
             (_stem, _round, _link) = (stem, round, link);
             _samples = new FileStream(stem + ".part", FileMode.Create, FileAccess.Write, FileShare.Read, bufferSize: 0);
-            link.Recorder = Add;
+            link.Recorder = this;
         }
 
         public void Finish(double[] aggregate)
@@ -59,28 +60,32 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             }
         }
 
-        private void Add(RecordedBurst burst)
+        public void Add(Capture capture, string purpose, string? patternHex)
         {
             var start = _samples.Position / SigMfMeta.SampleBytes;
             try
             {
-                _samples.Write(MemoryMarshal.AsBytes(burst.Capture.Samples.AsSpan()));
+                _samples.Write(MemoryMarshal.AsBytes(capture.Samples.AsSpan()));
             }
             catch (IOException cause)
             {
                 throw AtomicFile.CannotWrite(_stem + SigMfMeta.DataExtension, cause);
             }
 
-            _captures.Add(new SigMfCapture(start, Math.Max(0, burst.Capture.StartTicks), _link.ReceiverTuning.CarrierHz));
-            _annotations.Add(
-                new SigMfAnnotation(start, burst.Capture.Samples.Length, burst.Purpose, _round, burst.Capture.Level)
-                {
-                    Pattern = burst.Pattern,
-                    Fault = burst.Fault?.ToString(),
-                    Burst = burst.Details is null ? null : JsonSerializer.SerializeToElement(burst.Details, JsonFile.Compact),
-                }
-            );
+            _captures.Add(new SigMfCapture(start, Math.Max(0, capture.StartTicks), _link.Radios.ReceiverTuning.CarrierHz));
+            _annotations.Add(new SigMfAnnotation(start, capture.Samples.Length, purpose, _round, capture.Level) { Pattern = patternHex });
         }
+
+        public void Reject(DeviceFault fault)
+        {
+            if (_annotations is [.., { Burst: null, Fault: null } last])
+            {
+                _annotations[^1] = last with { Fault = fault.ToString() };
+            }
+        }
+
+        public void Describe(object details) =>
+            _annotations[^1] = _annotations[^1] with { Burst = JsonSerializer.SerializeToElement(details, JsonFile.Compact) };
 
         private void Close(string stem)
         {
@@ -88,7 +93,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             _samples.Flush(flushToDisk: true);
             _samples.Dispose();
             File.Move(_stem + ".part", stem + SigMfMeta.DataExtension, overwrite: true);
-            var (grid, radio) = (_link.Grid, _link.ReceiverRadio);
+            var (grid, radio) = (_link.Grid, _link.Radios.ReceiverRadio);
             var global = new SigMfGlobal(
                 _link.SampleRateHz,
                 SigMfMeta.Format,

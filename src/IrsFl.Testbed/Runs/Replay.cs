@@ -1,11 +1,4 @@
-using System.Runtime.InteropServices;
-using System.Text;
-using IrsFl.Testbed.Aggregation.Server;
-using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
-using IrsFl.Testbed.Link;
-using IrsFl.Testbed.Modem;
-using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Runs;
 
@@ -32,80 +25,21 @@ internal static class Replay
 
     private static ReplayedRound ReplayRound(string stem, int round)
     {
-        var metaPath = stem + SigMfMeta.MetaExtension;
-        var meta = SigMfMeta.Read(metaPath);
-        var grid = new OfdmGrid(meta.Global.FftSize, meta.Global.PrefixSamples, meta.Global.SubcarrierCount);
         var stored = NpyReader.ReadFlat(stem + Recorder.AggregateSuffix);
-        var dataBursts = meta.Annotations.Where(annotation => annotation.Burst is not null).ToArray();
-        // Constant gradients are never sent: their aggregate has nothing to replay.
-        double[] aggregate = dataBursts is [] ? stored : [.. Enumerable.Repeat(double.NaN, stored.Length)];
-        using var samples = InputFile.Open(stem + SigMfMeta.DataExtension);
-        var rejected = 0;
-        foreach (var annotation in dataBursts)
+        using var recording = new RecordedRound(stem);
+        var aggregate = new double[stored.Length];
+        Array.Fill(aggregate, double.NaN);
+        var usedCount = recording.Decode(aggregate);
+        var difference = 0.0;
+        for (var entry = 0; entry < stored.Length; entry++)
         {
-            var burst = JsonFile.Parse<DataBurst>(
-                Encoding.UTF8.GetBytes(annotation.Burst!.Value.GetRawText()),
-                metaPath,
-                format: null
-            );
-            if (
-                !Fits(burst, annotation, grid, stored.Length)
-                || (annotation.SampleStart + annotation.SampleCount) * SigMfMeta.SampleBytes > samples.Length
-            )
-            {
-                throw new InvalidInputException(
-                    Invariant(
-                        $"{metaPath}: the burst at sample {annotation.SampleStart} does not fit its samples; a file is truncated or damaged."
-                    )
-                );
-            }
-
-            var capture = new Capture(0, new Complex32[annotation.SampleCount], annotation.Level);
-            samples.Position = annotation.SampleStart * SigMfMeta.SampleBytes;
-            samples.ReadExactly(MemoryMarshal.AsBytes(capture.Samples.AsSpan()));
-            rejected += annotation.Fault is null && !capture.IsClipped && TryReceive(burst, capture, grid, aggregate) ? 0 : 1;
+            // Constant entries are never sent: the reported means are all there is.
+            var isConstant = stored.Length == 1 || stored[entry] == stored[Math.Abs(entry - 1)] || stored[entry] == stored.ElementAtOrDefault(entry + 1);
+            aggregate[entry] = double.IsNaN(aggregate[entry]) && isConstant ? stored[entry] : aggregate[entry];
+            difference = Math.Max(difference, double.IsNaN(aggregate[entry]) ? double.PositiveInfinity : Math.Abs(aggregate[entry] - stored[entry]));
         }
 
-        var largest = stored.Select(Math.Abs).DefaultIfEmpty().Max();
-        var difference = aggregate
-            .Zip(stored, (replayed, kept) => double.IsNaN(replayed) ? double.PositiveInfinity : Math.Abs(replayed - kept))
-            .DefaultIfEmpty()
-            .Max();
-        return new ReplayedRound(round, dataBursts.Length, rejected, difference == 0 ? 0 : difference / largest, aggregate);
+        var relative = difference == 0 ? 0 : difference / stored.Max(Math.Abs);
+        return new ReplayedRound(round, recording.DataBursts.Length, recording.DataBursts.Length - usedCount, relative, aggregate);
     }
-
-    private static bool TryReceive(DataBurst burst, Capture capture, OfdmGrid grid, double[] aggregate)
-    {
-        try
-        {
-            burst.Receive(
-                capture,
-                grid,
-                new Interleaver(burst.EntryCount, burst.Subcarriers.Length, burst.KeepsGroups),
-                aggregate
-            );
-            return true;
-        }
-        catch (DeviceFaultException)
-        {
-            return false;
-        }
-    }
-
-    private static bool Fits(DataBurst burst, SigMfAnnotation annotation, OfdmGrid grid, int length) =>
-        System.Numerics.BitOperations.IsPow2(grid.FftSize)
-        && grid.PrefixSamples >= 0
-        && grid.SubcarrierCount < grid.FftSize
-        && annotation.SampleStart >= 0
-        && burst is { FirstEntry: >= 0, EntryCount: > 0, Subcarriers: [_, ..], Check.Repeats: > 0 }
-        && burst.EntryCount <= length - burst.FirstEntry
-        && burst.Offsets.Length == burst.Subcarriers.Length
-        && burst.Subcarriers.All(subcarrier => subcarrier >= 0 && subcarrier < grid.SubcarrierCount)
-        && annotation.SampleCount
-            == grid.SymbolSamples
-                * (
-                    Capture.FramingSymbols
-                    + (2L * burst.Check.SymbolCount)
-                    + (long)Math.Ceiling(burst.EntryCount / (2.0 * burst.Subcarriers.Length))
-                );
 }

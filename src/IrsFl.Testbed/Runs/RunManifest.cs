@@ -40,7 +40,7 @@ internal sealed record DeviceReadBack(IrsDescription? Irs, IReadOnlyList<RadioRe
     public static DeviceReadBack Of(BenchControl control) =>
         new(
             control.Board,
-            [.. control.Link.NodeRadios.Zip(control.Link.NodeTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
-            new RadioReadBack(control.Link.ReceiverRadio, control.Link.ReceiverTuning)
+            [.. control.Link.Radios.TransmitterRadios.Zip(control.Link.Radios.TransmitterTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
+            new RadioReadBack(control.Link.Radios.ReceiverRadio, control.Link.Radios.ReceiverTuning)
         );
 }

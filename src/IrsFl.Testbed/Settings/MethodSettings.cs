@@ -24,6 +24,13 @@ internal enum PhaseMethod
     Random,
 }
 
+internal enum CalibrationMethod
+{
+    Auto,
+    Coherent,
+    Blind,
+}
+
 internal enum Sharding
 {
     Sorted,
@@ -33,7 +40,10 @@ internal enum Sharding
 
 internal sealed class CalibrationSettings
 {
-    [Key("Pilot symbols in a sounding; raised to 8 for each cover code.", 8, 4096)]
+    [Key("A coherent sweep needs phases that last between patterns; a blind one takes 3 times as long. auto measures which will do.")]
+    public CalibrationMethod Method { get; set; }
+
+    [Key("The fewest pilot symbols in a sounding; raised to 8 for each cover code, and as weak links require.", 8, 4096)]
     public int PilotSymbols { get; set; } = 64;
 
     [Key("Take each node's phase drift out of the sweep.")]
@@ -93,17 +103,29 @@ internal sealed class AggregationSettings
     [Key("Whether nodes send at once (AirComp) or one by one; best takes what reaches the target in less air time.")]
     public Access Access { get; set; }
 
-    [Key("Tries for a burst before its round fails.", 1, 100)]
+    [Key("Nodes send what they still owe until the NMSE is down to this, or misalignment is no longer what sets it.", -60, 60)]
+    public double TargetNmseDb { get; set; } = -20;
+
+    [Key("The most passes for a group. With 1, a burst is taken as it arrives, or fails by tolerance_deg.", 1, 1000)]
+    public int MaxPasses { get; set; } = 16;
+
+    [Key("The server adds noise to the data cells, this far above the measured floor. Default: none.", -100, 150, Example = "60.0")]
+    public double? AddedNoiseDb { get; set; }
+
+    [Key("Tries for a burst before its round fails; 8 times as many against an interferer.", 1, 100)]
     public int Attempts { get; set; } = 5;
 
-    [Key("A burst fails when a node's check pilots are further off than this phase, beyond what noise explains.", 1, 60)]
+    [Key("With max_passes = 1: a burst fails when a node's pilots are further off than this phase, beyond what noise explains.", 1, 60)]
     public double ToleranceDeg { get; set; } = 10;
 
-    [Key("Sound again before the measured phase wander, rms, has grown to this.", 0.01, 60)]
+    [Key("With max_passes = 1: sound again before the measured phase wander, rms, has grown to this.", 0.01, 60)]
     public double DriftBudgetDeg { get; set; } = 0.7;
 
     [Key("The most data symbols in a burst.", 1, 16384)]
     public int MaxBurstSymbols { get; set; } = 1024;
+
+    /// <summary>The noise in a data cell, with what the server adds, over the receiver's own.</summary>
+    internal double NoiseFactor => 1 + (AddedNoiseDb is { } addedDb ? Units.PowerFromDb(addedDb) : 0);
 }
 
 internal sealed class TrainingSettings

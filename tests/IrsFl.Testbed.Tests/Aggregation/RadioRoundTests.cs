@@ -1,4 +1,3 @@
-using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
 using MathNet.Numerics;
@@ -25,7 +24,7 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
                 var formulaDb = Units.ToDb(2 * costs.Max() * lab.TrueNoisePower / 64 / 2);
                 var errorDb = Units.ToDb(result.Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average());
                 output.WriteLine($"FIGURE {powerDbm} dBm: error {errorDb:F2} dB, {errorDb - formulaDb:F2} dB above the formula");
-                Assert.InRange(errorDb - formulaDb, 0, 1);
+                Assert.InRange(errorDb - formulaDb, 0, 0.6);
                 Assert.Equal(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), result.NmseDb, 1e-6);
                 Assert.Equal(result.NmseDb, result.PredictedNmseDb, 1.0);
                 return errorDb;
@@ -126,7 +125,7 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
         {
             peak = Math.Max(peak, Samples.Peak(samples));
             mostPower =
-                samples.Length > 20_000
+                samples.Length > 40_000
                     ? Math.Max(mostPower, samples[2000..^2000].Average(sample => sample.MagnitudeSquared))
                     : mostPower;
             return startTicks;
@@ -137,89 +136,51 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     }
 
     [Fact]
-    public void A_receiver_that_clips_makes_the_nodes_back_off()
+    public void With_one_pass_long_gradients_are_sounded_as_often_as_the_wander_requires()
     {
-        using var lab = new Lab([.. Lab.Small, "nodes.count=3", "receiver.gain_db=28"]);
-        Assert.InRange(lab.Send(Lab.Gradients(3, 3000)).NmseDb, -50, -12);
-        Assert.InRange(lab.Uplink.State.Level, 0, 0.5);
-    }
-
-    [Theory]
-    [InlineData("simulation.carrier_offsets_hz=0,0,200", "node 2 has a carrier offset of (19|20)[0-9] Hz")]
-    [InlineData("simulation.carrier_offsets_hz=0,-9000", "node 1 has a carrier offset of -(899|900)[0-9] Hz")]
-    [InlineData("simulation.late_node=5", "node 5 is 4[012] samples late")]
-    [InlineData("simulation.late_node=5 simulation.late_samples=79", "node 5 is (79|8[01]) samples late")]
-    [InlineData("simulation.silent_node=7", "node 7 is silent")]
-    [InlineData("simulation.silent_node=0 aggregation.scheme=weights", "node 0 is silent")]
-    public void A_lasting_fault_fails_the_round_and_names_only_its_node_and_cause(string settings, string finding)
-    {
-        foreach (var faultRound in new[] { 1, 2 })
+        (double NmseDb, int Soundings) Send(double wander)
         {
-            using var lab = new Lab([.. Lab.Small, .. settings.Split(' '), $"simulation.fault_round={faultRound}"]);
-            var fault = Assert.Throws<DeviceFaultException>(() => Array.ForEach([1, 2], _ => lab.Send(Lab.Gradients(8, 2000))));
-            Assert.Matches(finding, fault.Message);
-            Assert.Equal(2, fault.Message.Split("node ").Length);
-            Assert.Equal(faultRound - 1, lab.Aggregator.RoundsDone);
-        }
-    }
-
-    [Theory]
-    [InlineData("late", "node 1 was about 2.0 samples late")]
-    [InlineData("silent", "node 1 was silent")]
-    [InlineData("turned", "node 1 was (2[6-9]|3[0-4]) degrees out of phase")]
-    [InlineData("drifting", "node 1 turned by")]
-    public void A_data_burst_that_fails_its_check_is_sent_again_and_never_used(string flaw, string finding)
-    {
-        var (tampering, spoilt) = (new Tampering(), 0);
-        long Spoil(int node, long startTicks, Complex32[] samples)
-        {
-            if (node != 1 || samples.Length < 10_000 || samples.Length > 12_000 || spoilt-- <= 0)
-            {
-                return startTicks;
-            }
-
-            for (var n = 0; n < samples.Length; n++)
-            {
-                samples[n] *= flaw switch
-                {
-                    "silent" => 0,
-                    "turned" => Complex32.FromPolarCoordinates(1, MathF.PI / 6),
-                    "drifting" => Complex32.FromPolarCoordinates(1, n * 1e-4f),
-                    _ => 1,
-                };
-            }
-
-            return startTicks + (flaw == "late" ? 2 : 0);
+            using var lab = new Lab([
+                .. Lab.Small,
+                "nodes.count=2",
+                "aggregation.max_passes=1",
+                "radio.lead_time_s=0.005",
+                $"simulation.wander_deg_per_root_s={wander}",
+            ]);
+            var result = lab.Send(Lab.Gradients(2, 500_000));
+            Assert.Equal(1, result.Delivery.Passes);
+            return (result.NmseDb, result.Delivery.Soundings);
         }
 
-        tampering.OnSend = Spoil;
-        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3"]);
-        var gradients = Lab.Gradients(3, 11_000);
-        spoilt = 2;
-        var result = lab.Send(gradients);
-        Assert.Equal((2, 3), (result.Delivery.Retries, result.Delivery.Soundings));
-        Assert.Collection(result.Recoveries, line => Assert.Contains("try 1", line), line => Assert.Contains("try 2", line));
-        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -22);
-        spoilt = 100;
-        Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);
+        var (steady, restless) = (Send(0), Send(10));
+        Assert.InRange(steady.Soundings, 1, restless.Soundings / 2);
+        Assert.InRange(restless.NmseDb, -40, -22);
     }
 
     [Fact]
-    public void Long_gradients_are_sounded_as_often_as_the_wander_requires()
+    public void Added_noise_is_so_far_above_the_floor_and_the_estimate_counts_it()
     {
-        (double NmseDb, int Soundings) Send(int length, double wander)
-        {
-            using var lab = new Lab([.. Lab.Small, "nodes.count=4", $"simulation.wander_deg_per_root_s={wander}"]);
-            var results = Enumerable
-                .Range(0, length < 100_000 ? 8 : 1)
-                .Select(seed => lab.Send(Lab.Gradients(4, length, seed)))
-                .ToArray();
-            return (results.Average(result => result.NmseDb), results[0].Delivery.Soundings);
-        }
+        using var quiet = new Lab([.. Lab.Small, "nodes.count=3"]);
+        using var noisy = new Lab([.. Lab.Small, "nodes.count=3", "aggregation.added_noise_db=60"]);
+        var gradients = Lab.Gradients(3, 20_000);
+        var (without, with) = (quiet.Send(gradients), noisy.Send(gradients));
+        Assert.Equal(without.PredictedNmseDb + 60, with.NmseDb, 0.3);
+        Assert.Equal(with.NmseDb, with.PredictedNmseDb, 0.3);
+        Assert.Equal(with.NmseDb, with.Delivery.EstimatedNmseDb, 0.3);
+    }
 
-        var (steady, usual, restless) = (Send(1_000_000, 0), Send(1_000_000, 3), Send(1_000_000, 15));
-        Assert.True(steady.Soundings < usual.Soundings && usual.Soundings < restless.Soundings, $"{steady} {usual} {restless}");
-        Assert.Equal(Send(10_000, 3).NmseDb, usual.NmseDb, 2.0);
+    [Fact]
+    public void Side_information_is_what_the_reports_and_grants_hold()
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3"]);
+        var delivery = lab.Rounds(3)[^1].Delivery;
+        Assert.Equal((1, 1), (delivery.Soundings, delivery.Bursts));
+        // Mean and variance; the power; what is owed before and after the pass; a peak for each of two bursts.
+        Assert.Equal(2 + 1 + (2 * 2) + 2, delivery.SideValues);
+        // The layout; the share; the CSI; m; the gain that arrived; the alignment of two bursts.
+        Assert.Equal(3 + 1 + (2 * 48) + 1 + 4 + (2 * 5), delivery.DownlinkValues);
+        // Framing around 64 pilots, and around 82 symbols of data, 8 for their scattered pilots, and each node's two slots.
+        Assert.Equal((12 + 64 + 12 + 90 + 6) * 16e-6, delivery.AirTimeS, 1e-9);
     }
 
     [Fact]

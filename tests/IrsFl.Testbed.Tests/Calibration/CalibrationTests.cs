@@ -16,7 +16,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         var calibration = lab.Calibrate();
         var quality = calibration.Measurement!.Quality;
         output.WriteLine($"FIGURE prediction error {quality.PredictionErrorDb:F1} dB, element SNR {quality.ElementSnrDb:F1} dB");
-        Assert.InRange(quality.PredictionErrorDb, -40, -20);
+        Assert.InRange(quality.PredictionErrorDb, -40, -26);
         Assert.Equal([0, 17, 18, 140, 255], calibration.Surface.DeadElements);
         Assert.Equal(3 * Math.Sqrt(2), quality.Nodes.Average(node => node.WanderDegPerRootS), 1.3);
         Assert.Equal(0, Units.ToDb(calibration.Measurement.NoisePower / lab.TrueNoisePower), 0.5);
@@ -40,11 +40,13 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             .Select(seed =>
             {
                 using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
-                var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
+                var model = lab.Calibrate().Channels;
+                var best = new Planner(model, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
+                var truth = lab.TrueChannelsLike(model.Effective(lab.States, best.States!), [.. best.States!]);
                 // Noise over 64 symbols and 264 patterns, over half the swing between the states, squared.
                 var limit = lab.TrueNoisePower / 64 / 264 / ((lab.States.AtCentre(0) - lab.States.AtCentre(1)) / 2).Power();
                 var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
-                Assert.InRange(excessDb, -0.1, 1);
+                Assert.InRange(excessDb, -0.1, 0.2);
 
                 Plan PlanOn(ChannelSet channels) =>
                     new Planner(channels, new Surface { States = lab.States }).Solve(
@@ -58,7 +60,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
                 return lossDb;
             })
             .ToArray();
-        Assert.InRange(lossesDb.Average(), -0.3, 1);
+        Assert.All(lossesDb, lossDb => Assert.InRange(lossDb, -0.3, 0.2));
     }
 
     [Fact]
@@ -66,12 +68,18 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     {
         double ErrorDb(bool corrects)
         {
-            using var lab = new Lab("simulation.wander_deg_per_root_s=30", $"calibration.drift_correction={corrects}");
-            var (model, truth, random) = (lab.Calibrate().Channels, lab.TrueChannels(), new SeededRandom(9, "patterns"));
+            using var lab = new Lab(
+                "simulation.wander_deg_per_root_s=30",
+                "radio.lead_time_s=0.005",
+                "calibration.method=coherent",
+                $"calibration.drift_correction={corrects}"
+            );
+            var (model, random) = (lab.Calibrate().Channels, new SeededRandom(9, "patterns"));
             byte[][] patterns =
             [
                 .. Enumerable.Range(0, 20).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(2)).ToArray()),
             ];
+            var truth = lab.TrueChannelsLike(model.Effective(lab.States, patterns[0]), patterns[0]);
             Complex[] Of(ChannelSet channels, int node) =>
                 [.. patterns.SelectMany(pattern => channels.Effective(lab.States, pattern).Skip(48 * node).Take(48))];
             return Units.ToDb(
@@ -109,17 +117,39 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     }
 
     [Theory]
-    [InlineData(40)]
-    [InlineData(80)]
-    public void A_late_node_fails_the_calibration_instead_of_spoiling_it(int lateSamples)
+    [InlineData("simulation.late_node=0", "coherent")]
+    [InlineData("simulation.carrier_offsets_hz=5500,-3000", "coherent")]
+    [InlineData("simulation.wander_deg_per_root_s=30", "blind")]
+    [InlineData("base=free", "blind")]
+    public void It_chooses_the_sweep_that_the_oscillators_allow(string setting, string method)
     {
-        using var lab = new Lab([
-            .. Lab.Small,
-            "nodes.count=2",
-            "simulation.late_node=0",
-            $"simulation.late_samples={lateSamples}",
-        ]);
-        Assert.Matches("node 0 is [48][0-2] samples late", Assert.Throws<DeviceFaultException>(lab.Calibrate).Message);
+        using var lab = new Lab([.. Lab.Small, "nodes.count=2", setting]);
+        var quality = lab.Calibrate().Measurement!.Quality;
+        Assert.Equal(method, quality.Method);
+        Assert.InRange(quality.PredictionErrorDb, -60, -22);
+    }
+
+    [Fact]
+    public void On_free_a_plan_from_the_blind_sweep_is_as_good_as_one_from_the_truth()
+    {
+        using var lab = new Lab("base=free");
+        var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
+        Plan PlanOn(ChannelSet channels) =>
+            new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
+        var lossDb = Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max()) - PlanOn(truth).ObjectiveDb;
+        output.WriteLine($"FIGURE a plan from the blind sweep loses {lossDb:F2} dB");
+        Assert.InRange(lossDb, -0.3, 1);
+    }
+
+    [Fact]
+    public void A_calibration_still_serves_after_the_gains_were_changed()
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3"]);
+        var (calibration, gradients) = (lab.Calibrate(), Lab.Gradients(3, 1000));
+        using var changed = lab.Bench.With("receiver.gain_db=-9", "nodes.gain_db=2").OpenAggregator(calibration, Lab.Cancel);
+        var delivery = changed.Aggregate(gradients, null, Lab.Cancel).Delivery;
+        Assert.False(delivery.Recalibrated);
+        Assert.Equal(lab.Send(gradients).Delivery.IrsGainDb, delivery.IrsGainDb, 0.3);
     }
 
     [Fact]
@@ -150,7 +180,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             "carrier frequency was 5530.000 MHz and is 5500.000 MHz"
         );
         Refusal.Says(() => lab.Bench.With("irs.rows=8", "irs.columns=4").OpenAggregator(stored), "the board was", "4 x 8");
-        Refusal.Says(() => lab.Bench.With("nodes.count=7").OpenAggregator(stored), "number of nodes was 8 and is 7");
+        Refusal.Says(() => lab.Bench.With("nodes.count=7").OpenAggregator(stored), "number of transmitters was 8 and is 7");
     }
 
     [Fact]

@@ -1,3 +1,5 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
 using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Experiments;
 
@@ -6,36 +8,60 @@ namespace IrsFl.Testbed.Tests.Diagnostics;
 public sealed class SimulatedDoctorTests
 {
     [Theory]
-    [InlineData("simulation.carrier_offsets_hz=0,200", "node 1 carrier", "10 MHz reference")]
-    [InlineData("simulation.carrier_offsets_hz=0,0,8", "node 2 phase", "drift (7.9|8.0)")]
-    [InlineData("simulation.late_node=1", "node 1 time", "nodes.delay_samples")]
-    [InlineData("simulation.silent_node=2", "node 2 time", "not heard")]
-    [InlineData("receiver.gain_db=22", "clipping", "Lower receiver.gain_db")]
-    [InlineData("simulation.receiver_antenna_gain_db=-30", "surface", "supply")]
-    public void The_doctor_fails_exactly_the_check_that_a_flaw_breaks(string setting, string check, string remedy)
+    [InlineData("simulation.carrier_offsets_hz=0,200", "node 1 carrier", "Warn", "CFO (199|200).*10 MHz reference")]
+    [InlineData("simulation.late_node=1 simulation.late_samples=500", "node 1 time", "Warn", "PPS")]
+    [InlineData("simulation.silent_node=2", "node 2 time", "Fail", "not heard")]
+    [InlineData("receiver.gain_db=26", "clipping", "Fail", "Set receiver.gain_db")]
+    [InlineData("simulation.receiver_antenna_gain_db=-30", "surface", "Fail", "supply")]
+    [InlineData("simulation.carrier_offsets_hz=0,0,1.19", "node 2 carrier", "Pass", "CFO 1.[0-3] Hz")]
+    public void The_doctor_marks_exactly_the_check_that_a_flaw_breaks(string settings, string check, string verdict, string text)
     {
-        var finding = Assert.Single(Examine(Bench.Load("lab", "nodes.count=3", setting)), finding =>
-            finding.Verdict == Verdict.Fail
-        );
-        Assert.Equal(check, finding.Check);
-        Assert.Matches(remedy, finding.Text);
+        var findings = Examine(["nodes.count=3", .. settings.Split(' ')]);
+        var finding = Assert.Single(findings, finding => finding.Check == check);
+        Assert.Equal(verdict, finding.Verdict.ToString());
+        Assert.Matches(text, finding.Text);
+        Assert.DoesNotContain(findings, other => other != finding && other.Verdict == Verdict.Fail);
     }
 
     [Fact]
-    public void The_doctors_timing_remedies_work()
+    public void A_bench_that_sends_34_dB_too_low_fails_and_the_gain_that_the_doctor_gives_mends_it()
     {
-        Assert.All(Examine(Bench.Load("lab", "nodes.count=3", "simulation.late_node=1", "nodes.delay_samples=0,40")), finding =>
-            Assert.Equal(Verdict.Pass, finding.Verdict)
-        );
-        Assert.Matches(
-            "timing_offset_samples = [012][.]",
-            Examine(Bench.Load("lab", "radio.timing_offset_samples=-300")).First(finding => finding.Verdict == Verdict.Fail).Text
-        );
+        string[] weak = ["nodes.count=2", "nodes.gain_db=-34"];
+        var advice = Examine([.. weak, "radio.max_gain_db=20"]).First(finding => finding.Verdict == Verdict.Fail);
+        var gainDb = Number(advice.Text, "nodes.gain_db = (\\S+)[.]$");
+        Assert.All(Examine([.. weak, $"nodes.gain_db={gainDb}"]), finding => Assert.Equal(Verdict.Pass, finding.Verdict));
+        Assert.Contains(Examine([.. weak, "radio.max_gain_db=-30"]), finding => finding.Text.Contains("gain_db = -30, which is all"));
     }
 
-    private static List<Finding> Examine(Bench bench)
+    [Theory]
+    [InlineData("base=lab", "together")]
+    [InlineData("base=free", "together")]
+    [InlineData("base=free radio.lead_time_s=0.2", "turns")]
+    [InlineData("base=desk", "turns")]
+    public void The_access_and_the_NMSE_that_it_expects_are_what_rounds_then_give(string settings, string access)
     {
-        var findings = new List<Finding>();
+        string[] bench = [.. settings.Split(' '), "irs.enabled=false", "simulation.tx_power_dbm=0"];
+        var findings = Examine(bench);
+        Assert.StartsWith(access, findings.Single(finding => finding.Check == "access").Text);
+        using var lab = new Lab(bench);
+        var measuredDb = Lab.MeanNmseDb([.. Enumerable.Range(0, 4).Select(round => lab.Send(Lab.Gradients(8, 7840, round)))]);
+        Assert.Equal(measuredDb, Number(findings.Single(finding => finding.Check == "expected NMSE").Text, "about (\\S+) dB"), 4.0);
+    }
+
+    [Fact]
+    public void It_measures_the_oscillators_of_free()
+    {
+        var phases = Examine("base=free").Where(finding => finding.Check.EndsWith("phase", StringComparison.Ordinal)).ToArray();
+        Assert.Equal(60 * Math.Sqrt(2), phases.Average(finding => Number(finding.Text, "wander (\\S+)")), 25.0);
+        Assert.Equal(12 * Math.Sqrt(2), phases.Average(finding => Number(finding.Text, "drift (\\S+)")), 4.0);
+    }
+
+    private static double Number(string text, string pattern) =>
+        double.Parse(Regex.Match(text, pattern).Groups[1].Value, CultureInfo.InvariantCulture);
+
+    private static List<Finding> Examine(params string[] settings)
+    {
+        var (bench, findings) = (Bench.Load("lab", settings), new List<Finding>());
         using var devices = bench.Connect();
         new Doctor(bench, findings.Add, Lab.Cancel).Examine(devices);
         return findings;

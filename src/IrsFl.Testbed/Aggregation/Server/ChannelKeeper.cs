@@ -7,7 +7,13 @@ using IrsFl.Testbed.Planning;
 namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>What carries over from round to round, apart from the calibration.</summary>
-internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double Level, double LeadGrowth);
+internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double Level, double LeadGrowth)
+{
+    /// <summary>What the link has learnt; null in a checkpoint of version 0.1.0, whose lowered level is not taken over.</summary>
+    public ControlState? Control { get; init; }
+
+    public AccessHistory? AccessHistory { get; init; }
+}
 
 /// <summary>Keeps the calibration, plans and sets the surface from it, and calibrates again when a sounding shows a new room.</summary>
 internal sealed class ChannelKeeper(
@@ -21,13 +27,16 @@ internal sealed class ChannelKeeper(
 {
     // A model that was poor from the start, say for a wrong profile, is no reason to calibrate in every round.
     private const double MismatchGrowthForChange = 4;
-    private const double FadeBelowSnr = 10;
+    private const double FadeBelowSnr = 0.15;
     private readonly RadioLink _link = control.Link;
     private ChannelModel? _model;
 
     // The planner's last pattern, from which it starts the next time.
     private byte[]? _pattern;
     private double? _firstMismatch;
+
+    // Gains may have been changed since, which scales every channel alike.
+    private double _gainSinceCalibration = 1;
 
     public event Action<ChannelFile>? Calibrated;
 
@@ -41,7 +50,10 @@ internal sealed class ChannelKeeper(
 
     public PlannedRound? LastPlanned { get; private set; }
 
-    public RadioState State => new(_pattern, _firstMismatch, _link.Level, _link.LeadGrowth);
+    public AccessHistory AccessHistory { get; set; } = new();
+
+    public RadioState State =>
+        new(_pattern, _firstMismatch, _link.LevelOf("data"), _link.LeadGrowth) { Control = control.State, AccessHistory = AccessHistory };
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
     public void Adopt(ChannelFile calibration, string name)
@@ -53,13 +65,13 @@ internal sealed class ChannelKeeper(
             throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
         }
 
-        Use(calibration, firstMismatch: 0);
+        Use(calibration, firstMismatch: 0, measurement.Bench.GainToDb(calibrator.Identity));
     }
 
     public ChannelFile Calibrate(CancellationToken cancellation)
     {
         var calibration = calibrator.Run(seed, cancellation);
-        Use(calibration, firstMismatch: null);
+        Use(calibration, firstMismatch: null, gainDb: 0);
         Calibrated?.Invoke(calibration);
         return calibration;
     }
@@ -71,21 +83,13 @@ internal sealed class ChannelKeeper(
         {
             _pattern = state.Pattern;
             _firstMismatch = state.ModelMismatch;
-            _link.Level = state.Level;
-            _link.LeadGrowth = state.LeadGrowth;
+            control.State = state.Control ?? control.State;
+            AccessHistory = state.AccessHistory ?? AccessHistory;
         }
 
         var elementCount = control.Board?.ElementCount ?? 0;
         var pattern = _pattern?.Length == elementCount ? _pattern : new byte[elementCount];
-        control.Attempt(
-            "Setting the board",
-            () =>
-            {
-                control.Show(pattern, cancellation);
-                return true;
-            },
-            cancellation
-        );
+        control.Attempt("Setting the board", () => control.Show(pattern, cancellation), cancellation);
     }
 
     /// <summary>Calibrates if need be, plans, sets the surface and sounds the channels under it.</summary>
@@ -116,36 +120,32 @@ internal sealed class ChannelKeeper(
     {
         control.Show([.. LastPlanned!.Plan.States ?? []], cancellation);
         control.Confirm(cancellation);
-        var sounding = control.Sound("sounding", cancellation);
-        for (var node = 0; node < round.NodeCount; node++)
-        {
-            if (round.MaySend(node) && !IsLeftInFade(node, sounding) && !sounding.Hears(map.TransmitterOf(node)))
-            {
-                throw Capture.Failed(Invariant($"The pilots of node {node} were not heard."));
-            }
-        }
-
-        return sounding;
+        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && !IsLeftInFade(node));
+        return control.Sounder.SoundClearly([.. needed.Select(map.TransmitterOf).Distinct()], cancellation);
     }
 
-    private void Use(ChannelFile calibration, double? firstMismatch)
+    private void Use(ChannelFile calibration, double? firstMismatch, double gainDb)
     {
+        _gainSinceCalibration = Units.AmplitudeFromDb(gainDb);
         _model = new ChannelModel(map.ForNodes(calibration.Channels), calibration.Surface);
         _pattern = null;
         _firstMismatch = firstMismatch;
         Calibration = calibration;
     }
 
-    private bool IsLeftInFade(int node, Sounding sounding)
+    private bool IsLeftInFade(int node)
     {
         var count = _link.Grid.SubcarrierCount;
         var expectedEnergy = Units.Energy(LastPlanned!.With.AsSpan(node * count, count));
-        return LastPlanned.Plan.Weights[node] == 0 && expectedEnergy < FadeBelowSnr * count * sounding.EstimateNoisePower;
+        return LastPlanned.Plan.Weights[node] == 0 && expectedEnergy < FadeBelowSnr * count * Measurement.NoisePower;
     }
 
     private (Sounding Sounding, string? Change) PlanAndSound(ServerRound round, CancellationToken cancellation)
     {
         var predicted = PlanSurface(round, cancellation);
+        // Like a calibration, acquisition is no part of a round's air time.
+        control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+        _link.ResetUsage();
         var (sounding, worst) = control.Attempt(
             Invariant($"Round {round.Number}"),
             () =>
@@ -173,6 +173,8 @@ internal sealed class ChannelKeeper(
         return (sounding, change);
     }
 
+    private Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gainSinceCalibration)];
+
     // Returns the K x N channels that the model predicts under the plan.
     private Complex[] PlanSurface(ServerRound round, CancellationToken cancellation)
     {
@@ -189,7 +191,7 @@ internal sealed class ChannelKeeper(
         }
 
         var without = map.ForNodes(Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
-        LastPlanned = new PlannedRound(model.Solver, options, plan, model.Under(plan), without, Measurement.NoisePower);
+        LastPlanned = new PlannedRound(model.Solver, options, plan, AtTodaysGains(model.Under(plan)), AtTodaysGains(without), Measurement.NoisePower);
         return LastPlanned.With;
     }
 
@@ -202,11 +204,11 @@ internal sealed class ChannelKeeper(
     private double Mismatch(Sounding sounding, Complex[] predictedOfAll, int node)
     {
         var transmitter = map.TransmitterOf(node);
-        var measured = sounding.Of(transmitter).ToArray();
+        var (measured, errorPower) = (sounding.Transmitters[transmitter].Channel, sounding.Transmitters[transmitter].ErrorPower);
         var predicted = predictedOfAll.AsSpan(node * measured.Length, measured.Length).ToArray();
         var error = measured.Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2)).Average();
-        var typicalPower = Measurement.NoisePower * Units.PowerFromDb(Measurement.Quality.Nodes[transmitter].SnrDb);
-        return Math.Max(0, error - (2 * sounding.EstimateNoisePower))
+        var typicalPower = Measurement.NoisePower * _gainSinceCalibration * _gainSinceCalibration * Units.PowerFromDb(Measurement.Quality.Nodes[transmitter].SnrDb);
+        return Math.Max(0, error - (2 * errorPower))
             / double.MaxNumber(predicted.Average(channel => channel.Power()), typicalPower);
     }
 }

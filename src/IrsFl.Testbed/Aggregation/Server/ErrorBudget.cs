@@ -1,0 +1,39 @@
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>The error of a sum as the server can tell it, as energies over its entries.</summary>
+/// <param name="Measured">All but the added noise, as the scattered pilots show it.</param>
+/// <param name="Noise">The receiver's noise.</param>
+/// <param name="AddedNoise">The server's own.</param>
+/// <param name="Misalignment">What the nodes still owe, less what is only noise in the gains that say so.</param>
+/// <param name="CsiError">From the noise in the CSI.</param>
+internal readonly record struct ErrorBudget(double Measured, double Noise, double AddedNoise, double Misalignment, double CsiError)
+{
+    // Below this share of the error, a signal cannot be told from what arrived.
+    private const double LeastVisibleSignal = 0.15;
+
+    public double Total => Measured + AddedNoise;
+
+    public static ErrorBudget operator +(ErrorBudget left, ErrorBudget right) =>
+        new(
+            left.Measured + right.Measured,
+            left.Noise + right.Noise,
+            left.AddedNoise + right.AddedNoise,
+            left.Misalignment + right.Misalignment,
+            left.CsiError + right.CsiError
+        );
+
+    /// <summary>The energy of the intended mean.</summary>
+    /// <param name="receivedEnergy">That of the mean as it arrived, before noise was added.</param>
+    /// <param name="independentEnergy">What the reports give, if the gradients neither cancel nor reinforce one another.</param>
+    public double IntendedEnergy(double receivedEnergy, double independentEnergy) =>
+        receivedEnergy - Measured > LeastVisibleSignal * Measured
+            ? receivedEnergy - Measured
+            : Math.Min(independentEnergy, LeastVisibleSignal * Measured);
+
+    /// <summary>
+    /// Whether another pass is worth its air time: misalignment is above the noise, and either above the target by itself, or
+    /// a fair part of an error that is.
+    /// </summary>
+    public bool NeedsPass(double targetEnergy) =>
+        Misalignment > Noise + AddedNoise && (Misalignment > targetEnergy || (Measured > targetEnergy && Misalignment > Measured / 4));
+}

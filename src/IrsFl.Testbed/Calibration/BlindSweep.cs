@@ -1,0 +1,55 @@
+using System.Numerics;
+using IrsFl.Testbed.Calibration.Fitting;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Calibration;
+
+/// <summary>The sweep for phases that do not last from one pattern to the next: four times as many random patterns, and phase retrieval.</summary>
+internal sealed class BlindSweep(BenchControl control, SweepDesign design, ElementStates? states, PatternSounder sounder)
+{
+    private readonly OfdmGrid _grid = control.Link.Grid;
+
+    public SweepResult Run(byte[][] unfitted, long seed, CancellationToken cancellation)
+    {
+        var random = new SeededRandom(seed, "blind patterns");
+        var count = BlindFit.PatternCount(design.GroupCount);
+        byte[][] patterns = [.. Enumerable.Range(0, count).Select(_ => design.RandomPattern(random))];
+        var soundings = sounder.Measure([.. patterns, .. unfitted], _ => true, control.Observer);
+        var fitted = soundings[..count];
+        var model = states is null ? Average(fitted) : Fit(patterns, fitted, states, seed, cancellation);
+        Complex[][] aligned =
+        [
+            .. unfitted.Zip(soundings[count..], (pattern, sounding) => WithPhasesOf(sounding, states is null ? model.Direct : model.Effective(states, pattern))),
+        ];
+        // Magnitudes tell half of what a sounding does, and show only half of a model's error.
+        return new SweepResult(model, fitted, aligned, count / 4.0, null);
+    }
+
+    private ChannelSet Fit(byte[][] patterns, Sounding[] soundings, ElementStates known, long seed, CancellationToken cancellation) =>
+        BlindFit.Fit(
+            patterns,
+            design.Groups,
+            known,
+            [.. soundings.Select(sounding => sounding.Channels)],
+            control.Link.TransmitterCount,
+            [.. Enumerable.Range(0, _grid.SubcarrierCount).Select(_grid.Bin)],
+            soundings.Average(sounding => sounding.NoisePower / sounding.SymbolCount),
+            seed,
+            cancellation
+        );
+
+    // Without a surface there is only the one channel.
+    private ChannelSet Average(Sounding[] soundings)
+    {
+        var first = soundings[0].Channels;
+        Complex[][] aligned = [.. soundings.Select(sounding => WithPhasesOf(sounding, first))];
+        Complex[] mean = [.. first.Select((_, link) => aligned.Aggregate(Complex.Zero, (sum, channels) => sum + channels[link]) / aligned.Length)];
+        return new ChannelSet(control.Link.TransmitterCount, _grid.SubcarrierCount, mean, []);
+    }
+
+    // A blind model predicts magnitudes only, which is all that a plan depends on.
+    private static Complex[] WithPhasesOf(Sounding sounding, Complex[] target) =>
+        [.. sounding.Channels.Zip(target, (measured, wanted) => Complex.FromPolarCoordinates(measured.Magnitude, wanted.Phase))];
+}

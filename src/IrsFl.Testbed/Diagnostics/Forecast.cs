@@ -1,0 +1,98 @@
+using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Diagnostics;
+
+/// <summary>What a run can expect of a bench that has been sounded: the lead time that holds, the access and the NMSE.</summary>
+internal sealed class Forecast(BenchControl control, BenchSettings bench, Action<Finding> report, CancellationToken cancellation)
+{
+    private const int BurstsThatMustHold = 10;
+
+    // The built-in model's.
+    private const int GradientLength = 7840;
+    private const double PoorNmseDb = -10;
+    private static readonly double[] LeadTimesS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
+    private readonly RadioLink _link = control.Link;
+
+    /// <summary>Only a phase that must be predicted over the lead time gains from a short one.</summary>
+    public void ExamineLeadTime()
+    {
+        if (!_link.Radios.IsTimed)
+        {
+            return;
+        }
+
+        var setS = _link.LeadTimeS;
+        var shortestS = LeadTimesS.FirstOrDefault(Holds, double.NaN);
+        _link.LeadTimeS = setS;
+        _link.LeadGrowth = 1;
+        var text = Invariant($"{shortestS * 1e3:G3} ms is the shortest that held for {BurstsThatMustHold} bursts; the bench has {setS * 1e3:G3} ms");
+        var advice = Invariant($"radio.lead_time_s = {2 * shortestS:G3}");
+        report(
+            shortestS switch
+            {
+                double.NaN => new Finding(Verdict.Fail, "lead time", "not even 500 ms holds. Lower the sample rate, or the computer's load."),
+                _ when shortestS > setS => new Finding(Verdict.Warn, "lead time", $"{text}. Set {advice}."),
+                _ when 2 * shortestS < setS && !_link.Radios.SharesClock => new Finding(Verdict.Pass, "lead time", $"{text}; {advice} would save passes"),
+                _ => new Finding(Verdict.Pass, "lead time", text),
+            }
+        );
+    }
+
+    /// <summary>For independent gradients of equal power, before the surface is planned.</summary>
+    public void Predict(double[] snrs, double noisePower)
+    {
+        var (settings, nodeCount) = (bench.Aggregation, bench.Nodes.Count);
+        if (!_link.Radios.IsTimed && settings.Access == Access.Together)
+        {
+            report(new Finding(Verdict.Fail, "access", "radios without timestamps cannot send together. Set aggregation.access = \"best\"."));
+            return;
+        }
+
+        var choice = AccessChoice.For(_link, settings, nodeCount, GradientLength, noisePower, new AccessHistory());
+        var isTogether = choice.Access == Access.Together;
+        var cannotConverge = isTogether && choice.Passes > settings.MaxPasses;
+        var remedy = cannotConverge ? ". Shorten radio.lead_time_s, or set aggregation.access = \"best\"." : "";
+        report(new Finding(cannotConverge ? Verdict.Warn : Verdict.Pass, "access", $"{(isTogether ? "together" : "turns")}: {choice.Reason}{remedy}"));
+
+        // Each burst's noise is set by its weakest sender.
+        var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / snrs[node % snrs.Length]);
+        var noise = noiseOfNodes.Chunk(isTogether ? snrs.Length : 1).Sum(group => group.Max()) / nodeCount * settings.NoiseFactor;
+        var jitter = _link.Tracks.Average(track => track.Phase.Noise.Jitter);
+        var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
+        var misalignment = Math.Pow(left, Math.Min(settings.MaxPasses, Math.Ceiling(choice.Passes)));
+        var nmseDb = Units.ToDb(noise + jitter + misalignment);
+        var added = settings.AddedNoiseDb is { } addedDb ? Invariant($" with {addedDb:G4} dB added") : "";
+        report(
+            new Finding(
+                nmseDb > PoorNmseDb && added == "" ? Verdict.Warn : Verdict.Pass,
+                "expected NMSE",
+                Invariant($"about {nmseDb:F0} dB, of which noise{added} {Units.ToDb(noise):F0} dB. A planned surface lowers the noise; gradients that cancel raise it all.")
+            )
+        );
+    }
+
+    private bool Holds(double leadTimeS)
+    {
+        _link.LeadTimeS = leadTimeS;
+        for (var burst = 0; burst < BurstsThatMustHold; burst++)
+        {
+            _link.LeadGrowth = 1;
+            try
+            {
+                control.Sounder.Sound("doctor", 0, cancellation);
+            }
+            catch (DeviceFaultException fault) when (fault.IsTransient)
+            {
+                if (fault.Fault is DeviceFault.Late or DeviceFault.Underflow or DeviceFault.Unacknowledged)
+                {
+                    return false;
+                }
+            }
+        }
+
+        return true;
+    }
+}

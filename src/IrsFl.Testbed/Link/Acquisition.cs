@@ -1,0 +1,111 @@
+namespace IrsFl.Testbed.Link;
+
+/// <summary>Finds each transmitter's time and carrier, at first and whenever its track is in doubt.</summary>
+internal sealed class Acquisition(BenchControl control)
+{
+    // After this long, crystals that run free may have drifted out of the prefix.
+    private const double TrackLifeS = 20;
+    private const double RestoredTrackLifeS = 1;
+    private const double SameClockS = 0.01;
+    private const double SameDelaySamples = 2.5;
+    private const double SameCfoHz = 40;
+    private const int OtherPatterns = 3;
+    private readonly RadioLink _link = control.Link;
+    private bool _isRestored;
+
+    /// <summary>Each transmitter's probe in the last acquisition.</summary>
+    public Probe[] Probes { get; private set; } = [];
+
+    /// <summary>Whether the next sounding begins with a new acquisition.</summary>
+    public bool IsInDoubt { get; private set; }
+
+    public void Doubt() => IsInDoubt = true;
+
+    /// <summary>Tracks from another process hold only if the radios have run on since.</summary>
+    public void DoubtRestoredTracks() => _isRestored = true;
+
+    public void Ensure(CancellationToken cancellation)
+    {
+        if (_isRestored && !_link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item)))
+        {
+            _link.Tracks = [];
+        }
+
+        _isRestored = false;
+        if (IsInDoubt || _link.Tracks is [] || (!_link.Radios.SharesClock && _link.Tracks.Max(AgeS) > TrackLifeS))
+        {
+            Probes = ProbeAll(cancellation);
+            _link.Tracks = [.. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter)))];
+            IsInDoubt = false;
+        }
+    }
+
+    private double AgeS(TransmitterTrack track) => (_link.Radios.NowTicks - track.Phase.Ticks) / _link.SampleRateHz;
+
+    private bool HasRunOn(int transmitter, TransmitterTrack track)
+    {
+        if (!_link.Radios.IsTimed)
+        {
+            return AgeS(track) is > -SameClockS and < TrackLifeS;
+        }
+
+        var expected = track.At(_link.Radios.NowTicks);
+        var offsetTicks = _link.Radios.ReadClockOffsetTicks(_link.Radios.StreamOf[transmitter]);
+        var differenceS = (offsetTicks - expected.ClockOffsetTicks + expected.DelaySamples) / _link.SampleRateHz;
+        return Math.Abs(differenceS) < SameClockS && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
+    }
+
+    private Probe[] ProbeAll(CancellationToken cancellation)
+    {
+        Probe Take(int transmitter, int effort) =>
+            control.Retry("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation);
+        Probe[] Again(Probe[] before, int effort) => [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort))];
+
+        Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0))];
+        for (var effort = 1; effort <= Probe.MostEffort; effort++)
+        {
+            probes = Again(probes, effort);
+        }
+
+        if (control.Board is not { } board || probes.All(probe => probe.IsHeard))
+        {
+            return probes;
+        }
+
+        // The pattern in place may hold a transmitter in a fade.
+        var (original, random) = (control.CurrentPattern(cancellation), new SeededRandom(0, "acquisition"));
+        for (var tried = 0; tried < OtherPatterns && !probes.All(probe => probe.IsHeard); tried++)
+        {
+            control.Show([.. original.Select(_ => (byte)random.NextIndex(board.StateCount))], cancellation);
+            probes = Again(probes, Probe.MostEffort);
+        }
+
+        control.Show(original, cancellation);
+        return probes;
+    }
+
+    // A track that the probe bears out knows more than the probe. An unheard transmitter is taken to be on time, for the sounding to judge.
+    private TransmitterTrack Adopt(Probe probe, TransmitterTrack? known)
+    {
+        if (known is not null && (!probe.IsHeard || Agree(probe, known)))
+        {
+            return known;
+        }
+
+        if (known is not null)
+        {
+            control.Observer.Log.Information("Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz", probe.Transmitter, probe.CfoHz);
+        }
+
+        return TransmitterTrack.Start(probe, _link.Radios.ReceiverTuning.CarrierHz, _link.SampleRateHz, _link.Radios.SharesClock);
+    }
+
+    private bool Agree(Probe probe, TransmitterTrack track)
+    {
+        var expected = track.At(probe.Ticks);
+        var lateSamples = probe.DelaySamples - expected.DelaySamples - (probe.ClockOffsetTicks - expected.ClockOffsetTicks);
+        return (!_link.Radios.IsTimed || Math.Abs(lateSamples) < SameDelaySamples)
+            && Math.Abs(probe.CfoHz - track.CfoHz) < Math.Max(SameCfoHz, 4 * probe.CfoErrorHz)
+            && AgeS(track) < TrackLifeS;
+    }
+}

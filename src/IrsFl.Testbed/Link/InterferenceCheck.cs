@@ -1,0 +1,66 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Modem;
+using MathNet.Numerics.Statistics;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>
+/// Watches the guard band, in which no node sends, in every symbol of a burst. It tracks the noise floor there as the median of
+/// the last bursts, so a packet that covers a whole burst is seen, and a floor that has risen for good is soon accepted.
+/// </summary>
+internal sealed class InterferenceCheck(OfdmGrid grid)
+{
+    private const int RememberedBursts = 7;
+    private const double LeastLeakage = 0.01;
+    private const double MostLeakage = 0.15;
+
+    // A node that is off its time leaks into the guard band too, but far less than it puts into the subcarriers.
+    private const double WidebandShare = 0.3;
+    private const int WidebandSymbols = 3;
+    private readonly int _guardBinCount = grid.FftSize - 2 - grid.SubcarrierCount;
+
+    /// <summary>The guard band's noise in the last bursts, in the converter's full scale.</summary>
+    public double[] RecentFloors { get; set; } = [];
+
+    public void Verify(Demodulated burst, double level)
+    {
+        if (_guardBinCount == 0)
+        {
+            return;
+        }
+
+        var (inBand, guardBand) = (burst.InBandPowers, burst.GuardBandPowers);
+        var ownFloor = guardBand.Take(Capture.QuietSymbols).Median();
+        RecentFloors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
+        var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
+        var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
+        var leakage = Math.Clamp(5 * TypicalLeakage(burst, floor), LeastLeakage, MostLeakage);
+        var (hitCount, widebandCount) = (0, 0);
+        for (var symbol = 0; symbol < inBand.Length; symbol++)
+        {
+            var nearby = Math.Max(inBand[symbol], Math.Max(inBand.ElementAtOrDefault(symbol - 1), inBand.ElementAtOrDefault(symbol + 1)));
+            if (guardBand[symbol] > noiseCeiling + (leakage * nearby))
+            {
+                hitCount++;
+                widebandCount += guardBand[symbol] > WidebandShare * inBand[symbol] ? 1 : 0;
+            }
+        }
+
+        if (widebandCount >= WidebandSymbols)
+        {
+            throw new DeviceFaultException(DeviceFault.Interference, Invariant($"Something else transmitted during {hitCount} symbols."));
+        }
+
+        if (hitCount > 0)
+        {
+            throw Capture.Failed("The burst spills beside its band: a node is off its time or frequency, or something else is transmitting.");
+        }
+    }
+
+    // What the radios' own distortion puts beside a signal, against that signal.
+    private static double TypicalLeakage(Demodulated burst, double floor) =>
+        burst
+            .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) => Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30))
+            .Skip(Capture.QuietSymbols)
+            .Median();
+}

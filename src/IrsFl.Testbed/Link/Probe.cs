@@ -1,0 +1,201 @@
+using IrsFl.Testbed.Modem;
+using MathNet.Numerics;
+using MathNet.Numerics.Statistics;
+using NWaves.Transforms;
+using Complex = System.Numerics.Complex;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>
+/// Acquisition: one transmitter sends a rising chirp, a falling chirp and pilots, with nothing undone. A CFO shifts the two
+/// chirps' peaks in opposite directions, so they give time and CFO over a wide range, and the pilots then refine both.
+/// </summary>
+/// <param name="Transmitter">Who sent.</param>
+/// <param name="Ticks">The middle of the pilots, on the receiver's clock.</param>
+/// <param name="ClockOffsetTicks">The transmitter's clock less the receiver's, as read, less the delay that the bench file gives.</param>
+internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
+{
+    /// <summary>Each effort is four times as long as the one before, and so hears a link that is 6 dB weaker.</summary>
+    public const int MostEffort = 2;
+
+    private const int ChirpSamples = 2048;
+    private const int PilotSymbols = 128;
+    private const int SilentSamples = 160;
+    private const int SharedMarginSamples = 2048;
+    private const double FreeMarginS = 0.004;
+    private const double LeastCoherence = 0.25;
+
+    // What phase noise adds to the error of a turn between the two halves.
+    private const double PhaseNoiseRadians = 0.06;
+
+    public bool IsHeard { get; private init; }
+
+    /// <summary>How much later than the clock offset says it arrived.</summary>
+    public double DelaySamples { get; private init; }
+
+    public double CfoHz { get; private init; }
+
+    public double CfoErrorHz { get; private init; } = 100;
+
+    /// <summary>For a probe that was not understood but whose energy came: how long that lasted, over how long it should. Else NaN.</summary>
+    public double GarbledStretch { get; private init; } = double.NaN;
+
+    public static Probe Take(RadioLink link, int transmitter, int effort, CancellationToken cancellation)
+    {
+        var layout = new Layout(link, effort);
+        var marginSamples = link.Radios.SharesClock ? SharedMarginSamples << (3 * effort) : (int)(FreeMarginS * link.SampleRateHz) << effort;
+        marginSamples += layout.ChirpLength;
+        var (capture, offsetTicks) = link.SendAlone(transmitter, layout.Modulate(), marginSamples, cancellation);
+        var unheard = new Probe(transmitter, capture.StartTicks + (capture.Samples.Length / 2), offsetTicks);
+        if (layout.FindChirps(capture.Samples) is not var (start, cyclesPerSample) || layout.Refine(capture, start, cyclesPerSample) is not { } fine)
+        {
+            return unheard with { GarbledStretch = LoudSamples(capture.Samples) / (layout.Length - (2.0 * SilentSamples)) };
+        }
+
+        return unheard with
+        {
+            IsHeard = true,
+            Ticks = capture.StartTicks + start + layout.PilotStart + (layout.PilotSamples / 2),
+            DelaySamples = start + fine.DelaySamples - marginSamples,
+            CfoHz = fine.CfoHz,
+            CfoErrorHz = fine.CfoErrorHz,
+        };
+    }
+
+    /// <summary>Why the transmitter cannot be used, or null.</summary>
+    public string? Finding() =>
+        IsHeard ? null
+        : GarbledStretch is > 0.2 and < 5
+            ? Invariant($"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says?)")
+        : Invariant($"node {Transmitter} is silent (or too weak even for the longest probe)");
+
+    private static double LoudSamples(Complex32[] samples)
+    {
+        var powers = BurstFinder.BlockPowers(samples);
+        var (floor, top) = (powers.Quantile(0.1), powers.Order().SkipLast(8).LastOrDefault());
+        return top > 3 * floor ? powers.Count(power => power > Math.Sqrt(floor * top)) * BurstFinder.BlockSamples : double.NaN;
+    }
+
+    private sealed record Refined(double DelaySamples, double CfoHz, double CfoErrorHz);
+
+    // The pilots have a short symbol of their own, so that what the chirps leave of the CFO is small against a subcarrier.
+    private sealed class Layout(RadioLink link, int effort)
+    {
+        private readonly OfdmGrid _grid = new(64, 16, 2 * (int)Math.Round(32 * link.Finder.Sweep));
+        private readonly int _symbolCount = PilotSymbols << Math.Min(2 * effort, 3);
+
+        public int ChirpLength { get; } = ChirpSamples << (2 * effort);
+
+        public int PilotStart => SilentSamples + (2 * ChirpLength);
+
+        public int PilotSamples => _symbolCount * _grid.SymbolSamples;
+
+        public int Length => PilotStart + PilotSamples + SilentSamples;
+
+        public Complex32[] Modulate()
+        {
+            var samples = new Complex32[Length];
+            link.Finder.Preamble(ChirpLength).Samples.CopyTo(samples, SilentSamples);
+            link.Finder.Preamble(ChirpLength, rises: false).Samples.CopyTo(samples, SilentSamples + ChirpLength);
+            new OfdmModem(_grid).Modulate(Cells(), samples.AsSpan(PilotStart, PilotSamples));
+            return samples;
+        }
+
+        public (int Start, double CyclesPerSample)? FindChirps(Complex32[] capture)
+        {
+            if (BurstFinder.Find(link.Finder.Preamble(ChirpLength), capture, Length) is not { } rising)
+            {
+                return null;
+            }
+
+            var afterRising = capture.AsSpan(rising, Math.Min(capture.Length - rising, 3 * ChirpLength));
+            if (link.Finder.Preamble(ChirpLength, rises: false).Find(afterRising) is not { } spacing)
+            {
+                return null;
+            }
+
+            var shift = (spacing - ChirpLength) / 2.0;
+            var start = (int)Math.Round(rising + shift) - SilentSamples;
+            return start < 0 || start + Length > capture.Length ? null : (start, shift * link.Finder.Sweep / ChirpLength);
+        }
+
+        public Refined? Refine(Capture capture, int start, double cyclesPerSample)
+        {
+            var width = _grid.SubcarrierCount;
+            var channels = ChannelInEachSymbol(capture.Samples.AsSpan(start + PilotStart, PilotSamples), cyclesPerSample);
+            var radiansPerSymbol = StrongestTone(channels);
+            var (first, second) = (new Complex[width], new Complex[width]);
+            for (var cell = 0; cell < channels.Length; cell++)
+            {
+                var half = cell < channels.Length / 2 ? first : second;
+                half[cell % width] += channels[cell] * Units.Phasor(-radiansPerSymbol * (cell / width)) / (_symbolCount / 2);
+            }
+
+            var turn = Units.InnerProduct(second, first);
+            var (signalPower, totalPower) = (turn.Magnitude / width, Units.Energy(channels) / channels.Length);
+            var noisePower = BurstFinder.BlockPowers(capture.Samples).Quantile(0.1) * _grid.Occupancy;
+            // A signal that is there but does not match the pilots was not understood.
+            if (signalPower < LeastCoherence * (totalPower - (1.5 * noisePower)))
+            {
+                return null;
+            }
+
+            var halfNoise = Math.Max(0, totalPower - signalPower) / signalPower / (_symbolCount / 2);
+            var errorRadians = Math.Sqrt(((halfNoise + (halfNoise * halfNoise / 2)) / width) + (PhaseNoiseRadians * PhaseNoiseRadians));
+            var hertzPerRadian = link.SampleRateHz / _grid.SymbolSamples / Math.Tau;
+            return new Refined(
+                DelayFit.Of([.. first.Zip(second, Complex.Add)], _grid, _grid.PrefixSamples / 2).DelaySamples,
+                (cyclesPerSample * link.SampleRateHz) + ((radiansPerSymbol + (turn.Phase / (_symbolCount / 2))) * hertzPerRadian),
+                errorRadians / (_symbolCount / 2) * hertzPerRadian
+            );
+        }
+
+        private Complex[] Cells() => Pilots.Scrambled(_symbolCount * _grid.SubcarrierCount, "probe", 0);
+
+        // With the coarse CFO, and the sample-rate offset that goes with it, taken out.
+        private Complex[] ChannelInEachSymbol(ReadOnlySpan<Complex32> pilots, double cyclesPerSample)
+        {
+            Complex32[] samples = [.. pilots];
+            Samples.Rotate(samples, 0, -Math.Tau * cyclesPerSample);
+            var (sent, channels) = (Cells(), new Complex[_symbolCount * _grid.SubcarrierCount]);
+            new OfdmModem(_grid).Demodulate(samples, channels);
+            for (var cell = 0; cell < channels.Length; cell++)
+            {
+                channels[cell] *= Complex.Conjugate(sent[cell]);
+            }
+
+            var earlyPerSymbol = cyclesPerSample * link.SampleRateHz / link.Radios.ReceiverTuning.CarrierHz * _grid.SymbolSamples;
+            for (var symbol = 0; symbol < _symbolCount; symbol++)
+            {
+                var row = channels.AsSpan(symbol * _grid.SubcarrierCount, _grid.SubcarrierCount);
+                DelayFit.Delay(row, _grid, earlyPerSymbol * (symbol - (_symbolCount / 2)), Complex.One);
+            }
+
+            return channels;
+        }
+
+        // The peak of the subcarriers' periodograms over the symbols, added in power.
+        private double StrongestTone(Complex[] channels)
+        {
+            var fft = new Fft64(2 * _symbolCount);
+            var powers = new double[fft.Size];
+            for (var j = 0; j < _grid.SubcarrierCount; j++)
+            {
+                var (real, imaginary) = (new double[fft.Size], new double[fft.Size]);
+                for (var symbol = 0; symbol < _symbolCount; symbol++)
+                {
+                    var value = channels[(symbol * _grid.SubcarrierCount) + j];
+                    (real[symbol], imaginary[symbol]) = (value.Real, value.Imaginary);
+                }
+
+                fft.Direct(real, imaginary);
+                for (var bin = 0; bin < powers.Length; bin++)
+                {
+                    powers[bin] += (real[bin] * real[bin]) + (imaginary[bin] * imaginary[bin]);
+                }
+            }
+
+            return Math.IEEERemainder(Math.Tau * Array.IndexOf(powers, powers.Max()) / fft.Size, Math.Tau);
+        }
+    }
+}

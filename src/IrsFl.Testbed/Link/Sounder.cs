@@ -1,0 +1,88 @@
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>What a sounder carries from one sounding to the next.</summary>
+/// <param name="Pattern">The pattern under which the tracks' CSI was measured.</param>
+/// <param name="SymbolCount">The pilots that the weakest transmitter needed.</param>
+internal sealed record SounderState(byte[]? Pattern, int SymbolCount);
+
+/// <summary>Takes soundings, as long as the weakest link needs them, and feeds them to the tracks.</summary>
+internal sealed class Sounder(BenchControl control, CalibrationSettings settings)
+{
+    /// <summary>Of the CSI that precoders are made from.</summary>
+    private const double WantedCsiSnrDb = 15;
+
+    private readonly RadioLink _link = control.Link;
+
+    public SounderState State { get; set; } = new(null, 0);
+
+    /// <summary>The longest pilots. A phase that runs free would not last through more.</summary>
+    public int MostSymbols => Math.Max(settings.PilotSymbols, _link.Radios.SharesClock ? 2048 : 512);
+
+    /// <summary>The pilots with which a channel that was sounded like this would have this SNR.</summary>
+    public int SymbolsNeeded(double meanPower, double errorPower, int symbolCount, double wantedSnrDb)
+    {
+        var snr = Math.Max(meanPower - errorPower, 1e-300) / errorPower;
+        return (int)Math.Clamp(symbolCount * Units.PowerFromDb(wantedSnrDb) / snr, settings.PilotSymbols, MostSymbols);
+    }
+
+    /// <summary>A sounding that the tracks do not learn from, so that they run on undisturbed by its pattern.</summary>
+    public Sounding Peek(string purpose, int minSymbols, CancellationToken cancellation)
+    {
+        control.Acquisition.Ensure(cancellation);
+        return Sounding.Take(_link, Math.Max(minSymbols, settings.PilotSymbols), purpose, cancellation);
+    }
+
+    public Sounding Sound(string purpose, int minSymbols, CancellationToken cancellation)
+    {
+        var sounding = Peek(purpose, minSymbols, cancellation);
+        var change = ExpectedChange(State.Pattern, control.Pattern);
+        foreach (var (transmitter, sounded) in sounding.Transmitters.Index())
+        {
+            _link.Tracks[transmitter] = SoundingUpdate.Apply(_link.Tracks[transmitter], sounded, sounding.SymbolCount * _link.SymbolS, change, _link);
+        }
+
+        State = State with { Pattern = control.Pattern };
+        return sounding;
+    }
+
+    /// <summary>Sounds, with longer pilots until these transmitters are clear. One that the longest do not show is missing.</summary>
+    /// <exception cref="Devices.DeviceFaultException">One of them was not heard.</exception>
+    public Sounding SoundClearly(IReadOnlyCollection<int> needed, CancellationToken cancellation)
+    {
+        for (var symbolCount = State.SymbolCount; ;)
+        {
+            var sounding = Sound("sounding", symbolCount, cancellation);
+            var wanted = needed
+                .Select(transmitter => sounding.Transmitters[transmitter])
+                .Select(sounded => sounded.IsHeard ? SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb) : MostSymbols)
+                .DefaultIfEmpty()
+                .Max();
+            var unheard = needed.Where(transmitter => !sounding.Transmitters[transmitter].IsHeard).ToArray();
+            if (sounding.SymbolCount < MostSymbols && (unheard is not [] || wanted > 2 * sounding.SymbolCount))
+            {
+                symbolCount = Math.Min(wanted, 8 * sounding.SymbolCount);
+                continue;
+            }
+
+            State = unheard is [] ? State with { SymbolCount = wanted } : throw NotHeard(unheard[0]);
+            return sounding;
+        }
+    }
+
+    public static Devices.DeviceFaultException NotHeard(int transmitter) =>
+        Capture.Failed(Invariant($"The pilots of node {transmitter} were not heard, even at their longest."));
+
+    // The elements that switched may all pull one way, or any way.
+    private static double ExpectedChange(byte[]? before, byte[]? now)
+    {
+        if (before?.Length != now?.Length)
+        {
+            return 1;
+        }
+
+        var switched = now is null or [] ? 0 : (double)now.Zip(before!).Count(pair => pair.First != pair.Second) / now.Length;
+        return (4 * switched * switched) + (switched / 4);
+    }
+}

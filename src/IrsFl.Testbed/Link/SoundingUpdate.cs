@@ -1,0 +1,105 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+using IrsFl.Testbed.Modem;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>Splits a sounded channel into what the oscillators did, which goes to the filters, and the CSI that is left.</summary>
+internal static class SoundingUpdate
+{
+    /// <summary>A channel that changed by more than this share of its power says nothing of the phase before.</summary>
+    private const double UnrelatedChange = 0.25;
+
+    // How far the strongest path of one channel lies from that of an unrelated one in the same room, in samples squared.
+    private const double UnrelatedDelayVariance = 0.25;
+    private const double MostOffCentreSamples = 0.75;
+
+    /// <param name="track">The track before.</param>
+    /// <param name="sounded">The new channel.</param>
+    /// <param name="durationS">The pilots' length.</param>
+    /// <param name="expectedChange">The share of the channel's power that a new pattern may have changed since the last update.</param>
+    /// <param name="link">The link that it was sounded on.</param>
+    public static TransmitterTrack Apply(TransmitterTrack track, SoundedChannel sounded, double durationS, double expectedChange, RadioLink link)
+    {
+        var grid = link.Grid;
+        Complex[] csi = [.. sounded.Channel];
+        if (!sounded.IsHeard)
+        {
+            return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, sounded.ErrorPower);
+        }
+
+        var (fit, change) = CompareWithLast(track, sounded, grid);
+        change = Math.Max(change, expectedChange);
+        if (change > UnrelatedChange || !link.Radios.IsTimed)
+        {
+            fit = DelayFit.Of(csi, grid, grid.PrefixSamples / 2.0);
+            track = track.Disturbed(double.MaxValue, UnrelatedDelayVariance);
+        }
+        else
+        {
+            track = track.Disturbed(change / 2, change * UnrelatedDelayVariance);
+        }
+
+        // With the measured phase and delay taken out, the CSI stays in the frame that the filters follow.
+        DelayFit.Delay(csi, grid, -fit.DelaySamples, Units.Phasor(-fit.Sum.Phase));
+        var noiseShare = sounded.ErrorPower / Math.Max(sounded.MeanPower - sounded.ErrorPower, sounded.ErrorPower / 10);
+        var phaseVariance = noiseShare * (1 + noiseShare) / (2 * csi.Length);
+        var sent = sounded.Alignment;
+        PhaseLook Half(int side)
+        {
+            var ticks = sent.Ticks + (long)(side * durationS / 4 * link.SampleRateHz);
+            var radians = sent.RadiansAt(ticks) + fit.Sum.Phase + (side * sounded.TurnRadians / 2);
+            return new PhaseLook(ticks, radians, 2 * phaseVariance, durationS / 2);
+        }
+
+        if (link.Radios.IsTimed)
+        {
+            track = track.AfterDelay(sent.Ticks, sent.DelaySamples + fit.DelaySamples, phaseVariance / grid.DelayCurvature);
+        }
+
+        return Centred(track.AfterPhases(Half(-1), Half(1)), csi, sounded.ErrorPower, grid);
+    }
+
+    // The phase and delay against the last CSI, and the share of the power that these two and the noise do not explain.
+    private static (DelayFit Fit, double Change) CompareWithLast(TransmitterTrack track, SoundedChannel sounded, OfdmGrid grid)
+    {
+        var last = track.Csi;
+        var lastPower = last.Length == grid.SubcarrierCount ? (Units.Energy(last) / last.Length) - track.CsiErrorPower : 0;
+        var power = sounded.MeanPower - sounded.ErrorPower;
+        if (!(lastPower > track.CsiErrorPower / 2 && power > 0))
+        {
+            return (default, 1);
+        }
+
+        var products = new Complex[last.Length];
+        for (var j = 0; j < products.Length; j++)
+        {
+            products[j] = sounded.Channel[j] * Complex.Conjugate(last[j]);
+        }
+
+        var fit = DelayFit.Of(products, grid, grid.PrefixSamples / 2.0);
+        var coherence = (fit.Sum / last.Length).Power() / (lastPower * power);
+        var estimateScatter = 3 * ((track.CsiErrorPower / lastPower) + (sounded.ErrorPower / power)) / Math.Sqrt(last.Length);
+        return (fit, Math.Max(0, 1 - coherence - estimateScatter));
+    }
+
+    // Keeps the strongest path in the middle of the FFT window's tolerance, as small changes add up.
+    private static TransmitterTrack Centred(TransmitterTrack track, Complex[] csi, double errorPower, OfdmGrid grid)
+    {
+        var offCentre = DelayFit.Of(csi, grid, grid.PrefixSamples / 2.0).DelaySamples;
+        if (Math.Abs(offCentre) > MostOffCentreSamples)
+        {
+            DelayFit.Delay(csi, grid, -offCentre, Complex.One);
+            track = track with { Delay = track.Delay with { Value = track.Delay.Value + offCentre } };
+        }
+
+        return WithCsi(track, csi, errorPower);
+    }
+
+    private static TransmitterTrack WithCsi(TransmitterTrack track, Complex[] csi, double errorPower) =>
+        track with
+        {
+            CsiParts = [.. MemoryMarshal.Cast<Complex, double>(csi)],
+            CsiErrorPower = errorPower,
+        };
+}

@@ -1,0 +1,85 @@
+using System.Numerics;
+using System.Text.Json.Serialization;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>All that the receiver knows of one transmit channel: its clock, its carrier, and its CSI once those are undone.</summary>
+/// <param name="Phase">The carrier.</param>
+/// <param name="CarrierHz">The nominal carrier frequency. One crystal drives carrier and samples, so the CFO gives the rate.</param>
+/// <param name="ClockOffsetTicks">Roughly the transmitter's clock less the receiver's.</param>
+/// <param name="DelayTicks">When the delay was last seen.</param>
+/// <param name="Delay">The delay then, in samples. Its rate is only what the CFO does not explain.</param>
+internal sealed record TransmitterTrack(PhaseTracker Phase, double CarrierHz, long ClockOffsetTicks, long DelayTicks, DriftEstimate Delay)
+{
+    private const double DelayWalk = 1e-5;
+    private const double DelayRateWalk = 1e-5;
+    private const double UnexplainedRatePpm = 2;
+    private const double OutlierSquaredSigmas = 25;
+
+    /// <summary>N, as [re, im] pairs in a row: the last sounding's channel, as it arrives when the alignment is right.</summary>
+    public double[] CsiParts { get; init; } = [];
+
+    /// <summary>The error in each of those.</summary>
+    public double CsiErrorPower { get; init; }
+
+    [JsonIgnore]
+    public ReadOnlySpan<Complex> Csi => System.Runtime.InteropServices.MemoryMarshal.Cast<double, Complex>(CsiParts);
+
+    [JsonIgnore]
+    public double CfoHz => Phase.Hypotheses[0].Estimate.RatePerS / Math.Tau;
+
+    private double CrystalDelayPerS => -CfoHz / CarrierHz * Phase.SampleRateHz;
+
+    public static TransmitterTrack Start(Probe probe, double carrierHz, double sampleRateHz, bool sharesClock) =>
+        new(
+            PhaseTracker.Start(probe.Ticks, sampleRateHz, probe.CfoHz, probe.CfoErrorHz, sharesClock),
+            carrierHz,
+            probe.ClockOffsetTicks,
+            probe.Ticks,
+            new DriftEstimate(probe.DelaySamples, 0, 1, 0, Math.Pow(UnexplainedRatePpm * 1e-6 * sampleRateHz, 2))
+        );
+
+    public Alignment At(long ticks)
+    {
+        var (phase, delay) = (Phase.At(ticks), DelayAt(Delay, ticks));
+        return new Alignment(
+            ticks,
+            ClockOffsetTicks,
+            delay.Value,
+            (delay.RatePerS + CrystalDelayPerS) / Phase.SampleRateHz,
+            Math.IEEERemainder(phase.Value, Math.Tau),
+            phase.RatePerS / Phase.SampleRateHz
+        );
+    }
+
+    /// <summary>The track after the channel has changed, which moves its phase and its delay by steps of these variances.</summary>
+    public TransmitterTrack Disturbed(double phaseVariance, double delayVariance) =>
+        this with
+        {
+            Phase = Phase.Disturbed(phaseVariance),
+            Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
+        };
+
+    public TransmitterTrack AfterPhases(PhaseLook first, PhaseLook second) => this with { Phase = Phase.After(first).After(second) };
+
+    /// <summary>The track after a measured delay, with the transmitter's pre-delay added back.</summary>
+    public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance)
+    {
+        var predicted = DelayAt(Delay, ticks);
+        var innovation = delaySamples - predicted.Value;
+        if (innovation * innovation > OutlierSquaredSigmas * (predicted.ValueVariance + noiseVariance))
+        {
+            predicted = DelayAt(Delay.Doubted(innovation, (ticks - DelayTicks) / Phase.SampleRateHz), ticks);
+        }
+
+        return this with { DelayTicks = ticks, Delay = predicted.Corrected(innovation, noiseVariance) };
+    }
+
+    private DriftEstimate DelayAt(DriftEstimate delay, long ticks)
+    {
+        var seconds = (ticks - DelayTicks) / Phase.SampleRateHz;
+        var crystalWalk = Phase.Noise.DriftPerS * Math.Pow(Phase.SampleRateHz / (Math.Tau * CarrierHz), 2);
+        var later = delay.After(seconds, DelayWalk, DelayRateWalk + crystalWalk);
+        return later with { Value = later.Value + (CrystalDelayPerS * seconds) };
+    }
+}

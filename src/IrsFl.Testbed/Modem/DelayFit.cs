@@ -1,0 +1,75 @@
+using System.Numerics;
+
+namespace IrsFl.Testbed.Modem;
+
+/// <summary>The delay that explains a phase slope over the subcarriers best, and the values' sum once that slope is taken out.</summary>
+internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
+{
+    private const int NewtonSteps = 3;
+
+    /// <summary>Finds the strongest path within so many samples of 0.</summary>
+    /// <param name="values">N: a channel, or one channel times the conjugate of another.</param>
+    /// <param name="grid">The subcarriers.</param>
+    /// <param name="rangeSamples">How far to look on each side.</param>
+    public static DelayFit Of(ReadOnlySpan<Complex> values, OfdmGrid grid, double rangeSamples)
+    {
+        // Half of the band's resolution in delay.
+        var stepSamples = 0.5 * grid.FftSize / (grid.SubcarrierCount + 1);
+        var best = At(values, grid, 0);
+        for (var delay = stepSamples; delay <= rangeSamples; delay += stepSamples)
+        {
+            best = Stronger(best, Stronger(At(values, grid, delay), At(values, grid, -delay)));
+        }
+
+        for (var step = 0; step < NewtonSteps; step++)
+        {
+            var change = Math.Clamp(NewtonStep(values, grid, best.DelaySamples), -stepSamples / 2, stepSamples / 2);
+            best = Stronger(best, At(values, grid, best.DelaySamples + change));
+        }
+
+        return best;
+    }
+
+    /// <summary>Turns each subcarrier as a delay of so many samples would, and multiplies all by a gain.</summary>
+    public static void Delay(Span<Complex> values, OfdmGrid grid, double delaySamples, Complex gain)
+    {
+        var perBin = Units.Phasor(-Math.Tau * delaySamples / grid.FftSize);
+        var turn = gain * Units.Phasor(-Math.Tau * delaySamples * grid.Bin(0) / grid.FftSize);
+        for (var j = 0; j < values.Length; j++)
+        {
+            values[j] *= turn;
+            turn *= j + 1 == values.Length / 2 ? perBin * perBin : perBin;
+        }
+    }
+
+    private static DelayFit Stronger(DelayFit first, DelayFit second) => second.Sum.Power() > first.Sum.Power() ? second : first;
+
+    private static DelayFit At(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples) =>
+        new(delaySamples, Moments(values, grid, delaySamples).Sum);
+
+    private static double NewtonStep(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples)
+    {
+        var (sum, first, second) = Moments(values, grid, delaySamples);
+        var slope = -(first * Complex.Conjugate(sum)).Imaginary;
+        var curvature = first.Power() - (second * Complex.Conjugate(sum)).Real;
+        return curvature < 0 ? -slope / curvature * grid.FftSize / Math.Tau : 0;
+    }
+
+    // The undelayed values' sums, weighted by the bin to the powers 0, 1 and 2.
+    private static (Complex Sum, Complex First, Complex Second) Moments(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples)
+    {
+        Span<Complex> undelayed = values.Length <= 256 ? stackalloc Complex[values.Length] : new Complex[values.Length];
+        values.CopyTo(undelayed);
+        Delay(undelayed, grid, -delaySamples, Complex.One);
+        var (sum, first, second) = (Complex.Zero, Complex.Zero, Complex.Zero);
+        for (var j = 0; j < undelayed.Length; j++)
+        {
+            double bin = grid.Bin(j);
+            sum += undelayed[j];
+            first += undelayed[j] * bin;
+            second += undelayed[j] * (bin * bin);
+        }
+
+        return (sum, first, second);
+    }
+}

@@ -1,0 +1,149 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Modem;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Tests.Aggregation;
+
+public sealed class FaultTests
+{
+    private const int Length = 30_000;
+
+    [Theory]
+    [InlineData("simulation.silent_node=2", 1)]
+    [InlineData("simulation.silent_node=2", 2)]
+    [InlineData("simulation.silent_node=2 aggregation.scheme=weights", 2)]
+    [InlineData("simulation.silent_node=2 base=free", 2)]
+    public void A_node_that_stays_silent_fails_the_round_and_is_named(string settings, int faultRound)
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", .. settings.Split(' '), $"simulation.fault_round={faultRound}"]);
+        var fault = Assert.Throws<DeviceFaultException>(() => lab.Rounds(2));
+        Assert.Contains("node 2 is silent", fault.Message);
+        Assert.Equal(2, fault.Message.Split("node ").Length);
+        Assert.Equal(faultRound - 1, lab.Aggregator.RoundsDone);
+    }
+
+    [Theory]
+    [InlineData("simulation.carrier_offsets_hz=0,0,200")]
+    [InlineData("simulation.carrier_offsets_hz=0,-9000")]
+    [InlineData("simulation.late_node=1")]
+    [InlineData("simulation.late_node=1 simulation.late_samples=79")]
+    [InlineData("simulation.late_node=1 simulation.late_samples=-3000")]
+    public void A_node_whose_clock_jumps_is_found_again_and_no_round_suffers(string settings)
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", .. settings.Split(' '), "simulation.fault_round=2"]);
+        var rounds = lab.Rounds(4);
+        Assert.All(rounds, round => Assert.InRange(round.NmseDb, -50, -19));
+        Assert.DoesNotContain(rounds, round => round.Delivery.Recalibrated);
+    }
+
+    [Theory]
+    [InlineData("late", "node 1 was about 2.0 samples late", 16)]
+    [InlineData("silent", "node 1 was silent", 16)]
+    [InlineData("lost samples", "node 1|spills", 16)]
+    [InlineData("stops", "node 1 was silent|spills", 16)]
+    [InlineData("wideband", "Something else transmitted", 16)]
+    [InlineData("in band", "pilots among the data", 16)]
+    [InlineData("turned", "node 1 was (2[6-9]|3[0-4]) degrees out of phase", 1)]
+    [InlineData("drifting", "node 1 turned by", 1)]
+    public void A_data_burst_that_fails_its_check_is_sent_again_and_never_used(string flaw, string finding, int maxPasses)
+    {
+        var (tampering, spoilt) = (new Tampering(), 0);
+        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3", $"aggregation.max_passes={maxPasses}"]);
+        lab.Rounds(2);
+        tampering.OnSend = (node, startTicks, samples) =>
+            node == 1 && IsData(samples) && spoilt-- > 0 ? Spoil(flaw, samples) + startTicks : startTicks;
+        var gradients = Lab.Gradients(3, Length);
+        spoilt = 1;
+        var result = lab.Send(gradients);
+        Assert.Matches(finding, Assert.Single(result.Recoveries));
+        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -25);
+        spoilt = 1000;
+        Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);
+    }
+
+    [Fact]
+    public void A_burst_that_arrives_turned_is_no_fault_and_the_next_pass_mends_it()
+    {
+        var (tampering, spoilt) = (new Tampering(), 1);
+        using var lab = new Lab(tampering, [.. Lab.Small, "nodes.count=3"]);
+        lab.Rounds(2);
+        tampering.OnSend = (node, startTicks, samples) =>
+            node == 1 && IsData(samples) && spoilt-- > 0 ? Spoil("turned", samples) + startTicks : startTicks;
+        var result = lab.Send(Lab.Gradients(3, Length));
+        Assert.Empty(result.Recoveries);
+        Assert.InRange(result.Delivery.Passes, 2, 4);
+        Assert.InRange(result.NmseDb, -50, -20);
+    }
+
+    [Fact]
+    public void Packets_on_the_band_cost_retries_and_no_accuracy()
+    {
+        using var quiet = new Lab([.. Lab.Small, "nodes.count=4"]);
+        using var busy = new Lab([.. Lab.Small, "nodes.count=4", "simulation.interferer_chance=0.2"]);
+        var (without, with) = (quiet.Rounds(25), busy.Rounds(25));
+        Assert.Equal(0, without.Sum(round => round.Delivery.Retries));
+        Assert.InRange(with.Skip(1).Sum(round => round.Delivery.Retries), 4, 30);
+        Assert.Equal(Lab.MeanNmseDb(without), Lab.MeanNmseDb(with), 1.0);
+    }
+
+    [Fact]
+    public void A_receiver_that_keeps_clipping_makes_the_nodes_back_off()
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3", "receiver.gain_db=28"]);
+        Assert.InRange(lab.Send(Lab.Gradients(3, 3000)).NmseDb, -50, -12);
+        Assert.InRange(lab.Uplink.Control.Link.LevelOf("sounding"), 0, 0.7);
+    }
+
+    [Fact]
+    public void After_one_clipped_capture_the_level_recovers()
+    {
+        using var lab = new Lab([.. Lab.Small, "nodes.count=3"]);
+        var before = lab.Rounds(1)[0];
+        var receiver = lab.Simulator.Receiver;
+        receiver.Tune(new RadioTuning(5.53e9, 5e6, 30));
+        Assert.Contains("clipped", Assert.Throws<DeviceFaultException>(() => lab.Uplink.Control.Sounder.Sound("sounding", 0, Lab.Cancel)).Message);
+        Assert.Equal(0.5, lab.Uplink.Control.Link.LevelOf("sounding"));
+        receiver.Tune(new RadioTuning(5.53e9, 5e6, 0));
+        var after = lab.Rounds(3)[^1];
+        Assert.Equal(1, lab.Uplink.Control.Link.LevelOf("sounding"));
+        Assert.Equal(before.PredictedNmseDb, after.PredictedNmseDb, 1.0);
+    }
+
+    // Longer than a sounding or the first probe, and shorter than the next.
+    private static bool IsData(Complex32[] samples) => samples.Length is > 25_000 and < 35_000;
+
+    // Returns how many samples late the burst leaves.
+    private static int Spoil(string flaw, Complex32[] samples)
+    {
+        var (random, middle) = (new SeededRandom(0, "packet"), samples.Length / 160 * 80);
+        var packetRms = Math.Sqrt(30 * Samples.Energy(samples) / samples.Length);
+        switch (flaw)
+        {
+            case "silent":
+                Array.Clear(samples);
+                break;
+            case "stops":
+                Array.Clear(samples, middle, samples.Length - middle);
+                break;
+            case "lost samples":
+                samples.AsSpan(middle + 80).CopyTo(samples.AsSpan(middle));
+                break;
+            case "turned" or "drifting":
+                Samples.Rotate(samples, flaw == "turned" ? Math.PI / 6 : 0, flaw == "turned" ? 0 : 3e-5);
+                break;
+            case "wideband":
+                foreach (ref var sample in samples.AsSpan(middle, 1000))
+                {
+                    sample = (Complex32)(packetRms * random.NextComplexGaussian());
+                }
+
+                break;
+            case "in band":
+                System.Numerics.Complex[] cells = [.. Enumerable.Range(0, 13 * 48).Select(_ => Math.Min(0.22, packetRms) * random.NextComplexGaussian())];
+                new OfdmModem(new OfdmGrid(64, 16, 48)).Modulate(cells, samples.AsSpan(middle, 13 * 80));
+                break;
+        }
+
+        return flaw == "late" ? 2 : 0;
+    }
+}
