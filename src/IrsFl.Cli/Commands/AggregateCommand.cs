@@ -102,13 +102,21 @@ internal static class AggregateCommand
             parsed.GetValue(Out) ?? RunFolder.NewPath("stream"),
             parsed.GetValue(Calibration),
             parsed.GetValue(Record),
-            run => progress.Note($"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}\nReport: {RunReport.Write(run)}"),
+            run => progress.Note(
+                $"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}\nReport: {RunReport.Write(run)}"
+            ),
             observer,
             cancellation
         );
     }
 
-    private static void AggregateFiles(ParseResult parsed, Bench bench, string[] inputs, string output, CancellationToken cancellation)
+    private static void AggregateFiles(
+        ParseResult parsed,
+        Bench bench,
+        string[] inputs,
+        string output,
+        CancellationToken cancellation
+    )
     {
         var calibration = parsed.GetValue(Calibration);
         OutputGuard.RefuseToOverwriteInput(output, [.. inputs, calibration]);

@@ -91,7 +91,8 @@ internal static class ElementsCommand
         profile.Save(output);
         var frequenciesHz = profile.States[0].FrequenciesHz;
         Terminal.Note(
-            $"{output}: {paths.Length} states at {frequenciesHz.Length} frequencies, {frequenciesHz[0] / 1e9:G9} to {frequenciesHz[^1] / 1e9:G9} GHz."
+            $"{output}: {paths.Length} states at {frequenciesHz.Length} frequencies, "
+                + $"{frequenciesHz[0] / 1e9:G9} to {frequenciesHz[^1] / 1e9:G9} GHz."
         );
     }
 

@@ -74,7 +74,9 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
             file.IrsRows is { } rows ? NamedArray.Of("irsRows", rows) with { Kind = ArrayKind.Integer } : null,
             file.IrsColumns is { } columns ? NamedArray.Of("irsColumns", columns) with { Kind = ArrayKind.Integer } : null,
             file.Origin is { } origin ? NamedArray.Of("origin", origin) : null,
-            file.Measurement is { } measured ? NamedArray.Of("measurement", JsonSerializer.Serialize(measured, JsonFile.Compact)) : null,
+            file.Measurement is { } measured
+                ? NamedArray.Of("measurement", JsonSerializer.Serialize(measured, JsonFile.Compact))
+                : null,
         ];
         ArrayFile.Write(path, arrays.OfType<NamedArray>());
     }

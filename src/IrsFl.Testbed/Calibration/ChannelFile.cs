@@ -56,7 +56,9 @@ public sealed record ChannelFile
     /// <summary>How the channels were measured; null for a file that is not a calibration.</summary>
     internal Measurement? Measurement { get; init; }
 
-    /// <summary>Reads a .npz or .mat file, or else JSON of the format <c>irsfl-channels/1</c>. Unknown keys are named on stderr.</summary>
+    /// <summary>
+    /// Reads a .npz or .mat file, or else JSON of the format <c>irsfl-channels/1</c>. Unknown keys are named on stderr.
+    /// </summary>
     /// <exception cref="InvalidInputException">The file is missing or malformed.</exception>
     public static ChannelFile Load(string path)
     {
@@ -65,7 +67,9 @@ public sealed record ChannelFile
         return file;
     }
 
-    /// <summary>Writes a .npz or .mat file if the name ends so, and otherwise JSON. A failure leaves the old file as it was.</summary>
+    /// <summary>
+    /// Writes a .npz or .mat file if the name ends so, and otherwise JSON. A failure leaves the old file as it was.
+    /// </summary>
     /// <exception cref="InvalidInputException">The file cannot be written.</exception>
     public void Save(string path)
     {
@@ -145,7 +149,8 @@ public sealed record ChannelFile
         if (Measurement is { } measured && !Repeats(measured))
         {
             throw new InvalidInputException(
-                "frequenciesHz, noisePower, irsRows or irsColumns differs from the measurement's; to use your own, remove measurement."
+                "frequenciesHz, noisePower, irsRows or irsColumns differs from the measurement's; to use your own, "
+                    + "remove measurement."
             );
         }
 

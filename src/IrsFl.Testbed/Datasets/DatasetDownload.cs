@@ -5,7 +5,9 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Datasets;
 
-/// <summary>A public data set: where it is kept, and the MD5 of each file after decompression, since mirrors compress differently.</summary>
+/// <summary>
+/// A public data set: where it is kept, and the MD5 of each file after decompression, since mirrors compress differently.
+/// </summary>
 internal sealed record DatasetDownload(string Name, string Credit, string DefaultUrl, IReadOnlyList<string> Md5s)
 {
     private const long MaxFileBytes = 64 << 20;
@@ -122,7 +124,9 @@ internal sealed record DatasetDownload(string Name, string Credit, string Defaul
             )
         {
             var reason = cause is OperationCanceledException ? "it stalled" : cause.Message.TrimEnd('.');
-            throw new InvalidInputException($"{url}: the download failed: {reason}. Try again, or name a mirror with --from.", cause);
+            throw new InvalidInputException(
+                $"{url}: the download failed: {reason}. Try again, or name a mirror with --from.", cause
+            );
         }
     }
 

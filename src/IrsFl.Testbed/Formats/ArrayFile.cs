@@ -35,7 +35,7 @@ internal static class ArrayFile
                 if (valueCount > RawNumbers.MaxValues)
                 {
                     throw new InvalidInputException(
-                        Invariant($"{path}: past the limit of {RawNumbers.MaxValues} values; save only the variables that are needed.")
+                        Invariant($"{path}: past the limit of {RawNumbers.MaxValues} values; save only what is needed.")
                     );
                 }
 

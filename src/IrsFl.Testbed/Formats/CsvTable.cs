@@ -3,7 +3,9 @@ using nietras.SeparatedValues;
 
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>Result tables as CSV: decimal points, LF, an empty cell for an undefined number, and no text that a spreadsheet would run.</summary>
+/// <summary>
+/// Result tables as CSV: decimal points, LF, an empty cell for an undefined number, and no text that a spreadsheet would run.
+/// </summary>
 internal static class CsvTable
 {
     public static string Format(IEnumerable<IEnumerable<object?>> rows)

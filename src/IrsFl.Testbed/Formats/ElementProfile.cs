@@ -42,7 +42,9 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
         return new ElementProfile(stored.Origin, [.. states]);
     }
 
-    /// <summary>Puts measured states on the frequencies that they all cover, each divided by the reference if there is one.</summary>
+    /// <summary>
+    /// Puts measured states on the frequencies that they all cover, each divided by the reference if there is one.
+    /// </summary>
     public static ElementProfile FromTraces(IReadOnlyList<Trace> states, Trace? reference, string origin)
     {
         CheckStateCount(states.Count, "The import");

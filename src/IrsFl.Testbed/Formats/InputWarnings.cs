@@ -1,6 +1,8 @@
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>Doubts about a file that is read all the same. They go to stderr, once each, however often the file is opened.</summary>
+/// <summary>
+/// Doubts about a file that is read all the same. They go to stderr, once each, however often the file is opened.
+/// </summary>
 internal static class InputWarnings
 {
     private static readonly HashSet<string> Shown = [];

@@ -3,7 +3,9 @@ using System.Text.Json.Serialization;
 
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>A list of whole numbers, also as MATLAB's jsonencode writes one: 1.0 for 1, and a list of one without brackets.</summary>
+/// <summary>
+/// A list of whole numbers, also as MATLAB's jsonencode writes one: 1.0 for 1, and a list of one without brackets.
+/// </summary>
 internal sealed class JsonIntegers : JsonConverter<IReadOnlyList<int>>
 {
     public override IReadOnlyList<int> Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
@@ -36,8 +38,10 @@ internal sealed class JsonIntegers : JsonConverter<IReadOnlyList<int>>
                 ? (int)value
                 : throw new JsonException();
 
-        public override int Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) => ReadFrom(ref reader);
+        public override int Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+            ReadFrom(ref reader);
 
-        public override void Write(Utf8JsonWriter writer, int value, JsonSerializerOptions options) => writer.WriteNumberValue(value);
+        public override void Write(Utf8JsonWriter writer, int value, JsonSerializerOptions options) =>
+            writer.WriteNumberValue(value);
     }
 }

@@ -1,6 +1,8 @@
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>How a data element of a level 5 MAT-file is stored. MATLAB may store doubles in a smaller type that holds them.</summary>
+/// <summary>
+/// How a data element of a level 5 MAT-file is stored. MATLAB may store doubles in a smaller type that holds them.
+/// </summary>
 internal enum MatType
 {
     Int8 = 1,

@@ -176,10 +176,13 @@ internal sealed class MatReader(MatElementReader elements)
         }
 
         bool IsRow(NamedArray cell) =>
-            cell is { Kind: ArrayKind.Real or ArrayKind.Integer or ArrayKind.Logical, IsVector: true } && cell.Count == cells[0].Count;
+            cell is { Kind: ArrayKind.Real or ArrayKind.Integer or ArrayKind.Logical, IsVector: true }
+            && cell.Count == cells[0].Count;
         if (shape.Max() != cells.Count || !cells.TrueForAll(IsRow))
         {
-            return NamedArray.Unreadable(name, "is a cell array of neither texts nor equally long real vectors; convert it with cell2mat");
+            return NamedArray.Unreadable(
+                name, "is a cell array of neither texts nor equally long real vectors; convert it with cell2mat"
+            );
         }
 
         double[] values = [.. cells.SelectMany(cell => cell.Values)];

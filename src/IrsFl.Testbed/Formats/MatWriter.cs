@@ -2,7 +2,9 @@ using System.Text;
 
 namespace IrsFl.Testbed.Formats;
 
-/// <summary>Writes level 5 MAT-files, uncompressed. Lists become columns, and integers doubles, as MATLAB's users have them.</summary>
+/// <summary>
+/// Writes level 5 MAT-files, uncompressed. Lists become columns, and integers doubles, as MATLAB's users have them.
+/// </summary>
 internal sealed class MatWriter(BinaryWriter output)
 {
     private const int DescriptionBytes = 116;

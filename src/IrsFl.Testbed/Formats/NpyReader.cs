@@ -50,7 +50,9 @@ internal sealed partial class NpyReader(Stream stream, string name)
         return stream.CanSeek && stream.Length - stream.Position < bytes ? throw Truncated(header) : header;
     }
 
-    /// <summary>Reads the values that follow a header into equal rows. A row that is too short grows as its values arrive.</summary>
+    /// <summary>
+    /// Reads the values that follow a header into equal rows. A row that is too short grows as its values arrive.
+    /// </summary>
     public void ReadRows(NpyHeader header, double[][] rows)
     {
         var length = header.Count / rows.Length;
@@ -242,9 +244,8 @@ internal sealed partial class NpyReader(Stream stream, string name)
         double[] lengths = [.. claimed.Select(length => double.Parse(length.Value, CultureInfo.InvariantCulture))];
         if (lengths.Aggregate(1.0, (product, length) => product * Math.Max(length, 1)) > RawNumbers.MaxValues)
         {
-            throw Fail(
-                Invariant($"the header claims the shape ({string.Join(", ", claimed)}), past the limit of {RawNumbers.MaxValues} values")
-            );
+            var shapeText = string.Join(", ", claimed);
+            throw Fail(Invariant($"the header claims the shape ({shapeText}), past the limit of {RawNumbers.MaxValues} values"));
         }
 
         return new NpyHeader(

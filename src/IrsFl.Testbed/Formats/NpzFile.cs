@@ -16,7 +16,8 @@ internal static class NpzFile
             if (!entry.FullName.EndsWith(EntrySuffix, StringComparison.Ordinal))
             {
                 throw new InvalidInputException(
-                    $"{path}: a zip archive (a spreadsheet or a PyTorch file?) with '{entry.FullName}' in it; save arrays with numpy.savez."
+                    $"{path}: a zip archive (a spreadsheet or a PyTorch file?) with '{entry.FullName}' in it; "
+                        + "save arrays with numpy.savez."
                 );
             }
 

@@ -13,7 +13,9 @@ internal static partial class TextEnd
     {
         if (LooksCutShort(text))
         {
-            InputWarnings.Raise($"{path}: may be cut short: its last number is shorter than those above it, and no line end follows.");
+            InputWarnings.Raise(
+                $"{path}: may be cut short: its last number is shorter than those above it, and no line end follows."
+            );
         }
     }
 

@@ -126,6 +126,7 @@ internal sealed partial class TextTable
     /// <summary>Headers from a row of names over a row of units; null if the rows are not such.</summary>
     private static string[]? WithUnits(string[] names, string[] units)
     {
+        units = Array.ConvertAll(units, cell => cell == "-" ? "" : cell);
         var areUnits = units.Any(cell => cell != "") && units.All(cell => cell == "" || BareUnit().IsMatch(cell));
         var areNames = names.Length == units.Length && names.Zip(units).All(pair => pair.Second == "" || pair.First.Trim() != "");
         return areUnits && areNames
@@ -181,15 +182,13 @@ internal sealed partial class TextTable
         var cells = Split(text, _separator);
         if (cells.Skip(Headers.Length).Any(cell => !string.IsNullOrWhiteSpace(cell)))
         {
-            throw Fail(
-                line,
-                Invariant(
-                    $"there are {cells.Length} cells under {Headers.Length} headers; with decimal commas, separate cells with semicolons"
-                )
-            );
+            var counts = Invariant($"there are {cells.Length} cells under {Headers.Length} headers");
+            throw Fail(line, $"{counts}; with decimal commas, separate cells with semicolons");
         }
 
-        if (cells.Any(cell => !string.IsNullOrWhiteSpace(cell)))
+        // Dashes under the headers are a rule, or say that there are no units.
+        var isRule = _rows is [] && cells.All(cell => cell.Trim().Trim('-', '=') == "");
+        if (!isRule && cells.Any(cell => !string.IsNullOrWhiteSpace(cell)))
         {
             _rows.Add(new TextRow(line, cells));
         }
@@ -197,13 +196,16 @@ internal sealed partial class TextTable
 
     // A unit stays with the word before it: in brackets, or bare after a quantity's name.
     [GeneratedRegex(
-        @"\s+(?![\s(\[])(?!(?<=\b(f|freq|frequency) )[kmg]?hz\b)(?!(?<=\b(mag|magnitude|amp|amplitude|power|level|loss|s[0-9]{2}) )"
-            + @"(dbm?|lin|linear)\b)(?!(?<=\b(phase|ang|angle|arg|s[0-9]{2}) )(deg|degrees|rad|radians)\b)",
+        @"\s+(?![\s(\[])(?!(?<=\b(f|freq|frequency)\s)[kmg]?hz\b)(?!(?<=\b(mag|magnitude|amp|amplitude|power|level|loss|s[0-9]{2})\s)"
+            + @"(dbm?|lin|linear)\b)(?!(?<=\b(phase|ang|angle|arg|s[0-9]{2})\s)(deg|degrees|rad|radians)\b)",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture
     )]
     private static partial Regex SpaceBetweenCells();
 
-    [GeneratedRegex(@"^[(\[]?([kmg]?hz|dbm?|lin(ear)?|deg(rees)?|°|rad(ians)?)[)\]]?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"^[(\[]?([kmg]?hz|dbm?|lin(ear)?|deg(rees)?|°|rad(ians)?)[)\]]?$",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
     private static partial Regex BareUnit();
 
     // #REF!, #DIV/0!, #NAME?, #N/A, #NV, their translations, and the ##### of a narrow column with cells beside it.

@@ -36,7 +36,8 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         {
             _ when trace.Values.All(value => value.Magnitude < Unmeasured) => $"{name} is 0 at every frequency: it was not measured",
             _ when !trace.Values.All(Complex.IsFinite) => $"{name} is too large to be a magnitude in dB",
-            { FrequenciesHz: [.., > HighestHz and var hertz] } => Invariant($"the frequencies reach {hertz:G3} Hz, so their unit is wrong"),
+            { FrequenciesHz: [.., > HighestHz and var hertz] } =>
+                Invariant($"the frequencies reach {hertz:G3} Hz, so their unit is wrong"),
             _ => null,
         };
         if (flaw is not null)
@@ -48,7 +49,8 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         return trace;
     }
 
-    public static bool IsSParameter(string name) => name is ['S', _, _, ..] && char.IsAsciiDigit(name[1]) && char.IsAsciiDigit(name[^1]);
+    public static bool IsSParameter(string name) =>
+        name is ['S', _, _, ..] && char.IsAsciiDigit(name[1]) && char.IsAsciiDigit(name[^1]);
 
     /// <summary>Names as an error shows them.</summary>
     public static string List(IReadOnlyList<string> names) =>
@@ -72,9 +74,8 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         if (!(frequencyHz >= lowHz * (1 - RelativeTolerance) && frequencyHz <= highHz * (1 + RelativeTolerance)))
         {
             throw new InvalidInputException(
-                Invariant(
-                    $"{Source} covers {lowHz / 1e9:G9} to {highHz / 1e9:G9} GHz; {frequencyHz / 1e9:G9} GHz is outside it, and irsfl does not extrapolate."
-                )
+                Invariant($"{Source} covers {lowHz / 1e9:G9} to {highHz / 1e9:G9} GHz; ")
+                    + Invariant($"{frequencyHz / 1e9:G9} GHz is outside it, and irsfl does not extrapolate.")
             );
         }
 

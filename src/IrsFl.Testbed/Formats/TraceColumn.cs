@@ -12,7 +12,9 @@ internal enum Quantity
     Imaginary,
 }
 
-/// <summary>What a table's header says of a column. In "S21 (dB)" the trace is S21, the quantity a magnitude and the unit DB.</summary>
+/// <summary>
+/// What a table's header says of a column. In "S21 (dB)" the trace is S21, the quantity a magnitude and the unit DB.
+/// </summary>
 internal sealed partial record TraceColumn(int Index, string Header, Quantity Quantity, string Unit, string TraceName)
 {
     private string[] Words { get; init; } = [];
@@ -24,6 +26,9 @@ internal sealed partial record TraceColumn(int Index, string Header, Quantity Qu
     public bool IsOtherQuantity =>
         Words.Any(word => word is "IMPEDANCE" or "ADMITTANCE" or "OHM" or "OHMS" or "SWR" or "VSWR")
         || TraceName is ['Z' or 'Y'] or ['Z' or 'Y', >= '1' and <= '9', >= '1' and <= '9'];
+
+    /// <summary>An "angle" may as well be a turntable's.</summary>
+    public bool SaysPhase => Words.Contains("PHASE");
 
     public bool IsPower => Words.Any(word => word is "POWER" or "SQUARED");
 

@@ -11,18 +11,23 @@ internal static class TraceImport
             throw new InvalidInputException(Invariant($"Give --parameter once, or once for each of the {paths.Count} files."));
         }
 
-        Trace[] states = [.. paths.Select((path, state) => Trace.Read(path, parameters.ElementAtOrDefault(parameters.Count > 1 ? state : 0)))];
-        if (parameters is [] && states.Where(state => Trace.IsSParameter(state.Name)).DistinctBy(state => state.Name).ToArray() is [var one, var other, ..])
+        string? ParameterOf(int state) => parameters.ElementAtOrDefault(parameters.Count > 1 ? state : 0);
+        Trace[] states = [.. paths.Select((path, state) => Trace.Read(path, ParameterOf(state)))];
+        Trace[] unlike = [.. states.Where(state => Trace.IsSParameter(state.Name)).DistinctBy(state => state.Name)];
+        if (parameters is [] && unlike is [var one, var other, ..])
         {
             throw new InvalidInputException(
-                $"{one.Source} gives {one.Name}, and {other.Source} {other.Name}. Name the trace with --parameter, once or for each file."
+                $"{one.Source} gives {one.Name}, and {other.Source} {other.Name}. Name the trace with --parameter, "
+                    + "once or for each file."
             );
         }
 
         return states;
     }
 
-    /// <summary>The trace that is asked for; else the one that the states are, or the file's only one if it can stand for theirs.</summary>
+    /// <summary>
+    /// The trace that is asked for; else the one that the states are, or the file's only one if it can stand for theirs.
+    /// </summary>
     public static Trace ReadReference(string path, string? parameter, IReadOnlyList<Trace> states)
     {
         string[] stateNames = [.. states.Select(state => state.Name).Where(name => name != "").Distinct()];
@@ -38,7 +43,8 @@ internal static class TraceImport
                 return common;
             }
 
-            var isAnotherParameter = Trace.IsSParameter(names[0]) && stateNames.Any(name => Trace.IsSParameter(name) && name != names[0]);
+            var parameters = stateNames.Where(Trace.IsSParameter);
+            var isAnotherParameter = Trace.IsSParameter(names[0]) && parameters.Any(name => name != names[0]);
             return names is [var only] && !isAnotherParameter
                 ? only
                 : throw new InvalidInputException(

@@ -35,7 +35,9 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
         return traces.FindAll(trace => trace.Name == wanted) switch
         {
             [var trace] => trace.Extract(),
-            [] => throw new InvalidInputException($"{path}: there is no {wanted}. Choose with --parameter from: {Trace.List(names)}."),
+            [] => throw new InvalidInputException(
+                $"{path}: there is no {wanted}. Choose with --parameter from: {Trace.List(names)}."
+            ),
             _ => throw new InvalidInputException(
                 $"{path}: {Trace.List([wanted])} is in several tables or pairs of columns; keep one, or name each in its headers."
             ),
@@ -50,17 +52,17 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
             yield break;
         }
 
-        foreach (var first in columns.Where(column => column.Quantity is Quantity.Magnitude or Quantity.Real))
+        var firsts = Array.FindAll(columns, column => column.Quantity is Quantity.Magnitude or Quantity.Real);
+        foreach (var first in firsts)
         {
-            var partner = first.Quantity == Quantity.Real ? Quantity.Imaginary : Quantity.Phase;
-            var seconds = Array.FindAll(columns, column => column.Quantity == partner && column.TraceName == first.TraceName);
-            // In "S11 (dB), Phase (deg)" the phase is named by its neighbour.
-            if (seconds is [] && columns.ElementAtOrDefault(first.Index + 1) is { TraceName: "" } next && next.Quantity == partner)
-            {
-                seconds = [next];
-            }
-
-            foreach (var second in seconds)
+            var quantity = first.Quantity == Quantity.Real ? Quantity.Imaginary : Quantity.Phase;
+            var partners = Array.FindAll(columns, column => column.Quantity == quantity);
+            var named = Array.FindAll(partners, column => column.TraceName == first.TraceName);
+            // In "S11 (dB), Phase (deg)" the phase has no name: it goes with the only magnitude, or with its left neighbour.
+            var unnamed = partners.Where(column => column.TraceName == "");
+            var isOnlyPair = firsts is [_] && unnamed.Any(column => column.SaysPhase);
+            var implied = unnamed.Where(column => isOnlyPair ? column.SaysPhase : column.Index == first.Index + 1);
+            foreach (var second in named is [] ? implied : named)
             {
                 yield return (first, second);
             }
@@ -89,7 +91,8 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
             if (frequenciesHz.Zip(Hertz(other)).Any(pair => Math.Abs(pair.First - pair.Second) > 1e-6 * pair.First))
             {
                 throw new InvalidInputException(
-                    $"{path}: both '{frequencyColumns[0].Header}' and '{other.Header}' may be the frequency of '{first.Header}'; keep one."
+                    $"{path}: both '{frequencyColumns[0].Header}' and '{other.Header}' may be the frequency of '{first.Header}'; "
+                        + "keep one."
                 );
             }
         }
@@ -100,7 +103,9 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
         return InRisingOrder(frequenciesHz, [.. values]);
     }
 
-    /// <summary>The columns that may be this trace's frequencies: by its name, else without a name, and then by their place.</summary>
+    /// <summary>
+    /// The columns that may be this trace's frequencies: by its name, else without a name, and then by their place.
+    /// </summary>
     private TraceColumn[] FrequencyColumns()
     {
         TraceColumn[] columns = [.. table.Headers.Select(TraceColumn.Parse)];
@@ -142,14 +147,16 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
             }
         }
 
-        return new Trace(path, [.. kept.Select(point => frequenciesHz[point])], [.. kept.Select(point => values[point])]) { Name = Name };
+        double[] keptHz = [.. kept.Select(point => frequenciesHz[point])];
+        return new Trace(path, keptHz, [.. kept.Select(point => values[point])]) { Name = Name };
     }
 
     private double[] Hertz(TraceColumn column)
     {
         var numbers = Numbers(column);
-        var hertzPerUnit = Trace.HertzPer(column.Unit) ?? (numbers.Max() >= SurelyHertz ? 1 : throw NeedsUnit(column, "(GHz), (MHz) or (Hz)"));
-        return Array.ConvertAll(numbers, number => number * hertzPerUnit);
+        var hertzPerUnit = Trace.HertzPer(column.Unit);
+        hertzPerUnit ??= numbers.Max() >= SurelyHertz ? 1 : throw NeedsUnit(column, "(GHz), (MHz) or (Hz)");
+        return Array.ConvertAll(numbers, number => number * hertzPerUnit.Value);
     }
 
     private IEnumerable<double> Magnitudes()
@@ -158,17 +165,22 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
         var isNegativeSomewhere = numbers.Min() < 0;
         if (first.Unit == "DB" || (first.Unit == "" && isNegativeSomewhere))
         {
-            // Instruments show a return loss with either sign; a passive surface loses either way.
-            return !first.IsLoss ? numbers.Select(Units.AmplitudeFromDb)
-                : numbers.Max() <= 0 || !isNegativeSomewhere ? numbers.Select(db => Units.AmplitudeFromDb(-Math.Abs(db)))
-                : throw new InvalidInputException(
-                    $"{path}: '{first.Header}' has both signs, so it may be a loss or a gain; give it as a gain, under 'S11 (dB)' or the like."
+            if (first.IsLoss && isNegativeSomewhere && numbers.Max() > 0)
+            {
+                throw new InvalidInputException(
+                    $"{path}: '{first.Header}' has both signs, so it may be a loss or a gain; give it as a gain, as in 'S11 (dB)'."
                 );
+            }
+
+            // Instruments show a return loss with either sign; a passive surface loses either way.
+            return numbers.Select(db => Units.AmplitudeFromDb(first.IsLoss ? -Math.Abs(db) : db));
         }
 
         if (first.IsLoss || first.IsPower)
         {
-            throw new InvalidInputException($"{path}: '{first.Header}' is not an amplitude; give it in dB, with (dB) in the header.");
+            throw new InvalidInputException(
+                $"{path}: '{first.Header}' is not an amplitude; give it in dB, with (dB) in the header."
+            );
         }
 
         var isKeysightLinear = first.Header.EndsWith("(MAG)", StringComparison.Ordinal);

@@ -8,7 +8,9 @@ internal static class UnknownKeys
     // In a key this long, two wrong letters still leave no doubt about what was meant.
     private const int LongKeyLetters = 8;
 
-    /// <summary>Refuses a near miss of a known key that the file lacks, and warns of the other unknown keys. Case is ignored.</summary>
+    /// <summary>
+    /// Refuses a near miss of a known key that the file lacks, and warns of the other unknown keys. Case is ignored.
+    /// </summary>
     public static void Check(string path, IReadOnlyCollection<string> found, IReadOnlyCollection<string> known)
     {
         RefuseNearMisses(path, found, known);

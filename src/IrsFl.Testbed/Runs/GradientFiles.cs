@@ -3,7 +3,9 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>Reads .npy arrays of K x d gradients, and writes means in the same precision. The aggregator checks the values.</summary>
+/// <summary>
+/// Reads .npy arrays of K x d gradients, and writes means in the same precision. The aggregator checks the values.
+/// </summary>
 internal sealed class GradientFiles(Stream input, string name)
 {
     private readonly NpyReader _reader = new(input, name);
@@ -44,7 +46,9 @@ internal sealed class GradientFiles(Stream input, string name)
         var bad = Array.FindIndex(counts, count => !(count > 0 && double.IsFinite(count)));
         if (bad >= 0)
         {
-            throw new InvalidInputException(Invariant($"{place}: the sample count of node {bad} is {counts[bad]}; it must be above 0."));
+            throw new InvalidInputException(
+                Invariant($"{place}: the sample count of node {bad} is {counts[bad]}; it must be above 0.")
+            );
         }
     }
 
@@ -91,7 +95,9 @@ internal sealed class GradientFiles(Stream input, string name)
         var header = _reader.ReadHeader() ?? throw new InvalidInputException($"{place}: truncated: no sample counts follow it.");
         if (header.Shape is not [var length] || length != _rows.Length)
         {
-            throw new InvalidInputException(Invariant($"{_reader.Name}: the shape is {header.ShapeText}; it must be ({_rows.Length},)."));
+            throw new InvalidInputException(
+                Invariant($"{_reader.Name}: the shape is {header.ShapeText}; it must be ({_rows.Length},).")
+            );
         }
 
         double[][] counts = [new double[length]];

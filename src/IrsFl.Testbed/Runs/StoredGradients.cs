@@ -83,19 +83,24 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             var first = nodes[0].Gradient;
             if (!gradient.Shape.Where(length => length != 1).SequenceEqual(first.Shape.Where(length => length != 1)))
             {
-                throw new InvalidInputException($"{path}: the gradient is {gradient.ShapeText}, and that in {paths[0]} is {first.ShapeText}.");
+                throw new InvalidInputException(
+                    $"{path}: the gradient is {gradient.ShapeText}, and that in {paths[0]} is {first.ShapeText}."
+                );
             }
 
             if (gradient.Count == 0 || (long)gradient.Count * paths.Count > RawNumbers.MaxValues)
             {
                 throw new InvalidInputException(
-                    Invariant($"{path}: the gradient has {gradient.Count} values; all nodes together must have 1 to {RawNumbers.MaxValues}.")
+                    Invariant($"{path}: the gradient has {gradient.Count} values; ")
+                        + Invariant($"all nodes together must have 1 to {RawNumbers.MaxValues}.")
                 );
             }
 
             if ((counts is null) != (nodes[0].Counts is null) || counts is not (null or [> 0 and < double.PositiveInfinity]))
             {
-                throw new InvalidInputException($"{path}: {CountsKey} must be one number above 0, in every node's file or in none.");
+                throw new InvalidInputException(
+                    $"{path}: {CountsKey} must be one number above 0, in every node's file or in none."
+                );
             }
 
             var bad = Array.FindIndex(gradient.Values, value => !double.IsFinite(value));
@@ -105,7 +110,8 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             }
         }
 
-        return new StoredGradients([.. nodes.Select(node => node.Gradient.Values)], nodes.All(node => node.Gradient.IsSinglePrecision))
+        double[][] rows = [.. nodes.Select(node => node.Gradient.Values)];
+        return new StoredGradients(rows, nodes.All(node => node.Gradient.IsSinglePrecision))
         {
             NodeShape = nodes[0].Gradient.Shape,
             SampleCounts = nodes[0].Counts is null ? null : [.. nodes.Select(node => node.Counts![0])],

@@ -31,6 +31,8 @@ public sealed class MisreadTests : IDisposable
     [InlineData("a.csv:Frequency,Insertion loss,Phase\nGHz,dB,deg\n5.5,3.25,60.25\n", null)]
     [InlineData("a.csv:Frequency (GHz),Return loss (dB),Phase (deg)\n5.5,-3.25,60.25\n", null)]
     [InlineData("a.csv:Frequency, magnitude, phase\n\nGHz;dB;deg\n# frequency, magnitude, phase\n5,5;-3,25;60,25\n", null)]
+    [InlineData("a.csv:Phase (deg),S11 (dB),Angle (deg),Frequency (GHz)\n-,-,-,-\n60.25,-3.25,45,5.5\n", null)]
+    [InlineData("a.txt:Freq\u00A0GHz  Mag\u00A0dB  Phase\u00A0deg\n5.5  -3.25  60.25\n", null)]
     [InlineData("a.csv:GHz,dB,phase\n5.5,-3.25,60.25\n5.6,-3,-170\n", null)]
     [InlineData(Header + "5.5,-3.25,60.25\n#------\n5.5,-3.25,60.25\n", null)]
     [InlineData("a.s2p:# GHz S DB R 50\n5.5 -3.25 60.25 nan nan -Inf 0 -1.#INF 0\n", null)]
