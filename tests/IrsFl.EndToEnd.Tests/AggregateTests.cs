@@ -178,6 +178,19 @@ public sealed class AggregateTests : ToolTest
     }
 
     [Fact]
+    public void A_second_interrupt_ends_a_process_that_hangs()
+    {
+        Needs.Linux();
+        Subprocess.Run("mkfifo", Folder["in.npy"]).Succeeded();
+        var process = Start("aggregate", "in.npy", "--out", "out.npy");
+        // Opening waits for the reader, which then waits for bytes that never come.
+        using var pipe = new FileStream(Folder["in.npy"], FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
+        Subprocess.Run("/bin/sh", "-c", $"kill -INT {process.Id}").Succeeded();
+        Assert.False(process.WaitForExit(TimeSpan.FromSeconds(1.5)));
+        Assert.Equal(130, Signal(process, "INT"));
+    }
+
+    [Fact]
     public void A_stream_that_waits_for_input_still_obeys_a_signal()
     {
         Needs.Linux();

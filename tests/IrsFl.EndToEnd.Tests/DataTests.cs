@@ -5,19 +5,20 @@ public sealed class DataTests : ToolTest
     [Fact]
     public void A_data_set_is_fetched_verified_mended_and_then_known_by_name()
     {
-        var (mnist, requests) = (TestData.External("mnist"), 0);
+        var images = TestData.FashionMnist;
+        var requests = 0;
         using var server = new FileServer(name =>
         {
             requests++;
-            return File.ReadAllBytes(Path.Combine(mnist, name));
+            return File.ReadAllBytes(Path.Combine(images, name));
         });
-        var folder = InCache("data", "get", "mnist", "--from", server.Url).Succeeded().Output.Trim();
-        Assert.Equal(Folder["cache/data/mnist"], folder);
+        var folder = InCache("data", "get", "fashion-mnist", "--from", server.Url).Succeeded().Output.Trim();
+        Assert.Equal(Folder["cache/data/fashion-mnist"], folder);
         File.WriteAllBytes(Path.Combine(folder, "t10k-labels-idx1-ubyte.gz"), [1, 2, 3]);
-        InCache("data", "get", "mnist", "--from", server.Url).Succeeded();
+        InCache("data", "get", "fashion-mnist", "--from", server.Url).Succeeded();
         Assert.Equal(5, requests);
-        InCache("run", "paper", "--data", "mnist", "--rounds", "1", "--out", "a").Succeeded();
-        Assert.Equal("mnist", (string)Json("a/summary.json")["data"]!);
+        InCache("run", "paper", "--data", "fashion-mnist", "--rounds", "1", "--out", "a").Succeeded();
+        Assert.Equal("fashion-mnist", (string)Json("a/summary.json")["data"]!);
     }
 
     [Theory]

@@ -14,14 +14,13 @@ public sealed class AnalyserFileTests : IDisposable
     [Fact]
     public void Version_1_agrees_with_scikit_rf_on_the_files_that_it_ships()
     {
-        const string Folder = "/usr/lib/python3/dist-packages/skrf";
-        Needs.Files("python3-scikit-rf", $"{Folder}/tests");
+        var folder = TestData.ScikitRf("");
         // This scikit-rf reads no version 2, and takes the noise block of ntwk_noise for a twelfth point.
-        var paths = Directory.GetFiles(Folder, "*.s?p", SearchOption.AllDirectories);
+        var paths = Directory.GetFiles(folder, "*.s?p", SearchOption.AllDirectories);
         Assert.InRange(CompareWithScikitRf(Array.FindAll(paths, path => !path.Contains("_V2") && !path.Contains("_noise"))), 150, 400);
-        Assert.Equal(11, Trace.Read($"{Folder}/tests/ntwk_noise.s2p", "S21").Values.Length);
-        Near(new Complex(7, 8), Trace.Read($"{Folder}/io/tests/pna_csv_reim.csv", "R1,1").At(1.1e12));
-        Near(-0.999987, Trace.Read($"{Folder}/tests/cst_example_6ports_V2.s6p", "S11").At(0));
+        Assert.Equal(11, Trace.Read($"{folder}/tests/ntwk_noise.s2p", "S21").Values.Length);
+        Near(new Complex(7, 8), Trace.Read($"{folder}/io/tests/pna_csv_reim.csv", "R1,1").At(1.1e12));
+        Near(-0.999987, Trace.Read($"{folder}/tests/cst_example_6ports_V2.s6p", "S11").At(0));
     }
 
     [Fact]
