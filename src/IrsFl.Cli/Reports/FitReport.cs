@@ -34,20 +34,22 @@ internal static class FitReport
     /// <summary>What is wrong with a fit that is not good, and the remedy.</summary>
     public static string Judgement(NodeFit node)
     {
-        var more = $"Measure {node.PatternsNeeded} more random patterns.";
-        if (node.Verdict == FitVerdict.Undetermined)
+        var (patterns, paths) = ($"its {node.DistinctCount} different patterns", $"{node.GroupCount} groups' paths");
+        var cause = node.Flaw switch
         {
-            var cause = node.Rank < node.GroupCount
-                ? $"its {node.DistinctCount} different patterns tell only {node.Rank} of {node.GroupCount} groups' paths apart"
-                : $"{node.DistinctCount} different patterns are too few to find {node.GroupCount} groups' paths from powers";
-            return $"{node.Log.Path} cannot determine the model: {cause}. {more}";
-        }
-
-        var flaw = double.IsFinite(node.Unexplained)
-            ? $"it misses {Math.Min(100, 100 * node.Unexplained):F0} % of what changes between held-out patterns"
-            : "the readings do not change with the pattern";
-        var remedy = node.PatternsNeeded > 0 ? $"{more} If that does not help, look" : "More patterns will hardly help: look";
-        return $"The fit to {node.Log.Path} is poor: {flaw}. {remedy} for noise, drift, readings taken before the board had switched, or a wrong unit or profile.";
+            FitFlaw.RankDeficient => $"{patterns} tell only {node.Rank} of {paths} apart",
+            FitFlaw.TooFewPowers => $"{patterns} are too few to find {paths} from powers",
+            FitFlaw.AmplifiesNoise => $"{patterns} are too few or too alike for its noise, so that others would be predicted badly",
+            FitFlaw.NoneToSpare => $"it takes all of {patterns}, so none can check it",
+            _ when double.IsNaN(node.Unexplained) => "the readings do not change with the pattern",
+            _ => $"it misses {Math.Min(100, 100 * node.Unexplained):F0} % of what changes between held-out patterns",
+        };
+        var finding = node.Verdict == FitVerdict.Poor ? $"The fit to {node.Log.Path} is poor" : $"{node.Log.Path} cannot determine the model";
+        var remedy = node.PatternsNeeded > 0 ? $"Measure {node.PatternsNeeded} more random patterns." : "More patterns will hardly help.";
+        var suspects = node.Flaw == FitFlaw.PredictsBadly
+            ? " Look for noise, drift, readings taken before the board had switched, or a wrong unit or profile."
+            : "";
+        return $"{finding}: {cause}. {remedy}{suspects}";
     }
 
     public static void Write(RoomFit fit, string path)
@@ -106,6 +108,12 @@ internal static class FitReport
 
     private static IEnumerable<string> Doubts(RoomFit fit)
     {
+        var histories = Math.Pow(fit.File.Surface.States!.Count, fit.Nodes.Max(node => node.DistinctCount));
+        if (fit.Verdict != FitVerdict.Good && fit.File.Surface.Groups is not null && histories < Math.Pow(fit.Groups.Length, 2))
+        {
+            yield return "With so few patterns, elements may have switched together by chance. If so, make a new list, without a log.";
+        }
+
         foreach (var node in fit.Nodes)
         {
             if (node.Log.HasPhase && !node.UsesPhase)

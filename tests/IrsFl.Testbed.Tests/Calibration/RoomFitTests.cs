@@ -91,6 +91,21 @@ public sealed class RoomFitTests
         Assert.InRange(fit.PatternsNeeded, 1, 16);
     }
 
+    [Fact]
+    public void Patterns_that_are_all_alike_predict_each_other_but_do_not_determine_the_model()
+    {
+        var room = OneFrequency(new SoundedRoom(1, 1, 8, 15, ElementStates.Ideal(1)));
+        var random = new SeededRandom(1, "sparse");
+        byte[][] patterns = [.. new int[500].Select(_ => Array.ConvertAll(room.Groups, _ => (byte)(random.NextIndex(20) == 0 ? 1 : 0)))];
+        var fit = Fit(Log(room, patterns, snrDb: 37, hasPhase: false));
+        Assert.InRange(fit.HeldOutErrorDb, 0, 0.2);
+        Assert.Equal(FitVerdict.Undetermined, fit.Verdict);
+        var more = Coverage.Draw(fit.Nodes[0].PatternsNeeded, fit.Groups, 2, patterns, seed: 1);
+        var mended = Fit(Log(room, [.. patterns, .. more], snrDb: 37, hasPhase: false));
+        Assert.Equal(FitVerdict.Good, mended.Verdict);
+        Assert.InRange(room.MagnitudeErrorDb(mended.File.Channels), -80, room.MagnitudeErrorDb(fit.File.Channels) - 10);
+    }
+
     [Theory]
     [InlineData(false)]
     [InlineData(true)]

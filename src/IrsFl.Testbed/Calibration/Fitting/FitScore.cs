@@ -3,7 +3,11 @@ using System.Numerics;
 namespace IrsFl.Testbed.Calibration.Fitting;
 
 /// <summary>A reading, counted in the log's order, and what a fit made of it. Without phase both are magnitudes.</summary>
-internal readonly record struct Prediction(int Row, int Frequency, Complex Measured, Complex Predicted);
+internal readonly record struct Prediction(int Row, int Frequency, Complex Measured, Complex Predicted)
+{
+    public static Prediction Of(int row, int frequency, Complex measured, Complex predicted, bool usesPhase) =>
+        usesPhase ? new(row, frequency, measured, predicted) : new(row, frequency, measured.Magnitude, predicted.Magnitude);
+}
 
 /// <summary>How well predictions meet their readings. Every figure is NaN if there are none.</summary>
 internal sealed class FitScore

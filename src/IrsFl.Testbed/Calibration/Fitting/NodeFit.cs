@@ -6,11 +6,22 @@ internal enum FitVerdict
 {
     Good,
 
-    /// <summary>There are patterns enough in principle, but the held-out ones are predicted badly.</summary>
+    /// <summary>There are patterns enough in principle, but held-out ones are predicted badly, or none can be spared.</summary>
     Poor,
 
     /// <summary>Other models explain the log as well as this one.</summary>
     Undetermined,
+}
+
+/// <summary>The first reason not to trust a fit.</summary>
+internal enum FitFlaw
+{
+    None,
+    RankDeficient,
+    TooFewPowers,
+    NoneToSpare,
+    PredictsBadly,
+    AmplifiesNoise,
 }
 
 /// <summary>One log's fit, and what it is worth.</summary>
@@ -36,15 +47,35 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
     /// <summary>The rms scatter of one pattern's readings; NaN without repeats.</summary>
     public required double RepeatScatterDb { get; init; }
 
+    /// <summary>The random patterns that would tell as much as the log's do.</summary>
+    public required double EquivalentCount { get; init; }
+
+    /// <summary>What a fit to these patterns misses on random ones, by <see cref="Rehearsal"/>.</summary>
+    public required double RehearsedUnexplained { get; init; }
+
     public int GroupCount => Links[0].Paths.Length;
 
     /// <summary>Where every possible pattern was measured there is no other to predict, and the fit's own error counts.</summary>
-    public double Unexplained => DistinctCount == PossibleCount ? Own.Unexplained : HeldOut.Unexplained;
+    public double Unexplained => IsExhaustive ? Own.Unexplained : HeldOut.Unexplained;
+
+    public FitFlaw Flaw =>
+        this switch
+        {
+            _ when Rank < GroupCount => FitFlaw.RankDeficient,
+            { UsesPhase: false, HasPowersEnough: false } => FitFlaw.TooFewPowers,
+            { IsExhaustive: false } when DistinctCount == GroupCount + 1 => FitFlaw.NoneToSpare,
+            { Unexplained: not <= MostUnexplained } => FitFlaw.PredictsBadly,
+            { IsExhaustive: false, RehearsedUnexplained: > MostUnexplained } => FitFlaw.AmplifiesNoise,
+            _ => FitFlaw.None,
+        };
 
     public FitVerdict Verdict =>
-        Rank < GroupCount || !HasPatternsEnough ? FitVerdict.Undetermined
-        : Unexplained <= MostUnexplained ? FitVerdict.Good
-        : FitVerdict.Poor;
+        Flaw switch
+        {
+            FitFlaw.None => FitVerdict.Good,
+            FitFlaw.NoneToSpare or FitFlaw.PredictsBadly => FitVerdict.Poor,
+            _ => FitVerdict.Undetermined,
+        };
 
     /// <summary>New random patterns that would determine the model or, for a poor fit, may mend it.</summary>
     public int PatternsNeeded
@@ -52,19 +83,24 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
         get
         {
             var advised = UsesPhase ? GroupCount + (GroupCount / 4) + 16 : BlindFit.PatternCount(GroupCount);
-            var needed = Verdict switch
+
+            // The equivalent count is an estimate, so only a clear shortfall is believed.
+            var useful = EquivalentCount < 0.7 * DistinctCount ? (int)EquivalentCount : DistinctCount;
+            var needed = Flaw switch
             {
-                FitVerdict.Good => 0,
-                FitVerdict.Poor => (2 * advised) - DistinctCount,
-                _ => Math.Max(advised - DistinctCount, advised * (GroupCount - Rank) / GroupCount),
+                FitFlaw.None => 0,
+                FitFlaw.RankDeficient => Math.Max(advised - useful, advised * (GroupCount - Rank) / GroupCount),
+                FitFlaw.PredictsBadly => (2 * advised) - useful,
+                FitFlaw.AmplifiesNoise => Math.Max(advised - useful, advised / 2),
+                _ => advised - useful,
             };
             return Math.Clamp(needed, 0, PossibleCount - DistinctCount);
         }
     }
 
-    // Powers have twice as many unknowns as complex readings have, and false solutions up to about twice that again.
-    private bool HasPatternsEnough =>
-        UsesPhase
-        || DistinctCount >= Math.Min(4 * GroupCount, PossibleCount)
-        || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
+    private bool IsExhaustive => DistinctCount == PossibleCount;
+
+    // Powers give one number where a path has two, and false solutions last up to about twice as many patterns again.
+    private bool HasPowersEnough =>
+        IsExhaustive || DistinctCount >= 4 * GroupCount || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
 }

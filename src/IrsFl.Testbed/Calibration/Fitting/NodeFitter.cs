@@ -7,8 +7,8 @@ namespace IrsFl.Testbed.Calibration.Fitting;
 internal sealed class NodeFitter
 {
     private const int MostScoredFrequencies = 5;
-    private const int MostPowerFolds = 8;
-    private const int MostComplexFolds = 32;
+    private const int MostFolds = 8;
+    private const int MostCheapFolds = 32;
     private readonly PatternLog _log;
     private readonly Complex[][] _levels;
     private readonly long _seed;
@@ -39,14 +39,16 @@ internal sealed class NodeFitter
 
     private int GroupCount => _groupStates[0].Length;
 
+    private int Middle => _log.FrequencyCount / 2;
+
     public NodeFit Fit()
     {
-        var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[_levels.Length / 2], _cancellation);
+        var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[Middle], _cancellation);
         var fit = Fit(_log.HasPhase, rank);
 
-        // Radios without a shared clock log phases that mean nothing from one pattern to the next. The fit to them then fails even
-        // on its own patterns, or has too few of them to show it.
-        if (_log.HasPhase && fit.Verdict == FitVerdict.Poor && _rowsOfPattern.Length > 3 * GroupCount / 2 + 1)
+        // Radios without a shared clock log phases that mean nothing from one pattern to the next, and look like strong noise.
+        var meanPower = _log.Readings.Average(row => row[Middle].Power());
+        if (_log.HasPhase && fit.Verdict != FitVerdict.Good && NoisePower(fit.Links[Middle], Middle, true) > 0.05 * meanPower)
         {
             var blind = Fit(usesPhase: false, rank);
             var isBetter = blind.Verdict == FitVerdict.Good || blind.HeldOut.ErrorDb < 0.7 * fit.HeldOut.ErrorDb;
@@ -60,11 +62,14 @@ internal sealed class NodeFitter
     {
         var links = FitBand(usesPhase);
         var own = new FitScore([.. links.SelectMany((link, frequency) => Predict(link, frequency, Rows, usesPhase))]);
+        var rehearsal = new Rehearsal(_groupStates, _levels[Middle], _seed, _cancellation);
         return new NodeFit(_log, usesPhase, links, CrossValidate(links, usesPhase), own)
         {
             DistinctCount = _rowsOfPattern.Length,
             PossibleCount = Coverage.PossibleCount(GroupCount, _levels[0].Length),
+            EquivalentCount = rehearsal.EquivalentPatterns(),
             Rank = rank,
+            RehearsedUnexplained = rehearsal.Unexplained(links[Middle], NoisePower(links[Middle], Middle, usesPhase), usesPhase),
             RepeatScatterDb = RepeatScatterDb(own),
         };
     }
@@ -73,11 +78,10 @@ internal sealed class NodeFitter
     private LinkFit[] FitBand(bool usesPhase)
     {
         var links = new LinkFit[_log.FrequencyCount];
-        var middle = links.Length / 2;
-        var shared = new PatternDesign(_groupStates, _levels[middle]);
+        var shared = new PatternDesign(_groupStates, _levels[Middle]);
         void FitAt(int frequency, LinkFit? neighbour)
         {
-            var isAlike = _levels[frequency].Zip(_levels[middle]).All(pair => (pair.First - pair.Second).Magnitude < 1e-9);
+            var isAlike = _levels[frequency].Zip(_levels[Middle]).All(pair => (pair.First - pair.Second).Magnitude < 1e-9);
             var design = isAlike ? shared : new PatternDesign(_groupStates, _levels[frequency]);
             var readings = Array.ConvertAll(_log.Readings, row => row[frequency]);
             var random = new SeededRandom(_seed, "starts", frequency);
@@ -86,12 +90,12 @@ internal sealed class NodeFitter
                 : LinkFit.OfMagnitudes(design, readings, 1.5 * (neighbour?.Misfit ?? 0), neighbour, random, _cancellation);
         }
 
-        FitAt(middle, null);
+        FitAt(Middle, null);
         Parallel.ForEach<int>(
             [-1, 1],
             step =>
             {
-                for (var frequency = middle + step; frequency >= 0 && frequency < links.Length; frequency += step)
+                for (var frequency = Middle + step; frequency >= 0 && frequency < links.Length; frequency += step)
                 {
                     FitAt(frequency, links[frequency - step]);
                 }
@@ -135,20 +139,21 @@ internal sealed class NodeFitter
         var fifth = (count + 4) / 5;
         var spare = count - (usesPhase ? GroupCount + 1 : 3 * GroupCount);
         var size = spare > 0 ? Math.Clamp(spare / 4, 1, fifth) : fifth;
-        var mostFolds = usesPhase || size < 8 ? MostComplexFolds : MostPowerFolds;
+        var mostFolds = usesPhase || size < 8 ? MostCheapFolds : MostFolds;
         return count < 2 ? [] : [.. _rowsOfPattern.Chunk(size).Take(mostFolds).Select(fold => fold.SelectMany(rows => rows).ToArray())];
     }
 
-    private IEnumerable<Prediction> Predict(LinkFit link, int frequency, IEnumerable<int> rows, bool usesPhase)
+    private IEnumerable<Prediction> Predict(LinkFit link, int frequency, IEnumerable<int> rows, bool usesPhase) =>
+        rows.Select(row =>
+            Prediction.Of(row, frequency, _log.Readings[row][frequency], link.Predict(_groupStates[row], _levels[frequency]), usesPhase)
+        );
+
+    // From what a fit leaves, of which magnitudes show half. Few spare readings may leave little by luck, so it errs high.
+    private double NoisePower(LinkFit link, int frequency, bool usesPhase)
     {
-        foreach (var row in rows)
-        {
-            var measured = _log.Readings[row][frequency];
-            var predicted = link.Predict(_groupStates[row], _levels[frequency]);
-            yield return usesPhase
-                ? new Prediction(row, frequency, measured, predicted)
-                : new Prediction(row, frequency, measured.Magnitude, predicted.Magnitude);
-        }
+        var spare = Math.Max(1, _groupStates.Length - 1 - (usesPhase ? GroupCount : 2 * GroupCount));
+        var left = Predict(link, frequency, Rows, usesPhase).Sum(point => (point.Predicted - point.Measured).Power());
+        return (usesPhase ? 1 : 2) * left / spare * (1 + (2 / Math.Sqrt(spare)));
     }
 
     private double RepeatScatterDb(FitScore score)
