@@ -1,4 +1,5 @@
 using System.Numerics;
+using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Calibration.Fitting;
 
@@ -9,25 +10,26 @@ namespace IrsFl.Testbed.Calibration.Fitting;
 internal sealed class Rehearsal(byte[][] groupStates, Complex[] levels, long seed, CancellationToken cancellation)
 {
     private const int TrialPatterns = 200;
+    private const int ComplexTrials = 8;
+    private const int PowerTrials = 3;
     private readonly PatternDesign _design = new(groupStates, levels);
-
-    // Few groups make one trial a matter of luck.
-    private int TrialCount => Math.Clamp(256 / _design.GroupCount, 1, 9) | 1;
 
     /// <summary>The number of random patterns whose least squares would amplify noise as much: M of them do by G / (M - G).</summary>
     public double EquivalentPatterns()
     {
         var random = new SeededRandom(seed, "noise gain");
         double NoiseGain() => Units.Energy(LinkFit.OfComplex(_design, Gaussians(groupStates.Length, random), cancellation).Paths);
-        return _design.GroupCount * (1 + (1 / Enumerable.Range(0, TrialCount).Average(_ => NoiseGain())));
+        return _design.GroupCount * (1 + (1 / Enumerable.Range(0, ComplexTrials).Average(_ => NoiseGain())));
     }
 
     /// <summary>
-    /// What a fit would miss of the changes between random patterns, in a room with this fit's mean channel, reflected power and
-    /// noise. The median of the trials.
+    /// What a fit would miss of the changes between random patterns, in a room like this fit's and at the same SNR. A search of
+    /// powers can fail by bad luck, so their median counts.
     /// </summary>
     public double Unexplained(LinkFit fit, double noisePower, bool usesPhase) =>
-        Enumerable.Range(0, TrialCount).Select(trial => Try(fit, noisePower, usesPhase, trial)).Order().ElementAt(TrialCount / 2);
+        usesPhase
+            ? Enumerable.Range(0, ComplexTrials).Average(trial => Try(fit, noisePower, usesPhase, trial))
+            : Enumerable.Range(0, PowerTrials).Select(trial => Try(fit, noisePower, usesPhase, trial)).Median();
 
     private static Complex[] Gaussians(int count, SeededRandom random) =>
         [.. Enumerable.Range(0, count).Select(_ => random.NextComplexGaussian())];
@@ -35,16 +37,18 @@ internal sealed class Rehearsal(byte[][] groupStates, Complex[] levels, long see
     private double Try(LinkFit fit, double noisePower, bool usesPhase, int trial)
     {
         var random = new SeededRandom(seed, "rehearsal", trial);
+
+        // The fit holds only what these patterns show, so random paths of the same power are added, and noise to match.
         var pathRms = Math.Sqrt(Units.Energy(fit.Paths) / fit.Paths.Length);
-        var paths = Array.ConvertAll(fit.Paths, _ => pathRms * Units.Phasor(random.NextUniform(0, Math.Tau)));
+        var paths = Array.ConvertAll(fit.Paths, path => path + (pathRms * Units.Phasor(random.NextUniform(0, Math.Tau))));
         var mean = fit.Constant - _design.Constant(0, fit.Paths);
         var room = new LinkFit(_design.Constant(mean, paths), paths);
         var readings = Array.ConvertAll(groupStates, pattern =>
-            room.Predict(pattern, levels) + (Math.Sqrt(noisePower) * random.NextComplexGaussian())
+            room.Predict(pattern, levels) + (Math.Sqrt(2 * noisePower) * random.NextComplexGaussian())
         );
         var found = usesPhase
             ? LinkFit.OfComplex(_design, readings, cancellation)
-            : LinkFit.OfMagnitudes(_design, readings, 1.1 * fit.Misfit, null, random, cancellation);
+            : LinkFit.OfMagnitudes(_design, readings, noisePower / readings.Average(reading => reading.Power()) / 2, null, random, cancellation);
         var predictions = new Prediction[TrialPatterns];
         for (var row = 0; row < predictions.Length; row++)
         {

@@ -84,7 +84,7 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
 
         // Python's hex() drops leading zeros. Where any pattern has one, a shorter pattern was cut instead.
         var bits = PatternCodec.BitsFor(options.StateCount);
-        var areNumbers = texts.All(text => text.StartsWith("0x", StringComparison.Ordinal) && text.IndexOfAny(Gaps) < 0);
+        var areNumbers = texts.All(text => text.StartsWith("0x", StringComparison.Ordinal) && !text.Any(Gaps.Contains));
         if (areNumbers && !digits.Any(text => text is ['0', _, ..]))
         {
             var width = Math.Max(digits.Max(text => text.Length), (options.ElementCount ?? 0) * bits / 4);
