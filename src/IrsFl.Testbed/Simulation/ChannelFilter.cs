@@ -33,13 +33,15 @@ internal sealed class ChannelFilter
         _projection = normal.Solve(basis.ConjugateTranspose()).ToRowArrays();
     }
 
+    private static int Lanes => Vector<float>.Count;
+
     public int TapCount { get; }
 
     /// <summary>Where a response must be given, in cycles per sample.</summary>
     public double[] Frequencies { get; }
 
     /// <summary>The zeros that an input needs on each side.</summary>
-    public int Padding => TapCount + Vector<float>.Count;
+    public int Padding => TapCount + Lanes;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public Vector2[] Taps(Complex[] response, double delaySamples)
@@ -64,35 +66,43 @@ internal sealed class ChannelFilter
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Accumulate(Vector2[] taps, Waveform input, long shift, Waveform output, int start, int end)
     {
-        var lanes = Vector<float>.Count;
-        var (first, last) = (Math.Max(start, taps.Length - 1 - shift), Math.Min(end, input.Length - lanes - shift));
-        for (var n = first; n < last; n += lanes)
+        // Within these bounds every load stays inside the input; what they cut off is padding.
+        var first = Math.Max(start, taps.Length - 1 - shift);
+        var last = Math.Min(end, input.Length - Lanes - shift);
+        ref var inputReal = ref input.Real[0];
+        ref var inputImaginary = ref input.Imaginary[0];
+        for (var n = first; n < last; n += Lanes)
         {
-            Vector<float> real = default,
-                imaginary = default;
+            var real = Vector<float>.Zero;
+            var imaginary = Vector<float>.Zero;
             var at = (nuint)(n + shift);
             foreach (var tap in taps)
             {
-                var (inReal, inImaginary) = (
-                    Vector.LoadUnsafe(ref input.Real[0], at),
-                    Vector.LoadUnsafe(ref input.Imaginary[0], at--)
-                );
-                real += (inReal * tap.X) - (inImaginary * tap.Y);
-                imaginary += (inReal * tap.Y) + (inImaginary * tap.X);
+                var x = Vector.LoadUnsafe(ref inputReal, at);
+                var y = Vector.LoadUnsafe(ref inputImaginary, at);
+                real += (x * tap.X) - (y * tap.Y);
+                imaginary += (x * tap.Y) + (y * tap.X);
+                at--;
             }
 
-            if (n + lanes <= last)
-            {
-                (real + new Vector<float>(output.Real, (int)n)).CopyTo(output.Real, (int)n);
-                (imaginary + new Vector<float>(output.Imaginary, (int)n)).CopyTo(output.Imaginary, (int)n);
-                continue;
-            }
+            var count = (int)Math.Min(Lanes, last - n);
+            Add(real, output.Real.AsSpan((int)n, count));
+            Add(imaginary, output.Imaginary.AsSpan((int)n, count));
+        }
+    }
 
-            for (var lane = 0; lane < last - n; lane++)
-            {
-                output.Real[n + lane] += real[lane];
-                output.Imaginary[n + lane] += imaginary[lane];
-            }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Add(Vector<float> block, Span<float> output)
+    {
+        if (output.Length == Lanes)
+        {
+            (block + new Vector<float>(output)).CopyTo(output);
+            return;
+        }
+
+        for (var lane = 0; lane < output.Length; lane++)
+        {
+            output[lane] += block[lane];
         }
     }
 }

@@ -3,7 +3,7 @@ using System.Runtime.Intrinsics;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>Noise and phasors, eight at a time. The width is fixed, so that a seed draws the same noise on every processor.</summary>
+/// <summary>Noise and phasors, eight at a time. The width is fixed, so that the noise does not depend on the processor's.</summary>
 internal static class VectorMath
 {
     public const int Lanes = 8;
