@@ -73,9 +73,12 @@ public sealed class OwnAlgorithmTests
         void Refuses(SurfaceSetting setting, string cause) => Refusal.Says(() => Send(lab, new(Setting: setting)), cause);
         Refuses(SurfaceSetting.FromStates(new byte[31]), "31 elements, and the surface has 32");
         Refuses(SurfaceSetting.FromStates([2, .. new byte[31]]), "element 0 has state 2");
-        Refuses(SurfaceSetting.FromStates([1, .. new byte[31]]), "element 1 differs");
         Refuses(SurfaceSetting.FromPhases(new double[32]), "takes states");
         Assert.InRange(Send(lab, RoundChoices.None).NmseDb, -60, -15);
+
+        var splitsGroup = new OwnPlanner(_ => SurfaceSetting.FromStates([1, .. new byte[31]]));
+        using var grouped = Open("lab", null, splitsGroup, "calibration.group_columns=2");
+        Refusal.Says(() => Send(grouped, RoundChoices.None), "element 1 differs");
     }
 
     [Fact]

@@ -24,6 +24,12 @@ public sealed class SurfaceSetting
     /// <summary>For a surface with continuous phases: each element's phase in radians.</summary>
     public static SurfaceSetting FromPhases(IEnumerable<double> phases) => new(new Plan { Phases = [.. phases] }, isSolved: false);
 
+    /// <summary>The states for a board of this size, which needs no model of the channels.</summary>
+    internal byte[] PatternFor(int elementCount, int stateCount) =>
+        Misfit(elementCount, stateCount) is { } misfit
+            ? throw new InvalidInputException($"The pattern: {misfit}.")
+            : [.. _plan.States ?? []];
+
     /// <summary>The setting with the best weights for it. The name says where it came from, should it not fit the surface.</summary>
     internal Plan ToPlan(ChannelModel model, PlanOptions options, string name)
     {
@@ -32,7 +38,7 @@ public sealed class SurfaceSetting
             return _plan;
         }
 
-        if (Misfit(model) is { } misfit)
+        if ((Misfit(model.Channels.ElementCount, model.Surface.States?.Count) ?? SplitGroup(model.Surface)) is { } misfit)
         {
             throw new InvalidInputException($"{name}: {misfit}.");
         }
@@ -46,15 +52,16 @@ public sealed class SurfaceSetting
         return plan with { Weights = weights, ObjectiveDb = Units.ToDb(objective) };
     }
 
-    private string? Misfit(ChannelModel model)
+    // A surface without a number of states takes phases.
+    private string? Misfit(int elementCount, int? stateCount)
     {
         var count = _plan.States?.Count ?? _plan.Phases.Count;
-        if (count != model.Channels.ElementCount)
+        if (count != elementCount)
         {
-            return Invariant($"it sets {count} elements, and the surface has {model.Channels.ElementCount}");
+            return Invariant($"it sets {count} elements, and the surface has {elementCount}");
         }
 
-        if (model.Surface.States is not { } possible)
+        if (stateCount is null)
         {
             if (_plan.Phases.Count != count)
             {
@@ -69,16 +76,17 @@ public sealed class SurfaceSetting
             return "this surface takes states, not phases";
         }
 
-        var stateOfGroup = new Dictionary<int, byte>();
-        foreach (var (element, state) in states.Index())
-        {
-            if (state >= possible.Count)
-            {
-                return Invariant($"element {element} has state {state}, and the states are 0 to {possible.Count - 1}");
-            }
+        var wrong = states.ToList().FindIndex(state => state >= stateCount);
+        return wrong < 0 ? null : Invariant($"element {wrong} has state {states[wrong]}, and the states are 0 to {stateCount - 1}");
+    }
 
-            // The model knows only a group's sum, so it cannot tell what a part of one does.
-            var group = model.Surface.Groups?[element] ?? element;
+    // The model knows only a group's sum, so it cannot tell what a part of one does.
+    private string? SplitGroup(Surface surface)
+    {
+        var stateOfGroup = new Dictionary<int, byte>();
+        foreach (var (element, state) in (_plan.States ?? []).Index())
+        {
+            var group = surface.Groups?[element] ?? element;
             if (!stateOfGroup.TryAdd(group, state) && stateOfGroup[group] != state)
             {
                 return Invariant($"element {element} differs from the others of its group, which were calibrated as one");
