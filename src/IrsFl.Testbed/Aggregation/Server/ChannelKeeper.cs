@@ -95,6 +95,15 @@ internal sealed class ChannelKeeper(
     /// <summary>Calibrates if need be, plans, sets the surface and sounds the channels under it.</summary>
     public (Sounding Sounding, bool Recalibrated) Prepare(ServerRound round, CancellationToken cancellation)
     {
+        if (round.FixedSetting is not null)
+        {
+            // The caller's pattern needs no model: nothing is calibrated, planned or compared.
+            LastPlanned = null;
+            control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+            _link.ResetUsage();
+            return (control.Attempt(Invariant($"Round {round.Number}"), () => Sound(round, cancellation), cancellation), false);
+        }
+
         if (Calibration is null)
         {
             Calibrate(cancellation);
@@ -118,9 +127,10 @@ internal sealed class ChannelKeeper(
     /// <summary>Sounds under the round's pattern, once. Throws if a node that is needed is not heard.</summary>
     public Sounding Sound(ServerRound round, CancellationToken cancellation)
     {
-        control.Show([.. LastPlanned!.Plan.States ?? []], cancellation);
+        var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
+        control.Show(given ?? [.. LastPlanned!.Plan.States ?? []], cancellation);
         control.Confirm(cancellation);
-        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && !IsLeftInFade(node));
+        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
         return control.Sounder.SoundClearly([.. needed.Select(map.TransmitterOf).Distinct()], cancellation);
     }
 
@@ -185,11 +195,7 @@ internal sealed class ChannelKeeper(
                 : new Plan { States = _pattern, Phases = new double[_pattern.Length] };
         var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
-        if (round.FixedSetting is null)
-        {
-            _pattern = [.. plan.States ?? []];
-        }
-
+        _pattern = [.. plan.States ?? []];
         var without = map.ForNodes(Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
         LastPlanned = new PlannedRound(model.Solver, options, plan, AtTodaysGains(model.Under(plan)), AtTodaysGains(without), Measurement.NoisePower);
         return LastPlanned.With;
