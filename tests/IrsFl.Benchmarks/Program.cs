@@ -9,6 +9,9 @@ switch (args)
     case ["planner"]:
         PlannerScaling.Run();
         return 0;
+    case ["serial"]:
+        SerialOverhead.Run();
+        return 0;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
@@ -16,6 +19,6 @@ switch (args)
         AgainstReference.PaperRun(mnist, tool);
         return 0;
     default:
-        Console.Error.WriteLine("Usage: modem | planner | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
+        Console.Error.WriteLine("Usage: modem | planner | serial | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
         return 2;
 }

@@ -40,12 +40,14 @@ internal abstract class SerialBoard(string port, SerialOptions options) : IIrsBo
         var packed = Pack(states);
         for (var attempt = 1; ; attempt++)
         {
-            var isInPlace =
-                Write(packed, cancellation) && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
+            var isLatched = Write(packed, cancellation);
+            // The elements settle while the pattern is read back.
+            var settled = new Deadline(SettlingS);
+            var isInPlace = isLatched && (!options.ReadsBack || Read(packed.Length, cancellation).SequenceEqual(packed));
             ReportRestart(cancellation);
             if (isInPlace)
             {
-                Deadline.Pause(SettlingS, cancellation);
+                Deadline.Pause(settled.RemainingS, cancellation);
                 return;
             }
 
