@@ -35,6 +35,12 @@ internal sealed class SimulationSettings
     [Key("The time that the board takes for a pattern.", 0, 10)]
     public double SwitchingTimeS { get; set; } = 0.022;
 
+    [Key("The board can scan, as a link board does: it steps through a calibration's patterns on its own clock.")]
+    public bool BoardScans { get; set; }
+
+    [Key("How fast the clock of a board that scans runs. A ceramic resonator is within 5000.", -20000, 20000)]
+    public double BoardClockPpm { get; set; } = 3000;
+
     [Key("The nodes' distance from the surface, which lies in the plane x = 0: [least, most].", 0.1, 100)]
     public double[] NodeXM { get; set; } = [2, 5];
 

@@ -17,17 +17,17 @@ public sealed class FlawCostTests
     private static readonly Lazy<Figures> OneBit = new(() => Measure());
 
     [Theory]
-    [InlineData("simulation.coupling=0.05", -19, 0.7, 0.5, 0.2)]
-    [InlineData("simulation.coupling=0.18", -9, 4.5, 0.5, 2.7)]
-    [InlineData("simulation.element_spread_deg=30", -28, 1.3, 0, 0.5)]
-    [InlineData("simulation.saturation_dbm=0", -29, 0, 0, 0.6)]
-    [InlineData("simulation.saturation_dbm=-4", -29, 0, 0, 5.3)]
+    [InlineData("simulation.coupling=0.05", -19, 0.5, 0.4, 0.3)]
+    [InlineData("simulation.coupling=0.18", -9, 3.7, 0.6, 1.4)]
+    [InlineData("simulation.element_spread_deg=30", -27, 1.2, 0, 0.4)]
+    [InlineData("simulation.saturation_dbm=0", -27, 0, 0.1, 0.5)]
+    [InlineData("simulation.saturation_dbm=-4", -27, 0, 0.1, 4.7)]
     public void A_flaw_costs_the_stated_decibels(string flaw, double modelDb, double planDb, double missedDb, double sumDb) =>
         AssertCost(Measure(flaw), OneBit.Value, new Figures(modelDb, planDb, missedDb, sumDb));
 
     [Theory]
-    [InlineData(1, -30, 0, 0, 0)]
-    [InlineData(2, -8, 0.4, 0.2, 0.2)]
+    [InlineData(1, -29, 0, 0.1, 0)]
+    [InlineData(2, -8, 0.4, 0.2, 0.1)]
     public void A_wrong_profile_costs_the_stated_decibels(int bits, double modelDb, double planDb, double missedDb, double sumDb)
     {
         // The phases reach only two thirds of the way round, as on a board that is used off its design frequency.
