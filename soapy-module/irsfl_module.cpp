@@ -106,8 +106,8 @@ struct Stream {
 class Radio : public SoapySDR::Device {
   public:
     explicit Radio(const SoapySDR::Kwargs &args) : path(args.at("socket")), serial(args.at("serial")) {
-        call("describe").words >> driver >> model >> channelCounts[SOAPY_SDR_TX] >> channelCounts[SOAPY_SDR_RX] >> carrierHz >>
-            sampleRateHz;
+        call("describe").words >> driver >> model >> channelCounts[SOAPY_SDR_TX] >> channelCounts[SOAPY_SDR_RX];
+        call("band").words >> carrierHz >> sampleRateHz;
         call("open");
     }
     ~Radio() override { tell("close"); }
@@ -119,7 +119,9 @@ class Radio : public SoapySDR::Device {
     bool getFullDuplex(int, size_t) const override { return call("full-duplex").next<bool>(); }
 
     Strings listAntennas(int direction, size_t) const override { return call("antennas", direction).rest(); }
-    void setAntenna(int direction, size_t channel, const std::string &name) override { call("set-antenna", direction, channel, name); }
+    void setAntenna(int direction, size_t channel, const std::string &name) override {
+        call("set-antenna", direction, channel, name);
+    }
     std::string getAntenna(int direction, size_t channel) const override {
         return call("antenna", direction, channel).next<std::string>();
     }

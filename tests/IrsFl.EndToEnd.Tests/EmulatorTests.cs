@@ -10,10 +10,11 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
     private static readonly string[] Quick = Set(
         "nodes.count=4",
         "simulation.switching_time_s=0",
-        "calibration.group_rows=2",
-        "calibration.group_columns=2",
+        "radio.lead_time_s=0.02",
+        "calibration.group_rows=4",
+        "calibration.group_columns=4",
         "training.images=600",
-        "training.rounds=40"
+        "training.rounds=20"
     );
 
     [Theory]
@@ -69,13 +70,17 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             start = node.getHardwareTime() + 500_000_000
             for packet in range(50):
                 node.writeStream(tx, [tone], 4096, 0 if packet else S.SOAPY_SDR_HAS_TIME, start)
+            before = node.getHardwareTime()
+            node.setHardwareTime(1, 'CMD')
+            print('clock kept', node.getHardwareTime() > before, 'ports', *server.listAntennas(S.SOAPY_SDR_RX, 0))
             print('read', server.readStream(rx, [heard], 4096, timeoutUs=2_000_000).ret, 'bin', abs(np.fft.fft(heard)).argmax())
             """
         );
         var shown = InOwnNetwork(
             "SoapySDRUtil --find=driver=irsfl; SoapySDRUtil --probe=driver=irsfl,serial=receiver; /usr/bin/python3 tone.py"
         );
-        Assert.All(["serial = node3", "Timestamps: YES", "5530 MHz", "read 4096 bin 256"], word => Assert.Contains(word, shown));
+        string[] expected = ["serial = node3", "Timestamps: YES", "5530 MHz", "read 4096 bin 256", "clock kept True ports RX2 TX/RX"];
+        Assert.All(expected, word => Assert.Contains(word, shown));
     }
 
     [Fact]
@@ -105,29 +110,70 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
     }
 
     [Fact]
-    public void A_missing_library_gets_an_install_hint_and_a_Pluto_a_reason()
+    public void A_second_Ctrl_C_ends_a_run_whose_driver_hangs()
     {
-        string[] Bench(string driver) =>
-            [
-                "doctor",
-                .. Set(
-                    "radio.driver=soapy",
-                    "irs.enabled=false",
-                    $"nodes.devices=driver={driver}",
-                    $"receiver.device=driver={driver}"
-                ),
-            ];
-        string Doctor(string driver)
+        var emulator = Emulate("--channels", "4");
+        var patient = Set("irs.enabled=false", "radio.call_timeout_s=600", "training.rounds=100000");
+        var run = Start(["run", "virtual.toml", .. patient, "--out", "a"]);
+        WaitUntil(() => Lines("a/rounds.csv").Length > 1);
+        Subprocess.Run("/bin/sh", "-c", $"kill -STOP {emulator.Id}; sleep 0.3; kill -INT {run.Id}; sleep 0.7");
+        try
         {
-            var start = Describe(Bench(driver));
-            start.Environment["IRSFL_SOAPY_LIBRARY"] = Folder["absent.so"];
-            var outcome = Subprocess.Run(start);
-            outcome.Failed(3);
-            return outcome.Output;
+            Assert.False(run.HasExited);
+            var watch = Stopwatch.StartNew();
+            Assert.Equal(130, Signal(run, "INT"));
+            // The emulator's module would give up by itself after 15 s.
+            Assert.InRange(watch.Elapsed.TotalSeconds, 0, 8);
         }
+        finally
+        {
+            Subprocess.Run("/bin/sh", "-c", $"kill -CONT {emulator.Id}");
+        }
+    }
 
-        Assert.Contains("apt install libsoapysdr0.8", Doctor("uhd"));
-        Assert.Contains("cannot do coherent aggregation", Doctor("plutosdr"));
+    [Fact]
+    public void Other_modules_still_load_after_the_emulators()
+    {
+        Emulate();
+        Directory.CreateDirectory(Folder["modules"]);
+        Folder.Write(
+            "other.cpp",
+            """
+            #include <SoapySDR/Registry.hpp>
+            #include <stdexcept>
+            static SoapySDR::KwargsList find(const SoapySDR::Kwargs &) { return {}; }
+            static SoapySDR::Device *make(const SoapySDR::Kwargs &) { throw std::runtime_error("the other module answered"); }
+            static SoapySDR::Registry registration("other", &find, &make, SOAPY_SDR_ABI_VERSION);
+            """
+        );
+        Subprocess.Run("c++", "-shared", "-fPIC", Folder["other.cpp"], "-o", Folder["modules/libother.so"], "-lSoapySDR").Succeeded();
+        // The receiver, which is the emulator's, is opened first.
+        var shown = InOwnNetwork(
+            $"SOAPY_SDR_PLUGIN_PATH=modules '{Executable}' doctor virtual.toml --set nodes.devices=driver=other || true"
+        );
+        Assert.Contains("the other module answered", Regex.Replace(shown, @"\s+", " "));
+    }
+
+    [Fact]
+    public void A_missing_library_gets_an_install_hint()
+    {
+        var real = Set("radio.driver=soapy", "irs.enabled=false", "nodes.devices=driver=uhd", "receiver.device=driver=uhd");
+        var start = Describe(["doctor", .. real]);
+        start.Environment["IRSFL_SOAPY_LIBRARY"] = Folder["absent.so"];
+        var outcome = Subprocess.Run(start);
+        outcome.Failed(3);
+        Assert.Contains("apt install libsoapysdr0.8", outcome.Output);
+    }
+
+    [Theory]
+    [InlineData("--imitate", "airspy", "cannot imitate 'airspy'")]
+    [InlineData("--imitate", "node9=lime", "no radio 'node9'")]
+    [InlineData("--imitate", "node0=rtlsdr", "rtlsdr has 0")]
+    [InlineData("--wrong-rate", "node0=fast", "from 0.25 to 4")]
+    public void Radios_that_cannot_be_emulated_are_refused(string option, string value, string message)
+    {
+        Needs.Linux();
+        Run("emulate", option, value).Failed(2, message);
     }
 
     private Process Emulate(params string[] arguments)
@@ -166,7 +212,7 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         output.WriteLine(
             $"FIGURE NMSE {real["nmseDb"]} dB through the drivers, {simulated["nmseDb"]} dB in process, {real["retries"]} retries"
         );
-        Assert.Equal((double)simulated["nmseDb"]!, (double)real["nmseDb"]!, 1.5);
+        Assert.Equal((double)simulated["nmseDb"]!, (double)real["nmseDb"]!, 0.5);
         Assert.Equal((double)real["idealAccuracy"]!, (double)real["accuracy"]!, 0.02);
         Assert.True((bool)real["simulated"]!);
         Assert.Equal("emulated uhd", (string)Json("real/run.json")["devices"]!["receiver"]!["radio"]!["model"]!);

@@ -34,6 +34,7 @@ public sealed class ManualTests : ToolTest
             Folder.Write($"{name}.s1p", $"# GHz S MA R 50\n5 0.5 {60 * name.Length}\n6 0.5 {60 * name.Length}\n")
         );
         Directory.CreateSymbolicLink(Folder["calibration"], Path.Combine(TestData.RepositoryRoot, "calibration"));
+        Directory.CreateSymbolicLink(Folder["examples"], Path.Combine(TestData.RepositoryRoot, "examples"));
         Directory.CreateDirectory(Folder["bin"]);
         File.CreateSymbolicLink(Folder["bin/python3"], "/usr/bin/python3");
         Folder.Write(

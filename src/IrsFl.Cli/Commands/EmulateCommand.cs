@@ -27,7 +27,7 @@ internal static class EmulateCommand
     {
         HelpName = "[RADIO=]KIND",
         Description =
-            $"Whose quirks all radios copy, or one (receiver, node0, ...); repeatable. Kinds: {string.Join(", ", Imitation.All.Select(kind => kind.Name))}. "
+            $"Whose quirks all radios copy, or one (receiver, node0, ...); repeatable. Kinds: {Imitation.Names}. "
             + "receiver=node0 puts the receiver on that radio. Default: the bench file's radios; uhd; plutosdr on desk.",
     };
     private static readonly Option<string[]> WrongRates = new("--wrong-rate")

@@ -91,15 +91,17 @@ internal sealed class Emulator : IDisposable
     private static void Check(Bench bench, EmulatorOptions options, IrsDriver protocol)
     {
         var settings = bench.Settings;
+        var irs = settings.Irs;
         var problem = settings switch
         {
             _ when !OperatingSystem.IsLinux() => "the emulator runs on Linux only",
             { Base: BenchBase.Paper } => "the paper bench has no devices to emulate",
             _ when options.ChannelsPerRadio is < 1 or > 64 => "--channels must be 1 to 64",
             { Simulation.FaultRound: not 1 } => "the emulator knows no rounds, so simulation.fault_round must be 1",
-            { Irs: var irs } when protocol == IrsDriver.OpenSourceRis && (irs.Rows, irs.Columns, bench.Profile.States.Count) != (16, 16, 2) =>
+            _ when protocol == IrsDriver.OpenSourceRis && (irs.Rows, irs.Columns, bench.Profile.States.Count) != (16, 16, 2) =>
                 "an OpenSourceRIS board has 16 x 16 elements of two states; use --protocol link for any other",
-            _ when !System.Numerics.BitOperations.IsPow2(bench.Profile.States.Count) => "a link board's number of states is a power of two",
+            _ when !System.Numerics.BitOperations.IsPow2(bench.Profile.States.Count) =>
+                "a link board's number of states is a power of two",
             _ => null,
         };
         if (problem is not null)

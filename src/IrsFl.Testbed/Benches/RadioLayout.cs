@@ -5,7 +5,7 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Benches;
 
-/// <summary>Which radios the emulator serves: as its options say for a simulated bench, and as they are listed for a real one.</summary>
+/// <summary>Which radios the emulator serves: by its options for a simulated bench, and as listed for a real one.</summary>
 internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
 {
     private const string Receiver = "receiver";
@@ -23,10 +23,12 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
     {
         var groups = TransmitterGroups();
         var host = ReceiverHost(groups);
-        List<RadioPlan> radios =
-        [
-            .. groups.Select(group => Create(SerialOf(group), bench.Nodes.Devices.ElementAtOrDefault(group[0]), group, group == host)),
-        ];
+        List<RadioPlan> radios = [];
+        foreach (var group in groups)
+        {
+            radios.Add(Create(SerialOf(group), bench.Nodes.Devices.ElementAtOrDefault(group[0]), group, receives: group == host));
+        }
+
         if (host is null)
         {
             radios.Add(Create(Receiver, bench.Receiver.Device, [], receives: true));
@@ -126,7 +128,7 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
         var imitation =
             Imitation.Find(name)
             ?? throw new InvalidInputException(
-                $"the emulator cannot imitate '{name}'; --imitate takes {string.Join(", ", Imitation.All.Select(known => known.Name))}."
+                $"the emulator cannot imitate '{name}'; --imitate takes {Imitation.Names}."
             );
         return channelCount <= imitation.MostChannels
             ? imitation

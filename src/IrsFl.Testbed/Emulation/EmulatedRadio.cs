@@ -5,7 +5,7 @@ using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>Answers the calls that our SoapySDR module forwards (soapy-module/README.md), as the driver that it imitates would.</summary>
+/// <summary>Answers the calls that our SoapySDR module forwards (soapy-module/README.md), as the imitated driver would.</summary>
 internal sealed class EmulatedRadio
 {
     private const int PacketSamples = 4096;
@@ -85,8 +85,8 @@ internal sealed class EmulatedRadio
     private FormattableString? Query(string[] words) =>
         words switch
         {
-            ["describe"] =>
-                $"{Imitation.Driver} {Imitation.Name} {Plan.Transmitters.Length} {ReceiveChannels} {_air.Radio.CarrierHz} {_air.Radio.SampleRateHz}",
+            ["describe"] => $"{Imitation.Driver} {Imitation.Name} {Plan.Transmitters.Length} {ReceiveChannels}",
+            ["band"] => $"{_air.Radio.CarrierHz} {_air.Radio.SampleRateHz}",
             ["full-duplex"] => $"{(Imitation.Driver == "hackrf" ? 0 : 1)}",
             ["mtu", var direction] => $"{MtuSamples(Whole(direction))}",
             ["gain", var direction, var channel] => $"{Tuner(direction).GainDb(Whole(channel))}",

@@ -30,7 +30,7 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
 
     /// <summary>How far the reader may fall behind before samples are dropped.</summary>
     private long QueueTicks =>
-        Math.Min(air.TicksIn(LiveAir.MemoryS), _imitation.IsTimed ? long.MaxValue : (IsPluto ? PlutoBuffers : OtherBuffers) * BufferSamples);
+        _imitation.IsTimed ? air.TicksIn(LiveAir.MemoryS) : (IsPluto ? PlutoBuffers : OtherBuffers) * BufferSamples;
 
     /// <summary>Returns 0 or an error code.</summary>
     public int Activate(int flags, long timeNs, long count)
@@ -138,7 +138,8 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         _nextTicks += samples.Length;
         if (_imitation.IsTimed)
         {
-            return new StreamResult(samples.Length, HasTime | (_nextTicks == _endTicks ? EndBurst : 0), clock.ToDeviceNs(firstTicks));
+            var flags = _nextTicks == _endTicks ? HasTime | EndBurst : HasTime;
+            return new StreamResult(samples.Length, flags, clock.ToDeviceNs(firstTicks));
         }
 
         // An RTL-SDR's timestamps only count what it has delivered.

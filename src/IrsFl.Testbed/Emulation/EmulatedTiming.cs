@@ -1,6 +1,6 @@
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>An emulated radio's master clock, reference, PPS input and time register. Throws where the imitated driver would.</summary>
+/// <summary>An emulated radio's master clock, reference, PPS input and time register.</summary>
 internal sealed class EmulatedTiming(RadioPlan plan, RadioClock clock)
 {
     private readonly Imitation _imitation = plan.Imitation;

@@ -25,7 +25,9 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
 
     /// <summary>A B200's transmit gain is on its real scale; every other lies around the one that gives the bench's level.</summary>
     public (double Least, double Most) GainRangeDb =>
-        Transmits && plan.Imitation.IsB200Family ? (0, HighestB200GainDb) : (NominalGainDb(0) - GainSpanDb, NominalGainDb(0) + GainSpanDb);
+        Transmits && plan.Imitation.IsB200Family
+            ? (0, HighestB200GainDb)
+            : (NominalGainDb(0) - GainSpanDb, NominalGainDb(0) + GainSpanDb);
 
     public double BandwidthHz { get; set; } = 56e6;
 
@@ -111,7 +113,8 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
             ? sample
             : new Complex32(MathF.IEEERemainder(sample.Real, 2), MathF.IEEERemainder(sample.Imaginary, 2));
 
-    private double NominalGainDb(long channel) => Transmits ? plan.NominalGainsDb.ElementAtOrDefault((int)channel) : plan.NominalReceiveGainDb;
+    private double NominalGainDb(long channel) =>
+        Transmits ? plan.NominalGainsDb.ElementAtOrDefault((int)channel) : plan.NominalReceiveGainDb;
 
     private void Apply(long channel)
     {

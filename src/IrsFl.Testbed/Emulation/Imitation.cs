@@ -43,6 +43,8 @@ internal sealed record Imitation(string Name, string Driver)
         new("rtlsdr", "rtlsdr") { MostChannels = 0, Settings = ["biastee", "offset_tune", "digital_agc"] },
     ];
 
+    public static string Names => string.Join(", ", All.Select(imitation => imitation.Name));
+
     /// <summary>The buffers of a HackRF and an RTL-SDR.</summary>
     public static int LongBufferSamples => 131_072;
 
@@ -79,7 +81,7 @@ internal sealed record Imitation(string Name, string Driver)
     public static Imitation? Find(string name) =>
         All.FirstOrDefault(imitation => imitation.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
 
-    /// <summary>How far the LO falls short of a frequency; the digital mixer makes up the rest. Only the AD9361's is modelled.</summary>
+    /// <summary>How far the LO falls short of a frequency; the mixer makes up the rest. Only the B200's is modelled.</summary>
     public double LoErrorHz(double frequencyHz)
     {
         const double StepHz = 80e6 / 8_388_593;

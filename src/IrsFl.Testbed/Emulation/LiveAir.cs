@@ -56,7 +56,8 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     }
 
     /// <summary>Sends from a tick of the transmitter's crystal. The samples are the air's from now on.</summary>
-    public void Send(int transmitter, long startTicks, Complex32[] samples) => Change(() => air.Send(transmitter, startTicks, samples));
+    public void Send(int transmitter, long startTicks, Complex32[] samples) =>
+        Change(() => air.Send(transmitter, startTicks, samples));
 
     /// <summary>Fills the buffer from a tick of the receiver's crystal.</summary>
     public void Listen(long startTicks, Span<Complex32> samples)

@@ -46,7 +46,8 @@ internal sealed class RadioClock(LiveAir air, Crystal crystal, long offsetTicks)
     /// <summary>When a call with this timeout must return.</summary>
     public long TicksAfter(long timeoutUs) => NowTicks + air.TicksIn(Math.Clamp(timeoutUs / 1e6, 0, 10));
 
-    public int MillisecondsUntil(long ticks) => (int)Math.Ceiling(Math.Clamp((ticks - NowTicks) / air.Radio.SampleRateHz, 0, 10) * 1e3);
+    public int MillisecondsUntil(long ticks) =>
+        (int)Math.Ceiling(Math.Clamp((ticks - NowTicks) / air.Radio.SampleRateHz, 0, 10) * 1e3);
 
     /// <summary>Makes the clock read this time now, or at the next PPS.</summary>
     public void Set(long deviceNs, bool atNextPps)

@@ -7,7 +7,7 @@ using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>Serves emulated radios on a Unix socket, and so to this computer only. Each connection has a thread, since calls block.</summary>
+/// <summary>Serves emulated radios on a Unix socket, and so to this computer only. Calls block: a thread per connection.</summary>
 internal sealed class RadioServer : IDisposable
 {
     private const int MostSentSamples = 1 << 20;

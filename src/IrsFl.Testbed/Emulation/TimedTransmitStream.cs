@@ -3,7 +3,7 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>A transmit stream with timestamps. As on real ones, a late burst is written with success and shows only in the status.</summary>
+/// <summary>A transmit stream with timestamps. A late burst is written with success, and shows only in the status.</summary>
 internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
     : IEmulatedTransmitStream
 {

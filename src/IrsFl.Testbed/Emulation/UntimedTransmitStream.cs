@@ -69,7 +69,7 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
         }
     }
 
-    /// <summary>A Pluto reports nothing. A HackRF reports every buffer of zeros that it had to make up, also when it is idle.</summary>
+    /// <summary>A Pluto reports nothing. A HackRF reports the zeros that it had to make up, also when idle.</summary>
     public StreamResult ReadStatus(long timeoutUs)
     {
         if (!IsHackRf)
@@ -100,7 +100,8 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
         if (IsIdle)
         {
             var isLate = faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _);
-            _startTicks = Math.Max(_startTicks + _queued, clock.NowTicks + DrawLatencyTicks() + (isLate ? air.TicksIn(InjectedDelayS) : 0));
+            var latencyTicks = DrawLatencyTicks() + (isLate ? air.TicksIn(InjectedDelayS) : 0);
+            _startTicks = Math.Max(_startTicks + _queued, clock.NowTicks + latencyTicks);
             _queued = 0;
             _hasUnderflowed = true;
         }

@@ -118,7 +118,10 @@ internal sealed class NodeSettings
     [Key("SoapySDR stream arguments: one for all devices, or one for each.", Example = """["WIRE=sc8"]""")]
     public string[] StreamArgs { get; set; } = [];
 
-    [Key("The driver's own settings, as key=value,key=value: one for all devices, or one for each.", Example = """["bias_tx=false"]""")]
+    [Key(
+        "The driver's own settings, as key=value,key=value: one for all devices, or one for each.",
+        Example = """["bias_tx=false"]"""
+    )]
     public string[] Settings { get; set; } = [];
 
     [Key("The transmit antenna port.", Example = "\"TX/RX\"")]

@@ -68,7 +68,8 @@ public sealed class ContractTests : IDisposable
         Task Send(long startTicks) =>
             Task.WhenAll(
                 radios.Transmitters.Select(
-                    (transmitter, first) => transmitter.TransmitAsync(startTicks, marks[first..][..transmitter.ChannelCount], Lab.Cancel)
+                    (transmitter, first) =>
+                        transmitter.TransmitAsync(startTicks, marks[first..][..transmitter.ChannelCount], Lab.Cancel)
                 )
             );
         var heard = new Complex32[12_000];

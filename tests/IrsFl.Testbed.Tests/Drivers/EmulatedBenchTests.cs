@@ -10,54 +10,41 @@ namespace IrsFl.Testbed.Tests.Drivers;
 [Collection(nameof(WallClock))]
 public sealed class EmulatedBenchTests(ITestOutputHelper output)
 {
-    [Fact]
-    public void A_soak_of_1000_rounds_recovers_from_every_kind_of_fault_and_accepts_no_bad_round()
+    [Theory]
+    [InlineData("opensourceris")]
+    [InlineData("link")]
+    public void A_soak_recovers_every_round_from_every_kind_of_fault(string protocol)
     {
-        foreach (var protocol in new[] { IrsDriver.OpenSourceRis, IrsDriver.Link })
+        string[] settings = ["radio.lead_time_s=0.008", "aggregation.scheme=all", "aggregation.attempts=12"];
+        using var lab = new EmulatedLab(new(Enum.Parse<IrsDriver>(protocol, ignoreCase: true)), settings);
+        using var devices = lab.Connect();
+        using var aggregator = lab.Bench().CreateAggregator(devices, maxThreads: 1, ownsDevices: false, Lab.Cancel);
+        // The faults that take seconds to mend strike once or twice.
+        string[] chances =
+        [
+            "all=0.012",
+            "lost-byte=0.02",
+            "corrupt-byte=0.02",
+            "lost-lock=0.003",
+            "untimed-burst=0.005",
+            "partial-write=0.05",
+            "split-bytes=0.04",
+        ];
+        Array.ForEach(chances, lab.Faults.Add);
+        var errorsDb = new List<double>();
+        for (var round = 0; round < 150; round++)
         {
-            using var lab = new EmulatedLab(new(protocol), "radio.lead_time_s=0.008", "aggregation.scheme=all");
-            using var devices = lab.Connect();
-            using var aggregator = lab.Bench().CreateAggregator(devices, maxThreads: 1, ownsDevices: false, Lab.Cancel);
-            Array.ForEach(
-                [
-                    "all=0.004",
-                    "lost-byte=0.01",
-                    "corrupt-byte=0.01",
-                    "reboot=0.007",
-                    "unplug=0.007",
-                    "lost-lock=0.001",
-                    "untimed-burst=0.002",
-                    "partial-write=0.05",
-                    "split-bytes=0.02",
-                ],
-                lab.Faults.Add
-            );
-            var (errorsDb, reported) = (new List<double>(), 0);
-            for (var round = 0; round < 500; round++)
-            {
-                var gradients = Lab.Gradients(2, 1000, round);
-                try
-                {
-                    errorsDb.Add(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)));
-                }
-                catch (DeviceFaultException fault)
-                {
-                    output.WriteLine(fault.Message);
-                    reported++;
-                }
-            }
-
-            output.WriteLine(
-                $"FIGURE {protocol}: {lab.Faults.Counts.Values.Sum()} faults, {reported} rounds reported, worst NMSE {errorsDb.Max():F1} dB, median {errorsDb.Order().ElementAt(errorsDb.Count / 2):F1} dB"
-            );
-            Assert.Equal(Enum.GetValues<InjectedFault>(), lab.Faults.Counts.Keys.Order());
-            Assert.InRange(errorsDb.Max(), -50, -18);
-            Assert.InRange(reported, 0, 5);
-            Assert.All(
-                ["(Late)", "(Unacknowledged)", "(Overflow)", "(ReferenceUnlocked)", "(PatternLost)", "reconnected", "sent again"],
-                word => Assert.Contains(lab.Logged, line => line.Contains(word, StringComparison.Ordinal))
-            );
+            var gradients = Lab.Gradients(2, 1000, round);
+            errorsDb.Add(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)));
         }
+
+        output.WriteLine($"FIGURE {protocol}: worst NMSE {errorsDb.Max():F1} dB after {string.Join(", ", lab.Faults.Counts)}");
+        Assert.Equal(Enum.GetValues<InjectedFault>(), lab.Faults.Counts.Keys.Order());
+        Assert.InRange(errorsDb.Max(), -50, -20);
+        Assert.All(
+            ["(Late)", "(Unacknowledged)", "(Overflow)", "(ReferenceUnlocked)", "(PatternLost)", "reconnected", "sent again"],
+            word => Assert.Contains(lab.Logged, line => line.Contains(word, StringComparison.Ordinal))
+        );
     }
 
     [Theory]
@@ -65,7 +52,8 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     [InlineData("bladerf")]
     public void One_radio_without_PPS_can_be_a_whole_bench_and_its_check_pilots_catch_an_untimed_burst(string driver)
     {
-        using var lab = new EmulatedLab(new(Imitates: driver, ChannelsPerRadio: 2), "aggregation.attempts=12");
+        string[] settings = ["aggregation.attempts=12", "radio.lead_time_s=0.02"];
+        using var lab = new EmulatedLab(new(Imitates: driver, ChannelsPerRadio: 2), settings);
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
         Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000), null, Lab.Cancel).NmseDb, -50, -22);
         lab.Faults.Add("untimed-burst=0.2");

@@ -60,8 +60,10 @@ public sealed class FreeRunningRadioTests
         using var rig = new RadioRig(new(Imitates: $"receiver={receiver}"), "base=desk", "radio.timing_uncertainty_s=0.15");
         Assert.Equal(0.15, rig.Radios.Receiver.TimingUncertaintyS);
         var pastTicks = rig.Radios.Receiver.ReadClockTicks() - 1_000_000;
-        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(rig.Radios.Receiver.ReceiveAsync(pastTicks, new Complex32[100], Lab.Cancel)));
-        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(rig.Radios.Transmitters[0].TransmitAsync(pastTicks, [RadioRig.Tone(100)], Lab.Cancel)));
+        var listening = rig.Radios.Receiver.ReceiveAsync(pastTicks, new Complex32[100], Lab.Cancel);
+        var sending = rig.Radios.Transmitters[0].TransmitAsync(pastTicks, [RadioRig.Tone(100)], Lab.Cancel);
+        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(listening));
+        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(sending));
         rig.Faults.Add("overflow=1");
         Assert.Equal(DeviceFault.Overflow, await RadioRig.FaultOf(rig.ExchangeOnce(0, RadioRig.Tone(1000))));
     }

@@ -79,7 +79,8 @@ public sealed class RadioQuirkTests
         Assert.Equal(["buflen=8192", "meta=meta"], bladeRf.TransmitTuner.StreamArguments);
         Assert.Equal(["latency=0"], lime.TransmitTuner.StreamArguments);
         Assert.Equal(["buffers=30"], rtlSdr.ReceiveTuner.StreamArguments);
-        Assert.Equal(["true", "true", "false"], [bladeRf.Settings["biastee_tx"], rtlSdr.Settings["biastee"], rtlSdr.Settings["offset_tune"]]);
+        Assert.Equal("true", bladeRf.Settings["biastee_tx"]);
+        Assert.Equal(["true", "false"], [rtlSdr.Settings["biastee"], rtlSdr.Settings["offset_tune"]]);
         Assert.Equal([-3, 7], [bladeRf.TransmitTuner.GainDb(0), lime.TransmitTuner.GainDb(0)]);
         Assert.Equal([6e6, 6e6], [lime.TransmitTuner.BandwidthHz, rtlSdr.ReceiveTuner.BandwidthHz]);
     }
@@ -126,7 +127,8 @@ public sealed class RadioQuirkTests
     [InlineData("receiver.settings=biastee", "key=value")]
     public void Device_keys_that_do_not_fit_together_are_refused(string setting, string message)
     {
-        string[] real = ["radio.driver=soapy", "irs.enabled=false", """nodes.devices=["driver=a", "driver=a"]""", "receiver.device=driver=b"];
+        const string Devices = """nodes.devices=["driver=a", "driver=a"]""";
+        string[] real = ["radio.driver=soapy", "irs.enabled=false", Devices, "receiver.device=driver=b"];
         Assert.Equal(8, Bench.Load("lab", [.. real, "nodes.count=8"]).NodeCount);
         Refusal.Says(() => Bench.Load("lab", [.. real, setting]), message);
     }

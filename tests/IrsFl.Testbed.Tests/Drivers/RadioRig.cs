@@ -56,7 +56,7 @@ internal sealed class RadioRig : IDisposable
     }
 
     public static Complex32[] Tone(int length, double cyclesPerSample = 0.1) =>
-        [.. Enumerable.Range(0, length).Select(n => Complex32.FromPolarCoordinates(0.2f, (float)(Math.Tau * (n * cyclesPerSample % 1))))];
+        [.. Enumerable.Range(0, length).Select(n => (Complex32)(0.2 * Units.Phasor(Math.Tau * n * cyclesPerSample)))];
 
     /// <summary>Where the samples are well above the noise and within 6 dB of the strongest.</summary>
     public static int[] Loud(Complex32[] heard)

@@ -23,7 +23,8 @@ internal sealed class ClockAlignment(IReadOnlyList<SoapyDevice> devices, Cancell
             {
                 throw device.Fault(
                     DeviceFault.ReferenceUnlocked,
-                    "not locked to its reference. Check the 10 MHz cable and its level; without one, set radio.clock_source = \"internal\""
+                    "not locked to its reference. Check the 10 MHz cable and its level; "
+                        + "without one, set radio.clock_source = \"internal\""
                 );
             }
         }

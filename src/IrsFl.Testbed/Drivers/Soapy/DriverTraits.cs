@@ -63,7 +63,7 @@ internal sealed partial record DriverTraits
             _ => new(),
         };
 
-    /// <summary>The driver that device arguments name; behind SoapyRemote, the far one. Driver keys name a model or a bus instead.</summary>
+    /// <summary>The driver that device arguments name; behind SoapyRemote, the far one.</summary>
     public static string DriverIn(string arguments) =>
         Argument(arguments, "remote:driver") ?? Argument(arguments, "driver") ?? "";
 

@@ -6,7 +6,7 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Our SoapySDR module, which reaches the emulator's radios. It is compiled on first use, to fit the SoapySDR at hand.</summary>
+/// <summary>Our SoapySDR module, which reaches the emulator's radios. Compiled on first use, for the SoapySDR at hand.</summary>
 internal static class EmulatorModule
 {
     public const string DriverName = "irsfl";
@@ -19,7 +19,7 @@ internal static class EmulatorModule
     /// <summary>The module's file, alone in a folder that SOAPY_SDR_PLUGIN_PATH can name.</summary>
     public static string Path => Built.Value;
 
-    /// <summary>Loads this module if the driver is ours. That stops SoapySDR from loading the others, so they follow on demand.</summary>
+    /// <summary>Loads this module if the driver is ours. SoapySDR then loads no others, so they follow on demand.</summary>
     public static void LoadModulesFor(string? driver)
     {
         if (driver == DriverName)

@@ -77,8 +77,9 @@ internal static unsafe partial class SoapyNative
         {
             throw new DeviceFaultException(
                 DeviceFault.Unavailable,
-                $"SoapySDR 0.8 is needed, and {(version is null ? $"{names[0]} was not found" : $"version {version} was found")}. Install it with your radio's module "
-                    + "(Debian: apt install libsoapysdr0.8 soapysdr-module-uhd; macOS: brew install soapysdr; Windows: PothosSDR), or name it in IRSFL_SOAPY_LIBRARY."
+                $"SoapySDR 0.8 is needed, and {(version is null ? $"{names[0]} was not found" : $"version {version} was found")}. "
+                    + "Install it with your radio's module (Debian: apt install libsoapysdr0.8 soapysdr-module-uhd; "
+                    + "macOS: brew install soapysdr; Windows: PothosSDR), or name it in IRSFL_SOAPY_LIBRARY."
             );
         }
 

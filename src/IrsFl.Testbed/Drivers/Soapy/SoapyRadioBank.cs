@@ -82,7 +82,8 @@ internal sealed class SoapyRadioBank : IRadioBank
         if (channels.Max() >= count)
         {
             var kind = direction == SoapyCodes.Transmit ? "transmit" : "receive";
-            throw device.Fault(DeviceFault.Unsupported, Invariant($"it has {count} {kind} channels, so none numbered {channels.Max()}"));
+            var cause = Invariant($"it has {count} {kind} channels, so none numbered {channels.Max()}");
+            throw device.Fault(DeviceFault.Unsupported, cause);
         }
     }
 

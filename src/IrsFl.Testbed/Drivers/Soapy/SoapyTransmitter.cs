@@ -150,7 +150,8 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         nuint channelMask = 0;
         var flags = 0;
         long timeNs = 0;
-        var code = SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref channelMask, ref flags, ref timeNs, new CLong(timeoutUs));
+        var timeout = new CLong(timeoutUs);
+        var code = SoapySDRDevice_readStreamStatus(Device.Handle, Stream, ref channelMask, ref flags, ref timeNs, timeout);
         DriverThread.ReportProgress();
         if (code == NotSupported)
         {

@@ -49,7 +49,7 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
         SetCarrier(requested.CarrierHz);
     }
 
-    /// <summary>A B200's receiver keeps the DC offset of a tune made before its stream existed, unless it tunes away and back.</summary>
+    /// <summary>A B200's receiver keeps the DC offset of a tune made without a stream, until it tunes away and back.</summary>
     public void RecalibrateDcOffset(double carrierHz)
     {
         if (device.Traits.IsB200Family && _direction == SoapyCodes.Receive)
