@@ -13,6 +13,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
     // The built-in model's.
     private const int GradientLength = 7840;
     private const double PoorNmseDb = -10;
+    private const double JitterLeftInTurns = 0.25;
     private static readonly double[] LeadTimesS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
     private readonly RadioLink _link = control.Link;
 
@@ -60,9 +61,11 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         // Each burst's noise is set by its weakest sender.
         var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / snrs[node % snrs.Length]);
         var noise = noiseOfNodes.Chunk(isTogether ? snrs.Length : 1).Sum(group => group.Max()) / nodeCount * settings.NoiseFactor;
-        var jitter = _link.Tracks.Average(track => track.Phase.Noise.Jitter);
+        // The phase of a node that sends alone is followed symbol by symbol, which leaves little of its jitter.
+        var jitter = _link.Tracks.Average(track => track.Phase.Noise.Jitter) * (isTogether ? 1 : JitterLeftInTurns);
         var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
-        var misalignment = Math.Pow(left, Math.Min(settings.MaxPasses, Math.Ceiling(choice.Passes)));
+        // Passes end as soon as the target is met, so on average a little below it.
+        var misalignment = Math.Max(Math.Pow(left, settings.MaxPasses), Math.Min(left, Units.PowerFromDb(settings.TargetNmseDb) / 2));
         var nmseDb = Units.ToDb(noise + jitter + misalignment);
         var added = settings.AddedNoiseDb is { } addedDb ? Invariant($" with {addedDb:G4} dB added") : "";
         report(

@@ -2,48 +2,11 @@ using System.Text.Json.Serialization;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>The phase noise between a transmitter and the receiver, as variances in radians.</summary>
-/// <param name="Jitter">What one short look at the phase is off by, and forgets.</param>
-/// <param name="WanderPerS">The random walk of the phase.</param>
-/// <param name="DriftPerS">The random walk of its rate.</param>
-internal sealed record PhaseNoise(double Jitter, double WanderPerS, double DriftPerS)
-{
-    // Jitter is taken to average out over looks that are longer than this.
-    private const double JitterLifeS = 200e-6;
-
-    [JsonIgnore]
-    public double JitterDeg => double.RadiansToDegrees(Math.Sqrt(Jitter));
-
-    [JsonIgnore]
-    public double WanderDegPerRootS => double.RadiansToDegrees(Math.Sqrt(WanderPerS));
-
-    [JsonIgnore]
-    public double DriftHzPerRootS => Math.Sqrt(DriftPerS) / Math.Tau;
-
-    public static PhaseNoise Of(double jitterDeg, double wanderDegPerRootS, double driftHzPerRootS) =>
-        new(
-            Math.Pow(double.DegreesToRadians(jitterDeg), 2),
-            Math.Pow(double.DegreesToRadians(wanderDegPerRootS), 2),
-            Math.Pow(Math.Tau * driftHzPerRootS, 2)
-        );
-
-    public double JitterOver(double seconds) => Jitter / Math.Max(1, seconds / JitterLifeS);
-
-    /// <summary>The variance of a phase that is predicted this far ahead, when it is seen at just that interval.</summary>
-    public double SteadyVariance(double intervalS)
-    {
-        var predicted = default(DriftEstimate);
-        for (var step = 0; step < 30; step++)
-        {
-            predicted = predicted.Corrected(0, Jitter).After(intervalS, WanderPerS, DriftPerS);
-        }
-
-        return predicted.ValueVariance;
-    }
-}
-
 /// <summary>One guess at how often the phase has wrapped between looks, and so at the CFO.</summary>
-internal sealed record PhaseHypothesis(DriftEstimate Estimate, double LogWeight);
+/// <param name="Estimate">Its Kalman filter.</param>
+/// <param name="Nudged">The same with each kind of noise nudged, from which the noise is learnt.</param>
+/// <param name="LogWeight">Its likelihood against the likeliest.</param>
+internal sealed record PhaseHypothesis(DriftEstimate Estimate, DriftEstimate[] Nudged, double LogWeight);
 
 /// <summary>A phase as pilots showed it.</summary>
 /// <param name="Ticks">The middle of the pilots, on the receiver's clock.</param>
@@ -56,124 +19,135 @@ internal readonly record struct PhaseLook(long Ticks, double Radians, double Noi
 /// Follows a transmitter's carrier phase and CFO, and learns its phase noise on the way. Between bursts the phase may wrap
 /// unseen, so it is a small bank of Kalman filters, the likeliest first; the turn within each burst soon tells them apart.
 /// </summary>
-internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypothesis[] Hypotheses, PhaseNoise Noise, int LookCount)
+internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypothesis[] Hypotheses, PhaseNoiseEstimate Learnt)
 {
     private const int MostHypotheses = 5;
     private const int MostWraps = 2;
     private const double LeastLogWeight = -14;
     private const double LostVariance = 16;
     private const double OutlierSquaredSigmas = 25;
-    private static readonly PhaseNoise LeastNoise = PhaseNoise.Of(0.05, 0.5, 0.01);
-    private static readonly PhaseNoise MostNoise = PhaseNoise.Of(45, 3000, 3000);
+
+    // Where the phase may well have wrapped, the nearest turn always looks right, and says nothing of the noise.
+    private const double MostVarianceToLearn = 2.5;
+
+    [JsonIgnore]
+    public PhaseNoise Noise => Learnt.Noise;
 
     /// <summary>Starts from a measured CFO. On a shared reference it is most likely 0, and the phase noise is low.</summary>
     public static PhaseTracker Start(long ticks, double sampleRateHz, double cfoHz, double cfoErrorHz, bool sharesClock)
     {
-        static PhaseHypothesis Around(double hertz, double errorHz, double logWeight) =>
-            new(new DriftEstimate(0, Math.Tau * hertz, LostVariance, 0, Math.Pow(Math.Tau * errorHz, 2)), logWeight);
+        static PhaseHypothesis Around(double hertz, double errorHz, double logWeight)
+        {
+            var estimate = new DriftEstimate(0, Math.Tau * hertz, LostVariance, 0, Math.Pow(Math.Tau * errorHz, 2));
+            return new PhaseHypothesis(estimate, [.. Enumerable.Repeat(estimate, PhaseNoise.KindCount)], logWeight);
+        }
+
         var measured = Around(cfoHz, cfoErrorHz, 0);
         var mayBeLocked = sharesClock && Math.Abs(cfoHz) < 4 * cfoErrorHz;
-        return new PhaseTracker(
-            ticks,
-            sampleRateHz,
-            mayBeLocked ? [Around(0, 0.5, 2), measured] : [measured],
-            sharesClock ? PhaseNoise.Of(1.5, 8, 0.3) : PhaseNoise.Of(1.5, 100, 10),
-            0
-        );
+        var guess = sharesClock ? PhaseNoise.Of(1.5, 8, 0.1) : PhaseNoise.Of(1.5, 50, 10);
+        return new PhaseTracker(ticks, sampleRateHz, mayBeLocked ? [Around(0, 0.5, 2), measured] : [measured], PhaseNoiseEstimate.From(guess));
     }
 
-    public DriftEstimate At(long ticks) => Advance(Hypotheses[0].Estimate, ticks);
+    public DriftEstimate At(long ticks) => Hypotheses[0].Estimate.After(SecondsTo(ticks), Noise.WanderPerS, Noise.DriftPerS);
 
     /// <summary>The tracker after something, such as a new IRS pattern, has turned the phase by an unknown step of this variance.</summary>
     public PhaseTracker Disturbed(double variance) =>
-        With(estimate => estimate with { ValueVariance = estimate.ValueVariance + Math.Min(variance, 2 * LostVariance) });
+        With((estimate, _) => estimate with { ValueVariance = estimate.ValueVariance + Math.Min(variance, 2 * LostVariance) });
 
     public PhaseTracker After(PhaseLook look)
     {
-        var noiseVariance = look.NoiseVariance + Noise.JitterOver(look.DurationS);
         if (At(look.Ticks).ValueVariance >= LostVariance)
         {
-            return With(estimate => Advance(estimate, look.Ticks).Restarted(look.Radians, noiseVariance)) with { Ticks = look.Ticks };
+            var restarted = With((estimate, noise) => Predict(estimate, noise, look).Restarted(look.Radians, VarianceOf(look, noise)));
+            return restarted with { Ticks = look.Ticks };
         }
 
-        var branches = Branch(look, noiseVariance);
-        var likeliest = branches[0];
-        if (likeliest.SquaredSigmas > OutlierSquaredSigmas)
+        var branches = Branches(look);
+        var (likeliest, innovation) = (branches[0], branches[0].Innovation);
+        var learnt = innovation.Variance < MostVarianceToLearn ? Learnt.After(innovation, NudgedInnovations(likeliest, look)) : Learnt;
+        var doubted = this;
+        if (innovation.SquaredSigmas > OutlierSquaredSigmas)
         {
-            var seconds = (look.Ticks - Ticks) / SampleRateHz;
-            branches = With(estimate => estimate.Doubted(likeliest.Innovation, seconds)).Branch(look, noiseVariance);
+            doubted = With((estimate, _) => estimate.Doubted(innovation.Radians, SecondsTo(look.Ticks)));
+            branches = doubted.Branches(look);
         }
 
-        return new PhaseTracker(look.Ticks, SampleRateHz, Prune(branches), Learn(look, noiseVariance, likeliest.SquaredSigmas), LookCount + 1);
+        return new PhaseTracker(look.Ticks, SampleRateHz, doubted.Keep(branches, look), learnt);
     }
 
-    private static PhaseHypothesis[] Prune(Branching[] branches)
+    private static double VarianceOf(PhaseLook look, PhaseNoise noise) => look.NoiseVariance + noise.JitterOver(look.DurationS);
+
+    private double SecondsTo(long ticks) => (ticks - Ticks) / SampleRateHz;
+
+    private DriftEstimate Predict(DriftEstimate estimate, PhaseNoise noise, PhaseLook look)
+    {
+        // The means of a random walk over two looks lie closer together than its values at their middles.
+        var seconds = SecondsTo(look.Ticks);
+        var wanderShare = 1 - (look.DurationS / 3 / Math.Max(seconds, look.DurationS));
+        var predicted = estimate.After(seconds, noise.WanderPerS * wanderShare, noise.DriftPerS);
+        return predicted with { Value = Math.IEEERemainder(predicted.Value, Math.Tau) };
+    }
+
+    private PhaseTracker With(Func<DriftEstimate, PhaseNoise, DriftEstimate> change)
+    {
+        PhaseHypothesis Changed(PhaseHypothesis hypothesis) =>
+            new(change(hypothesis.Estimate, Noise), [.. hypothesis.Nudged.Select((estimate, kind) => change(estimate, Learnt.Nudged(kind)))], hypothesis.LogWeight);
+        return this with { Hypotheses = [.. Hypotheses.Select(Changed)] };
+    }
+
+    // Every hypothesis with every number of wraps, the likeliest first.
+    private Branch[] Branches(PhaseLook look)
+    {
+        var branches = new List<Branch>();
+        foreach (var hypothesis in Hypotheses)
+        {
+            var predicted = Predict(hypothesis.Estimate, Noise, look);
+            var nearest = Math.IEEERemainder(look.Radians - predicted.Value, Math.Tau);
+            for (var wraps = -MostWraps; wraps <= MostWraps; wraps++)
+            {
+                var innovation = new Innovation(nearest + (wraps * Math.Tau), predicted.ValueVariance + VarianceOf(look, Noise));
+                branches.Add(new Branch(hypothesis, predicted, innovation));
+            }
+        }
+
+        return [.. branches.OrderByDescending(branch => branch.LogWeight)];
+    }
+
+    private Innovation[] NudgedInnovations(Branch branch, PhaseLook look) =>
+        [
+            .. branch.From.Nudged.Select(
+                (estimate, kind) =>
+                {
+                    var predicted = Predict(estimate, Learnt.Nudged(kind), look);
+                    var radians = branch.Innovation.Radians + Math.IEEERemainder(branch.Predicted.Value - predicted.Value, Math.Tau);
+                    return new Innovation(radians, predicted.ValueVariance + VarianceOf(look, Learnt.Nudged(kind)));
+                }
+            ),
+        ];
+
+    // The likeliest branches that differ in their CFO.
+    private PhaseHypothesis[] Keep(Branch[] branches, PhaseLook look)
     {
         var kept = new List<PhaseHypothesis>();
-        foreach (var (hypothesis, _, _) in branches)
+        foreach (var branch in branches.TakeWhile(branch => branch.LogWeight - branches[0].LogWeight > LeastLogWeight))
         {
-            var logWeight = hypothesis.LogWeight - branches[0].Hypothesis.LogWeight;
-            var isNew = kept.TrueForAll(other =>
-                Math.Pow(other.Estimate.RatePerS - hypothesis.Estimate.RatePerS, 2) > other.Estimate.RateVariance
-            );
-            if (kept.Count < MostHypotheses && logWeight > LeastLogWeight && isNew)
+            var corrected = branch.Predicted.Corrected(branch.Innovation.Radians, VarianceOf(look, Noise));
+            var isNew = kept.TrueForAll(other => Math.Pow(other.Estimate.RatePerS - corrected.RatePerS, 2) > other.Estimate.RateVariance);
+            if (kept.Count < MostHypotheses && isNew)
             {
-                kept.Add(hypothesis with { LogWeight = logWeight });
+                var nudged = NudgedInnovations(branch, look)
+                    .Select((innovation, kind) =>
+                        Predict(branch.From.Nudged[kind], Learnt.Nudged(kind), look).Corrected(innovation.Radians, VarianceOf(look, Learnt.Nudged(kind)))
+                    );
+                kept.Add(new PhaseHypothesis(corrected, [.. nudged], branch.LogWeight - branches[0].LogWeight));
             }
         }
 
         return [.. kept];
     }
 
-    private DriftEstimate Advance(DriftEstimate estimate, long ticks) =>
-        estimate.After((ticks - Ticks) / SampleRateHz, Noise.WanderPerS, Noise.DriftPerS);
-
-    private PhaseTracker With(Func<DriftEstimate, DriftEstimate> change) =>
-        this with
-        {
-            Hypotheses = [.. Hypotheses.Select(hypothesis => hypothesis with { Estimate = change(hypothesis.Estimate) })],
-        };
-
-    // Every hypothesis with every number of wraps, the likeliest first.
-    private Branching[] Branch(PhaseLook look, double noiseVariance)
+    private sealed record Branch(PhaseHypothesis From, DriftEstimate Predicted, Innovation Innovation)
     {
-        var branches = new List<Branching>();
-        foreach (var (estimate, logWeight) in Hypotheses)
-        {
-            var predicted = Advance(estimate, look.Ticks);
-            predicted = predicted with { Value = Math.IEEERemainder(predicted.Value, Math.Tau) };
-            var variance = predicted.ValueVariance + noiseVariance;
-            for (var wraps = -MostWraps; wraps <= MostWraps; wraps++)
-            {
-                var innovation = Math.IEEERemainder(look.Radians - predicted.Value, Math.Tau) + (wraps * Math.Tau);
-                var squaredSigmas = innovation * innovation / variance;
-                var corrected = predicted.Corrected(innovation, noiseVariance);
-                var hypothesis = new PhaseHypothesis(corrected, logWeight - ((squaredSigmas + Math.Log(variance)) / 2));
-                branches.Add(new Branching(hypothesis, innovation, squaredSigmas));
-            }
-        }
-
-        return [.. branches.OrderByDescending(branch => branch.Hypothesis.LogWeight)];
+        public double LogWeight { get; } = From.LogWeight - ((Innovation.SquaredSigmas + Math.Log(Innovation.Variance)) / 2);
     }
-
-    // A step up the likelihood: each kind of noise answers for a surprise by its share of the variance that was expected.
-    private PhaseNoise Learn(PhaseLook look, double noiseVariance, double squaredSigmas)
-    {
-        var before = Hypotheses[0].Estimate;
-        var expected = At(look.Ticks).ValueVariance + noiseVariance;
-        var jitter = Noise.JitterOver(look.DurationS);
-        var fromJitter = jitter + Math.Min(jitter, before.ValueVariance);
-        var fromWander = Noise.WanderPerS * Math.Abs(look.Ticks - Ticks) / SampleRateHz;
-        var fromDrift = Math.Max(0, expected - noiseVariance - before.ValueVariance - fromWander);
-        var step = Math.Max(0.05, 1 / Math.Sqrt(LookCount + 4)) * (Math.Min(squaredSigmas, 16) - 1);
-        double Scaled(double value, double part, double least, double most) =>
-            Math.Clamp(value * Math.Exp(Math.Min(1, step * part / expected)), least, most);
-        return new PhaseNoise(
-            Scaled(Noise.Jitter, fromJitter, LeastNoise.Jitter, MostNoise.Jitter),
-            Scaled(Noise.WanderPerS, fromWander, LeastNoise.WanderPerS, MostNoise.WanderPerS),
-            Scaled(Noise.DriftPerS, fromDrift, LeastNoise.DriftPerS, MostNoise.DriftPerS)
-        );
-    }
-
-    private readonly record struct Branching(PhaseHypothesis Hypothesis, double Innovation, double SquaredSigmas);
 }

@@ -77,6 +77,7 @@ public sealed class TrackingTests
         }
 
         Assert.InRange(errors.Skip(200).Average() / truth.SteadyVariance(leadTimeS), 0.6, 1.3);
+        Assert.InRange(tracker.Noise.JitterDeg / jitterDeg, 0.3, 2);
         Assert.InRange(tracker.Noise.SteadyVariance(leadTimeS) / truth.SteadyVariance(leadTimeS), 0.5, 2);
     }
 
@@ -92,6 +93,6 @@ public sealed class TrackingTests
         }
 
         Assert.Equal(64, Symbols(-10));
-        Assert.InRange(Symbols(-42), 256, 2048);
+        Assert.InRange(Symbols(-45), 256, 2048);
     }
 }
