@@ -84,12 +84,15 @@ internal sealed class Lab : IDisposable
 
     public ChannelFile Calibrate() => Uplink.Calibrate(Cancel);
 
-    /// <summary>Like those of nodes with unlike data: the mean has a sixth of the energy that independent gradients would give it.</summary>
+    /// <summary>
+    /// Like those of MNIST sorted by label, where independent gradients would give the mean 4 times its energy, and 2.7 times
+    /// once there are more nodes than classes.
+    /// </summary>
     public static double[][] CancellingGradients(int nodeCount, int length, int seed = 0)
     {
         var gradients = Gradients(nodeCount, length, seed);
-        var mean = Mean(gradients);
-        return [.. gradients.Select(gradient => gradient.Zip(mean, (value, common) => value - (0.6 * common)).ToArray())];
+        var (mean, cancelled) = (Mean(gradients), 1 - (1 / Math.Sqrt(nodeCount > 10 ? 2.7 : 4)));
+        return [.. gradients.Select(gradient => gradient.Zip(mean, (value, common) => value - (cancelled * common)).ToArray())];
     }
 
     /// <summary>From the room's geometry and the radios' fixed flaws, and not through the simulator's filters.</summary>

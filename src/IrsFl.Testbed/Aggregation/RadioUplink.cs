@@ -30,10 +30,12 @@ internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings sett
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
         var shares = server.Weigh(costs, sounding.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
+        // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
+        double IrsGainDb() => LastPlanned is { } planned ? server.GainDb(signalPowers, channels, planned.Without) : double.NaN;
         var delivery = _sender.Send(round, shares, sounding, mean, cancellation);
         return delivery with
         {
-            IrsGainDb = keeper.Control.Board is null ? 0 : server.GainDb(signalPowers, channels, LastPlanned!.Without),
+            IrsGainDb = keeper.Control.Board is null ? 0 : IrsGainDb(),
             Retries = keeper.Control.RetryCount - retriesBefore,
             Recalibrated = recalibrated,
         };

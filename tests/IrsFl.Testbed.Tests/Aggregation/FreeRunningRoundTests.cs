@@ -77,7 +77,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [Fact]
     public void The_error_falls_with_each_pass_as_the_phase_model_says()
     {
-        // tests/reference/refine.py gives -12 dB after one pass and -23 dB after two, for independent gradients.
+        // A model of the phases alone (tests/reference/refine.py) gives -12 dB after one pass and -23 dB after two, for independent gradients.
         double NmseDb(int passes)
         {
             using var lab = new Lab([

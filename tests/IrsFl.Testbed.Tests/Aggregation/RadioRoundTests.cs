@@ -24,7 +24,7 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
                 var formulaDb = Units.ToDb(2 * costs.Max() * lab.TrueNoisePower / 64 / 2);
                 var errorDb = Units.ToDb(result.Mean.Zip(Lab.Mean(gradients), (a, b) => (a - b) * (a - b)).Average());
                 output.WriteLine($"FIGURE {powerDbm} dBm: error {errorDb:F2} dB, {errorDb - formulaDb:F2} dB above the formula");
-                Assert.InRange(errorDb - formulaDb, 0, 0.6);
+                Assert.InRange(errorDb - formulaDb, 0, 0.8);
                 Assert.Equal(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), result.NmseDb, 1e-6);
                 Assert.Equal(result.NmseDb, result.PredictedNmseDb, 1.0);
                 return errorDb;

@@ -6,11 +6,20 @@ namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>What earlier rounds say of the passes that the next will need.</summary>
 /// <param name="Cancellation">The gradients' energy over their mean's. The more they cancel, the more each node's error counts.</param>
-/// <param name="Passes">What a group that sent together needed lately; it fades while nodes take turns.</param>
+/// <param name="Passes">What a group that sent together needed lately; 0 if none has yet.</param>
 internal sealed record AccessHistory(double Cancellation = 1, double Passes = 0)
 {
-    public AccessHistory After(double cancellation, double passesTogether) =>
-        new(double.IsFinite(cancellation) ? cancellation : Cancellation, (0.8 * Passes) + (0.2 * passesTogether));
+    private const double NewsWeight = 0.15;
+
+    // So that sending together is tried again now and then.
+    private const double FadeInTurns = 0.99;
+
+    /// <summary>The history after a round; its passes are 0 if the nodes took turns.</summary>
+    public AccessHistory After(double cancellation, double passesTogether)
+    {
+        var passes = passesTogether > 0 ? double.Lerp(Passes, passesTogether, Passes > 0 ? NewsWeight : 1) : FadeInTurns * Passes;
+        return new AccessHistory(double.IsFinite(cancellation) ? cancellation : Cancellation, passes);
+    }
 }
 
 /// <summary>Whether the nodes send together or take turns, and why.</summary>
@@ -22,6 +31,9 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
 {
     private const int LeastBurstSymbols = 128;
     private const double MostSlipSamples = 2;
+
+    // The forecast rests on a rough measure of the phase noise, and may be high by this factor's inverse.
+    private const double ForecastLeeway = 0.7;
 
     // A node that sends alone has its phase followed through the burst.
     private const int LongerTurns = 4;
@@ -37,7 +49,8 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turnsS);
         }
 
-        var passes = Math.Max(history.Passes, PassesToTarget(LeftByPass(link), Units.PowerFromDb(settings.TargetNmseDb) / history.Cancellation));
+        var forecast = PassesToTarget(LeftByPass(link), Units.PowerFromDb(settings.TargetNmseDb) / history.Cancellation);
+        var passes = history.Passes > 0 ? Math.Max(history.Passes, ForecastLeeway * forecast) : forecast;
         var groupCount = (nodeCount + link.TransmitterCount - 1) / link.TransmitterCount;
         var togetherS = groupCount * passes * AirTimeS(link, settings, Access.Together, length, slots.Sum());
         var phases = Invariant($"phases can be predicted to {double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link))):F0} degrees over the lead time");
@@ -47,9 +60,14 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             return new AccessChoice(settings.Access, $"as aggregation.access says ({phases}; {costs})", passes, turnsS);
         }
 
-        return passes > settings.MaxPasses
-            ? new AccessChoice(Access.Turns, $"{phases}, so together would need more than aggregation.max_passes", passes, turnsS)
-            : new AccessChoice(togetherS < turnsS ? Access.Together : Access.Turns, $"{phases}: {costs}", passes, turnsS);
+        if (passes > settings.MaxPasses)
+        {
+            return new AccessChoice(Access.Turns, $"{phases}, so together would need more than aggregation.max_passes", passes, turnsS);
+        }
+
+        var isWorthTrying = history.Passes == 0 && togetherS >= turnsS && ForecastLeeway * togetherS < turnsS;
+        var access = togetherS < turnsS || isWorthTrying ? Access.Together : Access.Turns;
+        return new AccessChoice(access, $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}", passes, turnsS);
     }
 
     /// <summary>The longest body. Within it, neither the phase nor the sample clock may stray far from a straight line.</summary>
@@ -62,8 +80,12 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         return (int)Math.Clamp(Math.Min(byWander, MostSlipSamples / slipPerSymbol), 1, settings.MaxBurstSymbols);
     }
 
-    /// <summary>The share of what is owed that a pass leaves. Half of the phase error is the receiver's, which the weight takes out.</summary>
-    public static double LeftByPass(RadioLink link) => 1 - Math.Exp(-PhaseErrorVariance(link) / 2);
+    /// <summary>
+    /// The share of what is owed that a pass leaves. The weight takes out the receiver's half of the phase error, and of the
+    /// nodes' own about as much as two of them have, since those that owe most count most.
+    /// </summary>
+    public static double LeftByPass(RadioLink link) =>
+        (1 - Math.Exp(-PhaseErrorVariance(link) / 2)) * Math.Pow(1 - (1.0 / link.TransmitterCount), 2);
 
     private static double PhaseErrorVariance(RadioLink link) =>
         link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.LeadTimeS * link.LeadGrowth));
