@@ -34,6 +34,7 @@ internal static class Program
             AggregateCommand.Create(),
             InitCommand.Create(),
             DoctorCommand.Create(),
+            WatchCommand.Create(),
             CalibrateCommand.Create(),
             FitCommand.Create(),
             PlanCommand.Create(),

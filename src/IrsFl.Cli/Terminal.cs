@@ -9,6 +9,25 @@ internal static class Terminal
     public static string Printable(string text) =>
         string.Concat(text.Select(letter => char.IsControl(letter) && letter != '\n' ? '?' : letter));
 
+    /// <summary>Breaks text between words, and within one that is longer than a line.</summary>
+    public static List<string> Wrap(string text, int width)
+    {
+        var lines = new List<string>();
+        foreach (var word in text.Split([' ', '\n'], StringSplitOptions.RemoveEmptyEntries))
+        {
+            if (lines is [.., var last] && last.Length + 1 + word.Length <= width)
+            {
+                lines[^1] = $"{last} {word}";
+            }
+            else
+            {
+                lines.AddRange(word.Chunk(Math.Max(1, width)).Select(letters => new string(letters)));
+            }
+        }
+
+        return lines;
+    }
+
     public static void Note(string text) => Console.Error.WriteLine(Printable(text));
 
     public static void WriteTable(IReadOnlyList<string> headers, IEnumerable<IReadOnlyList<string>> rows)

@@ -4,6 +4,7 @@ using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Runs;
+using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Commands.BenchOptions;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
@@ -96,15 +97,20 @@ internal static class AggregateCommand
             Progress = (stage, done, total, detail) =>
                 (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
         };
-        new GradientStream(arrays, "stdin").Serve(
+        using var report = new LiveReport();
+        void Report(RunOutcome run)
+        {
+            var noise = AddedNoiseLabel.InBrackets(run.Summary.AddedNoiseDb);
+            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}{noise}\nReport: {report.Finish(run)}");
+        }
+
+        new GradientStream(arrays, "stdin") { Reporter = report }.Serve(
             bench,
             Console.OpenStandardOutput(),
             parsed.GetValue(Out) ?? RunFolder.NewPath("stream"),
             parsed.GetValue(Calibration),
             parsed.GetValue(Record),
-            run => progress.Note(
-                $"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}\nReport: {RunReport.Write(run)}"
-            ),
+            Report,
             observer,
             cancellation
         );
@@ -132,13 +138,18 @@ internal static class AggregateCommand
 
         using var progress = new ProgressDisplay();
         var result = GradientStream.AggregateOnce(bench, gradients.Rows, name, calibration, progress.Observer, cancellation, counts);
-        gradients.SaveResult(output, result, bench.GivesSimulatedFigures);
+        var addedNoiseDb = bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null;
+        gradients.SaveResult(output, result, bench.GivesSimulatedFigures, addedNoiseDb);
         progress.Dispose();
 
         var label = SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn);
         Console.WriteLine(Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}."));
-        Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}.");
+        Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}{AddedNoiseLabel.InBrackets(addedNoiseDb)}.");
         Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
+        if (result.Delivery is { Access: { } access, AccessReason: { } reason })
+        {
+            Console.WriteLine(RunHeadlines.Access(access == Access.Turns, reason));
+        }
     }
 
     private static double[]? GivenCounts(ParseResult parsed)

@@ -48,6 +48,7 @@ internal static class RunCommand
         }
 
         var folder = resumed ?? parsed.GetValue(Out) ?? RunFolder.NewPath(parsed.GetValue(Name) ?? "lab");
+        using var live = new LiveReport();
         RunOutcome run;
         try
         {
@@ -59,10 +60,11 @@ internal static class RunCommand
                     folder,
                     parsed.GetValue(Calibration),
                     parsed.GetValue(Record),
+                    live,
                     progress.Observer,
                     cancellation
                 )
-                : TrainingRun.Resume(folder, DataFolder(parsed), Overrides(parsed), progress.Observer, cancellation);
+                : TrainingRun.Resume(folder, DataFolder(parsed), Overrides(parsed), live, progress.Observer, cancellation);
         }
         catch (Exception failure) when (failure is DeviceFaultException or OperationCanceledException && Directory.Exists(folder))
         {
@@ -70,11 +72,17 @@ internal static class RunCommand
             throw;
         }
 
-        var (report, summary) = (RunReport.Write(run), run.Summary);
+        var report = live.Finish(run);
+        var summary = run.Summary;
         Terminal.WriteTable(
             [$"{summary.Bench}{SimulatedLabel.InBrackets(summary.Simulated, summary.SimulatedOn)}, {summary.Scheme}", summary.Data!],
-            RunReport.Headlines(summary)
+            RunHeadlines.Rows(summary)
         );
+        foreach (var line in RunHeadlines.Sentences(run))
+        {
+            Console.WriteLine(Terminal.Printable(line));
+        }
+
         Console.WriteLine(Terminal.Printable($"Report: {report}"));
     }
 }

@@ -1,7 +1,6 @@
 using System.CommandLine;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
-using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Sweeps;
 using static IrsFl.Cli.Commands.BenchOptions;
@@ -12,7 +11,6 @@ namespace IrsFl.Cli.Commands;
 /// <summary>sweep, and reproduce, which is a sweep over the paper's figures.</summary>
 internal static class SweepCommands
 {
-    private const string QuickImages = "training.images=3000";
     private static readonly Option<string[]> Vary = new("--vary")
     {
         HelpName = "KEY=A,B,C",
@@ -29,7 +27,12 @@ internal static class SweepCommands
         "I/N",
         "Do only the I-th of N parts, counted from 1; then use 'sweep merge'."
     );
-    private static readonly Option<bool> Quick = Flag("--quick", "A preview: 3 seeds, on 3000 training images.");
+    private static readonly Option<bool> Quick = Flag("--quick", "A preview: 3 seeds, on 3000 training images; fewer runs over the waveform path.");
+    private static readonly Option<string?> Figures = Text(
+        "--figures",
+        "LIST",
+        "Some of paper (its five), noise (schemes against added noise) and airtime (against the nodes). Default: all."
+    );
     private static readonly Argument<string[]> Folders = new("DIR")
     {
         Description = "The shards' folders, or the one that they share.",
@@ -73,43 +76,46 @@ internal static class SweepCommands
                             )
                     )
             )
-            .Does(
-                (parsed, cancellation) =>
-                    Run(parsed, Load(parsed), [.. (parsed.GetValue(Vary) ?? []).Select(SweepAxis.Parse)], "1-10", cancellation)
-            );
+            .Does(RunSweep);
 
     public static Command CreateReproduce() =>
         CommandBuilder
             .Create(
                 "reproduce",
-                "Redraw the paper's five figures, and test each of its claims.",
+                "Redraw the paper's five figures and test its claims; compare its schemes over the waveform path.",
                 "irsfl reproduce --data mnist --quick --out figures",
                 Data,
                 Quick,
+                Figures,
                 Seeds,
                 Rounds,
                 Set,
                 Out,
                 Shard
             )
-            .Does(
-                (parsed, cancellation) =>
-                    Run(
-                        parsed,
-                        Bench.Load("paper", parsed.GetValue(Quick) ? [QuickImages, .. Overrides(parsed)] : Overrides(parsed)),
-                        null,
-                        parsed.GetValue(Quick) ? "1-3" : "1-10",
-                        cancellation
-                    )
-            );
+            .Does(Reproduce);
 
-    private static void Run(
-        ParseResult parsed,
-        Bench bench,
-        SweepAxis[]? axes,
-        string defaultSeeds,
-        CancellationToken cancellation
-    )
+    private static void RunSweep(ParseResult parsed, CancellationToken cancellation)
+    {
+        var bench = Load(parsed);
+        SweepAxis[] axes = [.. (parsed.GetValue(Vary) ?? []).Select(SweepAxis.Parse)];
+        var seeds = SweepPlan.ParseSeeds(parsed.GetValue(Seeds) ?? "1-10");
+        Run(parsed, "sweep", (shard, folder, observer) =>
+            Sweep.Run(bench, DataFolder(parsed), axes, seeds, shard, folder, observer, cancellation)
+        );
+    }
+
+    private static void Reproduce(ParseResult parsed, CancellationToken cancellation)
+    {
+        var figures = parsed.GetValue(Figures) is { } list ? Reproduction.ParseFigures(list) : null;
+        var reproduction = new Reproduction(Overrides(parsed), parsed.GetValue(Quick), figures);
+        var seeds = SweepPlan.ParseSeeds(parsed.GetValue(Seeds) ?? (reproduction.IsQuick ? "1-3" : "1-10"));
+        Run(parsed, "reproduce", (shard, folder, observer) =>
+            reproduction.Run(DataFolder(parsed), seeds, shard, folder, observer, cancellation)
+        );
+    }
+
+    private static void Run(ParseResult parsed, string label, Func<(int Index, int Count), string, Observer, Sweep?> runShard)
     {
         var shard = (parsed.GetValue(Shard) ?? "1/1")
             .Split('/')
@@ -122,20 +128,11 @@ internal static class SweepCommands
             );
         }
 
-        var folder = parsed.GetValue(Out) ?? RunFolder.NewPath(axes is null ? "reproduce" : "sweep");
+        var folder = parsed.GetValue(Out) ?? RunFolder.NewPath(label);
         Sweep? sweep;
         using (var progress = new ProgressDisplay())
         {
-            sweep = Sweep.Run(
-                bench,
-                DataFolder(parsed),
-                axes,
-                SweepPlan.ParseSeeds(parsed.GetValue(Seeds) ?? defaultSeeds),
-                (index, count),
-                folder,
-                progress.Observer,
-                cancellation
-            );
+            sweep = runShard((index, count), folder, progress.Observer);
         }
 
         if (sweep is null)
@@ -149,17 +146,15 @@ internal static class SweepCommands
 
     private static void Present(Sweep sweep)
     {
-        var isPaper = sweep.Plan.Axes is null;
-        var report = isPaper ? ReproductionReport.Write(sweep) : SweepReport.Write(sweep);
-        Console.WriteLine(
-            Terminal.Printable(
-                $"{(sweep.Plan.Simulated ? $"{SimulatedLabel.Opening(sweep.Plan.SimulatedOn)}, on" : "On")} {sweep.Plan.Data}, over {sweep.Plan.Seeds.Count} seeds, with 95 % confidence intervals:"
-            )
-        );
-        Terminal.WriteTable(
-            isPaper ? ReproductionReport.Headers : SweepReport.Headers(sweep),
-            isPaper ? ReproductionReport.Rows(sweep) : SweepReport.Rows(sweep)
-        );
+        var isReproduction = sweep.Plan.Axes is null;
+        var report = isReproduction ? ReproductionReport.Write(sweep) : SweepReport.Write(sweep);
+        var opening = sweep.Plan.Simulated ? $"{SimulatedLabel.Opening(sweep.Plan.SimulatedOn)}, on" : "On";
+        foreach (var table in isReproduction ? ReproductionReport.Tables(sweep) : [SweepReport.Table(sweep)])
+        {
+            Console.WriteLine(Terminal.Printable($"{opening} {sweep.Plan.Data}, {table.Conditions}:"));
+            Terminal.WriteTable(table.Headers, table.Rows);
+        }
+
         Console.WriteLine(Terminal.Printable($"Report: {report}"));
     }
 }

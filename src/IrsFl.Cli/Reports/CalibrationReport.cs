@@ -22,7 +22,7 @@ internal static class CalibrationReport
                     Show(node.DelaySpreadNs, "F0"),
                     Show(node.PredictionErrorDb, "F1"),
                     Show(node.PhaseJitterDeg, "F1"),
-                    Show(node.WanderDegPerRootS, "F1"),
+                    Show(HasReferencePhases(quality) ? node.WanderDegPerRootS : null, "F1"),
                 }
         );
 
@@ -30,9 +30,10 @@ internal static class CalibrationReport
     {
         var (quality, dead) = (calibration.Measurement!.Quality, calibration.Surface.DeadElements);
         var elementSnr = $"element SNR {Show(quality.ElementSnrDb, "F1", "dB")}";
+        var error = IsBlind(quality) ? "Blind sweep; error of the magnitudes" : "Error";
         return
         [
-            $"{quality.PatternCount} patterns in {quality.DurationS:F1} s. Error on unseen patterns: {quality.PredictionErrorDb:F1} dB.",
+            $"{quality.PatternCount} patterns in {quality.DurationS:F1} s. {error} on unseen patterns: {quality.PredictionErrorDb:F1} dB.",
             "Dead or stuck elements: "
                 + (
                     calibration.Channels.ElementCount == 0 ? "not checked, since the surface is not driven."
@@ -47,37 +48,74 @@ internal static class CalibrationReport
     public static void Write(ChannelFile calibration, string path)
     {
         var (channels, measurement) = (calibration.Channels, calibration.Measurement!);
-        var (bench, quality, count) = (measurement.Bench, measurement.Quality, channels.SubcarrierCount);
+        var (bench, quality) = (measurement.Bench, measurement.Quality);
         var page = new HtmlPage($"irsfl calibration: {bench.CarrierHz / 1e9:G6} GHz, {channels.NodeCount} nodes")
             .Notice(bench.Simulated, SimulatedLabel.Notice(null))
             .Paragraph($"{bench.Irs}, measured {measurement.CreatedUtc:yyyy-MM-dd HH:mm} UTC with {bench.Levels}.");
         Array.ForEach(Headlines(calibration), line => page.Paragraph(line));
-        Chart magnitudes = new("offset from the carrier (MHz)", "SNR (dB)"),
-            phases = new("offset from the carrier (MHz)", "phase (deg)"),
-            drifts = new("time (s)", "phase (deg)");
-        double[] offsetsMhz = [.. measurement.FrequenciesHz.Values.Select(hertz => (hertz - bench.CarrierHz) / 1e6)];
-        var drift = quality.ReferencePhasesDeg.Values.Chunk(quality.ReferenceTimesS.Values.Length).ToArray();
-        foreach (var (node, response) in measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1).Chunk(count).Index())
+        if (IsBlind(quality))
         {
-            magnitudes.Line(
-                $"node {node}",
-                offsetsMhz.Zip(response.Select(value => Units.ToDb(value.Power() / measurement.NoisePower)))
+            page.Paragraph(
+                "A blind sweep does not rely on phases that last from one pattern to the next. Its model predicts each channel's "
+                    + "magnitude, which is all that a plan depends on, and is checked on magnitudes alone. Those show about half "
+                    + "of a model's error, so the figure is some 3 dB below a coherent sweep's for an equally good model."
             );
-            phases.Line($"node {node}", offsetsMhz.Zip(UnwrappedDegrees(response)));
-            drifts.Line($"node {node}", quality.ReferenceTimesS.Values.Zip(drift[node]));
         }
 
-        page.Table(NodeHeaders, NodeRows(quality))
-            .Heading("Responses")
-            .Figure(magnitudes.ToSvg(), "Magnitude with every element in state 0.")
-            .Figure(phases.ToSvg(), "Phase with every element in state 0.")
-            .Figure(drifts.ToSvg(), "Each node's phase during the sweep, at the reference pattern.");
+        page.Table(NodeHeaders, NodeRows(quality)).Heading("Responses");
+        AddResponses(page, measurement, channels.SubcarrierCount);
+        AddDrift(page, quality);
         if (channels.ElementCount > 0)
         {
             AddMaps(page, calibration, bench.IrsColumns);
         }
 
         page.Save(path);
+    }
+
+    private static bool IsBlind(CalibrationQuality quality) => quality.Method == "blind";
+
+    // Radios without timestamps keep no phase from one burst to the next.
+    private static bool HasReferencePhases(CalibrationQuality quality) => quality.ReferenceTimesS.Values is not [];
+
+    private static void AddResponses(HtmlPage page, Measurement measurement, int subcarrierCount)
+    {
+        var magnitudes = new Chart("offset from the carrier (MHz)", "SNR (dB)");
+        var phases = new Chart("offset from the carrier (MHz)", "phase (deg)");
+        double[] offsetsMhz = [.. measurement.FrequenciesHz.Values.Select(hertz => (hertz - measurement.Bench.CarrierHz) / 1e6)];
+        foreach (var (node, response) in measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1).Chunk(subcarrierCount).Index())
+        {
+            magnitudes.Line($"node {node}", offsetsMhz.Zip(response.Select(value => Units.ToDb(value.Power() / measurement.NoisePower))));
+            phases.Line($"node {node}", offsetsMhz.Zip(UnwrappedDegrees(response)));
+        }
+
+        page.Figure(magnitudes.ToSvg(), "Magnitude with every element in state 0.");
+        if (!IsBlind(measurement.Quality))
+        {
+            page.Figure(phases.ToSvg(), "Phase with every element in state 0.");
+        }
+    }
+
+    private static void AddDrift(HtmlPage page, CalibrationQuality quality)
+    {
+        if (!HasReferencePhases(quality))
+        {
+            return;
+        }
+
+        var timesS = quality.ReferenceTimesS.Values;
+        var chart = new Chart("time (s)", "phase (deg)");
+        foreach (var (node, phasesDeg) in quality.ReferencePhasesDeg.Values.Chunk(timesS.Length).Index())
+        {
+            chart.Line($"node {node}", timesS.Zip(phasesDeg));
+        }
+
+        page.Figure(
+            chart.ToSvg(),
+            IsBlind(quality)
+                ? "Each node's phase under one pattern, in a trial before the sweep. The sweep does not use it."
+                : "Each node's phase during the sweep, at the reference pattern."
+        );
     }
 
     private static IEnumerable<double> UnwrappedDegrees(Complex[] response)
@@ -105,7 +143,7 @@ internal static class CalibrationReport
             var middle = (node * channels.SubcarrierCount) + (channels.SubcarrierCount / 2);
             page.Figure(
                 SurfaceMap.OfPhases([.. channels.CascadeOf(middle).ToArray().Select(path => path.Phase)], columns),
-                $"Node {node}: each element's phase at the carrier, as hue."
+                $"Node {node}: each element's phase at the carrier, as hue{(IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "")}."
             );
         }
     }

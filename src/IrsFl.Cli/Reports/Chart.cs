@@ -1,3 +1,4 @@
+using System.Security;
 using IrsFl.Testbed.Sweeps;
 using OxyPlot;
 using OxyPlot.Annotations;
@@ -12,6 +13,8 @@ internal sealed class Chart
 {
     private const int MostLegendEntries = 12;
     private const int MostMarkers = 24;
+    private const int FootnoteLineHeight = 15;
+    private const double FootnoteLetterWidth = 6.3;
 
     // Okabe and Ito's colours, which stay apart under colour blindness, and two more.
     private static readonly OxyColor[] Colours =
@@ -22,10 +25,12 @@ internal sealed class Chart
     private readonly PlotModel _model = new()
     {
         DefaultFont = "sans-serif",
+        DefaultFontSize = 13,
         Background = OxyColors.White,
         PlotAreaBorderColor = OxyColors.Gray,
     };
     private int _lineCount;
+    private string _footnote = "";
 
     /// <summary>With categories, x counts them from 0.</summary>
     public Chart(string xTitle, string yTitle, IReadOnlyList<string>? categories = null)
@@ -65,21 +70,45 @@ internal sealed class Chart
         return this;
     }
 
-    public Chart Line(string? label, IEnumerable<(double X, double Y)> points, bool isDashed = false)
+    /// <summary>For an x that counts, so that no tick falls between whole numbers.</summary>
+    public Chart Counting()
+    {
+        _model.Axes[0].MinimumMajorStep = 1;
+        _model.Axes[0].MinimumMinorStep = 1;
+        return this;
+    }
+
+    public Chart FromZero()
+    {
+        _model.Axes[1].Minimum = 0;
+        return this;
+    }
+
+    /// <summary>Small print inside the picture, so that its conditions go wherever it is shown.</summary>
+    public Chart Footnote(string text)
+    {
+        _footnote = Terminal.Printable(text);
+        return this;
+    }
+
+    /// <summary>Lines that are given one colour's number belong together.</summary>
+    public Chart Line(string? label, IEnumerable<(double X, double Y)> points, bool isDashed = false, int? colourNumber = null)
     {
         DataPoint[] data =
         [
             .. points.Select(point => double.IsFinite(point.Y) ? new DataPoint(point.X, point.Y) : DataPoint.Undefined),
         ];
-        var colour = Colours[_lineCount % Colours.Length];
+        var number = colourNumber ?? _lineCount;
+        var colour = Colours[number % Colours.Length];
         var line = new LineSeries
         {
             Title = label is null ? null : Plain(label),
             Color = colour,
             StrokeThickness = 1.6,
-            LineStyle = isDashed || _lineCount / Colours.Length % 2 == 1 ? LineStyle.Dash : LineStyle.Solid,
+            LineStyle = isDashed || number / Colours.Length % 2 == 1 ? LineStyle.Dash : LineStyle.Solid,
             MarkerType = data.Length <= MostMarkers ? MarkerType.Circle : MarkerType.None,
-            MarkerFill = colour,
+            MarkerFill = isDashed ? OxyColors.White : colour,
+            MarkerStroke = colour,
             MarkerSize = 2.5,
         };
         line.Points.AddRange(data);
@@ -98,11 +127,11 @@ internal sealed class Chart
     }
 
     /// <summary>Means as a line, within their confidence band.</summary>
-    public Chart Band(string? label, IEnumerable<(double X, Estimate Y)> points)
+    public Chart Band(string? label, IEnumerable<(double X, Estimate Y)> points, bool isDashed = false, int? colourNumber = null)
     {
         var all = points.ToArray();
         var known = all.Where(point => double.IsFinite(point.Y.Margin)).ToArray();
-        var colour = OxyColor.FromAColor(45, Colours[_lineCount % Colours.Length]);
+        var colour = OxyColor.FromAColor(40, Colours[(colourNumber ?? _lineCount) % Colours.Length]);
         var band = new AreaSeries
         {
             Fill = colour,
@@ -127,7 +156,7 @@ internal sealed class Chart
             );
         }
 
-        return Line(label, all.Select(point => (point.X, point.Y.Mean)));
+        return Line(label, all.Select(point => (point.X, point.Y.Mean)), isDashed, colourNumber);
     }
 
     public string ToSvg(int width = 560, int height = 360)
@@ -147,9 +176,17 @@ internal sealed class Chart
             );
         }
 
+        var footnote = Terminal.Wrap(_footnote, (int)((width - 16) / FootnoteLetterWidth));
+        height += footnote.Count * FootnoteLineHeight;
+        _model.Padding = new OxyThickness(8, 8, 12, 8 + (footnote.Count * FootnoteLineHeight));
+        var texts = footnote.Select(
+            (line, index) =>
+                $"""<text x="8" y="{height + 7 - ((footnote.Count - index) * FootnoteLineHeight)}" font-family="sans-serif" font-size="11" fill="#50585f">{SecurityElement.Escape(line)}</text>"""
+        );
         var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false, new RoomyTextMeasurer());
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..]
             .Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
+            .Replace("</svg>", string.Concat(texts) + "</svg>")
             .Replace("<svg ", $"<svg viewBox=\"0 0 {width} {height}\" ");
     }
 

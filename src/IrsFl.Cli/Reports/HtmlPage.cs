@@ -11,7 +11,11 @@ internal sealed class HtmlPage(string title)
         body { font: 15px/1.45 system-ui, sans-serif; color: #1c2126; background: #fff; max-width: 1180px; margin: 1.5em auto; padding: 0 1em; }
         h2 { margin-top: 1.6em; border-bottom: 1px solid #d5d9dd; }
         table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular-nums; }
-        th, td { text-align: left; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #e8eaec; overflow-wrap: anywhere; }
+        th, td { text-align: left; padding: .2em 1.2em .2em 0; border-bottom: 1px solid #e8eaec; overflow-wrap: break-word; vertical-align: top; }
+        h1, p { overflow-wrap: anywhere; }
+        h1 { font-size: 1.6em; }
+        p { max-width: 56em; }
+        .table { overflow-x: auto; }
         figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; max-width: 100%; }
         figcaption { color: #50585f; font-size: 13px; width: 0; min-width: 100%; }
         svg { max-width: 100%; height: auto; }
@@ -21,6 +25,9 @@ internal sealed class HtmlPage(string title)
 
     private readonly StringBuilder _body = new();
     private int _figureCount;
+
+    /// <summary>If set, a browser loads the page again after so many seconds.</summary>
+    public int? RefreshS { get; init; }
 
     /// <summary>A number for people, or a dash where it is undefined.</summary>
     public static string Show(double? value, string format, string unit = "") =>
@@ -41,7 +48,7 @@ internal sealed class HtmlPage(string title)
     {
         static string Row(string tag, IEnumerable<string> cells) =>
             $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Escape(cell)}</{tag}>"))}</tr>\n";
-        return Add($"<table>{Row("th", headers)}{string.Concat(rows.Select(row => Row("td", row)))}</table>");
+        return Add($"<div class=\"table\"><table>{Row("th", headers)}{string.Concat(rows.Select(row => Row("td", row)))}</table></div>");
     }
 
     // Every chart numbers its clip paths from 1, and one page shares its ids.
@@ -56,7 +63,7 @@ internal sealed class HtmlPage(string title)
             $"""
             <!DOCTYPE html>
             <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-            <title>{Escape(title)}</title><style>{Style}</style></head>
+            {(RefreshS is null ? "" : $"<meta http-equiv=\"refresh\" content=\"{RefreshS}\">")}<title>{Escape(title)}</title><style>{Style}</style></head>
             <body><h1>{Escape(title)}</h1>
             {_body}</body></html>
 

@@ -5,9 +5,54 @@ namespace IrsFl.Cli.Reports;
 
 internal static class ReproductionReport
 {
-    public static string[] Headers { get; } = ["the paper's claim", "measured (points)", "verdict"];
+    public static IEnumerable<SweepTable> Tables(Sweep sweep)
+    {
+        if (sweep.Plan.Draws(Reproduction.Paper))
+        {
+            yield return ClaimsTable(sweep);
+        }
 
-    public static IEnumerable<string[]> Rows(Sweep sweep) =>
+        if (sweep.Plan.Draws(Reproduction.Noise))
+        {
+            yield return WaveformReport.NoiseTable(sweep);
+        }
+
+        if (sweep.Plan.Draws(Reproduction.AirTime))
+        {
+            yield return WaveformReport.AirTimeTable(sweep);
+        }
+    }
+
+    public static string Write(Sweep sweep)
+    {
+        var page = SweepReport
+            .Begin(sweep, "irsfl reproduce: IRS Assisted Federated Learning, section VI")
+            .Notice(
+                sweep.Plan.Bench.Contains("images = "),
+                "This is the quick mode, on a part of the training set: a preview, and no test of the paper."
+            );
+        if (sweep.Plan.Draws(Reproduction.Paper))
+        {
+            AddPaper(page, sweep);
+        }
+
+        if (sweep.Plan.Draws(Reproduction.Noise))
+        {
+            WaveformReport.AddNoise(page, sweep);
+        }
+
+        if (sweep.Plan.Draws(Reproduction.AirTime))
+        {
+            WaveformReport.AddAirTime(page, sweep);
+        }
+
+        return SweepReport.End(page, sweep);
+    }
+
+    private static SweepTable ClaimsTable(Sweep sweep) =>
+        new(SweepReport.OverSeeds(sweep.Plan.Seeds.Count), ["the paper's claim", "measured (points)", "verdict"], [.. Rows(sweep)]);
+
+    private static IEnumerable<string[]> Rows(Sweep sweep) =>
         Judged(sweep)
             .Select(row =>
                 new[]
@@ -21,15 +66,10 @@ internal static class ReproductionReport
                 }
             );
 
-    public static string Write(Sweep sweep)
+    private static void AddPaper(HtmlPage page, Sweep sweep)
     {
-        var page = SweepReport
-            .Begin(sweep, "irsfl reproduce: IRS Assisted Federated Learning, section VI")
-            .Notice(
-                sweep.Plan.Bench.Contains("images = "),
-                "This is the quick mode, on a part of the training set: a preview, and no test of the paper."
-            )
-            .Paragraph(
+        var claims = ClaimsTable(sweep);
+        page.Paragraph(
                 "Zhang, Xiao, Pang, Wang and Poor, arXiv:2310.07405. Phases come from irsfl's direct planner, except in the curves marked DC, SDR and random. "
                     + "With fewer nodes, the whole training set is still dealt out among them, and 80 % of them are selected."
             )
@@ -39,8 +79,8 @@ internal static class ReproductionReport
                     + $"One that gives a figure, or says 'as well', reproduces if the whole interval is within {100 * PaperClaim.Tolerance} points of it. "
                     + "It does not reproduce if the interval lies wholly outside that range."
             )
-            .Table(Headers, Rows(sweep))
-            .Heading("Figures");
+            .Table(claims.Headers, claims.Rows)
+            .Heading("The paper's figures");
         SweepReport.AddFigure(
             page,
             sweep,
@@ -76,7 +116,6 @@ internal static class ReproductionReport
                     ),
             ])
         );
-        return SweepReport.End(page, sweep);
     }
 
     private static double[] Accuracies(Sweep sweep, PaperCase setting) =>

@@ -9,77 +9,27 @@ internal static class RunReport
 {
     public const string SyntheticNotice = "The images are synthetic digits that irsfl generates, not MNIST.";
     private const int MostNodeCharts = 32;
-
-    public static IEnumerable<string[]> Headlines(RunSummary summary) =>
-        new string[][]
-        {
-            ["accuracy over the air", Show(summary.Accuracy, "F4")],
-            ["accuracy of the error-free twin", Show(summary.IdealAccuracy, "F4")],
-            ["NMSE, measured", Show(summary.NmseDb, "F1", "dB")],
-            ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
-            ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
-            [
-                "last plan, from the best possible",
-                summary.PlanGapDb is { } gapDb && double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-",
-            ],
-            ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
-            ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
-            ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
-        }.Where(row => row[1] != "-");
+    private const int MostPlottedRounds = 1000;
+    private const double SameWeight = 0.02;
 
     public static string Write(RunOutcome run)
     {
         var summary = run.Summary;
-        var page = new HtmlPage($"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}")
+        var title = $"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}";
+        var ofAll = summary.Data is null ? "" : $" of {run.Bench.Training.Rounds}";
+        var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null }
+            .Notice(run.IsRunning, $"Running: round {summary.Rounds}{ofAll} at {DateTime.Now:HH:mm:ss}. This page refreshes itself.")
+            .Notice(run.StoppedBy is not null, $"The run stopped after round {summary.Rounds}{ofAll}. {run.StoppedBy}")
             .Notice(summary.Simulated, SimulatedLabel.Notice(summary.SimulatedOn))
             .Notice(summary.SyntheticData, SyntheticNotice)
-            .Table(
-                ["figure", "value"],
-                [
-                    ["data", summary.Data ?? "a stream of gradients"],
-                    .. Headlines(summary),
-                    ["irsfl version", summary.Version],
-                ]
-            )
-            .Heading("Rounds");
-        IEnumerable<(double, double)> ByRound(Func<RoundRecord, double> figure) =>
-            run.Rounds.Select(round => ((double)round.Round, figure(round)));
-        if (double.IsFinite(summary.Accuracy))
-        {
-            page.Figure(
-                new Chart("round", "test accuracy")
-                    .Line("over the air", ByRound(round => round.Accuracy))
-                    .Line("error-free twin", ByRound(round => round.IdealAccuracy), isDashed: true)
-                    .ToSvg(),
-                "The twin trains on the exact mean."
-            );
-        }
-
-        if (double.IsFinite(summary.NmseDb))
-        {
-            page.Figure(
-                new Chart("round", "NMSE (dB)")
-                    .Line("measured", ByRound(round => round.NmseDb))
-                    .Line("predicted", ByRound(round => round.PredictedNmseDb), isDashed: true)
-                    .ToSvg(),
-                "The prediction counts receiver noise only. What is above it comes from the soundings' noise and the radios' flaws."
-            );
-        }
-
-        var nodeCount = run.Rounds[0].Shares.Length;
-        var weights = new Chart("round", "weight (1 is an equal share)").From(
-            0,
-            1.1 * nodeCount * run.Rounds.Max(round => round.Shares.Max())
-        );
-        for (var node = 0; node < nodeCount; node++)
-        {
-            weights.Line($"node {node}", ByRound(round => round.Shares[node] * nodeCount));
-        }
-
-        page.Figure(weights.ToSvg(), "Each node's share of the mean, times the number of nodes.");
+            .Notice(summary.AddedNoiseDb is not null, AddedNoiseLabel.Notice([summary.AddedNoiseDb]))
+            .Table(["figure", "value"], [["data", summary.Data ?? "a stream of gradients"], .. RunHeadlines.Rows(summary)]);
+        AddLearning(page, run);
+        ErrorSection.Add(page, run);
+        AirTimeSection.Add(page, run);
         if (run.LastPlan is { } plan)
         {
-            AddPlan(page, plan, run.Bench);
+            AddPlan(page, plan, run);
         }
 
         if (summary.Bounds is { } bounds)
@@ -88,47 +38,93 @@ internal static class RunReport
         }
 
         var path = Path.Combine(run.Folder, "report.html");
-        page.Heading("Bench").Listing("bench.toml, as read back", BenchWriter.Complete(run.Bench)).Save(path);
+        page.Heading("Bench")
+            .Paragraph($"irsfl {summary.Version}")
+            .Listing("bench.toml, as read back", BenchWriter.Complete(run.Bench))
+            .Save(path);
         return path;
     }
 
-    private static void AddPlan(HtmlPage page, PlanSnapshot plan, BenchSettings bench)
+    public static Chart RoundChart(string yTitle) => new Chart("round", yTitle).Counting();
+
+    /// <summary>A figure against the round; of a long run, every so many rounds up to the last.</summary>
+    public static IEnumerable<(double X, double Y)> ByRound(RunOutcome run, Func<RoundRecord, double> figure)
     {
-        if (plan.Phases is not [])
+        var step = (run.Rounds.Count + MostPlottedRounds - 1) / MostPlottedRounds;
+        return run.Rounds.Where(round => (run.Rounds.Count - round.Round) % step == 0).Select(round => ((double)round.Round, figure(round)));
+    }
+
+    private static void AddLearning(HtmlPage page, RunOutcome run)
+    {
+        var lastShares = run.Rounds[^1].Shares;
+        var nodeCount = lastShares.Length;
+        bool IsNear(double share, double other) => Math.Abs(share - other) * nodeCount <= SameWeight;
+        var areSteady = run.Rounds.All(round => round.Shares.Zip(lastShares).All(pair => IsNear(pair.First, pair.Second)));
+        page.Heading("Learning");
+        if (areSteady)
         {
-            page.Figure(
-                plan.States is { } states
-                    ? SurfaceMap.OfLevels(
-                        [.. states.Select(state => (double)state)],
-                        bench.Irs.Columns,
-                        0,
-                        Math.Max(1, (int)states.Max())
-                    )
-                    : SurfaceMap.OfPhases(plan.Phases, bench.Irs.Columns),
-                $"The last IRS pattern, from the front; {(plan.States is null ? "hue is phase" : "state 0 is dark")}."
+            var areEqual = run.Rounds.All(round => round.Shares.All(share => Math.Abs((share * nodeCount) - 1) < 1e-9));
+            var weights = string.Join(", ", lastShares.Select(share => $"{share * nodeCount:F2}"));
+            page.Paragraph(
+                areEqual
+                    ? $"All {nodeCount} nodes had equal weights in every round."
+                    : $"The nodes' weights, where 1 is an equal share, stayed within {SameWeight} of {weights}."
             );
         }
 
-        var without = bench.Base == BenchBase.Paper ? "no IRS" : "all in state 0";
-        var count = plan.SnrWithDb.Shape[1];
-        double[] all = [.. plan.SnrWithDb.Values, .. plan.SnrWithoutDb.Values];
-        page.Heading("Channels in the last round")
-            .Paragraph("Each node's SNR on each subcarrier, when it sends alone at its power limit.");
-        foreach (
-            var (node, (with, off)) in plan
-                .SnrWithDb.Values.Chunk(count)
-                .Zip(plan.SnrWithoutDb.Values.Chunk(count))
-                .Take(MostNodeCharts)
-                .Index()
-        )
+        if (double.IsFinite(run.Summary.Accuracy) && run.Rounds.Count > 1)
         {
+            var accuracy = RoundChart("test accuracy")
+                .Line("over the air", ByRound(run, round => round.Accuracy))
+                .Line("error-free twin", ByRound(run, round => round.IdealAccuracy), isDashed: true);
+            page.Figure(accuracy.ToSvg(), "The twin trains on the exact mean.");
+        }
+
+        if (!areSteady)
+        {
+            var weights = RoundChart("weight (1 is an equal share)").FromZero();
+            for (var node = 0; node < nodeCount; node++)
+            {
+                weights.Line($"node {node}", ByRound(run, round => round.Shares[node] * nodeCount));
+            }
+
+            page.Figure(weights.ToSvg(), "Each node's share of the mean, times the number of nodes.");
+        }
+    }
+
+    private static void AddPlan(HtmlPage page, PlanSnapshot plan, RunOutcome run)
+    {
+        var counted = run.Summary.AddedNoiseDb is null ? "" : " The added noise is counted.";
+        page.Heading("Channels in the last round")
+            .Paragraph($"Each node's SNR on each subcarrier, when it sends alone at its power limit.{counted}");
+        var without = run.Bench.Base == BenchBase.Paper ? "no IRS" : "state 0";
+        var withDb = plan.SnrWithDb.Values.Chunk(plan.SnrWithDb.Shape[1]).ToArray();
+        var withoutDb = plan.SnrWithoutDb.Values.Chunk(plan.SnrWithDb.Shape[1]).ToArray();
+        var hasSurface = plan.Phases is not [];
+        double[] shown = hasSurface ? [.. plan.SnrWithDb.Values, .. plan.SnrWithoutDb.Values] : plan.SnrWithDb.Values;
+        var groups = run.Summary.NodesByTransmitter ?? [.. Enumerable.Range(0, withDb.Length).Select(node => new[] { node })];
+        foreach (var nodes in groups.Take(MostNodeCharts))
+        {
+            var chart = new Chart("subcarrier", "SNR (dB)")
+                .Counting()
+                .From(Math.Max(shown.Min(), shown.Max() - 70) - 2, shown.Max() + 2)
+                .Line(hasSurface ? "plan" : null, withDb[nodes[0]].Select((snr, j) => ((double)j, snr)));
+            if (hasSurface)
+            {
+                chart.Line(without, withoutDb[nodes[0]].Select((snr, j) => ((double)j, snr)), isDashed: true);
+            }
+
+            page.Figure(chart.ToSvg(272, 220), $"{(nodes.Length == 1 ? "Node" : "Nodes")} {string.Join(", ", nodes)}");
+        }
+
+        if (hasSurface)
+        {
+            var columns = run.Bench.Irs.Columns;
             page.Figure(
-                new Chart("subcarrier", "SNR (dB)")
-                    .From(Math.Max(all.Min(), all.Max() - 70) - 2, all.Max() + 2)
-                    .Line("plan", with.Select((snr, j) => ((double)j, snr)))
-                    .Line(without, off.Select((snr, j) => ((double)j, snr)), isDashed: true)
-                    .ToSvg(272, 220),
-                $"Node {node}"
+                plan.States is { } states
+                    ? SurfaceMap.OfLevels([.. states.Select(state => (double)state)], columns, 0, Math.Max(1, (int)states.Max()))
+                    : SurfaceMap.OfPhases(plan.Phases, columns),
+                $"The last IRS pattern, from the front; {(plan.States is null ? "hue is phase" : "state 0 is dark")}."
             );
         }
     }

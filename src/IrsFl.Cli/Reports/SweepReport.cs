@@ -5,120 +5,161 @@ using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;
 
+/// <summary>Means for the terminal and the report. The conditions finish a sentence that names the data.</summary>
+internal sealed record SweepTable(string Conditions, string[] Headers, string[][] Rows);
+
 internal static class SweepReport
 {
+    private const double SameAirTime = 0.05;
+
     public static string Write(Sweep sweep)
     {
-        var (axes, combinations) = (sweep.Plan.Axes!, sweep.Plan.Combinations().ToArray());
+        var axes = sweep.Plan.Axes!;
         var page = Begin(sweep, $"irsfl sweep: {string.Join(", ", axes.Select(axis => axis.Key).DefaultIfEmpty("seeds"))}");
         if (axes is not [])
         {
             // The first key with numbers makes the best x axis.
-            var along = Math.Max(
-                0,
-                axes.ToList().FindIndex(axis => axis.Values.Count > 1 && axis.Values.All(value => !double.IsNaN(AsNumber(value))))
-            );
-            AddFigure(
-                page,
-                sweep,
-                "accuracy",
-                Against(sweep, along, "final test accuracy", run => run.Accuracy),
-                "Accuracy after the last round."
-            );
-            AddFigure(page, sweep, "nmse", Against(sweep, along, "NMSE (dB)", run => run.NmseDb), "Each run's NMSE.");
+            var along = Math.Max(0, axes.ToList().FindIndex(axis => axis.Values.Count > 1 && IsNumeric(axis)));
+            void Add(string name, string title, Func<BatchResult, double> figure, string caption) =>
+                AddFigure(page, sweep, name, Against(sweep, along, title, figure), caption);
+            Add("accuracy", "final test accuracy", run => run.Accuracy, "Accuracy after the last round.");
+            Add("nmse", "NMSE (dB)", run => run.NmseDb, "Each run's NMSE.");
+            double[] airTimesS = [.. sweep.Runs.Select(run => run.RoundAirTimeS).Where(double.IsFinite)];
+            if (airTimesS is not [] && airTimesS.Max() > (1 + SameAirTime) * airTimesS.Min())
+            {
+                Add("airtime", "air time of a round (ms)", AirTimeMs, "Air time, with soundings, pilots and retries.");
+            }
         }
 
-        AddFigure(
-            page,
-            sweep,
-            "rounds",
-            Curves(sweep, combinations.Select(settings => (Label(settings), settings))),
-            "Accuracy after each round."
-        );
-        return End(page.Heading("Results").Table(Headers(sweep), Rows(sweep)), sweep);
+        var curves = Curves(sweep, sweep.Plan.Combinations().Select(settings => (SettingLabel.ForLegend(settings), settings)));
+        AddFigure(page, sweep, "rounds", curves, "Accuracy after each round.");
+        var table = Table(sweep);
+        return End(page.Heading("Results").Table(table.Headers, table.Rows), sweep);
     }
 
-    public static string[] Headers(Sweep sweep) =>
-        [.. sweep.Plan.Axes!.Select(axis => axis.Key), "runs", "accuracy", "NMSE (dB)"];
-
-    public static IEnumerable<string[]> Rows(Sweep sweep) =>
-        from settings in sweep.Plan.Combinations()
-        let accuracy = Estimate.Of(sweep.Of(settings).Select(run => run.Accuracy))
-        select (string[])
+    public static SweepTable Table(Sweep sweep)
+    {
+        var usesAir = sweep.Runs.Any(run => double.IsFinite(run.AirTimeS));
+        string[] IfAir(params string[] cells) => usesAir ? cells : [];
+        string[] Row(IReadOnlyList<string> settings)
+        {
+            var accuracy = sweep.Mean(settings, run => run.Accuracy);
+            return
             [
-                .. settings.Select(ValueOf),
+                .. settings.Select(SettingLabel.ValueOf),
                 $"{accuracy.Count}",
                 WithMargin(accuracy, "F4"),
-                WithMargin(Estimate.Of(sweep.Of(settings).Select(run => run.NmseDb)), "F1"),
+                WithMargin(sweep.Mean(settings, run => run.NmseDb), "F1"),
+                .. IfAir(
+                    Show(sweep.Mean(settings, run => run.EstimatedNmseDb).Mean, "F1"),
+                    Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
+                    Show(sweep.Mean(settings, AirTimeMs).Mean, "F1")
+                ),
             ];
+        }
+
+        var noise = AddedNoiseLabel.Range(sweep.Runs.Select(run => run.AddedNoiseDb));
+        return new SweepTable(
+            (noise is null ? "" : $"at {AddedNoiseLabel.Key} = {noise}, ") + OverSeeds(sweep.Plan.Seeds.Count),
+            [.. sweep.Plan.Axes!.Select(axis => axis.Key), "runs", "accuracy", "NMSE (dB)", .. IfAir("estimated", "passes", "air (ms)")],
+            [.. sweep.Plan.Combinations().Select(Row)]
+        );
+    }
+
+    public static double AirTimeMs(BatchResult run) => 1e3 * run.RoundAirTimeS;
+
+    public static string OverSeeds(int count) => count == 1 ? "for one seed" : $"over {count} seeds, with 95 % confidence intervals";
 
     public static string WithMargin(Estimate estimate, string format) =>
         Show(estimate.Mean, format) + (double.IsFinite(estimate.Margin) ? $" +/- {Show(estimate.Margin, format)}" : "");
 
-    public static HtmlPage Begin(Sweep sweep, string title) =>
-        new HtmlPage(title)
+    public static HtmlPage Begin(Sweep sweep, string title)
+    {
+        var noise = sweep.Plan.Axes is null ? "" : AddedNoiseLabel.Notice(sweep.Runs.Select(run => run.AddedNoiseDb));
+        return new HtmlPage(title)
             .Notice(sweep.Plan.Simulated, SimulatedLabel.Notice(sweep.Plan.SimulatedOn))
             .Notice(sweep.Plan.SyntheticData, RunReport.SyntheticNotice)
-            .Notice(
-                sweep.FailureCount > 0,
-                $"{sweep.FailureCount} runs ended in a device fault and are left out; results.csv says why."
-            )
+            .Notice(noise != "", noise)
+            .Notice(sweep.FailureCount > 0, $"{sweep.FailureCount} runs ended in a device fault and are left out; results.csv says why.")
             .Paragraph(
-                $"Data: {sweep.Plan.Data}. Means over {sweep.Plan.Seeds.Count} seeds; bands and margins are 95 % confidence intervals. A seed gives every scheme the same channels."
+                $"Data: {sweep.Plan.Data}. Figures are means over seeds; bands and margins are 95 % confidence intervals. "
+                    + "A seed gives every scheme the same channels."
             );
+    }
 
     public static string End(HtmlPage page, Sweep sweep)
     {
         var path = Path.Combine(sweep.Folder, "report.html");
-        page.Listing("The bench", sweep.Plan.Bench).Save(path);
+        page.Listing("The bench", sweep.Plan.Bench);
+        if (sweep.Plan.Waveform is { } waveform)
+        {
+            page.Listing("The benches of the waveform path", waveform.Benches);
+        }
+
+        page.Save(path);
         return path;
     }
 
-    /// <summary>Puts a chart on the page, and beside it as a file.</summary>
-    public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption)
+    /// <summary>Puts a chart of the first part's runs on the page, and beside it as a file.</summary>
+    public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption) =>
+        AddFigure(page, sweep, name, chart, caption, Footnote(sweep, sweep.Plan.Parts().First().Combinations, sweep.Plan.BenchLabel));
+
+    public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption, string footnote)
     {
-        var svg = chart.ToSvg(560, 400);
+        var svg = chart.Footnote(footnote).ToSvg(560, 400);
         AtomicFile.WriteText(Path.Combine(sweep.Folder, name + ".svg"), svg);
         page.Figure(svg, caption);
     }
 
-    public static Chart Curves(Sweep sweep, IEnumerable<(string Label, IReadOnlyList<string> Settings)> lines) =>
-        lines.Aggregate(new Chart("round", "test accuracy"), (chart, line) =>
-            chart.Band(line.Label, sweep.Curve(line.Settings).Select((accuracy, round) => (round + 1.0, accuracy)))
-        );
+    /// <summary>The conditions of these combinations' runs.</summary>
+    public static string Footnote(Sweep sweep, IEnumerable<IReadOnlyList<string>> combinations, string benchName)
+    {
+        var plan = sweep.Plan;
+        BatchResult[] runs = [.. combinations.SelectMany(sweep.Of)];
+        var rounds = runs.Where(run => run.Failure is null).Select(run => run.Accuracies.Values.Length).Distinct().ToArray();
+        var seedCount = runs.DistinctBy(run => run.Seed).Count();
+        string[] sentences =
+        [
+            plan.Simulated ? $"{SimulatedLabel.Opening(plan.SimulatedOn)}:" : "Measured:",
+            $"{(plan.Simulated ? $"bench {benchName}, " : "")}data {plan.Data}{(rounds is [var count] ? $", {count} rounds" : "")}.",
+            seedCount == 1 ? "One seed." : $"Means of {seedCount} seeds, in 95 % bands.",
+            AddedNoiseLabel.Notice(runs.Select(run => run.AddedNoiseDb)),
+        ];
+        return string.Join(' ', sentences);
+    }
+
+    public static Chart Curves(Sweep sweep, IEnumerable<(string Label, IReadOnlyList<string> Settings)> lines)
+    {
+        var chart = RunReport.RoundChart("test accuracy");
+        foreach (var (label, settings) in lines)
+        {
+            chart.Band(label, sweep.Curve(settings).Select((accuracy, round) => (round + 1.0, accuracy)));
+        }
+
+        return chart;
+    }
 
     private static Chart Against(Sweep sweep, int along, string title, Func<BatchResult, double> figure)
     {
         var axis = sweep.Plan.Axes![along];
-        var isNumeric = axis.Values.All(value => !double.IsNaN(AsNumber(value)));
-        var chart = new Chart(axis.Key, title, isNumeric ? null : axis.Values);
-        foreach (var line in sweep.Plan.Combinations().GroupBy(settings => Label(settings.Where((_, index) => index != along))))
+        var isNumeric = IsNumeric(axis);
+        var chart = new Chart(SettingLabel.ForAxis(axis.Key), title, isNumeric ? null : axis.Values);
+        string[] Others(IReadOnlyList<string> settings) => [.. settings.Where((_, index) => index != along)];
+        foreach (var line in sweep.Plan.Combinations().GroupBy(settings => string.Join('\n', Others(settings))))
         {
+            var others = Others(line.First());
+            var points = line.Select((settings, index) => (X: isNumeric ? AsNumber(axis.Values[index]) : index, sweep.Mean(settings, figure)));
             chart.Band(
-                line.Key == "" ? null : line.Key,
-                line.Select(
-                        (settings, index) =>
-                            (X: isNumeric ? AsNumber(axis.Values[index]) : index, Estimate.Of(sweep.Of(settings).Select(figure)))
-                    )
-                    .OrderBy(point => point.X)
+                others is [] ? null : SettingLabel.ForLegend(others),
+                points.OrderBy(point => point.X),
+                isDashed: others.Any(SettingLabel.TurnsSurfaceOff)
             );
         }
 
         return chart;
     }
 
-    private static string ValueOf(string setting) => setting.Split('=', 2)[1];
-
-    // A word speaks for itself; a number or a flag needs its key.
-    private static string Label(IEnumerable<string> settings) =>
-        string.Join(
-            ", ",
-            settings.Select(setting =>
-                ValueOf(setting) is var value && value.All(char.IsLetter) && value is not ("true" or "false")
-                    ? value
-                    : setting[(setting.IndexOf('.') + 1)..]
-            )
-        );
+    private static bool IsNumeric(SweepAxis axis) => axis.Values.All(value => !double.IsNaN(AsNumber(value)));
 
     private static double AsNumber(string value) =>
         double.TryParse(value, NumberStyles.Float, CultureInfo.InvariantCulture, out var number) ? number : double.NaN;

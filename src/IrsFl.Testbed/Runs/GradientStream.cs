@@ -9,6 +9,10 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
 {
     // The first array is read before the bench is opened, since it may give the number of nodes.
     private GradientBatch? _first;
+    private RunMonitor? _monitor;
+
+    /// <summary>Is shown the run while it lasts.</summary>
+    public IRunReporter? Reporter { get; init; }
 
     /// <summary>One round on a bench that is opened for it. The name is where the gradients came from.</summary>
     public static AggregationResult AggregateOnce(
@@ -62,26 +66,37 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
             RunSession.ExpectedBytes(bench, 1, _first.Length, isRecorded)
         );
         using var session = new RunSession(bench, folder, folder.Rewind(bench.NodeCount), observer, cancellation);
+        var monitor = new RunMonitor(session, null, Reporter);
+        _monitor = monitor;
         session.Loop.RoundFinished += (record, result) =>
         {
+            monitor.Received(result);
             folder.Commit(record, null);
             arrays.Write(output, result.Mean);
             output.Flush();
+            monitor.ShowIfDue();
         };
+        string? stoppedBy = null;
         try
         {
             session.Loop.Run(this, cancellation);
+        }
+        catch (Exception failure)
+        {
+            stoppedBy = RunOutcome.CauseOf(failure);
+            throw;
         }
         finally
         {
             if (folder.Rounds is not [])
             {
-                report(session.Finish(null, PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None)));
+                report(session.Finish(null, monitor.Snapshot(withBound: true)) with { StoppedBy = stoppedBy });
             }
         }
     }
 
-    public GradientBatch? Gradients(int round, CancellationToken cancellation) => round == 1 ? _first : Read(round, cancellation);
+    public GradientBatch? Gradients(int round, CancellationToken cancellation) =>
+        _monitor!.Sending(round == 1 ? _first : Read(round, cancellation));
 
     private static Bench Fit(Bench bench, GradientBatch batch, string name) =>
         bench.ForGradients(batch.Nodes.Count) is var fitted && fitted.NodeCount == batch.Nodes.Count

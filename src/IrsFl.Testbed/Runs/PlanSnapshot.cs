@@ -4,7 +4,10 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>A round's plan as a report shows it: each node's SNR on each subcarrier (K x N) with and without it, and how good it is.</summary>
+/// <summary>Some entries of a round's mean, as they should have arrived and as they did.</summary>
+internal sealed record ValueSample(double[] Intended, double[] Received);
+
+/// <summary>A round and its plan as a report shows it: each node's SNR on each subcarrier (K x N) with and without it, and how good it is.</summary>
 internal sealed record PlanSnapshot(
     JsonTensor SnrWithDb,
     JsonTensor SnrWithoutDb,
@@ -14,7 +17,12 @@ internal sealed record PlanSnapshot(
     double? LowerBoundDb
 )
 {
-    public static PlanSnapshot? Of(PlannedRound? round, CancellationToken cancellation)
+    public ValueSample? Values { get; init; }
+
+    /// <summary>Why the nodes sent together or took turns.</summary>
+    public string? AccessReason { get; init; }
+
+    public static PlanSnapshot? Of(PlannedRound? round, CancellationToken cancellation, bool withBound = true)
     {
         JsonTensor Snr(Complex[] channels) =>
             new(
@@ -29,7 +37,7 @@ internal sealed record PlanSnapshot(
                 [.. round.Plan.Phases],
                 round.Plan.States?.ToArray(),
                 round.Plan.ObjectiveDb,
-                round.Planner.TryProveBoundDb(round.Options, cancellation)
+                withBound ? round.Planner.TryProveBoundDb(round.Options, cancellation) : null
             );
     }
 }

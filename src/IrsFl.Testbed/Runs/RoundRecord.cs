@@ -29,6 +29,9 @@ internal sealed record RoundRecord(
             _ => double.NaN,
         };
 
+    /// <summary>"together" or "turns"; null if the nodes did not send over radios.</summary>
+    public string? Access => Later.GetValueOrDefault(RoundColumn.Access) as string;
+
     public static RoundRecord Of(int round, AggregationResult result) =>
         new(
             round,
@@ -50,6 +53,9 @@ internal sealed record RoundRecord(
     /// <summary>The mean of the ratios, in dB, over the rounds that have one.</summary>
     public static double MeanRatioDb(IEnumerable<double> decibels) =>
         Units.ToDb(decibels.Where(double.IsFinite).Select(Units.PowerFromDb).DefaultIfEmpty(double.NaN).Average());
+
+    /// <summary>The sum over the rounds that have the figure.</summary>
+    public static double Sum(IEnumerable<double> figures) => figures.Where(double.IsFinite).DefaultIfEmpty(double.NaN).Sum();
 
     /// <summary>The mean over the rounds that have the figure.</summary>
     public static double Mean(IEnumerable<double> figures) => figures.Where(double.IsFinite).DefaultIfEmpty(double.NaN).Average();

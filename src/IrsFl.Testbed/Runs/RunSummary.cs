@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Settings;
@@ -32,6 +33,19 @@ internal sealed record RunSummary(
     BoundsSummary? Bounds
 )
 {
+    /// <summary>How the nodes sent in the last round.</summary>
+    public string? Access { get; init; }
+
+    public string? AccessReason { get; init; }
+
+    /// <summary>The air time that the run would have taken in turns.</summary>
+    public double TurnsAirTimeS { get; init; }
+
+    public double? AddedNoiseDb { get; init; }
+
+    /// <summary>The nodes on each transmit channel; null without radios.</summary>
+    public int[][]? NodesByTransmitter { get; init; }
+
     public static RunSummary Of(
         Bench bench,
         RunManifest manifest,
@@ -63,11 +77,21 @@ internal sealed record RunSummary(
             rounds.Max(round => round.SideValues),
             rounds.Max(round => round[RoundColumn.DownlinkValues]),
             RoundRecord.Mean(rounds.Select(round => round[RoundColumn.Passes])),
-            rounds.Sum(round => round[RoundColumn.AirTimeS]),
+            RoundRecord.Sum(rounds.Select(round => round[RoundColumn.AirTimeS])),
             RoundRecord.MeanRatioDb(rounds.Select(round => round[RoundColumn.EstimatedNmseDb])),
             BoundsSummary.Of(bench.Settings, rounds)
-        );
+        )
+        {
+            Access = rounds[^1].Access,
+            AccessReason = plan?.AccessReason,
+            TurnsAirTimeS = RoundRecord.Sum(rounds.Select(round => round[RoundColumn.TurnsAirTimeS])),
+            AddedNoiseDb = bench.UsesRadios ? aggregation.AddedNoiseDb : null,
+            NodesByTransmitter = manifest.Devices is { } devices ? Share(new TransmitterMap(bench.NodeCount, devices.Nodes.Count)) : null,
+        };
     }
+
+    private static int[][] Share(TransmitterMap map) =>
+        [.. Enumerable.Range(0, map.NodeCount).GroupBy(map.TransmitterOf).Select(nodes => nodes.ToArray())];
 }
 
 /// <summary>The convergence bounds for the run's own participation and noise. The caveat says which assumption it breaks.</summary>
@@ -123,4 +147,12 @@ internal sealed record RunOutcome(
     RunSummary Summary,
     IReadOnlyList<RoundRecord> Rounds,
     PlanSnapshot? LastPlan
-);
+)
+{
+    public bool IsRunning { get; init; }
+
+    /// <summary>What ended the run early.</summary>
+    public string? StoppedBy { get; init; }
+
+    public static string CauseOf(Exception failure) => failure is OperationCanceledException ? "It was interrupted." : failure.Message;
+}

@@ -29,7 +29,7 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
     }
 
     /// <summary>Writes the mean and its figures if the name ends in .npz or .mat, and otherwise the mean as .npy.</summary>
-    public void SaveResult(string path, AggregationResult result, bool isSimulated)
+    public void SaveResult(string path, AggregationResult result, bool isSimulated, double? addedNoiseDb = null)
     {
         // Not "mean", which would hide MATLAB's function once loaded. There it is a row, like each gradient.
         var isMat = path.EndsWith(".mat", StringComparison.OrdinalIgnoreCase);
@@ -50,7 +50,7 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             NamedArray.Of("predictedNmseDb", result.PredictedNmseDb),
             NamedArray.Of("simulated", isSimulated ? 1 : 0) with { Kind = ArrayKind.Logical },
         ];
-        ArrayFile.Write(path, arrays);
+        ArrayFile.Write(path, addedNoiseDb is { } decibels ? [.. arrays, NamedArray.Of("addedNoiseDb", decibels)] : arrays);
     }
 
     private static StoredGradients LoadMatrix(string path, string? variable)

@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Datasets;
@@ -17,6 +18,7 @@ internal static class TrainingRun
         string path,
         string? calibrationPath,
         bool isRecorded,
+        IRunReporter reporter,
         Observer observer,
         CancellationToken cancellation
     )
@@ -32,13 +34,14 @@ internal static class TrainingRun
         };
         var expectedBytes = RunSession.ExpectedBytes(bench, bench.Settings.Training.Rounds, trainer.Model.Length, isRecorded);
         using var folder = RunFolder.Create(path, bench, manifest, calibration, expectedBytes);
-        return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, observer, cancellation);
+        return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, reporter, observer, cancellation);
     }
 
     public static RunOutcome Resume(
         string path,
         string? dataFolder,
         IReadOnlyList<string> changes,
+        IRunReporter reporter,
         Observer observer,
         CancellationToken cancellation
     )
@@ -76,7 +79,7 @@ internal static class TrainingRun
         }
 
         folder.Resumption = new Resumption(folder.Rounds.Count, RunManifest.CurrentVersion, changes);
-        return Train(bench, folder, checkpoint, data, trainer, observer, cancellation);
+        return Train(bench, folder, checkpoint, data, trainer, reporter, observer, cancellation);
     }
 
     /// <summary>Also refuses a calibration or a recording on a bench that has no radios.</summary>
@@ -96,6 +99,7 @@ internal static class TrainingRun
         Checkpoint? checkpoint,
         Dataset data,
         Trainer trainer,
+        IRunReporter reporter,
         Observer observer,
         CancellationToken cancellation
     )
@@ -103,26 +107,45 @@ internal static class TrainingRun
         using var session = new RunSession(bench, folder, checkpoint, observer, cancellation);
         var rounds = bench.Settings.Training.Rounds;
         var lastPlan = checkpoint?.LastPlan;
-        session.Loop.RoundFinished += (record, _) =>
+        var monitor = new RunMonitor(session, data, reporter);
+        session.Loop.RoundFinished += (record, result) =>
         {
-            // Not to be cancelled: the round has been sent, and must reach the disk.
-            lastPlan =
-                record.Round == rounds ? PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None) : null;
+            monitor.Received(result);
+            lastPlan = record.Round == rounds ? monitor.Snapshot(withBound: true) : null;
             var reached = session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]);
             folder.Commit(record, reached with { LastPlan = lastPlan });
-            observer.Progress("round", record.Round, rounds, Describe(record));
+            observer.Progress("round", record.Round, rounds, Describe(record, bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null));
+            if (record.Round < rounds)
+            {
+                monitor.ShowIfDue();
+            }
         };
-        session.Loop.Run(trainer, cancellation);
-
-        AtomicFile.Write(folder["model.npy"], stream =>
-            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
-        );
-        return session.Finish(data, lastPlan);
+        try
+        {
+            session.Loop.Run(new MonitoredTrainer(trainer, monitor), cancellation);
+            AtomicFile.Write(folder["model.npy"], stream =>
+                NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
+            );
+            return session.Finish(data, lastPlan);
+        }
+        catch (Exception failure)
+        {
+            monitor.ShowStopped(failure);
+            throw;
+        }
     }
 
-    private static string Describe(RoundRecord record) =>
+    private static string Describe(RoundRecord record, double? addedNoiseDb) =>
         Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
-        + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "");
+        + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "")
+        + (addedNoiseDb is null ? "" : Invariant($" with {addedNoiseDb:G4} dB of added noise"));
 
     private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());
+
+    private sealed class MonitoredTrainer(Trainer trainer, RunMonitor monitor) : IWorkload
+    {
+        public GradientBatch? Gradients(int round, CancellationToken cancellation) => monitor.Sending(trainer.Gradients(round, cancellation));
+
+        public RoundRecord Apply(RoundRecord record, double[] mean) => trainer.Apply(record, mean);
+    }
 }

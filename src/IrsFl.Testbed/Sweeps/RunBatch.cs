@@ -42,6 +42,19 @@ internal sealed record BatchResult(
     /// <summary>A line for each fault that was retried, and each recalibration.</summary>
     public IReadOnlyList<string> Recoveries { get; init; } = [];
 
+    /// <summary>A round's mean.</summary>
+    public double Passes { get; init; } = double.NaN;
+
+    /// <summary>The whole run's; undefined without radios.</summary>
+    public double AirTimeS { get; init; } = double.NaN;
+
+    public double EstimatedNmseDb { get; init; } = double.NaN;
+
+    public double? AddedNoiseDb { get; init; }
+
+    [System.Text.Json.Serialization.JsonIgnore]
+    public double RoundAirTimeS => AirTimeS / Accuracies.Values.Length;
+
     [System.Text.Json.Serialization.JsonIgnore]
     public double Accuracy => Failure is null && Accuracies.Values is [.., var last] ? last : double.NaN;
 }
@@ -63,21 +76,24 @@ internal sealed class RunBatch(string folder)
     }
 
     public void Run(
-        Bench bench,
+        Func<IReadOnlyList<string>, Bench> benchOf,
         Dataset data,
         IReadOnlyList<BatchPoint> points,
         Observer observer,
         CancellationToken cancellation
     )
     {
+        var isSimulated = points
+            .DistinctBy(point => string.Join('\n', point.Settings))
+            .All(point => benchOf(point.Settings).IsSimulated);
         // Real devices may have been mended since a run failed; a simulated failure would only repeat.
         var missing = points
             .DistinctBy(point => point.FileName)
-            .Where(point => Find(point) is not { } found || (found.Failure is not null && !bench.IsSimulated))
+            .Where(point => Find(point) is not { } found || (found.Failure is not null && !isSimulated))
             .ToArray();
         var parallelism = new ParallelOptions
         {
-            MaxDegreeOfParallelism = bench.IsSimulated ? Environment.ProcessorCount : 1,
+            MaxDegreeOfParallelism = isSimulated ? Environment.ProcessorCount : 1,
             CancellationToken = cancellation,
         };
         var threadsEach = Math.Max(
@@ -87,7 +103,7 @@ internal sealed class RunBatch(string folder)
         var done = 0;
         Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true), parallelism, point =>
         {
-            var result = TrainAndSave(bench, data, point, threadsEach, cancellation);
+            var result = TrainAndSave(benchOf(point.Settings), data, point, threadsEach, cancellation);
             if (result.Failure is not null)
             {
                 observer.Log.Warning(
@@ -119,12 +135,15 @@ internal sealed class RunBatch(string folder)
         {
             RoundNmseDb = [.. rounds.Select(round => round.NmseDb)],
             Recoveries = recoveries,
+            Passes = RoundRecord.Mean(wholeRun.Select(round => round[RoundColumn.Passes])),
+            AirTimeS = RoundRecord.Sum(wholeRun.Select(round => round[RoundColumn.AirTimeS])),
+            EstimatedNmseDb = RoundRecord.MeanRatioDb(wholeRun.Select(round => round[RoundColumn.EstimatedNmseDb])),
         };
     }
 
-    private BatchResult TrainAndSave(Bench common, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
+    private BatchResult TrainAndSave(Bench varied, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
     {
-        var bench = common.With([.. point.Settings, Invariant($"seed={point.Seed}")]);
+        var bench = varied.With(Invariant($"seed={point.Seed}"));
         var trainer = new Trainer(bench.Settings, data, withTwin: false, threads);
         var rounds = new List<RoundRecord>();
         var recoveries = new List<string>();
@@ -133,7 +152,7 @@ internal sealed class RunBatch(string folder)
         {
             // Those of a round that did not finish.
             recoveries.AddRange(devices.Observer.Recoveries!.Take());
-            var result = Summarise(point, rounds, recoveries, failure);
+            var result = Summarise(point, rounds, recoveries, failure) with { AddedNoiseDb = bench.Settings.Aggregation.AddedNoiseDb };
             Save(point, result);
             return result;
         }

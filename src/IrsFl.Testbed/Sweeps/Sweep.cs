@@ -1,7 +1,7 @@
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
-using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Learning;
 
 namespace IrsFl.Testbed.Sweeps;
 
@@ -17,13 +17,15 @@ internal sealed class Sweep
 
     public string Folder { get; }
 
+    public IEnumerable<BatchResult> Runs => _results.Values;
+
     public int FailureCount => _results.Values.Count(result => result.Failure is not null);
 
     /// <summary>Does this shard's runs, counted from 1. Only a whole sweep, 1 of 1, is collected and returned.</summary>
     public static Sweep? Run(
         Bench bench,
         string? dataFolder,
-        IReadOnlyList<SweepAxis>? axes,
+        IReadOnlyList<SweepAxis> axes,
         IReadOnlyList<long> seeds,
         (int Index, int Count) shard,
         string folder,
@@ -32,21 +34,30 @@ internal sealed class Sweep
     )
     {
         var data = DatasetFiles.Load(dataFolder);
-        var plan = SweepPlan.For(bench, data, axes, seeds);
+        var plan = SweepPlan.For(bench, data, axes, seeds).Checked(settings => bench.With(settings));
         if (plan.HasLaterRoom && SweepPlan.Find(folder) is { HasLaterRoom: false })
         {
             plan = plan with { HasLaterRoom = false };
             bench = FirstRelease.Pin(bench);
         }
 
+        return RunShard(plan, settings => bench.With(settings), data, shard, folder, observer, cancellation);
+    }
+
+    /// <summary>The same for a plan that has been checked, whose combinations become benches by this function.</summary>
+    public static Sweep? RunShard(
+        SweepPlan plan,
+        Func<IReadOnlyList<string>, Bench> benchOf,
+        Dataset data,
+        (int Index, int Count) shard,
+        string folder,
+        Observer observer,
+        CancellationToken cancellation
+    )
+    {
         plan.Claim(folder);
-        new RunBatch(folder).Run(
-            bench,
-            data,
-            [.. plan.Points().Where((_, index) => index % shard.Count == shard.Index - 1)],
-            observer,
-            cancellation
-        );
+        BatchPoint[] points = [.. plan.Points().Where((_, index) => index % shard.Count == shard.Index - 1)];
+        new RunBatch(folder).Run(benchOf, data, points, observer, cancellation);
         return shard.Count == 1 ? Merge([folder], folder) : null;
     }
 
@@ -81,13 +92,20 @@ internal sealed class Sweep
         }
 
         var sweep = new Sweep(plan, folder, points.Zip(results).ToDictionary(pair => pair.First.FileName, pair => pair.Second!));
-        sweep.WriteTables();
+        foreach (var (name, combinations) in plan.Parts())
+        {
+            new SweepTables(sweep, combinations, name is null or Reproduction.Paper ? "" : name + "-").Write();
+        }
+
         return sweep;
     }
 
     /// <summary>The runs of one combination, seed by seed.</summary>
     public BatchResult[] Of(IReadOnlyList<string> settings) =>
-        [.. Plan.Seeds.Select(seed => _results[new BatchPoint(settings, seed).FileName])];
+        [.. Plan.SeedsOf(settings).Select(seed => _results[new BatchPoint(settings, seed).FileName])];
+
+    /// <summary>A figure of one combination, over the seeds whose runs have it.</summary>
+    public Estimate Mean(IReadOnlyList<string> settings, Func<BatchResult, double> figure) => Estimate.Of(Of(settings).Select(figure));
 
     /// <summary>The accuracy after each round, over the runs that finished.</summary>
     public Estimate[] Curve(IReadOnlyList<string> settings)
@@ -99,49 +117,5 @@ internal sealed class Sweep
                 .Range(0, curves is [] ? 0 : curves.Min(curve => curve.Length))
                 .Select(round => Estimate.Of(curves.Select(curve => curve[round]))),
         ];
-    }
-
-    private void WriteTables()
-    {
-        var combinations = Plan.Combinations().DistinctBy(settings => new BatchPoint(settings, 0).FileName).ToArray();
-        string[] keys = [.. combinations.SelectMany(settings => settings).Select(setting => setting.Split('=')[0]).Distinct()];
-        object?[] Cells(IReadOnlyList<string> settings) =>
-            [
-                .. keys.Select(key =>
-                    settings.FirstOrDefault(setting => setting.StartsWith(key + "=", StringComparison.Ordinal))?.Split('=', 2)[1]
-                ),
-            ];
-        void Write(string name, string[] headers, Func<IReadOnlyList<string>, IEnumerable<object?[]>> rowsOf) =>
-            AtomicFile.WriteText(
-                Path.Combine(Folder, name),
-                CsvTable.Format([
-                    [.. keys, .. headers],
-                    .. combinations.SelectMany(settings => rowsOf(settings).Select(row => Cells(settings).Concat(row))),
-                ])
-            );
-
-        Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure"], settings =>
-            Of(settings)
-                .Select(run =>
-                    new object?[] { run.Seed, run.Accuracy, run.NmseDb, run.PredictedNmseDb, run.IrsGainDb, run.Failure }
-                )
-        );
-        Write("curves.csv", ["seed", "round", "accuracy"], settings =>
-            Of(settings)
-                .SelectMany(run =>
-                    run.Accuracies.Values.Select((accuracy, round) => new object?[] { run.Seed, round + 1, accuracy })
-                )
-        );
-        Write("summary.csv", ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb"], settings =>
-        {
-            var (accuracy, nmse) = (
-                Estimate.Of(Of(settings).Select(run => run.Accuracy)),
-                Estimate.Of(Of(settings).Select(run => run.NmseDb))
-            );
-            return
-            [
-                [accuracy.Count, accuracy.Mean, accuracy.Margin, nmse.Mean, nmse.Margin],
-            ];
-        });
     }
 }

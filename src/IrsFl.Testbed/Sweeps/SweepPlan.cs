@@ -26,7 +26,7 @@ internal sealed partial record SweepAxis(string Key, IReadOnlyList<string> Value
     private static partial Regex CommaOutsideBrackets();
 }
 
-/// <summary>sweep.json: what a folder's runs are. Without axes, they are the paper's figures.</summary>
+/// <summary>sweep.json: what a folder's runs are. Without axes, they are the figures of reproduce.</summary>
 internal sealed record SweepPlan(
     string Format,
     string Bench,
@@ -51,6 +51,23 @@ internal sealed record SweepPlan(
     /// <summary>The fingerprint of each file that describes the simulated room, by its path.</summary>
     public IReadOnlyDictionary<string, string> RoomFiles { get; init; } = new Dictionary<string, string>();
 
+    /// <summary>Without axes: which figures. Version 0.1.0 names none, and drew the paper's.</summary>
+    public IReadOnlyList<string> Figures { get; init; } = Axes is null ? [Reproduction.Paper] : [];
+
+    public WaveformFigures? Waveform { get; init; }
+
+    /// <summary>The built-in bench that the sweep's own starts from, and whether it differs in more than its seed and rounds.</summary>
+    [System.Text.Json.Serialization.JsonIgnore]
+    public string BenchLabel
+    {
+        get
+        {
+            var lines = BenchReader.ReadToml(Bench, FileName);
+            var name = lines.Find(line => line.Key.Name == "base")?.Value ?? "lab";
+            return lines.TrueForAll(line => line.Key.Name is "base" or "seed" or "training.rounds") ? $"{name}" : $"{name} with changes";
+        }
+    }
+
     public static SweepPlan For(Bench bench, Dataset data, IReadOnlyList<SweepAxis>? axes, IReadOnlyList<long> seeds)
     {
         var plan = new SweepPlan(
@@ -62,7 +79,10 @@ internal sealed record SweepPlan(
             DatasetFiles.Fingerprint(data),
             axes,
             seeds
-        );
+        )
+        {
+            HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper,
+        };
         if (
             axes is not null
             && (
@@ -74,21 +94,21 @@ internal sealed record SweepPlan(
             throw new InvalidInputException(Invariant($"A sweep varies each key once, and has at most {MaxRuns} runs."));
         }
 
-        // Every combination is checked now, not hours in.
+        return plan;
+    }
+
+    /// <summary>Loads every combination's bench now, not hours in, and notes the files that they name.</summary>
+    public SweepPlan Checked(Func<IReadOnlyList<string>, Bench> benchOf)
+    {
         HashSet<string> roomFiles = [];
         string? simulatedOn = null;
-        foreach (var varied in plan.Combinations().Select(settings => bench.With(settings)))
+        foreach (var varied in Combinations().Select(benchOf))
         {
             roomFiles.UnionWith(RoomFilesOf(varied.Settings.Simulation));
             simulatedOn ??= varied.SimulatedOn;
         }
 
-        return plan with
-        {
-            HasLaterRoom = bench.IsSimulated && bench.Settings.Base != BenchBase.Paper,
-            SimulatedOn = simulatedOn,
-            RoomFiles = roomFiles.ToDictionary(path => path, FileFingerprint.Of),
-        };
+        return this with { SimulatedOn = simulatedOn, RoomFiles = roomFiles.ToDictionary(path => path, FileFingerprint.Of) };
     }
 
     public static SweepPlan? Find(string folder) =>
@@ -115,26 +135,55 @@ internal sealed record SweepPlan(
                 .Distinct(),
         ];
 
-    public IEnumerable<IReadOnlyList<string>> Combinations() =>
-        Axes is null
-            ? PaperFigures.AllSettings()
-            : Axes.Aggregate<SweepAxis, IEnumerable<IReadOnlyList<string>>>(
-                [
-                    [],
-                ],
-                (sofar, axis) =>
-                    sofar.SelectMany(settings =>
-                        axis.Values.Select(value => (IReadOnlyList<string>)[.. settings, $"{axis.Key}={value}"])
-                    )
-            );
+    public bool Draws(string figure) => Figures.Contains(figure);
 
-    /// <summary>Seed by seed, so that a sweep that is stopped early has whole comparisons.</summary>
-    public BatchPoint[] Points() =>
-        [
-            .. Seeds
-                .SelectMany(seed => Combinations().Select(settings => new BatchPoint(settings, seed)))
-                .DistinctBy(point => point.FileName),
-        ];
+    /// <summary>The combinations of each figure, or without a name those of the axes.</summary>
+    public IEnumerable<(string? Name, IEnumerable<IReadOnlyList<string>> Combinations)> Parts()
+    {
+        if (Axes is not null)
+        {
+            IEnumerable<IReadOnlyList<string>> combinations = [[]];
+            foreach (var axis in Axes)
+            {
+                combinations = combinations.SelectMany(settings =>
+                    axis.Values.Select(value => (IReadOnlyList<string>)[.. settings, $"{axis.Key}={value}"])
+                );
+            }
+
+            yield return (null, combinations);
+        }
+
+        if (Draws(Reproduction.Paper))
+        {
+            yield return (Reproduction.Paper, PaperFigures.AllSettings());
+        }
+
+        if (Draws(Reproduction.Noise) && Waveform is not null)
+        {
+            yield return (Reproduction.Noise, Waveform.NoiseCases());
+        }
+
+        if (Draws(Reproduction.AirTime) && Waveform is not null)
+        {
+            yield return (Reproduction.AirTime, Waveform.AirTimeCases());
+        }
+    }
+
+    public IEnumerable<IReadOnlyList<string>> Combinations() => Parts().SelectMany(part => part.Combinations);
+
+    public IEnumerable<long> SeedsOf(IReadOnlyList<string> settings) =>
+        Waveform is not null && WaveformFigures.IsCase(settings) ? Seeds.Take(Waveform.MostSeeds) : Seeds;
+
+    /// <summary>Each part seed by seed, so that a sweep that is stopped early has whole comparisons.</summary>
+    public BatchPoint[] Points()
+    {
+        var points =
+            from part in Parts()
+            from seed in SeedsOf(part.Combinations.FirstOrDefault() ?? [])
+            from settings in part.Combinations
+            select new BatchPoint(settings, seed);
+        return [.. points.DistinctBy(point => point.FileName)];
+    }
 
     /// <summary>Takes a new folder, or one that holds runs of the same bench and data, to which values and seeds may be added.</summary>
     public void Claim(string folder)
@@ -142,9 +191,9 @@ internal sealed record SweepPlan(
         var claimed = this;
         if (Find(folder) is { } earlier)
         {
-            RequireSame(earlier with { Axes = Axes, Seeds = Seeds }, folder);
+            RequireSame(earlier with { Axes = Axes, Seeds = Seeds, Figures = Figures }, folder);
             // Runs on a file that is no longer listed stay in the folder.
-            claimed = this with { RoomFiles = RoomFiles.Union(earlier.RoomFiles).ToDictionary() };
+            claimed = this with { RoomFiles = RoomFiles.Union(earlier.RoomFiles).ToDictionary(), Waveform = Waveform ?? earlier.Waveform };
         }
         else if (
             string.IsNullOrWhiteSpace(folder)
@@ -174,11 +223,13 @@ internal sealed record SweepPlan(
         var difference = other switch
         {
             _ when other.Bench != Bench => "bench",
+            _ when Waveform is not null && other.Waveform is not null && other.Waveform.Benches != Waveform.Benches => "bench",
             _ when other.HasLaterRoom != HasLaterRoom => "simulated room (version 0.1.0 began only one of them)",
             _ when changedFile is not null => $"content of {changedFile}",
             _ when other.DataFingerprint != DataFingerprint => "data set",
             _ when !other.Seeds.SequenceEqual(Seeds) || JsonSerializer.Serialize(other.Axes) != JsonSerializer.Serialize(Axes) =>
                 "list of values or seeds",
+            _ when !other.Figures.SequenceEqual(Figures) => "choice of --figures",
             _ => null,
         };
         if (difference is not null)

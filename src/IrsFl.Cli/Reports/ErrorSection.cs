@@ -1,0 +1,134 @@
+using IrsFl.Testbed;
+using IrsFl.Testbed.Runs;
+using IrsFl.Testbed.Settings;
+using static IrsFl.Cli.Reports.HtmlPage;
+using static IrsFl.Cli.Reports.RunReport;
+
+namespace IrsFl.Cli.Reports;
+
+/// <summary>The part of a run's report that explains the error of the mean.</summary>
+internal static class ErrorSection
+{
+    // A part this far below the total would only stretch the plot.
+    private const double LeastPlottedShare = 0.01;
+
+    // The estimates scatter by about this much of the total, and so does what they leave.
+    private const double LeastTellableShare = 0.05;
+
+    public static void Add(HtmlPage page, RunOutcome run)
+    {
+        if (!double.IsFinite(run.Summary.NmseDb))
+        {
+            return;
+        }
+
+        page.Heading("The error");
+        var parts = ErrorSplit.Of(run.Rounds);
+        if (Verdict(run) is { } verdict)
+        {
+            string[] Row(ErrorPart part) =>
+                part is { Cause: ErrorCause.Rest, Share: < LeastTellableShare }
+                    ? [NameOf(part.Cause, run), "too small to tell", ""]
+                    : [NameOf(part.Cause, run), Show(part.NmseDb, "F1"), $"{100 * part.Share:F0} %"];
+            page.Paragraph(verdict)
+                .Table(["cause", "NMSE (dB)", "share"], parts.Select(Row))
+                .Paragraph("The server estimates the first three from pilots. The rest is what they leave of the measured NMSE.");
+        }
+        else if (run.Bench.Base == BenchBase.Paper)
+        {
+            page.Paragraph("The paper's channel is known exactly, so all of the error is noise: simulation.snr_db sets it.");
+        }
+
+        if (run.Rounds.Count > 1)
+        {
+            AddRounds(page, run, parts);
+        }
+
+        if (run.LastPlan?.Values is { } values && values.Intended.Min() < values.Intended.Max())
+        {
+            var (least, most) = (values.Intended.Min(), values.Intended.Max());
+            var chart = new Chart("intended", "received")
+                .Dots(values.Intended.Zip(values.Received))
+                .Line("without error", [(least, least), (most, most)], isDashed: true);
+            page.Figure(chart.ToSvg(), $"{values.Intended.Length} entries of the last round's mean. Noise blurs the line; a wrong gain tilts it.");
+        }
+    }
+
+    /// <summary>The largest part of the error and the setting that lowers it; null where the error was not split.</summary>
+    public static string? Verdict(RunOutcome run)
+    {
+        if (ErrorSplit.Of(run.Rounds).MaxBy(part => part.Share) is not { Share: > 0 } largest)
+        {
+            return null;
+        }
+
+        var worth = largest.Share < 1 - LeastTellableShare ? $"; without it the NMSE would be {-Units.ToDb(1 - largest.Share):F1} dB lower" : "";
+        return $"The largest part of the error, {100 * largest.Share:F0} %, is {NameOf(largest.Cause, run)}{worth}. {Remedy(largest.Cause, run)}";
+    }
+
+    private static bool IsNoiseMostlyAdded(RunOutcome run) => run.Summary.AddedNoiseDb > 0;
+
+    private static string NameOf(ErrorCause cause, RunOutcome run) =>
+        cause switch
+        {
+            ErrorCause.Noise => run.Summary.AddedNoiseDb is null ? "the receiver's noise" : "noise, with what the server added",
+            ErrorCause.Misalignment => "misalignment of the nodes' gains and phases",
+            ErrorCause.CsiError => "noise in the channel estimates (CSI)",
+            _ => "the rest (phase noise, IQ image, compression)",
+        };
+
+    private static string Remedy(ErrorCause cause, RunOutcome run)
+    {
+        var bench = run.Bench;
+        var surface = bench.Irs.Enabled ? "" : ", or set irs.enabled = true";
+        return cause switch
+        {
+            ErrorCause.Noise when IsNoiseMostlyAdded(run) => $"Lower {AddedNoiseLabel.Key}{surface}.",
+            ErrorCause.Noise when bench.Nodes.HighestGainDb >= bench.Radio.MaxGainDb =>
+                $"nodes.gain_db is at radio.max_gain_db: bring the antennas closer{surface}.",
+            ErrorCause.Noise => $"Raise nodes.gain_db, now {bench.Nodes.GainDb:G4}{surface}.",
+            ErrorCause.Misalignment => AlignmentRemedy(run),
+            ErrorCause.CsiError => $"Raise calibration.pilot_symbols, now {bench.Calibration.PilotSymbols}.",
+            _ => "It comes from the radios themselves. If their amplifiers compress, lower nodes.gain_db; else no setting removes it.",
+        };
+    }
+
+    private static string AlignmentRemedy(RunOutcome run)
+    {
+        var aggregation = run.Bench.Aggregation;
+        var groupCount = run.Summary.NodesByTransmitter?.Max(nodes => nodes.Length) ?? 1;
+        var limitedCount = run.Rounds.Count(round =>
+            round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.MaxPasses - 0.5)
+        );
+        // Rounds that ran out of passes have the largest errors, and so set the mean even when they are few.
+        return aggregation.MaxPasses == 1 || (limitedCount > 0 && run.Summary.NmseDb > aggregation.TargetNmseDb)
+            ? $"Raise aggregation.max_passes, now {aggregation.MaxPasses}, or shorten radio.lead_time_s."
+            : $"Lower aggregation.target_nmse_db, now {aggregation.TargetNmseDb:G4}, which costs more passes.";
+    }
+
+    private static void AddRounds(HtmlPage page, RunOutcome run, ErrorPart[] parts)
+    {
+        var chart = RoundChart("NMSE (dB)").Line("measured", ByRound(run, round => round.NmseDb));
+        if (parts is [])
+        {
+            chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);
+            page.Figure(chart.ToSvg(), "The prediction counts receiver noise only.");
+            return;
+        }
+
+        (string Label, RoundColumn Column)[] estimated =
+        [
+            ("noise", RoundColumn.NoiseDb),
+            ("misalignment", RoundColumn.MisalignmentDb),
+            ("CSI", RoundColumn.CsiErrorDb),
+        ];
+        foreach (var ((label, column), part) in estimated.Zip(parts).Where(pair => pair.Second.Share >= LeastPlottedShare))
+        {
+            // Where a part all but vanishes for a round, it leaves a gap.
+            double Shown(RoundRecord round) => round[column] > round.NmseDb - 25 ? round[column] : double.NaN;
+            chart.Line(label, ByRound(run, Shown), isDashed: true, colourNumber: 1 + (int)part.Cause);
+        }
+
+        page.Figure(chart.ToSvg(), "The NMSE, and the estimated parts that reach 1 % of it.");
+    }
+}

@@ -1,0 +1,72 @@
+using IrsFl.Testbed.Runs;
+using static IrsFl.Cli.Reports.HtmlPage;
+
+namespace IrsFl.Cli.Reports;
+
+/// <summary>What the terminal and the report both say of a run.</summary>
+internal static class RunHeadlines
+{
+    public static IEnumerable<string[]> Rows(RunSummary summary)
+    {
+        var isOnAir = summary.Access is not null;
+        var gapDb = summary.PlanGapDb ?? double.NaN;
+        string[][] rows =
+        [
+            ["accuracy over the air", Show(summary.Accuracy, "F4")],
+            ["accuracy of the error-free twin", Show(summary.IdealAccuracy, "F4")],
+            [AddedNoiseLabel.Key, Show(summary.AddedNoiseDb, "G6", "dB above the floor")],
+            ["NMSE, measured", Show(summary.NmseDb, "F1", "dB")],
+            ["NMSE, as the server estimates it", Show(summary.EstimatedNmseDb, "F1", "dB")],
+            ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
+            ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
+            ["last plan, from the best possible", double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
+            ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],
+            ["air time", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
+            ["air time in turns", Show(summary.Access == "together" ? summary.TurnsAirTimeS * 1e3 / summary.Rounds : null, "F1", "ms a round")],
+            ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
+            ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
+            ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
+        ];
+        return rows.Where(row => row[1] != "-");
+    }
+
+    /// <summary>How the nodes sent and why, who shared a channel, and what would lower the error.</summary>
+    public static IEnumerable<string> Sentences(RunOutcome run) =>
+        new[] { Access(run), Sharing(run.Summary), ErrorSection.Verdict(run) }.OfType<string>();
+
+    public static string Access(bool tookTurns, string? reason) =>
+        $"The nodes {(tookTurns ? "took turns" : "sent together")}{Because(reason)}.";
+
+    public static string? Access(RunOutcome run)
+    {
+        var summary = run.Summary;
+        var turnsCount = run.Rounds.Count(round => round.Access == "turns");
+        var togetherCount = run.Rounds.Count(round => round.Access == "together");
+        if (turnsCount == 0 || togetherCount == 0)
+        {
+            return turnsCount + togetherCount == 0 ? null : Access(turnsCount > 0, summary.AccessReason);
+        }
+
+        var last = summary.Access == "turns" ? "took turns" : "sent together";
+        return $"The nodes sent together in {togetherCount} rounds and took turns in {turnsCount}. In the last they {last}{Because(summary.AccessReason)}.";
+    }
+
+    public static string? Sharing(RunSummary summary)
+    {
+        if (summary.NodesByTransmitter is not { } groups || groups.All(nodes => nodes.Length == 1))
+        {
+            return null;
+        }
+
+        var lists = groups.Select((nodes, transmitter) => $"{string.Join(", ", nodes)} on transmitter {transmitter}");
+        return $"Nodes shared transmitters, and so their channels: {string.Join("; ", lists)}.";
+    }
+
+    private static string Because(string? reason) =>
+        reason switch
+        {
+            null => "",
+            _ when reason.StartsWith("as ", StringComparison.Ordinal) => $", {reason}",
+            _ => $", because {reason}",
+        };
+}

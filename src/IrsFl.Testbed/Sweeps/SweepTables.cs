@@ -1,0 +1,71 @@
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.Testbed.Sweeps;
+
+/// <summary>The CSV files of some of a sweep's combinations. The columns about the air come last, and only if a run used radios.</summary>
+internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>> listed, string namePrefix)
+{
+    private readonly IReadOnlyList<string>[] _combinations = [.. listed.DistinctBy(settings => new BatchPoint(settings, 0).FileName)];
+
+    public void Write()
+    {
+        var usesAir = _combinations.SelectMany(sweep.Of).Any(run => double.IsFinite(run.AirTimeS));
+        T[] IfAir<T>(params T[] cells) => usesAir ? cells : [];
+        object?[] ResultRow(BatchResult run) =>
+            [
+                run.Seed,
+                run.Accuracy,
+                run.NmseDb,
+                run.PredictedNmseDb,
+                run.IrsGainDb,
+                run.Failure,
+                .. IfAir<object?>(run.Passes, run.AirTimeS, run.RoundAirTimeS, run.EstimatedNmseDb, run.AddedNoiseDb),
+            ];
+        object?[] SummaryRow(IReadOnlyList<string> settings)
+        {
+            var accuracy = sweep.Mean(settings, run => run.Accuracy);
+            var nmse = sweep.Mean(settings, run => run.NmseDb);
+            var airTime = sweep.Mean(settings, run => run.RoundAirTimeS);
+            var passes = sweep.Mean(settings, run => run.Passes).Mean;
+            var estimatedDb = sweep.Mean(settings, run => run.EstimatedNmseDb).Mean;
+            return
+            [
+                accuracy.Count,
+                accuracy.Mean,
+                accuracy.Margin,
+                nmse.Mean,
+                nmse.Margin,
+                .. IfAir<object?>(passes, airTime.Mean, airTime.Margin, estimatedDb, sweep.Of(settings)[0].AddedNoiseDb),
+            ];
+        }
+
+        var airResults = IfAir("passes", "airTimeS", "roundAirTimeS", "estimatedNmseDb", "addedNoiseDb");
+        var airSummaries = IfAir("passes", "roundAirTimeS", "roundAirTimeMarginS", "estimatedNmseDb", "addedNoiseDb");
+        Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults], settings =>
+            sweep.Of(settings).Select(ResultRow)
+        );
+        Write("curves.csv", ["seed", "round", "accuracy"], settings => sweep.Of(settings).SelectMany(CurveRows));
+        Write("summary.csv", ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries], settings =>
+            [SummaryRow(settings)]
+        );
+    }
+
+    private static IEnumerable<object?[]> CurveRows(BatchResult run) =>
+        run.Accuracies.Values.Select((accuracy, round) => new object?[] { run.Seed, round + 1, accuracy });
+
+    private static string? ValueOf(string key, IReadOnlyList<string> settings) =>
+        settings.FirstOrDefault(setting => setting.StartsWith(key + "=", StringComparison.Ordinal))?[(key.Length + 1)..];
+
+    private void Write(string name, string[] headers, Func<IReadOnlyList<string>, IEnumerable<object?[]>> rowsOf)
+    {
+        string[] keys = [.. _combinations.SelectMany(settings => settings).Select(setting => setting.Split('=')[0]).Distinct()];
+        List<object?[]> rows = [[.. keys, .. headers]];
+        foreach (var settings in _combinations)
+        {
+            string?[] values = [.. keys.Select(key => ValueOf(key, settings))];
+            rows.AddRange(rowsOf(settings).Select(row => (object?[])[.. values, .. row]));
+        }
+
+        AtomicFile.WriteText(Path.Combine(sweep.Folder, namePrefix + name), CsvTable.Format(rows));
+    }
+}
