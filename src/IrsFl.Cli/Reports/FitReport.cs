@@ -39,16 +39,22 @@ internal static class FitReport
         {
             FitFlaw.RankDeficient => $"{patterns} tell only {node.Rank} of {paths} apart",
             FitFlaw.TooFewPowers => $"{patterns} are too few to find {paths} from powers",
-            FitFlaw.AmplifiesNoise => $"{patterns} are too few or too alike for its noise, so that others would be predicted badly",
+            FitFlaw.AmplifiesNoise =>
+                $"{patterns} are too few or too alike for its noise, so that others would be predicted badly",
             FitFlaw.NoneToSpare => $"it takes all of {patterns}, so none can check it",
             _ when double.IsNaN(node.Unexplained) => "the readings do not change with the pattern",
             _ => $"it misses {Math.Min(100, 100 * node.Unexplained):F0} % of what changes between held-out patterns",
         };
-        var finding = node.Verdict == FitVerdict.Poor ? $"The fit to {node.Log.Path} is poor" : $"{node.Log.Path} cannot determine the model";
-        var remedy = node.PatternsNeeded > 0 ? $"Measure {node.PatternsNeeded} more random patterns." : "More patterns will hardly help.";
-        var suspects = node.Flaw == FitFlaw.PredictsBadly
-            ? " Look for noise, drift, readings taken before the board had switched, or a wrong unit or profile."
-            : "";
+        var finding =
+            node.Verdict == FitVerdict.Poor
+                ? $"The fit to {node.Log.Path} is poor"
+                : $"{node.Log.Path} cannot determine the model";
+        var remedy =
+            node.PatternsNeeded > 0 ? $"Measure {node.PatternsNeeded} more random patterns." : "More patterns will hardly help.";
+        var suspects =
+            node.Flaw == FitFlaw.PredictsBadly
+                ? " Look for noise, drift, readings taken before the board had switched, or a wrong unit or profile."
+                : "";
         return $"{finding}: {cause}. {remedy}{suspects}";
     }
 
@@ -88,7 +94,8 @@ internal static class FitReport
             [var only] => $"{only / 1e9:G9} GHz",
             var all => $"{all.Count} frequencies from {all[0] / 1e9:G9} to {all[^1] / 1e9:G9} GHz",
         };
-        yield return $"{fit.Groups.Length} elements of {fit.File.Surface.States!.Count} states in {fit.Nodes[0].GroupCount} groups, at {band}.";
+        var elements = $"{fit.Groups.Length} elements of {fit.File.Surface.States!.Count} states";
+        yield return $"{elements} in {fit.Nodes[0].GroupCount} groups, at {band}.";
         foreach (var readAs in fit.Nodes.Select(node => node.Log.ReadAs).Distinct())
         {
             yield return $"Read {readAs}.";
@@ -96,7 +103,9 @@ internal static class FitReport
 
         if (fit.File.Surface.DeadElements is [_, ..] idle)
         {
-            var named = string.Join(", ", idle.Take(MostElementsNamed)) + (idle.Count > MostElementsNamed ? $" and {idle.Count - MostElementsNamed} more" : "");
+            var named =
+                string.Join(", ", idle.Take(MostElementsNamed))
+                + (idle.Count > MostElementsNamed ? $" and {idle.Count - MostElementsNamed} more" : "");
             yield return $"Elements that never left state 0, where plans leave them too: {named}.";
         }
 
@@ -118,7 +127,7 @@ internal static class FitReport
         {
             if (node.Log.HasPhase && !node.UsesPhase)
             {
-                yield return $"The phases in {node.Log.Path} do not hold from one pattern to the next, so only its magnitudes were fitted.";
+                yield return $"The phases in {node.Log.Path} do not hold between patterns, so only its magnitudes were fitted.";
             }
 
             if (node.Verdict != FitVerdict.Good)
@@ -139,14 +148,22 @@ internal static class FitReport
 
         var stride = ((score.Predictions.Length - 1) / MostDots) + 1;
         Prediction[] drawn = [.. score.Predictions.Chunk(stride).Select((chunk, index) => chunk[index % chunk.Length])];
-        (double X, double Y)[] levels = [.. drawn.Select(point => (score.LevelDb(point.Measured), score.LevelDb(point.Predicted)))];
+        (double X, double Y)[] levels =
+        [
+            .. drawn.Select(point => (score.LevelDb(point.Measured), score.LevelDb(point.Predicted))),
+        ];
         var (low, high) = (levels.Min(point => point.X), levels.Max(point => point.X));
-        var against = new Chart("measured (dB)", "predicted (dB)").Dots(levels).Line(null, [(low, low), (high, high)], isDashed: true);
+        var against = new Chart("measured (dB)", "predicted (dB)")
+            .Dots(levels)
+            .Line(null, [(low, low), (high, high)], isDashed: true);
         var inOrder = new Chart("reading, in the log's order", "predicted less measured (dB)").Dots(
             drawn.Select(point => ((double)point.Row, score.ErrorDbOf(point)))
         );
         page.Figure(against.ToSvg(), "Held-out patterns. A perfect fit lies on the line.")
-            .Figure(inOrder.ToSvg(), "The same errors in order. A slope or a step means that the room or the instrument changed.");
+            .Figure(
+                inOrder.ToSvg(),
+                "The same errors in order. A slope or a step means that the room or the instrument changed."
+            );
         if (node.Log.FrequenciesHz is { Length: > 1 } frequenciesHz)
         {
             var errors = node

@@ -18,7 +18,11 @@ public sealed class BlindFitTests
     [InlineData(0, 0, -17)]
     [InlineData(8, 10, -27)]
     [InlineData(15, 30, -42)]
-    public void A_plan_from_soundings_without_phase_is_as_good_as_one_from_the_truth(double directDb, double snrDb, double errorDb)
+    public void A_plan_from_soundings_without_phase_is_as_good_as_one_from_the_truth(
+        double directDb,
+        double snrDb,
+        double errorDb
+    )
     {
         var room = new SoundedRoom(1, 3, 16, directDb, ElementStates.Ideal(1));
         var fit = room.Sound(snrDb)();
@@ -87,12 +91,24 @@ public sealed class BlindFitTests
     public void The_gradient_is_the_cost_s_own()
     {
         var random = new SeededRandom(1, "gradient");
-        byte[][] patterns = [.. Enumerable.Range(0, 21).Select(_ => new byte[5].Select(_ => (byte)random.NextIndex(4)).ToArray())];
+        byte[][] patterns =
+        [
+            .. Enumerable
+                .Range(0, 21)
+                .Select(_ =>
+                    new byte[5]
+                        .Select(_ => (byte)random.NextIndex(4))
+                        .ToArray()
+                ),
+        ];
         var design = new PatternDesign(patterns, new StateLevels(ElementStates.Ideal(2), 0).Levels);
         var cost = new MagnitudeCost(
             design,
             [design.Pack(_ => random.NextDouble()), design.Pack(_ => random.NextDouble())],
-            [[1, -1], [1, 1]],
+            [
+                [1, -1],
+                [1, 1],
+            ],
             0.01,
             0.3
         )

@@ -6,7 +6,11 @@ namespace IrsFl.Testbed.Tests.Calibration;
 public sealed class PatternLogTests : IDisposable
 {
     // Every log here has these two patterns, with amplitudes of 0.1 and 0.01 and, where it has phases, 90 and -180 degrees.
-    private static readonly byte[][] Patterns = [[0, 0, 0, 0, 1, 0, 1, 0], [1, 1, 1, 1, 0, 0, 0, 1]];
+    private static readonly byte[][] Patterns =
+    [
+        [0, 0, 0, 0, 1, 0, 1, 0],
+        [1, 1, 1, 1, 0, 0, 0, 1],
+    ];
     private readonly TempFolder _folder = new();
 
     public void Dispose() => _folder.Dispose();
@@ -86,11 +90,27 @@ public sealed class PatternLogTests : IDisposable
     [Fact]
     public void Options_say_what_the_log_does_not()
     {
-        var options = new LogOptions { PatternName = "Muster", ReadingName = "Pegel", Unit = ReadingUnit.Amplitude };
+        var options = new LogOptions
+        {
+            PatternName = "Muster",
+            ReadingName = "Pegel",
+            Unit = ReadingUnit.Amplitude,
+        };
         AssertUsual(Read("Muster;Pegel\n0a;0,1\nf1;0,01\n", options), hasPhase: false);
         const string Text = "pattern,power (dB)\n1230,-1\n";
         Assert.Equal([1, 2, 3, 0], Read(Text, new LogOptions { StateCount = 4 }).Patterns[0]);
-        Assert.Equal([0, 1, 0, 2, 0, 3], Read(Text, new LogOptions { StateCount = 4, ElementCount = 6, Notation = PatternNotation.Hex }).Patterns[0]);
+        Assert.Equal(
+            [0, 1, 0, 2, 0, 3],
+            Read(
+                Text,
+                new LogOptions
+                {
+                    StateCount = 4,
+                    ElementCount = 6,
+                    Notation = PatternNotation.Hex,
+                }
+            ).Patterns[0]
+        );
     }
 
     [Theory]
@@ -112,15 +132,19 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,S21 (dB),phase\n0a,-2,3\n", "deg or rad")]
     [InlineData("pattern,frequency,power (dBm)\n0a,5.5,-3\n", "GHz")]
     [InlineData("e0,e2,power (dBm)\n0,1,-3\n", "element 1")]
-    public void What_is_wrong_or_unclear_is_refused(string text, params string[] words) => Refusal.Says(() => Read(text), ["log.csv", .. words]);
+    public void What_is_wrong_or_unclear_is_refused(string text, params string[] words) =>
+        Refusal.Says(() => Read(text), ["log.csv", .. words]);
 
     private static void AssertUsual(PatternLog log, bool hasPhase)
     {
         Assert.Equal(Patterns, log.Patterns);
         Assert.Equal(hasPhase, log.HasPhase);
         Complex[] expected = hasPhase ? [new(0, 0.1), -0.01] : [0.1, 0.01];
-        Assert.All(expected.Zip(log.Readings), pair => Assert.InRange((pair.First - Assert.Single(pair.Second)).Magnitude, 0, 1e-9));
+        Assert.All(expected.Zip(log.Readings), pair =>
+            Assert.InRange((pair.First - Assert.Single(pair.Second)).Magnitude, 0, 1e-9)
+        );
     }
 
-    private PatternLog Read(string text, LogOptions? options = null) => PatternLog.Read(_folder.Write("log.csv", text), options ?? new());
+    private PatternLog Read(string text, LogOptions? options = null) =>
+        PatternLog.Read(_folder.Write("log.csv", text), options ?? new());
 }

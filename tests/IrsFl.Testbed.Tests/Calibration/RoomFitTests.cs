@@ -29,7 +29,10 @@ public sealed class RoomFitTests
         var fit = Fit(Log(room, room.Patterns(36, "log"), snrDb: 200, hasPhase: true), $"ideal-{bits}bit");
         Assert.Equal(FitVerdict.Good, fit.Verdict);
         var channels = fit.File.Channels;
-        Complex[] errors = [.. channels.Cascade.Concat(channels.Direct).Zip(room.Truth.Cascade.Concat(room.Truth.Direct), Complex.Subtract)];
+        Complex[] errors =
+        [
+            .. channels.Cascade.Concat(channels.Direct).Zip(room.Truth.Cascade.Concat(room.Truth.Direct), Complex.Subtract),
+        ];
         Assert.InRange(errors.Max(error => error.Magnitude), 0, 1e-4);
     }
 
@@ -50,7 +53,8 @@ public sealed class RoomFitTests
         Assert.InRange(room.MagnitudeErrorDb(channels), -80, -33);
         for (var j = 1; j < channels.SubcarrierCount; j++)
         {
-            var likeness = Units.InnerProduct(channels.CascadeOf(j), channels.CascadeOf(j - 1)) / Units.Energy(channels.CascadeOf(j));
+            var likeness =
+                Units.InnerProduct(channels.CascadeOf(j), channels.CascadeOf(j - 1)) / Units.Energy(channels.CascadeOf(j));
             Assert.InRange((likeness - 1).Magnitude, 0, 0.3);
         }
     }
@@ -60,7 +64,12 @@ public sealed class RoomFitTests
     {
         var room = OneFrequency(new SoundedRoom(1, 1, 5, 0, ElementStates.Ideal(1)));
         var log = Log(room, room.Patterns(150, "log"), snrDb: 30, hasPhase: true);
-        var fit = Fit(log with { Readings = [.. log.Readings.Select((row, index) => new[] { row[0] * Units.Phasor(index * index) })] });
+        var fit = Fit(
+            log with
+            {
+                Readings = [.. log.Readings.Select((row, index) => new[] { row[0] * Units.Phasor(index * index) })],
+            }
+        );
         Assert.False(fit.Nodes[0].UsesPhase);
         Assert.InRange(room.MagnitudeErrorDb(fit.File.Channels), -80, -28);
     }
@@ -73,7 +82,13 @@ public sealed class RoomFitTests
     public void Too_few_patterns_are_said_to_be_and_those_asked_for_are_enough(bool hasPhase, int count)
     {
         var room = OneFrequency(new SoundedRoom(1, 1, 6, 0, ElementStates.Ideal(1)));
-        byte[][] patterns = count == 1 ? [[.. room.Groups.Select(_ => (byte)1)]] : room.Patterns(count, "log");
+        byte[][] patterns =
+            count == 1
+                ?
+                [
+                    [.. room.Groups.Select(_ => (byte)1)],
+                ]
+                : room.Patterns(count, "log");
         var few = Fit(Log(room, [.. patterns, .. patterns, .. patterns], snrDb: 30, hasPhase));
         Assert.Equal(FitVerdict.Undetermined, few.Verdict);
         var more = Coverage.Draw(few.PatternsNeeded, few.Groups, 2, patterns, seed: 1);
@@ -96,7 +111,10 @@ public sealed class RoomFitTests
     {
         var room = OneFrequency(new SoundedRoom(1, 1, 8, 15, ElementStates.Ideal(1)));
         var random = new SeededRandom(1, "sparse");
-        byte[][] patterns = [.. new int[500].Select(_ => Array.ConvertAll(room.Groups, _ => (byte)(random.NextIndex(20) == 0 ? 1 : 0)))];
+        byte[][] patterns =
+        [
+            .. new int[500].Select(_ => Array.ConvertAll(room.Groups, _ => (byte)(random.NextIndex(20) == 0 ? 1 : 0))),
+        ];
         var fit = Fit(Log(room, patterns, snrDb: 37, hasPhase: false));
         Assert.InRange(fit.HeldOutErrorDb, 0, 0.2);
         Assert.Equal(FitVerdict.Undetermined, fit.Verdict);
@@ -127,8 +145,13 @@ public sealed class RoomFitTests
         var patterns = Coverage.Draw(60, groups, 2, [], seed: 1);
         var fit = Fit(Log(room, [.. patterns], snrDb: 60, hasPhase: false));
         Assert.Equal(groups, fit.Groups);
-        var plan = new Planner(fit.File.Channels, fit.File.Surface).Solve(new PlanOptions(WeightScheme.All), TestContext.Current.CancellationToken);
-        var best = Coverage.Draw(256, groups, 2, [], seed: 1).MaxBy(pattern => room.Truth.Effective(room.States, pattern)[0].Magnitude);
+        var plan = new Planner(fit.File.Channels, fit.File.Surface).Solve(
+            new PlanOptions(WeightScheme.All),
+            TestContext.Current.CancellationToken
+        );
+        var best = Coverage
+            .Draw(256, groups, 2, [], seed: 1)
+            .MaxBy(pattern => room.Truth.Effective(room.States, pattern)[0].Magnitude);
         Assert.Equal(best, plan.States);
     }
 
@@ -146,7 +169,14 @@ public sealed class RoomFitTests
         Complex Reading(Complex channel) =>
             channel + (noiseRms * random.NextComplexGaussian()) is var noisy && hasPhase ? noisy : noisy.Magnitude;
         double[] frequenciesHz = [.. clean[0].Select((_, j) => 5.5e9 + (j * 78125))];
-        return new PatternLog("log", patterns, frequenciesHz, Array.ConvertAll(clean, row => Array.ConvertAll(row, Reading)), hasPhase, "");
+        return new PatternLog(
+            "log",
+            patterns,
+            frequenciesHz,
+            Array.ConvertAll(clean, row => Array.ConvertAll(row, Reading)),
+            hasPhase,
+            ""
+        );
     }
 
     private static RoomFit Fit(PatternLog log, string profile = "ideal") =>

@@ -7,7 +7,7 @@ using IrsFl.Testbed.Simulation;
 
 namespace IrsFl.Testbed.Tests.Calibration;
 
-/// <summary>The simulated room's channels, with the direct path set to a level, as radios without a shared clock would sound them.</summary>
+/// <summary>The simulated room, with its direct path set to a level, as radios without a shared clock sound it.</summary>
 internal sealed record SoundedRoom
 {
     private static readonly OfdmGrid Grid = new(64, 16, 48);
@@ -83,13 +83,25 @@ internal sealed record SoundedRoom
                 for (var j = 0; j < bins.Length; j++)
                 {
                     ref var entry = ref sounding[(node * bins.Length) + j];
-                    entry = (entry * Units.Phasor(phase + (slope * bins[j]))) + (Math.Sqrt(noisePower) * random.NextComplexGaussian());
+                    entry =
+                        (entry * Units.Phasor(phase + (slope * bins[j])))
+                        + (Math.Sqrt(noisePower) * random.NextComplexGaussian());
                 }
             }
         }
 
         return () =>
-            BlindFit.Fit(patterns, Groups, States, soundings, Truth.NodeCount, bins, noisePower, _seed, TestContext.Current.CancellationToken);
+            BlindFit.Fit(
+                patterns,
+                Groups,
+                States,
+                soundings,
+                Truth.NodeCount,
+                bins,
+                noisePower,
+                _seed,
+                TestContext.Current.CancellationToken
+            );
     }
 
     /// <summary>The error of the magnitudes on every link, for patterns that were not sounded.</summary>

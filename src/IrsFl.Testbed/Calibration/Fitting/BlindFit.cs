@@ -41,16 +41,11 @@ internal static class BlindFit
         var design = new PatternDesign(PatternDesign.GroupStates(patterns, groups), levels.Levels);
         var band = new SmoothBand(bins);
         var fits = new (BandModel Model, double Scale)[nodeCount];
-        Parallel.For(
-            0,
-            nodeCount,
-            new ParallelOptions { CancellationToken = cancellation },
-            node =>
-            {
-                Complex[][] ofNode = [.. soundings.Select(sounding => sounding[(node * bins.Length)..((node + 1) * bins.Length)])];
-                fits[node] = FitNode(design, band, ofNode, noisePower, new SeededRandom(seed, "blind fit", node), cancellation);
-            }
-        );
+        Parallel.For(0, nodeCount, new ParallelOptions { CancellationToken = cancellation }, node =>
+        {
+            Complex[][] ofNode = [.. soundings.Select(sounding => sounding[(node * bins.Length)..((node + 1) * bins.Length)])];
+            fits[node] = FitNode(design, band, ofNode, noisePower, new SeededRandom(seed, "blind fit", node), cancellation);
+        });
 
         var direct = new Complex[nodeCount * bins.Length];
         var cascade = new Complex[direct.Length * groups.Length];
@@ -61,7 +56,13 @@ internal static class BlindFit
             var (mean, gain) = model.At(band.TermsAt(subcarrier, model.GainTerms.Length));
             var paths = Array.ConvertAll(model.Paths.ToArray(), path => path * gain * scale);
             var constant = design.Constant(mean * scale, paths);
-            direct[link] = levels.ToLink(constant, paths, groups, subcarrier, cascade.AsSpan(link * groups.Length, groups.Length));
+            direct[link] = levels.ToLink(
+                constant,
+                paths,
+                groups,
+                subcarrier,
+                cascade.AsSpan(link * groups.Length, groups.Length)
+            );
         }
 
         return new ChannelSet(nodeCount, bins.Length, direct, cascade);

@@ -25,13 +25,18 @@ internal static class Coverage
     public static int[] Blocks(int rows, int columns, int blockRows, int blockColumns)
     {
         var across = ((columns - 1) / blockColumns) + 1;
-        return [.. Enumerable.Range(0, rows * columns).Select(element => (element / columns / blockRows * across) + (element % columns / blockColumns))];
+        return
+        [
+            .. Enumerable
+                .Range(0, rows * columns)
+                .Select(element => (element / columns / blockRows * across) + (element % columns / blockColumns)),
+        ];
     }
 
     /// <summary>How many different patterns there are, up to a billion.</summary>
     public static int PossibleCount(int groupCount, int stateCount) => (int)Math.Min(1e9, Math.Pow(stateCount, groupCount));
 
-    /// <summary>How many of the groups' paths the patterns tell from each other and from the direct path: the rank of their differences.</summary>
+    /// <summary>How many groups' paths the patterns tell from each other and from the direct path.</summary>
     public static int Rank(IReadOnlyList<byte[]> groupStates, Complex[] levels, CancellationToken cancellation)
     {
         var parts = levels.Any(level => Math.Abs(level.Imaginary) > 1e-6) ? 2 : 1;
@@ -56,7 +61,7 @@ internal static class Coverage
         return basis.Count / parts;
     }
 
-    /// <summary>Up to this many random patterns that differ from each other and from those measured. Group -1 stays in state 0.</summary>
+    /// <summary>Up to this many random patterns, all different and none yet measured. Group -1 stays in state 0.</summary>
     public static List<byte[]> Draw(int count, int[] groups, int stateCount, IEnumerable<byte[]> measured, long seed)
     {
         var groupCount = groups.Max() + 1;

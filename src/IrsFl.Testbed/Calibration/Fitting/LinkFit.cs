@@ -28,7 +28,11 @@ internal sealed record LinkFit(Complex Constant, Complex[] Paths, double Misfit 
         var scale = Math.Max(1e-150, readings.Max(reading => (reading - mean).Magnitude));
         var real = design.Pack(pattern => (readings[pattern] - mean).Real / scale);
         var imaginary = design.Pack(pattern => (readings[pattern] - mean).Imaginary / scale);
-        var (paths, residual, product) = (new Complex[design.GroupCount], new Complex[design.GroupCount], new Complex[design.GroupCount]);
+        var (paths, residual, product) = (
+            new Complex[design.GroupCount],
+            new Complex[design.GroupCount],
+            new Complex[design.GroupCount]
+        );
         design.Correlate(real, imaginary, residual);
         Complex[] direction = [.. residual];
         var energy = Units.Energy(residual);
@@ -79,7 +83,16 @@ internal sealed record LinkFit(Complex Constant, Complex[] Paths, double Misfit 
         CancellationToken cancellation
     )
     {
-        var retrieval = new PhaseRetrieval(design, [[.. readings.Select(reading => reading.Magnitude)]], [[1]], readingNoisePower: 0)
+        var retrieval = new PhaseRetrieval(
+            design,
+            [
+                [.. readings.Select(reading => reading.Magnitude)],
+            ],
+            [
+                [1],
+            ],
+            readingNoisePower: 0
+        )
         {
             EnoughMisfit = enoughMisfit,
         };
@@ -109,7 +122,10 @@ internal sealed record LinkFit(Complex Constant, Complex[] Paths, double Misfit 
         }
 
         var fit = Refined(neighbour.ToModel(design, retrieval.Scale), neighbour.Misfit);
-        if (fit.Misfit > enoughMisfit && Searched(fit.Misfit > 2 * enoughMisfit ? design.AffordableStarts : StartsBesideNeighbour) is var afresh)
+        if (
+            fit.Misfit > enoughMisfit
+            && Searched(fit.Misfit > 2 * enoughMisfit ? design.AffordableStarts : StartsBesideNeighbour) is var afresh
+        )
         {
             fit = afresh.Misfit < fit.Misfit ? afresh : fit;
         }

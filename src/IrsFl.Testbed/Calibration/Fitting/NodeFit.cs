@@ -102,5 +102,7 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
 
     // Powers give one number where a path has two, and false solutions last up to about twice as many patterns again.
     private bool HasPowersEnough =>
-        IsExhaustive || DistinctCount >= 4 * GroupCount || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
+        IsExhaustive
+        || DistinctCount >= 4 * GroupCount
+        || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
 }

@@ -91,16 +91,13 @@ internal sealed class NodeFitter
         }
 
         FitAt(Middle, null);
-        Parallel.ForEach<int>(
-            [-1, 1],
-            step =>
+        Parallel.ForEach<int>([-1, 1], step =>
+        {
+            for (var frequency = Middle + step; frequency >= 0 && frequency < links.Length; frequency += step)
             {
-                for (var frequency = Middle + step; frequency >= 0 && frequency < links.Length; frequency += step)
-                {
-                    FitAt(frequency, links[frequency - step]);
-                }
+                FitAt(frequency, links[frequency - step]);
             }
-        );
+        });
         return links;
     }
 
@@ -110,25 +107,21 @@ internal sealed class NodeFitter
     {
         var folds = Folds(usesPhase);
         var predictions = new Prediction[folds.Length][];
-        Parallel.For(
-            0,
-            folds.Length,
-            fold =>
+        Parallel.For(0, folds.Length, fold =>
+        {
+            int[] training = [.. Rows.Except(folds[fold])];
+            predictions[fold] = [];
+            foreach (var frequency in _scored)
             {
-                int[] training = [.. Rows.Except(folds[fold])];
-                predictions[fold] = [];
-                foreach (var frequency in _scored)
-                {
-                    var design = new PatternDesign([.. training.Select(row => _groupStates[row])], _levels[frequency]);
-                    var readings = Array.ConvertAll(training, row => _log.Readings[row][frequency]);
-                    var random = new SeededRandom(_seed, "fold starts", frequency, fold);
-                    var link = usesPhase
-                        ? LinkFit.OfComplex(design, readings, _cancellation)
-                        : LinkFit.OfMagnitudes(design, readings, 1.1 * links[frequency].Misfit, null, random, _cancellation);
-                    predictions[fold] = [.. predictions[fold], .. Predict(link, frequency, folds[fold], usesPhase)];
-                }
+                var design = new PatternDesign([.. training.Select(row => _groupStates[row])], _levels[frequency]);
+                var readings = Array.ConvertAll(training, row => _log.Readings[row][frequency]);
+                var random = new SeededRandom(_seed, "fold starts", frequency, fold);
+                var link = usesPhase
+                    ? LinkFit.OfComplex(design, readings, _cancellation)
+                    : LinkFit.OfMagnitudes(design, readings, 1.1 * links[frequency].Misfit, null, random, _cancellation);
+                predictions[fold] = [.. predictions[fold], .. Predict(link, frequency, folds[fold], usesPhase)];
             }
-        );
+        });
         return new FitScore([.. predictions.SelectMany(fold => fold).OrderBy(point => point.Row)]);
     }
 
@@ -140,12 +133,20 @@ internal sealed class NodeFitter
         var spare = count - (usesPhase ? GroupCount + 1 : 3 * GroupCount);
         var size = spare > 0 ? Math.Clamp(spare / 4, 1, fifth) : fifth;
         var mostFolds = usesPhase || size < 8 ? MostCheapFolds : MostFolds;
-        return count < 2 ? [] : [.. _rowsOfPattern.Chunk(size).Take(mostFolds).Select(fold => fold.SelectMany(rows => rows).ToArray())];
+        return count < 2
+            ? []
+            : [.. _rowsOfPattern.Chunk(size).Take(mostFolds).Select(fold => fold.SelectMany(rows => rows).ToArray())];
     }
 
     private IEnumerable<Prediction> Predict(LinkFit link, int frequency, IEnumerable<int> rows, bool usesPhase) =>
         rows.Select(row =>
-            Prediction.Of(row, frequency, _log.Readings[row][frequency], link.Predict(_groupStates[row], _levels[frequency]), usesPhase)
+            Prediction.Of(
+                row,
+                frequency,
+                _log.Readings[row][frequency],
+                link.Predict(_groupStates[row], _levels[frequency]),
+                usesPhase
+            )
         );
 
     // From what a fit leaves, of which magnitudes show half. Few spare readings may leave little by luck, so it errs high.

@@ -57,7 +57,10 @@ internal sealed class PatternDesign
     /// <summary>The state of each group's first element, for each pattern. Elements of group -1 are left out.</summary>
     public static byte[][] GroupStates(IEnumerable<byte[]> patterns, int[] groups)
     {
-        int[] firsts = [.. Enumerable.Range(0, groups.DefaultIfEmpty(-1).Max() + 1).Select(group => Array.IndexOf(groups, group))];
+        int[] firsts =
+        [
+            .. Enumerable.Range(0, groups.DefaultIfEmpty(-1).Max() + 1).Select(group => Array.IndexOf(groups, group)),
+        ];
         return [.. patterns.Select(pattern => Array.ConvertAll(firsts, element => pattern[element]))];
     }
 

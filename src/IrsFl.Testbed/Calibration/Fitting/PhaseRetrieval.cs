@@ -31,7 +31,10 @@ internal sealed class PhaseRetrieval
         _design = design;
         _termCount = terms[0].Length;
         Scale = Math.Max(1e-150, Math.Sqrt(magnitudes.Average(row => row.Average(magnitude => magnitude * magnitude))));
-        _powers = [.. Enumerable.Range(0, design.PatternCount).Select(m => magnitudes.Average(row => Math.Pow(row[m] / Scale, 2)))];
+        _powers =
+        [
+            .. Enumerable.Range(0, design.PatternCount).Select(m => magnitudes.Average(row => Math.Pow(row[m] / Scale, 2))),
+        ];
 
         // For a constant plus a Gaussian reflection of power P, at a mean power of 1, the power's variance is 2 P - P².
         var variance = _powers.Average(power => (power - 1) * (power - 1));

@@ -23,12 +23,13 @@ internal sealed class Rehearsal(byte[][] groupStates, Complex[] levels, long see
     }
 
     /// <summary>
-    /// What a fit would miss of the changes between random patterns, in a room like this fit's and at the same SNR. A search of
-    /// powers can fail by bad luck, so their median counts.
+    /// What a fit would miss of the changes between random patterns, in a room like this fit's and at the same SNR. With few
+    /// patterns to spare, least squares errs in one direction by a widely varying amount, so its worst trial counts. A search of
+    /// powers can fail by bad luck, so there the median does.
     /// </summary>
     public double Unexplained(LinkFit fit, double noisePower, bool usesPhase) =>
         usesPhase
-            ? Enumerable.Range(0, ComplexTrials).Average(trial => Try(fit, noisePower, usesPhase, trial))
+            ? Enumerable.Range(0, ComplexTrials).Max(trial => Try(fit, noisePower, usesPhase, trial))
             : Enumerable.Range(0, PowerTrials).Select(trial => Try(fit, noisePower, usesPhase, trial)).Median();
 
     private static Complex[] Gaussians(int count, SeededRandom random) =>
@@ -48,7 +49,14 @@ internal sealed class Rehearsal(byte[][] groupStates, Complex[] levels, long see
         );
         var found = usesPhase
             ? LinkFit.OfComplex(_design, readings, cancellation)
-            : LinkFit.OfMagnitudes(_design, readings, noisePower / readings.Average(reading => reading.Power()) / 2, null, random, cancellation);
+            : LinkFit.OfMagnitudes(
+                _design,
+                readings,
+                noisePower / readings.Average(reading => reading.Power()) / 2,
+                null,
+                random,
+                cancellation
+            );
         var predictions = new Prediction[TrialPatterns];
         for (var row = 0; row < predictions.Length; row++)
         {

@@ -21,7 +21,13 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
     /// <summary>The rms over the nodes.</summary>
     public double HeldOutErrorDb => Math.Sqrt(Nodes.Average(node => Math.Pow(node.HeldOut.ErrorDb, 2)));
 
-    public static RoomFit Of(IReadOnlyList<PatternLog> logs, ElementProfile profile, long seed, Observer observer, CancellationToken cancellation)
+    public static RoomFit Of(
+        IReadOnlyList<PatternLog> logs,
+        ElementProfile profile,
+        long seed,
+        Observer observer,
+        CancellationToken cancellation
+    )
     {
         CheckAlike(logs);
         var groups = Coverage.Groups([.. logs.SelectMany(log => log.Patterns)]);
@@ -53,10 +59,16 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
         var surface = new Surface
         {
             States = states,
-            Groups = groupCount < groups.Count(group => group >= 0) ? Array.ConvertAll(groups, group => group < 0 ? groupCount : group) : null,
+            Groups =
+                groupCount < groups.Count(group => group >= 0)
+                    ? Array.ConvertAll(groups, group => group < 0 ? groupCount : group)
+                    : null,
             DeadElements = [.. Enumerable.Range(0, groups.Length).Where(element => groups[element] < 0)],
         };
-        var file = new ChannelFile(new ChannelSet(logs.Count, frequencyCount, direct, cascade), surface) { FrequenciesHz = frequenciesHz };
+        var file = new ChannelFile(new ChannelSet(logs.Count, frequencyCount, direct, cascade), surface)
+        {
+            FrequenciesHz = frequenciesHz,
+        };
         return new RoomFit(nodes, groups, file);
     }
 
@@ -64,12 +76,16 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
     {
         if (frequenciesHz is not null)
         {
-            return ElementStates.Tabulate(profile.States.Count, frequenciesHz.Length, (state, j) => profile.States[state].At(frequenciesHz[j]));
+            return ElementStates.Tabulate(profile.States.Count, frequenciesHz.Length, (state, j) =>
+                profile.States[state].At(frequenciesHz[j])
+            );
         }
 
         return profile.States.All(state => state.Values.Distinct().Count() == 1)
             ? ElementStates.Tabulate(profile.States.Count, 1, (state, _) => profile.States[state].Values[0])
-            : throw new InvalidInputException("The profile changes with frequency, and the log names none; give --carrier in Hz.");
+            : throw new InvalidInputException(
+                "The profile changes with frequency, and the log names none; give --carrier in Hz."
+            );
     }
 
     private static void CheckAlike(IReadOnlyList<PatternLog> logs)
@@ -80,13 +96,17 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
             if (log.Patterns[0].Length != first.Patterns[0].Length)
             {
                 throw new InvalidInputException(
-                    Invariant($"{log.Path} has {log.Patterns[0].Length} elements, but {first.Path} has {first.Patterns[0].Length}.")
+                    Invariant(
+                        $"{log.Path} has {log.Patterns[0].Length} elements, but {first.Path} has {first.Patterns[0].Length}."
+                    )
                 );
             }
 
             if (!PatternLog.AreSame(first.FrequenciesHz, log.FrequenciesHz))
             {
-                throw new InvalidInputException($"{log.Path} and {first.Path} differ in their frequencies; choose one that both have with --carrier.");
+                throw new InvalidInputException(
+                    $"{log.Path} and {first.Path} differ in their frequencies; choose one that both have with --carrier."
+                );
             }
         }
     }
@@ -111,7 +131,9 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
         if ((long)logs.Count * logs[0].FrequencyCount * groups.Length > ChannelSet.MaxCascadeEntries)
         {
             throw new InvalidInputException(
-                Invariant($"Logs x frequencies x elements is past the limit of {ChannelSet.MaxCascadeEntries}; give --carrier and --bandwidth.")
+                Invariant(
+                    $"Logs x frequencies x elements is past the limit of {ChannelSet.MaxCascadeEntries}; give --carrier."
+                )
             );
         }
     }

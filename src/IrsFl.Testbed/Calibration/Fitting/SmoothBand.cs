@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 
 namespace IrsFl.Testbed.Calibration.Fitting;
 
-/// <summary>Polynomials that are orthogonal over a band's subcarriers, each with a mean square of 1; the first is the constant.</summary>
+/// <summary>Polynomials orthogonal over a band's subcarriers, each with a mean square of 1, from the constant up.</summary>
 internal sealed class SmoothBand
 {
     private const int MaxTerms = 64;
@@ -14,7 +14,10 @@ internal sealed class SmoothBand
     public SmoothBand(int[] bins)
     {
         _bins = bins;
-        _polynomials = [[.. bins.Select(_ => 1.0)]];
+        _polynomials =
+        [
+            [.. bins.Select(_ => 1.0)],
+        ];
         while (_polynomials.Count < Math.Min(bins.Length, MaxTerms))
         {
             double[] next = [.. _polynomials[^1].Zip(bins, (value, bin) => value * bin)];
@@ -22,7 +25,12 @@ internal sealed class SmoothBand
             // Twice, since once leaves rounding errors that grow with the order.
             foreach (var earlier in _polynomials.Concat(_polynomials))
             {
-                TensorPrimitives.MultiplyAdd<double>(earlier, -TensorPrimitives.Dot<double>(earlier, next) / bins.Length, next, next);
+                TensorPrimitives.MultiplyAdd<double>(
+                    earlier,
+                    -TensorPrimitives.Dot<double>(earlier, next) / bins.Length,
+                    next,
+                    next
+                );
             }
 
             TensorPrimitives.Multiply<double>(next, Math.Sqrt(bins.Length) / TensorPrimitives.Norm<double>(next), next);
@@ -32,7 +40,8 @@ internal sealed class SmoothBand
 
     public int TermLimit => _polynomials.Count;
 
-    public double[] TermsAt(int subcarrier, int termCount) => [.. _polynomials.Take(termCount).Select(values => values[subcarrier])];
+    public double[] TermsAt(int subcarrier, int termCount) =>
+        [.. _polynomials.Take(termCount).Select(values => values[subcarrier])];
 
     /// <summary>
     /// Each sounding's coefficients, term by term, as far as they stand above the noise. Each sounding's delay is taken off

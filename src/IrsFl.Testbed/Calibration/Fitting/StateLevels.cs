@@ -76,6 +76,8 @@ internal sealed class StateLevels
 
         return sum.Magnitude > LeastSwing
             ? sum / _states.Count
-            : throw new InvalidInputException("The profile's states reflect alike in part of the band, so the surface cannot be fitted.");
+            : throw new InvalidInputException(
+                "The profile's states reflect alike in part of the band, so the surface cannot be fitted."
+            );
     }
 }

@@ -15,22 +15,30 @@ internal static class ArrayLogReader
     private static PatternLog Read(string path, IReadOnlyList<NamedArray> arrays, LogOptions options)
     {
         LogColumn[] columns = [.. arrays.Select((array, index) => new LogColumn(array.Name, index))];
-        var candidates = Array.FindAll(columns, column => options.PatternName is { } name ? column.IsCalled(name) : column.Role == ColumnRole.Pattern);
+        var candidates = Array.FindAll(columns, column =>
+            options.PatternName is { } name ? column.IsCalled(name) : column.Role == ColumnRole.Pattern
+        );
         var patternColumn = candidates is [var only]
             ? only
-            : throw new InvalidInputException($"it is not clear which variable holds the patterns. Choose with --pattern from: {LogColumn.List(columns)}.");
+            : throw new InvalidInputException(
+                $"it is not clear which variable holds the patterns. Choose with --pattern from: {LogColumn.List(columns)}."
+            );
 
         var frequenciesHz = Frequencies(arrays, columns);
         var frequencyCount = frequenciesHz?.Length ?? 1;
         var series = ReadingSeries.Pick(columns, column => ByPattern(arrays[column.Index], frequencyCount), options);
         if (series.HeaderFrequenciesHz is { } named && (frequenciesHz is null || named.Length > 1))
         {
-            frequenciesHz = frequenciesHz is null ? named : throw new InvalidInputException("the frequencies are given twice: in names and in a variable.");
+            frequenciesHz = frequenciesHz is null
+                ? named
+                : throw new InvalidInputException("the frequencies are given twice: in names and in a variable.");
         }
 
         if (series.Values.Length is 0 or > PatternLog.MaxReadings)
         {
-            throw new InvalidInputException(Invariant($"a log has 1 to {PatternLog.MaxReadings} readings, not {series.Values.Length}."));
+            throw new InvalidInputException(
+                Invariant($"a log has 1 to {PatternLog.MaxReadings} readings, not {series.Values.Length}.")
+            );
         }
 
         Complex[][] readings = [.. series.Values.Chunk(frequenciesHz?.Length ?? 1)];
@@ -43,7 +51,9 @@ internal static class ArrayLogReader
         {
             [] => null,
             [var only] when arrays[only.Index].Count > 0 => only.ToHertz(arrays[only.Index].AsReal("a list", -1)),
-            var several => throw new InvalidInputException($"{LogColumn.List(several)}: there must be one list of frequencies, not empty."),
+            var several => throw new InvalidInputException(
+                $"{LogColumn.List(several)}: there must be one list of frequencies, not empty."
+            ),
         };
 
     /// <summary>Patterns x frequencies, whichever way round the variable has them.</summary>
@@ -51,7 +61,11 @@ internal static class ArrayLogReader
     {
         var values = array.AsComplex();
         int[] shape = [.. array.Shape.Where(length => length != 1)];
-        if (values.Length == 1 || (frequencyCount == 1 && array.IsVector) || (shape is [_, var columns] && columns == frequencyCount))
+        if (
+            values.Length == 1
+            || (frequencyCount == 1 && array.IsVector)
+            || (shape is [_, var columns] && columns == frequencyCount)
+        )
         {
             return values;
         }
@@ -66,7 +80,9 @@ internal static class ArrayLogReader
 
     private static byte[][] Patterns(NamedArray array, LogColumn column, int count, LogOptions options)
     {
-        var text = new PatternText(options, (row, cause) => new InvalidInputException(Invariant($"{array.Name}, pattern {row}: {cause}.")));
+        var text = new PatternText(options, (row, cause) =>
+            new InvalidInputException(Invariant($"{array.Name}, pattern {row}: {cause}."))
+        );
         if (array.Kind == ArrayKind.Text && array.Count == count)
         {
             return text.Parse(array.AsTexts(), column);
@@ -90,6 +106,8 @@ internal static class ArrayLogReader
         [
             .. Enumerable
                 .Range(0, columns)
-                .Select(column => Enumerable.Range(0, values.Length / columns).Select(row => values[(row * columns) + column]).ToArray()),
+                .Select(column =>
+                    Enumerable.Range(0, values.Length / columns).Select(row => values[(row * columns) + column]).ToArray()
+                ),
         ];
 }

@@ -49,7 +49,10 @@ internal sealed partial class LogColumn
             FrequencyHz = number * Trace.HertzPer(match.Groups["unit"].Value);
             rest = Header.Remove(match.Index, match.Length);
         }
-        else if (double.TryParse(Header, NumberStyles.Float, CultureInfo.InvariantCulture, out var hertz) && hertz is >= SurelyHertz and < 1e12)
+        else if (
+            double.TryParse(Header, NumberStyles.Float, CultureInfo.InvariantCulture, out var hertz)
+            && hertz is >= SurelyHertz and < 1e12
+        )
         {
             FrequencyHz = hertz;
             rest = "";
@@ -72,7 +75,8 @@ internal sealed partial class LogColumn
     public string Series => string.Concat(_words);
 
     /// <summary>The words that are neither quantity nor unit: the same for the two parts of one complex reading.</summary>
-    public string TraceName => string.Concat(_words.Except([.. DbWords, .. WattWords, .. PowerWords, .. AmplitudeWords, .. PartWords]));
+    public string TraceName =>
+        string.Concat(_words.Except([.. DbWords, .. WattWords, .. PowerWords, .. AmplitudeWords, .. PartWords]));
 
     /// <summary>The unit that the header states, if it does.</summary>
     public ReadingUnit? Unit =>
@@ -83,7 +87,8 @@ internal sealed partial class LogColumn
 
     /// <summary>What the values are if they are not in dB, if the header tells.</summary>
     public ReadingUnit? LinearUnit =>
-        Has(PowerWords) || Has("SQUARED") || Header.Contains("^2", StringComparison.Ordinal) || Header.Contains('²') ? ReadingUnit.Power
+        Has(PowerWords) || Has("SQUARED") || Header.Contains("^2", StringComparison.Ordinal) || Header.Contains('²')
+            ? ReadingUnit.Power
         : Has(AmplitudeWords) || NamesChannel ? ReadingUnit.Amplitude
         : null;
 
@@ -100,13 +105,16 @@ internal sealed partial class LogColumn
     private bool NamesChannel => _words is ["H"] || _words.Any(word => word is ['S', >= '1' and <= '9', >= '1' and <= '9']);
 
     /// <summary>Whether the user means this column by that name.</summary>
-    public bool IsCalled(string name) => new LogColumn(name, 0).Series is var series && series != "" ? series == Series : name == Header;
+    public bool IsCalled(string name) =>
+        new LogColumn(name, 0).Series is var series && series != "" ? series == Series : name == Header;
 
     public double[] ToHertz(double[] values)
     {
         var unit = _words.Select(Trace.HertzPer).LastOrDefault(hertz => hertz is not null);
         return unit is null && !values.All(value => value >= SurelyHertz)
-            ? throw new InvalidInputException($"the unit of '{Header}' cannot be told from its values; add GHz, MHz or Hz to its name.")
+            ? throw new InvalidInputException(
+                $"the unit of '{Header}' cannot be told from its values; add GHz, MHz or Hz to its name."
+            )
             : Array.ConvertAll(values, value => value * (unit ?? 1));
     }
 
@@ -123,8 +131,8 @@ internal sealed partial class LogColumn
         return _words switch
         {
             [] => FrequencyHz is null ? ColumnRole.Other : ColumnRole.Level,
-            ["E" or "EL" or "ELEM" or "ELEMENT" or "BIT" or "STATE" or "CELL", { Length: < 6 } number] when number.All(char.IsAsciiDigit) =>
-                ColumnRole.Element,
+            ["E" or "EL" or "ELEM" or "ELEMENT" or "BIT" or "STATE" or "CELL", { Length: < 6 } number]
+                when number.All(char.IsAsciiDigit) => ColumnRole.Element,
             _ when Has(FileWords) || _words is ["PATH"] or ["TRACE"] or ["S", "1" or "2", "P"] => ColumnRole.File,
             _ when Has(CounterWords) || Has(SettingWords) => ColumnRole.Other,
             ["F"] or ["F", "HZ" or "KHZ" or "MHZ" or "GHZ"] => ColumnRole.Frequency,
@@ -136,17 +144,22 @@ internal sealed partial class LogColumn
 
             // An angle by itself is where an antenna stood.
             _ when Has("PHASE", "PHASES") || (isAngle && NamesChannel) => ColumnRole.Phase,
-            _ when Has(AmplitudeWords) || Has(LevelWords) || NamesChannel || _words is ["CHANNEL"] or ["COMPLEX"] => ColumnRole.Level,
+            _ when Has(AmplitudeWords) || Has(LevelWords) || NamesChannel || _words is ["CHANNEL"] or ["COMPLEX"] =>
+                ColumnRole.Level,
             _ => ColumnRole.Other,
         };
     }
 
-    [GeneratedRegex(@"(?<number>[0-9]+([.,][0-9]+)?(e\+?[0-9]{1,2})?)[ _]?(?<unit>[kmg]?hz)", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        @"(?<number>[0-9]+([.,][0-9]+)?(e\+?[0-9]{1,2})?)[ _]?(?<unit>[kmg]?hz)",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
+    )]
     private static partial Regex FrequencyInHeader();
 
     // Units with a capital inside are one word; otherwise a capital starts a new one, as in "powerDbm".
     [GeneratedRegex(
-        @"(?i:dbfs|db[mw]?|[kmg]?hz)(?!\p{Ll})|[mun]W(?!\p{Ll})|[Ss][1-9][1-9](?![0-9])|\p{Lu}?\p{Ll}+?(?=dB|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
+        @"(?i:dbfs|db[mw]?|[kmg]?hz)(?!\p{Ll})|[mun]W(?!\p{Ll})|[Ss][1-9][1-9](?![0-9])"
+            + @"|\p{Lu}?\p{Ll}+?(?=dB|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
         RegexOptions.CultureInvariant
     )]
     private static partial Regex Word();

@@ -66,7 +66,7 @@ internal sealed record PatternLog(
             : firstHz.Length == secondHz.Length
                 && firstHz.Zip(secondHz).All(pair => Math.Abs(pair.First - pair.Second) <= RelativeTolerance * pair.First);
 
-    /// <summary>The frequencies within the band, or the nearest one if it has no width. A log that names none is at the carrier.</summary>
+    /// <summary>The band, or the nearest frequency if it has no width. A log that names none is at the carrier.</summary>
     public PatternLog Around(double carrierHz, double bandwidthHz)
     {
         if (FrequenciesHz is null)
@@ -77,7 +77,8 @@ internal sealed record PatternLog(
         var slackHz = RelativeTolerance * carrierHz;
         double DistanceHz(int index) => Math.Abs(FrequenciesHz[index] - carrierHz);
         var all = Enumerable.Range(0, FrequenciesHz.Length);
-        int[] kept = bandwidthHz > 0 ? [.. all.Where(index => DistanceHz(index) <= (bandwidthHz / 2) + slackHz)] : [all.MinBy(DistanceHz)];
+        int[] kept =
+            bandwidthHz > 0 ? [.. all.Where(index => DistanceHz(index) <= (bandwidthHz / 2) + slackHz)] : [all.MinBy(DistanceHz)];
         if (kept is [] || carrierHz < FrequenciesHz[0] - slackHz || carrierHz > FrequenciesHz[^1] + slackHz)
         {
             throw new InvalidInputException(
@@ -89,11 +90,14 @@ internal sealed record PatternLog(
         return Select(kept);
     }
 
-    /// <summary>Puts a freshly read log's frequencies in order, and leaves out, with a warning, the patterns that lack a reading.</summary>
+    /// <summary>Sorts the frequencies, and leaves out, with a warning, the patterns that lack a reading.</summary>
     /// <param name="placeOf">Names a pattern's place in the file.</param>
     public PatternLog Checked(Func<int, string> placeOf)
     {
-        if (FrequenciesHz is { } hertz && (!hertz.All(value => value is > 0 and < 1e15) || hertz.Distinct().Count() < hertz.Length))
+        if (
+            FrequenciesHz is { } hertz
+            && (!hertz.All(value => value is > 0 and < 1e15) || hertz.Distinct().Count() < hertz.Length)
+        )
         {
             throw new InvalidInputException($"{Path}: the frequencies must all differ, and lie between 0 and 1e15 Hz.");
         }
@@ -102,7 +106,9 @@ internal sealed record PatternLog(
         int[] kept = [.. isRead[true]];
         if (kept is [])
         {
-            throw new InvalidInputException($"{Path}: no pattern has a reading{(FrequencyCount > 1 ? " at every frequency" : "")}.");
+            throw new InvalidInputException(
+                $"{Path}: no pattern has a reading{(FrequencyCount > 1 ? " at every frequency" : "")}."
+            );
         }
 
         foreach (var row in kept.Where(row => !Readings[row].All(reading => reading.Magnitude < 1e30)))
@@ -112,11 +118,19 @@ internal sealed record PatternLog(
 
         if (isRead[false].ToArray() is [var first, ..] blanks)
         {
-            InputWarnings.Raise(Invariant($"{Path}: patterns left out for want of a reading: {blanks.Length}, the first at {placeOf(first)}."));
+            InputWarnings.Raise(
+                Invariant($"{Path}: patterns left out for want of a reading: {blanks.Length}, the first at {placeOf(first)}.")
+            );
         }
 
-        var complete = this with { Patterns = [.. kept.Select(row => Patterns[row])], Readings = [.. kept.Select(row => Readings[row])] };
-        return FrequenciesHz is null ? complete : complete.Select([.. Enumerable.Range(0, FrequencyCount).OrderBy(j => FrequenciesHz[j])]);
+        var complete = this with
+        {
+            Patterns = [.. kept.Select(row => Patterns[row])],
+            Readings = [.. kept.Select(row => Readings[row])],
+        };
+        return FrequenciesHz is null
+            ? complete
+            : complete.Select([.. Enumerable.Range(0, FrequencyCount).OrderBy(j => FrequenciesHz[j])]);
     }
 
     private PatternLog Select(int[] frequencies) =>

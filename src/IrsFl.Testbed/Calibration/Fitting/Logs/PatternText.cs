@@ -37,10 +37,16 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
         CheckLengths([.. rows.Select(row => row.Length)], "elements");
         if (rows[0].Length != (options.ElementCount ?? rows[0].Length))
         {
-            throw fail(0, Invariant($"the pattern has {rows[0].Length} elements, but --rows and --columns make {options.ElementCount}"));
+            throw fail(
+                0,
+                Invariant($"the pattern has {rows[0].Length} elements, but --rows and --columns make {options.ElementCount}")
+            );
         }
 
-        var areSigns = options.StateCount == 2 && rows.All(row => row.All(value => Math.Abs(value) == 1)) && rows.Any(row => row.Contains(-1));
+        var areSigns =
+            options.StateCount == 2
+            && rows.All(row => row.All(value => Math.Abs(value) == 1))
+            && rows.Any(row => row.Contains(-1));
         return [.. rows.Select((row, index) => Array.ConvertAll(row, value => State(areSigns ? (1 - value) / 2 : value, index)))];
     }
 
@@ -52,12 +58,17 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
         }
 
         return column.Series.Contains("HEX", StringComparison.Ordinal)
-            || texts.Any(text => !text.Contains('.') && text.Any(letter => letter is (>= 'a' and <= 'f') or (>= 'A' and <= 'F') or 'x' or 'X'));
+            || texts.Any(text =>
+                !text.Contains('.') && text.Any(letter => letter is (>= 'a' and <= 'f') or (>= 'A' and <= 'F') or 'x' or 'X')
+            );
     }
 
     private double[] Numbers(string text, int index)
     {
-        var words = (text.StartsWith("0b", StringComparison.Ordinal) ? text[2..] : text).Split(Gaps, StringSplitOptions.RemoveEmptyEntries);
+        var words = (text.StartsWith("0b", StringComparison.Ordinal) ? text[2..] : text).Split(
+            Gaps,
+            StringSplitOptions.RemoveEmptyEntries
+        );
 
         // Among few states, several digits in a row are several elements: the gaps then only part the board's rows.
         var isDigitEach = words.All(word => word.All(char.IsAsciiDigit)) && (words.Length == 1 || options.StateCount <= 10);
@@ -96,7 +107,10 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
         var elementCount = options.ElementCount ?? (bitCount / bits);
         if (bitCount - (elementCount * bits) is < 0 or > 7 || elementCount == 0)
         {
-            throw fail(0, Invariant($"{digits[0].Length} hex digits are not {Math.Max(1, elementCount)} elements of {bits} bit(s)"));
+            throw fail(
+                0,
+                Invariant($"{digits[0].Length} hex digits are not {Math.Max(1, elementCount)} elements of {bits} bit(s)")
+            );
         }
 
         var patterns = new double[digits.Length][];
@@ -106,7 +120,10 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
             var states = PatternCodec.Unpack(bytes, elementCount, bits);
             if (!bytes.AsSpan().TrimEnd((byte)0).SequenceEqual(PatternCodec.Pack(states, bits).AsSpan().TrimEnd((byte)0)))
             {
-                throw fail(index, Invariant($"bits are set after the last of {elementCount} elements; the first element is the first bit"));
+                throw fail(
+                    index,
+                    Invariant($"bits are set after the last of {elementCount} elements; the first element is the first bit")
+                );
             }
 
             patterns[index] = Array.ConvertAll(states, state => (double)state);
@@ -121,7 +138,12 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
         var odd = Array.FindIndex(lengths, length => length != usual);
         if (odd >= 0)
         {
-            throw fail(odd, Invariant($"the pattern has {lengths[odd]} {unit}, but most have {usual}; was it cut, or were leading zeros lost?"));
+            throw fail(
+                odd,
+                Invariant(
+                    $"the pattern has {lengths[odd]} {unit}, but most have {usual}; was it cut, or were leading zeros lost?"
+                )
+            );
         }
 
         if (usual is 0 or > MaxElements)

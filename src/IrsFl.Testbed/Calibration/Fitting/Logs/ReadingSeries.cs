@@ -22,7 +22,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             : null;
         if (series.Length > 1 && frequenciesHz is null)
         {
-            throw new InvalidInputException($"there are several columns named '{first.Header}'; keep one, or name each one's frequency.");
+            throw new InvalidInputException(
+                $"there are several columns named '{first.Header}'; keep one, or name each one's frequency."
+            );
         }
 
         var values = Interleave(series, valuesOf);
@@ -47,13 +49,23 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         if (first.Role == ColumnRole.Real)
         {
             Complex[] joined = [.. values.Zip(others, (real, imaginary) => new Complex(real.Real, imaginary))];
-            return new ReadingSeries(joined, frequenciesHz, HasPhase: true, $"'{first.Header}' and '{partners[0].Header}' as complex amplitudes");
+            return new ReadingSeries(
+                joined,
+                frequenciesHz,
+                HasPhase: true,
+                $"'{first.Header}' and '{partners[0].Header}' as complex amplitudes"
+            );
         }
 
         var (amplitudes, readAs) = Amplitudes(first, [.. values.Select(value => value.Real)], options.Unit);
         if (partners is [])
         {
-            return new ReadingSeries([.. amplitudes.Select(amplitude => (Complex)amplitude)], frequenciesHz, HasPhase: false, readAs);
+            return new ReadingSeries(
+                [.. amplitudes.Select(amplitude => (Complex)amplitude)],
+                frequenciesHz,
+                HasPhase: false,
+                readAs
+            );
         }
 
         var radiansPerUnit = RadiansPerUnit(partners[0], others);
@@ -71,7 +83,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         {
             return Array.FindAll(columns, column => column.IsCalled(name)) is [_, ..] named
                 ? named
-                : throw new InvalidInputException($"there is no '{name}'. Choose with --reading from: {LogColumn.List(columns)}.");
+                : throw new InvalidInputException(
+                    $"there is no '{name}'. Choose with --reading from: {LogColumn.List(columns)}."
+                );
         }
 
         // A complex reading says all that a level beside it does; and a level that never changes is a setting.
@@ -102,7 +116,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
     private static LogColumn? Partner(LogColumn first, LogColumn[] columns)
     {
         var role = first.Role == ColumnRole.Real ? ColumnRole.Imaginary : ColumnRole.Phase;
-        var seconds = Array.FindAll(columns, column => column.Role == role && column.FrequencyHz == first.FrequencyHz && column != first);
+        var seconds = Array.FindAll(columns, column =>
+            column.Role == role && column.FrequencyHz == first.FrequencyHz && column != first
+        );
 
         // In "S21 (dB), Phase (deg)" the phase is named by its neighbour.
         return Array.Find(seconds, column => column.TraceName == first.TraceName)
@@ -117,7 +133,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             throw new InvalidInputException($"'{series[0].Header}' and its like at other frequencies differ in size.");
         }
 
-        return columns is [] ? [] : [.. Enumerable.Range(0, columns[0].Length).SelectMany(row => columns.Select(column => column[row]))];
+        return columns is []
+            ? []
+            : [.. Enumerable.Range(0, columns[0].Length).SelectMany(row => columns.Select(column => column[row]))];
     }
 
     private static (double[] Amplitudes, string ReadAs) Amplitudes(LogColumn column, double[] values, ReadingUnit? chosen)
@@ -131,7 +149,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         var unit = chosen ?? column.Unit ?? UnitFromValues(column, known);
         if (unit != ReadingUnit.Db && known.Any(value => value < 0))
         {
-            throw new InvalidInputException(Invariant($"'{column.Header}' holds {known.Min()}, but a linear reading is never negative."));
+            throw new InvalidInputException(
+                Invariant($"'{column.Header}' holds {known.Min()}, but a linear reading is never negative.")
+            );
         }
 
         if (column.IsLoss && (unit != ReadingUnit.Db || known.Any(value => value < 0)))
@@ -142,7 +162,10 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         var sign = column.IsLoss ? -1 : 1;
         var (amplitudes, meaning) = unit switch
         {
-            ReadingUnit.Db => (Array.ConvertAll(values, db => Units.AmplitudeFromDb(sign * db)), column.IsLoss ? "a loss in dB" : "dB"),
+            ReadingUnit.Db => (
+                Array.ConvertAll(values, db => Units.AmplitudeFromDb(sign * db)),
+                column.IsLoss ? "a loss in dB" : "dB"
+            ),
             ReadingUnit.Power => (Array.ConvertAll(values, Math.Sqrt), "linear power"),
             _ => (values, "linear amplitude"),
         };
@@ -173,7 +196,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             ?? (
                 largest is > 90 and <= 360
                     ? Math.PI / 180
-                    : throw new InvalidInputException($"the unit of '{column.Header}' cannot be told from its values; add deg or rad to its name.")
+                    : throw new InvalidInputException(
+                        $"the unit of '{column.Header}' cannot be told from its values; add deg or rad to its name."
+                    )
             );
     }
 }

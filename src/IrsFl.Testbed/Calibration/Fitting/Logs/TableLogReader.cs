@@ -17,7 +17,9 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
         var text = InputFile.ReadText(path, LimitMebibytes);
 
         // OpenSourceRIS's command starts like a comment. Among bare patterns it is one.
-        text = text.Contains("\n0x", StringComparison.Ordinal) ? text : text.Replace("\n!0x", "\n0x").Replace("\n\"!0x", "\n\"0x");
+        text = text.Contains("\n0x", StringComparison.Ordinal)
+            ? text
+            : text.Replace("\n!0x", "\n0x").Replace("\n\"!0x", "\n\"0x");
         var table = TextTable.Find(path, text, headers => IsHeader(Columns(headers), options)) switch
         {
             [{ Rows.Count: > 0 } only] => only,
@@ -70,7 +72,14 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
 
         var series = Located(() => ReadingSeries.Pick(_columns, Values, options));
         var width = series.HeaderFrequenciesHz?.Length ?? 1;
-        var log = new PatternLog(path, patterns, series.HeaderFrequenciesHz, [.. series.Values.Chunk(width)], series.HasPhase, series.ReadAs);
+        var log = new PatternLog(
+            path,
+            patterns,
+            series.HeaderFrequenciesHz,
+            [.. series.Values.Chunk(width)],
+            series.HasPhase,
+            series.ReadAs
+        );
         return series.HeaderFrequenciesHz is null && Only(ColumnRole.Frequency, "frequencies") is { } frequency
             ? Gather(log, Located(() => frequency.ToHertz(table.Numbers(frequency.Index))))
             : log.Checked(Place);
@@ -88,7 +97,9 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
 
         if (columns[0].Role != ColumnRole.Element)
         {
-            throw new InvalidInputException($"{path}: several columns may be the pattern. Choose with --pattern from: {LogColumn.List(columns)}.");
+            throw new InvalidInputException(
+                $"{path}: several columns may be the pattern. Choose with --pattern from: {LogColumn.List(columns)}."
+            );
         }
 
         columns = [.. columns.OrderBy(column => column.ElementNumber)];
@@ -125,7 +136,8 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
 
     private Complex Value(int row, LogColumn column)
     {
-        static double Parse(string number) => double.Parse(number.Replace(" ", "").Replace("+-", "-"), CultureInfo.InvariantCulture);
+        static double Parse(string number) =>
+            double.Parse(number.Replace(" ", "").Replace("+-", "-"), CultureInfo.InvariantCulture);
         var cell = table.Text(row, column.Index);
         if (cell.ToUpperInvariant() is "" or "NAN" or "NA" or "N/A")
         {
@@ -134,10 +146,14 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
 
         if (!char.IsAsciiDigit(cell[^1]) && ComplexNumber().Match(cell) is { Success: true } parts)
         {
-            return new Complex(parts.Groups["real"].Success ? Parse(parts.Groups["real"].Value) : 0, Parse(parts.Groups["imaginary"].Value));
+            return new Complex(
+                parts.Groups["real"].Success ? Parse(parts.Groups["real"].Value) : 0,
+                Parse(parts.Groups["imaginary"].Value)
+            );
         }
 
-        var withUnit = column.Unit is null or ReadingUnit.Db && !char.IsAsciiDigit(cell[^1]) ? Decibels().Match(cell) : Match.Empty;
+        var withUnit =
+            column.Unit is null or ReadingUnit.Db && !char.IsAsciiDigit(cell[^1]) ? Decibels().Match(cell) : Match.Empty;
         return withUnit.Success ? Parse(withUnit.Groups["number"].Value.Replace(',', '.')) : table.Number(row, column.Index);
     }
 
@@ -192,7 +208,14 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
         }
 
         var readAs = $"{(traces[0].Name == "" ? "the trace" : traces[0].Name)} of the files under '{column.Header}'";
-        return new PatternLog(path, patterns, traces[0].FrequenciesHz, [.. traces.Select(trace => trace.Values)], HasPhase: true, readAs);
+        return new PatternLog(
+            path,
+            patterns,
+            traces[0].FrequenciesHz,
+            [.. traces.Select(trace => trace.Values)],
+            HasPhase: true,
+            readAs
+        );
     }
 
     // A path through a surface is a transmission.
@@ -203,7 +226,9 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
         if ((long)patternCount * frequencyCount > PatternLog.MaxReadings)
         {
             throw new InvalidInputException(
-                Invariant($"{path}: {patternCount} patterns x {frequencyCount} frequencies is past the limit of {PatternLog.MaxReadings}.")
+                Invariant(
+                    $"{path}: {patternCount} patterns x {frequencyCount} frequencies is past the limit of {PatternLog.MaxReadings}."
+                )
             );
         }
     }
