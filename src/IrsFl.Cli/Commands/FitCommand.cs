@@ -87,9 +87,7 @@ internal static class FitCommand
         if (output is not null && !isSaved)
         {
             var cause = FitReport.Judgement(fit.Nodes.First(node => node.Verdict == FitVerdict.Undetermined));
-            throw new InvalidInputException(
-                $"{cause} --list FILE writes them. {output} was not written; --force writes it all the same."
-            );
+            throw new InvalidInputException($"{cause} {output} was not written; --force writes it all the same.");
         }
     }
 

@@ -6,6 +6,7 @@ namespace IrsFl.Cli.Reports;
 
 internal static class FitReport
 {
+    private const int FewestPossible = 8;
     private const int MostDots = 1500;
     private const int MostNodesDrawn = 16;
     private const int MostElementsNamed = 12;
@@ -49,12 +50,16 @@ internal static class FitReport
             node.Verdict == FitVerdict.Poor
                 ? $"The fit to {node.Log.Path} is poor"
                 : $"{node.Log.Path} cannot determine the model";
-        var remedy =
-            node.PatternsNeeded > 0 ? $"Measure {node.PatternsNeeded} more random patterns." : "More patterns will hardly help.";
-        var suspects =
-            node.Flaw == FitFlaw.PredictsBadly
-                ? " Look for noise, drift, readings taken before the board had switched, or a wrong unit or profile."
-                : "";
+        var remedy = node switch
+        {
+            { PossibleCount: <= FewestPossible } =>
+                "These groups have too few patterns in all: switch more elements on their own.",
+            { PatternsNeeded: 0 } => "More patterns will hardly help.",
+            _ => $"Measure {node.PatternsNeeded} more random patterns, which --list FILE writes.",
+        };
+        var suspects = node is { Flaw: FitFlaw.PredictsBadly, PossibleCount: > FewestPossible }
+            ? " Look for noise, drift, readings taken before the board had switched, or a wrong unit or profile."
+            : "";
         return $"{finding}: {cause}. {remedy}{suspects}";
     }
 

@@ -75,24 +75,28 @@ public sealed class RoomFitTests
     }
 
     [Theory]
-    [InlineData(false, 1)]
     [InlineData(false, 20)]
     [InlineData(false, 90)]
     [InlineData(true, 30)]
     public void Too_few_patterns_are_said_to_be_and_those_asked_for_are_enough(bool hasPhase, int count)
     {
         var room = OneFrequency(new SoundedRoom(1, 1, 6, 0, ElementStates.Ideal(1)));
-        byte[][] patterns =
-            count == 1
-                ?
-                [
-                    [.. room.Groups.Select(_ => (byte)1)],
-                ]
-                : room.Patterns(count, "log");
+        var patterns = room.Patterns(count, "log");
         var few = Fit(Log(room, [.. patterns, .. patterns, .. patterns], snrDb: 30, hasPhase));
         Assert.Equal(FitVerdict.Undetermined, few.Verdict);
         var more = Coverage.Draw(few.PatternsNeeded, few.Groups, 2, patterns, seed: 1);
         Assert.Equal(FitVerdict.Good, Fit(Log(room, [.. patterns, .. more], snrDb: 30, hasPhase)).Verdict);
+    }
+
+    [Theory]
+    [InlineData(false, 1)]
+    [InlineData(false, 2)]
+    [InlineData(true, 2)]
+    public void All_off_and_all_on_are_never_a_good_fit(bool hasPhase, int count)
+    {
+        var room = OneFrequency(new SoundedRoom(1, 1, 2, 0, ElementStates.Ideal(1)));
+        byte[][] patterns = [new byte[] { 1, 1, 1, 1 }, new byte[4]];
+        Assert.NotEqual(FitVerdict.Good, Fit(Log(room, patterns[..count], snrDb: 30, hasPhase)).Verdict);
     }
 
     [Fact]
@@ -109,17 +113,19 @@ public sealed class RoomFitTests
     [Fact]
     public void Patterns_that_are_all_alike_predict_each_other_but_do_not_determine_the_model()
     {
-        var room = OneFrequency(new SoundedRoom(1, 1, 8, 15, ElementStates.Ideal(1)));
+        // A mirror's geometry: with most elements off the channel is strong, and hides the paths' quadrature parts.
+        Complex[] paths = [.. Enumerable.Range(0, 64).Select(element => Units.Phasor(Math.Sin(element)))];
+        var room = new SoundedRoom(1, 1, 8, 0, ElementStates.Ideal(1)) with { Truth = new ChannelSet(1, 1, [4], paths) };
         var random = new SeededRandom(1, "sparse");
         byte[][] patterns =
         [
-            .. new int[500].Select(_ => Array.ConvertAll(room.Groups, _ => (byte)(random.NextIndex(20) == 0 ? 1 : 0))),
+            .. new int[500].Select(_ => Array.ConvertAll(room.Groups, _ => (byte)(random.NextIndex(30) == 0 ? 1 : 0))),
         ];
-        var fit = Fit(Log(room, patterns, snrDb: 37, hasPhase: false));
+        var fit = Fit(Log(room, patterns, snrDb: 35, hasPhase: false));
         Assert.InRange(fit.HeldOutErrorDb, 0, 0.2);
         Assert.Equal(FitVerdict.Undetermined, fit.Verdict);
         var more = Coverage.Draw(fit.Nodes[0].PatternsNeeded, fit.Groups, 2, patterns, seed: 1);
-        var mended = Fit(Log(room, [.. patterns, .. more], snrDb: 37, hasPhase: false));
+        var mended = Fit(Log(room, [.. patterns, .. more], snrDb: 35, hasPhase: false));
         Assert.Equal(FitVerdict.Good, mended.Verdict);
         Assert.InRange(room.MagnitudeErrorDb(mended.File.Channels), -80, room.MagnitudeErrorDb(fit.File.Channels) - 10);
     }

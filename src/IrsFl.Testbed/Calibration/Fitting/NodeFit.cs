@@ -55,17 +55,16 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
 
     public int GroupCount => Links[0].Paths.Length;
 
-    /// <summary>Where every possible pattern was measured there is no other to predict, and the fit's own error counts.</summary>
-    public double Unexplained => IsExhaustive ? Own.Unexplained : HeldOut.Unexplained;
+    public double Unexplained => HeldOut.Unexplained;
 
     public FitFlaw Flaw =>
         this switch
         {
             _ when Rank < GroupCount => FitFlaw.RankDeficient,
             { UsesPhase: false, HasPowersEnough: false } => FitFlaw.TooFewPowers,
-            { IsExhaustive: false } when DistinctCount == GroupCount + 1 => FitFlaw.NoneToSpare,
+            _ when DistinctCount == GroupCount + 1 => FitFlaw.NoneToSpare,
             { Unexplained: not <= MostUnexplained } => FitFlaw.PredictsBadly,
-            { IsExhaustive: false, RehearsedUnexplained: > MostUnexplained } => FitFlaw.AmplifiesNoise,
+            { RehearsedUnexplained: > MostUnexplained } => FitFlaw.AmplifiesNoise,
             _ => FitFlaw.None,
         };
 
@@ -98,11 +97,7 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
         }
     }
 
-    private bool IsExhaustive => DistinctCount == PossibleCount;
-
     // Powers give one number where a path has two, and false solutions last up to about twice as many patterns again.
     private bool HasPowersEnough =>
-        IsExhaustive
-        || DistinctCount >= 4 * GroupCount
-        || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
+        DistinctCount >= 4 * GroupCount || (DistinctCount >= 3 * GroupCount && Unexplained <= ConvincingUnexplained);
 }
