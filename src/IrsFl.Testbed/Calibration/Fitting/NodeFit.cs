@@ -35,6 +35,9 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
     private const double MostUnexplained = 0.25;
     private const double ConvincingUnexplained = 0.05;
 
+    // Lower, since a rehearsal is scored without noise, and can be half of the true figure.
+    private const double MostRehearsedUnexplained = 0.15;
+
     /// <summary>The different patterns in the log.</summary>
     public required int DistinctCount { get; init; }
 
@@ -64,7 +67,7 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
             { UsesPhase: false, HasPowersEnough: false } => FitFlaw.TooFewPowers,
             _ when DistinctCount == GroupCount + 1 => FitFlaw.NoneToSpare,
             { Unexplained: not <= MostUnexplained } => FitFlaw.PredictsBadly,
-            { RehearsedUnexplained: > MostUnexplained } => FitFlaw.AmplifiesNoise,
+            { RehearsedUnexplained: > MostRehearsedUnexplained } => FitFlaw.AmplifiesNoise,
             _ => FitFlaw.None,
         };
 
