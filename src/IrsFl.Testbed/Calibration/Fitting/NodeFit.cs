@@ -86,8 +86,14 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
         {
             var advised = UsesPhase ? GroupCount + (GroupCount / 4) + 16 : BlindFit.PatternCount(GroupCount);
 
-            // The equivalent count is an estimate, so only a clear shortfall is believed.
-            var useful = EquivalentCount < 0.7 * DistinctCount ? (int)EquivalentCount : DistinctCount;
+            // The equivalent count is an estimate, so only a clear shortfall is believed. Like patterns put the channel at like
+            // phases, so their powers do nothing against false solutions.
+            var useful = DistinctCount;
+            if (EquivalentCount < 0.7 * DistinctCount)
+            {
+                useful = UsesPhase ? (int)EquivalentCount : 0;
+            }
+
             var needed = Flaw switch
             {
                 FitFlaw.None => 0,

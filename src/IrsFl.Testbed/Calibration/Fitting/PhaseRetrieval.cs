@@ -78,7 +78,7 @@ internal sealed class PhaseRetrieval
             }
 
             // A false minimum leaves 1 to 3 % of the reflected power. Under more noise than that, it takes a second start to tell.
-            var isClean = Misfit < Math.Min(0.003 * ReflectedPower, (2 * _noiseMisfit) + 2e-4);
+            var isClean = _noiseMisfit > 0 && Misfit < Math.Min(0.003 * ReflectedPower, (2 * _noiseMisfit) + 2e-4);
             if (isClean || Misfit <= EnoughMisfit || (isConfirmed && Misfit < 1.1 * _noiseMisfit))
             {
                 break;
