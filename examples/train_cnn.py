@@ -1,6 +1,6 @@
-"""Trains a small CNN on MNIST-format images, with every step's gradients summed in the air.
+"""Trains a small CNN on MNIST-format images, on unequal shards, with every step's gradients summed in the air.
 
-    PYTHONPATH=python python3 examples/train_cnn.py DATA_FOLDER [--bench lab] [--rounds 200] [--error-free]
+    python3 examples/train_cnn.py DATA_FOLDER [--bench free] [--rounds 200] [--error-free]
 """
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def load(folder: Path, part: str) -> tuple[torch.Tensor, torch.Tensor]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train a small CNN through the air.")
     parser.add_argument("data", type=Path, help="a folder of gzipped MNIST-format files, as 'irsfl data get' prints it")
-    parser.add_argument("--bench", default="lab")
+    parser.add_argument("--bench", default="free")
     parser.add_argument("--rounds", type=int, default=200)
     parser.add_argument("--error-free", action="store_true", help="use the exact mean, for comparison")
     options = parser.parse_args()
@@ -37,7 +37,10 @@ def main() -> None:
     torch.manual_seed(1)
     images, labels = load(options.data, "train")
     test_images, test_labels = load(options.data, "t10k")
-    shards = labels.argsort(stable=True).chunk(NODES)  # each node sees only two or three classes
+    # The last node has eight times the images of the first, and each sees only one to three classes.
+    parts = torch.arange(1, NODES + 1)
+    shards = labels.argsort(stable=True).tensor_split(len(labels) * parts.cumsum(0)[:-1] // parts.sum())
+    sample_counts = [len(shard) for shard in shards]
     model = nn.Sequential(
         nn.Conv2d(1, 8, 5), nn.ReLU(), nn.MaxPool2d(2), nn.Conv2d(8, 16, 5), nn.ReLU(), nn.MaxPool2d(2),
         nn.Flatten(), nn.Linear(256, 10),
@@ -50,16 +53,20 @@ def main() -> None:
         loss = nn.functional.cross_entropy(model(images[batch]), labels[batch])
         return nn.utils.parameters_to_vector(torch.autograd.grad(loss, parameters))
 
-    settings = {"training.rounds": options.rounds, **({"aggregation.scheme": "ideal"} if options.error_free else {})}
-    with irsfl.Aggregator(options.bench, settings=settings) as air:
+    settings: dict[str, object] = {"nodes.count": NODES, "training.rounds": options.rounds}
+    if options.error_free:
+        settings["aggregation.scheme"] = "ideal"
+    with irsfl.Bench(options.bench, settings=settings) as bench:
         for step in range(1, options.rounds + 1):
-            mean = torch.from_numpy(air.aggregate(torch.stack([gradient(shard) for shard in shards]).numpy()))
+            result = bench.aggregate(torch.stack([gradient(shard) for shard in shards]).numpy(), sample_counts)
+            mean = torch.from_numpy(result.mean)
             for parameter, part in zip(parameters, mean.split([parameter.numel() for parameter in parameters])):
                 parameter.grad = part.view_as(parameter)
             optimiser.step()
             if step % 50 == 0 or step == options.rounds:
                 with torch.no_grad():
-                    print(f"round {step}: accuracy {(model(test_images).argmax(1) == test_labels).float().mean():.4f}")
+                    accuracy = (model(test_images).argmax(1) == test_labels).float().mean()
+                print(f"round {step}: accuracy {accuracy:.4f}")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ internal static class Program
         {
             RunCommand.Create(),
             AggregateCommand.Create(),
+            PipeCommand.Create(),
             InitCommand.Create(),
             DoctorCommand.Create(),
             WatchCommand.Create(),
@@ -56,7 +57,8 @@ internal static class Program
                 : parsed.Errors[0].Message
         );
 
-    private static (int ExitCode, string Message)? Explain(Exception failure) =>
+    /// <summary>Null for a failure that is a bug.</summary>
+    internal static (int ExitCode, string Message)? Explain(Exception failure) =>
         failure switch
         {
             AggregateException { InnerException: { } inner } => Explain(inner),

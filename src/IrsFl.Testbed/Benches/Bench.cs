@@ -14,7 +14,7 @@ public sealed class Bench
     private readonly IReadOnlyList<Assignment> _assignments;
     private readonly Lazy<ElementProfile> _profile;
 
-    private Bench(string name, IReadOnlyList<Assignment> assignments)
+    private Bench(string name, IReadOnlyList<Assignment> assignments, bool mayBeBoardAlone)
     {
         (Name, _assignments, Settings) = (name, assignments, BenchReader.Apply(assignments));
         if (Settings.Radio.Driver == RadioDriver.Soapy && PlaceOf("nodes.count") is null)
@@ -23,7 +23,10 @@ public sealed class Bench
         }
 
         Measured = MeasuredChannels.Adopt(Settings, PlaceOf);
-        foreach (var (problem, keys) in BenchRules.Broken(Settings))
+        IsBoardAlone = mayBeBoardAlone && IsSimulated && Settings.Irs is { Enabled: true, Driver: not IrsDriver.Simulated };
+        // The radios of a board alone are never opened, so they need not be real like it.
+        var broken = BenchRules.Broken(Settings).Where(rule => !(IsBoardAlone && rule.Keys is ["irs.driver", "radio.driver"]));
+        foreach (var (problem, keys) in broken)
         {
             throw new InvalidInputException(
                 $"{keys.Select(PlaceOf).FirstOrDefault(place => place is not null) ?? name}: {problem}."
@@ -58,6 +61,9 @@ public sealed class Bench
 
     internal bool IsSimulated => Settings.Radio.Driver == RadioDriver.Simulated;
 
+    /// <summary>A real board, with no real radios beside it.</summary>
+    internal bool IsBoardAlone { get; }
+
     /// <summary>Also true for real drivers that talk to the emulator.</summary>
     internal bool GivesSimulatedFigures =>
         IsSimulated || DriverTraits.DriverIn(Settings.Receiver.Device!) == EmulatorModule.DriverName;
@@ -74,24 +80,8 @@ public sealed class Bench
     /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
     /// <param name="overrides">Settings such as <c>aggregation.scheme=weights</c>, applied in order.</param>
     /// <exception cref="InvalidInputException">A key is unknown, or a value is of the wrong type or impossible.</exception>
-    public static Bench Load(string nameOrPath, params IEnumerable<string> overrides)
-    {
-        // A file named like a later built-in bench opened before that bench existed, and still does.
-        if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" && !File.Exists(nameOrPath)))
-        {
-            return new Bench(nameOrPath, [BenchReader.ReadOverride($"base={nameOrPath}"), .. ReadOverrides(overrides)]);
-        }
-
-        var text =
-            File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
-                ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
-                : throw new InvalidInputException(
-                    $"{nameOrPath}: no such file. A bench is lab, free, desk, paper or a TOML file; 'irsfl init' writes one."
-                );
-        return string.IsNullOrWhiteSpace(text)
-            ? throw new InvalidInputException($"{nameOrPath}: the file is empty.")
-            : Parse(text, nameOrPath, overrides);
-    }
+    public static Bench Load(string nameOrPath, params IEnumerable<string> overrides) =>
+        Load(nameOrPath, overrides, mayBeBoardAlone: false);
 
     /// <summary>Opens the bench's devices, and an aggregator that closes them when it is disposed.</summary>
     /// <param name="calibration">A stored calibration of this bench; without one, the first round calibrates.</param>
@@ -128,17 +118,38 @@ public sealed class Bench
         CancellationToken cancellation = default
     ) => new AggregatorFactory(this) { Calibration = calibration }.Create(radios, board, cancellation);
 
+    internal static Bench Load(string nameOrPath, IEnumerable<string> overrides, bool mayBeBoardAlone)
+    {
+        // A file named like a later built-in bench opened before that bench existed, and still does.
+        if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" && !File.Exists(nameOrPath)))
+        {
+            return new Bench(nameOrPath, [BenchReader.ReadOverride($"base={nameOrPath}"), .. ReadOverrides(overrides)], mayBeBoardAlone);
+        }
+
+        var text =
+            File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
+                ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
+                : throw new InvalidInputException(
+                    $"{nameOrPath}: no such file. A bench is lab, free, desk, paper or a TOML file; 'irsfl init' writes one."
+                );
+        return string.IsNullOrWhiteSpace(text)
+            ? throw new InvalidInputException($"{nameOrPath}: the file is empty.")
+            : Parse(text, nameOrPath, overrides, mayBeBoardAlone);
+    }
+
     /// <summary>Paths in the text are relative to the folder of the named file.</summary>
-    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides) =>
+    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides, bool mayBeBoardAlone = false) =>
         new(
             path,
             [
                 .. BenchReader.ReadToml(toml, path).Select(assignment => Resolve(assignment, Path.GetDirectoryName(path)!)),
                 .. ReadOverrides(overrides),
-            ]
+            ],
+            mayBeBoardAlone
         );
 
-    internal Bench With(params IEnumerable<string> overrides) => new(Name, [.. _assignments, .. ReadOverrides(overrides)]);
+    internal Bench With(params IEnumerable<string> overrides) =>
+        new(Name, [.. _assignments, .. ReadOverrides(overrides)], IsBoardAlone);
 
     /// <summary>A simulated bench whose number of nodes was left open takes it from the gradients.</summary>
     internal Bench ForGradients(int nodeCount) =>

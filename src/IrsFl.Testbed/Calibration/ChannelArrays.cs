@@ -8,7 +8,7 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>A channel file as .npz or .mat: the JSON's fields as variables, and the measurement as JSON text.</summary>
 internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
 {
-    private static readonly string[] Keys =
+    public static readonly string[] Keys =
     [
         "format",
         "direct",
@@ -56,7 +56,20 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         return InvalidInputException.At(path, new ChannelArrays(variables).ToFile);
     }
 
-    public static void Write(string path, ChannelFile file)
+    /// <summary>The file that these variables make up, checked. Others among them are ignored.</summary>
+    public static ChannelFile From(IEnumerable<NamedArray> arrays)
+    {
+        var variables = arrays.ToDictionary(array => array.Name);
+        var file = variables.ContainsKey("direct") && variables.ContainsKey("cascade")
+            ? new ChannelArrays(variables).ToFile()
+            : throw new InvalidInputException("Channels need direct (K x N) and cascade (K x N x P).");
+        file.Check();
+        return file;
+    }
+
+    public static void Write(string path, ChannelFile file) => ArrayFile.Write(path, Of(file));
+
+    public static NamedArray[] Of(ChannelFile file)
     {
         var channels = file.Channels;
         int[] links = [channels.NodeCount, channels.SubcarrierCount];
@@ -78,7 +91,7 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
                 ? NamedArray.Of("measurement", JsonSerializer.Serialize(measured, JsonFile.Compact))
                 : null,
         ];
-        ArrayFile.Write(path, arrays.OfType<NamedArray>());
+        return [.. arrays.OfType<NamedArray>()];
     }
 
     private ChannelFile ToFile()

@@ -84,23 +84,15 @@ public sealed record ChannelFile
     }
 
     /// <summary>A copy of the K x N paths that the surface does not change.</summary>
-    public Complex[,] GetDirect() => Matrix(Channels.Direct, Channels.SubcarrierCount);
+    public Complex[,] GetDirect() => RowMajor.Matrix(Channels.Direct, Channels.SubcarrierCount);
 
     /// <summary>A copy of the K x N x P paths through each element at unit reflection.</summary>
-    public Complex[,,] GetCascade()
-    {
-        var cascade = new Complex[Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount];
-        for (var i = 0; i < cascade.Length; i++)
-        {
-            var (link, element) = Math.DivRem(i, Channels.ElementCount);
-            cascade[link / Channels.SubcarrierCount, link % Channels.SubcarrierCount, element] = Channels.Cascade[i];
-        }
-
-        return cascade;
-    }
+    public Complex[,,] GetCascade() =>
+        RowMajor.Cube(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount);
 
     /// <summary>A copy of an element's reflection, states x N; null for an ideal surface.</summary>
-    public Complex[,]? GetStates() => FlatStates() is { } reflections ? Matrix(reflections, Channels.SubcarrierCount) : null;
+    public Complex[,]? GetStates() =>
+        FlatStates() is { } reflections ? RowMajor.Matrix(reflections, Channels.SubcarrierCount) : null;
 
     /// <summary>States x N, row by row.</summary>
     internal Complex[]? FlatStates()
@@ -111,7 +103,8 @@ public sealed record ChannelFile
             : null;
     }
 
-    internal static ElementStates StatesOf(Complex[] reflections, int subcarrierCount) => new(Matrix(reflections, subcarrierCount));
+    internal static ElementStates StatesOf(Complex[] reflections, int subcarrierCount) =>
+        new(RowMajor.Matrix(reflections, subcarrierCount));
 
     // A calibration of 0.1.0 is JSON under any name that it was given, room.mat included.
     private static bool HoldsArrays(string path)
@@ -125,24 +118,13 @@ public sealed record ChannelFile
         return file.ReadByte() != '{';
     }
 
-    private static Complex[,] Matrix(Complex[] rowMajor, int columns)
-    {
-        var matrix = new Complex[rowMajor.Length / columns, columns];
-        for (var i = 0; i < rowMajor.Length; i++)
-        {
-            matrix[i / columns, i % columns] = rowMajor[i];
-        }
-
-        return matrix;
-    }
-
     private bool Repeats(Measurement measured) =>
         FrequenciesHz!.SequenceEqual(measured.FrequenciesHz.Values)
         && NoisePower == measured.NoisePower
         && IrsRows == measured.Bench.IrsRows
         && IrsColumns == measured.Bench.IrsColumns;
 
-    private void Check()
+    internal void Check()
     {
         Measurement?.Check(Channels, Surface);
         Surface.AssignVariables(Channels.ElementCount);

@@ -11,6 +11,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
 {
     public const string FolderName = "recording";
     public const string AggregateSuffix = "-aggregate.npy";
+    private const int NoRound = 0;
 
     public static string StemOf(string runFolder, int round) =>
         Path.Combine(runFolder, FolderName, Invariant($"round-{round:D4}"));
@@ -19,6 +20,13 @@ internal sealed class Recorder(string runFolder, RadioLink link)
     {
         Directory.CreateDirectory(Path.Combine(runFolder, FolderName));
         return new RoundRecording(StemOf(runFolder, round), round, link);
+    }
+
+    /// <summary>The recording of a caller's sounding, transmission or calibration, whose bursts belong to no round.</summary>
+    public RoundRecording BeginCall(int number, string name)
+    {
+        var folder = Directory.CreateDirectory(Path.Combine(runFolder, FolderName)).FullName;
+        return new RoundRecording(Path.Combine(folder, Invariant($"call-{number:D6}-{name}")), NoRound, link);
     }
 
     /// <summary>A round that is disposed unfinished is kept under a name of its own, for finding out what went wrong.</summary>
@@ -41,8 +49,10 @@ internal sealed class Recorder(string runFolder, RadioLink link)
         public void Finish(double[] aggregate)
         {
             AtomicFile.Write(_stem + AggregateSuffix, stream => NpyWriter.Write(stream, aggregate, aggregate.Length));
-            Close(_stem);
+            Finish();
         }
+
+        public void Finish() => Close(_stem);
 
         public void Dispose()
         {
@@ -62,6 +72,8 @@ internal sealed class Recorder(string runFolder, RadioLink link)
 
         public void Add(Capture capture, string purpose, string? patternHex)
         {
+            // A caller's own cells are no part of a mean, and must not pass for its data.
+            purpose = _round == NoRound && purpose == "data" ? "cells" : purpose;
             var start = _samples.Position / SigMfMeta.SampleBytes;
             try
             {

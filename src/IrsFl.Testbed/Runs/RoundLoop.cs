@@ -22,13 +22,25 @@ internal sealed class RoundLoop(Aggregator aggregator, ILogger log, Recorder? re
     /// <summary>Runs until the workload ends. After a failure, the finished rounds have all been announced.</summary>
     public void Run(IWorkload workload, CancellationToken cancellation)
     {
-        while (RunNext(workload, cancellation) is { } finished)
+        while (RunNext(workload, RoundChoices.None, cancellation) is { } finished)
         {
             RoundFinished?.Invoke(finished.Record, finished.Result);
         }
     }
 
-    private (RoundRecord Record, AggregationResult Result)? RunNext(IWorkload workload, CancellationToken cancellation)
+    /// <summary>One round, for a caller that keeps the loop itself.</summary>
+    public AggregationResult RunOne(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
+    {
+        var (record, result) = RunNext(new Given(batch), choices, cancellation)!.Value;
+        RoundFinished?.Invoke(record, result);
+        return result;
+    }
+
+    private (RoundRecord Record, AggregationResult Result)? RunNext(
+        IWorkload workload,
+        RoundChoices choices,
+        CancellationToken cancellation
+    )
     {
         var round = aggregator.RoundsDone + 1;
         try
@@ -39,7 +51,7 @@ internal sealed class RoundLoop(Aggregator aggregator, ILogger log, Recorder? re
             }
 
             using var recording = recorder?.Begin(round);
-            var result = aggregator.RunRound(batch, RoundChoices.None, cancellation);
+            var result = aggregator.RunRound(batch, choices, cancellation);
             var record = workload.Apply(RoundRecord.Of(round, result), result.Mean);
             recording?.Finish(result.Mean);
             log.Information(
@@ -55,5 +67,10 @@ internal sealed class RoundLoop(Aggregator aggregator, ILogger log, Recorder? re
             log.Error("Round {Round} did not finish: {Cause:l}", round, failure.Message);
             throw;
         }
+    }
+
+    private sealed class Given(GradientBatch batch) : IWorkload
+    {
+        public GradientBatch Gradients(int round, CancellationToken cancellation) => batch;
     }
 }

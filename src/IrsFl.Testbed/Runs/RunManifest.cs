@@ -1,4 +1,5 @@
 using System.Reflection;
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
@@ -19,6 +20,14 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
 
     /// <summary>The calibration file that the run was given, of which it keeps a copy.</summary>
     public string? GivenCalibration { get; init; }
+
+    /// <summary>The type of the caller's scheme, if one took the place of the bench file's.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public string? OwnScheme { get; init; }
+
+    /// <summary>The same for the surface's planner.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public string? OwnPlanner { get; init; }
 
     public DeviceReadBack? Devices { get; init; }
 

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
@@ -16,51 +17,39 @@ namespace IrsFl.Testbed.Runs;
 internal sealed class RunSession : IDisposable
 {
     private readonly Logger _log;
-    private readonly BenchDevices _devices;
+    private readonly HashSet<string> _storedCalibrations = [];
     private string? _calibrationName;
+    private Aggregator? _aggregator;
+    private RoundLoop? _loop;
 
-    public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
+    /// <summary>Starts the log, and opens no device yet.</summary>
+    public RunSession(Bench bench, RunFolder folder, Observer outer)
     {
-        (Bench, Folder) = (bench, folder);
+        Bench = bench;
+        Folder = folder;
         _log = new LoggerConfiguration()
             .WriteTo.File(new RenderedCompactJsonFormatter(), folder[RunFolder.LogName], fileSizeLimitBytes: null)
             .WriteTo.Logger(outer.Log)
             .CreateLogger();
-        _devices = new BenchDevices(bench, outer with { Log = _log });
+        Devices = new BenchDevices(bench, outer with { Log = _log });
+        _log.Information(
+            "irsfl {Version:l}, bench {Bench:l}, seed {Seed}",
+            RunManifest.CurrentVersion,
+            folder.Manifest.Bench,
+            bench.Settings.Seed
+        );
+    }
+
+    /// <summary>Opens the bench too. A new run that is refused leaves no folder.</summary>
+    public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
+        : this(bench, folder, outer)
+    {
         try
         {
-            _log.Information(
-                "irsfl {Version:l}, bench {Bench:l}, seed {Seed}",
-                RunManifest.CurrentVersion,
-                folder.Manifest.Bench,
-                bench.Settings.Seed
-            );
-            var givenName = folder.Manifest.GivenCalibration;
-            _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
-            var calibrationPath = _calibrationName is null || !bench.UsesRadios ? null : folder[Path.GetFileName(_calibrationName)];
-            var factory = new AggregatorFactory(bench)
-            {
-                Calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath),
-                CalibrationName = checkpoint is null ? givenName : calibrationPath,
-            };
-            Aggregator = factory.Create(_devices, cancellation);
-
-            var keeper = Aggregator.Uplink.Keeper;
-            StoreBenchAsOpened(keeper);
-            keeper?.Calibrated += StoreCalibration;
-            if (checkpoint is not null)
-            {
-                // The board is put back first, so that the simulated clock goes on exactly where it stood.
-                Aggregator.Restore(checkpoint.Aggregator, cancellation);
-                _devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
-            }
-
-            var recorder = keeper is not null && folder.Manifest.Recorded ? new Recorder(folder.Root, keeper.Control.Link) : null;
-            Loop = new RoundLoop(Aggregator, _log, recorder);
+            Open(checkpoint, null, null, cancellation);
         }
         catch (Exception failure)
         {
-            _log.Error("The bench could not be opened: {Cause:l}", failure.Message);
             Dispose();
             if (failure is InvalidInputException && folder.Resumption is null)
             {
@@ -75,9 +64,18 @@ internal sealed class RunSession : IDisposable
 
     public RunFolder Folder { get; }
 
-    public Aggregator Aggregator { get; }
+    public BenchDevices Devices { get; }
 
-    public RoundLoop Loop { get; }
+    public ILogger Log => _log;
+
+    public bool IsOpen => _loop is not null;
+
+    public Aggregator Aggregator => _aggregator ?? throw new InvalidOperationException("The bench has not been opened.");
+
+    public RoundLoop Loop => _loop ?? throw new InvalidOperationException("The bench has not been opened.");
+
+    /// <summary>Null unless the run is recorded.</summary>
+    public Recorder? Recorder { get; private set; }
 
     /// <summary>Roughly what a run will write, to find a full disk before transmitting.</summary>
     public static long ExpectedBytes(Bench bench, int rounds, int gradientLength, bool isRecorded)
@@ -93,12 +91,49 @@ internal sealed class RunSession : IDisposable
             + (isRecorded ? (long)(8 * symbols * (radio.FftSize + radio.PrefixSamples)) + (8L * rounds * gradientLength) : 0);
     }
 
+    /// <summary>Opens the devices that rounds need, with the caller's scheme and planner if it has any.</summary>
+    public void Open(Checkpoint? checkpoint, IScheme? scheme, ISurfacePlanner? planner, CancellationToken cancellation)
+    {
+        try
+        {
+            var givenName = Folder.Manifest.GivenCalibration;
+            _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
+            var calibrationPath = _calibrationName is null || !Bench.UsesRadios ? null : Folder[Path.GetFileName(_calibrationName)];
+            var factory = new AggregatorFactory(Bench)
+            {
+                Calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath),
+                CalibrationName = checkpoint is null ? givenName : calibrationPath,
+                Scheme = scheme,
+                Planner = planner,
+            };
+            _aggregator = factory.Create(Devices, cancellation);
+
+            var keeper = Aggregator.Uplink.Keeper;
+            StoreBenchAsOpened(keeper);
+            keeper?.Calibrated += StoreCalibration;
+            if (checkpoint is not null)
+            {
+                // The board is put back first, so that the simulated clock goes on exactly where it stood.
+                Aggregator.Restore(checkpoint.Aggregator, cancellation);
+                Devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
+            }
+
+            Recorder = keeper is not null && Folder.Manifest.Recorded ? new Recorder(Folder.Root, keeper.Control.Link) : null;
+            _loop = new RoundLoop(Aggregator, _log, Recorder);
+        }
+        catch (Exception failure)
+        {
+            _log.Error("The bench could not be opened: {Cause:l}", failure.Message);
+            throw;
+        }
+    }
+
     public Checkpoint Checkpoint(byte[] model, byte[] twin) =>
         new(
             Runs.Checkpoint.CurrentFormat,
             Aggregator.State,
             _calibrationName,
-            _devices.Simulator?.ClockTicks ?? 0,
+            Devices.Simulator?.ClockTicks ?? 0,
             model,
             twin
         );
@@ -116,7 +151,7 @@ internal sealed class RunSession : IDisposable
 
     public void Dispose()
     {
-        _devices.Dispose();
+        Devices.Dispose();
         _log.Dispose();
     }
 
@@ -141,9 +176,14 @@ internal sealed class RunSession : IDisposable
 
     private void StoreCalibration(ChannelFile calibration)
     {
-        _calibrationName = _calibrationName is null
-            ? RunFolder.FirstCalibrationName
-            : Invariant($"calibration-round-{Aggregator.RoundsDone + 1}.json");
+        var stem = Invariant($"calibration-round-{Aggregator.RoundsDone + 1}");
+        _calibrationName = _calibrationName is null ? RunFolder.FirstCalibrationName : $"{stem}.json";
+        // A caller may calibrate many times between two rounds.
+        for (var repeat = 2; !_storedCalibrations.Add(_calibrationName); repeat++)
+        {
+            _calibrationName = Invariant($"{stem}-{repeat}.json");
+        }
+
         calibration.Save(Folder[_calibrationName]);
     }
 }

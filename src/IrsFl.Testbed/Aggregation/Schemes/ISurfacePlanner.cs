@@ -1,3 +1,4 @@
+using System.Numerics;
 using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Schemes;
@@ -32,6 +33,31 @@ public sealed class SurfaceProblem
     public PlanOptions Options { get; }
 
     internal Planner Solver { get; }
+
+    /// <summary>A copy of the K x N paths that the surface does not change.</summary>
+    public Complex[,] GetDirect() => RowMajor.Matrix(Channels.Direct, Channels.SubcarrierCount);
+
+    /// <summary>A copy of the K x N x P paths through each element at unit reflection.</summary>
+    public Complex[,,] GetCascade() =>
+        RowMajor.Cube(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount);
+
+    /// <summary>A copy of an element's reflection, states x N; null for continuous phases.</summary>
+    public Complex[,]? GetStates()
+    {
+        if (Surface.States is not { } states)
+        {
+            return null;
+        }
+
+        var reflections = new Complex[states.Count, Channels.SubcarrierCount];
+        for (var cell = 0; cell < reflections.Length; cell++)
+        {
+            var (state, subcarrier) = Math.DivRem(cell, Channels.SubcarrierCount);
+            reflections[state, subcarrier] = states[state, subcarrier];
+        }
+
+        return reflections;
+    }
 }
 
 /// <summary>Channels and a surface, with the solver that has been prepared for them.</summary>
@@ -40,6 +66,6 @@ internal sealed record ChannelModel(ChannelSet Channels, Surface Surface)
     public Planner Solver { get; } = new(Channels, Surface);
 
     /// <summary>K x N: the channels under a plan.</summary>
-    public System.Numerics.Complex[] Under(Plan plan) =>
+    public Complex[] Under(Plan plan) =>
         Surface.States is { } states ? Channels.Effective(states, plan.States!) : Channels.Effective(plan.Phases);
 }

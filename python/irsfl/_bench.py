@@ -1,0 +1,155 @@
+"""A bench for an algorithm of your own."""
+from __future__ import annotations
+
+import contextlib
+import os
+import weakref
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Mapping, TYPE_CHECKING, overload
+
+import numpy as np
+import numpy.typing as npt
+
+from ._channels import Channels, Complexes, Plan, PlanOptions, Reals, Wholes, channels_from, plan_through
+from ._pipe import Pipe
+from ._tool import FilePath, IrsflError, numbers, overrides
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(eq=False)
+class Result:
+    """What one round delivered."""
+
+    mean: npt.NDArray[np.floating[Any]]  # float32 for float32 gradients, and otherwise float64
+    shares: Reals  # each node's share of the intended mean
+    nmse_db: float  # against that mean
+    predicted_nmse_db: float  # by the paper's formula, from the noise alone
+    passes: float  # how often the gradient's length was sent
+    air_time_s: float
+    recoveries: list[str]  # the faults that were retried since the last result
+
+
+class Bench:
+    """A bench that stays open until ``close`` or the end of a ``with`` block.
+
+    ``bench`` is "lab", "free", "desk", "paper" or a TOML file, and ``settings`` overrides its keys. ``out`` names a new run
+    folder, ``calibration`` a stored calibration, and ``record`` saves every received burst. ``executable`` defaults to the
+    environment's IRSFL, or else to ``irsfl`` on the PATH. The radios are opened by the first call that needs them.
+
+    A bad argument raises ``BadInputError`` and a device fault ``IrsflError``. The bench stays usable after both.
+    """
+
+    def __init__(
+        self,
+        bench: FilePath = "lab",
+        *,
+        settings: Mapping[str, object] | None = None,
+        seed: int | None = None,
+        out: FilePath | None = None,
+        calibration: FilePath | None = None,
+        record: bool = False,
+        executable: FilePath | None = None,
+    ) -> None:
+        request = {
+            "bench": os.fspath(bench),
+            "settings": overrides(settings) + ([] if seed is None else [f"seed={seed}"]),
+            "out": None if out is None else os.fspath(out),
+            "calibration": None if calibration is None else os.fspath(calibration),
+            "record": bool(record),
+        }
+        self._pipe = Pipe(executable)
+        # A bench that is dropped or left open at exit still frees its devices and completes its folder.
+        self._finish = weakref.finalize(self, self._pipe.close)
+        try:
+            opened = self._pipe.call("open", **request)
+        except BaseException:
+            self._finish()
+            raise
+        self.node_count: int = opened["nodeCount"]
+        self.subcarrier_count: int = opened["subcarrierCount"]
+        self.rows: int = opened["rows"]
+        self.columns: int = opened["columns"]
+        self.element_count = self.rows * self.columns
+        self.state_count: int = opened["stateCount"]
+        self.simulated: bool = opened["simulated"]
+        self.folder = Path(opened["folder"])
+        self.noise_power = float("nan")  # in one received cell, at the last sounding
+
+    def set_pattern(self, states: npt.ArrayLike) -> None:
+        """Sets the surface: P whole numbers from the top left, row by row, or rows x columns of them."""
+        self._pipe.call("setPattern", pattern=numbers("the pattern", states))
+
+    def get_pattern(self) -> Wholes:
+        """The pattern that was last set or planned, or else the one that the board holds."""
+        return np.asarray(self._pipe.call("getPattern")["pattern"])
+
+    def sound(self) -> Complexes:
+        """The K x N channels that cells now meet. Tracking has taken out each node's common phase and delay."""
+        answer = self._pipe.call("sound")
+        self.noise_power = answer["noisePower"]
+        return np.asarray(answer["h"])
+
+    @overload
+    def transmit(self, cells: npt.ArrayLike, *, return_gains: Literal[False] = False) -> Complexes: ...
+
+    @overload
+    def transmit(self, cells: npt.ArrayLike, *, return_gains: Literal[True]) -> tuple[Complexes, Complexes]: ...
+
+    def transmit(self, cells: npt.ArrayLike, *, return_gains: bool = False) -> Complexes | tuple[Complexes, Complexes]:
+        """Sends K x S x N cells, each node's at a mean power of at most 1, and gives their raw S x N sum.
+
+        That is ``(gains * h[:, None] * cells).sum(0)`` and noise. The K x S x N gains are what tracking left of each node's
+        phase and delay: near 1 on a shared clock. With ``return_gains`` they are returned too.
+        """
+        answer = self._pipe.call("transmit", cells=numbers("the cells", cells, "biufc"), gains=bool(return_gains))
+        self.noise_power = answer["noisePower"]
+        return (answer["y"], answer["gains"]) if return_gains else np.asarray(answer["y"])
+
+    def calibrate(self) -> Channels:
+        """Measures each transmitter's path through each element, and puts the pattern back. Later rounds plan from this."""
+        return channels_from(self._pipe.call("calibrate"), self._pipe)
+
+    def plan(self, channels: Channels | FilePath | None = None, **options: Unpack[PlanOptions]) -> Plan:
+        """Plans for these channels, or for the bench's calibration, which is made if there is none. It sets nothing."""
+        return plan_through(self._pipe, channels, options)
+
+    def aggregate(
+        self,
+        gradients: npt.ArrayLike,
+        sample_counts: npt.ArrayLike | None = None,
+        shares: npt.ArrayLike | None = None,
+        pattern: npt.ArrayLike | None = None,
+    ) -> Result:
+        """One round on nodes x parameters. ``shares``, which sum to 1, replace the scheme, and ``pattern`` the planner."""
+        rows = numbers("the gradients", gradients)
+        answer = self._pipe.call(
+            "aggregate",
+            gradients=rows,
+            sampleCounts=None if sample_counts is None else numbers("the sample counts", sample_counts),
+            shares=None if shares is None else numbers("the shares", shares),
+            pattern=None if pattern is None else numbers("the pattern", pattern),
+        )
+        mean = answer["mean"].astype(np.float32) if rows.dtype == np.float32 else answer["mean"]
+        return Result(
+            mean, answer["shares"], answer["nmseDb"], answer["predictedNmseDb"], answer["passes"], answer["airTimeS"],
+            answer["recoveries"],
+        )
+
+    def close(self) -> None:
+        """Closes the devices, and waits until the run folder is complete."""
+        try:
+            if not self._pipe.closed:
+                self._pipe.call("close")
+        finally:
+            self._finish()
+
+    def __enter__(self) -> Bench:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        # A failure to close must not hide the error that ended the block.
+        with contextlib.suppress(IrsflError) if error_type else contextlib.nullcontext():
+            self.close()

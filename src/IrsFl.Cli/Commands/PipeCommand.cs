@@ -1,0 +1,74 @@
+using System.Collections.Concurrent;
+using System.CommandLine;
+using IrsFl.Cli.Pipe;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Runs;
+
+namespace IrsFl.Cli.Commands;
+
+internal static class PipeCommand
+{
+    private const int BufferBytes = 1 << 16;
+
+    public static Command Create() =>
+        CommandBuilder
+            .Create("pipe", "Let another program drive a bench over stdin and stdout, as the Python module does.", "irsfl pipe")
+            .Does(Run);
+
+    private static void Run(ParseResult parsed, CancellationToken interruption)
+    {
+        // Never disposed: the reader may be left waiting on stdin, and still use them.
+        var hangUp = new CancellationTokenSource();
+        var requests = new BlockingCollection<PipeRequest>();
+        var reader = Task.Factory.StartNew(() => ReadAll(requests, hangUp), TaskCreationOptions.LongRunning);
+
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(interruption, hangUp.Token);
+        using var progress = new ProgressDisplay();
+        using var operations = new PipeOperations(progress);
+        var answers = new BufferedStream(Console.OpenStandardOutput(), BufferBytes);
+        PipeMessage.Write(answers, [NamedArray.Of("format", PipeMessage.Format), NamedArray.Of("version", RunManifest.CurrentVersion)]);
+        try
+        {
+            while (true)
+            {
+                var answer = Answer(operations, requests.Take(either.Token), either.Token);
+                progress.Dispose();
+                PipeMessage.Write(answers, answer.OfType<NamedArray>());
+            }
+        }
+        catch (OperationCanceledException) when (!interruption.IsCancellationRequested)
+        {
+            // The end of stdin is the usual end; a malformed message is thrown here.
+            reader.GetAwaiter().GetResult();
+        }
+    }
+
+    // Stdin is read during a request too, so that the caller's death stops the transmitters at once.
+    private static void ReadAll(BlockingCollection<PipeRequest> requests, CancellationTokenSource hangUp)
+    {
+        try
+        {
+            var input = new BufferedStream(Console.OpenStandardInput(), BufferBytes);
+            while (PipeMessage.Read(input) is { } fields)
+            {
+                requests.Add(new PipeRequest(fields));
+            }
+        }
+        finally
+        {
+            hangUp.Cancel();
+        }
+    }
+
+    private static NamedArray?[] Answer(PipeOperations operations, PipeRequest request, CancellationToken cancellation)
+    {
+        try
+        {
+            return operations.Answer(request, cancellation);
+        }
+        catch (Exception failure) when (Program.Explain(failure) is (not ExitCode.Interrupted and var exitCode, var message))
+        {
+            return [NamedArray.Of("error", message), NamedArray.Of("exitCode", exitCode)];
+        }
+    }
+}

@@ -1,0 +1,201 @@
+using System.Numerics;
+using IrsFl.Cli.Reports;
+using IrsFl.Testbed;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Runs;
+
+namespace IrsFl.Cli.Pipe;
+
+/// <summary>What each request does. Disposing closes the bench, and reports its rounds.</summary>
+internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
+{
+    private BenchSession? _session;
+
+    private BenchSession Session => _session ?? throw new InvalidInputException("No bench is open.");
+
+    /// <summary>The answer's fields; those that are null are left out.</summary>
+    public NamedArray?[] Answer(PipeRequest request, CancellationToken cancellation) =>
+        request.Required("op").AsText() switch
+        {
+            "open" => Open(request, cancellation),
+            "setPattern" => SetPattern(request, cancellation),
+            "getPattern" => Plain(request, () => [Whole("pattern", Session.GetPattern(cancellation))]),
+            "sound" => Plain(request, () => [Of("h", Session.Sound(cancellation)), NamedArray.Of("noisePower", Session.NoisePower)]),
+            "transmit" => Transmit(request, cancellation),
+            "calibrate" => Plain(request, () => ChannelArrays.Of(Session.Calibrate(cancellation))),
+            "aggregate" => Aggregate(request, cancellation),
+            "plan" => Plan(request, cancellation),
+            "load" => Load(request),
+            "save" => Save(request),
+            "close" => Plain(request, Close),
+            var other => throw new InvalidInputException($"{PipeMessage.Format} has no operation '{other}'."),
+        };
+
+    public void Dispose() => Close();
+
+    private static NamedArray?[] Plain(PipeRequest request, Func<NamedArray?[]> work)
+    {
+        request.Allow();
+        return work();
+    }
+
+    private static NamedArray Of(string name, Complex[,] matrix) =>
+        NamedArray.Of(name, RowMajor.Entries(matrix).ToArray(), matrix.GetLength(0), matrix.GetLength(1));
+
+    private static NamedArray Whole(string name, IEnumerable<byte> states) => NamedArray.Of(name, states.Select(state => (int)state).ToArray());
+
+    private static NamedArray? Figure(string name, double? value) => value is { } number ? NamedArray.Of(name, number) : null;
+
+    private static NamedArray[] Load(PipeRequest request)
+    {
+        request.Allow("path");
+        return ChannelArrays.Of(ChannelFile.Load(request.Required("path").AsText()));
+    }
+
+    private static NamedArray[] Save(PipeRequest request)
+    {
+        request.Allow(["path", .. ChannelArrays.Keys]);
+        ChannelArrays.From(request.Fields).Save(request.Required("path").AsText());
+        return [];
+    }
+
+    private NamedArray?[] Open(PipeRequest request, CancellationToken cancellation)
+    {
+        request.Allow("bench", "settings", "out", "calibration", "record");
+        if (_session is not null)
+        {
+            throw new InvalidInputException("A bench is open already; close it first.");
+        }
+
+        var options = new SessionOptions
+        {
+            Overrides = request["settings"]?.AsTexts() ?? [],
+            RunFolder = request["out"]?.AsText(),
+            CalibrationFile = request["calibration"]?.AsText(),
+            Record = request.Flag("record"),
+        };
+        // The caller owns the terminal, so only calibration and warnings show.
+        var observer = progress.Observer with
+        {
+            Progress = (stage, done, total, detail) =>
+                (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
+        };
+        _session = BenchSession.OpenObserved(request.Required("bench").AsText(), options, observer, cancellation);
+        return
+        [
+            NamedArray.Of("nodeCount", _session.NodeCount),
+            NamedArray.Of("subcarrierCount", _session.SubcarrierCount),
+            NamedArray.Of("rows", _session.Board?.Rows ?? 0),
+            NamedArray.Of("columns", _session.Board?.Columns ?? 0),
+            NamedArray.Of("stateCount", _session.Board?.StateCount ?? 0),
+            NamedArray.Of("simulated", [_session.GivesSimulatedFigures]),
+            NamedArray.Of("folder", _session.Folder),
+        ];
+    }
+
+    private byte[] States(NamedArray pattern) => PipeRequest.States(pattern, Session.Board?.Rows ?? 0, Session.Board?.Columns ?? 0);
+
+    private NamedArray[] SetPattern(PipeRequest request, CancellationToken cancellation)
+    {
+        request.Allow("pattern");
+        Session.SetPattern(States(request.Required("pattern")), cancellation);
+        return [];
+    }
+
+    private NamedArray?[] Transmit(PipeRequest request, CancellationToken cancellation)
+    {
+        request.Allow("cells", "gains");
+        var cells = request.Required("cells");
+        if (cells.Shape is not [var nodeCount, var symbolCount, var subcarrierCount])
+        {
+            var layout = $"{Session.NodeCount} nodes x symbols x {Session.SubcarrierCount} subcarriers";
+            throw new InvalidInputException($"The cells must be {layout}, but they are {cells.ShapeText}.");
+        }
+
+        var reception = Session.Transmit(RowMajor.Cube(cells.AsComplex(), nodeCount, symbolCount, subcarrierCount), cancellation);
+        return
+        [
+            Of("y", reception.Sum),
+            NamedArray.Of("noisePower", Session.NoisePower),
+            request.Flag("gains") ? NamedArray.Of("gains", RowMajor.Entries(reception.GetGains()).ToArray(), cells.Shape) : null,
+        ];
+    }
+
+    private NamedArray?[] Aggregate(PipeRequest request, CancellationToken cancellation)
+    {
+        request.Allow("gradients", "sampleCounts", "shares", "pattern");
+        var gradients = request.Required("gradients");
+        if (gradients.Shape is not [> 0, > 0 and var length])
+        {
+            throw new InvalidInputException($"The gradients must be nodes x parameters, but they are {gradients.ShapeText}.");
+        }
+
+        var values = gradients.AsReal();
+        var result = Session.Aggregate(
+            [.. Enumerable.Range(0, gradients.Shape[0]).Select(node => values[(node * length)..((node + 1) * length)])],
+            request.List("sampleCounts"),
+            request.List("shares"),
+            request["pattern"] is { } pattern ? States(pattern) : null,
+            cancellation
+        );
+        return
+        [
+            NamedArray.Of("mean", result.Mean),
+            NamedArray.Of("shares", result.Shares.ToArray()),
+            Figure("nmseDb", result.NmseDb),
+            Figure("predictedNmseDb", result.PredictedNmseDb),
+            Figure("passes", result.Delivery.Passes),
+            Figure("airTimeS", result.Delivery.AirTimeS),
+            NamedArray.Of("recoveries", result.Recoveries.ToArray()),
+        ];
+    }
+
+    private NamedArray?[] Plan(PipeRequest request, CancellationToken cancellation)
+    {
+        request.Allow(["scheme", "total", "bits", "method", "bound", "seed", "starts", "budgetS", .. ChannelArrays.Keys]);
+        var options = new PlanOptions(request.Choice<WeightScheme>("scheme") ?? WeightScheme.All)
+        {
+            Total = request["total"]?.AsNumber(),
+            Method = request.Choice<PlanMethod>("method") ?? PlanMethod.Direct,
+            ProveBound = request.Flag("bound"),
+            Seed = request.Whole("seed") ?? 0,
+            Starts = request.Whole("starts"),
+            TimeBudget = request["budgetS"]?.AsNumber() is { } seconds
+                ? TimeSpan.FromSeconds(seconds >= 0 ? Math.Min(seconds, 1e9) : -1)
+                : null,
+        };
+        var hasChannels = request.Fields.Any(field => ChannelArrays.Keys.Contains(field.Name));
+        var file = hasChannels ? ChannelArrays.From(request.Fields) : Session.CurrentCalibration(cancellation);
+        var surface = file.Surface;
+        if (request.Whole("bits") is { } bits)
+        {
+            surface = surface with { States = bits == 0 ? null : ElementStates.Ideal(bits) };
+        }
+
+        var plan = new Planner(file.Channels, surface).Solve(options with { Beta = file.Beta }, cancellation);
+        return
+        [
+            NamedArray.Of("phases", plan.Phases.ToArray()),
+            plan.States is null ? null : Whole("states", plan.States),
+            NamedArray.Of("weights", plan.Weights.ToArray()),
+            Figure("objectiveDb", plan.ObjectiveDb),
+            Figure("lowerBoundDb", plan.LowerBoundDb),
+        ];
+    }
+
+    private NamedArray[] Close()
+    {
+        var session = _session;
+        _session = null;
+        session?.Dispose();
+        if (session?.Outcome is { } run)
+        {
+            var nmse = HtmlPage.Show(run.Summary.NmseDb, "F1", "dB");
+            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {nmse}\nReport: {RunReport.Write(run)}");
+        }
+
+        return [];
+    }
+}

@@ -1,0 +1,60 @@
+using IrsFl.Testbed;
+using IrsFl.Testbed.Formats;
+
+namespace IrsFl.Cli.Pipe;
+
+/// <summary>A request's fields, as the types that operations take.</summary>
+internal sealed class PipeRequest(List<NamedArray> fields)
+{
+    public NamedArray? this[string name] => fields.Find(field => field.Name == name);
+
+    public IReadOnlyList<NamedArray> Fields => fields;
+
+    public NamedArray Required(string name) => this[name] ?? throw new InvalidInputException($"The request lacks the field {name}.");
+
+    /// <summary>A mistyped field must not pass for an absent one.</summary>
+    public void Allow(params string[] names)
+    {
+        if (fields.Find(field => field.Name != "op" && !names.Contains(field.Name)) is { } stray)
+        {
+            throw new InvalidInputException($"{Required("op").AsText()} takes no field '{stray.Name}'.");
+        }
+    }
+
+    public bool Flag(string name) => this[name] is { } flag && flag.AsNumber() != 0;
+
+    public int? Whole(string name) => this[name]?.AsIntegers("one number", 1)[0];
+
+    public double[]? List(string name) => this[name]?.AsReal("a list", -1);
+
+    public TChoice? Choice<TChoice>(string name)
+        where TChoice : struct, Enum
+    {
+        if (this[name]?.AsText() is not { } word)
+        {
+            return null;
+        }
+
+        var words = Array.ConvertAll(Enum.GetNames<TChoice>(), choice => choice.ToLowerInvariant());
+        return words.Contains(word)
+            ? Enum.Parse<TChoice>(word, ignoreCase: true)
+            : throw new InvalidInputException($"{name} must be one of {string.Join(", ", words)}, not '{word}'.");
+    }
+
+    public static byte[] States(NamedArray pattern, int rows, int columns)
+    {
+        // Columns x rows would fit by its size, and set the wrong elements.
+        if (!pattern.IsVector && !pattern.Shape.SequenceEqual([rows, columns]))
+        {
+            throw new InvalidInputException($"The pattern must be a list, or {rows} x {columns}, but it is {pattern.ShapeText}.");
+        }
+
+        var states = pattern.AsReal();
+        var wrong = Array.FindIndex(states, state => !(double.IsInteger(state) && state is >= 0 and <= byte.MaxValue));
+        return wrong < 0
+            ? Array.ConvertAll(states, state => (byte)state)
+            : throw new InvalidInputException(
+                $"The pattern: element {wrong} has state {states[wrong]}; states are whole numbers, from 0 to the board's last."
+            );
+    }
+}

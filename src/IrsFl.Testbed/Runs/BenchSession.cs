@@ -1,0 +1,293 @@
+using System.Numerics;
+using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Settings;
+
+namespace IrsFl.Testbed.Runs;
+
+/// <summary>
+/// An open bench for an algorithm of your own. Timing, tracking, power limits, retries, logging and recording are done for you.
+/// Calls come from one thread at a time. After an <see cref="InvalidInputException"/> or a <see cref="DeviceFaultException"/>
+/// the transmitters are off, and the session can go on.
+/// </summary>
+public sealed class BenchSession : IDisposable
+{
+    private readonly Bench _bench;
+    private readonly SessionOptions _options;
+    private readonly RunSession _run;
+    private readonly IIrsBoard? _board;
+    private CellSender? _sender;
+
+    // What the board should hold; null until it has been set or asked.
+    private byte[]? _pattern;
+    private int _callCount;
+    private bool _isDisposed;
+
+    private BenchSession(Bench bench, SessionOptions options, RunSession run, CancellationToken cancellation)
+    {
+        _bench = bench;
+        _options = options;
+        _run = run;
+        _board = bench.Settings is { Base: not BenchBase.Paper, Irs.Enabled: true } ? run.Devices.OpenBoard(cancellation) : null;
+        if (options.CalibrationFile is not null)
+        {
+            OpenAggregator(cancellation);
+        }
+    }
+
+    /// <summary>The number of nodes (K).</summary>
+    public int NodeCount => _bench.NodeCount;
+
+    /// <summary>The number of subcarriers (N).</summary>
+    public int SubcarrierCount => _bench.Settings.Radio.Subcarriers;
+
+    /// <summary>The surface; null if the bench drives none.</summary>
+    public IrsDescription? Board => _board?.Description;
+
+    /// <summary>The noise in one received cell at the last sounding, in the unit of |h|²; NaN before the first.</summary>
+    public double NoisePower { get; private set; } = double.NaN;
+
+    /// <summary>The run folder's full path.</summary>
+    public string Folder => _run.Folder.Root;
+
+    internal bool GivesSimulatedFigures => _bench.GivesSimulatedFigures && !_bench.IsBoardAlone;
+
+    /// <summary>The rounds, once the session is closed; null if there were none.</summary>
+    internal RunOutcome? Outcome { get; private set; }
+
+    /// <summary>Opens the board. The radios are opened by the first call that needs them, so a board can be driven alone.</summary>
+    /// <param name="bench"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
+    /// <param name="options">Null for the defaults.</param>
+    /// <param name="cancellation">Ends the wait for devices.</param>
+    /// <exception cref="InvalidInputException">The bench or an option is wrong.</exception>
+    /// <exception cref="DeviceFaultException">The board cannot be opened.</exception>
+    public static BenchSession Open(string bench, SessionOptions? options = null, CancellationToken cancellation = default) =>
+        OpenObserved(bench, options ?? new SessionOptions(), Observer.Silent, cancellation);
+
+    /// <summary>Sets the surface, for every sounding and transmission until it is set again or a round plans it.</summary>
+    /// <param name="states">Each element's state, from the top left, row by row.</param>
+    /// <param name="cancellation">Ends the wait for the board.</param>
+    public void SetPattern(IEnumerable<byte> states, CancellationToken cancellation = default)
+    {
+        var board = RequireBoard().Description;
+        var pattern = SurfaceSetting.FromStates(states).PatternFor(board.ElementCount, board.StateCount);
+        _pattern = null;
+        Show(pattern, cancellation);
+        _pattern = pattern;
+        _run.Log.Information("Pattern {Pattern:l}", PatternCodec.ToHex(pattern, board.StateCount));
+    }
+
+    /// <summary>The pattern that was last set or planned, or else the one that the board holds.</summary>
+    /// <param name="cancellation">Ends the wait for the board.</param>
+    public byte[] GetPattern(CancellationToken cancellation = default)
+    {
+        RequireBoard();
+        return [.. HeldPattern(cancellation)];
+    }
+
+    /// <summary>K x N: the channels that cells now meet. Tracking has taken out each node's common phase and delay.</summary>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    public Complex[,] Sound(CancellationToken cancellation = default)
+    {
+        var sender = Sender(cancellation);
+        var channels = Call("sound", () => sender.Sound(HeldPattern(cancellation), cancellation));
+        NoisePower = sender.Channels.Sounding!.NoisePower;
+        return RowMajor.Matrix(channels, SubcarrierCount);
+    }
+
+    /// <summary>Sends the nodes' cells as they are, at once if the radios can, and gives their raw sum. It sounds first if need be.</summary>
+    /// <param name="cells">K x symbols x N, each node's at a mean power of at most 1. A node whose cells are all zero is silent.</param>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    public Reception Transmit(Complex[,,] cells, CancellationToken cancellation = default)
+    {
+        CellSender.Check(cells, NodeCount, SubcarrierCount);
+        var sender = Sender(cancellation);
+        var reception = Call("transmit", () => sender.Send(cells, HeldPattern(cancellation), cancellation));
+        NoisePower = sender.Channels.Sounding!.NoisePower;
+        return reception;
+    }
+
+    /// <summary>Measures each transmitter's path through each element, and puts the pattern back. Later rounds plan from this.</summary>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    public ChannelFile Calibrate(CancellationToken cancellation = default)
+    {
+        var keeper = Keeper(cancellation);
+        var pattern = HeldPattern(cancellation);
+        _sender?.Channels.Spoil();
+        var calibration = Call("calibrate", () => keeper.Calibrate(cancellation));
+        Show(pattern, cancellation);
+        return calibration;
+    }
+
+    /// <summary>Runs one round, whose pattern then stays on the surface. Planning needs a calibration, and makes one if there is none.</summary>
+    /// <param name="gradients">A gradient for each node, all equally long.</param>
+    /// <param name="sampleCounts">Each node's number of samples; null for equal ones.</param>
+    /// <param name="shares">Each node's share of the mean, 1 in all; null to ask the scheme.</param>
+    /// <param name="pattern">Each element's state; null to ask the planner.</param>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    public AggregationResult Aggregate(
+        IReadOnlyList<double[]> gradients,
+        IReadOnlyList<double>? sampleCounts = null,
+        IReadOnlyList<double>? shares = null,
+        IEnumerable<byte>? pattern = null,
+        CancellationToken cancellation = default
+    )
+    {
+        var batch = new GradientBatch(gradients, sampleCounts, NodeCount);
+        var choices = new RoundChoices(
+            shares is null ? null : ShareChoice.Checked(shares, NodeCount, "The shares"),
+            pattern is null ? null : SurfaceSetting.FromStates(pattern)
+        );
+        if (_bench.Settings.Base != BenchBase.Paper)
+        {
+            choices.Setting?.PatternFor(RequireBoard().Description.ElementCount, Board!.StateCount);
+        }
+
+        var keeper = OpenAggregator(cancellation).Uplink.Keeper;
+        _sender?.Channels.Spoil();
+        var result = _run.Loop.RunOne(batch, choices, cancellation);
+        _pattern = keeper?.Control.Pattern ?? _pattern;
+        return result;
+    }
+
+    /// <summary>Closes the devices, transmitters first, and writes the summary of the rounds.</summary>
+    public void Dispose()
+    {
+        if (_isDisposed)
+        {
+            return;
+        }
+
+        _isDisposed = true;
+        using (_run.Folder)
+        {
+            _run.Dispose();
+            if (_run.Folder.Rounds is not [])
+            {
+                Outcome = _run.Finish(null, PlanSnapshot.Of(_run.Aggregator.Uplink.LastPlanned, CancellationToken.None));
+            }
+        }
+    }
+
+    internal static BenchSession OpenObserved(string name, SessionOptions options, Observer observer, CancellationToken cancellation)
+    {
+        var bench = Bench.Load(name, options.Overrides, mayBeBoardAlone: true);
+        var path = options.RunFolder ?? RunFolder.NewPath(name);
+        RunFolder.CheckFree(path);
+        var manifest = RunManifest.For(bench, options.CalibrationFile, options.Record) with
+        {
+            OwnScheme = options.Scheme?.GetType().FullName,
+            OwnPlanner = options.Planner?.GetType().FullName,
+        };
+        var calibration = TrainingRun.LoadCalibration(bench, options.CalibrationFile, options.Record);
+        var expectedBytes = RunSession.ExpectedBytes(bench, 0, 0, options.Record);
+        var folder = RunFolder.Create(Path.GetFullPath(path), bench, manifest, calibration, expectedBytes);
+        RunSession? run = null;
+        try
+        {
+            folder.Rewind(bench.NodeCount);
+            run = new RunSession(bench, folder, observer);
+            return new BenchSession(bench, options, run, cancellation);
+        }
+        catch
+        {
+            run?.Dispose();
+            folder.Discard();
+            throw;
+        }
+    }
+
+    /// <summary>The calibration that rounds plan from, which is made if there is none.</summary>
+    internal ChannelFile CurrentCalibration(CancellationToken cancellation) => Keeper(cancellation).Calibration ?? Calibrate(cancellation);
+
+    private IIrsBoard RequireBoard()
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed, this);
+        return _board ?? throw new InvalidInputException($"{_bench.Name}: the paper bench, and any without irs.enabled, has no board.");
+    }
+
+    private Aggregator OpenAggregator(CancellationToken cancellation)
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed, this);
+        if (_bench.IsBoardAlone)
+        {
+            throw new InvalidInputException($"{_bench.Name}: this bench is a real board alone; radio.driver names no real radios.");
+        }
+
+        if (!_run.IsOpen)
+        {
+            _run.Open(null, _options.Scheme, _options.Planner, cancellation);
+            _run.Loop.RoundFinished += (record, _) => _run.Folder.Commit(record, null);
+        }
+
+        return _run.Aggregator;
+    }
+
+    private ChannelKeeper Keeper(CancellationToken cancellation) =>
+        OpenAggregator(cancellation).Uplink.Keeper
+        ?? throw new InvalidInputException($"{_bench.Name}: this needs radios; the paper bench and the ideal scheme use none.");
+
+    private CellSender Sender(CancellationToken cancellation)
+    {
+        var keeper = Keeper(cancellation);
+        return _sender ??= new CellSender(keeper.Control, keeper.Map, _bench.Settings.Aggregation, _bench.Settings.Seed);
+    }
+
+    private byte[] HeldPattern(CancellationToken cancellation) =>
+        _pattern ??= _board is null ? [] : OnBoard(() => _board.ReadPattern(cancellation));
+
+    private void Show(byte[] pattern, CancellationToken cancellation)
+    {
+        if (_run.IsOpen && _run.Aggregator.Uplink.Keeper?.Control is { } control)
+        {
+            control.Attempt("Setting the board", () => control.Show(pattern, cancellation), cancellation);
+            return;
+        }
+
+        OnBoard(() =>
+        {
+            _board!.SetPattern(pattern, cancellation);
+            return pattern;
+        });
+    }
+
+    // The retries of a board that has no radios, and so no control, around it.
+    private byte[] OnBoard(Func<byte[]> work)
+    {
+        for (var attempt = 1; ; attempt++)
+        {
+            try
+            {
+                return work();
+            }
+            catch (DeviceFaultException fault) when (fault.IsTransient && attempt < _bench.Settings.Aggregation.Attempts)
+            {
+                _run.Log.Warning("The board, try {Attempt}: {Cause:l} ({Fault})", attempt, fault.Message, fault.Fault);
+            }
+        }
+    }
+
+    // Work on the air outside a round: numbered, logged and recorded.
+    private T Call<T>(string name, Func<T> work)
+    {
+        var number = ++_callCount;
+        _run.Aggregator.BeginRound?.Invoke(_run.Aggregator.RoundsDone + 1);
+        try
+        {
+            using var recording = _run.Recorder?.BeginCall(number, name);
+            var result = work();
+            recording?.Finish();
+            _run.Log.Information("Call {Call}: {Name:l}", number, name);
+            return result;
+        }
+        catch (Exception failure)
+        {
+            _run.Log.Error("Call {Call} ({Name:l}) did not finish: {Cause:l}", number, name, failure.Message);
+            throw;
+        }
+    }
+}
