@@ -10,14 +10,15 @@ import numpy as np
 
 import irsfl
 
-FEATURES, SAMPLES, ROUNDS, STEP = 256, 1000, 60, 0.02
+SAMPLES, ROUNDS, STEP = 1000, 60, 0.02
 random = np.random.default_rng(1)
 
 with irsfl.Bench(sys.argv[1] if len(sys.argv) > 1 else "free") as bench:
     nodes, width = bench.node_count, bench.subcarrier_count
-    samples = random.standard_normal((nodes + 1, SAMPLES, FEATURES))  # the last shard is the test set
-    labels = samples @ random.standard_normal(FEATURES) > 0
-    weights = np.zeros(FEATURES)
+    features = 5 * width  # ten symbols of votes
+    samples = random.standard_normal((nodes + 1, SAMPLES, features))  # the last shard is the test set
+    labels = samples @ random.standard_normal(features) > 0
+    weights = np.zeros(features)
 
     # Power control makes every node equally loud at the server, and so every vote count alike.
     loudness = np.sqrt((abs(bench.sound()) ** 2).mean(axis=1))
@@ -30,7 +31,7 @@ with irsfl.Bench(sys.argv[1] if len(sys.argv) > 1 else "free") as bench:
         # A vote is energy on one of two neighbouring subcarriers, at a random phase.
         tones = amplitudes * np.exp(2j * np.pi * random.random(votes.shape))
         cells = np.stack([tones * votes, tones * ~votes], axis=2).reshape(nodes, -1, width)
-        energy = abs(bench.transmit(cells)).reshape(FEATURES, 2) ** 2
+        energy = abs(bench.transmit(cells)).reshape(features, 2) ** 2
         weights -= STEP * np.sign(energy[:, 0] - energy[:, 1])
 
         if step % 20 == 0:

@@ -6,7 +6,7 @@ import os
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Mapping, TYPE_CHECKING, overload
+from typing import Any, Literal, Mapping, Optional, TYPE_CHECKING, overload
 
 import numpy as np
 import numpy.typing as npt
@@ -30,6 +30,7 @@ class Result:
     passes: float  # how often the gradient's length was sent
     air_time_s: float
     recoveries: list[str]  # the faults that were retried since the last result
+    added_noise_db: Optional[float]  # aggregation.added_noise_db, which these figures include
 
 
 class Bench:
@@ -75,6 +76,7 @@ class Bench:
         self.element_count = self.rows * self.columns
         self.state_count: int = opened["stateCount"]
         self.simulated: bool = opened["simulated"]
+        self.added_noise_db: float | None = opened.get("addedNoiseDb")  # what the server adds to sums and means
         self.folder = Path(opened["folder"])
         self.noise_power = float("nan")  # in one received cell, at the last sounding
 
@@ -135,7 +137,7 @@ class Bench:
         mean = answer["mean"].astype(np.float32) if rows.dtype == np.float32 else answer["mean"]
         return Result(
             mean, answer["shares"], answer["nmseDb"], answer["predictedNmseDb"], answer["passes"], answer["airTimeS"],
-            answer["recoveries"],
+            answer["recoveries"], answer.get("addedNoiseDb"),
         )
 
     def close(self) -> None:

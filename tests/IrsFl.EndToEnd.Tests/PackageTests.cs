@@ -1,4 +1,6 @@
+using System.Globalization;
 using System.IO.Compression;
+using System.Text.RegularExpressions;
 
 namespace IrsFl.EndToEnd.Tests;
 
@@ -38,16 +40,64 @@ public sealed class PackageTests : ToolTest
             Assert.Contains(package.Entries, entry => entry.Name == "IrsFl.Testbed.xml");
         }
 
+        Assert.Matches(@"round 40: .* error 0\.00\d+\s*$", RunExample("own-driver", "OwnDriver"));
+    }
+
+    [Fact]
+    public void A_scheme_of_one_s_own_builds_against_the_packed_library_and_lowers_the_error()
+    {
+        var shown = RunExample("own-scheme", "OwnScheme");
+        double NmseDb(string start) => double.Parse(Regex.Match(shown, start + @", NMSE (\S+)").Groups[1].Value, CultureInfo.InvariantCulture);
+        Assert.InRange(NmseDb("all: 8 nodes") - NmseDb("TruncatedInversion: 6 nodes"), 2, 30);
+    }
+
+    // With no index to ask, setuptools and NumPy are the system's.
+    [Theory]
+    [InlineData("wheel")]
+    [InlineData("git")]
+    public void The_Python_module_installs_and_runs_outside_the_checkout(string source)
+    {
+        const string Modules = "/usr/lib/python3/dist-packages/";
+        Needs.Files("git, and Python's pip, wheel and NumPy", "/usr/bin/git", Modules + "pip", Modules + "wheel", Modules + "numpy");
+        var script = $"""
+            mkdir project elsewhere
+            cp -r "$1/python" project/
+            /usr/bin/python3 -m venv --system-site-packages --without-pip env
+            pip="env/bin/python -m pip --isolated --disable-pip-version-check --no-cache-dir"
+            if [ {source} = wheel ]; then
+              $pip wheel -q --no-index --no-build-isolation --no-deps ./project/python
+              $pip install -q --no-index irsfl-*-py3-none-any.whl
+            else
+              git init -q project
+              git -C project add python
+              git -C project -c user.name=test -c user.email=test@example.org -c commit.gpgsign=false commit -qm Module
+              $pip install -q --no-index --no-build-isolation "git+file://$PWD/project#subdirectory=python"
+            fi
+            rm -rf project
+            cd elsewhere
+            ../env/bin/python -c 'import irsfl; print(irsfl.__file__, irsfl.Bench(settings=dict(seed=2)).sound().shape)'
+            ls ../env/lib/*/site-packages/irsfl/py.typed
+            """;
+        var start = Subprocess.Describe("bash", ["-ec", script, "install", TestData.RepositoryRoot], Folder.Root);
+        start.Environment.Remove("PYTHONPATH");
+        start.Environment.Remove("IRSFL");
+        start.Environment["PATH"] = $"{AppContext.BaseDirectory}:{start.Environment["PATH"]}";
+        Assert.Matches(@"/env/lib/.*/irsfl/__init__.py \(8, 48\)", Subprocess.Run(start).Succeeded().Output);
+    }
+
+    private string RunExample(string folder, string name)
+    {
+        Assert.NotEmpty(Directory.GetFiles(Packages, "IrsFl.Testbed.*.nupkg"));
         // A package folder of its own, or a copy of this version that NuGet cached earlier would be used.
         Dotnet(
             "build",
-            Path.Combine(TestData.RepositoryRoot, "examples/own-driver"),
+            Path.Combine(TestData.RepositoryRoot, "examples", folder),
             "--artifacts-path",
             Folder["built"],
             $"-p:RestorePackagesPath={Folder["packages"]}",
             "--disable-build-servers"
         );
-        Assert.Matches(@"round 40: .* error 0\.00\d+\s*$", Dotnet(Folder["built/bin/OwnDriver/debug/OwnDriver.dll"]));
+        return Dotnet(Folder[$"built/bin/{name}/debug/{name}.dll"]);
     }
 
     private string Dotnet(params string[] arguments) =>

@@ -91,6 +91,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             NamedArray.Of("columns", _session.Board?.Columns ?? 0),
             NamedArray.Of("stateCount", _session.Board?.StateCount ?? 0),
             NamedArray.Of("simulated", [_session.GivesSimulatedFigures]),
+            Figure("addedNoiseDb", _session.AddedNoiseDb),
             NamedArray.Of("folder", _session.Folder),
         ];
     }
@@ -148,6 +149,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             Figure("predictedNmseDb", result.PredictedNmseDb),
             Figure("passes", result.Delivery.Passes),
             Figure("airTimeS", result.Delivery.AirTimeS),
+            Figure("addedNoiseDb", Session.AddedNoiseDb),
             NamedArray.Of("recoveries", result.Recoveries.ToArray()),
         ];
     }

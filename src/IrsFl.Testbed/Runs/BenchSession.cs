@@ -56,6 +56,8 @@ public sealed class BenchSession : IDisposable
 
     internal bool GivesSimulatedFigures => _bench.GivesSimulatedFigures && !_bench.IsBoardAlone;
 
+    internal double? AddedNoiseDb => _bench.Settings.Aggregation.AddedNoiseDb;
+
     /// <summary>The rounds, once the session is closed; null if there were none.</summary>
     internal RunOutcome? Outcome { get; private set; }
 

@@ -1,0 +1,109 @@
+using System.Globalization;
+using System.Numerics;
+using System.Text.RegularExpressions;
+using IrsFl.Testbed;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Emulation;
+
+namespace IrsFl.EndToEnd.Tests;
+
+public sealed class ExampleTests : ToolTest
+{
+    [Fact]
+    public void Majority_vote_learns_on_free_radios()
+    {
+        Assert.InRange(Numbers(Example("numpy", "majority_vote.py"), @"round 60: accuracy (\S+) \(simulated\)").Single(), 0.95, 1);
+        Assert.Contains("base = \"free\"", OnlyRunFile("bench.toml"));
+    }
+
+    [Fact]
+    public void The_greedy_search_gains_and_the_planner_gains_more_from_fewer_soundings()
+    {
+        var table = Example("numpy", "greedy_search.py");
+        var greedyDb = Numbers(table, @"greedy +\d+ +(\S+)");
+        Assert.InRange(greedyDb[0], 5, greedyDb[^1] - 1);
+        Assert.InRange(Numbers(table, @"planner +\d+ +(\S+)").Single(), greedyDb[^1] + 1, 30);
+        Assert.InRange(Numbers(table, @"planner +(\d+)").Single(), 256, Numbers(table, @"greedy +(\d+)")[^1]);
+    }
+
+    [Fact]
+    public void An_analyser_s_sweep_of_a_board_without_radios_gives_a_log_that_fits()
+    {
+        Needs.Linux();
+        var latched = new byte[32];
+        static Complex Path(int element, int point) => 1e-3 * Units.Phasor((element * element * 0.37) + (0.1 * point));
+        using var analyser = new MockAnalyser(point =>
+            latched.Select((state, element) => (1 - (2 * state)) * Path(element, point)).Aggregate(new Complex(0.004, 0), Complex.Add)
+        );
+        var firmware = new LinkFirmware(4, 8, 1, states => latched = [.. states]);
+        using var board = new BoardEndpoint(Folder["tty"], firmware, new FaultPlan(0, Serilog.Core.Logger.None));
+        Example("numpy, pyvisa_py", "analyser_sweep.py", board.Port, analyser.Resource, "place0.npz", "--protocol", "link");
+
+        Run("fit", "place0.npz", "--out", "room.json").Succeeded();
+        var room = ChannelFile.Load(Folder["room.json"]);
+        Assert.Equal([5.528e9, 5.53e9, 5.532e9], room.FrequenciesHz);
+        var cascade = room.GetCascade();
+        Assert.All(Enumerable.Range(0, 32), element => Assert.InRange((cascade[0, 2, element] - Path(element, 2)).Magnitude, 0, 2e-5));
+    }
+
+    [Fact]
+    public void The_CNN_learns_from_unequal_shards_on_free_radios()
+    {
+        const string Images = "/usr/share/datasets/fashion-mnist";
+        Needs.Files("dataset-fashion-mnist and python3-torch", Images, "/usr/lib/python3/dist-packages/torch");
+        var shown = Example("numpy", "train_cnn.py", Images, "--rounds", "40");
+        Assert.InRange(Numbers(shown, @"round 40: accuracy (\S+)").Single(), 0.55, 1);
+
+        Assert.Contains("base = \"free\"", OnlyRunFile("bench.toml"));
+        var rounds = OnlyRunFile("rounds.csv").Split('\n').Select(line => line.Split(',')).ToArray();
+        double Share(int node) => double.Parse(rounds[40][Array.IndexOf(rounds[0], $"share{node}")], CultureInfo.InvariantCulture);
+        Assert.Equal(8, Share(7) / Share(0), 0.01);
+    }
+
+    [Fact]
+    public void The_NumPy_decoder_gives_the_means_of_both_recording_formats_and_the_sum_of_a_call() =>
+        Python(
+            "numpy",
+            """
+            import json, pathlib, runpy, subprocess, numpy as np, irsfl
+            decode = runpy.run_path(sys.argv[1])['decode']
+            def check(meta, wanted):
+                assert np.allclose(decode(meta), wanted, rtol=0, atol=1e-9 * abs(wanted).max()), meta
+                return [note for note in json.loads(meta.read_text())['annotations'] if note['irsfl:purpose'] in ('data', 'cells')]
+
+            for name in ('round-0001', 'round-0002'):
+                stored = pathlib.Path(sys.argv[2])
+                check(stored / f'{name}.sigmf-meta', np.load(stored / f'{name}-aggregate.npy'))
+
+            rng = np.random.default_rng(1)
+            rows = rng.standard_normal((3, 9001)) + np.linspace(-1, 1, 9001)
+            small = {'nodes.count': 3, 'irs.rows': 4, 'irs.columns': 8, 'simulation.receiver_antenna_gain_db': 34}
+            together = {'aggregation.access': 'together', 'aggregation.target_nmse_db': -25, 'aggregation.max_burst_symbols': 64,
+                        'aggregation.scheme': 'auto', 'simulation.interferer_chance': 0.3}
+            for name, settings in (('free', together), ('desk', {'aggregation.added_noise_db': 3})):
+                with irsfl.Bench(name, settings=small | settings, record=True, out=name) as bench:
+                    y = bench.transmit(np.exp(2j * np.pi * rng.random((3, 70, 48))))
+                    result = bench.aggregate(rows, pattern=bench.get_pattern())
+                check(bench.folder / 'recording/call-000001-transmit.sigmf-meta', y)
+                notes = check(bench.folder / 'recording/round-0001.sigmf-meta', result.mean)
+                used = [note['irsfl:burst'] for note in notes if note['irsfl:burst']]
+                if name == 'free':
+                    assert result.passes > 1 and len(used) < len(notes) and used[-1]['firstEntry'] > 0 and used[0]['keepsGroups']
+                else:
+                    assert [burst['nodes'] for burst in used] == [[0], [1], [2]] and 'addedNoise' in used[0]
+                subprocess.run([os.environ['IRSFL'], 'replay', name], check=True)
+            """,
+            ExamplePath("decode_recording.py"),
+            Path.Combine(TestData.RepositoryRoot, "tests/stored/0.1.0/run/recording")
+        );
+
+    private static string ExamplePath(string name) => Path.Combine(TestData.RepositoryRoot, "examples", name);
+
+    private static double[] Numbers(string output, string pattern) =>
+        [.. Regex.Matches(output, pattern).Select(match => double.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture))];
+
+    private string Example(string modules, string name, params string[] arguments) =>
+        Python(modules, "import runpy\nsys.argv.pop(0)\nrunpy.run_path(sys.argv[0], run_name='__main__')", [ExamplePath(name), .. arguments]);
+
+    private string OnlyRunFile(string name) => File.ReadAllText(Path.Combine(Directory.GetDirectories(Folder["runs"]).Single(), name));
+}
