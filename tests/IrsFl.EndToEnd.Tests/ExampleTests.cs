@@ -77,9 +77,9 @@ public sealed class ExampleTests : ToolTest
 
             rng = np.random.default_rng(1)
             rows = rng.standard_normal((3, 9001)) + np.linspace(-1, 1, 9001)
-            small = {'nodes.count': 3, 'irs.rows': 4, 'irs.columns': 8, 'simulation.receiver_antenna_gain_db': 34}
+            small = {'nodes.count': 3, 'irs.rows': 4, 'irs.columns': 8, 'simulation.receiver_antenna_gain_db': 28}
             together = {'aggregation.access': 'together', 'aggregation.target_nmse_db': -25, 'aggregation.max_burst_symbols': 64,
-                        'aggregation.scheme': 'auto', 'simulation.interferer_chance': 0.3}
+                        'aggregation.scheme': 'auto', 'simulation.interferer_chance': 0.5}
             for name, settings in (('free', together), ('desk', {'aggregation.added_noise_db': 3})):
                 with irsfl.Bench(name, settings=small | settings, record=True, out=name) as bench:
                     y = bench.transmit(np.exp(2j * np.pi * rng.random((3, 70, 48))))
@@ -88,7 +88,8 @@ public sealed class ExampleTests : ToolTest
                 notes = check(bench.folder / 'recording/round-0001.sigmf-meta', result.mean)
                 used = [note['irsfl:burst'] for note in notes if note['irsfl:burst']]
                 if name == 'free':
-                    assert result.passes > 1 and len(used) < len(notes) and used[-1]['firstEntry'] > 0 and used[0]['keepsGroups']
+                    assert result.passes > 1 and used[-1]['firstEntry'] > 0 and used[0]['keepsGroups'], result.passes
+                    assert len(used) < len(notes)
                 else:
                     assert [burst['nodes'] for burst in used] == [[0], [1], [2]] and 'addedNoise' in used[0]
                 subprocess.run([os.environ['IRSFL'], 'replay', name], check=True)

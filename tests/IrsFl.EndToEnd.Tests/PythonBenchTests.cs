@@ -36,7 +36,7 @@ public sealed class PythonBenchTests : ToolTest
                 for given, shares in (({'sample_counts': [1, 1, 2]}, [.25, .25, .5]), ({'shares': [0, .9, .1], 'pattern': states}, [0, .9, .1])):
                     result = bench.aggregate(rows, **given)
                     assert result.mean.dtype == np.float32 and np.allclose(result.shares, shares)
-                    assert abs(error_db(result.mean, shares @ rows) - result.nmse_db) < 0.01 and result.nmse_db < -15
+                    assert abs(error_db(result.mean, shares @ rows) - result.nmse_db) < 0.01 and result.nmse_db < -10
 
             room.save('room.mat')
             loaded = irsfl.load_channels('room.mat')

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
@@ -277,13 +278,14 @@ public sealed class BenchSession : IDisposable
     private T Call<T>(string name, Func<T> work)
     {
         var number = ++_callCount;
+        var watch = Stopwatch.StartNew();
         _run.Aggregator.BeginRound?.Invoke(_run.Aggregator.RoundsDone + 1);
         try
         {
             using var recording = _run.Recorder?.BeginCall(number, name);
             var result = work();
             recording?.Finish();
-            _run.Log.Information("Call {Call}: {Name:l}", number, name);
+            _run.Log.Information("Call {Call}: {Name:l}, {DurationMs:F1} ms", number, name, watch.Elapsed.TotalMilliseconds);
             return result;
         }
         catch (Exception failure)

@@ -55,10 +55,10 @@ public sealed class SessionTests : IDisposable
     [Fact]
     public void An_interferer_never_reaches_the_sum()
     {
-        using var bench = Open("lab", "simulation.interferer_chance=0.3");
+        using var bench = Open("lab", "simulation.interferer_chance=0.5");
         var h = bench.Sound(Lab.Cancel);
         var cells = Cells(60);
-        Assert.All(Enumerable.Range(0, 15), _ => Assert.InRange(ErrorDb(bench.Transmit(cells, Lab.Cancel).Sum, h, cells, null), -40, -18));
+        Assert.All(Enumerable.Range(0, 25), _ => Assert.InRange(ErrorDb(bench.Transmit(cells, Lab.Cancel).Sum, h, cells, null), -40, -18));
         Assert.Contains("Transmitting, try", Log(bench));
     }
 
@@ -151,6 +151,7 @@ public sealed class SessionTests : IDisposable
         var planner = new AlignsNodeZero();
         var options = new SessionOptions { Overrides = ["nodes.count=1", .. Lab.Small], RunFolder = _folder["run"], Planner = planner };
         using var bench = BenchSession.Open("lab", options, Lab.Cancel);
+        bench.SetPattern(Stripes, Lab.Cancel);
         var before = Units.Energy(RowMajor.Entries(bench.Sound(Lab.Cancel)));
         bench.Aggregate(Lab.Gradients(1, 500), cancellation: Lab.Cancel);
         Assert.InRange(Units.ToDb(Units.Energy(RowMajor.Entries(bench.Sound(Lab.Cancel))) / before), 3, 40);
