@@ -19,8 +19,9 @@ parser.add_argument("log", help="the .npz file to write; it must not exist")
 parser.add_argument("--protocol", default="opensourceris", choices=["opensourceris", "link"])
 options = parser.parse_args()
 
-analyser = pyvisa.ResourceManager("@py").open_resource(options.analyser, read_termination="\n", timeout=30_000)
-analyser.write_termination = "\n"
+analyser = pyvisa.ResourceManager("@py").open_resource(options.analyser, timeout=30_000)
+assert isinstance(analyser, pyvisa.resources.MessageBasedResource)
+analyser.read_termination = analyser.write_termination = "\n"
 analyser.write("FORM:DATA ASC;:INIT:CONT OFF")
 start_hz, stop_hz, points = (float(analyser.query(f"SENS:{name}?")) for name in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN"))
 frequencies_hz = np.linspace(start_hz, stop_hz, int(points))

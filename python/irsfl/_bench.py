@@ -6,17 +6,14 @@ import os
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Mapping, Optional, TYPE_CHECKING, overload
+from typing import Any, Literal, Mapping, Optional, overload
 
 import numpy as np
 import numpy.typing as npt
 
-from ._channels import Channels, Complexes, Plan, PlanOptions, Reals, Wholes, channels_from, plan_through
+from ._channels import Channels, Complexes, Plan, Reals, Wholes, channels_from, plan_through
 from ._pipe import Pipe
 from ._tool import FilePath, IrsflError, numbers, overrides
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
 
 @dataclass(eq=False)
@@ -114,8 +111,8 @@ class Bench:
         """Measures each transmitter's path through each element, and puts the pattern back. Later rounds plan from this."""
         return channels_from(self._pipe.call("calibrate"), self._pipe)
 
-    def plan(self, channels: Channels | FilePath | None = None, **options: Unpack[PlanOptions]) -> Plan:
-        """Plans for these channels, or for the bench's calibration, which is made if there is none. It sets nothing."""
+    def plan(self, channels: Channels | FilePath | None = None, **options: Any) -> Plan:
+        """As ``irsfl.plan``; by default for the bench's calibration, which is made if there is none. It sets nothing."""
         return plan_through(self._pipe, channels, options)
 
     def aggregate(

@@ -5,16 +5,13 @@ import contextlib
 import json
 import os
 from dataclasses import dataclass, field
-from typing import Any, Optional, TypedDict, TYPE_CHECKING
+from typing import Any, Optional
 
 import numpy as np
 import numpy.typing as npt
 
 from ._pipe import Pipe
 from ._tool import BadInputError, FilePath, numbers
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
 Complexes = npt.NDArray[np.complex128]
 Reals = npt.NDArray[np.float64]
@@ -25,6 +22,7 @@ _ARRAYS = {
     "direct": "direct", "cascade": "cascade", "states": "states", "beta": "beta", "groups": "groups",
     "dead_elements": "deadElements", "frequencies_hz": "frequenciesHz", "noise_power": "noisePower",
 }
+_PLAN_OPTIONS = ("scheme", "total", "bits", "method", "bound", "seed", "starts", "budget_s")
 
 
 @dataclass(eq=False)
@@ -77,38 +75,28 @@ class Plan:
     lower_bound_db: Optional[float]  # no plan has a lower objective; None without bound=True
 
 
-class PlanOptions(TypedDict, total=False):
-    """The options of ``irsfl plan``."""
-
-    scheme: str
-    total: float
-    bits: int
-    method: str
-    bound: bool
-    seed: int
-    starts: int
-    budget_s: float
-
-
 def load_channels(path: FilePath, *, executable: FilePath | None = None) -> Channels:
     """Reads a channel file or a calibration: JSON, .npz or .mat."""
     with contextlib.closing(Pipe(executable)) as pipe:
         return channels_from(pipe.call("load", path=os.fspath(path)), pipe)
 
 
-def plan(channels: Channels | FilePath, *, executable: FilePath | None = None, **options: Unpack[PlanOptions]) -> Plan:
-    """Chooses the surface's setting and the nodes' weights, with no bench. In a loop, ``Bench.plan`` saves starting the tool."""
+def plan(channels: Channels | FilePath, *, executable: FilePath | None = None, **options: Any) -> Plan:
+    """Chooses the surface's setting and the nodes' weights, with no bench. In a loop, ``Bench.plan`` saves starting the tool.
+
+    The options are those of ``irsfl plan``: scheme, total, bits, method, bound, seed, starts and budget_s.
+    """
     with contextlib.closing(Pipe(executable or getattr(channels, "_executable", None))) as pipe:
         return plan_through(pipe, channels, options)
 
 
-def plan_through(pipe: Pipe, channels: Channels | FilePath | None, options: PlanOptions) -> Plan:
+def plan_through(pipe: Pipe, channels: Channels | FilePath | None, options: dict[str, Any]) -> Plan:
     fields: dict[str, Any] = {}
     for name, value in options.items():
-        if name not in PlanOptions.__annotations__:
-            raise BadInputError(f"plan has no option {name!r}; it has {', '.join(PlanOptions.__annotations__)}")
+        if name not in _PLAN_OPTIONS:
+            raise BadInputError(f"plan has no option {name!r}; it has {', '.join(_PLAN_OPTIONS)}")
         is_word = value is None or isinstance(value, str)
-        fields["budgetS" if name == "budget_s" else name] = value if is_word else numbers(name, np.asarray(value))
+        fields["budgetS" if name == "budget_s" else name] = value if is_word else numbers(name, value)
     if isinstance(channels, Channels):
         fields.update(channel_fields(channels))
     elif channels is not None:

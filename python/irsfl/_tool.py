@@ -69,7 +69,7 @@ class Tool:
                 [self.program, *arguments], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=own_session
             )
         except OSError as cause:
-            raise IrsflError(f"{self.program} cannot be started ({cause.strerror}); install it, or set IRSFL.", BAD_INPUT) from None
+            raise BadInputError(f"{self.program} cannot be started ({cause.strerror}); install it, or set IRSFL.") from None
         assert self.process.stdin and self.process.stdout and self.process.stderr
         self.requests: IO[bytes] = self.process.stdin
         self.answers: IO[bytes] = self.process.stdout

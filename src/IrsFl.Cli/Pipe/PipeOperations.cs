@@ -11,6 +11,7 @@ namespace IrsFl.Cli.Pipe;
 /// <summary>What each request does. Disposing closes the bench, and reports its rounds.</summary>
 internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 {
+    private readonly LiveReport _report = new();
     private BenchSession? _session;
 
     private BenchSession Session => _session ?? throw new InvalidInputException("No bench is open.");
@@ -33,7 +34,11 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             var other => throw new InvalidInputException($"{PipeMessage.Format} has no operation '{other}'."),
         };
 
-    public void Dispose() => Close();
+    public void Dispose()
+    {
+        Close();
+        _report.Dispose();
+    }
 
     private static NamedArray?[] Plain(PipeRequest request, Func<NamedArray?[]> work)
     {
@@ -75,14 +80,10 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             RunFolder = request["out"]?.AsText(),
             CalibrationFile = request["calibration"]?.AsText(),
             Record = request.Flag("record"),
+            Observer = progress.Observer with { Progress = ShowCalibration },
+            Reporter = _report,
         };
-        // The caller owns the terminal, so only calibration and warnings show.
-        var observer = progress.Observer with
-        {
-            Progress = (stage, done, total, detail) =>
-                (stage == "calibrating" ? progress.Observer : Observer.Silent).Progress(stage, done, total, detail),
-        };
-        _session = BenchSession.OpenObserved(request.Required("bench").AsText(), options, observer, cancellation);
+        _session = BenchSession.Open(request.Required("bench").AsText(), options, cancellation);
         return
         [
             NamedArray.Of("nodeCount", _session.NodeCount),
@@ -94,6 +95,15 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             Figure("addedNoiseDb", _session.AddedNoiseDb),
             NamedArray.Of("folder", _session.Folder),
         ];
+    }
+
+    // The caller owns the terminal, so only calibration and warnings show.
+    private void ShowCalibration(string stage, long done, long total, string detail)
+    {
+        if (stage == "calibrating")
+        {
+            progress.Report(stage, done, total, detail);
+        }
     }
 
     private byte[] States(NamedArray pattern) => PipeRequest.States(pattern, Session.Board?.Rows ?? 0, Session.Board?.Columns ?? 0);
@@ -194,8 +204,8 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         session?.Dispose();
         if (session?.Outcome is { } run)
         {
-            var nmse = HtmlPage.Show(run.Summary.NmseDb, "F1", "dB");
-            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {nmse}\nReport: {RunReport.Write(run)}");
+            var nmse = HtmlPage.Show(run.Summary.NmseDb, "F1", "dB") + AddedNoiseLabel.InBrackets(run.Summary.AddedNoiseDb);
+            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {nmse}\nReport: {_report.Finish(run)}");
         }
 
         return [];

@@ -20,6 +20,7 @@ public sealed class BenchSession : IDisposable
     private readonly Bench _bench;
     private readonly SessionOptions _options;
     private readonly RunSession _run;
+    private readonly RunMonitor _monitor;
     private readonly IIrsBoard? _board;
     private CellSender? _sender;
 
@@ -33,6 +34,7 @@ public sealed class BenchSession : IDisposable
         _bench = bench;
         _options = options;
         _run = run;
+        _monitor = new RunMonitor(run, null, options.Reporter);
         _board = bench.Settings is { Base: not BenchBase.Paper, Irs.Enabled: true } ? run.Devices.OpenBoard(cancellation) : null;
         if (options.CalibrationFile is not null)
         {
@@ -63,13 +65,39 @@ public sealed class BenchSession : IDisposable
     internal RunOutcome? Outcome { get; private set; }
 
     /// <summary>Opens the board. The radios are opened by the first call that needs them, so a board can be driven alone.</summary>
-    /// <param name="bench"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
+    /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
     /// <param name="options">Null for the defaults.</param>
     /// <param name="cancellation">Ends the wait for devices.</param>
     /// <exception cref="InvalidInputException">The bench or an option is wrong.</exception>
     /// <exception cref="DeviceFaultException">The board cannot be opened.</exception>
-    public static BenchSession Open(string bench, SessionOptions? options = null, CancellationToken cancellation = default) =>
-        OpenObserved(bench, options ?? new SessionOptions(), Observer.Silent, cancellation);
+    public static BenchSession Open(string nameOrPath, SessionOptions? options = null, CancellationToken cancellation = default)
+    {
+        options ??= new SessionOptions();
+        var bench = Bench.Load(nameOrPath, options.Overrides, mayBeBoardAlone: true);
+        var path = options.RunFolder ?? RunFolder.NewPath(nameOrPath);
+        RunFolder.CheckFree(path);
+        var manifest = RunManifest.For(bench, options.CalibrationFile, options.Record) with
+        {
+            OwnScheme = options.Scheme?.GetType().FullName,
+            OwnPlanner = options.Planner?.GetType().FullName,
+        };
+        var calibration = TrainingRun.LoadCalibration(bench, options.CalibrationFile, options.Record);
+        var expectedBytes = RunSession.ExpectedBytes(bench, 0, 0, options.Record);
+        var folder = RunFolder.Create(Path.GetFullPath(path), bench, manifest, calibration, expectedBytes);
+        RunSession? run = null;
+        try
+        {
+            folder.Rewind(bench.NodeCount);
+            run = new RunSession(bench, folder, options.Observer);
+            return new BenchSession(bench, options, run, cancellation);
+        }
+        catch
+        {
+            run?.Dispose();
+            folder.Discard();
+            throw;
+        }
+    }
 
     /// <summary>Sets the surface, for every sounding and transmission until it is set again or a round plans it.</summary>
     /// <param name="states">Each element's state, from the top left, row by row.</param>
@@ -152,8 +180,12 @@ public sealed class BenchSession : IDisposable
 
         var keeper = OpenAggregator(cancellation).Uplink.Keeper;
         _sender?.Channels.Spoil();
+        _monitor.Sending(batch);
         var result = _run.Loop.RunOne(batch, choices, cancellation);
         _pattern = keeper?.Control.Pattern ?? _pattern;
+        _monitor.Received(result);
+        _run.Folder.Commit(RoundRecord.Of(_run.Aggregator.RoundsDone, result), null);
+        _monitor.ShowIfDue();
         return result;
     }
 
@@ -171,36 +203,8 @@ public sealed class BenchSession : IDisposable
             _run.Dispose();
             if (_run.Folder.Rounds is not [])
             {
-                Outcome = _run.Finish(null, PlanSnapshot.Of(_run.Aggregator.Uplink.LastPlanned, CancellationToken.None));
+                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true));
             }
-        }
-    }
-
-    internal static BenchSession OpenObserved(string name, SessionOptions options, Observer observer, CancellationToken cancellation)
-    {
-        var bench = Bench.Load(name, options.Overrides, mayBeBoardAlone: true);
-        var path = options.RunFolder ?? RunFolder.NewPath(name);
-        RunFolder.CheckFree(path);
-        var manifest = RunManifest.For(bench, options.CalibrationFile, options.Record) with
-        {
-            OwnScheme = options.Scheme?.GetType().FullName,
-            OwnPlanner = options.Planner?.GetType().FullName,
-        };
-        var calibration = TrainingRun.LoadCalibration(bench, options.CalibrationFile, options.Record);
-        var expectedBytes = RunSession.ExpectedBytes(bench, 0, 0, options.Record);
-        var folder = RunFolder.Create(Path.GetFullPath(path), bench, manifest, calibration, expectedBytes);
-        RunSession? run = null;
-        try
-        {
-            folder.Rewind(bench.NodeCount);
-            run = new RunSession(bench, folder, observer);
-            return new BenchSession(bench, options, run, cancellation);
-        }
-        catch
-        {
-            run?.Dispose();
-            folder.Discard();
-            throw;
         }
     }
 
@@ -224,7 +228,6 @@ public sealed class BenchSession : IDisposable
         if (!_run.IsOpen)
         {
             _run.Open(null, _options.Scheme, _options.Planner, cancellation);
-            _run.Loop.RoundFinished += (record, _) => _run.Folder.Commit(record, null);
         }
 
         return _run.Aggregator;

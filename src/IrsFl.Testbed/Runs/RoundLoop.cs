@@ -28,13 +28,9 @@ internal sealed class RoundLoop(Aggregator aggregator, ILogger log, Recorder? re
         }
     }
 
-    /// <summary>One round, for a caller that keeps the loop itself.</summary>
-    public AggregationResult RunOne(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
-    {
-        var (record, result) = RunNext(new Given(batch), choices, cancellation)!.Value;
-        RoundFinished?.Invoke(record, result);
-        return result;
-    }
+    /// <summary>One round, logged and recorded but not announced, for a caller that keeps the loop itself.</summary>
+    public AggregationResult RunOne(GradientBatch batch, RoundChoices choices, CancellationToken cancellation) =>
+        RunNext(new Given(batch), choices, cancellation)!.Value.Result;
 
     private (RoundRecord Record, AggregationResult Result)? RunNext(
         IWorkload workload,

@@ -22,4 +22,8 @@ public sealed class SessionOptions
 
     /// <summary>Takes the place of <c>aggregation.method</c>.</summary>
     public ISurfacePlanner? Planner { get; init; }
+
+    internal Observer Observer { get; init; } = Observer.Silent;
+
+    internal IRunReporter? Reporter { get; init; }
 }
