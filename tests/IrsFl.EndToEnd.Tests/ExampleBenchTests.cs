@@ -1,3 +1,5 @@
+using IrsFl.Testbed.Experiments;
+
 namespace IrsFl.EndToEnd.Tests;
 
 /// <summary>Short training runs through the real drivers, on the built-in benches and on each example file's imitation.</summary>
@@ -21,12 +23,14 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
         var path = Path.Combine(Examples, file);
         Assert.Contains($"(../examples/benches/{file})", File.ReadAllText(Path.Combine(TestData.RepositoryRoot, "docs/hardware.md")));
         Assert.Contains("allow_transmit = false", File.ReadAllText(path));
-        Train([path, .. Set("nodes.count=4")]);
+        // More nodes than channels, where that is quick.
+        var channelCount = Bench.Load(path).Settings.Nodes.TransmitterCount;
+        Train([path, .. Set($"nodes.count={Math.Min(4, channelCount + 1)}")]);
     }
 
     [Theory]
     [InlineData("free", "--set nodes.count=3 --imitate node1=lime")]
-    [InlineData("desk", "--set nodes.count=3 --imitate node1=hackrf")]
+    [InlineData("desk", "--set nodes.count=2 --imitate receiver=rtlsdr")]
     public void Unlike_radios_on_their_own_oscillators_train(string bench, string options) => Train([bench, .. options.Split(' ')]);
 
     private void Train(string[] bench)

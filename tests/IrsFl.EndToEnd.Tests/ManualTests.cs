@@ -15,7 +15,8 @@ public sealed class ManualTests : ToolTest
             .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md"))
             .Select(path => Path.GetRelativePath(TestData.RepositoryRoot, path));
 
-    // Every 'sh' block runs as written, but on tiny images for two rounds, with an emulated board and a local mirror.
+    // Every 'sh' block runs as written, but on tiny images for two rounds, with an emulated board, and with a local mirror
+    // of the data set that Debian packages.
     [Theory]
     [MemberData(nameof(PagesWithCommands))]
     public void The_commands_on_a_page_work(string page)
@@ -23,8 +24,8 @@ public sealed class ManualTests : ToolTest
         Needs.Soapy();
         Needs.Files("GNU parallel and python3-numpy", "/usr/bin/parallel", "/usr/lib/python3/dist-packages/numpy");
         var script = string.Concat(Blocks(page, "sh"));
-        var mnist = script.Contains("data get", StringComparison.Ordinal) ? TestData.External("mnist") : "";
-        using var mirror = new FileServer(name => File.ReadAllBytes(Path.Combine(mnist, name)));
+        var served = script.Contains("data get", StringComparison.Ordinal) ? TestData.FashionMnist : "";
+        using var mirror = new FileServer(name => File.ReadAllBytes(Path.Combine(served, name)));
         var faults = new FaultPlan(0, Serilog.Core.Logger.None);
         using var published = new BoardEndpoint(Folder["ttyUSB0"], new OpenSourceRisFirmware("1.1", _ => { }), faults);
         using var link = new BoardEndpoint(Folder["ttyUSB1"], new LinkFirmware(16, 16, 1, _ => { }), faults);
@@ -43,7 +44,7 @@ public sealed class ManualTests : ToolTest
             #!/bin/bash
             case "$1 $2" in
               *--help | "sweep merge") ;;
-              "data get") export IRSFL_CACHE=downloads; set -- "$@" --from {mirror.Url} ;;
+              "data get") export IRSFL_CACHE=downloads; set -- data get fashion-mnist --from {mirror.Url} ;;
               run* | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
             esac
             exec '{Executable}' "$@"

@@ -130,6 +130,11 @@ internal sealed class Emulator : IDisposable
             settings.Radio.TimeSource = "none";
         }
 
+        if (settings.Aggregation.Access == Access.Together && plans.Any(plan => !plan.Imitation.IsTimed))
+        {
+            settings.Aggregation.Access = Access.Best;
+        }
+
         double[] nominalGainsDb = [.. plans.SelectMany(plan => plan.NominalGainsDb)];
         settings.Nodes.GainOffsetsDb = nominalGainsDb.Any(gainDb => gainDb != 0) ? nominalGainsDb : [];
     }

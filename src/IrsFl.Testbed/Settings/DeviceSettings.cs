@@ -45,7 +45,7 @@ internal sealed class RadioSettings
     [Key("How far ahead a burst is scheduled. Default: 0.05.", 1e-4, 5, Example = "0.05")]
     public double? LeadTimeS { get; set; }
 
-    [Key("The delay from transmit timestamp to receive timestamp; irsfl doctor measures it.", -1e5, 1e5)]
+    [Key("The delay from transmit to receive timestamp. Only a hint of where to search: it is found over the air.", -1e5, 1e5)]
     public int TimingOffsetSamples { get; set; }
 
     [Key("The radios' frequency reference: external (a shared 10 MHz), internal (each its own), or a driver's own name.")]
@@ -128,7 +128,7 @@ internal sealed class NodeSettings
     public string? Antenna { get; set; }
 
     [Key(
-        "How much later than the timing offset each node arrives; it then sends that much earlier.",
+        "How much later than the timing offset each transmit channel arrives. Only a hint of where to search.",
         -4096,
         4096,
         Example = "[0, 12]"

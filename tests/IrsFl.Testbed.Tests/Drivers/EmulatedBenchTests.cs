@@ -64,6 +64,22 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     }
 
     [Fact]
+    public void On_one_Pluto_no_late_burst_and_no_silent_gap_reaches_the_mean()
+    {
+        string[] settings = ["nodes.transmitters=1", "irs.enabled=false", "aggregation.attempts=12"];
+        using var lab = new EmulatedLab(new(Imitates: "plutosdr,receiver=node0"), settings);
+        using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
+        for (var round = 0; round < 7; round++)
+        {
+            var gradients = Lab.Gradients(2, 1000, round);
+            Assert.InRange(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)), -50, -15);
+            Array.ForEach(["late-burst=0.15", "overflow=0.15"], lab.Faults.Add);
+        }
+
+        Assert.Equal([InjectedFault.LateBurst, InjectedFault.Overflow], lab.Faults.Counts.Keys.Order());
+    }
+
+    [Fact]
     public void The_doctor_notices_a_missing_PPS_and_a_snapped_rate()
     {
         using var unplugged = new EmulatedLab(new(), "radio.time_source=none");

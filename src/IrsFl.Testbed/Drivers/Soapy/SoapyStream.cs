@@ -123,6 +123,10 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
     protected DeviceFaultException StreamFault(int code) =>
         code switch
         {
+            SoapyCodes.TimeError when !Device.IsTimed => Device.Fault(
+                DeviceFault.Late,
+                "the computer missed the burst's time. If this recurs, raise radio.lead_time_s and radio.timing_uncertainty_s"
+            ),
             SoapyCodes.TimeError => Device.Fault(
                 DeviceFault.Late,
                 "the burst reached the radio after its time. If this recurs, raise radio.lead_time_s"
