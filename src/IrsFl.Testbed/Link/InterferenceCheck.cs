@@ -12,7 +12,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
 {
     private const int RememberedBursts = 7;
     private const double LeastLeakage = 0.01;
-    private const double MostLeakage = 0.15;
+    private const double MostLeakage = 0.25;
 
     // A node that is off its time leaks into the guard band too, but far less than it puts into the subcarriers.
     private const double WidebandShare = 0.3;
@@ -34,7 +34,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         RecentFloors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
         var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
         var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
-        var leakage = Math.Clamp(5 * TypicalLeakage(burst, floor), LeastLeakage, MostLeakage);
+        var leakage = Math.Clamp(OwnLeakage(burst, floor), LeastLeakage, MostLeakage);
         var (hitCount, widebandCount) = (0, 0);
         for (var symbol = 0; symbol < inBand.Length; symbol++)
         {
@@ -57,10 +57,17 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         }
     }
 
-    // What the radios' own distortion puts beside a signal, against that signal.
-    private static double TypicalLeakage(Demodulated burst, double floor) =>
-        burst
-            .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) => Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30))
-            .Skip(Capture.QuietSymbols)
-            .Median();
+    // The most that the radios' own distortion puts beside a signal, against that signal. A compressing amplifier spills most
+    // in its pilots, which lie at both ends of the burst, as a packet does not.
+    private static double OwnLeakage(Demodulated burst, double floor)
+    {
+        double[] shares =
+        [
+            .. burst
+                .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) => Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30))
+                .Skip(Capture.QuietSymbols),
+        ];
+        var third = Math.Max(1, shares.Length / 3);
+        return Math.Max(6 * shares.Median(), 5 * Math.Min(shares.Take(third).Max(), shares.TakeLast(third).Max()));
+    }
 }

@@ -31,6 +31,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("simulation.carrier_offsets_hz=0,5500,-3000,0")]
     [InlineData("simulation.clock_offsets_ppm=0,2,-1")]
     [InlineData("simulation.iq_image_db=-25")]
+    [InlineData("simulation.saturation_dbm=-6")]
     [InlineData("simulation.tx_power_dbm=-45")]
     [InlineData("base=free")]
     public void A_poor_bench_finishes_and_the_server_knows_how_poor(string setting)
@@ -77,7 +78,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [Fact]
     public void The_error_falls_with_each_pass_as_the_phase_model_says()
     {
-        // A model of the phases alone (tests/reference/refine.py) gives -12 dB after one pass and -23 dB after two, for independent gradients.
+        // A NumPy model of the phases alone gives -12 dB after one pass and -23 dB after two, for independent gradients.
         double NmseDb(int passes)
         {
             using var lab = new Lab([
