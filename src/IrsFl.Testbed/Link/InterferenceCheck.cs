@@ -30,11 +30,13 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         }
 
         var (inBand, guardBand) = (burst.InBandPowers, burst.GuardBandPowers);
-        var ownFloor = guardBand.Take(Capture.QuietSymbols).Median();
+        // A coarse converter may give only zeros in the quiet symbols, and show its steps only under a signal.
+        var quietFloor = guardBand.Take(Capture.QuietSymbols).Median();
+        var ownFloor = Math.Max(quietFloor, guardBand.Skip(Capture.QuietSymbols).Median());
         RecentFloors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
         var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
         var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
-        var leakage = Math.Clamp(OwnLeakage(burst, floor), LeastLeakage, MostLeakage);
+        var leakage = Math.Clamp(OwnLeakage(burst, Math.Min(quietFloor, floor)), LeastLeakage, MostLeakage);
         var (hitCount, widebandCount) = (0, 0);
         for (var symbol = 0; symbol < inBand.Length; symbol++)
         {

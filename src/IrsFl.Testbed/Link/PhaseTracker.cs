@@ -56,6 +56,12 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
 
     public PhaseTracker After(PhaseLook look)
     {
+        // A converter that gives little but zeros shows no phase.
+        if (!double.IsFinite(look.Radians + look.NoiseVariance))
+        {
+            return this;
+        }
+
         if (At(look.Ticks).ValueVariance >= LostVariance)
         {
             var restarted = With((estimate, noise) => Predict(estimate, noise, look).Restarted(look.Radians, VarianceOf(look, noise)));

@@ -66,7 +66,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     public string? Finding() =>
         IsHeard ? null
         : GarbledStretch is > 0.2 and < 5
-            ? Invariant($"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says?)")
+            ? Invariant($"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says, or is receiver.gain_db far too low?)")
         : Invariant($"node {Transmitter} is silent (or too weak even for the longest probe)");
 
     private static double LoudSamples(Complex32[] samples)
@@ -135,7 +135,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             var (signalPower, totalPower) = (turn.Magnitude / width, Units.Energy(channels) / channels.Length);
             var noisePower = BurstFinder.BlockPowers(capture.Samples).Quantile(0.1) * _grid.Occupancy;
             // A signal that is there but does not match the pilots was not understood.
-            if (signalPower < LeastCoherence * (totalPower - (1.5 * noisePower)))
+            if (!(signalPower > Math.Max(1e-20, LeastCoherence * (totalPower - (1.5 * noisePower)))))
             {
                 return null;
             }

@@ -67,6 +67,11 @@ internal sealed record TransmitterTrack(PhaseTracker Phase, double CarrierHz, lo
     {
         var predicted = DelayAt(Delay, ticks);
         var innovation = delaySamples - predicted.Value;
+        if (!double.IsFinite(innovation + noiseVariance))
+        {
+            return this;
+        }
+
         if (innovation * innovation > OutlierSquaredSigmas * (predicted.ValueVariance + noiseVariance))
         {
             predicted = DelayAt(Delay.Doubted(innovation, (ticks - DelayTicks) / Phase.SampleRateHz), ticks);

@@ -86,6 +86,16 @@ public sealed class FaultTests
         Assert.Equal(Lab.MeanNmseDb(without), Lab.MeanNmseDb(with), 1.0);
     }
 
+    [Theory]
+    [InlineData("base=free simulation.converter_bits=7")]
+    [InlineData("base=lab simulation.converter_bits=4")]
+    [InlineData("base=free receiver.gain_db=-100")]
+    public void A_receiver_that_gives_little_but_zeros_ends_the_round_with_a_fault(string settings)
+    {
+        using var lab = new Lab([.. Lab.Small, "seed=2", "nodes.count=3", "simulation.tx_power_dbm=-25", .. settings.Split(' ')]);
+        Assert.Equal(DeviceFault.CheckFailed, Assert.Throws<DeviceFaultException>(() => lab.Rounds(1)).Fault);
+    }
+
     [Fact]
     public void A_receiver_that_keeps_clipping_makes_the_nodes_back_off()
     {

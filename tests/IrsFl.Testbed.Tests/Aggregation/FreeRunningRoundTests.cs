@@ -32,6 +32,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("simulation.clock_offsets_ppm=0,2,-1")]
     [InlineData("simulation.iq_image_db=-25")]
     [InlineData("simulation.saturation_dbm=-6")]
+    [InlineData("simulation.converter_bits=8")]
     [InlineData("simulation.tx_power_dbm=-45")]
     [InlineData("base=free")]
     public void A_poor_bench_finishes_and_the_server_knows_how_poor(string setting)
