@@ -48,6 +48,11 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
             }
         }
 
+        if (hitCount > 0 && quietFloor == 0)
+        {
+            throw Capture.Failed("The signal is lost in the steps of the receiver's converter. Raise receiver.gain_db.");
+        }
+
         if (widebandCount >= WidebandSymbols)
         {
             throw new DeviceFaultException(DeviceFault.Interference, Invariant($"Something else transmitted during {hitCount} symbols."));
