@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Text.Json;
 using IrsFl.Testbed;
@@ -14,6 +15,7 @@ internal static class PipeMessage
 {
     public const string Format = "irsfl-pipe/1";
     private const int MostLineBytes = 64 << 20;
+    private const int ChunkValues = 4096;
 
     /// <summary>The next message's fields; null at the end of the stream, even within a message.</summary>
     /// <exception cref="InvalidInputException">The line is malformed, so that the next one cannot be found.</exception>
@@ -96,17 +98,26 @@ internal static class PipeMessage
             throw new FormatException($"{name} must be of the type f4, f8, i4 or c16, with 2^28 values at most.");
         }
 
-        if (type != "c16")
-        {
-            return new NamedArray(name, ArrayKind.Real, shape) { Values = RawNumbers.Read(stream, type, false, (int)count) };
-        }
+        return type == "c16"
+            ? ReadComplex(name, shape, (int)count, stream)
+            : new NamedArray(name, ArrayKind.Real, shape) { Values = RawNumbers.Read(stream, type, false, (int)count) };
+    }
 
-        var parts = RawNumbers.Read(stream, "f8", false, 2 * (int)count);
-        var (real, imaginary) = (new double[(int)count], new double[(int)count]);
-        for (var i = 0; i < real.Length; i++)
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static NamedArray ReadComplex(string name, int[] shape, int count, Stream stream)
+    {
+        var real = GC.AllocateUninitializedArray<double>(count);
+        var imaginary = GC.AllocateUninitializedArray<double>(count);
+        Span<Complex> chunk = stackalloc Complex[ChunkValues];
+        for (var start = 0; start < count; start += ChunkValues)
         {
-            real[i] = parts[2 * i];
-            imaginary[i] = parts[(2 * i) + 1];
+            var values = chunk[..Math.Min(ChunkValues, count - start)];
+            stream.ReadExactly(MemoryMarshal.AsBytes(values));
+            for (var i = 0; i < values.Length; i++)
+            {
+                real[start + i] = values[i].Real;
+                imaginary[start + i] = values[i].Imaginary;
+            }
         }
 
         return new NamedArray(name, ArrayKind.Complex, shape) { Values = real, Imaginary = imaginary };

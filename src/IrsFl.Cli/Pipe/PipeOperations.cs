@@ -119,13 +119,13 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
     {
         request.Allow("cells", "gains");
         var cells = request.Required("cells");
-        if (cells.Shape is not [var nodeCount, var symbolCount, var subcarrierCount])
+        if (cells.Shape.Length != 3)
         {
             var layout = $"{Session.NodeCount} nodes x symbols x {Session.SubcarrierCount} subcarriers";
             throw new InvalidInputException($"The cells must be {layout}, but they are {cells.ShapeText}.");
         }
 
-        var reception = Session.Transmit(RowMajor.Cube(cells.AsComplex(), nodeCount, symbolCount, subcarrierCount), cancellation);
+        var reception = Session.Transmit(PipeRequest.Cube(cells), cancellation);
         return
         [
             Of("y", reception.Sum),

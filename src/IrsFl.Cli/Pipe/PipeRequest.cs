@@ -1,3 +1,5 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Formats;
 
@@ -39,6 +41,21 @@ internal sealed class PipeRequest(List<NamedArray> fields)
         return words.Contains(word)
             ? Enum.Parse<TChoice>(word, ignoreCase: true)
             : throw new InvalidInputException($"{name} must be one of {string.Join(", ", words)}, not '{word}'.");
+    }
+
+    /// <summary>An array of three dimensions, in one copy.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static Complex[,,] Cube(NamedArray array)
+    {
+        var cube = new Complex[array.Shape[0], array.Shape[1], array.Shape[2]];
+        var entries = RowMajor.Entries(cube);
+        var (real, imaginary) = (array.Values, array.Imaginary);
+        for (var i = 0; i < entries.Length; i++)
+        {
+            entries[i] = new Complex(real[i], imaginary?[i] ?? 0);
+        }
+
+        return cube;
     }
 
     public static byte[] States(NamedArray pattern, int rows, int columns)
