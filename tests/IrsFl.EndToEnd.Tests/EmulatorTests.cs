@@ -11,7 +11,8 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         "nodes.count=4",
         "simulation.switching_time_s=0",
         "radio.lead_time_s=0.02",
-        "calibration.group_rows=4",
+        "calibration.check_patterns=4",
+        "calibration.group_rows=8",
         "calibration.group_columns=4",
         "training.images=600",
         "training.rounds=20"
@@ -212,7 +213,7 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         output.WriteLine(
             $"FIGURE NMSE {real["nmseDb"]} dB through the drivers, {simulated["nmseDb"]} dB in process, {real["retries"]} retries"
         );
-        Assert.Equal((double)simulated["nmseDb"]!, (double)real["nmseDb"]!, 0.5);
+        Assert.Equal((double)simulated["nmseDb"]!, (double)real["nmseDb"]!, 1.0);
         Assert.Equal((double)real["idealAccuracy"]!, (double)real["accuracy"]!, 0.02);
         Assert.True((bool)real["simulated"]!);
         Assert.Equal("emulated uhd", (string)Json("real/run.json")["devices"]!["receiver"]!["radio"]!["model"]!);

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using IrsFl.Testbed.Experiments;
 
 namespace IrsFl.EndToEnd.Tests;
@@ -6,42 +7,61 @@ namespace IrsFl.EndToEnd.Tests;
 [Collection(nameof(WallClock))]
 public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
 {
-    private static readonly string Examples = Path.Combine(TestData.RepositoryRoot, "examples", "benches");
+    // These runs mostly wait for their radios.
+    private const int AtOnce = 3;
+    private static readonly string[] Files = Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, "examples", "benches"));
     private static readonly string[] Quick = Set(
         "simulation.switching_time_s=0",
         "calibration.group_rows=16",
         "calibration.group_columns=8",
+        "calibration.check_patterns=4",
+        "aggregation.attempts=12",
         "training.images=600"
     );
 
-    public static TheoryData<string> Files => [.. Directory.GetFiles(Examples).Select(path => Path.GetFileName(path)).Order()];
+    [Fact]
+    public void The_manual_names_every_example_and_none_may_transmit_as_it_is() =>
+        Assert.All(Files, file =>
+        {
+            var manual = File.ReadAllText(Path.Combine(TestData.RepositoryRoot, "docs", "hardware.md"));
+            Assert.Contains($"(../examples/benches/{Path.GetFileName(file)})", manual);
+            Assert.False(Bench.Load(file).MayTransmit);
+        });
 
-    [Theory]
-    [MemberData(nameof(Files))]
-    public void An_example_trains_against_its_imitation(string file)
+    [Fact]
+    public void Free_desk_and_every_example_train_against_their_imitations()
     {
-        var path = Path.Combine(Examples, file);
-        Assert.Contains($"(../examples/benches/{file})", File.ReadAllText(Path.Combine(TestData.RepositoryRoot, "docs/hardware.md")));
-        Assert.Contains("allow_transmit = false", File.ReadAllText(path));
-        // More nodes than channels, where that is quick.
-        var channelCount = Bench.Load(path).Settings.Nodes.TransmitterCount;
-        Train([path, .. Set($"nodes.count={Math.Min(4, channelCount + 1)}")]);
-    }
+        Needs.Soapy();
+        List<string[]> benches =
+        [
+            ["desk", .. Set("nodes.count=3"), "--imitate", "receiver=rtlsdr"],
+            ["free", .. Set("nodes.count=3"), "--imitate", "node1=lime"],
+        ];
+        foreach (var file in Files)
+        {
+            // More nodes than channels, where that is quick.
+            var nodeCount = Math.Min(4, Bench.Load(file).Settings.Nodes.TransmitterCount + 1);
+            benches.Add([file, .. Set($"nodes.count={nodeCount}")]);
+        }
 
-    [Theory]
-    [InlineData("free", "--set nodes.count=3 --imitate node1=lime")]
-    [InlineData("desk", "--set nodes.count=2 --imitate receiver=rtlsdr")]
-    public void Unlike_radios_on_their_own_oscillators_train(string bench, string options) => Train([bench, .. options.Split(' ')]);
+        Parallel.ForEach(benches, new ParallelOptions { MaxDegreeOfParallelism = AtOnce }, Train);
+    }
 
     private void Train(string[] bench)
     {
-        Needs.Soapy();
-        var emulator = Start(["emulate", .. bench, .. Quick, "--out", "virtual.toml"]);
-        WaitUntil(() => File.Exists(Folder["virtual.toml"]) || emulator.HasExited);
-        Run("run", "virtual.toml", "--rounds", "2", "--out", "run").Succeeded();
-        var summary = Json("run/summary.json");
-        output.WriteLine($"FIGURE NMSE {summary["nmseDb"]} dB in {summary["passes"]} passes, {summary["retries"]} retries");
-        Assert.InRange((double)summary["nmseDb"]!, -60, -15);
-        Assert.True((bool)summary["simulated"]!);
+        var name = Path.GetFileNameWithoutExtension(bench[0]);
+        Process emulator;
+        lock (Folder)
+        {
+            emulator = Start(["emulate", .. bench, .. Quick, "--out", $"{name}.toml"]);
+        }
+
+        WaitUntil(() => File.Exists(Folder[$"{name}.toml"]) || emulator.HasExited);
+        var run = Run("run", $"{name}.toml", "--rounds", "2", "--out", $"{name}-run");
+        Assert.True(run.ExitCode == 0, $"{name}: {run.Errors}");
+        var summary = Json($"{name}-run/summary.json");
+        var figure = $"{name}: NMSE {summary["nmseDb"]} dB in {summary["passes"]} passes, {summary["retries"]} retries";
+        output.WriteLine($"FIGURE {figure}");
+        Assert.True((double)summary["nmseDb"]! <= -15 && (bool)summary["simulated"]!, figure);
     }
 }

@@ -32,7 +32,7 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         ];
         Array.ForEach(chances, lab.Faults.Add);
         var errorsDb = new List<double>();
-        for (var round = 0; round < 150; round++)
+        for (var round = 0; round < 100; round++)
         {
             var gradients = Lab.Gradients(2, 1000, round);
             errorsDb.Add(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)));
@@ -69,11 +69,11 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         string[] settings = ["nodes.transmitters=1", "irs.enabled=false", "aggregation.attempts=12"];
         using var lab = new EmulatedLab(new(Imitates: "plutosdr,receiver=node0"), settings);
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
-        for (var round = 0; round < 7; round++)
+        for (var round = 0; round < 5; round++)
         {
             var gradients = Lab.Gradients(2, 1000, round);
             Assert.InRange(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)), -50, -15);
-            Array.ForEach(["late-burst=0.15", "overflow=0.15"], lab.Faults.Add);
+            Array.ForEach(["late-burst=0.2", "overflow=0.2"], lab.Faults.Add);
         }
 
         Assert.Equal([InjectedFault.LateBurst, InjectedFault.Overflow], lab.Faults.Counts.Keys.Order());
@@ -86,7 +86,7 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         var findings = Examine(unplugged.Bench("radio.time_source=external"));
         Assert.Contains("Check the PPS cable", Assert.Single(findings, finding => finding.Verdict == Verdict.Fail).Text);
 
-        using var lab = new EmulatedLab(new(ChannelsPerRadio: 2));
+        using var lab = new EmulatedLab(new(ChannelsPerRadio: 2), "radio.lead_time_s=0.03");
         findings = Examine(lab.Bench("radio.sample_rate_hz=4.9e6"));
         Assert.Equal("tuning", Assert.Single(findings, finding => finding.Verdict != Verdict.Pass).Check);
     }

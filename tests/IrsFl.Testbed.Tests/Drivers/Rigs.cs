@@ -23,6 +23,7 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
             [
                 "nodes.count=2",
                 "simulation.switching_time_s=0",
+                "calibration.check_patterns=4",
                 "calibration.group_rows=8",
                 "calibration.group_columns=4",
                 .. settings,
