@@ -9,7 +9,7 @@ public sealed class RunTests : ToolTest
     {
         Run(["run", "--data", TestData.External("mnist"), .. Set("aggregation.scheme=all"), "--out", "a"]).Succeeded();
         var summary = Json("a/summary.json");
-        Assert.Equal(0.7906, (double)summary["idealAccuracy"]!, 0.002);
+        Assert.Equal(0.7906, (double)summary["idealAccuracy"]!, 0.0003);
         Assert.Equal((double)summary["idealAccuracy"]!, (double)summary["accuracy"]!, 0.005);
         Assert.InRange((double)summary["nmseDb"]!, (double)summary["predictedNmseDb"]!, -22);
         Assert.InRange((double)summary["irsGainDb"]!, 8, 30);
@@ -73,18 +73,13 @@ public sealed class RunTests : ToolTest
     [Fact]
     public void A_device_fault_keeps_the_finished_rounds_for_a_resume()
     {
-        Run([
-                "run",
-                .. Small,
-                .. Set("simulation.carrier_offsets_hz=0,200", "simulation.fault_round=3"),
-                "--rounds",
-                "4",
-                "--out",
-                "a",
-            ])
-            .Failed(3, "Round 3", "node 1 has a carrier offset", "--resume");
+        Run(["run", .. Small, .. Set("simulation.silent_node=1", "simulation.fault_round=3"), "--rounds", "4", "--out", "a"])
+            .Failed(3, "Round 3", "node 1 is silent", "--resume");
         Assert.Equal(3, Lines("a/rounds.csv").Length);
-        Run(["run", "--resume", "a", .. Set("simulation.carrier_offsets_hz=[]")]).Succeeded();
+        var report = File.ReadAllText(Folder["a/report.html"]);
+        Assert.Matches("stopped after round 2 of 4.*node 1 is silent", report);
+        Assert.DoesNotContain("http-equiv", report);
+        Run(["run", "--resume", "a", .. Set("simulation.fault_round=100")]).Succeeded();
         Run(["run", .. Small, "--rounds", "4", "--out", "sound"]).Succeeded();
         Assert.Equal(File.ReadAllBytes(Folder["sound/model.npy"]), File.ReadAllBytes(Folder["a/model.npy"]));
         Assert.Equal(2, (int)Json("a/run.json")["resumptions"]![0]!["afterRound"]!);
@@ -129,16 +124,27 @@ public sealed class RunTests : ToolTest
     }
 
     [Fact]
-    public void A_recording_is_valid_SigMF_and_replays_to_the_runs_model()
+    public void A_recording_replays_to_the_runs_model()
     {
-        Run(["run", .. Small, .. Set("aggregation.max_burst_symbols=50"), "--rounds", "3", "--record", "--out", "a"]).Succeeded();
+        Record();
         Run("replay", "a", "--out", "again").Succeeded();
         double[][] steps = [.. Directory.GetFiles(Folder["again"]).Select(NpyReader.ReadFlat)];
         Assert.All(NpyReader.ReadFlat(Folder["a/model.npy"]), (weight, i) =>
             Assert.Equal(-0.01 * steps.Sum(step => step[(i % 10 * 784) + (i / 10)]), weight, 1e-15)
         );
+
+        var samples = File.ReadAllBytes(Folder["a/recording/round-0002.sigmf-data"]);
+        Array.Clear(samples, samples.Length - 10_000, 80);
+        File.WriteAllBytes(Folder["a/recording/round-0002.sigmf-data"], samples);
+        Run("replay", "a").Failed(2, "round 2");
+    }
+
+    [Fact]
+    public void A_recording_is_valid_SigMF()
+    {
+        Record();
         Assert.Equal(
-            "['calibration', 'data', 'sounding'] [1, 2, 3]\n",
+            "['calibration', 'data', 'probe', 'sounding'] [1, 2, 3]\n",
             Python(
                 "jsonschema",
                 """
@@ -149,17 +155,12 @@ public sealed class RunTests : ToolTest
                     jsonschema.validate(meta, json.load(open(sys.argv[1])))
                     assert os.path.getsize(path.replace('-meta', '-data')) == 8 * sum(note['core:sample_count'] for note in meta['annotations'])
                     notes += meta['annotations']
-                assert all(len(note['irsfl:pattern']) == 4 for note in notes)
+                assert all(len(note['irsfl:pattern']) == 4 for note in notes if note['irsfl:purpose'] != 'probe')
                 print(sorted({note['irsfl:purpose'] for note in notes}), sorted({note['irsfl:round'] for note in notes}))
                 """,
                 TestData.External("samples/sigmf/sigmf-schema.json")
             )
         );
-
-        var samples = File.ReadAllBytes(Folder["a/recording/round-0002.sigmf-data"]);
-        Array.Clear(samples, samples.Length - 10_000, 80);
-        File.WriteAllBytes(Folder["a/recording/round-0002.sigmf-data"], samples);
-        Run("replay", "a").Failed(2, "round 2");
     }
 
     [Theory]
@@ -222,7 +223,10 @@ public sealed class RunTests : ToolTest
                 .Errors
         );
         Run(["run", .. Small, .. Set("nodes.count=2"), "--calibration", "room.json", "--out", "other"])
-            .Failed(2, "room.json", "number of nodes was 3 and is 2");
+            .Failed(2, "room.json", "number of transmitters was 3 and is 2");
         Assert.False(Directory.Exists(Folder["other"]));
     }
+
+    private void Record() =>
+        Run(["run", .. Small, .. Set("aggregation.max_burst_symbols=50"), "--rounds", "3", "--record", "--out", "a"]).Succeeded();
 }

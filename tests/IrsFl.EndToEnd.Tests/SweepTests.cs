@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.Json.Nodes;
 using System.Xml.Linq;
 
@@ -128,10 +129,68 @@ public sealed class SweepTests : ToolTest
     [Fact]
     public void Reproduce_draws_five_figures_and_judges_every_claim()
     {
-        var shown = Run("reproduce", "--data", "images", "--rounds", "2", "--seeds", "1-2", "--out", "a").Succeeded().Output;
+        string[] reproduce = ["reproduce", "--data", "images", "--rounds", "2", "--seeds", "1-2", "--out", "a"];
+        var shown = Run([.. reproduce, "--figures", "paper"]).Succeeded().Output;
         Assert.Equal(5, Directory.GetFiles(Folder["a"], "*.svg").Length);
         Assert.All(["10.12", "6.26", "2.35"], gain => Assert.Contains(gain, shown));
         Assert.All(Lines("a/claims.csv")[1..], line => Assert.Matches(",(reproduces|does not reproduce|inconclusive)$", line));
+
+        // As the first release left it.
+        var plan = Json("a/sweep.json").AsObject();
+        Assert.True(plan.Remove("figures") && plan.Remove("waveform"));
+        File.WriteAllText(Folder["a/sweep.json"], plan.ToJsonString());
+        var results = Lines("a/results.csv");
+        File.Delete(Directory.GetFiles(Folder["a/runs"])[0]);
+        Assert.Matches("^warning: a goes on with --figures paper;.*\nrun 1/1\n$", Run(reproduce).Succeeded().Errors);
+        Assert.Equal(results, Lines("a/results.csv"));
+    }
+
+    [Fact]
+    public void Reproduce_compares_the_schemes_against_added_noise_and_the_accesses_by_air_time()
+    {
+        string[] surface = Set("irs.rows=2", "irs.columns=2", "simulation.direct_loss_db=10");
+        string[] reproduce = ["reproduce", "--quick", "--data", "images", "--rounds", "1", .. surface, "--out", "a"];
+        Run([.. reproduce, "--figures", "noise,airtime"]).Succeeded();
+        Assert.False(File.Exists(Folder["a/claims.csv"]));
+
+        var noise = Column("a/noise-summary.csv", "nmseDb");
+        Assert.Equal(20, noise["lab,all,false,70"] - noise["lab,all,false,50"], 0.5);
+        Assert.Matches("weights, no surface.*Simulated.*added_noise_db", SvgText("a/noise-accuracy.svg"));
+        var passes = Column("a/airtime-summary.csv", "passes");
+        Assert.Equal((1, 10, 10), (passes["lab,together,10"], passes["lab,turns,10"], passes["free,turns,10"]));
+        var airTime = Column("a/airtime-summary.csv", "roundAirTimeS");
+        Assert.True(airTime["lab,turns,10"] > 2 * airTime["lab,together,10"]);
+        Assert.Contains("together on free", SvgText("a/airtime.svg"));
+
+        Run([.. reproduce, .. Set("radio.lead_time_s=0.01")]).Failed(2, "another bench");
+        Run([.. reproduce, "--figures", "nose"]).Failed(2, "--figures nose", "airtime");
+        Run([.. reproduce, "--figures", "paper"]).Failed(2, "direct_loss_db has no effect on the paper bench");
+    }
+
+    [Theory]
+    [InlineData("free")]
+    [InlineData("desk")]
+    public void A_sweep_varies_the_simulation_of_any_bench_and_names_its_conditions_everywhere(string bench)
+    {
+        string[] vary = ["--vary", "simulation.tx_power_dbm=-10,0", "--vary", "irs.enabled=true,false"];
+        var settings = Set([.. TinyLab, "aggregation.added_noise_db=30"]);
+        var shown = Run(["sweep", bench, "--data", "images", "--rounds", "1", "--seeds", "1", .. vary, .. settings, "--out", "a"]);
+        Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
+        Assert.Matches($"without the surface.*Simulated: bench {bench}.*added noise 30 dB", SvgText("a/accuracy.svg"));
+        Assert.EndsWith("irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb", Lines("a/results.csv")[0]);
+        Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));
+        var nmse = Column("a/summary.csv", "nmseDb");
+        Assert.Equal(10, nmse["-10,false"] - nmse["0,false"], 1.5);
+    }
+
+    private string SvgText(string name) => string.Join(' ', XDocument.Load(Folder[name]).DescendantNodes().OfType<XText>().Select(text => text.Value.Trim()));
+
+    // A column of a summary, by the settings that its rows begin with.
+    private Dictionary<string, double> Column(string name, string column)
+    {
+        var rows = Lines(name).Select(line => line.Split(',')).ToArray();
+        var (keyCount, index) = (Array.IndexOf(rows[0], "runs"), Array.IndexOf(rows[0], column));
+        return rows[1..].ToDictionary(row => string.Join(',', row[..keyCount]), row => double.Parse(row[index], CultureInfo.InvariantCulture));
     }
 
     private static string[] TinySweep(string seeds) =>

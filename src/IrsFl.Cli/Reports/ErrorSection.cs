@@ -57,13 +57,19 @@ internal static class ErrorSection
     /// <summary>The largest part of the error and the setting that lowers it; null where the error was not split.</summary>
     public static string? Verdict(RunOutcome run)
     {
-        if (ErrorSplit.Of(run.Rounds).MaxBy(part => part.Share) is not { Share: > 0 } largest)
+        if (ErrorSplit.Of(run.Rounds).OrderByDescending(part => part.Share).ToArray() is not [{ Share: > 0 } largest, var second, ..])
         {
             return null;
         }
 
         var worth = largest.Share < 1 - LeastTellableShare ? $"; without it the NMSE would be {-Units.ToDb(1 - largest.Share):F1} dB lower" : "";
-        return $"The largest part of the error, {100 * largest.Share:F0} %, is {NameOf(largest.Cause, run)}{worth}. {Remedy(largest.Cause, run)}";
+        var verdict = $"The largest part of the error, {100 * largest.Share:F0} %, is {NameOf(largest.Cause, run)}{worth}.";
+        // Little can be done about the rest, so the next part's setting may help more.
+        var next =
+            largest.Cause == ErrorCause.Rest && second.Share > LeastTellableShare
+                ? $" Next, with {100 * second.Share:F0} %, is {NameOf(second.Cause, run)}. {Remedy(second.Cause, run)}"
+                : "";
+        return $"{verdict} {Remedy(largest.Cause, run)}{next}";
     }
 
     private static bool IsNoiseMostlyAdded(RunOutcome run) => run.Summary.AddedNoiseDb > 0;
@@ -89,7 +95,7 @@ internal static class ErrorSection
             ErrorCause.Noise => $"Raise nodes.gain_db, now {bench.Nodes.GainDb:G4}{surface}.",
             ErrorCause.Misalignment => AlignmentRemedy(run),
             ErrorCause.CsiError => $"Raise calibration.pilot_symbols, now {bench.Calibration.PilotSymbols}.",
-            _ => "It comes from the radios themselves. If their amplifiers compress, lower nodes.gain_db; else no setting removes it.",
+            _ => "That comes from the radios themselves; if their amplifiers compress, lower nodes.gain_db.",
         };
     }
 
