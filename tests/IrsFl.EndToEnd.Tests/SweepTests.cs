@@ -155,11 +155,11 @@ public sealed class SweepTests : ToolTest
 
         var noise = Column("a/noise-summary.csv", "nmseDb");
         Assert.Equal(20, noise["lab,all,false,70"] - noise["lab,all,false,50"], 0.5);
-        Assert.Matches("weights, no surface.*Simulated.*added_noise_db", SvgText("a/noise-accuracy.svg"));
+        Assert.Matches("weights, surface off.*Simulated.*added_noise_db", SvgText("a/noise-accuracy.svg"));
         var passes = Column("a/airtime-summary.csv", "passes");
         Assert.Equal((1, 10, 10), (passes["lab,together,10"], passes["lab,turns,10"], passes["free,turns,10"]));
         var airTime = Column("a/airtime-summary.csv", "roundAirTimeS");
-        Assert.True(airTime["lab,turns,10"] > 2 * airTime["lab,together,10"]);
+        Assert.InRange(airTime["lab,turns,10"] / airTime["lab,turns,2"], 2, 5);
         Assert.Contains("together on free", SvgText("a/airtime.svg"));
 
         Run([.. reproduce, .. Set("radio.lead_time_s=0.01")]).Failed(2, "another bench");
@@ -176,7 +176,7 @@ public sealed class SweepTests : ToolTest
         var settings = Set([.. TinyLab, "aggregation.added_noise_db=30"]);
         var shown = Run(["sweep", bench, "--data", "images", "--rounds", "1", "--seeds", "1", .. vary, .. settings, "--out", "a"]);
         Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
-        Assert.Matches($"without the surface.*Simulated: bench {bench}.*added noise 30 dB", SvgText("a/accuracy.svg"));
+        Assert.Matches($"surface off.*Simulated: bench {bench}.*added noise 30 dB", SvgText("a/accuracy.svg"));
         Assert.EndsWith("irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb", Lines("a/results.csv")[0]);
         Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));
         var nmse = Column("a/summary.csv", "nmseDb");

@@ -177,8 +177,9 @@ internal sealed class Chart
         }
 
         var footnote = Terminal.Wrap(_footnote, (int)((width - 16) / FootnoteLetterWidth));
-        height += footnote.Count * FootnoteLineHeight;
-        _model.Padding = new OxyThickness(8, 8, 12, 8 + (footnote.Count * FootnoteLineHeight));
+        var footnoteHeight = footnote is [] ? 0 : 6 + (footnote.Count * FootnoteLineHeight);
+        height += footnoteHeight;
+        _model.Padding = new OxyThickness(8, 8, 12, 8 + footnoteHeight);
         var texts = footnote.Select(
             (line, index) =>
                 $"""<text x="8" y="{height + 7 - ((footnote.Count - index) * FootnoteLineHeight)}" font-family="sans-serif" font-size="11" fill="#50585f">{SecurityElement.Escape(line)}</text>"""

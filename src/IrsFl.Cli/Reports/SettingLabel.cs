@@ -15,7 +15,7 @@ internal static class SettingLabel
 
     public static string ForLegend(IEnumerable<string> settings) => string.Join(", ", settings.Select(ForLegend));
 
-    public static string Surface(bool isEnabled) => isEnabled ? "with the surface" : "without the surface";
+    public static string Surface(bool isEnabled) => isEnabled ? "surface planned" : "surface off";
 
     public static bool TurnsSurfaceOff(string setting) => setting.Equals("irs.enabled=false", StringComparison.OrdinalIgnoreCase);
 

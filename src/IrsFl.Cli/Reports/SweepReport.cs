@@ -112,17 +112,19 @@ internal static class SweepReport
     }
 
     /// <summary>The conditions of these combinations' runs.</summary>
-    public static string Footnote(Sweep sweep, IEnumerable<IReadOnlyList<string>> combinations, string benchName)
+    public static string Footnote(Sweep sweep, IEnumerable<IReadOnlyList<string>> combinations, string benchName, bool hasBands = true)
     {
         var plan = sweep.Plan;
         BatchResult[] runs = [.. combinations.SelectMany(sweep.Of)];
         var rounds = runs.Where(run => run.Failure is null).Select(run => run.Accuracies.Values.Length).Distinct().ToArray();
         var seedCount = runs.DistinctBy(run => run.Seed).Count();
+        var hasIdleSurface = !benchName.StartsWith("paper", StringComparison.Ordinal) && runs.Any(run => run.Settings.Any(SettingLabel.TurnsSurfaceOff));
         string[] sentences =
         [
             plan.Simulated ? $"{SimulatedLabel.Opening(plan.SimulatedOn)}:" : "Measured:",
             $"{(plan.Simulated ? $"bench {benchName}, " : "")}data {plan.Data}{(rounds is [var count] ? $", {count} rounds" : "")}.",
-            seedCount == 1 ? "One seed." : $"Means of {seedCount} seeds, in 95 % bands.",
+            seedCount == 1 ? "One seed." : $"Means of {seedCount} seeds{(hasBands ? ", in 95 % bands" : "")}.",
+            hasIdleSurface ? "A surface that is off stays in the room, in state 0." : "",
             AddedNoiseLabel.Notice(runs.Select(run => run.AddedNoiseDb)),
         ];
         return string.Join(' ', sentences);

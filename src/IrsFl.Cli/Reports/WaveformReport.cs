@@ -14,7 +14,7 @@ internal static class WaveformReport
         string[] Row(string scheme, bool hasIrs) =>
             [
                 scheme,
-                hasIrs ? "with" : "without",
+                hasIrs ? "planned" : "off",
                 .. levelsDb.Select(level => SweepReport.WithMargin(sweep.Mean(NoiseCase(scheme, hasIrs, level), run => run.Accuracy), "F3")),
             ];
         return new SweepTable(
@@ -63,12 +63,14 @@ internal static class WaveformReport
             {
                 foreach (var (number, scheme) in Schemes.Index())
                 {
-                    var points = figures.AddedNoiseDb.Select(level => ((double)level, sweep.Mean(NoiseCase(scheme, hasIrs, level), figure)));
-                    chart.Band(hasIrs ? scheme : $"{scheme}, no surface", points, isDashed: !hasIrs, number);
+                    var points = figures.AddedNoiseDb.Select(level => ((double)level, sweep.Mean(NoiseCase(scheme, hasIrs, level), figure).Mean));
+                    chart.Line(hasIrs ? scheme : $"{scheme}, surface off", points, isDashed: !hasIrs, number);
                 }
             }
 
-            SweepReport.AddFigure(page, sweep, name, chart, caption, SweepReport.Footnote(sweep, figures.NoiseCases(), BenchLabel(sweep, "lab")));
+            // Eight bands would hide one another; the table has the margins.
+            var footnote = SweepReport.Footnote(sweep, figures.NoiseCases(), BenchLabel(sweep, "lab"), hasBands: false);
+            SweepReport.AddFigure(page, sweep, name, chart, caption, footnote);
         }
 
         page.Heading("The schemes over the waveform path")
@@ -76,7 +78,7 @@ internal static class WaveformReport
                 "Here the gradients go through the OFDM modem and simulated radios, and the surface is planned from a calibration. "
                     + $"The lab's own noise is too low to harm learning, so the server adds more ({AddedNoiseLabel.Key})."
             );
-        Add("noise-accuracy", "final test accuracy", run => run.Accuracy, "Accuracy against added noise; dashed without the surface.");
+        Add("noise-accuracy", "final test accuracy", run => run.Accuracy, "Accuracy against added noise; dashed with the surface off.");
         Add("noise-nmse", "NMSE (dB)", run => run.NmseDb, "NMSE against added noise, each scheme against the mean that it intended.");
         var table = NoiseTable(sweep);
         page.Table(table.Headers, table.Rows);
@@ -105,7 +107,7 @@ internal static class WaveformReport
                 "The radios of lab share a clock. Those of free do not, so nodes that send together need more passes. "
                     + "Air time counts soundings, pilots and retries, and neither the calibration nor the waits between bursts."
             );
-        Add("airtime", "air time of a round (ms)", SweepReport.AirTimeMs, "Air time against the number of nodes.");
+        Add("airtime", "air time of a round (ms)", SweepReport.AirTimeMs, "Air time against the number of nodes. Where the turns of both benches agree, one line hides the other.");
         Add("airtime-passes", "passes", run => run.Passes, "How often a round sends the gradient's length.");
         var table = AirTimeTable(sweep);
         page.Table(table.Headers, table.Rows);

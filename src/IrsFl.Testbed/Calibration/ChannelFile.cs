@@ -151,7 +151,8 @@ public sealed record ChannelFile
             throw new InvalidInputException(Invariant($"noisePower must be a linear power above 0, but it is {noisePower}."));
         }
 
-        if ((IrsRows ?? IrsColumns) is not null && !(IrsRows > 0 && (long?)IrsRows * IrsColumns == Channels.ElementCount))
+        // A calibration without a surface has a board of 0 x 0.
+        if ((IrsRows ?? IrsColumns) is not null && !(IrsRows >= 0 && (long?)IrsRows * IrsColumns == Channels.ElementCount))
         {
             throw new InvalidInputException(
                 Invariant($"irsRows and irsColumns go together, and their product must be the {Channels.ElementCount} elements.")

@@ -24,7 +24,7 @@ internal sealed record WaveformFigures(string Benches, IReadOnlyList<int> AddedN
     public static WaveformFigures For(IReadOnlyList<string> overrides, bool isQuick)
     {
         var benches = string.Join('\n', AirTimeBenches.Select(name => BenchWriter.Brief(Load([BasePrefix + name], overrides).Settings)));
-        return isQuick ? new(benches, [50, 60, 70], [2, 5, 10], 1) : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 3);
+        return isQuick ? new(benches, [50, 60, 70], [2, 5, 10], 1) : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 5);
     }
 
     public static IReadOnlyList<string> NoiseCase(string scheme, bool hasIrs, int addedNoiseDb) =>

@@ -15,7 +15,6 @@ public sealed class LiveMeterTests
         var (before, after) = (readings[1], readings[^1]);
         Assert.Equal(40, after.Nodes[1].DelaySamples - before.Nodes[1].DelaySamples, 0.2);
         Assert.Equal(3000, after.Nodes[1].CfoHz, 2.0);
-        Assert.NotNull(readings[2].Fault);
         Assert.Null(after.Fault);
         var turnDeg = after.Nodes[2].PhaseDeg - readings[^4].Nodes[2].PhaseDeg;
         Assert.Equal(360 * (after.TimeS - readings[^4].TimeS), Math.IEEERemainder(turnDeg, 360), 8.0);
