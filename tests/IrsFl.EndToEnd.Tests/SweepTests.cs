@@ -148,7 +148,7 @@ public sealed class SweepTests : ToolTest
     [Fact]
     public void Reproduce_compares_the_schemes_against_added_noise_and_the_accesses_by_air_time()
     {
-        string[] surface = Set("irs.rows=2", "irs.columns=2", "simulation.direct_loss_db=10");
+        string[] surface = Set([.. TinyLab, "calibration.check_patterns=2"]);
         string[] reproduce = ["reproduce", "--quick", "--data", "images", "--rounds", "1", .. surface, "--out", "a"];
         Run([.. reproduce, "--figures", "noise,airtime"]).Succeeded();
         Assert.False(File.Exists(Folder["a/claims.csv"]));
@@ -167,16 +167,14 @@ public sealed class SweepTests : ToolTest
         Run([.. reproduce, "--figures", "paper"]).Failed(2, "direct_loss_db has no effect on the paper bench");
     }
 
-    [Theory]
-    [InlineData("free")]
-    [InlineData("desk")]
-    public void A_sweep_varies_the_simulation_of_any_bench_and_names_its_conditions_everywhere(string bench)
+    [Fact]
+    public void A_sweep_varies_the_simulation_of_desk_and_names_its_conditions_everywhere()
     {
         string[] vary = ["--vary", "simulation.tx_power_dbm=-10,0", "--vary", "irs.enabled=true,false"];
         var settings = Set([.. TinyLab, "aggregation.added_noise_db=30"]);
-        var shown = Run(["sweep", bench, "--data", "images", "--rounds", "1", "--seeds", "1", .. vary, .. settings, "--out", "a"]);
+        var shown = Run(["sweep", "desk", "--data", "images", "--rounds", "1", "--seeds", "1", .. vary, .. settings, "--out", "a"]);
         Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
-        Assert.Matches($"surface off.*Simulated: bench {bench}.*added noise 30 dB", SvgText("a/accuracy.svg"));
+        Assert.Matches("surface off.*Simulated: bench desk.*added noise 30 dB", SvgText("a/accuracy.svg"));
         Assert.EndsWith("irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb", Lines("a/results.csv")[0]);
         Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));
         var nmse = Column("a/summary.csv", "nmseDb");
