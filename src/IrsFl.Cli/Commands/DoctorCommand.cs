@@ -1,4 +1,5 @@
 using System.CommandLine;
+using IrsFl.Cli.Reports;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Experiments;
@@ -24,7 +25,7 @@ internal static class DoctorCommand
                     var (bench, failures) = (Load(parsed), 0);
                     using var progress = new ProgressDisplay();
                     using var devices = new BenchDevices(bench, progress.Observer);
-                    Console.WriteLine(Terminal.Printable($"{bench.Name}{(bench.GivesSimulatedFigures ? " (simulated)" : "")}"));
+                    Console.WriteLine(Terminal.Printable($"{bench.Name}{SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn)}"));
                     new Doctor(
                         bench,
                         finding =>

@@ -65,7 +65,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
             var remedy = double.IsNaN(probe.GarbledStretch)
                 ? "Check its antenna and its gain."
                 : "Choose a radio.sample_rate_hz that every radio really has.";
-            report(new Finding(Verdict.Fail, check, $"not heard: {finding}. {remedy}"));
+            report(new Finding(Verdict.Fail, check, $"{finding}. {remedy}"));
         }
         else if (!_link.Radios.IsTimed)
         {

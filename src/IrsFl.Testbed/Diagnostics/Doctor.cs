@@ -41,7 +41,7 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
                 Verdict.Pass,
                 "radios",
                 Invariant(
-                    $"{radios.Transmitters.Sum(radio => radio.ChannelCount)} transmit channels for {bench.NodeCount} nodes and a receiver, {Clocks(radios)}"
+                    $"nodes: {bench.NodeCount}; transmit channels: {radios.Transmitters.Sum(radio => radio.ChannelCount)}; {Clocks(radios)}"
                 )
             )
         );

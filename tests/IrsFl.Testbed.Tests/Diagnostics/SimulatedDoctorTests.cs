@@ -10,7 +10,7 @@ public sealed class SimulatedDoctorTests
     [Theory]
     [InlineData("simulation.carrier_offsets_hz=0,200", "node 1 carrier", "Warn", "CFO (199|200).*10 MHz reference")]
     [InlineData("simulation.late_node=1 simulation.late_samples=500", "node 1 time", "Warn", "PPS")]
-    [InlineData("simulation.silent_node=2", "node 2 time", "Fail", "not heard")]
+    [InlineData("simulation.silent_node=2", "node 2 time", "Fail", "is silent")]
     [InlineData("receiver.gain_db=26", "clipping", "Fail", "Set receiver.gain_db")]
     [InlineData("simulation.receiver_antenna_gain_db=-30", "surface", "Fail", "supply")]
     [InlineData("simulation.carrier_offsets_hz=0,0,1.19", "node 2 carrier", "Pass", "CFO 1.[0-3] Hz")]
