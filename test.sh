@@ -8,7 +8,7 @@ packages=(
   libsoapysdr-dev soapysdr-tools python3-soapysdr dbus libavahi-client3 iproute2
   python3-numpy python3-scipy python3-cvxopt libopenblas0-pthread python3-scikit-rf python3-jsonschema flake8 mypy parallel
   octave python3-pyvisa-py python3-torch dataset-fashion-mnist
-  python3-pip python3-venv python3-wheel python3-setuptools python3-build
+  git python3-pip python3-venv python3-wheel python3-setuptools python3-build
 )
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
@@ -33,8 +33,8 @@ fi
 
 make -s -C firmware-protocol check firmware
 c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
-/usr/bin/python3 -m flake8 python examples tests/reference
-/usr/bin/python3 -m mypy python examples tests/reference
+/usr/bin/python3 -m flake8 python examples tests/reference tests/IrsFl.Benchmarks
+/usr/bin/python3 -m mypy python examples tests/reference tests/IrsFl.Benchmarks
 
 dotnet build -c Release --verbosity quiet
 dotnet format --verify-no-changes --no-restore

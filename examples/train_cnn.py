@@ -66,7 +66,7 @@ def main() -> None:
             if step % 50 == 0 or step == options.rounds:
                 with torch.no_grad():
                     accuracy = (model(test_images).argmax(1) == test_labels).float().mean()
-                print(f"round {step}: accuracy {accuracy:.4f}")
+                print(f"round {step}: accuracy {accuracy:.4f}{' (simulated)' if bench.simulated else ''}")
 
 
 if __name__ == "__main__":

@@ -21,8 +21,9 @@ public sealed class ExampleTests : ToolTest
     {
         var table = Example("numpy", "greedy_search.py");
         var greedyDb = Numbers(table, @"greedy +\d+ +(\S+)");
-        Assert.InRange(greedyDb[0], 5, greedyDb[^1] - 1);
-        Assert.InRange(Numbers(table, @"planner +\d+ +(\S+)").Single(), greedyDb[^1] + 1, 30);
+        Assert.Equal(8.9, greedyDb[0], 1.0);
+        Assert.Equal(11.7, greedyDb[^1], 1.0);
+        Assert.Equal(15.4, Numbers(table, @"planner +\d+ +(\S+)").Single(), 1.0);
         Assert.InRange(Numbers(table, @"planner +(\d+)").Single(), 256, Numbers(table, @"greedy +(\d+)")[^1]);
     }
 
@@ -43,7 +44,9 @@ public sealed class ExampleTests : ToolTest
         var room = ChannelFile.Load(Folder["room.json"]);
         Assert.Equal([5.528e9, 5.53e9, 5.532e9], room.FrequenciesHz);
         var cascade = room.GetCascade();
-        Assert.All(Enumerable.Range(0, 32), element => Assert.InRange((cascade[0, 2, element] - Path(element, 2)).Magnitude, 0, 2e-5));
+        Assert.All(Enumerable.Range(0, 32), element =>
+            Assert.InRange((cascade[0, 2, element] - Path(element, 2)).Magnitude, 0, 2e-5)
+        );
     }
 
     [Fact]
@@ -104,7 +107,12 @@ public sealed class ExampleTests : ToolTest
         [.. Regex.Matches(output, pattern).Select(match => double.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture))];
 
     private string Example(string modules, string name, params string[] arguments) =>
-        Python(modules, "import runpy\nsys.argv.pop(0)\nrunpy.run_path(sys.argv[0], run_name='__main__')", [ExamplePath(name), .. arguments]);
+        Python(
+            modules,
+            "import runpy\nsys.argv.pop(0)\nrunpy.run_path(sys.argv[0], run_name='__main__')",
+            [ExamplePath(name), .. arguments]
+        );
 
-    private string OnlyRunFile(string name) => File.ReadAllText(Path.Combine(Directory.GetDirectories(Folder["runs"]).Single(), name));
+    private string OnlyRunFile(string name) =>
+        File.ReadAllText(Path.Combine(Directory.GetDirectories(Folder["runs"]).Single(), name));
 }

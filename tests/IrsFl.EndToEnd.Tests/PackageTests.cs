@@ -47,8 +47,9 @@ public sealed class PackageTests : ToolTest
     public void A_scheme_of_one_s_own_builds_against_the_packed_library_and_lowers_the_error()
     {
         var shown = RunExample("own-scheme", "OwnScheme");
-        double NmseDb(string start) => double.Parse(Regex.Match(shown, start + @", NMSE (\S+)").Groups[1].Value, CultureInfo.InvariantCulture);
-        Assert.InRange(NmseDb("all: 8 nodes") - NmseDb("TruncatedInversion: 6 nodes"), 2, 30);
+        double NmseDb(string start) =>
+            double.Parse(Regex.Match(shown, start + @", NMSE (\S+)").Groups[1].Value, CultureInfo.InvariantCulture);
+        Assert.InRange(NmseDb("all: 8 nodes") - NmseDb("TruncatedInversion: 6 nodes"), 4, 6);
     }
 
     // With no index to ask, setuptools and NumPy are the system's.

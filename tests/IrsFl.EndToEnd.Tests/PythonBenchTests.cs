@@ -33,7 +33,8 @@ public sealed class PythonBenchTests : ToolTest
                 assert abs(objective_db - plan.objective_db) < 0.5 and plan.lower_bound_db <= plan.objective_db
 
                 rows = rng.standard_normal((3, 3000)).astype(np.float32)
-                for given, shares in (({'sample_counts': [1, 1, 2]}, [.25, .25, .5]), ({'shares': [0, .9, .1], 'pattern': states}, [0, .9, .1])):
+                fixed = {'shares': [0, .9, .1], 'pattern': states}
+                for given, shares in (({'sample_counts': [1, 1, 2]}, [.25, .25, .5]), (fixed, [0, .9, .1])):
                     result = bench.aggregate(rows, **given)
                     assert result.mean.dtype == np.float32 and np.allclose(result.shares, shares)
                     assert abs(error_db(result.mean, shares @ rows) - result.nmse_db) < 0.01 and result.nmse_db < -10
@@ -147,8 +148,8 @@ public sealed class PythonBenchTests : ToolTest
     public void A_client_of_the_documented_protocol_needs_no_module() =>
         Script(
             """
-            import subprocess
-            tool = subprocess.Popen([os.environ['IRSFL'], 'pipe'], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+            from subprocess import PIPE, Popen
+            tool = Popen([os.environ['IRSFL'], 'pipe'], stdin=PIPE, stdout=PIPE, stderr=PIPE)
             def ask(request, data=b''):
                 tool.stdin.write(json.dumps(request).encode() + b'\n' + data)
                 tool.stdin.flush()

@@ -26,7 +26,8 @@ internal static class PipeCommand
         using var progress = new ProgressDisplay();
         using var operations = new PipeOperations(progress);
         var answers = new BufferedStream(Console.OpenStandardOutput(), BufferBytes);
-        PipeMessage.Write(answers, [NamedArray.Of("format", PipeMessage.Format), NamedArray.Of("version", RunManifest.CurrentVersion)]);
+        NamedArray[] greeting = [NamedArray.Of("format", PipeMessage.Format), NamedArray.Of("version", RunManifest.CurrentVersion)];
+        PipeMessage.Write(answers, greeting);
         try
         {
             while (true)

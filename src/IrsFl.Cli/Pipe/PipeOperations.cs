@@ -49,7 +49,8 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
     private static NamedArray Of(string name, Complex[,] matrix) =>
         NamedArray.Of(name, RowMajor.Entries(matrix).ToArray(), matrix.GetLength(0), matrix.GetLength(1));
 
-    private static NamedArray Whole(string name, IEnumerable<byte> states) => NamedArray.Of(name, states.Select(state => (int)state).ToArray());
+    private static NamedArray Whole(string name, IEnumerable<byte> states) =>
+        NamedArray.Of(name, states.Select(state => (int)state).ToArray());
 
     private static NamedArray? Figure(string name, double? value) => value is { } number ? NamedArray.Of(name, number) : null;
 

@@ -8,7 +8,7 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>How a burst of the caller's cells joins the sum; a recording stores it. The fields are those of <see cref="Combining"/>.</summary>
+/// <summary>How a burst of the caller's cells joins the sum, for a recording. See <see cref="Combining"/>.</summary>
 internal sealed record CellBurst(
     int FirstRow,
     int[] Nodes,
@@ -37,9 +37,8 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         if (cells.GetLength(0) != nodeCount || cells.GetLength(1) == 0 || cells.GetLength(2) != subcarrierCount)
         {
             var shape = Invariant($"{cells.GetLength(0)} x {cells.GetLength(1)} x {cells.GetLength(2)}");
-            throw new InvalidInputException(
-                Invariant($"The cells must be {nodeCount} nodes x 1 or more symbols x {subcarrierCount} subcarriers, but they are {shape}.")
-            );
+            var layout = Invariant($"{nodeCount} nodes x 1 or more symbols x {subcarrierCount} subcarriers");
+            throw new InvalidInputException($"The cells must be {layout}, but they are {shape}.");
         }
 
         if (cells.Length > MostCells)
@@ -77,7 +76,11 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
             var symbols = first..(first + count);
             foreach (var group in groups)
             {
-                var burst = control.Attempt("Transmitting", () => TrySend(cells, symbols, group, pattern, cancellation), cancellation);
+                var burst = control.Attempt(
+                    "Transmitting",
+                    () => TrySend(cells, symbols, group, pattern, cancellation),
+                    cancellation
+                );
                 Add(burst, symbols, group, reception);
                 foreach (var (sender, node) in group.Index().Where(pair => nodes.Contains(pair.Item)))
                 {
@@ -110,7 +113,7 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         {
             _hasToldOfTurns = true;
             control.Observer.Log.Warning(
-                "The radios have no timestamps, so each node sends alone, its gain is undone, and the bursts are added with their noise"
+                "The radios have no timestamps, so each node sends alone, its gain is undone, and the bursts are added"
             );
         }
 

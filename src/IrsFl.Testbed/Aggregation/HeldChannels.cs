@@ -84,7 +84,8 @@ internal sealed class HeldChannels(BenchControl control)
         _toldSounding = Sounding;
     }
 
-    private IEnumerable<TransmitterTrack> Heard(int[] transmitters) => transmitters.Where(IsHeard).Select(index => _link.Tracks[index]);
+    private IEnumerable<TransmitterTrack> Heard(int[] transmitters) =>
+        transmitters.Where(IsHeard).Select(index => _link.Tracks[index]);
 
     private bool IsOld(TransmitterTrack track) => _link.Radios.NowTicks - track.Phase.Ticks > TrackLifeS * _link.SampleRateHz;
 

@@ -123,7 +123,8 @@ public sealed class Bench
         // A file named like a later built-in bench opened before that bench existed, and still does.
         if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" && !File.Exists(nameOrPath)))
         {
-            return new Bench(nameOrPath, [BenchReader.ReadOverride($"base={nameOrPath}"), .. ReadOverrides(overrides)], mayBeBoardAlone);
+            var builtIn = BenchReader.ReadOverride($"base={nameOrPath}");
+            return new Bench(nameOrPath, [builtIn, .. ReadOverrides(overrides)], mayBeBoardAlone);
         }
 
         var text =

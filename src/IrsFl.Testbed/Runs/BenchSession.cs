@@ -130,8 +130,8 @@ public sealed class BenchSession : IDisposable
         return RowMajor.Matrix(channels, SubcarrierCount);
     }
 
-    /// <summary>Sends the nodes' cells as they are, at once if the radios can, and gives their raw sum. It sounds first if need be.</summary>
-    /// <param name="cells">K x symbols x N, each node's at a mean power of at most 1. A node whose cells are all zero is silent.</param>
+    /// <summary>Sends the nodes' cells as they are, at once if the radios can, and gives their raw sum.</summary>
+    /// <param name="cells">K x symbols x N, each node's at a mean power of at most 1. All zeros are silence.</param>
     /// <param name="cancellation">Stops the transmitters.</param>
     public Reception Transmit(Complex[,,] cells, CancellationToken cancellation = default)
     {
@@ -142,7 +142,7 @@ public sealed class BenchSession : IDisposable
         return reception;
     }
 
-    /// <summary>Measures each transmitter's path through each element, and puts the pattern back. Later rounds plan from this.</summary>
+    /// <summary>Measures each transmitter's path through each element, and puts the pattern back. Rounds plan from this.</summary>
     /// <param name="cancellation">Stops the transmitters.</param>
     public ChannelFile Calibrate(CancellationToken cancellation = default)
     {
@@ -154,7 +154,7 @@ public sealed class BenchSession : IDisposable
         return calibration;
     }
 
-    /// <summary>Runs one round, whose pattern then stays on the surface. Planning needs a calibration, and makes one if there is none.</summary>
+    /// <summary>Runs one round, whose pattern then stays on the surface. Planning calibrates first if need be.</summary>
     /// <param name="gradients">A gradient for each node, all equally long.</param>
     /// <param name="sampleCounts">Each node's number of samples; null for equal ones.</param>
     /// <param name="shares">Each node's share of the mean, 1 in all; null to ask the scheme.</param>
@@ -209,12 +209,14 @@ public sealed class BenchSession : IDisposable
     }
 
     /// <summary>The calibration that rounds plan from, which is made if there is none.</summary>
-    internal ChannelFile CurrentCalibration(CancellationToken cancellation) => Keeper(cancellation).Calibration ?? Calibrate(cancellation);
+    internal ChannelFile CurrentCalibration(CancellationToken cancellation) =>
+        Keeper(cancellation).Calibration ?? Calibrate(cancellation);
 
     private IIrsBoard RequireBoard()
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
-        return _board ?? throw new InvalidInputException($"{_bench.Name}: the paper bench, and any without irs.enabled, has no board.");
+        return _board
+            ?? throw new InvalidInputException($"{_bench.Name}: the paper bench, and any without irs.enabled, has no board.");
     }
 
     private Aggregator OpenAggregator(CancellationToken cancellation)

@@ -2,6 +2,8 @@ using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Runs;
 
 namespace IrsFl.Testbed.Tests.Aggregation;
@@ -58,17 +60,24 @@ public sealed class SessionTests : IDisposable
         using var bench = Open("lab", "simulation.interferer_chance=0.5");
         var h = bench.Sound(Lab.Cancel);
         var cells = Cells(60);
-        Assert.All(Enumerable.Range(0, 25), _ => Assert.InRange(ErrorDb(bench.Transmit(cells, Lab.Cancel).Sum, h, cells, null), -40, -18));
+        Assert.All(Enumerable.Range(0, 25), _ =>
+            Assert.InRange(ErrorDb(bench.Transmit(cells, Lab.Cancel).Sum, h, cells, null), -40, -18)
+        );
         Assert.Contains("Transmitting, try", Log(bench));
     }
 
     [Fact]
     public void The_told_phases_hold_when_the_bench_sounds_again_by_itself()
     {
-        using var bench = Open("lab");
-        bench.Sound(Lab.Cancel);
-        bench.SetPattern([1, 1, 1, .. new byte[29]], Lab.Cancel);
+        // Small steps carry the phase and delay along, while a calibration has them found anew.
+        using var bench = Open("lab", "simulation.delay_spread_s=150e-9", "simulation.direct_loss_db=10");
         var h = bench.Sound(Lab.Cancel);
+        for (var count = 1; count <= Stripes.Length; count++)
+        {
+            bench.SetPattern([.. Stripes[..count], .. new byte[Stripes.Length - count]], Lab.Cancel);
+            h = bench.Sound(Lab.Cancel);
+        }
+
         bench.Calibrate(Lab.Cancel);
         var cells = Cells(50);
         Assert.InRange(ErrorDb(bench.Transmit(cells, Lab.Cancel).Sum, h, cells, null), -40, -18);
@@ -107,7 +116,7 @@ public sealed class SessionTests : IDisposable
     {
         // Node 0 is heard only through two elements, which cancel while their states are the same.
         var cascade = new Complex[2, 1, 2] { { { 1, -1 } }, { { 0.1, 0.1 } } };
-        var room = new ChannelFile(new(new Complex[,] { { 0 }, { 1 } }, cascade), new() { States = Testbed.Planning.ElementStates.Ideal(1) })
+        var room = new ChannelFile(new(new Complex[,] { { 0 }, { 1 } }, cascade), new() { States = ElementStates.Ideal(1) })
         {
             NoisePower = 0.01,
             IrsRows = 1,
@@ -148,8 +157,12 @@ public sealed class SessionTests : IDisposable
     [Fact]
     public void A_planner_of_one_s_own_reads_the_calibration_and_sets_the_board()
     {
-        var planner = new AlignsNodeZero();
-        var options = new SessionOptions { Overrides = ["nodes.count=1", .. Lab.Small], RunFolder = _folder["run"], Planner = planner };
+        var options = new SessionOptions
+        {
+            Overrides = ["nodes.count=1", .. Lab.Small],
+            RunFolder = _folder["run"],
+            Planner = new AlignsNodeZero(),
+        };
         using var bench = BenchSession.Open("lab", options, Lab.Cancel);
         bench.SetPattern(Stripes, Lab.Cancel);
         var before = Units.Energy(RowMajor.Entries(bench.Sound(Lab.Cancel)));
@@ -186,10 +199,14 @@ public sealed class SessionTests : IDisposable
     private static double ErrorDb(Complex[,] received, Complex[,] h, Complex[,,] cells, Complex[,,]? gains) =>
         Units.ToDb(ErrorPower(received, h, cells, gains) / received.Cast<Complex>().Average(cell => cell.Power()));
 
-    private static string Log(BenchSession bench) => Testbed.Formats.InputFile.ReadText(Path.Combine(bench.Folder, RunFolder.LogName), 1);
+    private static string Log(BenchSession bench) => InputFile.ReadText(Path.Combine(bench.Folder, RunFolder.LogName), 1);
 
     private BenchSession Open(string name, params string[] settings) =>
-        BenchSession.Open(name, new() { Overrides = ["nodes.count=3", .. Lab.Small, .. settings], RunFolder = _folder["run"] }, Lab.Cancel);
+        BenchSession.Open(
+            name,
+            new() { Overrides = ["nodes.count=3", .. Lab.Small, .. settings], RunFolder = _folder["run"] },
+            Lab.Cancel
+        );
 
     // Each element takes the state that adds most to the direct path, in the middle of the band.
     private sealed class AlignsNodeZero : ISurfacePlanner
