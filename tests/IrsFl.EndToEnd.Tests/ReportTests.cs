@@ -77,6 +77,14 @@ public sealed class ReportTests : ToolTest
     }
 
     [Fact]
+    public void The_paper_bench_gets_no_advice_about_radios()
+    {
+        Run("run", "paper", "--data", "images", "--rounds", "2", "--out", "a").Succeeded();
+        Assert.Contains("simulation.snr_db sets it", Page("a/report.html"));
+        Assert.DoesNotMatch("gain_db|air time", Page("a/report.html"));
+    }
+
+    [Fact]
     public void A_blind_calibration_shows_no_phases_that_it_did_not_measure()
     {
         Assert.Contains("error of the magnitudes", Run(["calibrate", "desk", .. Set("irs.rows=2", "irs.columns=2"), "--out", "room.json"]).Succeeded().Output);

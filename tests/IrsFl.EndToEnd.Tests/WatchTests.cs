@@ -27,7 +27,7 @@ public sealed class WatchTests : ToolTest
     }
 
     [Fact]
-    public void It_hears_emulated_radios_through_the_real_driver_and_keeps_the_transmit_guards()
+    public void It_hears_emulated_radios_keeps_the_transmit_guards_and_outlasts_the_radios()
     {
         Needs.Soapy();
         var emulator = Start(["emulate", .. Set("nodes.count=2", "simulation.carrier_offsets_hz=0,700"), "--out", "virtual.toml"]);
@@ -37,6 +37,14 @@ public sealed class WatchTests : ToolTest
         Assert.Equal(700, (double)line["nodes"]![1]!["cfoHz"]!, 20.0);
         Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.allow_transmit=false")]).Failed(2, "radio.allow_transmit");
         Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.max_gain_db=10", "nodes.gain_db=11")]).Failed(2, "max_gain_db");
+
+        var watch = Start("watch", "virtual.toml");
+        JsonNode Next() => JsonNode.Parse(watch.StandardOutput.ReadLine()!)!;
+        Next();
+        Signal(emulator, "TERM");
+        WaitUntil(() => ((string?)Next()["fault"])?.Contains("no irsfl emulator", StringComparison.Ordinal) == true);
+        Assert.Equal(["unknown", "unknown"], States(Next()));
+        Assert.Equal(130, Signal(watch, "TERM"));
     }
 
     [Theory]

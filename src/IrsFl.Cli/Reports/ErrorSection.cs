@@ -67,7 +67,7 @@ internal static class ErrorSection
         // Little can be done about the rest, so the next part's setting may help more.
         var next =
             largest.Cause == ErrorCause.Rest && second.Share > LeastTellableShare
-                ? $" Next, with {100 * second.Share:F0} %, is {NameOf(second.Cause, run)}. {Remedy(second.Cause, run)}"
+                ? $" If they do not, the next part, {100 * second.Share:F0} %, is {NameOf(second.Cause, run)}. {Remedy(second.Cause, run)}"
                 : "";
         return $"{verdict} {Remedy(largest.Cause, run)}{next}";
     }
@@ -95,7 +95,7 @@ internal static class ErrorSection
             ErrorCause.Noise => $"Raise nodes.gain_db, now {bench.Nodes.GainDb:G4}{surface}.",
             ErrorCause.Misalignment => AlignmentRemedy(run),
             ErrorCause.CsiError => $"Raise calibration.pilot_symbols, now {bench.Calibration.PilotSymbols}.",
-            _ => "That comes from the radios themselves; if their amplifiers compress, lower nodes.gain_db.",
+            _ => "That comes from the radios themselves: lower nodes.gain_db only if their amplifiers compress.",
         };
     }
 

@@ -21,6 +21,7 @@ internal sealed class HtmlPage(string title)
         svg { max-width: 100%; height: auto; }
         .notice { background: #fff4d6; border-left: 4px solid #e0a800; padding: .4em .8em; }
         pre { background: #f4f5f6; padding: .8em; overflow-x: auto; }
+        @media (max-width: 600px) { body { padding: 0 .3em; } table { font-size: 13px; } th, td { padding-right: .7em; } figure { margin-right: 0; } }
         """;
 
     private readonly StringBuilder _body = new();

@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
@@ -6,8 +7,8 @@ using IrsFl.Testbed.Link;
 namespace IrsFl.Testbed.Diagnostics;
 
 /// <summary>
-/// Sounds the nodes again and again, for a person who aims antennas and sets gains. A fault that may pass is part of the reading.
-/// The board is left alone, so that another process can set its pattern meanwhile.
+/// Sounds the nodes again and again, for a person who aims antennas and sets gains. A fault is part of the reading, and radios
+/// that go away are opened again when they return. The board is left alone, so that another process can set its pattern meanwhile.
 /// </summary>
 internal sealed class LiveMeter
 {
@@ -19,41 +20,40 @@ internal sealed class LiveMeter
 
     // The link halves its level after each capture that clips, six times at most.
     private const int TriesWhileClipping = 7;
+    private readonly Bench _bench;
     private readonly BenchDevices _devices;
-    private readonly RadioLink _link;
-    private readonly Sounder _sounder;
     private readonly ReceiverTap _tap;
     private readonly TransmitterMap _map;
-    private readonly bool _isSimulated;
-    private readonly long _startTicks;
     private readonly bool[] _wasEverHeard;
     private readonly bool[] _clipsAlone;
+    private RadioLink _link;
+    private Sounder _sounder;
+    private long _lastTicks;
+    private double _timeS;
+    private bool _isOpen;
     private int[] _unheard = [];
     private long _update;
     private long _searchCount;
-    private bool _needsAcquisition = true;
+    private bool _needsAcquisition;
     private bool _needsAlignment;
     private string? _fault;
 
+    /// <exception cref="DeviceFaultException">A radio cannot be opened or tuned.</exception>
     /// <exception cref="InvalidInputException">The bench has no radios, or may not transmit.</exception>
     public LiveMeter(Bench bench, BenchDevices devices, CancellationToken cancellation)
     {
-        var settings = bench.Settings;
+        _bench = bench;
         _devices = devices;
-        _link = new RadioLink(devices.OpenRadios(cancellation), settings.Radio, settings.Nodes, settings.Receiver, cancellation);
-        _sounder = new BenchControl(_link, null, settings.Calibration, settings.Aggregation, devices.Observer).Sounder;
-        _tap = new ReceiverTap(Purpose, _link.Grid.SymbolSamples);
-        _link.Recorder = _tap;
+        _tap = new ReceiverTap(Purpose, bench.Settings.Radio.FftSize + bench.Settings.Radio.PrefixSamples);
+        Open(cancellation);
+        IsTimed = _link.Radios.IsTimed;
         _map = new TransmitterMap(bench.NodeCount, _link.TransmitterCount);
-        _isSimulated = bench.GivesSimulatedFigures;
-        _startTicks = _link.Radios.NowTicks;
         _wasEverHeard = new bool[_link.TransmitterCount];
         _clipsAlone = new bool[_link.TransmitterCount];
     }
 
-    public bool IsTimed => _link.Radios.IsTimed;
+    public bool IsTimed { get; }
 
-    /// <exception cref="DeviceFaultException">A radio is gone for good.</exception>
     public LiveReading Read(CancellationToken cancellation)
     {
         _update++;
@@ -72,8 +72,8 @@ internal sealed class LiveMeter
         return new LiveReading(
             LiveReading.CurrentFormat,
             _update,
-            Math.Round((_link.Radios.NowTicks - _startTicks) / _link.SampleRateHz, 3),
-            _isSimulated,
+            Math.Round(_timeS, 3),
+            _bench.GivesSimulatedFigures,
             [.. Enumerable.Range(0, _map.NodeCount).Select(node => ReadNode(node, sounding, backedOffDb > 0))],
             _tap.Read(backedOffDb, _link.SampleRateHz),
             _fault
@@ -83,17 +83,51 @@ internal sealed class LiveMeter
     // Adding zero turns -0 into 0.
     private static double Rounded(double value, int digits) => Math.Round(value, digits) + 0.0;
 
+    [MemberNotNull(nameof(_link), nameof(_sounder))]
+    private void Open(CancellationToken cancellation)
+    {
+        var settings = _bench.Settings;
+        var radios = _devices.OpenRadios(cancellation);
+        _link = new RadioLink(radios, settings.Radio, settings.Nodes, settings.Receiver, cancellation) { Recorder = _tap };
+        _sounder = new BenchControl(_link, null, settings.Calibration, settings.Aggregation, _devices.Observer).Sounder;
+        _lastTicks = _link.Radios.NowTicks;
+        _needsAcquisition = true;
+        _isOpen = true;
+    }
+
+    // The receiver's clock is set anew when the radios are aligned or opened.
+    private void CountTime()
+    {
+        var ticks = _link.Radios.NowTicks;
+        _timeS += Math.Max(0, ticks - _lastTicks) / _link.SampleRateHz;
+        _lastTicks = ticks;
+    }
+
     private Sounding? TrySound(CancellationToken cancellation)
     {
         try
         {
             _tap.Clear();
+            if (!_isOpen)
+            {
+                Open(cancellation);
+            }
+
+            CountTime();
             FindTransmitters(cancellation);
-            return BelowClipping(() => _sounder.Sound(Purpose, PilotSymbols, cancellation));
+            var sounding = BelowClipping(() => _sounder.Sound(Purpose, PilotSymbols, cancellation));
+            CountTime();
+            return sounding;
         }
-        catch (DeviceFaultException fault) when (fault.IsTransient)
+        catch (DeviceFaultException fault)
         {
             _fault = fault.Message;
+            if (!fault.IsTransient || fault.Fault == DeviceFault.NoAnswer)
+            {
+                _isOpen = false;
+                _devices.Dispose();
+            }
+
             _needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
             _needsAcquisition |= _needsAlignment || (fault.Fault == DeviceFault.CheckFailed && !_tap.HasJustClipped);
             if (fault.Fault is not (DeviceFault.CheckFailed or DeviceFault.Interference))

@@ -19,7 +19,7 @@ internal static class ErrorSplit
     /// <summary>The parts over the rounds that have them; none for a run without radios.</summary>
     public static ErrorPart[] Of(IEnumerable<RoundRecord> rounds)
     {
-        RoundRecord[] split = [.. rounds.Where(round => double.IsFinite(round[RoundColumn.NoiseDb]) && double.IsFinite(round.NmseDb))];
+        RoundRecord[] split = [.. rounds.Where(round => round.Access is not null && double.IsFinite(round.NmseDb))];
         if (split is [])
         {
             return [];
