@@ -93,7 +93,7 @@ public sealed class RunTests : ToolTest
         [
             "run",
             .. Small,
-            .. Set("aggregation.scheme=auto", "simulation.moved_node=1", "simulation.fault_round=12"),
+            .. Set("aggregation.scheme=auto", "simulation.moved_node=0", "simulation.fault_round=12"),
             "--data",
             "images",
             "--rounds",

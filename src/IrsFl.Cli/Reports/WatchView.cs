@@ -67,8 +67,8 @@ internal sealed class WatchView(string title, bool isTimed)
         var nameWidth = Math.Max(4, groups.Max(nodes => Names(nodes).Length));
         string Row(string name, string snr, string best, string delay, string cfo, string phase) =>
             width < NarrowWidth
-                ? $"{name.PadRight(nameWidth)}{snr, 6}{delay, 8}{cfo, 10}{phase, 6}"
-                : $"{name.PadRight(nameWidth)}{snr, 7}{best, 7}{delay, 9}{cfo, 11}{phase, 7}";
+                ? $"{name.PadRight(nameWidth)}{snr,6}{delay,8}{cfo,10}{phase,6}"
+                : $"{name.PadRight(nameWidth)}{snr,7}{best,7}{delay,9}{cfo,11}{phase,7}";
         List<string> rows = [Row("node", "SNR", "best", "delay", "CFO", "phase"), Row("", "dB", "dB", "samples", "Hz", "deg")];
         foreach (var nodes in groups)
         {
