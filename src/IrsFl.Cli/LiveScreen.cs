@@ -12,7 +12,8 @@ internal sealed class LiveScreen : IDisposable
     private const string ClearBelow = "\e[J";
 
     // Asking also turns the escapes on, on Windows.
-    private readonly bool _obeysEscapes = AnsiConsole.Profile.Capabilities.Ansi && Environment.GetEnvironmentVariable("TERM") != "dumb";
+    private readonly bool _obeysEscapes =
+        AnsiConsole.Profile.Capabilities.Ansi && Environment.GetEnvironmentVariable("TERM") != "dumb";
     private string[]? _frame;
 
     /// <summary>Without the last column, in which terminals differ.</summary>
@@ -23,7 +24,10 @@ internal sealed class LiveScreen : IDisposable
     public void Draw(IEnumerable<string> lines)
     {
         var width = Width;
-        string[] frame = [.. lines.Take(Height).Select(line => Terminal.Printable(line[..Math.Min(line.Length, width)]).TrimEnd())];
+        string[] frame =
+        [
+            .. lines.Take(Height).Select(line => Terminal.Printable(line[..Math.Min(line.Length, width)]).TrimEnd()),
+        ];
         if (!_obeysEscapes)
         {
             Console.WriteLine(string.Join('\n', frame) + '\n');

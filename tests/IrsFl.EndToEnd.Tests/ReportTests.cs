@@ -42,7 +42,12 @@ public sealed class ReportTests : ToolTest
     [InlineData("lab", "simulation.tx_power_dbm=-25", "is the receiver's noise.*Raise nodes.gain_db", "nodes.gain_db=10")]
     [InlineData("free", "aggregation.max_passes=2", "is misalignment.*Raise aggregation.max_passes", "aggregation.max_passes=16")]
     [InlineData("lab", "simulation.saturation_dbm=13", "is the rest.*lower nodes.gain_db", "nodes.gain_db=-8")]
-    public void The_report_names_the_cause_of_the_error_and_a_setting_that_lowers_it(string bench, string flaw, string verdict, string remedy)
+    public void The_report_names_the_cause_of_the_error_and_a_setting_that_lowers_it(
+        string bench,
+        string flaw,
+        string verdict,
+        string remedy
+    )
     {
         var settings = Set("simulation.tx_power_dbm=10", "radio.lead_time_s=0.05", "aggregation.access=together", flaw);
         string[] run = ["run", bench, .. Small, .. settings, "--data", "images", "--rounds", "6"];
@@ -87,7 +92,10 @@ public sealed class ReportTests : ToolTest
     [Fact]
     public void A_blind_calibration_shows_no_phases_that_it_did_not_measure()
     {
-        Assert.Contains("error of the magnitudes", Run(["calibrate", "desk", .. Set("irs.rows=2", "irs.columns=2"), "--out", "room.json"]).Succeeded().Output);
+        Assert.Contains(
+            "error of the magnitudes",
+            Run(["calibrate", "desk", .. Set("irs.rows=2", "irs.columns=2"), "--out", "room.json"]).Succeeded().Output
+        );
         Assert.Contains("Magnitude with every element", Page("room.html"));
         Assert.DoesNotContain("phase (deg)", Page("room.html"));
     }

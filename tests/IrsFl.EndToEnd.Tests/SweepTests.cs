@@ -34,8 +34,9 @@ public sealed class SweepTests : ToolTest
         Run("sweep", "merge", "one").Failed(2, "6 of 12 runs are missing");
         Run([.. Sweep, "--shard", "2/2", "--out", "two"]).Succeeded();
         Run("sweep", "merge", "one", "two", "--out", "merged").Succeeded();
-        Assert.All(["results.csv", "curves.csv", "summary.csv"], name =>
-            Assert.Equal(Lines($"whole/{name}"), Lines($"merged/{name}"))
+        Assert.All(
+            ["results.csv", "curves.csv", "summary.csv"],
+            name => Assert.Equal(Lines($"whole/{name}"), Lines($"merged/{name}"))
         );
         Assert.Equal(
             (13, 49, 5),
@@ -57,11 +58,13 @@ public sealed class SweepTests : ToolTest
                 "single",
             ])
             .Succeeded();
-        Assert.Single(Lines("whole/results.csv"), line =>
-            line.StartsWith(
-                $"40,auto,2,{Json("single/summary.json")["accuracy"]},{Json("single/summary.json")["nmseDb"]},",
-                StringComparison.Ordinal
-            )
+        Assert.Single(
+            Lines("whole/results.csv"),
+            line =>
+                line.StartsWith(
+                    $"40,auto,2,{Json("single/summary.json")["accuracy"]},{Json("single/summary.json")["nmseDb"]},",
+                    StringComparison.Ordinal
+                )
         );
     }
 
@@ -85,7 +88,10 @@ public sealed class SweepTests : ToolTest
         var run = JsonNode.Parse(File.ReadAllText(Directory.GetFiles(Folder["a/runs"]).Single()))!;
         Assert.Contains("Round 3", (string)run["failure"]!);
         Assert.Equal(2, run["roundNmseDb"]!.AsArray().Count);
-        Assert.Contains(run["recoveries"]!.AsArray(), line => ((string)line!).StartsWith("Round 3, try 1", StringComparison.Ordinal));
+        Assert.Contains(
+            run["recoveries"]!.AsArray(),
+            line => ((string)line!).StartsWith("Round 3, try 1", StringComparison.Ordinal)
+        );
         Assert.Equal(1 + 2, Lines("a/curves.csv").Length);
         Assert.Equal("all,0,,,,", Lines("a/summary.csv")[1]);
     }
@@ -172,25 +178,58 @@ public sealed class SweepTests : ToolTest
     {
         string[] vary = ["--vary", "simulation.tx_power_dbm=-10,0", "--vary", "irs.enabled=true,false"];
         var settings = Set([.. TinyLab, "aggregation.added_noise_db=30"]);
-        var shown = Run(["sweep", "desk", "--data", "images", "--rounds", "1", "--seeds", "1", .. vary, .. settings, "--out", "a"]);
+        var shown = Run([
+            "sweep",
+            "desk",
+            "--data",
+            "images",
+            "--rounds",
+            "1",
+            "--seeds",
+            "1",
+            .. vary,
+            .. settings,
+            "--out",
+            "a",
+        ]);
         Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
         Assert.Matches("surface off.*Simulated: bench desk.*added noise 30 dB", SvgText("a/accuracy.svg"));
-        Assert.EndsWith("irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb", Lines("a/results.csv")[0]);
+        Assert.EndsWith(
+            "irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb",
+            Lines("a/results.csv")[0]
+        );
         Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));
         var nmse = Column("a/summary.csv", "nmseDb");
         Assert.Equal(10, nmse["-10,false"] - nmse["0,false"], 1.5);
     }
 
-    private string SvgText(string name) => string.Join(' ', XDocument.Load(Folder[name]).DescendantNodes().OfType<XText>().Select(text => text.Value.Trim()));
+    private string SvgText(string name) =>
+        string.Join(' ', XDocument.Load(Folder[name]).DescendantNodes().OfType<XText>().Select(text => text.Value.Trim()));
 
     // A column of a summary, by the settings that its rows begin with.
     private Dictionary<string, double> Column(string name, string column)
     {
         var rows = Lines(name).Select(line => line.Split(',')).ToArray();
         var (keyCount, index) = (Array.IndexOf(rows[0], "runs"), Array.IndexOf(rows[0], column));
-        return rows[1..].ToDictionary(row => string.Join(',', row[..keyCount]), row => double.Parse(row[index], CultureInfo.InvariantCulture));
+        return rows[1..]
+            .ToDictionary(
+                row => string.Join(',', row[..keyCount]),
+                row => double.Parse(row[index], CultureInfo.InvariantCulture)
+            );
     }
 
     private static string[] TinySweep(string seeds) =>
-        ["sweep", "lab", "--data", "images", "--rounds", "3", "--seeds", seeds, "--vary", "aggregation.scheme=all", .. Set(TinyLab)];
+        [
+            "sweep",
+            "lab",
+            "--data",
+            "images",
+            "--rounds",
+            "3",
+            "--seeds",
+            seeds,
+            "--vary",
+            "aggregation.scheme=all",
+            .. Set(TinyLab),
+        ];
 }

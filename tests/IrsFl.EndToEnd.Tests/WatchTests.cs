@@ -30,13 +30,19 @@ public sealed class WatchTests : ToolTest
     public void It_hears_emulated_radios_keeps_the_transmit_guards_and_outlasts_the_radios()
     {
         Needs.Soapy();
-        var emulator = Start(["emulate", .. Set("nodes.count=2", "simulation.carrier_offsets_hz=0,700"), "--out", "virtual.toml"]);
+        var emulator = Start([
+            "emulate",
+            .. Set("nodes.count=2", "simulation.carrier_offsets_hz=0,700"),
+            "--out",
+            "virtual.toml",
+        ]);
         WaitUntil(() => File.Exists(Folder["virtual.toml"]) || emulator.HasExited);
         var line = Watch("virtual.toml").Last(line => line["receiver"] is not null);
         Assert.Equal(["heard", "heard"], States(line));
         Assert.Equal(700, (double)line["nodes"]![1]!["cfoHz"]!, 20.0);
         Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.allow_transmit=false")]).Failed(2, "radio.allow_transmit");
-        Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.max_gain_db=10", "nodes.gain_db=11")]).Failed(2, "max_gain_db");
+        Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.max_gain_db=10", "nodes.gain_db=11")])
+            .Failed(2, "max_gain_db");
 
         var watch = Start("watch", "virtual.toml");
         JsonNode Next() => JsonNode.Parse(watch.StandardOutput.ReadLine()!)!;

@@ -75,7 +75,10 @@ internal static class RunCommand
         var report = live.Finish(run);
         var summary = run.Summary;
         Terminal.WriteTable(
-            [$"{summary.Bench}{SimulatedLabel.InBrackets(summary.Simulated, summary.SimulatedOn)}, {summary.Scheme}", summary.Data!],
+            [
+                $"{summary.Bench}{SimulatedLabel.InBrackets(summary.Simulated, summary.SimulatedOn)}, {summary.Scheme}",
+                summary.Data!,
+            ],
             RunHeadlines.Rows(summary)
         );
         foreach (var line in RunHeadlines.Sentences(run))

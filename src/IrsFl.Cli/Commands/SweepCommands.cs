@@ -27,7 +27,10 @@ internal static class SweepCommands
         "I/N",
         "Do only the I-th of N parts, counted from 1; then use 'sweep merge'."
     );
-    private static readonly Option<bool> Quick = Flag("--quick", "A preview: 3 seeds, on 3000 training images; fewer runs over the waveform path.");
+    private static readonly Option<bool> Quick = Flag(
+        "--quick",
+        "A preview: 3 seeds, on 3000 training images; fewer runs over the waveform path."
+    );
     private static readonly Option<string?> Figures = Text(
         "--figures",
         "LIST",
@@ -100,8 +103,10 @@ internal static class SweepCommands
         var bench = Load(parsed);
         SweepAxis[] axes = [.. (parsed.GetValue(Vary) ?? []).Select(SweepAxis.Parse)];
         var seeds = SweepPlan.ParseSeeds(parsed.GetValue(Seeds) ?? "1-10");
-        Run(parsed, "sweep", (shard, folder, observer) =>
-            Sweep.Run(bench, DataFolder(parsed), axes, seeds, shard, folder, observer, cancellation)
+        Run(
+            parsed,
+            "sweep",
+            (shard, folder, observer) => Sweep.Run(bench, DataFolder(parsed), axes, seeds, shard, folder, observer, cancellation)
         );
     }
 
@@ -110,8 +115,10 @@ internal static class SweepCommands
         var figures = parsed.GetValue(Figures) is { } list ? Reproduction.ParseFigures(list) : null;
         var reproduction = new Reproduction(Overrides(parsed), parsed.GetValue(Quick), figures);
         var seeds = SweepPlan.ParseSeeds(parsed.GetValue(Seeds) ?? (reproduction.IsQuick ? "1-3" : "1-10"));
-        Run(parsed, "reproduce", (shard, folder, observer) =>
-            reproduction.Run(DataFolder(parsed), seeds, shard, folder, observer, cancellation)
+        Run(
+            parsed,
+            "reproduce",
+            (shard, folder, observer) => reproduction.Run(DataFolder(parsed), seeds, shard, folder, observer, cancellation)
         );
     }
 

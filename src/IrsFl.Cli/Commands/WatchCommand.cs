@@ -17,7 +17,11 @@ internal static class WatchCommand
     private const double DefaultIntervalS = 0.2;
     private const double LongestIntervalS = 10;
     private static readonly Option<long?> Count = Number<long>("--count", "N", "Stop after so many updates. Default: at Ctrl-C.");
-    private static readonly Option<double?> Interval = Number<double>("--interval", "SECONDS", "From one update to the next. Default: 0.2.");
+    private static readonly Option<double?> Interval = Number<double>(
+        "--interval",
+        "SECONDS",
+        "From one update to the next. Default: 0.2."
+    );
     private static readonly Option<bool> Json = Flag("--json", "Print a line of JSON for each update, as when piped.");
 
     public static Command Create() =>
@@ -41,7 +45,9 @@ internal static class WatchCommand
         var intervalS = parsed.GetValue(Interval) ?? DefaultIntervalS;
         if (count < 1 || intervalS is < 0 or > LongestIntervalS)
         {
-            throw new InvalidInputException(count < 1 ? "--count must be at least 1." : $"--interval must be from 0 to {LongestIntervalS} seconds.");
+            throw new InvalidInputException(
+                count < 1 ? "--count must be at least 1." : $"--interval must be from 0 to {LongestIntervalS} seconds."
+            );
         }
 
         var bench = Load(parsed);
@@ -54,7 +60,10 @@ internal static class WatchCommand
             return;
         }
 
-        var view = new WatchView(bench.Name + SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn), meter.IsTimed);
+        var view = new WatchView(
+            bench.Name + SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn),
+            meter.IsTimed
+        );
         using var screen = new LiveScreen();
         foreach (var reading in readings)
         {
@@ -62,7 +71,12 @@ internal static class WatchCommand
         }
     }
 
-    private static IEnumerable<LiveReading> Paced(Func<LiveReading> read, long count, TimeSpan interval, CancellationToken cancellation)
+    private static IEnumerable<LiveReading> Paced(
+        Func<LiveReading> read,
+        long count,
+        TimeSpan interval,
+        CancellationToken cancellation
+    )
     {
         for (var update = 1L; update <= count; update++)
         {

@@ -24,7 +24,10 @@ internal static class AirTimeSection
 
         RoundRecord[] rounds = [.. run.Rounds.Where(round => round.Access is not null)];
         double Mean(Func<RoundRecord, double> figure) => RoundRecord.Mean(rounds.Select(figure));
-        List<string[]> rows = [["this run", Show(Mean(Passes), "F2"), Show(Mean(AirTimeMs), "F1")]];
+        List<string[]> rows =
+        [
+            ["this run", Show(Mean(Passes), "F2"), Show(Mean(AirTimeMs), "F1")],
+        ];
         var sentTogether = rounds.Any(round => round.Access == "together");
         if (sentTogether)
         {
@@ -32,7 +35,9 @@ internal static class AirTimeSection
         }
 
         page.Table(["a round's mean", "passes", "air time (ms)"], rows)
-            .Paragraph("A pass sends the gradient's length once. Air time counts soundings, pilots and retries, and not the waits between bursts.");
+            .Paragraph(
+                "A pass sends the gradient's length once. Air time counts soundings, pilots and retries, and not the waits between bursts."
+            );
         if (rounds.Max(Passes) - rounds.Min(Passes) > 0.01)
         {
             var passes = RoundChart("passes").FromZero().Line("this run", ByRound(run, Passes));

@@ -83,9 +83,14 @@ internal static class CalibrationReport
         var magnitudes = new Chart("offset from the carrier (MHz)", "SNR (dB)");
         var phases = new Chart("offset from the carrier (MHz)", "phase (deg)");
         double[] offsetsMhz = [.. measurement.FrequenciesHz.Values.Select(hertz => (hertz - measurement.Bench.CarrierHz) / 1e6)];
-        foreach (var (node, response) in measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1).Chunk(subcarrierCount).Index())
+        foreach (
+            var (node, response) in measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1).Chunk(subcarrierCount).Index()
+        )
         {
-            magnitudes.Line($"node {node}", offsetsMhz.Zip(response.Select(value => Units.ToDb(value.Power() / measurement.NoisePower))));
+            magnitudes.Line(
+                $"node {node}",
+                offsetsMhz.Zip(response.Select(value => Units.ToDb(value.Power() / measurement.NoisePower)))
+            );
             phases.Line($"node {node}", offsetsMhz.Zip(UnwrappedDegrees(response)));
         }
 
@@ -112,9 +117,9 @@ internal static class CalibrationReport
 
         page.Figure(
             chart.ToSvg(),
-            IsBlind(quality)
-                ? "Each node's phase under one pattern, in a trial before the sweep. The sweep does not use it."
-                : "Each node's phase during the sweep, at the reference pattern."
+            quality.Method == "coherent"
+                ? "Each node's phase during the sweep, at the reference pattern."
+                : "Each node's phase under one pattern, in a trial before the sweep."
         );
     }
 
@@ -138,12 +143,13 @@ internal static class CalibrationReport
                 SurfaceMap.OfLevels([.. powers.Select(power => Units.ToDb(power / strongest))], columns, -12, 0),
                 "Each element's magnitude over all nodes, from -12 dB (dark) to the strongest (yellow). A dead one is dark."
             );
+        var caveat = IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "";
         for (var node = 0; node < Math.Min(MostPhaseMaps, channels.NodeCount); node++)
         {
             var middle = (node * channels.SubcarrierCount) + (channels.SubcarrierCount / 2);
             page.Figure(
                 SurfaceMap.OfPhases([.. channels.CascadeOf(middle).ToArray().Select(path => path.Phase)], columns),
-                $"Node {node}: each element's phase at the carrier, as hue{(IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "")}."
+                $"Node {node}: each element's phase at the carrier, as hue{caveat}."
             );
         }
     }

@@ -120,7 +120,12 @@ internal sealed class Chart
     public Chart Dots(IEnumerable<(double X, double Y)> points)
     {
         var colour = OxyColor.FromAColor(130, Colours[_lineCount++ % Colours.Length]);
-        var dots = new ScatterSeries { MarkerType = MarkerType.Circle, MarkerFill = colour, MarkerSize = 2 };
+        var dots = new ScatterSeries
+        {
+            MarkerType = MarkerType.Circle,
+            MarkerFill = colour,
+            MarkerSize = 2,
+        };
         dots.Points.AddRange(points.Select(point => new ScatterPoint(point.X, point.Y)));
         _model.Series.Add(dots);
         return this;
@@ -180,16 +185,17 @@ internal sealed class Chart
         var footnoteHeight = footnote is [] ? 0 : 6 + (footnote.Count * FootnoteLineHeight);
         height += footnoteHeight;
         _model.Padding = new OxyThickness(8, 8, 12, 8 + footnoteHeight);
-        var texts = footnote.Select(
-            (line, index) =>
-                $"""<text x="8" y="{height + 7 - ((footnote.Count - index) * FootnoteLineHeight)}" font-family="sans-serif" font-size="11" fill="#50585f">{SecurityElement.Escape(line)}</text>"""
-        );
+        var firstBaseline = height + 7 - (footnote.Count * FootnoteLineHeight);
+        var texts = footnote.Select((line, index) => SmallPrint(line, firstBaseline + (index * FootnoteLineHeight)));
         var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false, new RoomyTextMeasurer());
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..]
             .Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
             .Replace("</svg>", string.Concat(texts) + "</svg>")
             .Replace("<svg ", $"<svg viewBox=\"0 0 {width} {height}\" ");
     }
+
+    private static string SmallPrint(string text, int y) =>
+        $"""<text x="8" y="{y}" font-family="sans-serif" font-size="11" fill="#50585f">{SecurityElement.Escape(text)}</text>""";
 
     // OxyPlot reads _{...} and ^{...} as markup.
     private static string Plain(string text) => Terminal.Printable(text).Replace("_{", "_ {").Replace("^{", "^ {");

@@ -50,19 +50,28 @@ internal static class ErrorSection
             var chart = new Chart("intended", "received")
                 .Dots(values.Intended.Zip(values.Received))
                 .Line("without error", [(least, least), (most, most)], isDashed: true);
-            page.Figure(chart.ToSvg(), $"{values.Intended.Length} entries of the last round's mean. Noise blurs the line; a wrong gain tilts it.");
+            page.Figure(
+                chart.ToSvg(),
+                $"{values.Intended.Length} entries of the last round's mean. Noise blurs the line; a wrong gain tilts it."
+            );
         }
     }
 
     /// <summary>The largest part of the error and the setting that lowers it; null where the error was not split.</summary>
     public static string? Verdict(RunOutcome run)
     {
-        if (ErrorSplit.Of(run.Rounds).OrderByDescending(part => part.Share).ToArray() is not [{ Share: > 0 } largest, var second, ..])
+        if (
+            ErrorSplit.Of(run.Rounds).OrderByDescending(part => part.Share).ToArray()
+            is not [{ Share: > 0 } largest, var second, ..]
+        )
         {
             return null;
         }
 
-        var worth = largest.Share < 1 - LeastTellableShare ? $"; without it the NMSE would be {-Units.ToDb(1 - largest.Share):F1} dB lower" : "";
+        var worth =
+            largest.Share < 1 - LeastTellableShare
+                ? $"; without it the NMSE would be {-Units.ToDb(1 - largest.Share):F1} dB lower"
+                : "";
         var verdict = $"The largest part of the error, {100 * largest.Share:F0} %, is {NameOf(largest.Cause, run)}{worth}.";
         // Little can be done about the rest, so the next part's setting may help more.
         var next =

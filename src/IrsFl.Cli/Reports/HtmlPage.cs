@@ -21,7 +21,9 @@ internal sealed class HtmlPage(string title)
         svg { max-width: 100%; height: auto; }
         .notice { background: #fff4d6; border-left: 4px solid #e0a800; padding: .4em .8em; }
         pre { background: #f4f5f6; padding: .8em; overflow-x: auto; }
-        @media (max-width: 600px) { body { padding: 0 .3em; } table { font-size: 13px; } th, td { padding-right: .7em; } figure { margin-right: 0; } }
+        @media (max-width: 600px) {
+          body { padding: 0 .3em; } table { font-size: 13px; } th, td { padding-right: .7em; } figure { margin-right: 0; }
+        }
         """;
 
     private readonly StringBuilder _body = new();
@@ -29,6 +31,8 @@ internal sealed class HtmlPage(string title)
 
     /// <summary>If set, a browser loads the page again after so many seconds.</summary>
     public int? RefreshS { get; init; }
+
+    private string RefreshTag => RefreshS is null ? "" : $"<meta http-equiv=\"refresh\" content=\"{RefreshS}\">";
 
     /// <summary>A number for people, or a dash where it is undefined.</summary>
     public static string Show(double? value, string format, string unit = "") =>
@@ -49,7 +53,9 @@ internal sealed class HtmlPage(string title)
     {
         static string Row(string tag, IEnumerable<string> cells) =>
             $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Escape(cell)}</{tag}>"))}</tr>\n";
-        return Add($"<div class=\"table\"><table>{Row("th", headers)}{string.Concat(rows.Select(row => Row("td", row)))}</table></div>");
+        return Add(
+            $"<div class=\"table\"><table>{Row("th", headers)}{string.Concat(rows.Select(row => Row("td", row)))}</table></div>"
+        );
     }
 
     // Every chart numbers its clip paths from 1, and one page shares its ids.
@@ -64,7 +70,7 @@ internal sealed class HtmlPage(string title)
             $"""
             <!DOCTYPE html>
             <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-            {(RefreshS is null ? "" : $"<meta http-equiv=\"refresh\" content=\"{RefreshS}\">")}<title>{Escape(title)}</title><style>{Style}</style></head>
+            {RefreshTag}<title>{Escape(title)}</title><style>{Style}</style></head>
             <body><h1>{Escape(title)}</h1>
             {_body}</body></html>
 

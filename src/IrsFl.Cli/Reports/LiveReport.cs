@@ -14,7 +14,9 @@ internal sealed class LiveReport : IRunReporter, IDisposable
     private const double LongestPauseS = 30;
     private Task<long>? _nextDueTimestamp;
 
-    public bool IsDue => _nextDueTimestamp is null || (_nextDueTimestamp.IsCompletedSuccessfully && Stopwatch.GetTimestamp() >= _nextDueTimestamp.Result);
+    public bool IsDue =>
+        _nextDueTimestamp is null
+        || (_nextDueTimestamp.IsCompletedSuccessfully && Stopwatch.GetTimestamp() >= _nextDueTimestamp.Result);
 
     public void Show(RunOutcome run)
     {

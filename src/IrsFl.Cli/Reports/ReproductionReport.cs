@@ -50,7 +50,11 @@ internal static class ReproductionReport
     }
 
     private static SweepTable ClaimsTable(Sweep sweep) =>
-        new(SweepReport.OverSeeds(sweep.Plan.Seeds.Count), ["the paper's claim", "measured (points)", "verdict"], [.. Rows(sweep)]);
+        new(
+            SweepReport.OverSeeds(sweep.Plan.Seeds.Count),
+            ["the paper's claim", "measured (points)", "verdict"],
+            [.. Rows(sweep)]
+        );
 
     private static IEnumerable<string[]> Rows(Sweep sweep) =>
         Judged(sweep)
@@ -90,11 +94,15 @@ internal static class ReproductionReport
         );
         foreach (var figure in PaperFigures.Finals)
         {
-            var chart = figure.Schemes.Aggregate(new Chart(figure.Axis, "final test accuracy"), (sofar, scheme) =>
-                sofar.Band(
-                    scheme,
-                    figure.Values.Select(value => ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value)))))
-                )
+            var chart = figure.Schemes.Aggregate(
+                new Chart(figure.Axis, "final test accuracy"),
+                (sofar, scheme) =>
+                    sofar.Band(
+                        scheme,
+                        figure.Values.Select(value =>
+                            ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value))))
+                        )
+                    )
             );
             SweepReport.AddFigure(page, sweep, figure.Name, chart, $"Accuracy against {figure.Axis}.");
         }

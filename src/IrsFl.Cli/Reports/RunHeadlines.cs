@@ -22,7 +22,10 @@ internal static class RunHeadlines
             ["last plan, from the best possible", double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
             ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],
             ["air time", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
-            ["air time in turns", Show(summary.Access == "together" ? summary.TurnsAirTimeS * 1e3 / summary.Rounds : null, "F1", "ms a round")],
+            [
+                "air time in turns",
+                Show(summary.Access == "together" ? summary.TurnsAirTimeS * 1e3 / summary.Rounds : null, "F1", "ms a round"),
+            ],
             ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
             ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
             ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
@@ -48,7 +51,8 @@ internal static class RunHeadlines
         }
 
         var last = summary.Access == "turns" ? "took turns" : "sent together";
-        return $"The nodes sent together in {togetherCount} rounds and took turns in {turnsCount}. In the last they {last}{Because(summary.AccessReason)}.";
+        return $"The nodes sent together in {togetherCount} rounds and took turns in {turnsCount}. "
+            + $"In the last they {last}{Because(summary.AccessReason)}.";
     }
 
     public static string? Sharing(RunSummary summary)

@@ -18,12 +18,21 @@ internal static class RunReport
         var title = $"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}";
         var ofAll = summary.Data is null ? "" : $" of {run.Bench.Training.Rounds}";
         var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null }
-            .Notice(run.IsRunning, $"Running: round {summary.Rounds}{ofAll} at {DateTime.Now:HH:mm:ss}. This page refreshes itself.")
+            .Notice(
+                run.IsRunning,
+                $"Running: round {summary.Rounds}{ofAll} at {DateTime.Now:HH:mm:ss}. This page refreshes itself."
+            )
             .Notice(run.StoppedBy is not null, $"The run stopped after round {summary.Rounds}{ofAll}. {run.StoppedBy}")
             .Notice(summary.Simulated, SimulatedLabel.Notice(summary.SimulatedOn))
             .Notice(summary.SyntheticData, SyntheticNotice)
             .Notice(summary.AddedNoiseDb is not null, AddedNoiseLabel.Notice([summary.AddedNoiseDb]))
-            .Table(["figure", "value"], [["data", summary.Data ?? "a stream of gradients"], .. RunHeadlines.Rows(summary)]);
+            .Table(
+                ["figure", "value"],
+                [
+                    ["data", summary.Data ?? "a stream of gradients"],
+                    .. RunHeadlines.Rows(summary),
+                ]
+            );
         AddLearning(page, run);
         ErrorSection.Add(page, run);
         AirTimeSection.Add(page, run);
@@ -51,7 +60,9 @@ internal static class RunReport
     public static IEnumerable<(double X, double Y)> ByRound(RunOutcome run, Func<RoundRecord, double> figure)
     {
         var step = (run.Rounds.Count + MostPlottedRounds - 1) / MostPlottedRounds;
-        return run.Rounds.Where(round => (run.Rounds.Count - round.Round) % step == 0).Select(round => ((double)round.Round, figure(round)));
+        return run
+            .Rounds.Where(round => (run.Rounds.Count - round.Round) % step == 0)
+            .Select(round => ((double)round.Round, figure(round)));
     }
 
     private static void AddLearning(HtmlPage page, RunOutcome run)

@@ -61,14 +61,21 @@ internal static class SweepReport
         var noise = AddedNoiseLabel.Range(sweep.Runs.Select(run => run.AddedNoiseDb));
         return new SweepTable(
             (noise is null ? "" : $"at {AddedNoiseLabel.Key} = {noise}, ") + OverSeeds(sweep.Plan.Seeds.Count),
-            [.. sweep.Plan.Axes!.Select(axis => axis.Key), "runs", "accuracy", "NMSE (dB)", .. IfAir("estimated", "passes", "air (ms)")],
+            [
+                .. sweep.Plan.Axes!.Select(axis => axis.Key),
+                "runs",
+                "accuracy",
+                "NMSE (dB)",
+                .. IfAir("estimated", "passes", "air (ms)"),
+            ],
             [.. sweep.Plan.Combinations().Select(Row)]
         );
     }
 
     public static double AirTimeMs(BatchResult run) => 1e3 * run.RoundAirTimeS;
 
-    public static string OverSeeds(int count) => count == 1 ? "for one seed" : $"over {count} seeds, with 95 % confidence intervals";
+    public static string OverSeeds(int count) =>
+        count == 1 ? "for one seed" : $"over {count} seeds, with 95 % confidence intervals";
 
     public static string WithMargin(Estimate estimate, string format) =>
         Show(estimate.Mean, format) + (double.IsFinite(estimate.Margin) ? $" +/- {Show(estimate.Margin, format)}" : "");
@@ -80,7 +87,10 @@ internal static class SweepReport
             .Notice(sweep.Plan.Simulated, SimulatedLabel.Notice(sweep.Plan.SimulatedOn))
             .Notice(sweep.Plan.SyntheticData, RunReport.SyntheticNotice)
             .Notice(noise != "", noise)
-            .Notice(sweep.FailureCount > 0, $"{sweep.FailureCount} runs ended in a device fault and are left out; results.csv says why.")
+            .Notice(
+                sweep.FailureCount > 0,
+                $"{sweep.FailureCount} runs ended in a device fault and are left out; results.csv says why."
+            )
             .Paragraph(
                 $"Data: {sweep.Plan.Data}. Figures are means over seeds; bands and margins are 95 % confidence intervals. "
                     + "A seed gives every scheme the same channels."
@@ -102,7 +112,14 @@ internal static class SweepReport
 
     /// <summary>Puts a chart of the first part's runs on the page, and beside it as a file.</summary>
     public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption) =>
-        AddFigure(page, sweep, name, chart, caption, Footnote(sweep, sweep.Plan.Parts().First().Combinations, sweep.Plan.BenchLabel));
+        AddFigure(
+            page,
+            sweep,
+            name,
+            chart,
+            caption,
+            Footnote(sweep, sweep.Plan.Parts().First().Combinations, sweep.Plan.BenchLabel)
+        );
 
     public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption, string footnote)
     {
@@ -112,13 +129,20 @@ internal static class SweepReport
     }
 
     /// <summary>The conditions of these combinations' runs.</summary>
-    public static string Footnote(Sweep sweep, IEnumerable<IReadOnlyList<string>> combinations, string benchName, bool hasBands = true)
+    public static string Footnote(
+        Sweep sweep,
+        IEnumerable<IReadOnlyList<string>> combinations,
+        string benchName,
+        bool hasBands = true
+    )
     {
         var plan = sweep.Plan;
         BatchResult[] runs = [.. combinations.SelectMany(sweep.Of)];
         var rounds = runs.Where(run => run.Failure is null).Select(run => run.Accuracies.Values.Length).Distinct().ToArray();
         var seedCount = runs.DistinctBy(run => run.Seed).Count();
-        var hasIdleSurface = !benchName.StartsWith("paper", StringComparison.Ordinal) && runs.Any(run => run.Settings.Any(SettingLabel.TurnsSurfaceOff));
+        var hasIdleSurface =
+            !benchName.StartsWith("paper", StringComparison.Ordinal)
+            && runs.Any(run => run.Settings.Any(SettingLabel.TurnsSurfaceOff));
         string[] sentences =
         [
             plan.Simulated ? $"{SimulatedLabel.Opening(plan.SimulatedOn)}:" : "Measured:",
@@ -150,7 +174,9 @@ internal static class SweepReport
         foreach (var line in sweep.Plan.Combinations().GroupBy(settings => string.Join('\n', Others(settings))))
         {
             var others = Others(line.First());
-            var points = line.Select((settings, index) => (X: isNumeric ? AsNumber(axis.Values[index]) : index, sweep.Mean(settings, figure)));
+            var points = line.Select(
+                (settings, index) => (X: isNumeric ? AsNumber(axis.Values[index]) : index, sweep.Mean(settings, figure))
+            );
             chart.Band(
                 others is [] ? null : SettingLabel.ForLegend(others),
                 points.OrderBy(point => point.X),

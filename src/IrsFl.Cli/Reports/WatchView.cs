@@ -36,7 +36,9 @@ internal sealed class WatchView(string title, bool isTimed)
     }
 
     private static string Names(NodeReading[] nodes) =>
-        nodes.Length <= 4 ? string.Join(',', nodes.Select(node => node.Node)) : $"{nodes[0].Node},{nodes[1].Node}..{nodes[^1].Node}";
+        nodes.Length <= 4
+            ? string.Join(',', nodes.Select(node => node.Node))
+            : $"{nodes[0].Node},{nodes[1].Node}..{nodes[^1].Node}";
 
     private IEnumerable<string> Notes(LiveReading reading)
     {
@@ -89,7 +91,9 @@ internal sealed class WatchView(string title, bool isTimed)
                 Show(node.CfoHz, "0.0;-0.0;0.0"),
                 Show(node.PhaseDeg, "0;-0;0")
             );
-            rows.Add($"{row}  {(node.State == NodeReading.Clipping ? "CLIPPING" : Bar(node.SnrDb, bestDb, width - row.Length - 2))}");
+            rows.Add(
+                $"{row}  {(node.State == NodeReading.Clipping ? "CLIPPING" : Bar(node.SnrDb, bestDb, width - row.Length - 2))}"
+            );
         }
 
         return rows;
@@ -120,7 +124,8 @@ internal sealed class WatchView(string title, bool isTimed)
         for (var row = 0; row < rowCount; row++)
         {
             var floorDb = topDb - ((row + 1) * rowDb);
-            char Cell(double levelDb) => _levels[(int)Math.Round(Math.Clamp((levelDb - floorDb) / rowDb, 0, 1) * (_levels.Length - 1))];
+            char Cell(double levelDb) =>
+                _levels[(int)Math.Round(Math.Clamp((levelDb - floorDb) / rowDb, 0, 1) * (_levels.Length - 1))];
             var scaleDb = row == 0 ? topDb : bottomDb;
             var scale = row == 0 || row == rowCount - 1 ? $"{(int)scaleDb} " : "";
             yield return scale.PadLeft(ScaleWidth) + string.Concat(columns.Select(Cell));

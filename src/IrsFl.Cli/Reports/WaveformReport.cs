@@ -15,7 +15,9 @@ internal static class WaveformReport
             [
                 scheme,
                 hasIrs ? "planned" : "off",
-                .. levelsDb.Select(level => SweepReport.WithMargin(sweep.Mean(NoiseCase(scheme, hasIrs, level), run => run.Accuracy), "F3")),
+                .. levelsDb.Select(level =>
+                    SweepReport.WithMargin(sweep.Mean(NoiseCase(scheme, hasIrs, level), run => run.Accuracy), "F3")
+                ),
             ];
         return new SweepTable(
             $"accuracy on lab against {AddedNoiseLabel.Key}, {OverSeeds(sweep)}",
@@ -63,7 +65,9 @@ internal static class WaveformReport
             {
                 foreach (var (number, scheme) in Schemes.Index())
                 {
-                    var points = figures.AddedNoiseDb.Select(level => ((double)level, sweep.Mean(NoiseCase(scheme, hasIrs, level), figure).Mean));
+                    var points = figures.AddedNoiseDb.Select(level =>
+                        ((double)level, sweep.Mean(NoiseCase(scheme, hasIrs, level), figure).Mean)
+                    );
                     chart.Line(hasIrs ? scheme : $"{scheme}, surface off", points, isDashed: !hasIrs, number);
                 }
             }
@@ -78,8 +82,18 @@ internal static class WaveformReport
                 "Here the gradients go through the OFDM modem and simulated radios, and the surface is planned from a calibration. "
                     + $"The lab's own noise is too low to harm learning, so the server adds more ({AddedNoiseLabel.Key})."
             );
-        Add("noise-accuracy", "final test accuracy", run => run.Accuracy, "Accuracy against added noise; dashed with the surface off.");
-        Add("noise-nmse", "NMSE (dB)", run => run.NmseDb, "NMSE against added noise, each scheme against the mean that it intended.");
+        Add(
+            "noise-accuracy",
+            "final test accuracy",
+            run => run.Accuracy,
+            "Accuracy against added noise; dashed with the surface off."
+        );
+        Add(
+            "noise-nmse",
+            "NMSE (dB)",
+            run => run.NmseDb,
+            "NMSE against added noise, each scheme against the mean that it intended."
+        );
         var table = NoiseTable(sweep);
         page.Table(table.Headers, table.Rows);
     }
@@ -94,12 +108,21 @@ internal static class WaveformReport
             {
                 foreach (var access in Accesses)
                 {
-                    var points = figures.NodeCounts.Select(count => ((double)count, sweep.Mean(AirTimeCase(bench, access, count), figure)));
+                    var points = figures.NodeCounts.Select(count =>
+                        ((double)count, sweep.Mean(AirTimeCase(bench, access, count), figure))
+                    );
                     chart.Band($"{access} on {bench}", points, isDashed: access == "turns", number);
                 }
             }
 
-            SweepReport.AddFigure(page, sweep, name, chart, caption, SweepReport.Footnote(sweep, figures.AirTimeCases(), BenchLabel(sweep, "lab or free")));
+            SweepReport.AddFigure(
+                page,
+                sweep,
+                name,
+                chart,
+                caption,
+                SweepReport.Footnote(sweep, figures.AirTimeCases(), BenchLabel(sweep, "lab or free"))
+            );
         }
 
         page.Heading("Air time")
@@ -107,7 +130,12 @@ internal static class WaveformReport
                 "The radios of lab share a clock. Those of free do not, so nodes that send together need more passes. "
                     + "Air time counts soundings, pilots and retries, and neither the calibration nor the waits between bursts."
             );
-        Add("airtime", "air time of a round (ms)", SweepReport.AirTimeMs, "Air time against the number of nodes. Where the turns of both benches agree, one line hides the other.");
+        Add(
+            "airtime",
+            "air time of a round (ms)",
+            SweepReport.AirTimeMs,
+            "Air time against the number of nodes. Where the turns of both benches agree, one line hides the other."
+        );
         Add("airtime-passes", "passes", run => run.Passes, "How often a round sends the gradient's length.");
         var table = AirTimeTable(sweep);
         page.Table(table.Headers, table.Rows);
@@ -116,5 +144,6 @@ internal static class WaveformReport
     private static string BenchLabel(Sweep sweep, string name) =>
         sweep.Plan.Waveform!.Benches == For([], isQuick: false).Benches ? name : $"{name} with changes";
 
-    private static string OverSeeds(Sweep sweep) => SweepReport.OverSeeds(Math.Min(sweep.Plan.Seeds.Count, sweep.Plan.Waveform!.MostSeeds));
+    private static string OverSeeds(Sweep sweep) =>
+        SweepReport.OverSeeds(Math.Min(sweep.Plan.Seeds.Count, sweep.Plan.Waveform!.MostSeeds));
 }

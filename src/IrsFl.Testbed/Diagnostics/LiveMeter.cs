@@ -63,9 +63,10 @@ internal sealed class LiveMeter
         if (sounding is not null)
         {
             _unheard = [.. Enumerable.Range(0, _link.TransmitterCount).Where(index => !sounding.Transmitters[index].IsHeard)];
-            _fault ??= sounding.NoisePower > LeastNoisePower || _unheard.Length == _link.TransmitterCount
-                ? null
-                : "The noise is below the converter's smallest step, so the SNR cannot be told. Raise receiver.gain_db.";
+            _fault ??=
+                sounding.NoisePower > LeastNoisePower || _unheard.Length == _link.TransmitterCount
+                    ? null
+                    : "The noise is below the converter's smallest step, so the SNR cannot be told. Raise receiver.gain_db.";
         }
 
         var backedOffDb = 2 * Units.ToDb(1 / _link.LevelOf(Purpose));
@@ -189,7 +190,8 @@ internal sealed class LiveMeter
                 _tap.Clear();
                 return send();
             }
-            catch (DeviceFaultException fault) when (fault.Fault == DeviceFault.CheckFailed && _tap.HasJustClipped && tried < TriesWhileClipping)
+            catch (DeviceFaultException fault)
+                when (fault.Fault == DeviceFault.CheckFailed && _tap.HasJustClipped && tried < TriesWhileClipping)
             {
                 // The next try is 6 dB lower.
             }
@@ -201,7 +203,11 @@ internal sealed class LiveMeter
         var transmitter = _map.TransmitterOf(node);
         if (sounding is null)
         {
-            return new NodeReading(node, transmitter, _clipsAlone[transmitter] && _tap.HasJustClipped ? NodeReading.Clipping : NodeReading.Unknown);
+            return new NodeReading(
+                node,
+                transmitter,
+                _clipsAlone[transmitter] && _tap.HasJustClipped ? NodeReading.Clipping : NodeReading.Unknown
+            );
         }
 
         var sounded = sounding.Transmitters[transmitter];

@@ -28,7 +28,11 @@ internal static class ErrorSplit
         double Mean(RoundColumn column) => split.Average(round => Ratio(round[column]));
         double[] estimated = [Mean(RoundColumn.NoiseDb), Mean(RoundColumn.MisalignmentDb), Mean(RoundColumn.CsiErrorDb)];
         double[] parts = [.. estimated, Math.Max(0, split.Average(round => Ratio(round.NmseDb)) - estimated.Sum())];
-        return [.. Enum.GetValues<ErrorCause>().Zip(parts, (cause, part) => new ErrorPart(cause, Units.ToDb(part), part / parts.Sum()))];
+        return
+        [
+            .. Enum.GetValues<ErrorCause>()
+                .Zip(parts, (cause, part) => new ErrorPart(cause, Units.ToDb(part), part / parts.Sum())),
+        ];
     }
 
     // A part that was nothing has no figure in dB.

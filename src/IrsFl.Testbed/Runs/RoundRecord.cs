@@ -30,7 +30,8 @@ internal sealed record RoundRecord(
         };
 
     /// <summary>"together" or "turns"; null if the nodes did not send over radios.</summary>
-    public string? Access => double.IsFinite(this[RoundColumn.AirTimeS]) ? Later.GetValueOrDefault(RoundColumn.Access) as string : null;
+    public string? Access =>
+        double.IsFinite(this[RoundColumn.AirTimeS]) ? Later.GetValueOrDefault(RoundColumn.Access) as string : null;
 
     public static RoundRecord Of(int round, AggregationResult result) =>
         new(

@@ -50,7 +50,11 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
     /// <summary>The last round. Proving the plan's bound takes time, and is for the final report.</summary>
     public PlanSnapshot? Snapshot(bool withBound) =>
         PlanSnapshot.Of(session.Aggregator.Uplink.LastPlanned, CancellationToken.None, withBound) is { } plan
-            ? plan with { Values = _values, AccessReason = _accessReason }
+            ? plan with
+            {
+                Values = _values,
+                AccessReason = _accessReason,
+            }
             : null;
 
     /// <summary>To be called when the round is in the folder.</summary>
@@ -76,5 +80,9 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
             ? [.. Enumerable.Range(0, length)]
             : [.. Enumerable.Range(0, SampledEntries).Select(index => (int)(index * 0.6180339887498949 % 1 * length))];
 
-    private RunOutcome Outcome() => session.Outcome(data, Snapshot(withBound: false)) with { Rounds = [.. session.Folder.Rounds] };
+    private RunOutcome Outcome() =>
+        session.Outcome(data, Snapshot(withBound: false)) with
+        {
+            Rounds = [.. session.Folder.Rounds],
+        };
 }

@@ -86,7 +86,9 @@ internal sealed record RunSummary(
             AccessReason = plan?.AccessReason,
             TurnsAirTimeS = RoundRecord.Sum(rounds.Select(round => round[RoundColumn.TurnsAirTimeS])),
             AddedNoiseDb = bench.UsesRadios ? aggregation.AddedNoiseDb : null,
-            NodesByTransmitter = manifest.Devices is { } devices ? Share(new TransmitterMap(bench.NodeCount, devices.Nodes.Count)) : null,
+            NodesByTransmitter = manifest.Devices is { } devices
+                ? Share(new TransmitterMap(bench.NodeCount, devices.Nodes.Count))
+                : null,
         };
     }
 
@@ -154,5 +156,6 @@ internal sealed record RunOutcome(
     /// <summary>What ended the run early.</summary>
     public string? StoppedBy { get; init; }
 
-    public static string CauseOf(Exception failure) => failure is OperationCanceledException ? "It was interrupted." : failure.Message;
+    public static string CauseOf(Exception failure) =>
+        failure is OperationCanceledException ? "It was interrupted." : failure.Message;
 }

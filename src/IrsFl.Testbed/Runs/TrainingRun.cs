@@ -87,7 +87,9 @@ internal static class TrainingRun
     {
         if (!bench.UsesRadios && (path is not null || isRecorded))
         {
-            throw new InvalidInputException("--calibration and --record need radios; the paper bench and the ideal scheme use none.");
+            throw new InvalidInputException(
+                "--calibration and --record need radios; the paper bench and the ideal scheme use none."
+            );
         }
 
         return path is null ? null : ChannelFile.Load(path);
@@ -114,7 +116,12 @@ internal static class TrainingRun
             lastPlan = record.Round == rounds ? monitor.Snapshot(withBound: true) : null;
             var reached = session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]);
             folder.Commit(record, reached with { LastPlan = lastPlan });
-            observer.Progress("round", record.Round, rounds, Describe(record, bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null));
+            observer.Progress(
+                "round",
+                record.Round,
+                rounds,
+                Describe(record, bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null)
+            );
             if (record.Round < rounds)
             {
                 monitor.ShowIfDue();
@@ -123,8 +130,10 @@ internal static class TrainingRun
         try
         {
             session.Loop.Run(new MonitoredTrainer(trainer, monitor), cancellation);
-            AtomicFile.Write(folder["model.npy"], stream =>
-                NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
+            AtomicFile.Write(
+                folder["model.npy"],
+                stream =>
+                    NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
             );
             return session.Finish(data, lastPlan);
         }
@@ -144,7 +153,8 @@ internal static class TrainingRun
 
     private sealed class MonitoredTrainer(Trainer trainer, RunMonitor monitor) : IWorkload
     {
-        public GradientBatch? Gradients(int round, CancellationToken cancellation) => monitor.Sending(trainer.Gradients(round, cancellation));
+        public GradientBatch? Gradients(int round, CancellationToken cancellation) =>
+            monitor.Sending(trainer.Gradients(round, cancellation));
 
         public RoundRecord Apply(RoundRecord record, double[] mean) => trainer.Apply(record, mean);
     }

@@ -51,14 +51,26 @@ internal static class PaperFigures
     public static IReadOnlyList<PaperFigure> Finals { get; } =
     [
         new("total", "K0 or Q0", [10, 12, 14, 16, 18, 20], ["weights", "nodes"], (scheme, total) => new(scheme, Total: total)),
-        new("snr", "SNR (dB)", [50, 55, 60, 65, 70], ["weights", "nodes", "all", "auto"], (scheme, snrDb) =>
-            new(scheme, SnrDb: snrDb)
+        new(
+            "snr",
+            "SNR (dB)",
+            [50, 55, 60, 65, 70],
+            ["weights", "nodes", "all", "auto"],
+            (scheme, snrDb) => new(scheme, SnrDb: snrDb)
         ),
-        new("coherence", "coherence time (rounds)", [1, 10, 50, 100], ["weights", "nodes", "all", "auto"], (scheme, rounds) =>
-            new(scheme, Coherence: rounds)
+        new(
+            "coherence",
+            "coherence time (rounds)",
+            [1, 10, 50, 100],
+            ["weights", "nodes", "all", "auto"],
+            (scheme, rounds) => new(scheme, Coherence: rounds)
         ),
-        new("nodes", "number of nodes", [10, 15, 20], ["weights", "nodes", "all", "auto"], (scheme, count) =>
-            new(scheme, Nodes: count)
+        new(
+            "nodes",
+            "number of nodes",
+            [10, 15, 20],
+            ["weights", "nodes", "all", "auto"],
+            (scheme, count) => new(scheme, Nodes: count)
         ),
     ];
 

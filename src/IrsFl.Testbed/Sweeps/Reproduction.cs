@@ -91,7 +91,10 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         }
         catch (InvalidInputException impossible)
         {
-            observer.Log.Warning("Only the paper's figures are drawn, since a setting does not fit the others: {Cause:l}", impossible.Message);
+            observer.Log.Warning(
+                "Only the paper's figures are drawn, since a setting does not fit the others: {Cause:l}",
+                impossible.Message
+            );
             return [Paper];
         }
     }

@@ -101,21 +101,25 @@ internal sealed class RunBatch(string folder)
             Environment.ProcessorCount / Math.Clamp(missing.Length, 1, parallelism.MaxDegreeOfParallelism)
         );
         var done = 0;
-        Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true), parallelism, point =>
-        {
-            var result = TrainAndSave(benchOf(point.Settings), data, point, threadsEach, cancellation);
-            if (result.Failure is not null)
+        Parallel.ForEach(
+            System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true),
+            parallelism,
+            point =>
             {
-                observer.Log.Warning(
-                    "{Settings:l}, seed {Seed}: {Failure:l}",
-                    string.Join(' ', point.Settings),
-                    point.Seed,
-                    result.Failure
-                );
-            }
+                var result = TrainAndSave(benchOf(point.Settings), data, point, threadsEach, cancellation);
+                if (result.Failure is not null)
+                {
+                    observer.Log.Warning(
+                        "{Settings:l}, seed {Seed}: {Failure:l}",
+                        string.Join(' ', point.Settings),
+                        point.Seed,
+                        result.Failure
+                    );
+                }
 
-            observer.Progress("run", Interlocked.Increment(ref done), missing.Length, "");
-        });
+                observer.Progress("run", Interlocked.Increment(ref done), missing.Length, "");
+            }
+        );
     }
 
     private static BatchResult Summarise(BatchPoint point, List<RoundRecord> rounds, List<string> recoveries, string? failure)
@@ -152,7 +156,10 @@ internal sealed class RunBatch(string folder)
         {
             // Those of a round that did not finish.
             recoveries.AddRange(devices.Observer.Recoveries!.Take());
-            var result = Summarise(point, rounds, recoveries, failure) with { AddedNoiseDb = bench.Settings.Aggregation.AddedNoiseDb };
+            var result = Summarise(point, rounds, recoveries, failure) with
+            {
+                AddedNoiseDb = bench.Settings.Aggregation.AddedNoiseDb,
+            };
             Save(point, result);
             return result;
         }

@@ -105,7 +105,8 @@ internal sealed class Sweep
         [.. Plan.SeedsOf(settings).Select(seed => _results[new BatchPoint(settings, seed).FileName])];
 
     /// <summary>A figure of one combination, over the seeds whose runs have it.</summary>
-    public Estimate Mean(IReadOnlyList<string> settings, Func<BatchResult, double> figure) => Estimate.Of(Of(settings).Select(figure));
+    public Estimate Mean(IReadOnlyList<string> settings, Func<BatchResult, double> figure) =>
+        Estimate.Of(Of(settings).Select(figure));
 
     /// <summary>The accuracy after each round, over the runs that finished.</summary>
     public Estimate[] Curve(IReadOnlyList<string> settings)

@@ -64,7 +64,9 @@ internal sealed record SweepPlan(
         {
             var lines = BenchReader.ReadToml(Bench, FileName);
             var name = lines.Find(line => line.Key.Name == "base")?.Value ?? "lab";
-            return lines.TrueForAll(line => line.Key.Name is "base" or "seed" or "training.rounds") ? $"{name}" : $"{name} with changes";
+            return lines.TrueForAll(line => line.Key.Name is "base" or "seed" or "training.rounds")
+                ? $"{name}"
+                : $"{name} with changes";
         }
     }
 
@@ -108,11 +110,17 @@ internal sealed record SweepPlan(
             simulatedOn ??= varied.SimulatedOn;
         }
 
-        return this with { SimulatedOn = simulatedOn, RoomFiles = roomFiles.ToDictionary(path => path, FileFingerprint.Of) };
+        return this with
+        {
+            SimulatedOn = simulatedOn,
+            RoomFiles = roomFiles.ToDictionary(path => path, FileFingerprint.Of),
+        };
     }
 
     public static SweepPlan? Find(string folder) =>
-        File.Exists(Path.Combine(folder, FileName)) ? JsonFile.Read<SweepPlan>(Path.Combine(folder, FileName), CurrentFormat) : null;
+        File.Exists(Path.Combine(folder, FileName))
+            ? JsonFile.Read<SweepPlan>(Path.Combine(folder, FileName), CurrentFormat)
+            : null;
 
     public static SweepPlan Read(string folder) =>
         Find(folder) ?? throw new InvalidInputException($"{folder}: not a sweep's folder: there is no {FileName} in it.");
@@ -142,7 +150,10 @@ internal sealed record SweepPlan(
     {
         if (Axes is not null)
         {
-            IEnumerable<IReadOnlyList<string>> combinations = [[]];
+            IEnumerable<IReadOnlyList<string>> combinations =
+            [
+                [],
+            ];
             foreach (var axis in Axes)
             {
                 combinations = combinations.SelectMany(settings =>
@@ -193,7 +204,11 @@ internal sealed record SweepPlan(
         {
             RequireSame(earlier with { Axes = Axes, Seeds = Seeds, Figures = Figures }, folder);
             // Runs on a file that is no longer listed stay in the folder.
-            claimed = this with { RoomFiles = RoomFiles.Union(earlier.RoomFiles).ToDictionary(), Waveform = Waveform ?? earlier.Waveform };
+            claimed = this with
+            {
+                RoomFiles = RoomFiles.Union(earlier.RoomFiles).ToDictionary(),
+                Waveform = Waveform ?? earlier.Waveform,
+            };
         }
         else if (
             string.IsNullOrWhiteSpace(folder)

@@ -5,7 +5,10 @@ namespace IrsFl.Testbed.Sweeps;
 /// <summary>The CSV files of some of a sweep's combinations. The columns about the air come last, and only if a run used radios.</summary>
 internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>> listed, string namePrefix)
 {
-    private readonly IReadOnlyList<string>[] _combinations = [.. listed.DistinctBy(settings => new BatchPoint(settings, 0).FileName)];
+    private readonly IReadOnlyList<string>[] _combinations =
+    [
+        .. listed.DistinctBy(settings => new BatchPoint(settings, 0).FileName),
+    ];
 
     public void Write()
     {
@@ -41,12 +44,16 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
 
         var airResults = IfAir("passes", "airTimeS", "roundAirTimeS", "estimatedNmseDb", "addedNoiseDb");
         var airSummaries = IfAir("passes", "roundAirTimeS", "roundAirTimeMarginS", "estimatedNmseDb", "addedNoiseDb");
-        Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults], settings =>
-            sweep.Of(settings).Select(ResultRow)
+        Write(
+            "results.csv",
+            ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults],
+            settings => sweep.Of(settings).Select(ResultRow)
         );
         Write("curves.csv", ["seed", "round", "accuracy"], settings => sweep.Of(settings).SelectMany(CurveRows));
-        Write("summary.csv", ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries], settings =>
-            [SummaryRow(settings)]
+        Write(
+            "summary.csv",
+            ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries],
+            settings => [SummaryRow(settings)]
         );
     }
 
@@ -59,7 +66,10 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
     private void Write(string name, string[] headers, Func<IReadOnlyList<string>, IEnumerable<object?[]>> rowsOf)
     {
         string[] keys = [.. _combinations.SelectMany(settings => settings).Select(setting => setting.Split('=')[0]).Distinct()];
-        List<object?[]> rows = [[.. keys, .. headers]];
+        List<object?[]> rows =
+        [
+            [.. keys, .. headers],
+        ];
         foreach (var settings in _combinations)
         {
             string?[] values = [.. keys.Select(key => ValueOf(key, settings))];

@@ -8,7 +8,12 @@ namespace IrsFl.Testbed.Sweeps;
 /// <param name="AddedNoiseDb">The values along the first figure.</param>
 /// <param name="NodeCounts">Those along the second.</param>
 /// <param name="MostSeeds">These runs take several times as long as the paper's, so only the first seeds are used.</param>
-internal sealed record WaveformFigures(string Benches, IReadOnlyList<int> AddedNoiseDb, IReadOnlyList<int> NodeCounts, int MostSeeds)
+internal sealed record WaveformFigures(
+    string Benches,
+    IReadOnlyList<int> AddedNoiseDb,
+    IReadOnlyList<int> NodeCounts,
+    int MostSeeds
+)
 {
     public const int AirTimeRounds = 5;
     public const int QuickRounds = 30;
@@ -23,7 +28,10 @@ internal sealed record WaveformFigures(string Benches, IReadOnlyList<int> AddedN
 
     public static WaveformFigures For(IReadOnlyList<string> overrides, bool isQuick)
     {
-        var benches = string.Join('\n', AirTimeBenches.Select(name => BenchWriter.Brief(Load([BasePrefix + name], overrides).Settings)));
+        var benches = string.Join(
+            '\n',
+            AirTimeBenches.Select(name => BenchWriter.Brief(Load([BasePrefix + name], overrides).Settings))
+        );
         return isQuick ? new(benches, [50, 60, 70], [2, 5, 10], 1) : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 5);
     }
 
@@ -44,7 +52,9 @@ internal sealed record WaveformFigures(string Benches, IReadOnlyList<int> AddedN
     /// <summary>The bench of a case, with those of the user's settings that mean something over radios.</summary>
     public static Bench Load(IReadOnlyList<string> settings, IReadOnlyList<string> overrides)
     {
-        var applying = overrides.Where(text => BenchReader.ReadOverride(text).Key is { Name: not "base" } key && key.AppliesOn(BenchBase.Lab));
+        var applying = overrides.Where(text =>
+            BenchReader.ReadOverride(text).Key is { Name: not "base" } key && key.AppliesOn(BenchBase.Lab)
+        );
         var bench = Bench.Load("lab", [.. applying, .. settings]);
         var isForAirTime = settings.Any(setting => setting.StartsWith(AccessPrefix, StringComparison.Ordinal));
         return isForAirTime && bench.Settings.Training.Rounds > AirTimeRounds

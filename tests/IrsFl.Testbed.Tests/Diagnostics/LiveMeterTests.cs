@@ -51,14 +51,20 @@ public sealed class LiveMeterTests
         Assert.False(quiet.Receiver!.Clipping);
         Assert.True(loud.Receiver is { Clipping: true, BackedOffDb: > 5, PeakDbfs: < 0 });
         Assert.Equal(quiet.Nodes.MaxBy(node => node.SnrDb)!.Node, loud.Nodes.Single(node => node.State == "clipping").Node);
-        Assert.All(quiet.Nodes.Zip(loud.Nodes), pair => Assert.Equal(pair.First.SnrDb - loud.Receiver.BackedOffDb, pair.Second.SnrDb, 1.5));
+        Assert.All(
+            quiet.Nodes.Zip(loud.Nodes),
+            pair => Assert.Equal(pair.First.SnrDb - loud.Receiver.BackedOffDb, pair.Second.SnrDb, 1.5)
+        );
     }
 
     [Fact]
     public void A_tone_shows_at_its_frequency_and_its_power()
     {
         var tap = new ReceiverTap("watch", 80);
-        Complex32[] tone = [.. Enumerable.Range(0, 4096).Select(i => Complex32.FromPolarCoordinates(0.1f, (float)(Math.Tau * i / 8)))];
+        Complex32[] tone =
+        [
+            .. Enumerable.Range(0, 4096).Select(i => Complex32.FromPolarCoordinates(0.1f, (float)(Math.Tau * i / 8))),
+        ];
         tap.Add(new Capture(0, tone, 1), "watch", null);
         var reading = tap.Read(0, 5e6)!;
         Assert.Equal((-20, -20), (reading.PeakDbfs, reading.RmsDbfs));
