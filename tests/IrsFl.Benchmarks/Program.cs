@@ -12,6 +12,9 @@ switch (args)
     case ["serial"]:
         SerialOverhead.Run();
         return 0;
+    case ["calibration"]:
+        CalibrationTime.Run();
+        return 0;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
@@ -19,6 +22,6 @@ switch (args)
         AgainstReference.PaperRun(mnist, tool);
         return 0;
     default:
-        Console.Error.WriteLine("Usage: modem | planner | serial | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
+        Console.Error.WriteLine("Usage: modem | planner | serial | calibration | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
         return 2;
 }

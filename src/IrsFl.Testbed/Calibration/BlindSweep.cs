@@ -11,20 +11,25 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
 {
     private readonly OfdmGrid _grid = control.Link.Grid;
 
-    public SweepResult Run(byte[][] unfitted, long seed, CancellationToken cancellation)
+    public SweepResult Run(byte[][] checks, long seed, CancellationToken cancellation)
     {
+        byte[][] unfitted = [.. checks, new byte[design.Groups.Length]];
         var random = new SeededRandom(seed, "blind patterns");
         var count = BlindFit.PatternCount(design.GroupCount);
         byte[][] patterns = [.. Enumerable.Range(0, count).Select(_ => design.RandomPattern(random))];
         var soundings = sounder.Measure([.. patterns, .. unfitted], _ => true, control.Observer);
         var fitted = soundings[..count];
         var model = states is null ? Average(fitted) : Fit(patterns, fitted, states, seed, cancellation);
-        Complex[][] aligned =
+        MeasuredPattern[] aligned =
         [
-            .. unfitted.Zip(soundings[count..], (pattern, sounding) => WithPhasesOf(sounding, states is null ? model.Direct : model.Effective(states, pattern))),
+            .. unfitted.Zip(soundings[count..], (pattern, sounding) => new MeasuredPattern(pattern, WithPhasesOf(sounding, design.Predict(model, pattern)))),
         ];
         // Magnitudes tell half of what a sounding does, and show only half of a model's error.
-        return new SweepResult(model, fitted, aligned, count / 4.0, null);
+        return new SweepResult(SweepKind.Blind, model, fitted, count / 4.0, null)
+        {
+            Checks = aligned[..^1],
+            StateZero = soundings[^1].Unbiased(aligned[^1].Channels, design.Predict(model, unfitted[^1])),
+        };
     }
 
     private ChannelSet Fit(byte[][] patterns, Sounding[] soundings, ElementStates known, long seed, CancellationToken cancellation) =>

@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
@@ -9,7 +10,13 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>Sweeps the board and fits the channel model, from received samples alone.</summary>
 internal sealed class Calibrator
 {
+    /// <summary>Soundings between calibrations are few, and not averaged, so their pilots are this much longer than a sweep's.</summary>
+    public const int UpdatePilotGrowth = 4;
+
     private const int ReferenceCandidates = 8;
+
+    // Each takes as long as 20 steps of the scan.
+    private const int ScanReferenceCandidates = 4;
     private readonly BenchControl _control;
     private readonly CalibrationSettings _settings;
     private readonly SweepDesign _design;
@@ -35,9 +42,16 @@ internal sealed class Calibrator
             );
         }
 
-        if (settings.Method == CalibrationMethod.Coherent && !radios.IsTimed)
+        if (settings.Method is CalibrationMethod.Coherent or CalibrationMethod.Scan && !radios.IsTimed)
         {
             throw new InvalidInputException("calibration.method: radios without timestamps keep no phase; use auto or blind.");
+        }
+
+        if (settings.Method == CalibrationMethod.Scan && control.ScanLimits is null)
+        {
+            throw new InvalidInputException(
+                "calibration.method: only a single link board whose firmware says so can scan, or a simulated one with simulation.board_scans."
+            );
         }
 
         _states = board is null
@@ -68,33 +82,74 @@ internal sealed class Calibrator
     {
         var random = new SeededRandom(seed, "calibration patterns");
         byte[][] RandomPatterns(int count) => [.. Enumerable.Range(0, count).Select(_ => _design.RandomPattern(random))];
-        var candidates = RandomPatterns(ReferenceCandidates);
-        var checks = RandomPatterns(_settings.CheckPatterns);
-        byte[][] unfitted = [.. checks, new byte[_design.Groups.Length]];
+        var mayScan = _settings.Method is CalibrationMethod.Auto or CalibrationMethod.Scan
+            && _control.ScanLimits is not null
+            && _control.Link.Radios.IsTimed;
+        var candidates = RandomPatterns(mayScan ? ScanReferenceCandidates : ReferenceCandidates);
         var sounder = new PatternSounder(_control, cancellation);
         var survey = sounder.Survey(candidates);
         var reference = CoherentSweep.ChooseReference(candidates, survey);
+        var scan = new ScanSweep(_control, _design, _settings, cancellation);
+        var sweep = mayScan ? TryScan(scan, reference, sounder.SymbolCount) : null;
+        var drift = sweep?.Drift;
+        if (sweep is null)
+        {
+            (sweep, drift) = SetEachPattern(sounder, reference, RandomPatterns(_settings.CheckPatterns), seed, cancellation);
+        }
+
+        var durationS = (_control.Link.Radios.NowTicks - survey.Min(sounding => sounding.Ticks)) / _control.Link.SampleRateHz;
+        return Assess(sweep, drift, sounder.PatternCount + scan.PatternCount, durationS);
+    }
+
+    /// <summary>Sounds a few patterns between calibrations. The tracks are left as they are.</summary>
+    public Sounding[] Sound(byte[][] patterns, CalibrationQuality last, CancellationToken cancellation)
+    {
+        var sounder = new PatternSounder(_control, cancellation);
+        sounder.Expect(Units.PowerFromDb(last.Nodes.Min(node => node.SnrDb)), UpdatePilotGrowth);
+        return sounder.Measure(patterns, _ => false, Observer.Silent);
+    }
+
+    private SweepResult? TryScan(ScanSweep scan, byte[] reference, int minSymbols)
+    {
+        try
+        {
+            return scan.Run(reference, _control.Sounder.SymbolsFor(minSymbols));
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient && _settings.Method == CalibrationMethod.Auto)
+        {
+            _control.Observer.Log.Warning("The patterns are set one by one, since the board's scan did not serve: {Cause:l}", fault.Message);
+            return null;
+        }
+    }
+
+    // Also returns what is known of the oscillators, which after a blind sweep is only what the trial showed.
+    private (SweepResult Sweep, DriftTrack? Drift) SetEachPattern(
+        PatternSounder sounder,
+        byte[] reference,
+        byte[][] checks,
+        long seed,
+        CancellationToken cancellation
+    )
+    {
         var coherent = new CoherentSweep(_control, _design, _settings, sounder);
         var trial = _control.Link.Radios.IsTimed ? coherent.Watch(reference) : null;
-        var patternS = (survey[^1].Ticks - survey[^2].Ticks) / _control.Link.SampleRateHz;
         var isCoherent = _settings.Method switch
         {
             CalibrationMethod.Blind => false,
             CalibrationMethod.Coherent => true,
-            _ => trial is not null && (!_settings.DriftCorrection || coherent.CanFollow(trial, patternS)),
+            _ => trial is not null && (!_settings.DriftCorrection || coherent.CanFollow(trial)),
         };
         var sweep = isCoherent
-            ? coherent.Run(reference, trial!, unfitted)
-            : new BlindSweep(_control, _design, _states, sounder).Run(unfitted, seed, cancellation);
-        var durationS = (_control.Link.Radios.NowTicks - survey[0].Ticks) / _control.Link.SampleRateHz;
-        return Assess(sweep, checks, sweep.Drift ?? trial, sounder.PatternCount, durationS);
+            ? coherent.Run(reference, trial!, checks)
+            : new BlindSweep(_control, _design, _states, sounder).Run(checks, seed, cancellation);
+        return (sweep, sweep.Drift ?? trial);
     }
 
-    private ChannelFile Assess(SweepResult sweep, byte[][] checks, DriftTrack? drift, int patternCount, double durationS)
+    private ChannelFile Assess(SweepResult sweep, DriftTrack? drift, int patternCount, double durationS)
     {
         var model = sweep.Model;
-        var predictions = checks.Select(pattern => _states is null ? model.Direct : model.Effective(_states, pattern));
-        var selfCheck = new SelfCheck(model, _design.GroupCount, sweep.Averaging, [.. predictions.Zip(sweep.Unfitted)]);
+        var checks = sweep.Checks.Select(check => (_design.Predict(model, check.Pattern), check.Channels));
+        var selfCheck = new SelfCheck(model, _design.GroupCount, sweep.Averaging, [.. checks]);
         var noisePower = sweep.Soundings.Average(sounding => sounding.NoisePower);
         var (elementSnrDb, dead) = selfCheck.FindDeadElements(_states, Identity.IrsColumns);
         double[] timesS = drift?.TimesS ?? [];
@@ -110,7 +165,8 @@ internal sealed class Calibrator
             new JsonTensor([model.NodeCount, timesS.Length], phasesDeg)
         )
         {
-            Method = sweep.Drift is null ? "blind" : "coherent",
+            Method = sweep.Kind.ToString().ToLowerInvariant(),
+            RoomChangePerS = drift?.RoomChangePerS ?? 0,
         };
         _control.Observer.Log.Information(
             "Calibrated ({Method:l}) with {Patterns} patterns in {DurationS:F1} s; error on unseen patterns {ErrorDb:F1} dB",
@@ -132,7 +188,7 @@ internal sealed class Calibrator
                 Identity,
                 new JsonTensor([_frequenciesHz.Length], _frequenciesHz),
                 noisePower,
-                JsonTensor.Of(sweep.Unfitted[^1], model.NodeCount, model.SubcarrierCount),
+                JsonTensor.Of(sweep.StateZero, model.NodeCount, model.SubcarrierCount),
                 quality
             ),
         };

@@ -8,9 +8,10 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
 {
     private const int MinReferences = 16;
     private const int TrialSoundings = 16;
+    private const int FewestPatternsPerReference = 4;
 
-    // Beyond this error between references, a blind sweep gives the better model.
-    private const double MostDriftErrorDeg = 4;
+    // A short trial may miss some of the wander, and sees little of a CFO's drift.
+    private const double LongestBetweenReferencesS = 0.35;
 
     /// <summary>Drift is read from the reference, so no node may be in a fade there.</summary>
     public static byte[] ChooseReference(byte[][] candidates, Sounding[] soundings)
@@ -27,28 +28,39 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
         return new DriftTrack(soundings, control.Link, control.Link.Tracks.Select(track => track.CfoHz));
     }
 
-    /// <summary>Whether phases that behave like this can be interpolated between references, when a pattern takes so long.</summary>
-    public bool CanFollow(DriftTrack trial, double patternS)
-    {
-        var wander = Enumerable.Range(0, control.Link.TransmitterCount).Average(index => Math.Pow(trial.Stability(index).WanderDegPerRootS, 2));
-        // A random walk that is pinned at both ends strays from the line between them by a sixth of its variance.
-        return Math.Sqrt(wander * (Every(design.PatternCount) + 1) * patternS / 6) < MostDriftErrorDeg;
-    }
+    /// <summary>Whether phases that behave like this can be interpolated between references.</summary>
+    public bool CanFollow(DriftTrack trial) => trial.CanFollow((Every(trial) + 1) * sounder.PatternS);
 
     /// <summary>References lie too far apart to tell the CFOs, so those come from the trial.</summary>
-    public SweepResult Run(byte[] reference, DriftTrack trial, byte[][] unfitted)
+    public SweepResult Run(byte[] reference, DriftTrack trial, byte[][] checks)
     {
-        byte[][] patterns = [.. Enumerable.Range(0, design.PatternCount).Select(design.Pattern), .. unfitted];
-        var every = Every(patterns.Length);
-        byte[][] sequence = [reference, .. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
-        bool IsReference(int index) => index % (every + 1) == 0 || index == sequence.Length - 1;
+        byte[][] patterns = [.. Enumerable.Range(0, design.PatternCount).Select(design.Pattern), .. checks, new byte[reference.Length]];
+        var every = Every(trial);
+        byte[][] sequence = [.. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
+        bool IsReference(int index) => index % (every + 1) == every || index == sequence.Length - 1;
         var soundings = sounder.Measure(sequence, IsReference, control.Observer);
-        var drift = new DriftTrack([.. soundings.Where((_, index) => IsReference(index))], control.Link, trial.CfosHz);
         Sounding[] measured = [.. soundings.Where((_, index) => !IsReference(index))];
+        List<Sounding> references = [trial.Last, .. soundings.Where((_, index) => IsReference(index))];
+        if (measured.Max(sounding => sounding.Ticks) > references.Max(sounding => sounding.Ticks))
+        {
+            // A pattern was repeated after the last reference.
+            references.AddRange(sounder.Measure([reference], _ => true, Observer.Silent));
+        }
+
+        var drift = new DriftTrack(references, control.Link, trial.CfosHz);
         var fitted = measured[..design.PatternCount];
         var model = design.Fit([.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))], control.Link.TransmitterCount);
-        return new SweepResult(model, fitted, [.. measured[design.PatternCount..].Select(sounding => drift.Correct(sounding))], design.PatternCount, drift);
+        return new SweepResult(SweepKind.Coherent, model, fitted, design.PatternCount, drift)
+        {
+            Checks = [.. checks.Zip(measured[design.PatternCount..], (pattern, sounding) => new MeasuredPattern(pattern, drift.Correct(sounding)))],
+            StateZero = measured[^1].Unbiased(drift.Correct(measured[^1]), design.Predict(model, patterns[^1])),
+        };
     }
 
-    private int Every(int patternCount) => Math.Clamp(patternCount / MinReferences, 1, settings.ReferenceEvery);
+    private int Every(DriftTrack trial)
+    {
+        var inTime = (int)(LongestBetweenReferencesS / sounder.PatternS) - 1;
+        var affordable = Math.Max(FewestPatternsPerReference, Math.Min(inTime, trial.PatternsPerReference(sounder.PatternS)));
+        return Math.Clamp((design.PatternCount + settings.CheckPatterns) / MinReferences, 1, settings.ReferenceEvery ?? affordable);
+    }
 }

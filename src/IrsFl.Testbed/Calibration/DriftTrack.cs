@@ -2,6 +2,7 @@ using System.Numerics;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 using MathNet.Numerics.Interpolation;
+using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Calibration;
 
@@ -12,17 +13,26 @@ namespace IrsFl.Testbed.Calibration;
 internal sealed class DriftTrack
 {
     private const int LongLag = 4;
+
+    // References are brought closer together to keep the error between them down to this.
+    private const double WantedErrorDeg = 2;
+
+    // Beyond this error between references, a blind sweep gives the better model.
+    private const double MostErrorDeg = 4;
     private readonly RadioLink _link;
+    private readonly Sounding[] _references;
     private readonly Sounding _first;
     private readonly double[] _radiansPerSample;
     private readonly LinearSpline[] _phases;
     private readonly LinearSpline[] _delays;
 
-    /// <param name="references">In the order of time.</param>
+    /// <param name="soundings">The references, in any order.</param>
     /// <param name="link">What they were sounded on.</param>
     /// <param name="cfosHz">Each transmitter's CFO, to within half a turn from one reference to the next.</param>
-    public DriftTrack(IReadOnlyList<Sounding> references, RadioLink link, IEnumerable<double> cfosHz)
+    public DriftTrack(IEnumerable<Sounding> soundings, RadioLink link, IEnumerable<double> cfosHz)
     {
+        Sounding[] references = [.. soundings.OrderBy(sounding => sounding.Ticks)];
+        _references = references;
         _link = link;
         _first = references[0];
         _radiansPerSample = [.. cfosHz.Select(cfoHz => Math.Tau * cfoHz / link.SampleRateHz)];
@@ -32,7 +42,7 @@ internal sealed class DriftTrack
         _delays = new LinearSpline[link.TransmitterCount];
         for (var transmitter = 0; transmitter < link.TransmitterCount; transmitter++)
         {
-            var (phases, delays) = (new double[references.Count], new double[references.Count]);
+            var (phases, delays) = (new double[references.Length], new double[references.Length]);
             for (var i = 1; i < phases.Length; i++)
             {
                 var fit = Compare(references[i].Transmitters[transmitter].Channel, _first.Transmitters[transmitter].Channel, link.Grid);
@@ -55,6 +65,21 @@ internal sealed class DriftTrack
     /// <summary>Each transmitter's mean CFO over the references.</summary>
     public IEnumerable<double> CfosHz =>
         _radiansPerSample.Zip(PhasesRadians, (perSample, phases) => ((perSample * _link.SampleRateHz) + (phases[^1] / TimesS[^1])) / Math.Tau);
+
+    public Sounding Last => _references[^1];
+
+    /// <summary>How fast the reference's magnitudes changed, which is the room's doing.</summary>
+    public double RoomChangePerS => RoomChange.PerSecond(_references, _link.SampleRateHz);
+
+    // A random walk that is pinned at both ends strays from the line between them by a sixth of its variance.
+    private double SquaredErrorDegPerS => Enumerable.Range(0, _phases.Length).Average(index => Math.Pow(Stability(index).WanderDegPerRootS, 2)) / 6;
+
+    /// <summary>Whether phases that behave like this can be interpolated between references that lie so far apart.</summary>
+    public bool CanFollow(double betweenReferencesS) => Math.Sqrt(SquaredErrorDegPerS * betweenReferencesS) < MostErrorDeg;
+
+    /// <summary>How many patterns of this length may lie between references before the wander matters.</summary>
+    public int PatternsPerReference(double patternS) =>
+        (int)Math.Min(short.MaxValue, WantedErrorDeg * WantedErrorDeg / (SquaredErrorDegPerS * patternS)) - 1;
 
     /// <summary>The phase and delay by which one channel differs from another.</summary>
     public static DelayFit Compare(ReadOnlySpan<Complex> channel, ReadOnlySpan<Complex> reference, OfdmGrid grid)
@@ -92,12 +117,28 @@ internal sealed class DriftTrack
     public (double JitterDeg, double WanderDegPerRootS) Stability(int transmitter)
     {
         var phases = PhasesRadians[transmitter];
-        double MeanSquare(int lag) =>
-            Enumerable.Range(0, phases.Length - (2 * lag)).Average(i => Math.Pow(phases[i] - (2 * phases[i + lag]) + phases[i + (2 * lag)], 2));
-        var stepS = TimesS[^1] / (TimesS.Length - 1);
+        var stepS = TimesS.Zip(TimesS.Skip(1), (before, after) => after - before).Median();
+        double MeanSquare(int lag)
+        {
+            // Not across the pause between two trains or scans.
+            bool IsUnbroken(int i) => TimesS[i + (2 * lag)] - TimesS[i] < 1.5 * 2 * lag * stepS;
+            double OffTheLine(int i) =>
+                double.Lerp(phases[i], phases[i + (2 * lag)], (TimesS[i + lag] - TimesS[i]) / (TimesS[i + (2 * lag)] - TimesS[i])) - phases[i + lag];
+            int[] all = [.. Enumerable.Range(0, Math.Max(0, phases.Length - (2 * lag)))];
+            var firsts = all.Any(IsUnbroken) ? all.Where(IsUnbroken) : all;
+            return firsts.Select(i => Math.Pow(2 * OffTheLine(i), 2)).DefaultIfEmpty().Average();
+        }
+
         var longLag = Math.Clamp(phases.Length / 4, 1, LongLag);
         var near = MeanSquare(1);
         var wander = longLag > 1 ? Math.Max(0, MeanSquare(longLag) - near) / (2 * stepS * (longLag - 1)) : near / (2 * stepS);
+        // Where jitter is a small part, the pilots' halves show it well enough, and the short lag has the most to say of the wander.
+        var halvesJitter = _references.Select(sounding => sounding.Transmitters[transmitter].TurnRadians).Variance() / 4;
+        if (6 * halvesJitter < near / 4)
+        {
+            wander = (near - (6 * halvesJitter)) / (2 * stepS);
+        }
+
         var jitter = Math.Max(0, near - (2 * wander * stepS)) / 6;
         return (double.RadiansToDegrees(Math.Sqrt(jitter)), double.RadiansToDegrees(Math.Sqrt(wander)));
     }

@@ -111,8 +111,11 @@ internal sealed record CalibrationQuality(
     JsonTensor ReferencePhasesDeg
 )
 {
-    /// <summary>The kind of sweep.</summary>
+    /// <summary>The kind of sweep: coherent, blind or scan.</summary>
     public string Method { get; init; } = "coherent";
+
+    /// <summary>How fast magnitudes changed during it, as a share of a node's own; 0 if no change was seen.</summary>
+    public double RoomChangePerS { get; init; }
 }
 
 /// <summary>One node's figures. The SNR is per subcarrier, as a mean over the sweep's patterns.</summary>

@@ -38,11 +38,16 @@ internal sealed class SweepDesign
         }
 
         Rows = new PaleyPatterns(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, _pair.Plus, _pair.Minus);
+        byte Next(byte state) => (byte)((state + 1) % (states?.Count ?? 1));
+        CheckRows = new PaleyPatterns(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, Next(_pair.Plus), Next(_pair.Minus));
         Groups = board is null ? [] : Rows.Groups;
         GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
     }
 
     public PaleyPatterns Rows { get; }
+
+    /// <summary>The rows with every element one state further: patterns that a board can make by itself, and that are not in the fit.</summary>
+    public PaleyPatterns CheckRows { get; }
 
     /// <summary>Each element's group.</summary>
     public int[] Groups { get; }
@@ -52,6 +57,9 @@ internal sealed class SweepDesign
     public int PatternCount => Rows.RowCount;
 
     public byte[] Pattern(int index) => [.. Groups.Select(group => Sign(index, group) > 0 ? _pair.Plus : _pair.Minus)];
+
+    /// <summary>T x N: a model's channels under a pattern.</summary>
+    public Complex[] Predict(ChannelSet model, byte[] pattern) => _states is null ? model.Direct : model.Effective(_states, pattern);
 
     public byte[] RandomPattern(SeededRandom random)
     {

@@ -33,6 +33,9 @@ internal sealed class BenchControl
     /// <summary>Null when there is no surface to drive.</summary>
     public IrsDescription? Board => _board?.Description;
 
+    /// <summary>Null unless the board can step through patterns by itself.</summary>
+    public ScanLimits? ScanLimits => (_board as IScanningBoard)?.ScanLimits;
+
     /// <summary>The pattern that the board is known to hold.</summary>
     public byte[]? Pattern { get; private set; }
 
@@ -58,13 +61,40 @@ internal sealed class BenchControl
     /// <summary>Sets the board, unless it is known to hold this pattern.</summary>
     public void Show(byte[] pattern, CancellationToken cancellation)
     {
-        if (_board is not null && (Pattern is null || !pattern.SequenceEqual(Pattern)))
+        if (!Holds(pattern))
         {
-            Pattern = null;
-            _board.SetPattern(pattern, cancellation);
-            Pattern = pattern;
-            Link.PatternHex = PatternCodec.ToHex(pattern, _board.Description.StateCount);
+            NotePattern(null);
+            _board!.SetPattern(pattern, cancellation);
+            NotePattern(pattern);
         }
+    }
+
+    /// <summary>Whether there is nothing to set.</summary>
+    public bool Holds(byte[] pattern) => _board is null || (Pattern is not null && pattern.SequenceEqual(Pattern));
+
+    /// <summary>How recordings name a pattern.</summary>
+    public string? HexOf(byte[]? pattern) => pattern is null || Board is null ? null : PatternCodec.ToHex(pattern, Board.StateCount);
+
+    public void LoadScan(PatternScan scan, CancellationToken cancellation) => ((IScanningBoard)_board!).LoadScan(scan, cancellation);
+
+    public void StartScan(double delayS, CancellationToken cancellation)
+    {
+        NotePattern(null);
+        ((IScanningBoard)_board!).StartScan(delayS, cancellation);
+    }
+
+    /// <summary>Returns if the board showed every step on time.</summary>
+    public void ConfirmScan(PatternScan scan, CancellationToken cancellation)
+    {
+        ((IScanningBoard)_board!).ConfirmScan(cancellation);
+        NotePattern(scan.Reference);
+    }
+
+    /// <summary>Counts and logs a fault in a part of some work, which the caller does again.</summary>
+    public void NoteRepeat(string part, DeviceFaultException fault)
+    {
+        RetryCount++;
+        Observer.Log.Warning("{Task:l} is measured again: {Cause:l} ({Fault})", part, fault.Message, fault.Fault);
     }
 
     public byte[] CurrentPattern(CancellationToken cancellation) => Pattern ?? _board?.ReadPattern(cancellation) ?? [];
@@ -144,6 +174,12 @@ internal sealed class BenchControl
                 Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", task, failures + interferences, fault.Message, fault.Fault);
             }
         }
+    }
+
+    private void NotePattern(byte[]? pattern)
+    {
+        Pattern = pattern;
+        Link.PatternHex = HexOf(pattern);
     }
 
     private void NoteFault(DeviceFault fault)

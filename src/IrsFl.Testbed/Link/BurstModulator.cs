@@ -23,8 +23,9 @@ internal sealed class BurstModulator(OfdmGrid grid)
     {
         var symbolCount = part.Cells.Length / _row.Length;
         var firstSample = (Capture.FirstPayloadSymbol + part.FirstSymbol) * grid.SymbolSamples;
-        // A second channel of the radio may be whole samples off the first; the guard symbols leave room for that.
-        var middleDelay = alignment.DelayAt(startTicks + (burst.Length / 2)) - earlySamples;
+        // A second channel of the radio may be whole samples off the first, and so may the ends of a long burst. The guard symbols
+        // leave room for that.
+        var middleDelay = alignment.DelayAt(startTicks + firstSample + (symbolCount * grid.SymbolSamples / 2)) - earlySamples;
         var shift = (int)Math.Clamp(Math.Round(middleDelay), -grid.SymbolSamples, grid.SymbolSamples);
         var samples = burst.Slice(firstSample - shift, symbolCount * grid.SymbolSamples);
         double LatenessAt(int sample) => alignment.DelayAt(startTicks + firstSample + sample) - earlySamples - shift;

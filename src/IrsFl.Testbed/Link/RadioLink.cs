@@ -24,7 +24,7 @@ internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
 /// Bursts of cells from the transmitters to the receiver. It schedules them, undoes each transmitter's offsets, keeps the
 /// converters from clipping, and finds the bursts of radios without timestamps, which can only send one at a time.
 /// </summary>
-internal sealed class RadioLink
+internal sealed partial class RadioLink
 {
     /// <summary>The highest |I| or |Q| that is ever sent.</summary>
     public const double PeakLimit = 0.95;
@@ -240,6 +240,12 @@ internal sealed class RadioLink
     private Capture Send(string purpose, IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] samples, CancellationToken cancellation)
     {
         var capture = new Capture(captureTicks, samples, ScaleForConverters(purpose, bursts));
+        SendScaled(purpose, bursts, capture, cancellation);
+        return capture;
+    }
+
+    private void SendScaled(string purpose, IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation)
+    {
         try
         {
             Transmit(bursts, capture, cancellation);
@@ -250,7 +256,7 @@ internal sealed class RadioLink
         }
 
         AdjustLevel(purpose, capture);
-        return capture;
+        RefuseClipped(capture);
     }
 
     private Capture? SendAndFind(string purpose, PreparedBurst burst, int payloadSymbols, CancellationToken cancellation)
@@ -273,6 +279,7 @@ internal sealed class RadioLink
 
             capture = new Capture(window.StartTicks + start, _window[start..(start + frameSamples)], window.Level);
             AdjustLevel(purpose, capture);
+            RefuseClipped(capture);
             return capture;
         }
         finally
@@ -300,12 +307,15 @@ internal sealed class RadioLink
         return level;
     }
 
-    private void Transmit(IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation)
+    private void Transmit(IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation) =>
+        Transmit(bursts[0].Channels[0].Length, () => Radios.Exchange(bursts, capture.StartTicks, capture.Samples, cancellation));
+
+    private void Transmit(int sampleCount, Action exchange)
     {
-        Usage = Usage with { AirTimeS = Usage.AirTimeS + (bursts[0].Channels[0].Length / SampleRateHz) };
+        Usage = Usage with { AirTimeS = Usage.AirTimeS + (sampleCount / SampleRateHz) };
         try
         {
-            Radios.Exchange(bursts, capture.StartTicks, capture.Samples, cancellation);
+            exchange();
             LeadGrowth = Math.Max(1, LeadGrowth * LeadDecay);
         }
         catch (DeviceFaultException failure) when (failure.Fault is DeviceFault.Late or DeviceFault.Underflow)
@@ -317,14 +327,16 @@ internal sealed class RadioLink
 
     private void AdjustLevel(string purpose, Capture capture)
     {
+        var room = Math.Clamp(WantedPeak / Samples.Peak(capture.Samples), 1, 2);
+        _levels[purpose] = capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, LevelOf(purpose) * room);
+    }
+
+    private static void RefuseClipped(Capture capture)
+    {
         if (capture.IsClipped)
         {
-            _levels[purpose] = Math.Max(LowestLevel, capture.Level / 2);
             throw Capture.Failed("The receiver clipped, so the nodes send lower until there is room. If it recurs, lower receiver.gain_db.");
         }
-
-        var room = Math.Clamp(WantedPeak / Samples.Peak(capture.Samples), 1, 2);
-        _levels[purpose] = Math.Min(1, LevelOf(purpose) * room);
     }
 
     private sealed record PreparedBurst(long StartTicks, IReadOnlyList<StreamBurst> Streams, Dictionary<int, Alignment> Alignments);

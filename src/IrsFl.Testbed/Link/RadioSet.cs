@@ -7,6 +7,9 @@ namespace IrsFl.Testbed.Link;
 /// <summary>What one radio sends: a buffer for each of its channels, from this tick of its own clock on.</summary>
 internal sealed record StreamBurst(int Stream, long StartTicks, ReadOnlyMemory<Complex32>[] Channels);
 
+/// <summary>The same buffers from each of several ticks on.</summary>
+internal sealed record StreamTrain(int Stream, long[] StartTicks, ReadOnlyMemory<Complex32>[] Channels);
+
 /// <summary>The tuned radios as one thing: some send, and the receiver listens. Any fault stops the transmitters first.</summary>
 internal sealed class RadioSet
 {
@@ -45,6 +48,9 @@ internal sealed class RadioSet
 
     public bool SharesClock => IsTimed && _radios.SharesClock;
 
+    /// <summary>Whether a burst can be sent several times for one lead time.</summary>
+    public bool SendsTrains => IsTimed && _radios.Receiver is ITrainReceiver && _radios.Transmitters.All(radio => radio is ITrainTransmitter);
+
     public double ReceiverUncertaintyS => _radios.Receiver.TimingUncertaintyS;
 
     public long NowTicks => _radios.Receiver.ReadClockTicks();
@@ -77,11 +83,63 @@ internal sealed class RadioSet
 
     public void Realign(CancellationToken cancellation) => _radios.AlignClocks(cancellation);
 
-    public void Exchange(IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] capture, CancellationToken cancellation)
+    public void Exchange(IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] capture, CancellationToken cancellation) =>
+        Exchange(
+            tasks =>
+            {
+                foreach (var (stream, startTicks, channels) in bursts)
+                {
+                    tasks.Add((NameOf(stream), _radios.Transmitters[stream].TransmitAsync(startTicks, channels, cancellation)));
+                }
+
+                tasks.Add(("Receiver", _radios.Receiver.ReceiveAsync(captureTicks, capture, cancellation)));
+            },
+            cancellation
+        );
+
+    /// <summary>Sends and captures a train, and does other work meanwhile. Even if that fails, it returns only when the train is over.</summary>
+    public void ExchangeTrain(IReadOnlyList<StreamTrain> trains, Capture[] captures, Action meanwhile, CancellationToken cancellation) =>
+        Exchange(
+            tasks =>
+            {
+                foreach (var (stream, startTicks, channels) in trains)
+                {
+                    var transmitter = (ITrainTransmitter)_radios.Transmitters[stream];
+                    tasks.Add((NameOf(stream), transmitter.TransmitTrainAsync(startTicks, channels, cancellation)));
+                }
+
+                var receiver = (ITrainReceiver)_radios.Receiver;
+                long[] captureTicks = [.. captures.Select(capture => capture.StartTicks)];
+                tasks.Add(("Receiver", receiver.ReceiveTrainAsync(captureTicks, [.. captures.Select(capture => capture.Samples)], cancellation)));
+                try
+                {
+                    meanwhile();
+                }
+                catch
+                {
+                    StopTransmitters();
+                    throw;
+                }
+                finally
+                {
+                    receiver.WaitUntil(captureTicks[^1] + captures[^1].Samples.Length, cancellation);
+                }
+            },
+            cancellation
+        );
+
+    /// <summary>During a train: returns once the receiver's clock has reached this tick.</summary>
+    public void WaitUntil(long ticks, CancellationToken cancellation)
+    {
+        ((ITrainReceiver)_radios.Receiver).WaitUntil(ticks, cancellation);
+        cancellation.ThrowIfCancellationRequested();
+    }
+
+    private void Exchange(Action<List<(string Owner, Task Task)>> start, CancellationToken cancellation)
     {
         try
         {
-            SendAndListen(bursts, captureTicks, capture, cancellation);
+            SendAndListen(start, cancellation);
             CheckLocks();
         }
         catch (DeviceFaultException)
@@ -91,18 +149,13 @@ internal sealed class RadioSet
         }
     }
 
-    private void SendAndListen(IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] capture, CancellationToken cancellation)
+    private void SendAndListen(Action<List<(string Owner, Task Task)>> start, CancellationToken cancellation)
     {
         using var stopAtOnce = cancellation.Register(StopTransmitters);
         var tasks = new List<(string Owner, Task Task)>();
         try
         {
-            foreach (var (stream, startTicks, channels) in bursts)
-            {
-                tasks.Add((NameOf(stream), _radios.Transmitters[stream].TransmitAsync(startTicks, channels, cancellation)));
-            }
-
-            tasks.Add(("Receiver", _radios.Receiver.ReceiveAsync(captureTicks, capture, cancellation)));
+            start(tasks);
         }
         finally
         {

@@ -27,6 +27,9 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
         return (int)Math.Clamp(symbolCount * Units.PowerFromDb(wantedSnrDb) / snr, settings.PilotSymbols, MostSymbols);
     }
 
+    /// <summary>The length of a sounding of all transmitters at once, with at least so many symbols.</summary>
+    public int SymbolsFor(int minSymbols) => Sounding.SymbolsFor(_link.TransmitterCount, Math.Max(minSymbols, settings.PilotSymbols));
+
     /// <summary>A sounding that the tracks do not learn from, so that they run on undisturbed by its pattern.</summary>
     public Sounding Peek(string purpose, int minSymbols, CancellationToken cancellation)
     {
@@ -37,14 +40,20 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
     public Sounding Sound(string purpose, int minSymbols, CancellationToken cancellation)
     {
         var sounding = Peek(purpose, minSymbols, cancellation);
-        var change = ExpectedChange(State.Pattern, control.Pattern);
+        Learn(sounding, control.Pattern);
+        return sounding;
+    }
+
+    /// <summary>Feeds the tracks a sounding under this pattern, which must be later than the last that they were fed.</summary>
+    public void Learn(Sounding sounding, byte[]? pattern)
+    {
+        var change = ExpectedChange(State.Pattern, pattern);
         foreach (var (transmitter, sounded) in sounding.Transmitters.Index())
         {
             _link.Tracks[transmitter] = SoundingUpdate.Apply(_link.Tracks[transmitter], sounded, sounding.SymbolCount * _link.SymbolS, change, _link);
         }
 
-        State = State with { Pattern = control.Pattern };
-        return sounding;
+        State = State with { Pattern = pattern };
     }
 
     /// <summary>Sounds, with longer pilots until these transmitters are clear. One that the longest do not show is missing.</summary>

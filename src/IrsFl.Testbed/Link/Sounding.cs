@@ -27,7 +27,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     private const int MinCodeRepeats = 8;
 
     // The radios' own flaws stay well below this share of the signal; a node that is off its time or frequency does not.
-    private const double MostDistortion = 0.1;
+    private const double MostDistortion = 0.35;
     private const double MostTurnRadians = 1.5;
 
     /// <summary>T x N.</summary>
@@ -62,21 +62,45 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     /// <summary>The SNR of a subcarrier.</summary>
     public double Snr(int transmitter) => Math.Max(0, Transmitters[transmitter].MeanPower - Transmitters[transmitter].ErrorPower) / NoisePower;
 
+    /// <summary>
+    /// T x N: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to half
+    /// of that error. A transmitter whose burst was not found gets the stand-in's.
+    /// </summary>
+    public Complex[] Unbiased(Complex[] channels, Complex[] standIn)
+    {
+        var width = channels.Length / Transmitters.Length;
+        Complex At(int link)
+        {
+            var sounded = Transmitters[link / width];
+            var power = Math.Max(channels[link].Power() - sounded.ErrorPower, sounded.ErrorPower / 2);
+            return sounded.MeanPower > 0 ? Complex.FromPolarCoordinates(Math.Sqrt(power), channels[link].Phase) : standIn[link];
+        }
+
+        return [.. Enumerable.Range(0, channels.Length).Select(At)];
+    }
+
     private static Sounding Take(RadioLink link, int[] senders, int minSymbols, string purpose, CancellationToken cancellation)
     {
         var symbolCount = SymbolsFor(senders.Length, minSymbols);
-        var pilots = new CodedPilots(Pilots.Symbol(link.Grid), Pilots.CodeLength(senders.Length), symbolCount);
-        BurstPart[] parts = [.. senders.Select((transmitter, code) => new BurstPart(transmitter, 0, pilots.Cells(code)))];
-        if (link.Exchange(purpose, symbolCount, parts, cancellation) is not { } burst)
+        var pilots = new CodedPilots(link.Grid, senders, symbolCount);
+        if (link.Exchange(purpose, symbolCount, pilots.Parts(), cancellation) is not { } burst)
         {
             var alignment = link.Tracks[senders[0]].At(link.Radios.NowTicks);
             var missing = new SoundedChannel(new Complex[link.Grid.SubcarrierCount], 1e-30, IsHeard: false, alignment, 0);
             return new Sounding([missing], symbolCount, double.NaN, double.NegativeInfinity);
         }
 
-        var halves = senders.Select((_, code) => pilots.Despread(burst.Payload.Cells, code)).ToArray();
+        return Read(link, pilots, burst, 0, symbolCount);
+    }
+
+    /// <summary>The sounding in a run of a burst's payload symbols.</summary>
+    /// <exception cref="Devices.DeviceFaultException">The pilots there are distorted, or a node was off its time or frequency.</exception>
+    public static Sounding Read(RadioLink link, CodedPilots pilots, ReceivedBurst burst, int firstSymbol, int symbolCount)
+    {
+        var (senders, grid) = (pilots.Senders, link.Grid);
+        var halves = senders.Select((_, code) => pilots.Despread(burst.Payload.Cells, code, firstSymbol, symbolCount)).ToArray();
         Complex[][] channels = [.. halves.Select(half => half.First.Zip(half.Second, (first, second) => (first + second) / 2).ToArray())];
-        var residuals = Residuals(burst.Payload.Cells, channels, symbolCount);
+        var residuals = Residuals(burst.Payload.Cells.AsSpan(firstSymbol * grid.SubcarrierCount), channels, symbolCount);
         var noisePower = burst.Payload.NoisePower;
         var ceiling = Capture.NoiseCeiling(noisePower, residuals.Length * (symbolCount - senders.Length), residuals.Length);
         if (residuals.Average() > ceiling + (MostDistortion * channels.Sum(channel => Units.Energy(channel)) / residuals.Length))
@@ -84,7 +108,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             throw Capture.Failed("The pilots are distorted: a node is off its time or frequency, or something else is transmitting.");
         }
 
-        var middleTicks = burst.TicksAt(symbolCount / 2, link.Grid);
+        var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2), grid);
         var sounded = new SoundedChannel[senders.Length];
         foreach (var (code, transmitter) in senders.Index())
         {
@@ -99,16 +123,17 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             CheckAligned(transmitter, sounded[code], link);
         }
 
-        return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(burst.Capture.Samples)));
+        var samples = burst.Capture.Samples.AsSpan((Capture.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples, symbolCount * grid.SymbolSamples);
+        return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));
     }
 
     // On each subcarrier, the power that no sender's code explains.
-    private static double[] Residuals(Complex[] cells, Complex[][] channels, int symbolCount)
+    private static double[] Residuals(ReadOnlySpan<Complex> cells, Complex[][] channels, int symbolCount)
     {
         var energies = new double[channels[0].Length];
         for (var symbol = 0; symbol < symbolCount; symbol++)
         {
-            var row = cells.AsSpan(symbol * energies.Length, energies.Length);
+            var row = cells.Slice(symbol * energies.Length, energies.Length);
             for (var j = 0; j < row.Length; j++)
             {
                 energies[j] += row[j].Power();
@@ -150,50 +175,5 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         {
             throw Capture.Failed(Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset."));
         }
-    }
-
-    private sealed record CodedPilots(Complex[] Symbol, int CodeLength, int SymbolCount)
-    {
-        public Complex[] Cells(int code)
-        {
-            var cells = new Complex[SymbolCount * Symbol.Length];
-            for (var symbol = 0; symbol < SymbolCount; symbol++)
-            {
-                var cover = Cover(code, symbol);
-                for (var j = 0; j < Symbol.Length; j++)
-                {
-                    cells[(symbol * Symbol.Length) + j] = Symbol[j] * cover;
-                }
-            }
-
-            return cells;
-        }
-
-        /// <summary>The channel as each half of the pilots shows it.</summary>
-        public (Complex[] First, Complex[] Second) Despread(Complex[] cells, int code)
-        {
-            var (first, second) = (new Complex[Symbol.Length], new Complex[Symbol.Length]);
-            for (var symbol = 0; symbol < SymbolCount; symbol++)
-            {
-                var sums = symbol < SymbolCount / 2 ? first : second;
-                var row = cells.AsSpan(symbol * Symbol.Length, Symbol.Length);
-                var uncover = Complex.Conjugate(Cover(code, symbol));
-                for (var j = 0; j < sums.Length; j++)
-                {
-                    sums[j] += row[j] * uncover;
-                }
-            }
-
-            for (var j = 0; j < Symbol.Length; j++)
-            {
-                first[j] /= Symbol[j] * (SymbolCount / 2);
-                second[j] /= Symbol[j] * (SymbolCount / 2);
-            }
-
-            return (first, second);
-        }
-
-        // An IQ image turns the other way, so a quarter turn from code to code keeps it out of the estimate.
-        private Complex Cover(int code, int symbol) => Pilots.Cover(code, symbol) * Pilots.QuarterTurns(symbol / CodeLength);
     }
 }

@@ -29,6 +29,7 @@ internal enum CalibrationMethod
     Auto,
     Coherent,
     Blind,
+    Scan,
 }
 
 internal enum Sharding
@@ -40,7 +41,7 @@ internal enum Sharding
 
 internal sealed class CalibrationSettings
 {
-    [Key("A coherent sweep needs phases that last between patterns; a blind one takes 3 times as long. auto measures which will do.")]
+    [Key("scan needs a board that steps by itself, coherent needs steady phases, blind takes longest. auto takes the first that will do.")]
     public CalibrationMethod Method { get; set; }
 
     [Key("The fewest pilot symbols in a sounding; raised to 8 for each cover code, and as weak links require.", 8, 4096)]
@@ -49,8 +50,8 @@ internal sealed class CalibrationSettings
     [Key("Take each node's phase drift out of the sweep.")]
     public bool DriftCorrection { get; set; } = true;
 
-    [Key("Patterns between visits to the reference pattern.", 1, 4096)]
-    public int ReferenceEvery { get; set; } = 4;
+    [Key("Patterns between visits to the reference pattern. Default: by the phase wander that is measured.", 1, 4096, Example = "4")]
+    public int? ReferenceEvery { get; set; }
 
     [Key("Rows of elements that switch as one, which shortens the sweep.", 1, BenchSettings.MaxElements)]
     public int GroupRows { get; set; } = 1;
@@ -58,10 +59,10 @@ internal sealed class CalibrationSettings
     [Key("Columns of elements that switch as one.", 1, BenchSettings.MaxElements)]
     public int GroupColumns { get; set; } = 1;
 
-    [Key("Random patterns, outside the fit, on which the calibration checks itself.", 2, 4096)]
+    [Key("Patterns, outside the fit, on which the calibration checks itself.", 2, 4096)]
     public int CheckPatterns { get; set; } = 16;
 
-    [Key("Calibrate again when a node's measured magnitudes differ from the model's by more than this.", -40, 100)]
+    [Key("Measure the room again, whatever it costs, when a node's measured magnitudes differ from the model's by more than this.", -40, 100)]
     public double ChangeThresholdDb { get; set; } = -12;
 }
 

@@ -12,14 +12,15 @@ internal sealed class SimulatedBench : IRadioBank
     private const double LongestLatencyS = 0.1;
     private const double EarliestCaptureS = 0.005;
     private readonly BenchSettings _bench;
+    private readonly ServerRadio _receiver;
 
     public SimulatedBench(BenchSettings bench, SimulatedAir air)
     {
         _bench = bench;
         Air = air;
         Transmitters = [.. air.Nodes.Select(frontEnd => new NodeRadio(this, frontEnd))];
-        Receiver = new ServerRadio(this);
-        Board = new SimulatedBoard(this);
+        _receiver = new ServerRadio(this);
+        Board = new SimulatedBoard(this, bench);
     }
 
     /// <summary>The truth, for tests only.</summary>
@@ -30,7 +31,10 @@ internal sealed class SimulatedBench : IRadioBank
 
     public IReadOnlyList<ITransmitter> Transmitters { get; }
 
-    public IReceiver Receiver { get; }
+    /// <summary>Whether a train is on the air, which is listened to only when it is over.</summary>
+    public bool IsInTrain => _receiver.IsInTrain;
+
+    public IReceiver Receiver => _receiver;
 
     public IIrsBoard Board { get; }
 
@@ -106,7 +110,7 @@ internal sealed class SimulatedBench : IRadioBank
 
     private sealed class NodeRadio(SimulatedBench owner, FrontEnd frontEnd)
         : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestLatencyS),
-            ITransmitter
+            ITrainTransmitter
     {
         public int ChannelCount => 1;
 
@@ -115,6 +119,12 @@ internal sealed class SimulatedBench : IRadioBank
             IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
             CancellationToken cancellation
         ) => At(startTicks, () => Send(startTicks, channels.Single().Span), cancellation);
+
+        public Task TransmitTrainAsync(
+            IReadOnlyList<long> startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            CancellationToken cancellation
+        ) => Task.WhenAll(startTicks.Select(ticks => TransmitAsync(ticks, channels, cancellation)));
 
         public void StopTransmitting()
         {
@@ -137,10 +147,50 @@ internal sealed class SimulatedBench : IRadioBank
 
     private sealed class ServerRadio(SimulatedBench owner)
         : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS),
-            IReceiver
+            ITrainReceiver
     {
+        private Train? _train;
+
+        public bool IsInTrain => _train is not null;
+
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
-            At(startTicks, () => Capture(startTicks, samples.Span), cancellation);
+            At(
+                startTicks,
+                () =>
+                {
+                    Capture(startTicks, samples.Span);
+                    Forget();
+                },
+                cancellation
+            );
+
+        public Task ReceiveTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<Complex32[]> captures, CancellationToken cancellation)
+        {
+            var started = At(startTicks[0], () => _train = new Train(startTicks, captures), cancellation);
+            return _train?.Outcome.Task ?? started;
+        }
+
+        public void WaitUntil(long ticks, CancellationToken cancellation)
+        {
+            Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(FrontEnd.Crystal.ToTrueTicks(ticks)));
+            if (_train is not { } train || ticks < train.StartTicks[^1] + train.Captures[^1].Length)
+            {
+                return;
+            }
+
+            _train = null;
+            lock (Owner.Air)
+            {
+                foreach (var (startTicks, samples) in train.StartTicks.Zip(train.Captures))
+                {
+                    Capture(startTicks, samples);
+                }
+
+                Forget();
+            }
+
+            train.Outcome.SetResult();
+        }
 
         private void Capture(long startTicks, Span<Complex32> samples)
         {
@@ -150,33 +200,18 @@ internal sealed class SimulatedBench : IRadioBank
                 : (long)Math.Ceiling(crystal.ToDeviceTicks(startTicks - DrawTicks("capture", startTicks, 0, EarliestCaptureS)));
             Owner.Air.Listen(firstTicks, samples);
             Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + samples.Length)));
+        }
 
-            // A resumed run knows the time alone, so no burst outlives its capture.
+        // A resumed run knows the time alone, so no burst outlives its capture.
+        private void Forget()
+        {
             Owner.Air.ForgetBursts();
             Owner.Air.Forget(Owner.ClockTicks);
         }
-    }
 
-    private sealed class SimulatedBoard(SimulatedBench owner) : IIrsBoard
-    {
-        private byte[] _pattern = new byte[owner._bench.Irs.Rows * owner._bench.Irs.Columns];
-
-        public IrsDescription Description { get; } =
-            new("simulated board", owner._bench.Irs.Rows, owner._bench.Irs.Columns, owner.Air.StateCount);
-
-        public void SetPattern(ReadOnlySpan<byte> states, CancellationToken cancellation)
+        private sealed record Train(IReadOnlyList<long> StartTicks, IReadOnlyList<Complex32[]> Captures)
         {
-            cancellation.ThrowIfCancellationRequested();
-            PatternCodec.Check(states, Description);
-            owner.Air.SetPattern(_pattern = [.. states]);
-            owner.ClockTicks += (long)(owner._bench.Simulation.SwitchingTimeS * owner._bench.Radio.SampleRateHz);
-        }
-
-        public byte[] ReadPattern(CancellationToken cancellation) => [.. _pattern];
-
-        public void Dispose()
-        {
-            // Nothing is held.
+            public TaskCompletionSource Outcome { get; } = new();
         }
     }
 }

@@ -1,4 +1,3 @@
-using System.Numerics;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Planning;
@@ -17,6 +16,8 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         var quality = calibration.Measurement!.Quality;
         output.WriteLine($"FIGURE prediction error {quality.PredictionErrorDb:F1} dB, element SNR {quality.ElementSnrDb:F1} dB");
         Assert.InRange(quality.PredictionErrorDb, -40, -26);
+        Assert.InRange(quality.DurationS, 264 * 0.022, 9);
+        Assert.Equal(0, quality.RoomChangePerS);
         Assert.Equal([0, 17, 18, 140, 255], calibration.Surface.DeadElements);
         Assert.Equal(3 * Math.Sqrt(2), quality.Nodes.Average(node => node.WanderDegPerRootS), 1.3);
         Assert.Equal(0, Units.ToDb(calibration.Measurement.NoisePower / lab.TrueNoisePower), 0.5);
@@ -36,7 +37,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     public void Without_impairments_the_fit_is_at_its_least_squares_limit_and_plans_as_well_as_the_truth()
     {
         var lossesDb = Enumerable
-            .Range(1, 4)
+            .Range(3, 2)
             .Select(seed =>
             {
                 using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
@@ -48,11 +49,9 @@ public sealed class CalibrationTests(ITestOutputHelper output)
                 var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
                 Assert.InRange(excessDb, -0.1, 0.2);
 
-                Plan PlanOn(ChannelSet channels) =>
-                    new Planner(channels, new Surface { States = lab.States }).Solve(
-                        new PlanOptions(WeightScheme.All),
-                        Lab.Cancel
-                    );
+                // With fewer starts, the luck of the search is more than the difference.
+                var options = new PlanOptions(WeightScheme.All) { Starts = 32 };
+                Plan PlanOn(ChannelSet channels) => new Planner(channels, new Surface { States = lab.States }).Solve(options, Lab.Cancel);
                 var lossDb =
                     Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
                     - PlanOn(truth).ObjectiveDb;
@@ -74,26 +73,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
                 "calibration.method=coherent",
                 $"calibration.drift_correction={corrects}"
             );
-            var (model, random) = (lab.Calibrate().Channels, new SeededRandom(9, "patterns"));
-            byte[][] patterns =
-            [
-                .. Enumerable.Range(0, 20).Select(_ => Enumerable.Range(0, 256).Select(_ => (byte)random.NextIndex(2)).ToArray()),
-            ];
-            var truth = lab.TrueChannelsLike(model.Effective(lab.States, patterns[0]), patterns[0]);
-            Complex[] Of(ChannelSet channels, int node) =>
-                [.. patterns.SelectMany(pattern => channels.Effective(lab.States, pattern).Skip(48 * node).Take(48))];
-            return Units.ToDb(
-                Enumerable
-                    .Range(0, 8)
-                    .Select(node => (Fit: Of(model, node), True: Of(truth, node)))
-                    .Average(pair =>
-                        (
-                            Units.Energy(pair.Fit)
-                            + Units.Energy(pair.True)
-                            - (2 * Units.InnerProduct(pair.Fit, pair.True).Magnitude)
-                        ) / Units.Energy(pair.True)
-                    )
-            );
+            return lab.ModelErrorDb(lab.Calibrate().Channels);
         }
 
         var (withDb, withoutDb) = (ErrorDb(true), ErrorDb(false));

@@ -25,6 +25,7 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
             "all=0.012",
             "lost-byte=0.02",
             "corrupt-byte=0.02",
+            "overflow=0.025",
             "lost-lock=0.003",
             "untimed-burst=0.005",
             "partial-write=0.05",

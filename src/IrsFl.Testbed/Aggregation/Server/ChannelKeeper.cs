@@ -13,9 +13,11 @@ internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double
     public ControlState? Control { get; init; }
 
     public AccessHistory? AccessHistory { get; init; }
+
+    public RoomState? Room { get; init; }
 }
 
-/// <summary>Keeps the calibration, plans and sets the surface from it, and calibrates again when a sounding shows a new room.</summary>
+/// <summary>Keeps the calibration, plans and sets the surface from it, and measures the room again when that pays.</summary>
 internal sealed class ChannelKeeper(
     BenchControl control,
     Calibrator calibrator,
@@ -34,9 +36,7 @@ internal sealed class ChannelKeeper(
     // The planner's last pattern, from which it starts the next time.
     private byte[]? _pattern;
     private double? _firstMismatch;
-
-    // Gains may have been changed since, which scales every channel alike.
-    private double _gainSinceCalibration = 1;
+    private RoomWatch? _room;
 
     public event Action<ChannelFile>? Calibrated;
 
@@ -53,7 +53,12 @@ internal sealed class ChannelKeeper(
     public AccessHistory AccessHistory { get; set; } = new();
 
     public RadioState State =>
-        new(_pattern, _firstMismatch, _link.LevelOf("data"), _link.LeadGrowth) { Control = control.State, AccessHistory = AccessHistory };
+        new(_pattern, _firstMismatch, _link.LevelOf("data"), _link.LeadGrowth)
+        {
+            Control = control.State,
+            AccessHistory = AccessHistory,
+            Room = _room?.State,
+        };
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
     public void Adopt(ChannelFile calibration, string name)
@@ -65,13 +70,13 @@ internal sealed class ChannelKeeper(
             throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
         }
 
-        Use(calibration, firstMismatch: 0, measurement.Bench.GainToDb(calibrator.Identity));
+        Use(calibration, isFresh: false);
     }
 
     public ChannelFile Calibrate(CancellationToken cancellation)
     {
         var calibration = calibrator.Run(seed, cancellation);
-        Use(calibration, firstMismatch: null, gainDb: 0);
+        Use(calibration, isFresh: true);
         Calibrated?.Invoke(calibration);
         return calibration;
     }
@@ -87,12 +92,18 @@ internal sealed class ChannelKeeper(
             AccessHistory = state.AccessHistory ?? AccessHistory;
         }
 
+        if (state?.Room is { } room && _room is not null)
+        {
+            _room.State = room;
+            RenewModel();
+        }
+
         var elementCount = control.Board?.ElementCount ?? 0;
         var pattern = _pattern?.Length == elementCount ? _pattern : new byte[elementCount];
         control.Attempt("Setting the board", () => control.Show(pattern, cancellation), cancellation);
     }
 
-    /// <summary>Calibrates if need be, plans, sets the surface and sounds the channels under it.</summary>
+    /// <summary>Calibrates or updates the model if need be, plans, sets the surface and sounds the channels under it.</summary>
     public (Sounding Sounding, bool Recalibrated) Prepare(ServerRound round, CancellationToken cancellation)
     {
         if (round.FixedSetting is not null)
@@ -109,19 +120,24 @@ internal sealed class ChannelKeeper(
             Calibrate(cancellation);
         }
 
-        var (sounding, change) = PlanAndSound(round, cancellation);
-        if (change is null)
+        var room = _room!;
+        var predicted = PlanSurface(round, cancellation);
+        var stateZero = room.State.IsMoving && control.Board is not null ? room.SoundStateZero(cancellation) : null;
+        var look = SoundAndCompare(round, predicted, cancellation);
+        if (!IsChange(look.Mismatch) && stateZero is null && control.Board is not null && room.IsSurprise(look.Mismatch))
         {
-            return (sounding, false);
+            stateZero = room.SoundStateZero(cancellation);
+            look = SoundAndCompare(round, predicted, cancellation);
         }
 
-        control.Observer.Log.Warning(
-            "Round {Round}: the room has changed ({Change:l}), so the bench is calibrated again",
-            round.Number,
-            change
-        );
-        Calibrate(cancellation);
-        return (PlanAndSound(round, cancellation).Sounding, true);
+        if (stateZero is not null)
+        {
+            room.Explain(look.Mismatch);
+            LastPlanned = LastPlanned! with { Without = map.ForNodes(stateZero) };
+        }
+
+        var pays = control.Board is not null && room.RemedyPays(look.LossDb, look.DurationS);
+        return pays || IsChange(look.Mismatch) ? MeasureAgain(round, look, cancellation) : (look.Sounding, false);
     }
 
     /// <summary>Sounds under the round's pattern, once. Throws if a node that is needed is not heard.</summary>
@@ -134,13 +150,48 @@ internal sealed class ChannelKeeper(
         return control.Sounder.SoundClearly([.. needed.Select(map.TransmitterOf).Distinct()], cancellation);
     }
 
-    private void Use(ChannelFile calibration, double? firstMismatch, double gainDb)
+    private void Use(ChannelFile calibration, bool isFresh)
     {
-        _gainSinceCalibration = Units.AmplitudeFromDb(gainDb);
-        _model = new ChannelModel(map.ForNodes(calibration.Channels), calibration.Surface);
+        var gainDb = calibration.Measurement!.Bench.GainToDb(calibrator.Identity);
+        _room = new RoomWatch(calibrator, _link, calibration, gainDb);
         _pattern = null;
-        _firstMismatch = firstMismatch;
+        _firstMismatch = isFresh ? null : 0;
         Calibration = calibration;
+        RenewModel();
+    }
+
+    private void RenewModel() => _model = new ChannelModel(map.ForNodes(_room!.Channels), Calibration!.Surface);
+
+    // The direct paths alone take a few soundings, so they are tried first.
+    private (Sounding Sounding, bool Recalibrated) MeasureAgain(ServerRound round, Look look, CancellationToken cancellation)
+    {
+        var (room, log) = (_room!, control.Observer.Log);
+        var cause = IsChange(look.Mismatch)
+            ? Invariant($"node {look.Node} differs from the model by {Units.ToDb(look.Mismatch):F1} dB")
+            : Invariant($"the plan has lost {look.LossDb:F1} dB");
+        if (!room.State.NeedsSweep)
+        {
+            var isUpdated = room.UpdateDirectPaths(_pattern!, new SeededRandom(seed, "update patterns", round.Number), cancellation);
+            RenewModel();
+            look = SoundAndCompare(round, PlanSurface(round, cancellation), cancellation);
+            if (isUpdated && !IsChange(look.Mismatch))
+            {
+                log.Information("Round {Round}: the room has changed ({Change:l}), so its direct paths were measured again", round.Number, cause);
+                room.StartAfresh(look.LossDb, look.Mismatch);
+                return (look.Sounding, true);
+            }
+
+            if (!IsChange(look.Mismatch) && !room.RemedyPays(look.LossDb, look.DurationS))
+            {
+                return (look.Sounding, false);
+            }
+        }
+
+        log.Warning("Round {Round}: the room has changed ({Change:l}), so the bench is calibrated again", round.Number, cause);
+        Calibrate(cancellation);
+        look = SoundAndCompare(round, PlanSurface(round, cancellation), cancellation);
+        _room!.StartAfresh(look.LossDb, look.Mismatch);
+        return (look.Sounding, true);
     }
 
     private bool IsLeftInFade(int node)
@@ -150,12 +201,12 @@ internal sealed class ChannelKeeper(
         return LastPlanned.Plan.Weights[node] == 0 && expectedEnergy < FadeBelowSnr * count * Measurement.NoisePower;
     }
 
-    private (Sounding Sounding, string? Change) PlanAndSound(ServerRound round, CancellationToken cancellation)
+    private Look SoundAndCompare(ServerRound round, Complex[] predicted, CancellationToken cancellation)
     {
-        var predicted = PlanSurface(round, cancellation);
         // Like a calibration, acquisition is no part of a round's air time.
         control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
         _link.ResetUsage();
+        var beforeTicks = _link.Radios.NowTicks;
         var (sounding, worst) = control.Attempt(
             Invariant($"Round {round.Number}"),
             () =>
@@ -175,15 +226,12 @@ internal sealed class ChannelKeeper(
             },
             cancellation
         );
-        var change = IsChange(worst.Mismatch)
-            ? Invariant($"node {worst.Node} differs from the model by {Units.ToDb(worst.Mismatch):F1} dB")
-            : null;
         _firstMismatch ??= worst.Mismatch;
-        LastPlanned = LastPlanned! with { With = map.ForNodes(sounding.Channels) };
-        return (sounding, change);
+        var measured = map.ForNodes(sounding.Channels);
+        LastPlanned = LastPlanned! with { With = measured };
+        var lossDb = round.GainDb(UsableBand.SignalPowers(round, _model!.Solver.LinkPowers), predicted, measured);
+        return new Look(sounding, worst.Node, worst.Mismatch, lossDb, (_link.Radios.NowTicks - beforeTicks) / _link.SampleRateHz);
     }
-
-    private Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gainSinceCalibration)];
 
     // Returns the K x N channels that the model predicts under the plan.
     private Complex[] PlanSurface(ServerRound round, CancellationToken cancellation)
@@ -196,9 +244,9 @@ internal sealed class ChannelKeeper(
         var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
         _pattern = [.. plan.States ?? []];
-        var without = map.ForNodes(Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
-        LastPlanned = new PlannedRound(model.Solver, options, plan, AtTodaysGains(model.Under(plan)), AtTodaysGains(without), Measurement.NoisePower);
-        return LastPlanned.With;
+        var predicted = _room!.AtTodaysGains(model.Under(plan));
+        LastPlanned = new PlannedRound(model.Solver, options, plan, predicted, map.ForNodes(_room.StateZero), Measurement.NoisePower);
+        return predicted;
     }
 
     private bool IsChange(double mismatch) =>
@@ -213,8 +261,15 @@ internal sealed class ChannelKeeper(
         var (measured, errorPower) = (sounding.Transmitters[transmitter].Channel, sounding.Transmitters[transmitter].ErrorPower);
         var predicted = predictedOfAll.AsSpan(node * measured.Length, measured.Length).ToArray();
         var error = measured.Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2)).Average();
-        var typicalPower = Measurement.NoisePower * _gainSinceCalibration * _gainSinceCalibration * Units.PowerFromDb(Measurement.Quality.Nodes[transmitter].SnrDb);
         return Math.Max(0, error - (2 * errorPower))
-            / double.MaxNumber(predicted.Average(channel => channel.Power()), typicalPower);
+            / double.MaxNumber(predicted.Average(channel => channel.Power()), _room!.TypicalPower(transmitter));
     }
+
+    /// <summary>A round's sounding against the model.</summary>
+    /// <param name="Sounding">Under the plan.</param>
+    /// <param name="Node">The one that lies furthest from the model.</param>
+    /// <param name="Mismatch">How far, as a share of its power.</param>
+    /// <param name="LossDb">The plan's objective as sounded, over that which the model promised.</param>
+    /// <param name="DurationS">What setting the board and sounding took.</param>
+    private sealed record Look(Sounding Sounding, int Node, double Mismatch, double LossDb, double DurationS);
 }

@@ -35,6 +35,9 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
     )
     {
         public int Length => Channels[0].Length;
+
+        /// <summary>The later ticks from which it is sent again, if it is a train.</summary>
+        public long[] RepeatTicks { get; init; } = [];
     }
 
     /// <summary>What readStreamStatus gives: an error code, or 0 with flags.</summary>
@@ -64,7 +67,17 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         return found;
     }
 
-    public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
+    public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
+        StartSending(startTicks, [], channels, cancellation);
+
+    public void StopTransmitting() => Interlocked.Increment(ref _stopCount);
+
+    protected Task StartSending(
+        long startTicks,
+        long[] repeatTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        CancellationToken cancellation
+    )
     {
         if (channels.Count != ChannelCount || channels.Any(channel => channel.IsEmpty || channel.Length != channels[0].Length))
         {
@@ -77,7 +90,10 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
             channels,
             IsStopped: () => Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested || IsClosing,
             IsCancelled: () => cancellation.IsCancellationRequested
-        );
+        )
+        {
+            RepeatTicks = repeatTicks,
+        };
         return Start(() =>
         {
             if (!_isGainSafe)
@@ -94,8 +110,6 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
             cancellation.ThrowIfCancellationRequested();
         });
     }
-
-    public void StopTransmitting() => Interlocked.Increment(ref _stopCount);
 
     /// <summary>Returns when the burst is over, so that the next cannot overlap it; at once if it is cancelled.</summary>
     protected abstract void Send(Burst burst);

@@ -7,7 +7,8 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>Timed captures. Samples are placed by their timestamps, so leftovers are dropped and any gap is a fault.</summary>
 internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
-    : SoapyReceiver(device, setup, radio)
+    : SoapyReceiver(device, setup, radio),
+        ITrainReceiver
 {
     private bool _isTuned;
 
@@ -25,6 +26,33 @@ internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, Radio
         if (_isTuned && Device.Traits.ClockNeedsReceiving)
         {
             Device.Call(() => Activate());
+        }
+    }
+
+    // Each capture is asked for when the one before has ended, since a Lime holds only one such command.
+    public Task ReceiveTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<Complex32[]> captures, CancellationToken cancellation) =>
+        Start(() =>
+        {
+            foreach (var (ticks, samples) in startTicks.Zip(captures))
+            {
+                cancellation.ThrowIfCancellationRequested();
+                Capture(ticks, samples, cancellation);
+            }
+        });
+
+    public void WaitUntil(long ticks, CancellationToken cancellation)
+    {
+        var remainingS = SecondsUntil(ticks);
+        var giveUp = new Deadline(remainingS + GraceS);
+        // A sleep is whole milliseconds and a little more, so the last one is spent reading the clock.
+        while (remainingS > 0 && !cancellation.WaitHandle.WaitOne((int)(remainingS * 1e3)))
+        {
+            var isLastLook = giveUp.HasPassed;
+            remainingS = SecondsUntil(ticks);
+            if (remainingS > 0 && isLastLook)
+            {
+                throw Device.Fault(DeviceFault.NoAnswer, "its clock stands still");
+            }
         }
     }
 

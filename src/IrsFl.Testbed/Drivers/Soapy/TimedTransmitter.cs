@@ -1,12 +1,14 @@
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Settings;
+using MathNet.Numerics;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>Queues each burst with its timestamp, waits for its end, and asks the driver whether it left on time.</summary>
 internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
-    : SoapyTransmitter(device, setup, radio)
+    : SoapyTransmitter(device, setup, radio),
+        ITrainTransmitter
 {
     private const int LastReportUs = 2000;
 
@@ -20,18 +22,38 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
         return found;
     }
 
+    public Task TransmitTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
+        StartSending(startTicks[0], [.. startTicks.Skip(1)], channels, cancellation);
+
     protected override void Send(Burst burst)
     {
         DiscardReports();
-        var startNs = ToNanoseconds(burst.StartTicks, SampleRateHz);
         var untilEndS = SecondsUntil(burst.StartTicks + burst.Length);
-        var end = new Deadline(untilEndS);
-        var giveUp = new Deadline(untilEndS + GraceS);
+        Turn TurnAt(long ticks)
+        {
+            var laterS = (ticks - burst.StartTicks) / SampleRateHz;
+            return new Turn(ToNanoseconds(ticks, SampleRateHz), new(laterS), new(laterS + untilEndS), new(laterS + untilEndS + GraceS));
+        }
+
+        Turn[] turns = [TurnAt(burst.StartTicks), .. burst.RepeatTicks.Select(TurnAt)];
+        var end = turns[0].End;
         var hasLeft = false;
         try
         {
-            Queue(burst, startNs, giveUp);
-            hasLeft = SleepUntil(end, burst.IsStopped) && ConfirmSent(burst, startNs, giveUp);
+            foreach (var turn in turns)
+            {
+                if (!SleepUntil(turn.HandOver, burst.IsStopped))
+                {
+                    return;
+                }
+
+                end = turn.End;
+                Queue(burst, turn.StartNs, turn.GiveUp);
+            }
+
+            // Where nothing is acknowledged, one look at the reports finds every fault.
+            var confirmed = Device.Traits.AcknowledgesBursts ? turns : turns[^1..];
+            hasLeft = SleepUntil(end, burst.IsStopped) && confirmed.All(turn => ConfirmSent(burst, turn.StartNs, turns[^1].GiveUp));
         }
         finally
         {
@@ -113,4 +135,7 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
     // One from before the start belongs to an earlier burst.
     private static bool IsAcknowledgement(Report report, long startNs) =>
         report.Code == 0 && (report.Flags & EndBurst) != 0 && ((report.Flags & HasTime) == 0 || report.TimeNs >= startNs);
+
+    // One of the times at which a burst is sent.
+    private readonly record struct Turn(long StartNs, Deadline HandOver, Deadline End, Deadline GiveUp);
 }

@@ -1,0 +1,155 @@
+using System.Numerics;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>
+/// Follows the room from one calibration on. While it is seen to move, the channels in state 0 are sounded in every round,
+/// and the gain that plans lose is added up until measuring again would have been cheaper.
+/// </summary>
+internal sealed class RoomWatch
+{
+    // A room in which state 0 has not changed for so long is at rest.
+    private const double RestS = 10;
+
+    // Of a node's power under the plan: less is within what a still room shows.
+    private const double LeastMismatch = 0.001;
+    private const int RandomPatterns = 6;
+    private const double MostMisfit = 0.016;
+
+    // A remedy this quick is not waited for once so much is lost.
+    private const double MostLossDb = 1.5;
+    private const double QuickS = 2;
+    private readonly Calibrator _calibrator;
+    private readonly RadioLink _link;
+    private readonly ChannelFile _calibration;
+    private readonly double _gain;
+
+    /// <param name="calibrator">What measures.</param>
+    /// <param name="link">Whose clock counts.</param>
+    /// <param name="calibration">The room as it was.</param>
+    /// <param name="gainDb">How much the radios' gains were raised since, which scales every channel alike.</param>
+    public RoomWatch(Calibrator calibrator, RadioLink link, ChannelFile calibration, double gainDb)
+    {
+        _calibrator = calibrator;
+        _link = link;
+        _calibration = calibration;
+        _gain = Units.AmplitudeFromDb(gainDb);
+        var nowTicks = link.Radios.NowTicks;
+        // Half of the self-check's error is the model's, and half of that lies in the magnitudes.
+        var modelError = Units.PowerFromDb(Quality.PredictionErrorDb) / 4;
+        State = new RoomState
+        {
+            IsMoving = Quality.RoomChangePerS > 0,
+            ChangedTicks = nowTicks,
+            ExplainedMismatch = double.IsFinite(modelError) ? modelError : 0,
+            WastedUntilTicks = nowTicks,
+        };
+    }
+
+    public RoomState State { get; set; }
+
+    /// <summary>The model, one row for each transmitter, at the calibration's gains.</summary>
+    public ChannelSet Channels =>
+        State.DirectParts is { } parts
+            ? new ChannelSet(Calibrated.NodeCount, Calibrated.SubcarrierCount, RoomState.ChannelsOf(parts), Calibrated.Cascade)
+            : Calibrated;
+
+    /// <summary>T x N, at today's gains.</summary>
+    public Complex[] StateZero =>
+        AtTodaysGains(State.StateZeroParts is { } parts ? RoomState.ChannelsOf(parts) : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
+
+    private ChannelSet Calibrated => _calibration.Channels;
+
+    private Measurement Measurement => _calibration.Measurement!;
+
+    private CalibrationQuality Quality => Measurement.Quality;
+
+    public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gain)];
+
+    /// <summary>A transmitter's mean power over random patterns.</summary>
+    public double TypicalPower(int transmitter) => Measurement.NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+
+    /// <summary>Whether a round's sounding lies further from the model than anything so far explains.</summary>
+    public bool IsSurprise(double mismatch) => mismatch > Math.Max(LeastMismatch, 2 * State.ExplainedMismatch);
+
+    public void Explain(double mismatch) => State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
+
+    /// <summary>T x N: the channels in state 0, now.</summary>
+    public Complex[] SoundStateZero(CancellationToken cancellation) =>
+        NoteStateZero(_calibrator.Sound([new byte[Calibrated.ElementCount]], Quality, cancellation)[0]);
+
+    /// <summary>Adds what a plan has lost since the last call, and says whether the remedy now pays.</summary>
+    /// <param name="lossDb">The plan's objective as sounded, over that which the model promised.</param>
+    /// <param name="soundingS">How long it takes to set a pattern and sound it.</param>
+    public bool RemedyPays(double lossDb, double soundingS)
+    {
+        // In a room that never moved, a loss is the model's own error, which measuring again would only repeat.
+        var hasMoved = State.IsMoving || State.StateZeroParts is not null;
+        var netLossDb = hasMoved && double.IsFinite(lossDb) ? Math.Max(0, lossDb - State.FreshLossDb) : 0;
+        var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
+        State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
+        var costS = State.NeedsSweep ? Quality.DurationS : (RandomPatterns + 2) * soundingS;
+        return wastedS > costS || (netLossDb > MostLossDb && costS < QuickS);
+    }
+
+    /// <summary>Sounds state 0, the plan and a few random patterns, and fits the direct paths. False if those alone do not explain them.</summary>
+    public bool UpdateDirectPaths(byte[] planned, SeededRandom random, CancellationToken cancellation)
+    {
+        var surface = _calibration.Surface;
+        var groups = surface.Groups ?? [.. Enumerable.Range(0, planned.Length)];
+        byte[] RandomPattern()
+        {
+            byte[] ofGroups = [.. groups.Select(_ => (byte)random.NextIndex(surface.States!.Count))];
+            return [.. groups.Select(group => ofGroups[group])];
+        }
+
+        // State 0 comes last, so that it is fresh for the round.
+        byte[][] patterns = [planned, .. Enumerable.Range(0, RandomPatterns).Select(_ => RandomPattern()), new byte[planned.Length]];
+        var soundings = _calibrator.Sound(patterns, Quality, cancellation);
+        NoteStateZero(soundings[^1]);
+        var update = DirectPathUpdate.Fit(Calibrated, surface.States!, patterns, soundings, _gain);
+        var fits = update.Misfits.Zip(Quality.Nodes).All(pair => pair.First < Math.Max(MostMisfit, 4 * Units.PowerFromDb(pair.Second.PredictionErrorDb)));
+        State = fits ? State with { DirectParts = RoomState.PartsOf(update.Direct), WastedS = 0, NeedsSweep = false } : State with { NeedsSweep = true };
+        return fits;
+    }
+
+    /// <summary>Takes the first sounding after an update as the best that this model does.</summary>
+    public void StartAfresh(double lossDb, double mismatch) =>
+        State = State with
+        {
+            FreshLossDb = double.IsFinite(lossDb) ? Math.Max(0, lossDb) : 0,
+            ExplainedMismatch = mismatch,
+            WastedUntilTicks = _link.Radios.NowTicks,
+        };
+
+    private double SecondsSince(long ticks) => Math.Abs(_link.Radios.NowTicks - ticks) / _link.SampleRateHz;
+
+    private Complex[] NoteStateZero(Sounding sounding)
+    {
+        var (before, width) = (StateZero, Calibrated.SubcarrierCount);
+        var now = sounding.Unbiased(sounding.Channels, before);
+        // The calibration's soundings may have been this much shorter.
+        var errorGrowth = State.StateZeroParts is null ? Calibrator.UpdatePilotGrowth : 1;
+        bool HasChanged(SoundedChannel sounded, int transmitter)
+        {
+            double[] Magnitudes(Complex[] channels) => [.. channels.Skip(transmitter * width).Take(width).Select(channel => channel.Magnitude)];
+            return RoomChange.Between(Magnitudes(before), Magnitudes(now), errorGrowth * sounded.ErrorPower, TypicalPower(transmitter)) > 0;
+        }
+
+        // The old channels are kept until they differ beyond doubt, so that a slow change adds up.
+        if (sounding.Transmitters.Where(HasChanged).Any())
+        {
+            var parts = RoomState.PartsOf([.. now.Select(channel => channel / _gain)]);
+            State = State with { StateZeroParts = parts, ChangedTicks = sounding.Ticks, IsMoving = true };
+        }
+        else if (SecondsSince(State.ChangedTicks) > RestS)
+        {
+            State = State with { IsMoving = false };
+        }
+
+        return now;
+    }
+}
