@@ -32,7 +32,7 @@ internal sealed class Acquisition(BenchControl control)
         }
 
         _isRestored = false;
-        if (IsInDoubt || _link.Tracks is [] || (!_link.Radios.SharesClock && _link.Tracks.Max(AgeS) > TrackLifeS))
+        if (IsInDoubt || _link.Tracks is [] || (!_link.Radios.SharesClock && _link.Tracks.Min(AgeS) > TrackLifeS))
         {
             Probes = ProbeAll(cancellation);
             _link.Tracks = [.. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter)))];

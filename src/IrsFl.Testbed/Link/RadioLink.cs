@@ -30,6 +30,9 @@ internal sealed partial class RadioLink
     public const double PeakLimit = 0.95;
 
     public const double DefaultLeadTimeS = 0.05;
+
+    // The first burst also starts the streams, and runs code that is not compiled yet.
+    private const double FirstLeadTimeS = 0.2;
     private const double MaxLeadGrowth = 16;
     private const double LeadDecay = 0.97;
     private const double LowestLevel = 1.0 / 64;
@@ -152,7 +155,8 @@ internal sealed partial class RadioLink
         samples.CopyTo(_buffers[transmitter], 0);
         var offsetTicks = Radios.ReadClockOffsetTicks(stream) - ExpectedDelays[transmitter];
         var window = new Complex32[samples.Length + (2 * marginSamples) + (int)(Radios.UncertaintyS(stream) * SampleRateHz)];
-        var captureTicks = NextStartTicks;
+        var isFirst = Tracks is [] && transmitter == 0;
+        var captureTicks = Math.Max(NextStartTicks, isFirst ? Radios.NowTicks + (long)(FirstLeadTimeS * SampleRateHz) : long.MinValue);
         StreamBurst[] bursts = [new(stream, captureTicks + marginSamples + offsetTicks, channels)];
         var capture = Send("probe", bursts, captureTicks, window, cancellation);
         return (capture, offsetTicks);
