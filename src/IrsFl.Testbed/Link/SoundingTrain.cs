@@ -1,5 +1,4 @@
 using IrsFl.Testbed.Devices;
-using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Link;
 
@@ -12,16 +11,15 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
 {
     // The radios' clocks are predicted across a train, and a fault anywhere voids all of it.
     private const double LongestS = 1;
-    private const int MostBursts = 64;
+    private const double LongestOnSharedClockS = 2;
 
     // A reading of the clock may be this old.
     private const double ClockAgeS = 0.001;
-    private const double SpareS = 0.0005;
+    private const double SpareS = 0.0002;
 
     // The receiver is told of each capture after the one before. That is a short command, and no samples.
     private const double LeastGapPerLeadTime = 0.4;
     private const int RememberedSwitches = 48;
-    private const double UsualSwitchQuantile = 0.9;
     private readonly RadioLink _link = control.Link;
     private readonly Queue<double> _switchesTicks = [];
 
@@ -49,15 +47,23 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
 
     private long[] Schedule(int wanted, int frameSamples)
     {
-        var switchTicks = _switchesTicks.Count > 0 ? _switchesTicks.Quantile(UsualSwitchQuantile) : _link.LeadTimeS * _link.SampleRateHz;
+        var switchTicks = AllowanceTicks(frameSamples);
         var leastGapTicks = LeastGapPerLeadTime * _link.LeadTimeS * _link.LeadGrowth * _link.SampleRateHz;
         var gapTicks = (long)Math.Max(leastGapTicks, switchTicks + ((ClockAgeS + SpareS) * _link.SampleRateHz));
         var periodTicks = frameSamples + gapTicks;
         PeriodS = periodTicks / _link.SampleRateHz;
-        var fitting = (int)(LongestS * _link.SampleRateHz / periodTicks);
+        var fitting = (int)((_link.Radios.SharesClock ? LongestOnSharedClockS : LongestS) * _link.SampleRateHz / periodTicks);
         var firstTicks = Math.Max(_link.NextStartTicks, _link.Radios.NowTicks + gapTicks);
-        var count = Math.Min(wanted, Math.Clamp(fitting, 1, MostBursts));
+        var count = Math.Min(wanted, Math.Max(fitting, 1));
         return [.. Enumerable.Range(0, count).Select(slot => firstTicks + (slot * periodTicks))];
+    }
+
+    // The time for a switch with which the recent ones would have been done soonest, when each that overruns it takes more periods.
+    private double AllowanceTicks(int frameSamples)
+    {
+        double TotalTicks(double allowance) =>
+            _switchesTicks.Sum(ticks => Math.Ceiling((ticks + frameSamples) / (allowance + frameSamples)) * (allowance + frameSamples));
+        return _switchesTicks.Count > 0 ? _switchesTicks.MinBy(TotalTicks) : _link.LeadTimeS * _link.SampleRateHz;
     }
 
     // Returns the burst during which each pattern was in place.

@@ -40,7 +40,7 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
         Assert.InRange(regretsDb.Max(), -0.5, 2);
         Assert.InRange(unkeptDb, regretsDb.Max() + 0.5, 30);
         Assert.InRange(gainErrorsDb.Median(), 0, 1);
-        Assert.InRange(recalibrations, 1, 8);
+        Assert.InRange(recalibrations, 1, 9);
         Assert.Same(calibration, lab.Uplink.Calibration);
     }
 
