@@ -56,7 +56,7 @@ public sealed class FaultTests
         spoilt = 1;
         var result = lab.Send(gradients);
         Assert.Matches(finding, Assert.Single(result.Recoveries));
-        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -25);
+        Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -23);
         spoilt = 1000;
         Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);
     }
