@@ -20,10 +20,8 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         var soundings = sounder.Measure([.. patterns, .. unfitted], _ => true, control.Observer);
         var fitted = soundings[..count];
         var model = states is null ? Average(fitted) : Fit(patterns, fitted, states, seed, cancellation);
-        MeasuredPattern[] aligned =
-        [
-            .. unfitted.Zip(soundings[count..], (pattern, sounding) => new MeasuredPattern(pattern, WithPhasesOf(sounding, design.Predict(model, pattern)))),
-        ];
+        MeasuredPattern Align(byte[] pattern, Sounding sounding) => new(pattern, WithPhasesOf(sounding, design.Predict(model, pattern)));
+        MeasuredPattern[] aligned = [.. unfitted.Zip(soundings[count..], Align)];
         // Magnitudes tell half of what a sounding does, and show only half of a model's error.
         return new SweepResult(SweepKind.Blind, model, fitted, count / 4.0, null)
         {

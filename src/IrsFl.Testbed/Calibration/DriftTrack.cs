@@ -122,8 +122,8 @@ internal sealed class DriftTrack
         {
             // Not across the pause between two trains or scans.
             bool IsUnbroken(int i) => TimesS[i + (2 * lag)] - TimesS[i] < 1.5 * 2 * lag * stepS;
-            double OffTheLine(int i) =>
-                double.Lerp(phases[i], phases[i + (2 * lag)], (TimesS[i + lag] - TimesS[i]) / (TimesS[i + (2 * lag)] - TimesS[i])) - phases[i + lag];
+            double ShareOfTime(int i) => (TimesS[i + lag] - TimesS[i]) / (TimesS[i + (2 * lag)] - TimesS[i]);
+            double OffTheLine(int i) => double.Lerp(phases[i], phases[i + (2 * lag)], ShareOfTime(i)) - phases[i + lag];
             int[] all = [.. Enumerable.Range(0, Math.Max(0, phases.Length - (2 * lag)))];
             var firsts = all.Any(IsUnbroken) ? all.Where(IsUnbroken) : all;
             return firsts.Select(i => Math.Pow(2 * OffTheLine(i), 2)).DefaultIfEmpty().Average();

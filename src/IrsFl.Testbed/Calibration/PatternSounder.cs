@@ -135,7 +135,9 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
     private void SoundAlone(Job job, int index)
     {
         Sounding Take() =>
-            job.IsTracked(index) ? control.Sounder.Sound(Purpose, SymbolCount, cancellation) : control.Sounder.Peek(Purpose, SymbolCount, cancellation);
+            job.IsTracked(index)
+                ? control.Sounder.Sound(Purpose, SymbolCount, cancellation)
+                : control.Sounder.Peek(Purpose, SymbolCount, cancellation);
         control.Show(job.Patterns[index], cancellation);
         var sounding = Take();
         // A missing node is in a fade or missed its burst; only a second look tells which.

@@ -37,9 +37,11 @@ internal sealed class SweepDesign
             );
         }
 
-        Rows = new PaleyPatterns(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, _pair.Plus, _pair.Minus);
-        byte Next(byte state) => (byte)((state + 1) % (states?.Count ?? 1));
-        CheckRows = new PaleyPatterns(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, Next(_pair.Plus), Next(_pair.Minus));
+        PaleyPatterns Between(int plus, int minus) =>
+            new(board?.Rows ?? 1, board?.Columns ?? 1, settings.GroupRows, settings.GroupColumns, (byte)plus, (byte)minus);
+        var stateCount = states?.Count ?? 1;
+        Rows = Between(_pair.Plus, _pair.Minus);
+        CheckRows = Between((_pair.Plus + 1) % stateCount, (_pair.Minus + 1) % stateCount);
         Groups = board is null ? [] : Rows.Groups;
         GroupCount = Groups.DefaultIfEmpty(-1).Max() + 1;
     }

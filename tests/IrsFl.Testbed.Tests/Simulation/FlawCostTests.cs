@@ -11,23 +11,24 @@ namespace IrsFl.Testbed.Tests.Simulation;
 public sealed class FlawCostTests
 {
     private const int Seeds = 3;
+    private const int Rounds = 12;
     private static readonly string[] Small =
         ["nodes.count=4", "irs.rows=8", "irs.columns=8", "simulation.receiver_antenna_gain_db=18"];
     private static readonly PlanOptions AllNodes = new(WeightScheme.All) { Starts = 2, MaxThreads = 1 };
     private static readonly Lazy<Figures> OneBit = new(() => Measure());
 
     [Theory]
-    [InlineData("simulation.coupling=0.05", -19, 0.5, 0.4, 0.3)]
-    [InlineData("simulation.coupling=0.18", -9, 3.7, 0.6, 1.4)]
-    [InlineData("simulation.element_spread_deg=30", -27, 1.2, 0, 0.4)]
-    [InlineData("simulation.saturation_dbm=0", -27, 0, 0.1, 0.5)]
-    [InlineData("simulation.saturation_dbm=-4", -27, 0, 0.1, 4.7)]
+    [InlineData("simulation.coupling=0.05", -19, 0.5, 0.4, 0.1)]
+    [InlineData("simulation.coupling=0.18", -9, 3.8, 0.6, 1.7)]
+    [InlineData("simulation.element_spread_deg=30", -28, 1.3, 0, 0.3)]
+    [InlineData("simulation.saturation_dbm=0", -28, 0, 0, 0.5)]
+    [InlineData("simulation.saturation_dbm=-4", -28, 0, 0, 5.1)]
     public void A_flaw_costs_the_stated_decibels(string flaw, double modelDb, double planDb, double missedDb, double sumDb) =>
         AssertCost(Measure(flaw), OneBit.Value, new Figures(modelDb, planDb, missedDb, sumDb));
 
     [Theory]
-    [InlineData(1, -29, 0, 0.1, 0)]
-    [InlineData(2, -8, 0.4, 0.2, 0.1)]
+    [InlineData(1, -30, 0, 0, 0)]
+    [InlineData(2, -8, 0.4, 0.2, 0.3)]
     public void A_wrong_profile_costs_the_stated_decibels(int bits, double modelDb, double planDb, double missedDb, double sumDb)
     {
         // The phases reach only two thirds of the way round, as on a board that is used off its design frequency.
@@ -86,14 +87,14 @@ public sealed class FlawCostTests
 
     private static Figures Measure(params string[] settings)
     {
-        var gradients = Lab.Gradients(4, 4000);
         List<Figures> runs = [];
         for (var seed = 1; seed <= Seeds; seed++)
         {
             using var lab = new Lab([.. Small, "aggregation.starts=1", $"seed={seed}", .. settings]);
             var calibration = lab.Calibrate();
             var plan = new Planner(calibration.Channels, calibration.Surface).Solve(AllNodes, Lab.Cancel);
-            var nmseDb = Lab.NmseDb(lab.Send(gradients).Mean, Lab.Mean(gradients));
+            // One round is too short for the phase jitter to average out.
+            var nmseDb = Lab.MeanNmseDb([.. Enumerable.Range(0, Rounds).Select(round => lab.Send(Lab.Gradients(4, 4000, round)))]);
             var costDb = TrueCostDb(lab.Bench);
             byte[] pattern = [.. plan.States!];
             var missedDb = costDb(pattern) - DescendDb(costDb, pattern, calibration.Surface.States!.Count);

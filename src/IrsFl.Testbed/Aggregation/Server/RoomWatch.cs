@@ -59,7 +59,9 @@ internal sealed class RoomWatch
 
     /// <summary>T x N, at today's gains.</summary>
     public Complex[] StateZero =>
-        AtTodaysGains(State.StateZeroParts is { } parts ? RoomState.ChannelsOf(parts) : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1));
+        AtTodaysGains(
+            State.StateZeroParts is { } parts ? RoomState.ChannelsOf(parts) : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1)
+        );
 
     private ChannelSet Calibrated => _calibration.Channels;
 
@@ -111,8 +113,11 @@ internal sealed class RoomWatch
         var soundings = _calibrator.Sound(patterns, Quality, cancellation);
         NoteStateZero(soundings[^1]);
         var update = DirectPathUpdate.Fit(Calibrated, surface.States!, patterns, soundings, _gain);
-        var fits = update.Misfits.Zip(Quality.Nodes).All(pair => pair.First < Math.Max(MostMisfit, 4 * Units.PowerFromDb(pair.Second.PredictionErrorDb)));
-        State = fits ? State with { DirectParts = RoomState.PartsOf(update.Direct), WastedS = 0, NeedsSweep = false } : State with { NeedsSweep = true };
+        var allowed = Quality.Nodes.Select(node => Math.Max(MostMisfit, 4 * Units.PowerFromDb(node.PredictionErrorDb)));
+        var fits = update.Misfits.Zip(allowed).All(pair => pair.First < pair.Second);
+        State = fits
+            ? State with { DirectParts = RoomState.PartsOf(update.Direct), WastedS = 0, NeedsSweep = false }
+            : State with { NeedsSweep = true };
         return fits;
     }
 

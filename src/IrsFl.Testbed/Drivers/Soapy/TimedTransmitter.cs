@@ -22,8 +22,11 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
         return found;
     }
 
-    public Task TransmitTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
-        StartSending(startTicks[0], [.. startTicks.Skip(1)], channels, cancellation);
+    public Task TransmitTrainAsync(
+        IReadOnlyList<long> startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        CancellationToken cancellation
+    ) => StartSending(startTicks[0], [.. startTicks.Skip(1)], channels, cancellation);
 
     protected override void Send(Burst burst)
     {
