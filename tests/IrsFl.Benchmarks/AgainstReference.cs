@@ -17,7 +17,9 @@ internal static class AgainstReference
         var speedUps = new List<double>();
         Console.WriteLine("case       scheme    lifted (s)  direct (ms)  speed-up  direct less DC (dB)  less best known (dB)");
         foreach (
-            var (name, schemes) in JsonNode.Parse(File.ReadAllText(Path.Combine(Reference, "plan-cases/reference.json")))!.AsObject()
+            var (name, schemes) in JsonNode
+                .Parse(File.ReadAllText(Path.Combine(Reference, "plan-cases/reference.json")))!
+                .AsObject()
         )
         {
             var path = Path.Combine(Reference, "plan-cases", name + ".json");

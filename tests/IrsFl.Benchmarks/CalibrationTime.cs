@@ -14,7 +14,9 @@ internal static class CalibrationTime
 {
     public static void Run()
     {
-        Console.WriteLine("sweep                    patterns  radios' clock (s)  with acquisition and fit (s)  times as fast  error (dB)");
+        Console.WriteLine(
+            "sweep                    patterns  radios' clock (s)  with acquisition and fit (s)  times as fast  error (dB)"
+        );
         double? baselineS = null;
         void Report(string name, IrsDriver protocol, bool sendsTrains, params string[] settings)
         {
@@ -41,7 +43,12 @@ internal static class CalibrationTime
         var bench = Bench.Load(path, settings);
         using var devices = bench.Connect();
         var radios = devices.OpenRadios();
-        using var aggregator = bench.CreateAggregator(sendsTrains ? radios : new WithoutTrains(radios), devices.OpenBoard(), null, default);
+        using var aggregator = bench.CreateAggregator(
+            sendsTrains ? radios : new WithoutTrains(radios),
+            devices.OpenBoard(),
+            null,
+            default
+        );
         var keeper = aggregator.Uplink.Keeper!;
         var wallS = Timing.Seconds(() => keeper.Calibrate(CancellationToken.None));
         return (keeper.Measurement.Quality, wallS);

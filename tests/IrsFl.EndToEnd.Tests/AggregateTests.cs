@@ -69,9 +69,13 @@ public sealed class AggregateTests : ToolTest
             np.savez('slip.npz', gradient=g[0], sample_counts=5); np.save('complex.npy', g[0] * 1j)
             """
         );
-        Outcome Aggregate(params string[] words) => Run(["aggregate", .. words, "--out", "m.npz", .. Set("aggregation.scheme=ideal")]);
+        Outcome Aggregate(params string[] words) =>
+            Run(["aggregate", .. words, "--out", "m.npz", .. Set("aggregation.scheme=ideal")]);
 
-        Assert.Contains("c.mat: ignored 'loss'", Aggregate("a.npy", "b.npz", "c.mat", "--sample-counts", "1,1,2").Succeeded().Errors);
+        Assert.Contains(
+            "c.mat: ignored 'loss'",
+            Aggregate("a.npy", "b.npz", "c.mat", "--sample-counts", "1,1,2").Succeeded().Errors
+        );
         Python(
             "numpy",
             """
@@ -99,7 +103,10 @@ public sealed class AggregateTests : ToolTest
             NpyWriter.Write(input, [4.0, 8], 2, 1);
             NpyWriter.Write(input, NamedArray.Of("", counts));
             input.Flush();
-            double[][] mean = [[]];
+            double[][] mean =
+            [
+                [],
+            ];
             answers.ReadRows(answers.ReadHeader()!, mean);
             Assert.Equal([expected], mean[0]);
         }

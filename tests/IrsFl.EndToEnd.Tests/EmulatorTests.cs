@@ -80,7 +80,14 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         var shown = InOwnNetwork(
             "SoapySDRUtil --find=driver=irsfl; SoapySDRUtil --probe=driver=irsfl,serial=receiver; /usr/bin/python3 tone.py"
         );
-        string[] expected = ["serial = node3", "Timestamps: YES", "5530 MHz", "read 4096 bin 256", "clock kept True ports RX2 TX/RX"];
+        string[] expected =
+        [
+            "serial = node3",
+            "Timestamps: YES",
+            "5530 MHz",
+            "read 4096 bin 256",
+            "clock kept True ports RX2 TX/RX",
+        ];
         Assert.All(expected, word => Assert.Contains(word, shown));
     }
 
@@ -147,7 +154,9 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             static SoapySDR::Registry registration("other", &find, &make, SOAPY_SDR_ABI_VERSION);
             """
         );
-        Subprocess.Run("c++", "-shared", "-fPIC", Folder["other.cpp"], "-o", Folder["modules/libother.so"], "-lSoapySDR").Succeeded();
+        Subprocess
+            .Run("c++", "-shared", "-fPIC", Folder["other.cpp"], "-o", Folder["modules/libother.so"], "-lSoapySDR")
+            .Succeeded();
         // The receiver, which is the emulator's, is opened first.
         var shown = InOwnNetwork(
             $"SOAPY_SDR_PLUGIN_PATH=modules '{Executable}' doctor virtual.toml --set nodes.devices=driver=other || true"

@@ -87,13 +87,17 @@ public sealed class ManualTests : ToolTest
     [Fact]
     public void Links_lead_to_headings()
     {
-        static string Anchor(Match heading) => Regex.Replace(heading.Groups[1].Value.ToLowerInvariant(), "[^a-z0-9 -]", "").Replace(' ', '-');
+        static string Anchor(Match heading) =>
+            Regex.Replace(heading.Groups[1].Value.ToLowerInvariant(), "[^a-z0-9 -]", "").Replace(' ', '-');
         foreach (var page in Pages)
         {
             foreach (Match link in Regex.Matches(Text(page), @"\]\((?!http)([^)#]*)#([^)]+)"))
             {
                 var target = link.Groups[1].Value is "" ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value);
-                Assert.True(Regex.Matches(Text(target), "(?m)^#+ (.*)").Select(Anchor).Contains(link.Groups[2].Value), $"{page}: {link.Value}");
+                Assert.True(
+                    Regex.Matches(Text(target), "(?m)^#+ (.*)").Select(Anchor).Contains(link.Groups[2].Value),
+                    $"{page}: {link.Value}"
+                );
             }
         }
     }

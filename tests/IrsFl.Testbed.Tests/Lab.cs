@@ -96,7 +96,8 @@ internal sealed class Lab : IDisposable
     }
 
     /// <summary>From the room's geometry and the radios' fixed flaws, and not through the simulator's filters.</summary>
-    public ChannelSet TrueChannels() => Simulator.Air.TrueChannels(Grid.OffsetsHz(Bench.Settings.Radio.SampleRateHz), Simulator.ClockTicks);
+    public ChannelSet TrueChannels() =>
+        Simulator.Air.TrueChannels(Grid.OffsetsHz(Bench.Settings.Radio.SampleRateHz), Simulator.ClockTicks);
 
     /// <summary>The truth with the phase and delay that each transmitter undid when these T x N channels were measured.</summary>
     public ChannelSet TrueChannelsLike(Complex[] measured, byte[] pattern)
@@ -107,7 +108,9 @@ internal sealed class Lab : IDisposable
         for (var first = 0; first < measured.Length; first += width)
         {
             var fit = DriftTrack.Compare(measured.AsSpan(first, width), expected.AsSpan(first, width), Grid);
-            turns.AddRange(new BurstGain(1, 0, 0, fit.DelaySamples).OverSubcarriers(Grid).Select(turn => turn * Units.Phasor(fit.Sum.Phase)));
+            turns.AddRange(
+                new BurstGain(1, 0, 0, fit.DelaySamples).OverSubcarriers(Grid).Select(turn => turn * Units.Phasor(fit.Sum.Phase))
+            );
         }
 
         return new ChannelSet(

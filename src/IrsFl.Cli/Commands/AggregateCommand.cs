@@ -101,7 +101,9 @@ internal static class AggregateCommand
         void Report(RunOutcome run)
         {
             var noise = AddedNoiseLabel.InBrackets(run.Summary.AddedNoiseDb);
-            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}{noise}\nReport: {report.Finish(run)}");
+            progress.Note(
+                $"{run.Summary.Rounds} rounds; NMSE: {Db(run.Summary.NmseDb, "F1")}{noise}\nReport: {report.Finish(run)}"
+            );
         }
 
         new GradientStream(arrays, "stdin") { Reporter = report }.Serve(
@@ -137,14 +139,26 @@ internal static class AggregateCommand
         var name = inputs is [var only] ? only : $"{inputs[0]} to {inputs[^1]}";
 
         using var progress = new ProgressDisplay();
-        var result = GradientStream.AggregateOnce(bench, gradients.Rows, name, calibration, progress.Observer, cancellation, counts);
+        var result = GradientStream.AggregateOnce(
+            bench,
+            gradients.Rows,
+            name,
+            calibration,
+            progress.Observer,
+            cancellation,
+            counts
+        );
         var addedNoiseDb = bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null;
         gradients.SaveResult(output, result, bench.GivesSimulatedFigures, addedNoiseDb);
         progress.Dispose();
 
         var label = SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn);
-        Console.WriteLine(Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}."));
-        Console.WriteLine($"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}{AddedNoiseLabel.InBrackets(addedNoiseDb)}.");
+        Console.WriteLine(
+            Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}.")
+        );
+        Console.WriteLine(
+            $"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}{AddedNoiseLabel.InBrackets(addedNoiseDb)}."
+        );
         Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
         if (result.Delivery is { Access: { } access, AccessReason: { } reason })
         {
@@ -157,7 +171,9 @@ internal static class AggregateCommand
         static double Parse(string word) =>
             double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out var count)
                 ? count
-                : throw new InvalidInputException($"{SampleCounts.Name} needs numbers such as 600,1200,300, and '{word}' is none.");
+                : throw new InvalidInputException(
+                    $"{SampleCounts.Name} needs numbers such as 600,1200,300, and '{word}' is none."
+                );
 
         return parsed.GetValue(SampleCounts) is { } list ? Array.ConvertAll(list.Split(','), Parse) : null;
     }

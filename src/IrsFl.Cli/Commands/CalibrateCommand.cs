@@ -43,14 +43,17 @@ internal static class CalibrateCommand
         using (var progress = new ProgressDisplay())
         using (var devices = new BenchDevices(bench, progress.Observer))
         {
-            calibration = new AggregatorFactory(bench).CreateKeeper(devices, devices.Observer, cancellation).Calibrate(cancellation);
+            calibration = new AggregatorFactory(bench)
+                .CreateKeeper(devices, devices.Observer, cancellation)
+                .Calibrate(cancellation);
         }
 
         calibration.Save(paths[0]);
         calibration.Save(paths[1]);
         CalibrationReport.Write(calibration, paths[2]);
         Console.WriteLine(
-            (bench.GivesSimulatedFigures ? $"{SimulatedLabel.Opening(bench.SimulatedOn)}. " : "") + string.Join('\n', CalibrationReport.Headlines(calibration))
+            (bench.GivesSimulatedFigures ? $"{SimulatedLabel.Opening(bench.SimulatedOn)}. " : "")
+                + string.Join('\n', CalibrationReport.Headlines(calibration))
         );
         Terminal.WriteTable(CalibrationReport.NodeHeaders, CalibrationReport.NodeRows(calibration.Measurement!.Quality));
         Console.WriteLine(Terminal.Printable($"Saved {string.Join(", ", paths)}"));

@@ -25,7 +25,11 @@ internal static class DoctorCommand
                     var (bench, failures) = (Load(parsed), 0);
                     using var progress = new ProgressDisplay();
                     using var devices = new BenchDevices(bench, progress.Observer);
-                    Console.WriteLine(Terminal.Printable($"{bench.Name}{SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn)}"));
+                    Console.WriteLine(
+                        Terminal.Printable(
+                            $"{bench.Name}{SimulatedLabel.InBrackets(bench.GivesSimulatedFigures, bench.SimulatedOn)}"
+                        )
+                    );
                     new Doctor(
                         bench,
                         finding =>

@@ -94,15 +94,11 @@ internal static class ReproductionReport
         );
         foreach (var figure in PaperFigures.Finals)
         {
-            var chart = figure.Schemes.Aggregate(
-                new Chart(figure.Axis, "final test accuracy"),
-                (sofar, scheme) =>
-                    sofar.Band(
-                        scheme,
-                        figure.Values.Select(value =>
-                            ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value))))
-                        )
-                    )
+            var chart = figure.Schemes.Aggregate(new Chart(figure.Axis, "final test accuracy"), (sofar, scheme) =>
+                sofar.Band(
+                    scheme,
+                    figure.Values.Select(value => ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value)))))
+                )
             );
             SweepReport.AddFigure(page, sweep, figure.Name, chart, $"Accuracy against {figure.Axis}.");
         }

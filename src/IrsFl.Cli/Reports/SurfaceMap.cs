@@ -9,25 +9,19 @@ internal static class SurfaceMap
     private static readonly OxyPalette Levels = OxyPalettes.Viridis(256);
 
     public static string OfLevels(IReadOnlyList<double> values, int columns, double low, double high) =>
-        Draw(
-            values.Count,
-            columns,
-            element =>
-                (
-                    Levels.Colors[(int)(255 * Math.Clamp((values[element] - low) / (high - low), 0, 1))],
-                    HtmlPage.Show(values[element], "G4")
-                )
+        Draw(values.Count, columns, element =>
+            (
+                Levels.Colors[(int)(255 * Math.Clamp((values[element] - low) / (high - low), 0, 1))],
+                HtmlPage.Show(values[element], "G4")
+            )
         );
 
     public static string OfPhases(IReadOnlyList<double> radians, int columns) =>
-        Draw(
-            radians.Count,
-            columns,
-            element =>
-                (
-                    OxyColor.FromHsv(((radians[element] / Math.Tau) + 1) % 1, 0.65, 0.9),
-                    $"{double.RadiansToDegrees(radians[element]):F0} deg"
-                )
+        Draw(radians.Count, columns, element =>
+            (
+                OxyColor.FromHsv(((radians[element] / Math.Tau) + 1) % 1, 0.65, 0.9),
+                $"{double.RadiansToDegrees(radians[element]):F0} deg"
+            )
         );
 
     private static string Draw(int count, int columns, Func<int, (OxyColor Colour, string Text)> cellOf)

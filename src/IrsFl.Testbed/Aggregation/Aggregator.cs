@@ -111,4 +111,8 @@ internal sealed record RoundChoices(IReadOnlyList<double>? Shares = null, Surfac
     public static RoundChoices None { get; } = new();
 }
 
-internal sealed record AggregatorState(int RoundsDone, [property: JsonPropertyName("owed")] double[] Deficits, RadioState? Radios);
+internal sealed record AggregatorState(
+    int RoundsDone,
+    [property: JsonPropertyName("owed")] double[] Deficits,
+    RadioState? Radios
+);

@@ -67,7 +67,8 @@ internal sealed class BurstSender(ChannelKeeper keeper, AggregationSettings sett
     private int BurstSymbols(Access access, RoundAir air)
     {
         var withinCsi = Math.Max(air.LifeS - _link.LeadTimeS, _link.LeadTimeS) / _link.SymbolS;
-        return (int)Math.Min(AccessChoice.BurstSymbols(_link, settings, access), settings.MaxPasses == 1 ? withinCsi : int.MaxValue);
+        return (int)
+            Math.Min(AccessChoice.BurstSymbols(_link, settings, access), settings.MaxPasses == 1 ? withinCsi : int.MaxValue);
     }
 
     // Every node would build the same block, so one is kept for all, and for as long as it fits.
@@ -75,9 +76,15 @@ internal sealed class BurstSender(ChannelKeeper keeper, AggregationSettings sett
     {
         // In steps, so that a slowly changing estimate of the wander does not call for a new block each time.
         var symbols = burstSymbols < 128 ? burstSymbols : burstSymbols / 32 * 32;
-        var entryCount = Math.Min(server.Length - firstEntry, UsableBand.EntriesPerCell * columnCount * DataBlock.DataSymbolsIn(symbols));
+        var entryCount = Math.Min(
+            server.Length - firstEntry,
+            UsableBand.EntriesPerCell * columnCount * DataBlock.DataSymbolsIn(symbols)
+        );
         var keepsGroups = server.Scheme.AssignsSubcarriers;
-        if ((_block.Interleaver.ValueCount, _block.ColumnCount, _block.Interleaver.KeepsGroups) != (entryCount, columnCount, keepsGroups))
+        if (
+            (_block.Interleaver.ValueCount, _block.ColumnCount, _block.Interleaver.KeepsGroups)
+            != (entryCount, columnCount, keepsGroups)
+        )
         {
             _block = new DataBlock(entryCount, columnCount, keepsGroups);
         }

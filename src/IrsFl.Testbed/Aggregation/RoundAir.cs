@@ -29,7 +29,10 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
     public double LifeS =>
         settings.MaxPasses > 1
             ? CsiLifeS
-            : Math.Min(CsiLifeS, Math.Pow(settings.DriftBudgetDeg / _link.Tracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2));
+            : Math.Min(
+                CsiLifeS,
+                Math.Pow(settings.DriftBudgetDeg / _link.Tracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2)
+            );
 
     public TransmitterTrack TrackOf(int node) => _link.Tracks[keeper.Map.TransmitterOf(node)];
 
@@ -38,7 +41,10 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
     {
         bool IsUnsettled(TransmitterTrack track) =>
             track.Phase.At(_link.NextStartTicks).ValueVariance
-            > Math.Max(Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2), 2 * track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth));
+            > Math.Max(
+                Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2),
+                2 * track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth)
+            );
         var senders = Enumerable.Range(0, round.NodeCount).Where(round.MaySend);
         for (var tried = 0; tried < MostSettlingSoundings && senders.Select(TrackOf).Any(IsUnsettled); tried++)
         {

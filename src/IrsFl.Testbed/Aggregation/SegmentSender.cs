@@ -14,13 +14,26 @@ namespace IrsFl.Testbed.Aggregation;
 /// <param name="IndependentEnergy">What the reports give for that, if the gradients are independent.</param>
 /// <param name="GroupCount">The groups that sent it, one after another.</param>
 /// <param name="PassCount">Their passes in all.</param>
-internal sealed record SegmentOutcome(ErrorBudget Errors, double ReceivedEnergy, double IndependentEnergy, int GroupCount, int PassCount);
+internal sealed record SegmentOutcome(
+    ErrorBudget Errors,
+    double ReceivedEnergy,
+    double IndependentEnergy,
+    int GroupCount,
+    int PassCount
+);
 
 /// <summary>
 /// Carries one segment of the gradients: send, measure what arrived, send the rest. It only passes reports, grants and cells
 /// between the nodes, the server and the link.
 /// </summary>
-internal sealed class SegmentSender(RoundParties round, RoundAir air, RadioLink link, TransmitterMap map, AggregationSettings settings, long seed)
+internal sealed class SegmentSender(
+    RoundParties round,
+    RoundAir air,
+    RadioLink link,
+    TransmitterMap map,
+    AggregationSettings settings,
+    long seed
+)
 {
     private readonly SideChannel _side = round.Side;
 
@@ -28,9 +41,19 @@ internal sealed class SegmentSender(RoundParties round, RoundAir air, RadioLink 
     private readonly int[] _toldSounding = new int[map.NodeCount];
     private NodeSegment[] _nodes = [];
 
-    public SegmentOutcome Send(SegmentLayout layout, int[] usable, double[] shares, Access access, Span<double> mean, CancellationToken cancellation)
+    public SegmentOutcome Send(
+        SegmentLayout layout,
+        int[] usable,
+        double[] shares,
+        Access access,
+        Span<double> mean,
+        CancellationToken cancellation
+    )
     {
-        _nodes = [.. round.Nodes.Select((gradient, node) => new NodeSegment(node, gradient, _side.Down(node, layout), link.Grid))];
+        _nodes =
+        [
+            .. round.Nodes.Select((gradient, node) => new NodeSegment(node, gradient, _side.Down(node, layout), link.Grid)),
+        ];
         GroupReport[] reports = [.. _nodes.Select((segment, node) => _side.Up(node, segment.Groups))];
         var schedule = new SegmentSchedule(round.Server, shares, layout, reports, air.Csi, usable);
         foreach (var node in schedule.Senders)
@@ -78,7 +101,9 @@ internal sealed class SegmentSender(RoundParties round, RoundAir air, RadioLink 
     {
         Unpack(schedule, groups.Select(group => group.Cells), mean);
         var interleaver = schedule.Layout.Block.Interleaver;
-        var offsetEnergy = schedule.Offsets.Select((offset, group) => offset * offset * interleaver.Group(group).GetOffsetAndLength(interleaver.ValueCount).Length);
+        var offsetEnergy = schedule.Offsets.Select(
+            (offset, group) => offset * offset * interleaver.Group(group).GetOffsetAndLength(interleaver.ValueCount).Length
+        );
         return new SegmentOutcome(
             groups.Aggregate(default(ErrorBudget), (sum, group) => sum + group.Errors),
             TensorPrimitives.SumOfSquares<double>(mean),
@@ -92,11 +117,14 @@ internal sealed class SegmentSender(RoundParties round, RoundAir air, RadioLink 
     {
         var intendedEnergy = outcome.Errors.IntendedEnergy(outcome.ReceivedEnergy, outcome.IndependentEnergy);
         return outcome.Errors.NeedsPass(Units.PowerFromDb(settings.TargetNmseDb) * intendedEnergy)
-            ? groups.Where(group => group.PassCount < settings.MaxPasses && group.MendablePower > 0).MaxBy(group => group.MendablePower)
+            ? groups
+                .Where(group => group.PassCount < settings.MaxPasses && group.MendablePower > 0)
+                .MaxBy(group => group.MendablePower)
             : null;
     }
 
-    private void Pass(GroupSum group, CancellationToken cancellation) => air.Send(() => TryPass(group, cancellation), cancellation);
+    private void Pass(GroupSum group, CancellationToken cancellation) =>
+        air.Send(() => TryPass(group, cancellation), cancellation);
 
     private void TryPass(GroupSum group, CancellationToken cancellation)
     {
@@ -138,6 +166,8 @@ internal sealed class SegmentSender(RoundParties round, RoundAir air, RadioLink 
     {
         // Few enough bits that any JSON reader keeps them.
         var burstSeed = (long)(new SeededRandom(seed, "added noise", round.Server.Number, air.BurstCount).NextBits() >> 12);
-        return settings.AddedNoiseDb is { } addedDb ? new AddedNoise(burstSeed, burst.NoisePower * Units.PowerFromDb(addedDb)) : null;
+        return settings.AddedNoiseDb is { } addedDb
+            ? new AddedNoise(burstSeed, burst.NoisePower * Units.PowerFromDb(addedDb))
+            : null;
     }
 }

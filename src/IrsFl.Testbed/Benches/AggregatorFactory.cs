@@ -138,10 +138,16 @@ internal sealed class AggregatorFactory(Bench bench)
             : throw new InvalidInputException($"{bench.Name}: nodes.gain_db is above radio.max_gain_db.");
     }
 
-    private IScheme CreateScheme() => Scheme ?? BuiltIn.SchemeFor(_settings.Aggregation, bench.NodeCount, _settings.Training.Rounds);
+    private IScheme CreateScheme() =>
+        Scheme ?? BuiltIn.SchemeFor(_settings.Aggregation, bench.NodeCount, _settings.Training.Rounds);
 
     private RoundPlanner CreatePlanner() =>
-        new(Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method), _settings.Aggregation.Starts, _settings.Seed, MaxThreads);
+        new(
+            Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method),
+            _settings.Aggregation.Starts,
+            _settings.Seed,
+            MaxThreads
+        );
 
     private PaperUplink CreatePaperUplink() =>
         new(

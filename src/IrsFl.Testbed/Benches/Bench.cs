@@ -34,16 +34,13 @@ public sealed class Bench
         }
 
         _profile = new Lazy<ElementProfile>(() =>
-            InvalidInputException.At(
-                PlaceOf("irs.profile") ?? PlaceOf("radio.carrier_hz") ?? name,
-                () =>
-                {
-                    var isFromChannels = Settings.Irs.Profile == Settings.Simulation.Channels;
-                    var profile = (isFromChannels ? Measured?.Profile : null) ?? ElementProfile.Load(Settings.Irs.Profile);
-                    profile.States[0].At(Settings.Radio.CarrierHz);
-                    return profile;
-                }
-            )
+            InvalidInputException.At(PlaceOf("irs.profile") ?? PlaceOf("radio.carrier_hz") ?? name, () =>
+            {
+                var isFromChannels = Settings.Irs.Profile == Settings.Simulation.Channels;
+                var profile = (isFromChannels ? Measured?.Profile : null) ?? ElementProfile.Load(Settings.Irs.Profile);
+                profile.States[0].At(Settings.Radio.CarrierHz);
+                return profile;
+            })
         );
     }
 
@@ -159,8 +156,12 @@ public sealed class Bench
     /// <summary>Whether the file or an override gives this key a value.</summary>
     internal bool Sets(string key) => PlaceOf(key) is not null;
 
-    internal Aggregator CreateAggregator(BenchDevices devices, int maxThreads, bool ownsDevices, CancellationToken cancellation) =>
-        new AggregatorFactory(this) { MaxThreads = maxThreads, OwnsDevices = ownsDevices }.Create(devices, cancellation);
+    internal Aggregator CreateAggregator(
+        BenchDevices devices,
+        int maxThreads,
+        bool ownsDevices,
+        CancellationToken cancellation
+    ) => new AggregatorFactory(this) { MaxThreads = maxThreads, OwnsDevices = ownsDevices }.Create(devices, cancellation);
 
     private static IEnumerable<Assignment> ReadOverrides(IEnumerable<string> overrides) =>
         overrides.Select(text => Resolve(BenchReader.ReadOverride(text), ""));

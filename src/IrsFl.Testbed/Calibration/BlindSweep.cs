@@ -20,7 +20,8 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         var soundings = sounder.Measure([.. patterns, .. unfitted], _ => true, control.Observer);
         var fitted = soundings[..count];
         var model = states is null ? Average(fitted) : Fit(patterns, fitted, states, seed, cancellation);
-        MeasuredPattern Align(byte[] pattern, Sounding sounding) => new(pattern, WithPhasesOf(sounding, design.Predict(model, pattern)));
+        MeasuredPattern Align(byte[] pattern, Sounding sounding) =>
+            new(pattern, WithPhasesOf(sounding, design.Predict(model, pattern)));
         MeasuredPattern[] aligned = [.. unfitted.Zip(soundings[count..], Align)];
         // Magnitudes tell half of what a sounding does, and show only half of a model's error.
         return new SweepResult(SweepKind.Blind, model, fitted, count / 4.0, null)
@@ -30,7 +31,13 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         };
     }
 
-    private ChannelSet Fit(byte[][] patterns, Sounding[] soundings, ElementStates known, long seed, CancellationToken cancellation) =>
+    private ChannelSet Fit(
+        byte[][] patterns,
+        Sounding[] soundings,
+        ElementStates known,
+        long seed,
+        CancellationToken cancellation
+    ) =>
         BlindFit.Fit(
             patterns,
             design.Groups,
@@ -48,7 +55,12 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
     {
         var first = soundings[0].Channels;
         Complex[][] aligned = [.. soundings.Select(sounding => WithPhasesOf(sounding, first))];
-        Complex[] mean = [.. first.Select((_, link) => aligned.Aggregate(Complex.Zero, (sum, channels) => sum + channels[link]) / aligned.Length)];
+        Complex[] mean =
+        [
+            .. first.Select(
+                (_, link) => aligned.Aggregate(Complex.Zero, (sum, channels) => sum + channels[link]) / aligned.Length
+            ),
+        ];
         return new ChannelSet(control.Link.TransmitterCount, _grid.SubcarrierCount, mean, []);
     }
 

@@ -72,7 +72,11 @@ internal sealed class Calibrator
             board?.StateCount ?? 0,
             [.. radios.TransmitterRadios.Select(radio => $"{radio.Model} {radio.Serial}".Trim())],
             $"{radios.ReceiverRadio.Model} {radios.ReceiverRadio.Serial}".Trim(),
-            BenchIdentity.DescribeLevels(radios.TransmitterTunings[0].GainDb, radios.ReceiverTuning.GainDb, -2 * Units.ToDb(link.NominalAmplitude))
+            BenchIdentity.DescribeLevels(
+                radios.TransmitterTunings[0].GainDb,
+                radios.ReceiverTuning.GainDb,
+                -2 * Units.ToDb(link.NominalAmplitude)
+            )
         );
     }
 
@@ -82,7 +86,8 @@ internal sealed class Calibrator
     {
         var random = new SeededRandom(seed, "calibration patterns");
         byte[][] RandomPatterns(int count) => [.. Enumerable.Range(0, count).Select(_ => _design.RandomPattern(random))];
-        var mayScan = _settings.Method is CalibrationMethod.Auto or CalibrationMethod.Scan
+        var mayScan =
+            _settings.Method is CalibrationMethod.Auto or CalibrationMethod.Scan
             && _control.ScanLimits is not null
             && _control.Link.Radios.IsTimed;
         var candidates = RandomPatterns(mayScan ? ScanReferenceCandidates : ReferenceCandidates);
@@ -117,7 +122,10 @@ internal sealed class Calibrator
         }
         catch (DeviceFaultException fault) when (fault.IsTransient && _settings.Method == CalibrationMethod.Auto)
         {
-            _control.Observer.Log.Warning("The patterns are set one by one, since the board's scan did not serve: {Cause:l}", fault.Message);
+            _control.Observer.Log.Warning(
+                "The patterns are set one by one, since the board's scan did not serve: {Cause:l}",
+                fault.Message
+            );
             return null;
         }
     }
@@ -160,7 +168,11 @@ internal sealed class Calibrator
             durationS,
             elementSnrDb,
             dead is not null,
-            [.. Enumerable.Range(0, model.NodeCount).Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node)))],
+            [
+                .. Enumerable
+                    .Range(0, model.NodeCount)
+                    .Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node))),
+            ],
             new JsonTensor([timesS.Length], timesS),
             new JsonTensor([model.NodeCount, timesS.Length], phasesDeg)
         )
@@ -215,7 +227,9 @@ internal sealed class Calibrator
         var paths = model.Direct[(node * model.SubcarrierCount)..((node + 1) * model.SubcarrierCount)];
         for (var j = 0; j < paths.Length && _states is not null; j++)
         {
-            var meanState = Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j]) / _states.Count;
+            var meanState =
+                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j])
+                / _states.Count;
             foreach (var path in model.CascadeOf((node * paths.Length) + j))
             {
                 paths[j] += path * meanState;

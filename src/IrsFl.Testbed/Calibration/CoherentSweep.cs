@@ -4,7 +4,12 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Calibration;
 
 /// <summary>The Hadamard sweep, for phases that last from one pattern to the next. A reference pattern in between shows their drift.</summary>
-internal sealed class CoherentSweep(BenchControl control, SweepDesign design, CalibrationSettings settings, PatternSounder sounder)
+internal sealed class CoherentSweep(
+    BenchControl control,
+    SweepDesign design,
+    CalibrationSettings settings,
+    PatternSounder sounder
+)
 {
     private const int MinReferences = 16;
     private const int TrialSoundings = 16;
@@ -16,8 +21,13 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
     /// <summary>Drift is read from the reference, so no node may be in a fade there.</summary>
     public static byte[] ChooseReference(byte[][] candidates, Sounding[] soundings)
     {
-        double[] typical = [.. soundings[0].Transmitters.Select((_, index) => soundings.Average(sounding => sounding.Transmitters[index].MeanPower))];
-        double Weakest(Sounding sounding) => sounding.Transmitters.Zip(typical, (sounded, power) => sounded.MeanPower / power).Min();
+        double[] typical =
+        [
+            .. soundings[0]
+                .Transmitters.Select((_, index) => soundings.Average(sounding => sounding.Transmitters[index].MeanPower)),
+        ];
+        double Weakest(Sounding sounding) =>
+            sounding.Transmitters.Zip(typical, (sounded, power) => sounded.MeanPower / power).Min();
         return candidates.Zip(soundings).MaxBy(pair => Weakest(pair.Second)).First;
     }
 
@@ -34,7 +44,12 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
     /// <summary>References lie too far apart to tell the CFOs, so those come from the trial.</summary>
     public SweepResult Run(byte[] reference, DriftTrack trial, byte[][] checks)
     {
-        byte[][] patterns = [.. Enumerable.Range(0, design.PatternCount).Select(design.Pattern), .. checks, new byte[reference.Length]];
+        byte[][] patterns =
+        [
+            .. Enumerable.Range(0, design.PatternCount).Select(design.Pattern),
+            .. checks,
+            new byte[reference.Length],
+        ];
         var every = Every(trial);
         byte[][] sequence = [.. patterns.Chunk(every).SelectMany(run => run.Append(reference))];
         bool IsReference(int index) => index % (every + 1) == every || index == sequence.Length - 1;
@@ -49,10 +64,18 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
 
         var drift = new DriftTrack(references, control.Link, trial.CfosHz);
         var fitted = measured[..design.PatternCount];
-        var model = design.Fit([.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))], control.Link.TransmitterCount);
+        var model = design.Fit(
+            [.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))],
+            control.Link.TransmitterCount
+        );
         return new SweepResult(SweepKind.Coherent, model, fitted, design.PatternCount, drift)
         {
-            Checks = [.. checks.Zip(measured[design.PatternCount..], (pattern, sounding) => new MeasuredPattern(pattern, drift.Correct(sounding)))],
+            Checks =
+            [
+                .. checks.Zip(measured[design.PatternCount..], (pattern, sounding) =>
+                    new MeasuredPattern(pattern, drift.Correct(sounding))
+                ),
+            ],
             StateZero = measured[^1].Unbiased(drift.Correct(measured[^1]), design.Predict(model, patterns[^1])),
         };
     }
@@ -61,6 +84,10 @@ internal sealed class CoherentSweep(BenchControl control, SweepDesign design, Ca
     {
         var inTime = (int)(LongestBetweenReferencesS / sounder.PatternS) - 1;
         var affordable = Math.Max(FewestPatternsPerReference, Math.Min(inTime, trial.PatternsPerReference(sounder.PatternS)));
-        return Math.Clamp((design.PatternCount + settings.CheckPatterns) / MinReferences, 1, settings.ReferenceEvery ?? affordable);
+        return Math.Clamp(
+            (design.PatternCount + settings.CheckPatterns) / MinReferences,
+            1,
+            settings.ReferenceEvery ?? affordable
+        );
     }
 }

@@ -20,7 +20,13 @@ internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
     /// <param name="patterns">Unlike ones, and well over two.</param>
     /// <param name="soundings">One for each.</param>
     /// <param name="gain">How much stronger the soundings are than the model, for the radios' gains.</param>
-    public static DirectPathUpdate Fit(ChannelSet model, ElementStates states, byte[][] patterns, Sounding[] soundings, double gain)
+    public static DirectPathUpdate Fit(
+        ChannelSet model,
+        ElementStates states,
+        byte[][] patterns,
+        Sounding[] soundings,
+        double gain
+    )
     {
         Complex[][] predicted = [.. patterns.Select(pattern => model.Effective(states, pattern))];
         Complex[] direct = [.. model.Direct];
@@ -44,7 +50,8 @@ internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
             }
 
             var errorPower = error / model.SubcarrierCount / (patterns.Length - 2);
-            misfits[transmitter] = Math.Max(0, errorPower - sounded.Average(each => each.ErrorPower)) / sounded.Average(each => each.MeanPower);
+            misfits[transmitter] =
+                Math.Max(0, errorPower - sounded.Average(each => each.ErrorPower)) / sounded.Average(each => each.MeanPower);
         }
 
         return new DirectPathUpdate(direct, misfits);

@@ -45,7 +45,11 @@ internal sealed class DriftTrack
             var (phases, delays) = (new double[references.Length], new double[references.Length]);
             for (var i = 1; i < phases.Length; i++)
             {
-                var fit = Compare(references[i].Transmitters[transmitter].Channel, _first.Transmitters[transmitter].Channel, link.Grid);
+                var fit = Compare(
+                    references[i].Transmitters[transmitter].Channel,
+                    _first.Transmitters[transmitter].Channel,
+                    link.Grid
+                );
                 var (undoneRadians, undoneSamples) = Undone(references[i], transmitter);
                 phases[i] = phases[i - 1] + Math.IEEERemainder(undoneRadians + fit.Sum.Phase - phases[i - 1], Math.Tau);
                 delays[i] = undoneSamples + fit.DelaySamples;
@@ -64,7 +68,9 @@ internal sealed class DriftTrack
 
     /// <summary>Each transmitter's mean CFO over the references.</summary>
     public IEnumerable<double> CfosHz =>
-        _radiansPerSample.Zip(PhasesRadians, (perSample, phases) => ((perSample * _link.SampleRateHz) + (phases[^1] / TimesS[^1])) / Math.Tau);
+        _radiansPerSample.Zip(PhasesRadians, (perSample, phases) =>
+            ((perSample * _link.SampleRateHz) + (phases[^1] / TimesS[^1])) / Math.Tau
+        );
 
     public Sounding Last => _references[^1];
 
@@ -72,7 +78,8 @@ internal sealed class DriftTrack
     public double RoomChangePerS => RoomChange.PerSecond(_references, _link.SampleRateHz);
 
     // A random walk that is pinned at both ends strays from the line between them by a sixth of its variance.
-    private double SquaredErrorDegPerS => Enumerable.Range(0, _phases.Length).Average(index => Math.Pow(Stability(index).WanderDegPerRootS, 2)) / 6;
+    private double SquaredErrorDegPerS =>
+        Enumerable.Range(0, _phases.Length).Average(index => Math.Pow(Stability(index).WanderDegPerRootS, 2)) / 6;
 
     /// <summary>Whether phases that behave like this can be interpolated between references that lie so far apart.</summary>
     public bool CanFollow(double betweenReferencesS) => Math.Sqrt(SquaredErrorDegPerS * betweenReferencesS) < MostErrorDeg;
@@ -104,7 +111,12 @@ internal sealed class DriftTrack
             var (undoneRadians, undoneSamples) = Undone(sounding, transmitter);
             var radians = followsPhase ? _phases[transmitter].Interpolate(SecondsOf(sounding)) : 0;
             var delaySamples = _delays[transmitter].Interpolate(SecondsOf(sounding));
-            DelayFit.Delay(channels.AsSpan(transmitter * width, width), _link.Grid, undoneSamples - delaySamples, Units.Phasor(undoneRadians - radians));
+            DelayFit.Delay(
+                channels.AsSpan(transmitter * width, width),
+                _link.Grid,
+                undoneSamples - delaySamples,
+                Units.Phasor(undoneRadians - radians)
+            );
         }
 
         return channels;

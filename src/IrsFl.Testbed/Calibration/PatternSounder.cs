@@ -58,9 +58,10 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
                 return soundings;
             }
 
-            SymbolCount = used < control.Sounder.MostSymbols
-                ? Math.Min(8 * used, control.Sounder.MostSymbols)
-                : throw control.Explain("Calibration failed", Sounder.NotHeard(unheard[0]));
+            SymbolCount =
+                used < control.Sounder.MostSymbols
+                    ? Math.Min(8 * used, control.Sounder.MostSymbols)
+                    : throw control.Explain("Calibration failed", Sounder.NotHeard(unheard[0]));
         }
     }
 
@@ -76,7 +77,11 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
             var lossesBefore = control.PatternLossCount;
             int[] unconfirmed = [.. job.UnderLastPattern];
             var wasComplete = job.Missing is [];
-            control.Attempt("Calibration", wasComplete ? () => control.Confirm(cancellation) : () => SoundSome(job), cancellation);
+            control.Attempt(
+                "Calibration",
+                wasComplete ? () => control.Confirm(cancellation) : () => SoundSome(job),
+                cancellation
+            );
             if (control.PatternLossCount != lossesBefore && unconfirmed is not [] && repeatsLeft-- > 0)
             {
                 // The board may have restarted during the pattern before.
@@ -112,7 +117,11 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
     {
         var nextLength = Math.Min(2 * _trainLength, LongestTrainLength);
         _trainLength = 1;
-        var soundings = _train.Take([.. indices.Select(index => job.Patterns[index])], control.Sounder.SymbolsFor(SymbolCount), cancellation);
+        var soundings = _train.Take(
+            [.. indices.Select(index => job.Patterns[index])],
+            control.Sounder.SymbolsFor(SymbolCount),
+            cancellation
+        );
         foreach (var (index, sounding) in indices.Zip(soundings))
         {
             if (sounding is null || !AreAllHeard(sounding))

@@ -8,7 +8,12 @@ namespace IrsFl.Testbed.Calibration;
 /// The Hadamard sweep on a board that steps by itself. References are then milliseconds apart, so that even the phases of
 /// free-running radios can be followed. Such a board makes no random patterns: the model is checked on rows in other states.
 /// </summary>
-internal sealed class ScanSweep(BenchControl control, SweepDesign design, CalibrationSettings settings, CancellationToken cancellation)
+internal sealed class ScanSweep(
+    BenchControl control,
+    SweepDesign design,
+    CalibrationSettings settings,
+    CancellationToken cancellation
+)
 {
     private const int FewestRowsPerReference = 2;
     private const int MostRowsPerReference = 8;
@@ -37,17 +42,35 @@ internal sealed class ScanSweep(BenchControl control, SweepDesign design, Calibr
         var trial = Drift();
         var every = settings.ReferenceEvery
             ?? Math.Clamp(trial.PatternsPerReference(sounder.DwellS), FewestRowsPerReference, MostRowsPerReference);
-        if (settings is { Method: CalibrationMethod.Auto, DriftCorrection: true } && !trial.CanFollow((every + 1) * sounder.DwellS))
+        if (
+            settings is { Method: CalibrationMethod.Auto, DriftCorrection: true }
+            && !trial.CanFollow((every + 1) * sounder.DwellS)
+        )
         {
             throw Capture.Failed("The phases wander too fast even for a scan.");
         }
 
-        var fitted = Sound(sounder, design.Rows, [.. Enumerable.Range(0, design.PatternCount)], reference, every, control.Observer);
+        var fitted = Sound(
+            sounder,
+            design.Rows,
+            [.. Enumerable.Range(0, design.PatternCount)],
+            reference,
+            every,
+            control.Observer
+        );
         var drift = Drift();
-        var model = design.Fit([.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))], _link.TransmitterCount);
+        var model = design.Fit(
+            [.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))],
+            _link.TransmitterCount
+        );
         return new SweepResult(SweepKind.Scan, model, fitted, design.PatternCount, drift)
         {
-            Checks = [.. checkRows.Zip(checks, (row, sounding) => new MeasuredPattern(design.CheckRows.Pattern(row), drift.Correct(sounding)))],
+            Checks =
+            [
+                .. checkRows.Zip(checks, (row, sounding) =>
+                    new MeasuredPattern(design.CheckRows.Pattern(row), drift.Correct(sounding))
+                ),
+            ],
             StateZero = design.Predict(model, new byte[reference.Length]),
         };
     }
@@ -55,7 +78,14 @@ internal sealed class ScanSweep(BenchControl control, SweepDesign design, Calibr
     private DriftTrack Drift() => new(_references, _link, _link.Tracks.Select(track => track.CfoHz));
 
     // Scans these consecutive rows, and then again from the first to the last that is still missing.
-    private Sounding[] Sound(ScanSounder sounder, PaleyPatterns patterns, int[] rows, byte[] reference, int rowsPerReference, Observer observer)
+    private Sounding[] Sound(
+        ScanSounder sounder,
+        PaleyPatterns patterns,
+        int[] rows,
+        byte[] reference,
+        int rowsPerReference,
+        Observer observer
+    )
     {
         var soundings = new Dictionary<int, Sounding>();
         void ScanOnce()
@@ -95,7 +125,9 @@ internal sealed class ScanSweep(BenchControl control, SweepDesign design, Calibr
     {
         int[] referenceSteps =
         [
-            .. Enumerable.Range(scan.LeadInSteps, steps.Length - scan.LeadInSteps).Where(step => scan.StepAt(step).Kind == ScanStepKind.Reference),
+            .. Enumerable
+                .Range(scan.LeadInSteps, steps.Length - scan.LeadInSteps)
+                .Where(step => scan.StepAt(step).Kind == ScanStepKind.Reference),
         ];
         foreach (var (before, after) in referenceSteps.Zip(referenceSteps.Skip(1)))
         {

@@ -61,7 +61,8 @@ internal sealed class SweepDesign
     public byte[] Pattern(int index) => [.. Groups.Select(group => Sign(index, group) > 0 ? _pair.Plus : _pair.Minus)];
 
     /// <summary>T x N: a model's channels under a pattern.</summary>
-    public Complex[] Predict(ChannelSet model, byte[] pattern) => _states is null ? model.Direct : model.Effective(_states, pattern);
+    public Complex[] Predict(ChannelSet model, byte[] pattern) =>
+        _states is null ? model.Direct : model.Effective(_states, pattern);
 
     public byte[] RandomPattern(SeededRandom random)
     {

@@ -9,7 +9,11 @@ internal interface ITrainTransmitter : ITransmitter
     /// As <see cref="ITransmitter.TransmitAsync"/>, from each of these rising ticks. The task fails if any of the bursts does. No
     /// burst is handed to the radio further ahead than the first was, so a stop leaves as little on the air as after a single one.
     /// </summary>
-    Task TransmitTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation);
+    Task TransmitTrainAsync(
+        IReadOnlyList<long> startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        CancellationToken cancellation
+    );
 }
 
 /// <summary>A receiver that can capture a train while its caller does other things.</summary>

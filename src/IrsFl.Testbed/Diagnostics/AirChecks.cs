@@ -27,17 +27,28 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
         if (!probes.All(probe => probe.IsHeard))
         {
-            report(new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again."));
+            report(
+                new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again.")
+            );
             return false;
         }
 
         var random = new SeededRandom(0, "doctor");
-        byte[] RandomPattern() => [.. Enumerable.Range(0, control.Board?.ElementCount ?? 0).Select(_ => (byte)random.NextIndex(control.Board!.StateCount))];
+        byte[] RandomPattern() =>
+            [
+                .. Enumerable
+                    .Range(0, control.Board?.ElementCount ?? 0)
+                    .Select(_ => (byte)random.NextIndex(control.Board!.StateCount)),
+            ];
         byte[][] patterns = [.. Enumerable.Range(0, SurveyPatterns).Select(_ => RandomPattern())];
         var sounder = new PatternSounder(control, cancellation);
         var survey = sounder.Survey(patterns);
         var steady = CoherentSweep.ChooseReference(patterns, survey);
-        var atRest = sounder.Measure([.. Enumerable.Repeat(steady, _link.Radios.IsTimed ? TimedSoundings : UntimedSoundings)], _ => true, Observer.Silent);
+        var atRest = sounder.Measure(
+            [.. Enumerable.Repeat(steady, _link.Radios.IsTimed ? TimedSoundings : UntimedSoundings)],
+            _ => true,
+            Observer.Silent
+        );
         foreach (var (transmitter, track) in _link.Tracks.Index())
         {
             ExamineOscillator(transmitter, track);
@@ -69,17 +80,31 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         }
         else if (!_link.Radios.IsTimed)
         {
-            report(new Finding(Verdict.Pass, check, Invariant($"has no timestamps; its burst came {delayMs:F1} ms after its start")));
+            report(
+                new Finding(Verdict.Pass, check, Invariant($"has no timestamps; its burst came {delayMs:F1} ms after its start"))
+            );
         }
         else if (!_link.Radios.SharesClock)
         {
-            report(new Finding(Verdict.Pass, check, Invariant($"has its own clock; found {delayMs:+0.000;-0.000} ms from where it reads")));
+            report(
+                new Finding(
+                    Verdict.Pass,
+                    check,
+                    Invariant($"has its own clock; found {delayMs:+0.000;-0.000} ms from where it reads")
+                )
+            );
         }
         else
         {
             var isApart = Math.Abs(probe.DelaySamples - typicalDelay) > _link.Grid.SymbolSamples;
             var advice = isApart ? ", far from the others. That is tracked; if the radios are alike, check its PPS." : "";
-            report(new Finding(isApart ? Verdict.Warn : Verdict.Pass, check, Invariant($"arrives at sample {probe.DelaySamples:+0.0;-0.0}{advice}")));
+            report(
+                new Finding(
+                    isApart ? Verdict.Warn : Verdict.Pass,
+                    check,
+                    Invariant($"arrives at sample {probe.DelaySamples:+0.0;-0.0}{advice}")
+                )
+            );
         }
     }
 
@@ -92,14 +117,20 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
                 isOffReference ? Verdict.Warn : Verdict.Pass,
                 Invariant($"node {transmitter} carrier"),
                 Invariant($"CFO {track.CfoHz:0.0;-0.0;0.0} Hz ({ppm:0.000;-0.000;0.000} ppm)")
-                    + (isOffReference ? ". That is tracked, but it cannot be on the shared 10 MHz reference: check the cable." : "")
+                    + (
+                        isOffReference
+                            ? ". That is tracked, but it cannot be on the shared 10 MHz reference: check the cable."
+                            : ""
+                    )
             )
         );
 
         // Without timestamps no phase lasts from burst to burst, so only the jitter shows.
         var noise = track.Phase.Noise;
         var isRestless = _link.Radios.SharesClock && noise.WanderDegPerRootS > LockedWanderDegPerRootS;
-        var walks = Invariant($", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second");
+        var walks = Invariant(
+            $", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second"
+        );
         report(
             new Finding(
                 isRestless ? Verdict.Warn : Verdict.Pass,
@@ -115,25 +146,37 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     {
         var change = survey.Zip(survey.Skip(1), Change).Average();
         var changeAtRest = atRest.TakeLast(SurveyPatterns).Zip(atRest.TakeLast(SurveyPatterns - 1), Change).Average();
-        var text = Invariant($"a new pattern changes the channels by {Units.ToDb(change):F1} dB, against {Units.ToDb(changeAtRest):F1} dB at rest");
+        var text = Invariant(
+            $"a new pattern changes the channels by {Units.ToDb(change):F1} dB, against {Units.ToDb(changeAtRest):F1} dB at rest"
+        );
         if (Units.ToDb(change / changeAtRest) > LeastSurfaceEffectDb)
         {
             report(new Finding(Verdict.Pass, "surface", text));
         }
         else if (Units.ToDb(changeAtRest) > -2 * LeastSurfaceEffectDb)
         {
-            report(new Finding(Verdict.Warn, "surface", $"{text}. The links are too weak or restless to tell; mend the SNR first."));
+            report(
+                new Finding(Verdict.Warn, "surface", $"{text}. The links are too weak or restless to tell; mend the SNR first.")
+            );
         }
         else
         {
-            report(new Finding(Verdict.Fail, "surface", $"{text}. Check the board's supply, that the antennas face it, and that the carrier is in its band."));
+            report(
+                new Finding(
+                    Verdict.Fail,
+                    "surface",
+                    $"{text}. Check the board's supply, that the antennas face it, and that the carrier is in its band."
+                )
+            );
         }
     }
 
     // Each node's own phase and delay are left out: they drift whatever the surface does.
     private double Change(Sounding before, Sounding after)
     {
-        var alike = before.Transmitters.Zip(after.Transmitters, (first, second) => DriftTrack.Compare(first.Channel, second.Channel, _link.Grid).Sum.Magnitude);
+        var alike = before.Transmitters.Zip(after.Transmitters, (first, second) =>
+            DriftTrack.Compare(first.Channel, second.Channel, _link.Grid).Sum.Magnitude
+        );
         return 1 - (2 * alike.Sum() / (Units.Energy(before.Channels) + Units.Energy(after.Channels)));
     }
 }

@@ -29,14 +29,24 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var shortestS = LeadTimesS.FirstOrDefault(Holds, double.NaN);
         _link.LeadTimeS = setS;
         _link.LeadGrowth = 1;
-        var text = Invariant($"{shortestS * 1e3:G3} ms is the shortest that held for {BurstsThatMustHold} bursts; the bench has {setS * 1e3:G3} ms");
+        var text = Invariant(
+            $"{shortestS * 1e3:G3} ms is the shortest that held for {BurstsThatMustHold} bursts; the bench has {setS * 1e3:G3} ms"
+        );
         var advice = Invariant($"radio.lead_time_s = {2 * shortestS:G3}");
         report(
             shortestS switch
             {
-                double.NaN => new Finding(Verdict.Fail, "lead time", "not even 500 ms holds. Lower the sample rate, or the computer's load."),
+                double.NaN => new Finding(
+                    Verdict.Fail,
+                    "lead time",
+                    "not even 500 ms holds. Lower the sample rate, or the computer's load."
+                ),
                 _ when shortestS > setS => new Finding(Verdict.Warn, "lead time", $"{text}. Set {advice}."),
-                _ when 2 * shortestS < setS && !_link.Radios.SharesClock => new Finding(Verdict.Pass, "lead time", $"{text}; {advice} would save passes"),
+                _ when 2 * shortestS < setS && !_link.Radios.SharesClock => new Finding(
+                    Verdict.Pass,
+                    "lead time",
+                    $"{text}; {advice} would save passes"
+                ),
                 _ => new Finding(Verdict.Pass, "lead time", text),
             }
         );
@@ -48,7 +58,13 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var (settings, nodeCount) = (bench.Aggregation, bench.Nodes.Count);
         if (!_link.Radios.IsTimed && settings.Access == Access.Together)
         {
-            report(new Finding(Verdict.Fail, "access", "radios without timestamps cannot send together. Set aggregation.access = \"best\"."));
+            report(
+                new Finding(
+                    Verdict.Fail,
+                    "access",
+                    "radios without timestamps cannot send together. Set aggregation.access = \"best\"."
+                )
+            );
             return;
         }
 
@@ -56,7 +72,13 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var isTogether = choice.Access == Access.Together;
         var cannotConverge = isTogether && choice.Passes > settings.MaxPasses;
         var remedy = cannotConverge ? ". Shorten radio.lead_time_s, or set aggregation.access = \"best\"." : "";
-        report(new Finding(cannotConverge ? Verdict.Warn : Verdict.Pass, "access", $"{(isTogether ? "together" : "turns")}: {choice.Reason}{remedy}"));
+        report(
+            new Finding(
+                cannotConverge ? Verdict.Warn : Verdict.Pass,
+                "access",
+                $"{(isTogether ? "together" : "turns")}: {choice.Reason}{remedy}"
+            )
+        );
 
         // Each burst's noise is set by its weakest sender.
         var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / snrs[node % snrs.Length]);
@@ -65,14 +87,19 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var jitter = _link.Tracks.Average(track => track.Phase.Noise.Jitter) * (isTogether ? 1 : JitterLeftInTurns);
         var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
         // Passes end as soon as the target is met, so on average a little below it.
-        var misalignment = Math.Max(Math.Pow(left, settings.MaxPasses), Math.Min(left, Units.PowerFromDb(settings.TargetNmseDb) / 2));
+        var misalignment = Math.Max(
+            Math.Pow(left, settings.MaxPasses),
+            Math.Min(left, Units.PowerFromDb(settings.TargetNmseDb) / 2)
+        );
         var nmseDb = Units.ToDb(noise + jitter + misalignment);
         var added = settings.AddedNoiseDb is { } addedDb ? Invariant($" with {addedDb:G4} dB added") : "";
         report(
             new Finding(
                 nmseDb > PoorNmseDb && added == "" ? Verdict.Warn : Verdict.Pass,
                 "expected NMSE",
-                Invariant($"about {nmseDb:F0} dB, of which noise{added} {Units.ToDb(noise):F0} dB. A planned surface lowers the noise; gradients that cancel raise it all.")
+                Invariant(
+                    $"about {nmseDb:F0} dB, of which noise{added} {Units.ToDb(noise):F0} dB. A planned surface lowers the noise; gradients that cancel raise it all."
+                )
             )
         );
     }

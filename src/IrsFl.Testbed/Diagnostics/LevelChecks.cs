@@ -18,7 +18,9 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
     /// <summary>Each transmitter's, on a subcarrier, before a plan lifts it.</summary>
     public double[] Snrs { get; } =
     [
-        .. Enumerable.Range(0, link.TransmitterCount).Select(index => Math.Max(1e-6, survey.Average(sounding => sounding.Snr(index)))),
+        .. Enumerable
+            .Range(0, link.TransmitterCount)
+            .Select(index => Math.Max(1e-6, survey.Average(sounding => sounding.Snr(index)))),
     ];
 
     public void Examine()
@@ -33,7 +35,13 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
                 _ => Verdict.Fail,
             };
             var advice = verdict == Verdict.Pass ? "" : $". {GainAdvice()}";
-            report(new Finding(verdict, Invariant($"node {transmitter} SNR"), Invariant($"{snrDb:F1} dB before the surface is planned{advice}")));
+            report(
+                new Finding(
+                    verdict,
+                    Invariant($"node {transmitter} SNR"),
+                    Invariant($"{snrDb:F1} dB before the surface is planned{advice}")
+                )
+            );
         }
 
         ExamineReceiver();
@@ -44,13 +52,17 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
         var neededDb = Math.Ceiling(WantedSnrDb - Units.ToDb(Snrs.Min()));
         var roomDb = Math.Floor((bench.Radio.MaxGainDb - bench.Nodes.HighestGainDb) ?? neededDb);
         var raise = Invariant($"Set nodes.gain_db = {bench.Nodes.GainDb + Math.Min(neededDb, roomDb):G4}");
-        var rest = Invariant($"for {neededDb - Math.Max(0, roomDb):F0} dB more, move the antennas closer or raise that limit if you may.");
+        var rest = Invariant(
+            $"for {neededDb - Math.Max(0, roomDb):F0} dB more, move the antennas closer or raise that limit if you may."
+        );
         if (roomDb >= neededDb)
         {
             return $"{raise}.";
         }
 
-        return roomDb > 0 ? $"{raise}, which is all that radio.max_gain_db allows; {rest}" : $"The gain is at radio.max_gain_db; {rest}";
+        return roomDb > 0
+            ? $"{raise}, which is all that radio.max_gain_db allows; {rest}"
+            : $"The gain is at radio.max_gain_db; {rest}";
     }
 
     private void ExamineReceiver()
@@ -63,11 +75,19 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
         string Set(double changeDb) => Invariant($"Set receiver.gain_db = {Math.Floor(bench.Receiver.GainDb + changeDb)}.");
         if (backedOffDb > 0)
         {
-            report(new Finding(Verdict.Fail, "clipping", $"the receiver clipped. {Set(HighPeakDbfs - Math.Max(0, peakDbfs + backedOffDb))}"));
+            report(
+                new Finding(
+                    Verdict.Fail,
+                    "clipping",
+                    $"the receiver clipped. {Set(HighPeakDbfs - Math.Max(0, peakDbfs + backedOffDb))}"
+                )
+            );
         }
         else if (peakDbfs > HighPeakDbfs)
         {
-            report(new Finding(Verdict.Warn, "clipping", $"{text}, before the surface adds its gain. {Set(HighPeakDbfs - peakDbfs)}"));
+            report(
+                new Finding(Verdict.Warn, "clipping", $"{text}, before the surface adds its gain. {Set(HighPeakDbfs - peakDbfs)}")
+            );
         }
         else if (noiseDbfs < LowNoiseDbfs && peakDbfs < 4 * HighPeakDbfs)
         {

@@ -128,7 +128,9 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
     private long ReadyTicks(long nowTicks)
     {
         var takenTicks = nowTicks - LookAheadTicks;
-        return _imitation.IsTimed || takenTicks < _startTicks ? takenTicks : takenTicks - ((takenTicks - _startTicks) % BufferSamples);
+        return _imitation.IsTimed || takenTicks < _startTicks
+            ? takenTicks
+            : takenTicks - ((takenTicks - _startTicks) % BufferSamples);
     }
 
     private StreamResult Deliver(Span<Complex32> samples)

@@ -29,7 +29,9 @@ internal sealed unsafe class ClassTable
     public ref float First => ref _values[_start];
 
     public ref float this[int column, int label] =>
-        ref _values[_start + (column / SparseRows.Chunk * ChunkFloats) + (label * SparseRows.Chunk) + (column % SparseRows.Chunk)];
+        ref _values[
+            _start + (column / SparseRows.Chunk * ChunkFloats) + (label * SparseRows.Chunk) + (column % SparseRows.Chunk)
+        ];
 
     /// <summary>Eight columns, as a vector for each class.</summary>
     public Span<Vector256<float>> Vectors(int chunk) =>

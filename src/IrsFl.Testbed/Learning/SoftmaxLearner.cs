@@ -34,7 +34,12 @@ internal sealed class SoftmaxLearner
         _parallelism = new ParallelOptions { MaxDegreeOfParallelism = maxThreads };
         _weights = new ClassTable(data.Training.PixelCount);
         _gradients = [.. blocksOfNode.Select(_ => new double[ParameterCount])];
-        _work = [.. blocksOfNode.SelectMany((blocks, node) => blocks.Select(block => new BlockWork(node, block, data.Training.PixelCount)))];
+        _work =
+        [
+            .. blocksOfNode.SelectMany(
+                (blocks, node) => blocks.Select(block => new BlockWork(node, block, data.Training.PixelCount))
+            ),
+        ];
     }
 
     public int ParameterCount => Classes * _data.Training.PixelCount;
@@ -73,7 +78,11 @@ internal sealed class SoftmaxLearner
             foreach (var (index, members) in shards[node].Chunk(BlockImages).Index())
             {
                 byte[] labels = [.. members.Select(image => images.Labels[image])];
-                blocksOfNode[node][index] = new Block(labels, new SparseRows(images.Pixels, members), images.Pixels.Transpose(members));
+                blocksOfNode[node][index] = new Block(
+                    labels,
+                    new SparseRows(images.Pixels, members),
+                    images.Pixels.Transpose(members)
+                );
             }
         });
         return blocksOfNode;

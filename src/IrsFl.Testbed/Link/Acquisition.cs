@@ -59,7 +59,8 @@ internal sealed class Acquisition(BenchControl control)
     {
         Probe Take(int transmitter, int effort) =>
             control.Retry("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation);
-        Probe[] Again(Probe[] before, int effort) => [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort))];
+        Probe[] Again(Probe[] before, int effort) =>
+            [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort))];
 
         Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0))];
         for (var effort = 1; effort <= Probe.MostEffort; effort++)
@@ -94,7 +95,11 @@ internal sealed class Acquisition(BenchControl control)
 
         if (known is not null)
         {
-            control.Observer.Log.Information("Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz", probe.Transmitter, probe.CfoHz);
+            control.Observer.Log.Information(
+                "Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz",
+                probe.Transmitter,
+                probe.CfoHz
+            );
         }
 
         return TransmitterTrack.Start(probe, _link.Radios.ReceiverTuning.CarrierHz, _link.SampleRateHz, _link.Radios.SharesClock);

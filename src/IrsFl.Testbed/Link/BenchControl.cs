@@ -14,7 +14,13 @@ internal sealed class BenchControl
     private readonly IIrsBoard? _board;
     private readonly int _attempts;
 
-    public BenchControl(RadioLink link, IIrsBoard? board, CalibrationSettings calibration, AggregationSettings aggregation, Observer observer)
+    public BenchControl(
+        RadioLink link,
+        IIrsBoard? board,
+        CalibrationSettings calibration,
+        AggregationSettings aggregation,
+        Observer observer
+    )
     {
         Link = link;
         Observer = observer;
@@ -73,9 +79,11 @@ internal sealed class BenchControl
     public bool Holds(byte[] pattern) => _board is null || (Pattern is not null && pattern.SequenceEqual(Pattern));
 
     /// <summary>How recordings name a pattern.</summary>
-    public string? HexOf(byte[]? pattern) => pattern is null || Board is null ? null : PatternCodec.ToHex(pattern, Board.StateCount);
+    public string? HexOf(byte[]? pattern) =>
+        pattern is null || Board is null ? null : PatternCodec.ToHex(pattern, Board.StateCount);
 
-    public void LoadScan(PatternScan scan, CancellationToken cancellation) => ((IScanningBoard)_board!).LoadScan(scan, cancellation);
+    public void LoadScan(PatternScan scan, CancellationToken cancellation) =>
+        ((IScanningBoard)_board!).LoadScan(scan, cancellation);
 
     public void StartScan(double delayS, CancellationToken cancellation)
     {
@@ -112,7 +120,8 @@ internal sealed class BenchControl
     /// Does the work, again after each fault that may pass, a bounded number of times. When bursts keep failing their checks, the
     /// transmitters are acquired anew, and the final error names any that acquisition could not find.
     /// </summary>
-    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation) => Attempt(task, work, mayAcquire: true, cancellation);
+    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation) =>
+        Attempt(task, work, mayAcquire: true, cancellation);
 
     public void Attempt(string task, Action work, CancellationToken cancellation) =>
         Attempt(
@@ -126,12 +135,16 @@ internal sealed class BenchControl
         );
 
     /// <summary>The same for acquisition's own bursts.</summary>
-    public T Retry<T>(string task, Func<T> work, CancellationToken cancellation) => Attempt(task, work, mayAcquire: false, cancellation);
+    public T Retry<T>(string task, Func<T> work, CancellationToken cancellation) =>
+        Attempt(task, work, mayAcquire: false, cancellation);
 
     /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
     public DeviceFaultException Explain(string failure, DeviceFaultException last)
     {
-        string[] findings = last.Fault == DeviceFault.CheckFailed ? [.. Acquisition.Probes.Select(probe => probe.Finding()).OfType<string>()] : [];
+        string[] findings =
+            last.Fault == DeviceFault.CheckFailed
+                ? [.. Acquisition.Probes.Select(probe => probe.Finding()).OfType<string>()]
+                : [];
         var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
         return new DeviceFaultException(last.Fault, message, last);
     }
@@ -165,13 +178,26 @@ internal sealed class BenchControl
                     throw Explain(Invariant($"{task} failed {failures + interferences} times"), fault);
                 }
 
-                if (mayAcquire && (isInterference ? count % PatienceWithInterference == 0 : fault.Fault == DeviceFault.CheckFailed && count > 1))
+                if (
+                    mayAcquire
+                    && (
+                        isInterference
+                            ? count % PatienceWithInterference == 0
+                            : fault.Fault == DeviceFault.CheckFailed && count > 1
+                    )
+                )
                 {
                     Acquisition.Doubt();
                 }
 
                 RetryCount++;
-                Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", task, failures + interferences, fault.Message, fault.Fault);
+                Observer.Log.Warning(
+                    "{Task:l}, try {Attempt}: {Cause:l} ({Fault})",
+                    task,
+                    failures + interferences,
+                    fault.Message,
+                    fault.Fault
+                );
             }
         }
     }

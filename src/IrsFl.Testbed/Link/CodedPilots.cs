@@ -27,7 +27,9 @@ internal sealed class CodedPilots(OfdmGrid grid, int[] senders, int periodSymbol
         foreach (var (code, transmitter) in senders.Index())
         {
             var cells = Cells(code);
-            parts.AddRange(Enumerable.Range(0, periodCount).Select(period => new BurstPart(transmitter, period * periodSymbols, cells)));
+            parts.AddRange(
+                Enumerable.Range(0, periodCount).Select(period => new BurstPart(transmitter, period * periodSymbols, cells))
+            );
         }
 
         return [.. parts];
@@ -94,5 +96,6 @@ internal sealed class CodedPilots(OfdmGrid grid, int[] senders, int periodSymbol
     }
 
     // An IQ image turns the other way, so a quarter turn from code to code keeps it out of the estimate.
-    private Complex Cover(int code, int symbol) => Pilots.Cover(code, symbol % periodSymbols) * Pilots.QuarterTurns(symbol / CodeLength);
+    private Complex Cover(int code, int symbol) =>
+        Pilots.Cover(code, symbol % periodSymbols) * Pilots.QuarterTurns(symbol / CodeLength);
 }

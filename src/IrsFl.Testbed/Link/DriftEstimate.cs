@@ -1,7 +1,13 @@
 namespace IrsFl.Testbed.Link;
 
 /// <summary>One state of a Kalman filter on a value and its rate, both of which take random walks: a phase, or a delay.</summary>
-internal readonly record struct DriftEstimate(double Value, double RatePerS, double ValueVariance, double Covariance, double RateVariance)
+internal readonly record struct DriftEstimate(
+    double Value,
+    double RatePerS,
+    double ValueVariance,
+    double Covariance,
+    double RateVariance
+)
 {
     /// <summary>The estimate so much later. The walks are variances per second.</summary>
     public DriftEstimate After(double seconds, double valueWalk, double rateWalk)

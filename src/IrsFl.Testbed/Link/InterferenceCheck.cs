@@ -40,7 +40,10 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         var (hitCount, widebandCount) = (0, 0);
         for (var symbol = 0; symbol < inBand.Length; symbol++)
         {
-            var nearby = Math.Max(inBand[symbol], Math.Max(inBand.ElementAtOrDefault(symbol - 1), inBand.ElementAtOrDefault(symbol + 1)));
+            var nearby = Math.Max(
+                inBand[symbol],
+                Math.Max(inBand.ElementAtOrDefault(symbol - 1), inBand.ElementAtOrDefault(symbol + 1))
+            );
             if (guardBand[symbol] > noiseCeiling + (leakage * nearby))
             {
                 hitCount++;
@@ -55,12 +58,17 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
 
         if (widebandCount >= WidebandSymbols)
         {
-            throw new DeviceFaultException(DeviceFault.Interference, Invariant($"Something else transmitted during {hitCount} symbols."));
+            throw new DeviceFaultException(
+                DeviceFault.Interference,
+                Invariant($"Something else transmitted during {hitCount} symbols.")
+            );
         }
 
         if (hitCount > 0)
         {
-            throw Capture.Failed("The burst spills beside its band: a node is off its time or frequency, or something else is transmitting.");
+            throw Capture.Failed(
+                "The burst spills beside its band: a node is off its time or frequency, or something else is transmitting."
+            );
         }
     }
 
@@ -71,7 +79,9 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         double[] shares =
         [
             .. burst
-                .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) => Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30))
+                .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) =>
+                    Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30)
+                )
                 .Skip(Capture.QuietSymbols),
         ];
         var third = Math.Max(1, shares.Length / 3);

@@ -80,12 +80,18 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
     {
         var sigma = Math.Sqrt(found.Variance);
         var sigmas = Math.Clamp(found.Radians / sigma, -MostSigmas, MostSigmas);
-        var varianceSlopes = Vector<double>.Build.DenseOfEnumerable(nudged.Select(other => Math.Log(other.Variance / found.Variance) / LogNudge));
-        var errorSlopes = Vector<double>.Build.DenseOfEnumerable(nudged.Select(other => (other.Radians - found.Radians) / sigma / LogNudge));
+        var varianceSlopes = Vector<double>.Build.DenseOfEnumerable(
+            nudged.Select(other => Math.Log(other.Variance / found.Variance) / LogNudge)
+        );
+        var errorSlopes = Vector<double>.Build.DenseOfEnumerable(
+            nudged.Select(other => (other.Radians - found.Radians) / sigma / LogNudge)
+        );
         var gradient = (((sigmas * sigmas) - 1) / 2 * varianceSlopes) - (sigmas * errorSlopes);
         var weight = Math.Max(LeastWeight, 2.0 / (LookCount + 10));
         var ofLook = (varianceSlopes.OuterProduct(varianceSlopes) / 2) + errorSlopes.OuterProduct(errorSlopes);
-        var information = ((1 - weight) * Matrix<double>.Build.Dense(PhaseNoise.KindCount, PhaseNoise.KindCount, Information)) + (weight * ofLook);
+        var information =
+            ((1 - weight) * Matrix<double>.Build.Dense(PhaseNoise.KindCount, PhaseNoise.KindCount, Information))
+            + (weight * ofLook);
         var step = weight * (information + (Damping * Matrix<double>.Build.DenseIdentity(PhaseNoise.KindCount))).Solve(gradient);
         var moved = Noise.Scaled(kind => Math.Clamp(step[kind], -MostLogStep, MostLogStep));
         var bounded = new PhaseNoise(

@@ -45,7 +45,12 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         var measured = Around(cfoHz, cfoErrorHz, 0);
         var mayBeLocked = sharesClock && Math.Abs(cfoHz) < 4 * cfoErrorHz;
         var guess = sharesClock ? PhaseNoise.Of(1.5, 8, 0.1) : PhaseNoise.Of(1.5, 50, 10);
-        return new PhaseTracker(ticks, sampleRateHz, mayBeLocked ? [Around(0, 0.5, 2), measured] : [measured], PhaseNoiseEstimate.From(guess));
+        return new PhaseTracker(
+            ticks,
+            sampleRateHz,
+            mayBeLocked ? [Around(0, 0.5, 2), measured] : [measured],
+            PhaseNoiseEstimate.From(guess)
+        );
     }
 
     public DriftEstimate At(long ticks) => Hypotheses[0].Estimate.After(SecondsTo(ticks), Noise.WanderPerS, Noise.DriftPerS);
@@ -64,13 +69,16 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
 
         if (At(look.Ticks).ValueVariance >= LostVariance)
         {
-            var restarted = With((estimate, noise) => Predict(estimate, noise, look).Restarted(look.Radians, VarianceOf(look, noise)));
+            var restarted = With(
+                (estimate, noise) => Predict(estimate, noise, look).Restarted(look.Radians, VarianceOf(look, noise))
+            );
             return restarted with { Ticks = look.Ticks };
         }
 
         var branches = Branches(look);
         var (likeliest, innovation) = (branches[0], branches[0].Innovation);
-        var learnt = innovation.Variance < MostVarianceToLearn ? Learnt.After(innovation, NudgedInnovations(likeliest, look)) : Learnt;
+        var learnt =
+            innovation.Variance < MostVarianceToLearn ? Learnt.After(innovation, NudgedInnovations(likeliest, look)) : Learnt;
         var doubted = this;
         if (innovation.SquaredSigmas > OutlierSquaredSigmas)
         {
@@ -97,7 +105,11 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     private PhaseTracker With(Func<DriftEstimate, PhaseNoise, DriftEstimate> change)
     {
         PhaseHypothesis Changed(PhaseHypothesis hypothesis) =>
-            new(change(hypothesis.Estimate, Noise), [.. hypothesis.Nudged.Select((estimate, kind) => change(estimate, Learnt.Nudged(kind)))], hypothesis.LogWeight);
+            new(
+                change(hypothesis.Estimate, Noise),
+                [.. hypothesis.Nudged.Select((estimate, kind) => change(estimate, Learnt.Nudged(kind)))],
+                hypothesis.LogWeight
+            );
         return this with { Hypotheses = [.. Hypotheses.Select(Changed)] };
     }
 
@@ -125,7 +137,8 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
                 (estimate, kind) =>
                 {
                     var predicted = Predict(estimate, Learnt.Nudged(kind), look);
-                    var radians = branch.Innovation.Radians + Math.IEEERemainder(branch.Predicted.Value - predicted.Value, Math.Tau);
+                    var radians =
+                        branch.Innovation.Radians + Math.IEEERemainder(branch.Predicted.Value - predicted.Value, Math.Tau);
                     return new Innovation(radians, predicted.ValueVariance + VarianceOf(look, Learnt.Nudged(kind)));
                 }
             ),
@@ -138,12 +151,16 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         foreach (var branch in branches.TakeWhile(branch => branch.LogWeight - branches[0].LogWeight > LeastLogWeight))
         {
             var corrected = branch.Predicted.Corrected(branch.Innovation.Radians, VarianceOf(look, Noise));
-            var isNew = kept.TrueForAll(other => Math.Pow(other.Estimate.RatePerS - corrected.RatePerS, 2) > other.Estimate.RateVariance);
+            var isNew = kept.TrueForAll(other =>
+                Math.Pow(other.Estimate.RatePerS - corrected.RatePerS, 2) > other.Estimate.RateVariance
+            );
             if (kept.Count < MostHypotheses && isNew)
             {
                 var nudged = NudgedInnovations(branch, look)
-                    .Select((innovation, kind) =>
-                        Predict(branch.From.Nudged[kind], Learnt.Nudged(kind), look).Corrected(innovation.Radians, VarianceOf(look, Learnt.Nudged(kind)))
+                    .Select(
+                        (innovation, kind) =>
+                            Predict(branch.From.Nudged[kind], Learnt.Nudged(kind), look)
+                                .Corrected(innovation.Radians, VarianceOf(look, Learnt.Nudged(kind)))
                     );
                 kept.Add(new PhaseHypothesis(corrected, [.. nudged], branch.LogWeight - branches[0].LogWeight));
             }

@@ -53,12 +53,23 @@ internal sealed record PilotedBurst(Complex[] Body, int FirstBodySymbol, double 
         {
             var (transmitter, cellCount) = (bodies[sender].Transmitter, slotSymbols[sender] * width);
             heads[sender] = new BurstPart(transmitter, first, Pilots.Scrambled(cellCount, "head", transmitter));
-            tails[sender] = new BurstPart(transmitter, headSymbols + bodySymbols + first, Pilots.Scrambled(cellCount, "tail", transmitter));
+            tails[sender] = new BurstPart(
+                transmitter,
+                headSymbols + bodySymbols + first,
+                Pilots.Scrambled(cellCount, "tail", transmitter)
+            );
         }
 
-        BurstPart[] parts = [.. heads, .. bodies.Select(body => new BurstPart(body.Transmitter, headSymbols, body.Cells)), .. tails];
+        BurstPart[] parts =
+        [
+            .. heads,
+            .. bodies.Select(body => new BurstPart(body.Transmitter, headSymbols, body.Cells)),
+            .. tails,
+        ];
         var burst = link.Exchange("data", (2 * headSymbols) + bodySymbols, parts, cancellation)
-            ?? throw Capture.Failed(Invariant($"The burst of node {bodies[0].Transmitter} was not found: it was silent, or far off its time."));
+            ?? throw Capture.Failed(
+                Invariant($"The burst of node {bodies[0].Transmitter} was not found: it was silent, or far off its time.")
+            );
         SenderPilots[] senders = [.. heads.Zip(tails, (head, tail) => new SenderPilots(link, burst, head, tail))];
         // A late node spills into its neighbour's slot, so the one whose own pilots are furthest off is named.
         foreach (var sender in senders.OrderByDescending(sender => sender.Misfit))
@@ -125,7 +136,10 @@ internal sealed record PilotedBurst(Complex[] Body, int FirstBodySymbol, double 
         public string? Fault(double? toleranceRadians)
         {
             var (grid, leeway) = (_link.Grid, NoiseSigmas * Math.Sqrt(GainNoise));
-            var (weaker, stronger) = (Math.Min(_head.Gain.Magnitude, _tail.Gain.Magnitude), Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude));
+            var (weaker, stronger) = (
+                Math.Min(_head.Gain.Magnitude, _tail.Gain.Magnitude),
+                Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude)
+            );
             // Noise in the CSI makes it look stronger than what arrives.
             var expected = 1 - _csiErrorShare;
             if (weaker < Math.Min(expected / 2, expected - leeway))
@@ -140,20 +154,27 @@ internal sealed record PilotedBurst(Complex[] Body, int FirstBodySymbol, double 
             }
 
             var ceiling = Capture.NoiseCeiling(_noiseShare, _slotSymbols * grid.SubcarrierCount, grid.SubcarrierCount);
-            if (stronger > 2 + leeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion)
+            if (
+                stronger > 2 + leeway
+                || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion
+            )
             {
                 return Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)");
             }
 
             if (Math.Abs(TurnRadians) > (toleranceRadians ?? MostTurnRadians) + (1.5 * leeway / expected))
             {
-                return Invariant($"turned by {double.RadiansToDegrees(TurnRadians):F0} degrees during the burst, as with a carrier offset");
+                return Invariant(
+                    $"turned by {double.RadiansToDegrees(TurnRadians):F0} degrees during the burst, as with a carrier offset"
+                );
             }
 
             var worse = (_head.Gain - expected).Magnitude > (_tail.Gain - expected).Magnitude ? _head.Gain : _tail.Gain;
             var slopeRadians = Math.Max(0, Math.Abs(_delaySamples) - delayLeeway) * Math.Sqrt(grid.DelayCurvature);
             return double.Hypot((worse - expected).Magnitude, slopeRadians) > toleranceRadians + leeway
-                ? Invariant($"was {double.RadiansToDegrees(worse.Phase):F0} degrees out of phase, at {2 * Units.ToDb(worse.Magnitude):F1} dB and {_delaySamples:F2} samples")
+                ? Invariant(
+                    $"was {double.RadiansToDegrees(worse.Phase):F0} degrees out of phase, at {2 * Units.ToDb(worse.Magnitude):F1} dB and {_delaySamples:F2} samples"
+                )
                 : null;
         }
 
@@ -193,7 +214,8 @@ internal sealed record PilotedBurst(Complex[] Body, int FirstBodySymbol, double 
             var match = new Complex[csi.Length];
             for (var cell = 0; cell < received.Length; cell++)
             {
-                match[cell % csi.Length] += received[cell] * Complex.Conjugate(slot.Cells[cell] * csi[cell % csi.Length]) / (csiPower * received.Length);
+                match[cell % csi.Length] +=
+                    received[cell] * Complex.Conjugate(slot.Cells[cell] * csi[cell % csi.Length]) / (csiPower * received.Length);
             }
 
             return match;
@@ -203,7 +225,11 @@ internal sealed record PilotedBurst(Complex[] Body, int FirstBodySymbol, double 
         {
             DelayFit.Delay(match, _link.Grid, -_delaySamples, Complex.One);
             var received = _burst.Payload.Cells.AsSpan(slot.FirstSymbol * match.Length, slot.Cells.Length);
-            return new Slot(slot.FirstSymbol + (_slotSymbols / 2.0), match.Aggregate(Complex.Add), Units.Energy(received) / received.Length / csiPower);
+            return new Slot(
+                slot.FirstSymbol + (_slotSymbols / 2.0),
+                match.Aggregate(Complex.Add),
+                Units.Energy(received) / received.Length / csiPower
+            );
         }
     }
 }

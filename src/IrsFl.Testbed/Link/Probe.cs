@@ -43,11 +43,16 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     public static Probe Take(RadioLink link, int transmitter, int effort, CancellationToken cancellation)
     {
         var layout = new Layout(link, effort);
-        var marginSamples = link.Radios.SharesClock ? SharedMarginSamples << (3 * effort) : (int)(FreeMarginS * link.SampleRateHz) << effort;
+        var marginSamples = link.Radios.SharesClock
+            ? SharedMarginSamples << (3 * effort)
+            : (int)(FreeMarginS * link.SampleRateHz) << effort;
         marginSamples += layout.ChirpLength;
         var (capture, offsetTicks) = link.SendAlone(transmitter, layout.Modulate(), marginSamples, cancellation);
         var unheard = new Probe(transmitter, capture.StartTicks + (capture.Samples.Length / 2), offsetTicks);
-        if (layout.FindChirps(capture.Samples) is not var (start, cyclesPerSample) || layout.Refine(capture, start, cyclesPerSample) is not { } fine)
+        if (
+            layout.FindChirps(capture.Samples) is not var (start, cyclesPerSample)
+            || layout.Refine(capture, start, cyclesPerSample) is not { } fine
+        )
         {
             return unheard with { GarbledStretch = LoudSamples(capture.Samples) / (layout.Length - (2.0 * SilentSamples)) };
         }
@@ -66,7 +71,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     public string? Finding() =>
         IsHeard ? null
         : GarbledStretch is > 0.2 and < 5
-            ? Invariant($"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says, or is receiver.gain_db far too low?)")
+            ? Invariant(
+                $"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says, or is receiver.gain_db far too low?)"
+            )
         : Invariant($"node {Transmitter} is silent (or too weak even for the longest probe)");
 
     private static double LoudSamples(Complex32[] samples)
@@ -141,7 +148,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             }
 
             var halfNoise = Math.Max(0, totalPower - signalPower) / signalPower / (_symbolCount / 2);
-            var errorRadians = Math.Sqrt(((halfNoise + (halfNoise * halfNoise / 2)) / width) + (PhaseNoiseRadians * PhaseNoiseRadians));
+            var errorRadians = Math.Sqrt(
+                ((halfNoise + (halfNoise * halfNoise / 2)) / width) + (PhaseNoiseRadians * PhaseNoiseRadians)
+            );
             var hertzPerRadian = link.SampleRateHz / _grid.SymbolSamples / Math.Tau;
             return new Refined(
                 DelayFit.Of([.. first.Zip(second, Complex.Add)], _grid, _grid.PrefixSamples / 2).DelaySamples,

@@ -56,8 +56,9 @@ internal sealed partial class RadioLink
         ReadyBurst[] moved = [.. startTicks.Select(ticks => Moved(burst, ticks))];
         StreamTrain[] trains =
         [
-            .. burst.Streams.Select((stream, index) =>
-                new StreamTrain(stream.Stream, [.. moved.Select(each => each.Streams[index].StartTicks)], stream.Channels)
+            .. burst.Streams.Select(
+                (stream, index) =>
+                    new StreamTrain(stream.Stream, [.. moved.Select(each => each.Streams[index].StartTicks)], stream.Channels)
             ),
         ];
         Capture[] captures = [.. startTicks.Select(ticks => new Capture(ticks, new Complex32[burst.FrameSamples], burst.Level))];
@@ -97,6 +98,11 @@ internal sealed partial class RadioLink
             }
         }
 
-        return burst with { StartTicks = startTicks, Streams = streams, Alignments = alignments };
+        return burst with
+        {
+            StartTicks = startTicks,
+            Streams = streams,
+            Alignments = alignments,
+        };
     }
 }

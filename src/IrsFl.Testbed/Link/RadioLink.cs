@@ -15,7 +15,12 @@ internal sealed record ReceivedBurst(Capture Capture, Demodulated Payload, IRead
 }
 
 /// <summary>What the link has learnt. A later process that has it goes on exactly as this one would.</summary>
-internal sealed record LinkState(TransmitterTrack[] Tracks, Dictionary<string, double> Levels, double[] RecentFloors, double LeadGrowth);
+internal sealed record LinkState(
+    TransmitterTrack[] Tracks,
+    Dictionary<string, double> Levels,
+    double[] RecentFloors,
+    double LeadGrowth
+);
 
 /// <summary>What the link has cost so far: time on the air, and the numbers that each transmitter was told and told.</summary>
 internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
@@ -47,7 +52,13 @@ internal sealed partial class RadioLink
     private Complex32[] _window = [];
     private double _preparationTicksPerCell;
 
-    public RadioLink(IRadioBank radios, RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
+    public RadioLink(
+        IRadioBank radios,
+        RadioSettings radio,
+        NodeSettings nodes,
+        ReceiverSettings receiver,
+        CancellationToken cancellation
+    )
     {
         Radios = new RadioSet(radios, radio, nodes, receiver, cancellation);
         LeadTimeS = radio.LeadTimeS ?? DefaultLeadTimeS;
@@ -55,7 +66,9 @@ internal sealed partial class RadioLink
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);
         ExpectedDelays =
         [
-            .. Enumerable.Range(0, TransmitterCount).Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
+            .. Enumerable
+                .Range(0, TransmitterCount)
+                .Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
         ];
         Finder = new BurstFinder(Grid);
         _modulator = new BurstModulator(Grid);
@@ -122,11 +135,17 @@ internal sealed partial class RadioLink
     public void ResetUsage() => Usage = new LinkUsage(0, new int[TransmitterCount]);
 
     /// <summary>The air time of a burst with this payload.</summary>
-    public double DurationS(int payloadSymbols) => (PreambleSamples(payloadSymbols) + FrameSamples(payloadSymbols)) / SampleRateHz;
+    public double DurationS(int payloadSymbols) =>
+        (PreambleSamples(payloadSymbols) + FrameSamples(payloadSymbols)) / SampleRateHz;
 
     /// <summary>Sends a burst and receives it. Null if it had to be searched for and was not found.</summary>
     /// <exception cref="DeviceFaultException">A radio failed, the receiver clipped, or something else transmitted.</exception>
-    public ReceivedBurst? Exchange(string purpose, int payloadSymbols, IReadOnlyList<BurstPart> parts, CancellationToken cancellation)
+    public ReceivedBurst? Exchange(
+        string purpose,
+        int payloadSymbols,
+        IReadOnlyList<BurstPart> parts,
+        CancellationToken cancellation
+    )
     {
         var burst = PrepareInTime(payloadSymbols, parts);
         var capture = Radios.IsTimed
@@ -148,7 +167,12 @@ internal sealed partial class RadioLink
     /// <param name="marginSamples">How long to listen before and after they are expected.</param>
     /// <param name="cancellation">Stops the transmitter.</param>
     /// <returns>The capture, and the clock offset with which the samples were to arrive after the first margin.</returns>
-    public (Capture Capture, long ClockOffsetTicks) SendAlone(int transmitter, Complex32[] samples, int marginSamples, CancellationToken cancellation)
+    public (Capture Capture, long ClockOffsetTicks) SendAlone(
+        int transmitter,
+        Complex32[] samples,
+        int marginSamples,
+        CancellationToken cancellation
+    )
     {
         var stream = Radios.StreamOf[transmitter];
         var channels = Silence(stream, samples.Length);
@@ -156,7 +180,10 @@ internal sealed partial class RadioLink
         var offsetTicks = Radios.ReadClockOffsetTicks(stream) - ExpectedDelays[transmitter];
         var window = new Complex32[samples.Length + (2 * marginSamples) + (int)(Radios.UncertaintyS(stream) * SampleRateHz)];
         var isFirst = Tracks is [] && transmitter == 0;
-        var captureTicks = Math.Max(NextStartTicks, isFirst ? Radios.NowTicks + (long)(FirstLeadTimeS * SampleRateHz) : long.MinValue);
+        var captureTicks = Math.Max(
+            NextStartTicks,
+            isFirst ? Radios.NowTicks + (long)(FirstLeadTimeS * SampleRateHz) : long.MinValue
+        );
         StreamBurst[] bursts = [new(stream, captureTicks + marginSamples + offsetTicks, channels)];
         var capture = Send("probe", bursts, captureTicks, window, cancellation);
         return (capture, offsetTicks);
@@ -166,7 +193,9 @@ internal sealed partial class RadioLink
 
     // Pilots are lengthened on weak links, and the preamble grows with them.
     private int PreambleSamples(int payloadSymbols) =>
-        Radios.IsTimed ? 0 : Math.Clamp(1 << BitOperations.Log2((uint)FrameSamples(payloadSymbols) / 8), ShortestPreamble, LongestPreamble);
+        Radios.IsTimed
+            ? 0
+            : Math.Clamp(1 << BitOperations.Log2((uint)FrameSamples(payloadSymbols) / 8), ShortestPreamble, LongestPreamble);
 
     // The waveform depends on its start, so the time that modulating takes comes on top of the lead time.
     private PreparedBurst PrepareInTime(int payloadSymbols, IReadOnlyList<BurstPart> parts)
@@ -191,7 +220,10 @@ internal sealed partial class RadioLink
         var (preambleSamples, frameSamples) = (PreambleSamples(payloadSymbols), FrameSamples(payloadSymbols));
         var frameTicks = startTicks + preambleSamples;
         var middleTicks = frameTicks + (frameSamples / 2);
-        var alignments = parts.Select(part => part.Transmitter).Distinct().ToDictionary(index => index, index => Align(index, middleTicks));
+        var alignments = parts
+            .Select(part => part.Transmitter)
+            .Distinct()
+            .ToDictionary(index => index, index => Align(index, middleTicks));
         var streams = new List<StreamBurst>();
         foreach (var ofStream in parts.GroupBy(part => Radios.StreamOf[part.Transmitter]))
         {
@@ -203,7 +235,13 @@ internal sealed partial class RadioLink
                 // Each channel of a radio was acquired with its own reading of their one clock.
                 var alignment = alignments[part.Transmitter];
                 var ownEarlySamples = earlySamples + alignment.ClockOffsetTicks - first.ClockOffsetTicks;
-                _modulator.Write(part, alignment, frameTicks, ownEarlySamples, _buffers[part.Transmitter].AsSpan(preambleSamples, frameSamples));
+                _modulator.Write(
+                    part,
+                    alignment,
+                    frameTicks,
+                    ownEarlySamples,
+                    _buffers[part.Transmitter].AsSpan(preambleSamples, frameSamples)
+                );
             }
 
             streams.Add(new StreamBurst(ofStream.Key, startTicks + first.ClockOffsetTicks - earlySamples, channels));
@@ -225,7 +263,11 @@ internal sealed partial class RadioLink
     private Alignment Align(int transmitter, long ticks) =>
         Radios.IsTimed
             ? Tracks[transmitter].At(ticks)
-            : Tracks[transmitter].At(ticks) with { ClockOffsetTicks = Radios.ReadClockOffsetTicks(Radios.StreamOf[transmitter]), DelaySamples = 0 };
+            : Tracks[transmitter].At(ticks) with
+            {
+                ClockOffsetTicks = Radios.ReadClockOffsetTicks(Radios.StreamOf[transmitter]),
+                DelaySamples = 0,
+            };
 
     private ReadOnlyMemory<Complex32>[] Silence(int stream, int sampleCount)
     {
@@ -241,7 +283,13 @@ internal sealed partial class RadioLink
         return channels;
     }
 
-    private Capture Send(string purpose, IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] samples, CancellationToken cancellation)
+    private Capture Send(
+        string purpose,
+        IReadOnlyList<StreamBurst> bursts,
+        long captureTicks,
+        Complex32[] samples,
+        CancellationToken cancellation
+    )
     {
         var capture = new Capture(captureTicks, samples, ScaleForConverters(purpose, bursts));
         SendScaled(purpose, bursts, capture, cancellation);
@@ -339,9 +387,15 @@ internal sealed partial class RadioLink
     {
         if (capture.IsClipped)
         {
-            throw Capture.Failed("The receiver clipped, so the nodes send lower until there is room. If it recurs, lower receiver.gain_db.");
+            throw Capture.Failed(
+                "The receiver clipped, so the nodes send lower until there is room. If it recurs, lower receiver.gain_db."
+            );
         }
     }
 
-    private sealed record PreparedBurst(long StartTicks, IReadOnlyList<StreamBurst> Streams, Dictionary<int, Alignment> Alignments);
+    private sealed record PreparedBurst(
+        long StartTicks,
+        IReadOnlyList<StreamBurst> Streams,
+        Dictionary<int, Alignment> Alignments
+    );
 }

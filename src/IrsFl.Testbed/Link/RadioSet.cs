@@ -17,14 +17,25 @@ internal sealed class RadioSet
     private const double TuningTolerance = 2e-6;
     private readonly IRadioBank _radios;
 
-    public RadioSet(IRadioBank radios, RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
+    public RadioSet(
+        IRadioBank radios,
+        RadioSettings radio,
+        NodeSettings nodes,
+        ReceiverSettings receiver,
+        CancellationToken cancellation
+    )
     {
         _radios = radios;
-        StreamOf = [.. radios.Transmitters.SelectMany((transmitter, stream) => Enumerable.Repeat(stream, transmitter.ChannelCount))];
+        StreamOf =
+        [
+            .. radios.Transmitters.SelectMany((transmitter, stream) => Enumerable.Repeat(stream, transmitter.ChannelCount)),
+        ];
         ReceiverTuning = radios.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
         RadioTuning[] tunings =
         [
-            .. radios.Transmitters.Select(transmitter => transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb))),
+            .. radios.Transmitters.Select(transmitter =>
+                transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb))
+            ),
         ];
         TransmitterTunings = [.. StreamOf.Select(stream => tunings[stream])];
         TransmitterRadios = [.. StreamOf.Select(stream => radios.Transmitters[stream].Description)];
@@ -44,12 +55,14 @@ internal sealed class RadioSet
     public RadioTuning ReceiverTuning { get; }
 
     /// <summary>Whether every radio has timestamps, so that bursts can be made to arrive together.</summary>
-    public bool IsTimed => _radios.Receiver.TimingUncertaintyS == 0 && _radios.Transmitters.All(radio => radio.TimingUncertaintyS == 0);
+    public bool IsTimed =>
+        _radios.Receiver.TimingUncertaintyS == 0 && _radios.Transmitters.All(radio => radio.TimingUncertaintyS == 0);
 
     public bool SharesClock => IsTimed && _radios.SharesClock;
 
     /// <summary>Whether a burst can be sent several times for one lead time.</summary>
-    public bool SendsTrains => IsTimed && _radios.Receiver is ITrainReceiver && _radios.Transmitters.All(radio => radio is ITrainTransmitter);
+    public bool SendsTrains =>
+        IsTimed && _radios.Receiver is ITrainReceiver && _radios.Transmitters.All(radio => radio is ITrainTransmitter);
 
     public double ReceiverUncertaintyS => _radios.Receiver.TimingUncertaintyS;
 
@@ -60,7 +73,8 @@ internal sealed class RadioSet
     public int ChannelCountOf(int stream) => _radios.Transmitters[stream].ChannelCount;
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
-    public double UncertaintyS(int stream) => _radios.Transmitters[stream].TimingUncertaintyS + _radios.Receiver.TimingUncertaintyS;
+    public double UncertaintyS(int stream) =>
+        _radios.Transmitters[stream].TimingUncertaintyS + _radios.Receiver.TimingUncertaintyS;
 
     /// <summary>A radio's clock less the receiver's, as well as the computer can read them. Of three tries, the quickest counts.</summary>
     public long ReadClockOffsetTicks(int stream)
@@ -83,7 +97,12 @@ internal sealed class RadioSet
 
     public void Realign(CancellationToken cancellation) => _radios.AlignClocks(cancellation);
 
-    public void Exchange(IReadOnlyList<StreamBurst> bursts, long captureTicks, Complex32[] capture, CancellationToken cancellation) =>
+    public void Exchange(
+        IReadOnlyList<StreamBurst> bursts,
+        long captureTicks,
+        Complex32[] capture,
+        CancellationToken cancellation
+    ) =>
         Exchange(
             tasks =>
             {
@@ -98,7 +117,12 @@ internal sealed class RadioSet
         );
 
     /// <summary>Sends and captures a train, and does other work meanwhile. Even if that fails, it returns only when the train is over.</summary>
-    public void ExchangeTrain(IReadOnlyList<StreamTrain> trains, Capture[] captures, Action meanwhile, CancellationToken cancellation) =>
+    public void ExchangeTrain(
+        IReadOnlyList<StreamTrain> trains,
+        Capture[] captures,
+        Action meanwhile,
+        CancellationToken cancellation
+    ) =>
         Exchange(
             tasks =>
             {
@@ -110,7 +134,12 @@ internal sealed class RadioSet
 
                 var receiver = (ITrainReceiver)_radios.Receiver;
                 long[] captureTicks = [.. captures.Select(capture => capture.StartTicks)];
-                tasks.Add(("Receiver", receiver.ReceiveTrainAsync(captureTicks, [.. captures.Select(capture => capture.Samples)], cancellation)));
+                tasks.Add(
+                    (
+                        "Receiver",
+                        receiver.ReceiveTrainAsync(captureTicks, [.. captures.Select(capture => capture.Samples)], cancellation)
+                    )
+                );
                 try
                 {
                     meanwhile();
@@ -193,7 +222,9 @@ internal sealed class RadioSet
 
     private void CheckLocks()
     {
-        var radios = _radios.Transmitters.Select((radio, stream) => (NameOf(stream), (IRadio)radio)).Append(("The receiver", _radios.Receiver));
+        var radios = _radios
+            .Transmitters.Select((radio, stream) => (NameOf(stream), (IRadio)radio))
+            .Append(("The receiver", _radios.Receiver));
         foreach (var (owner, radio) in radios)
         {
             if (radio.ReadReferenceLock() == false)
@@ -225,7 +256,10 @@ internal sealed class RadioSet
         var rateHz = ReceiverTuning.SampleRateHz;
         foreach (var (node, tuning) in TransmitterTunings.Index())
         {
-            if (Math.Abs(tuning.CarrierHz - carrierHz) > toleranceHz || Math.Abs((tuning.SampleRateHz / rateHz) - 1) > TuningTolerance)
+            if (
+                Math.Abs(tuning.CarrierHz - carrierHz) > toleranceHz
+                || Math.Abs((tuning.SampleRateHz / rateHz) - 1) > TuningTolerance
+            )
             {
                 throw new DeviceFaultException(
                     DeviceFault.Unsupported,

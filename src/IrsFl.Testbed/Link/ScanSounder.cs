@@ -54,7 +54,10 @@ internal sealed class ScanSounder
     public int MostRows(int rowsPerReference)
     {
         var slidePerSample = _link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample));
-        var mostSamples = Math.Min((double)MostSamplesOfAll / _link.TransmitterCount, 1.5 * _link.Grid.SymbolSamples / slidePerSample);
+        var mostSamples = Math.Min(
+            (double)MostSamplesOfAll / _link.TransmitterCount,
+            1.5 * _link.Grid.SymbolSamples / slidePerSample
+        );
         var stepCount = ((Math.Min(LongestS, mostSamples / _link.SampleRateHz) - _roundTripS) / DwellS) - LeadInSteps - 2;
         return (int)Math.Max(0, stepCount * rowsPerReference / (rowsPerReference + 1));
     }
@@ -83,9 +86,12 @@ internal sealed class ScanSounder
         byte[][] patterns = [.. Enumerable.Range(0, scan.StepCount).Select(scan.PatternAt)];
         bool[] switches = [false, .. patterns.Skip(1).Zip(patterns, (now, before) => !now.SequenceEqual(before))];
         var lagSymbols = Math.Max(LeastLagSymbols, _pilots.CodeLength);
-        var timing =
-            new StepFinder(_pilots.Changes(burst.Payload.Cells, lagSymbols), lagSymbols, switches).Find(DwellS / _link.SymbolS)
-            ?? throw Capture.Failed("The scan's steps were not found: the surface is too weak, or the board's clock is over 1 % off.");
+        var timing = new StepFinder(_pilots.Changes(burst.Payload.Cells, lagSymbols), lagSymbols, switches).Find(
+            DwellS / _link.SymbolS
+        )
+            ?? throw Capture.Failed(
+                "The scan's steps were not found: the surface is too weak, or the board's clock is over 1 % off."
+            );
 
         var soundings = new Sounding?[scan.StepCount];
         var faults = new List<DeviceFaultException>();
@@ -103,7 +109,10 @@ internal sealed class ScanSounder
 
         if (faults.Count > 0)
         {
-            _control.NoteRepeat(Invariant($"A part of the scan ({faults.Count} of {soundings.Length - LeadInSteps} steps)"), faults[0]);
+            _control.NoteRepeat(
+                Invariant($"A part of the scan ({faults.Count} of {soundings.Length - LeadInSteps} steps)"),
+                faults[0]
+            );
         }
 
         DropFalseReferences(scan, soundings);
@@ -115,10 +124,18 @@ internal sealed class ScanSounder
     {
         int[] steps =
         [
-            .. Enumerable.Range(0, soundings.Length).Where(step => soundings[step] is not null && scan.StepAt(step).Kind == ScanStepKind.Reference),
+            .. Enumerable
+                .Range(0, soundings.Length)
+                .Where(step => soundings[step] is not null && scan.StepAt(step).Kind == ScanStepKind.Reference),
         ];
-        double[][] magnitudes = [.. steps.Select(step => soundings[step]!.Channels.Select(channel => channel.Magnitude).ToArray())];
-        double[] usual = [.. (magnitudes.FirstOrDefault() ?? []).Select((_, link) => magnitudes.Select(each => each[link]).Median())];
+        double[][] magnitudes =
+        [
+            .. steps.Select(step => soundings[step]!.Channels.Select(channel => channel.Magnitude).ToArray()),
+        ];
+        double[] usual =
+        [
+            .. (magnitudes.FirstOrDefault() ?? []).Select((_, link) => magnitudes.Select(each => each[link]).Median()),
+        ];
         foreach (var (step, found) in steps.Zip(magnitudes))
         {
             var transmitters = soundings[step]!.Transmitters;
@@ -145,7 +162,8 @@ internal sealed class ScanSounder
             throw Capture.Failed("The lead time is longer than a board can delay its scan.");
         }
 
-        var payloadS = beforeS + _roundTripS + ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
+        var payloadS =
+            beforeS + _roundTripS + ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
         var periodCount = (int)Math.Ceiling(payloadS / _link.SymbolS / _pilots.PeriodSymbols);
         var burst = _link.MakeReady(Purpose, periodCount * _pilots.PeriodSymbols, _pilots.Parts(periodCount));
 
@@ -155,7 +173,10 @@ internal sealed class ScanSounder
         if (takenS > _roundTripS)
         {
             _roundTripS = 1.5 * takenS;
-            throw new DeviceFaultException(DeviceFault.Late, Invariant($"The board took {takenS * 1e3:F0} ms to start its scan."));
+            throw new DeviceFaultException(
+                DeviceFault.Late,
+                Invariant($"The board took {takenS * 1e3:F0} ms to start its scan.")
+            );
         }
 
         var startTicks = askedTicks + (long)(((delayS * (1 - Tolerance)) - beforeS) * _link.SampleRateHz);

@@ -28,7 +28,8 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
     }
 
     /// <summary>The length of a sounding of all transmitters at once, with at least so many symbols.</summary>
-    public int SymbolsFor(int minSymbols) => Sounding.SymbolsFor(_link.TransmitterCount, Math.Max(minSymbols, settings.PilotSymbols));
+    public int SymbolsFor(int minSymbols) =>
+        Sounding.SymbolsFor(_link.TransmitterCount, Math.Max(minSymbols, settings.PilotSymbols));
 
     /// <summary>A sounding that the tracks do not learn from, so that they run on undisturbed by its pattern.</summary>
     public Sounding Peek(string purpose, int minSymbols, CancellationToken cancellation)
@@ -50,7 +51,13 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
         var change = ExpectedChange(State.Pattern, pattern);
         foreach (var (transmitter, sounded) in sounding.Transmitters.Index())
         {
-            _link.Tracks[transmitter] = SoundingUpdate.Apply(_link.Tracks[transmitter], sounded, sounding.SymbolCount * _link.SymbolS, change, _link);
+            _link.Tracks[transmitter] = SoundingUpdate.Apply(
+                _link.Tracks[transmitter],
+                sounded,
+                sounding.SymbolCount * _link.SymbolS,
+                change,
+                _link
+            );
         }
 
         State = State with { Pattern = pattern };
@@ -65,7 +72,11 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
             var sounding = Sound("sounding", symbolCount, cancellation);
             var wanted = needed
                 .Select(transmitter => sounding.Transmitters[transmitter])
-                .Select(sounded => sounded.IsHeard ? SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb) : MostSymbols)
+                .Select(sounded =>
+                    sounded.IsHeard
+                        ? SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb)
+                        : MostSymbols
+                )
                 .DefaultIfEmpty()
                 .Max();
             var unheard = needed.Where(transmitter => !sounding.Transmitters[transmitter].IsHeard).ToArray();

@@ -41,7 +41,8 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         int[] all = [.. Enumerable.Range(0, link.TransmitterCount)];
         Sounding[] bursts =
         [
-            .. all.Chunk(link.Radios.IsTimed ? all.Length : 1).Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
+            .. all.Chunk(link.Radios.IsTimed ? all.Length : 1)
+                .Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
         ];
         return new Sounding(
             [.. bursts.SelectMany(burst => burst.Transmitters)],
@@ -60,7 +61,8 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     }
 
     /// <summary>The SNR of a subcarrier.</summary>
-    public double Snr(int transmitter) => Math.Max(0, Transmitters[transmitter].MeanPower - Transmitters[transmitter].ErrorPower) / NoisePower;
+    public double Snr(int transmitter) =>
+        Math.Max(0, Transmitters[transmitter].MeanPower - Transmitters[transmitter].ErrorPower) / NoisePower;
 
     /// <summary>
     /// T x N: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to half
@@ -99,13 +101,18 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     {
         var (senders, grid) = (pilots.Senders, link.Grid);
         var halves = senders.Select((_, code) => pilots.Despread(burst.Payload.Cells, code, firstSymbol, symbolCount)).ToArray();
-        Complex[][] channels = [.. halves.Select(half => half.First.Zip(half.Second, (first, second) => (first + second) / 2).ToArray())];
+        Complex[][] channels =
+        [
+            .. halves.Select(half => half.First.Zip(half.Second, (first, second) => (first + second) / 2).ToArray()),
+        ];
         var residuals = Residuals(burst.Payload.Cells.AsSpan(firstSymbol * grid.SubcarrierCount), channels, symbolCount);
         var noisePower = burst.Payload.NoisePower;
         var ceiling = Capture.NoiseCeiling(noisePower, residuals.Length * (symbolCount - senders.Length), residuals.Length);
         if (residuals.Average() > ceiling + (MostDistortion * channels.Sum(channel => Units.Energy(channel)) / residuals.Length))
         {
-            throw Capture.Failed("The pilots are distorted: a node is off its time or frequency, or something else is transmitting.");
+            throw Capture.Failed(
+                "The pilots are distorted: a node is off its time or frequency, or something else is transmitting."
+            );
         }
 
         var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2), grid);
@@ -117,13 +124,21 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
                 channels[code],
                 Math.Max(residuals.Average(), 1e-30) / symbolCount,
                 StandsOut(channels[code], residuals, noisePower, symbolCount),
-                sent with { Ticks = middleTicks, DelaySamples = sent.DelayAt(middleTicks), Radians = sent.RadiansAt(middleTicks) },
+                sent with
+                {
+                    Ticks = middleTicks,
+                    DelaySamples = sent.DelayAt(middleTicks),
+                    Radians = sent.RadiansAt(middleTicks),
+                },
                 Units.InnerProduct(halves[code].Second, halves[code].First).Phase
             );
             CheckAligned(transmitter, sounded[code], link);
         }
 
-        var samples = burst.Capture.Samples.AsSpan((Capture.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples, symbolCount * grid.SymbolSamples);
+        var samples = burst.Capture.Samples.AsSpan(
+            (Capture.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples,
+            symbolCount * grid.SymbolSamples
+        );
         return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));
     }
 
@@ -142,8 +157,10 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
         return
         [
-            .. energies.Select((energy, j) =>
-                Math.Max(1e-30, energy - (symbolCount * channels.Sum(channel => channel[j].Power()))) / (symbolCount - channels.Length)
+            .. energies.Select(
+                (energy, j) =>
+                    Math.Max(1e-30, energy - (symbolCount * channels.Sum(channel => channel[j].Power())))
+                    / (symbolCount - channels.Length)
             ),
         ];
     }
@@ -173,7 +190,9 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
         if (Math.Abs(sounded.TurnRadians) > MostTurnRadians)
         {
-            throw Capture.Failed(Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset."));
+            throw Capture.Failed(
+                Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset.")
+            );
         }
     }
 }

@@ -62,12 +62,19 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
     private double AllowanceTicks(int frameSamples)
     {
         double TotalTicks(double allowance) =>
-            _switchesTicks.Sum(ticks => Math.Ceiling((ticks + frameSamples) / (allowance + frameSamples)) * (allowance + frameSamples));
+            _switchesTicks.Sum(ticks =>
+                Math.Ceiling((ticks + frameSamples) / (allowance + frameSamples)) * (allowance + frameSamples)
+            );
         return _switchesTicks.Count > 0 ? _switchesTicks.MinBy(TotalTicks) : _link.LeadTimeS * _link.SampleRateHz;
     }
 
     // Returns the burst during which each pattern was in place.
-    private List<int> ShowInTurn(IReadOnlyList<byte[]> patterns, long[] startTicks, int frameSamples, CancellationToken cancellation)
+    private List<int> ShowInTurn(
+        IReadOnlyList<byte[]> patterns,
+        long[] startTicks,
+        int frameSamples,
+        CancellationToken cancellation
+    )
     {
         var used = new List<int>();
         var freeTicks = _link.Radios.NowTicks;

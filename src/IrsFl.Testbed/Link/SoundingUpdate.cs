@@ -19,7 +19,13 @@ internal static class SoundingUpdate
     /// <param name="durationS">The pilots' length.</param>
     /// <param name="expectedChange">The share of the channel's power that a new pattern may have changed since the last update.</param>
     /// <param name="link">The link that it was sounded on.</param>
-    public static TransmitterTrack Apply(TransmitterTrack track, SoundedChannel sounded, double durationS, double expectedChange, RadioLink link)
+    public static TransmitterTrack Apply(
+        TransmitterTrack track,
+        SoundedChannel sounded,
+        double durationS,
+        double expectedChange,
+        RadioLink link
+    )
     {
         var grid = link.Grid;
         Complex[] csi = [.. sounded.Channel];

@@ -53,23 +53,42 @@ internal sealed class StepFinder
         // A rhythm is placed by a beat in the middle, so that an error in its rate moves both ends alike.
         var beatsToEnd = SymbolCount / nominalSymbolsPerStep / 2;
         var nominal = new StepTiming(SymbolCount / 2.0, nominalSymbolsPerStep);
-        var coarse = BestNear(nominal, nominalSymbolsPerStep / 2, ClockTolerance * nominalSymbolsPerStep, CoarseSymbols, beatsToEnd);
+        var coarse = BestNear(
+            nominal,
+            nominalSymbolsPerStep / 2,
+            ClockTolerance * nominalSymbolsPerStep,
+            CoarseSymbols,
+            beatsToEnd
+        );
         var rateRange = Math.Min(ClockTolerance * nominalSymbolsPerStep, CoarseSymbols / beatsToEnd);
         var fine = BestNear(coarse, CoarseSymbols, rateRange, FineSymbols, beatsToEnd);
         var beats = FromTheStart(fine);
         return FirstStep(beats) is { } first ? beats with { FirstSymbol = beats.SymbolOf(first) } : null;
     }
 
-    private static StepTiming FromTheStart(StepTiming rhythm) => rhythm with { FirstSymbol = rhythm.FirstSymbol % rhythm.SymbolsPerStep };
+    private static StepTiming FromTheStart(StepTiming rhythm) =>
+        rhythm with
+        {
+            FirstSymbol = rhythm.FirstSymbol % rhythm.SymbolsPerStep,
+        };
 
-    private StepTiming BestNear(StepTiming centre, double placeRange, double rateRange, double resolutionSymbols, double beatsToEnd)
+    private StepTiming BestNear(
+        StepTiming centre,
+        double placeRange,
+        double rateRange,
+        double resolutionSymbols,
+        double beatsToEnd
+    )
     {
         var placeSteps = (int)Math.Ceiling(placeRange / resolutionSymbols);
         var rateSteps = (int)Math.Ceiling(rateRange * beatsToEnd / resolutionSymbols);
         var candidates =
             from rate in Enumerable.Range(-rateSteps, (2 * rateSteps) + 1)
             from place in Enumerable.Range(-placeSteps, (2 * placeSteps) + 1)
-            select new StepTiming(centre.FirstSymbol + (place * resolutionSymbols), centre.SymbolsPerStep + (rateRange * rate / rateSteps));
+            select new StepTiming(
+                centre.FirstSymbol + (place * resolutionSymbols),
+                centre.SymbolsPerStep + (rateRange * rate / rateSteps)
+            );
         return candidates.MaxBy(rhythm => Strengths(FromTheStart(rhythm)).Sum());
     }
 

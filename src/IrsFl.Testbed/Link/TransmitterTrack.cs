@@ -9,7 +9,13 @@ namespace IrsFl.Testbed.Link;
 /// <param name="ClockOffsetTicks">Roughly the transmitter's clock less the receiver's.</param>
 /// <param name="DelayTicks">When the delay was last seen.</param>
 /// <param name="Delay">The delay then, in samples. Its rate is only what the CFO does not explain.</param>
-internal sealed record TransmitterTrack(PhaseTracker Phase, double CarrierHz, long ClockOffsetTicks, long DelayTicks, DriftEstimate Delay)
+internal sealed record TransmitterTrack(
+    PhaseTracker Phase,
+    double CarrierHz,
+    long ClockOffsetTicks,
+    long DelayTicks,
+    DriftEstimate Delay
+)
 {
     private const double DelayWalk = 1e-5;
     private const double DelayRateWalk = 1e-5;
@@ -60,7 +66,11 @@ internal sealed record TransmitterTrack(PhaseTracker Phase, double CarrierHz, lo
             Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
         };
 
-    public TransmitterTrack AfterPhases(PhaseLook first, PhaseLook second) => this with { Phase = Phase.After(first).After(second) };
+    public TransmitterTrack AfterPhases(PhaseLook first, PhaseLook second) =>
+        this with
+        {
+            Phase = Phase.After(first).After(second),
+        };
 
     /// <summary>The track after a measured delay, with the transmitter's pre-delay added back.</summary>
     public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance)
@@ -77,7 +87,11 @@ internal sealed record TransmitterTrack(PhaseTracker Phase, double CarrierHz, lo
             predicted = DelayAt(Delay.Doubted(innovation, (ticks - DelayTicks) / Phase.SampleRateHz), ticks);
         }
 
-        return this with { DelayTicks = ticks, Delay = predicted.Corrected(innovation, noiseVariance) };
+        return this with
+        {
+            DelayTicks = ticks,
+            Delay = predicted.Corrected(innovation, noiseVariance),
+        };
     }
 
     private DriftEstimate DelayAt(DriftEstimate delay, long ticks)

@@ -13,7 +13,12 @@ internal readonly record struct BurstGain(double Amplitude, double StartRadians,
     public Complex At(double share) => Amplitude * Units.Phasor(double.Lerp(StartRadians, EndRadians, share));
 
     public BurstGain Times(BurstGain other) =>
-        new(Amplitude * other.Amplitude, StartRadians + other.StartRadians, EndRadians + other.EndRadians, DelaySamples + other.DelaySamples);
+        new(
+            Amplitude * other.Amplitude,
+            StartRadians + other.StartRadians,
+            EndRadians + other.EndRadians,
+            DelaySamples + other.DelaySamples
+        );
 
     /// <summary>The gain of a cell is its symbol's entry here, times its subcarrier's in <see cref="OverSubcarriers"/>.</summary>
     public Complex[] OverSymbols(int symbolCount)

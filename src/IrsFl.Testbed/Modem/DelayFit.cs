@@ -56,7 +56,11 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
     }
 
     // The undelayed values' sums, weighted by the bin to the powers 0, 1 and 2.
-    private static (Complex Sum, Complex First, Complex Second) Moments(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples)
+    private static (Complex Sum, Complex First, Complex Second) Moments(
+        ReadOnlySpan<Complex> values,
+        OfdmGrid grid,
+        double delaySamples
+    )
     {
         Span<Complex> undelayed = values.Length <= 256 ? stackalloc Complex[values.Length] : new Complex[values.Length];
         values.CopyTo(undelayed);

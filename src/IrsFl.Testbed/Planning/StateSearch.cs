@@ -160,7 +160,8 @@ internal sealed class StateSearch
         var bestObjective = walk.Objective;
         for (var pass = 0; pass < passes && !_problem.IsOutOfTime; pass++)
         {
-            var temperature = typicalRise * startTemperature * Math.Pow(FinalTemperature / startTemperature, (double)pass / passes);
+            var temperature =
+                typicalRise * startTemperature * Math.Pow(FinalTemperature / startTemperature, (double)pass / passes);
             for (var element = 0; element < elementCount; element++)
             {
                 var steps = random.NextIndex(4) switch

@@ -114,6 +114,8 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
         var rows = Task.Run(() => arrays.Read(place), cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
         return rows is null
             ? null
-            : InvalidInputException.At(place, () => new GradientBatch(rows, arrays.SampleCounts, _first?.Nodes.Count ?? rows.Length));
+            : InvalidInputException.At(place, () =>
+                new GradientBatch(rows, arrays.SampleCounts, _first?.Nodes.Count ?? rows.Length)
+            );
     }
 }

@@ -29,7 +29,8 @@ internal sealed class RecordedRound : IDisposable
     public SigMfAnnotation[] DataBursts { get; }
 
     /// <summary>Writes the entries that its bursts carry, and returns the number of bursts that were used.</summary>
-    public int Decode(double[] mean) => _meta.Global.Format == SigMfMeta.FirstFormat ? DecodeFirstFormat(mean) : DecodePasses(mean);
+    public int Decode(double[] mean) =>
+        _meta.Global.Format == SigMfMeta.FirstFormat ? DecodeFirstFormat(mean) : DecodePasses(mean);
 
     public void Dispose() => _samples.Dispose();
 
@@ -42,7 +43,10 @@ internal sealed class RecordedRound : IDisposable
         foreach (var segment in passes.GroupBy(pass => pass.Combining.FirstEntry))
         {
             var first = segment.First().Combining;
-            Require(Fits(first.FirstEntry, first.EntryCount, first.Subcarriers, first.Offsets, mean.Length), segment.First().Annotation);
+            Require(
+                Fits(first.FirstEntry, first.EntryCount, first.Subcarriers, first.Offsets, mean.Length),
+                segment.First().Annotation
+            );
             var block = new DataBlock(first.EntryCount, first.Subcarriers.Length, first.KeepsGroups);
             var sum = new Complex[block.CellCount];
             foreach (var (annotation, combining) in segment)
@@ -50,8 +54,13 @@ internal sealed class RecordedRound : IDisposable
                 var cells = Read(annotation).Demodulate(_grid).Cells;
                 var width = _grid.SubcarrierCount;
                 Require(combining.Subcarriers.SequenceEqual(first.Subcarriers), annotation);
-                Require(combining.FirstSymbol >= 0 && cells.Length == ((2L * combining.FirstSymbol) + block.SymbolCount) * width, annotation);
-                InvalidInputException.At(_metaPath, () => combining.Add(cells.AsSpan(combining.FirstSymbol * width, block.SymbolCount * width), sum));
+                Require(
+                    combining.FirstSymbol >= 0 && cells.Length == ((2L * combining.FirstSymbol) + block.SymbolCount) * width,
+                    annotation
+                );
+                InvalidInputException.At(_metaPath, () =>
+                    combining.Add(cells.AsSpan(combining.FirstSymbol * width, block.SymbolCount * width), sum)
+                );
                 if (combining.AddedNoise is { } noise)
                 {
                     combining.Add(noise.Draw(block.SymbolCount * width), sum);
@@ -96,9 +105,14 @@ internal sealed class RecordedRound : IDisposable
 
     private Capture Read(SigMfAnnotation annotation)
     {
-        var isGrid = BitOperations.IsPow2(_grid.FftSize) && _grid.PrefixSamples >= 0 && _grid.SubcarrierCount <= _grid.FftSize - 2;
+        var isGrid =
+            BitOperations.IsPow2(_grid.FftSize) && _grid.PrefixSamples >= 0 && _grid.SubcarrierCount <= _grid.FftSize - 2;
         Require(isGrid && annotation.SampleCount >= Capture.FramingSymbols * (long)_grid.SymbolSamples, annotation);
-        Require(annotation.SampleStart >= 0 && annotation.SampleStart <= (_samples.Length / SigMfMeta.SampleBytes) - annotation.SampleCount, annotation);
+        Require(
+            annotation.SampleStart >= 0
+                && annotation.SampleStart <= (_samples.Length / SigMfMeta.SampleBytes) - annotation.SampleCount,
+            annotation
+        );
         var capture = new Capture(0, new Complex32[annotation.SampleCount], annotation.Level);
         _samples.Position = annotation.SampleStart * SigMfMeta.SampleBytes;
         _samples.ReadExactly(MemoryMarshal.AsBytes(capture.Samples.AsSpan()));
@@ -110,7 +124,9 @@ internal sealed class RecordedRound : IDisposable
         if (!isSound)
         {
             throw new InvalidInputException(
-                Invariant($"{_metaPath}: the burst at sample {annotation.SampleStart} does not fit its samples; a file is truncated or damaged.")
+                Invariant(
+                    $"{_metaPath}: the burst at sample {annotation.SampleStart} does not fit its samples; a file is truncated or damaged."
+                )
             );
         }
     }

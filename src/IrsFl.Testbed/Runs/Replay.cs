@@ -34,12 +34,24 @@ internal static class Replay
         for (var entry = 0; entry < stored.Length; entry++)
         {
             // Constant entries are never sent: the reported means are all there is.
-            var isConstant = stored.Length == 1 || stored[entry] == stored[Math.Abs(entry - 1)] || stored[entry] == stored.ElementAtOrDefault(entry + 1);
+            var isConstant =
+                stored.Length == 1
+                || stored[entry] == stored[Math.Abs(entry - 1)]
+                || stored[entry] == stored.ElementAtOrDefault(entry + 1);
             aggregate[entry] = double.IsNaN(aggregate[entry]) && isConstant ? stored[entry] : aggregate[entry];
-            difference = Math.Max(difference, double.IsNaN(aggregate[entry]) ? double.PositiveInfinity : Math.Abs(aggregate[entry] - stored[entry]));
+            difference = Math.Max(
+                difference,
+                double.IsNaN(aggregate[entry]) ? double.PositiveInfinity : Math.Abs(aggregate[entry] - stored[entry])
+            );
         }
 
         var relative = difference == 0 ? 0 : difference / stored.Max(Math.Abs);
-        return new ReplayedRound(round, recording.DataBursts.Length, recording.DataBursts.Length - usedCount, relative, aggregate);
+        return new ReplayedRound(
+            round,
+            recording.DataBursts.Length,
+            recording.DataBursts.Length - usedCount,
+            relative,
+            aggregate
+        );
     }
 }

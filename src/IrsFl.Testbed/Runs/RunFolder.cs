@@ -158,9 +158,7 @@ internal sealed class RunFolder : IDisposable
         for (var round = 1; round <= done; round++)
         {
             Rounds.Add(
-                stored.ElementAtOrDefault(round - 1) is { } record
-                && record.Round == round
-                && record.Shares.Length == nodeCount
+                stored.ElementAtOrDefault(round - 1) is { } record && record.Round == round && record.Shares.Length == nodeCount
                     ? record
                     : throw new InvalidInputException(
                         Invariant(

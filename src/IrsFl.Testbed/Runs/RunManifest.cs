@@ -49,7 +49,11 @@ internal sealed record DeviceReadBack(IrsDescription? Irs, IReadOnlyList<RadioRe
     public static DeviceReadBack Of(BenchControl control) =>
         new(
             control.Board,
-            [.. control.Link.Radios.TransmitterRadios.Zip(control.Link.Radios.TransmitterTunings, (radio, tuning) => new RadioReadBack(radio, tuning))],
+            [
+                .. control.Link.Radios.TransmitterRadios.Zip(control.Link.Radios.TransmitterTunings, (radio, tuning) =>
+                    new RadioReadBack(radio, tuning)
+                ),
+            ],
             new RadioReadBack(control.Link.Radios.ReceiverRadio, control.Link.Radios.ReceiverTuning)
         );
 }

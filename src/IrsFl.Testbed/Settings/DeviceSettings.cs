@@ -81,7 +81,12 @@ internal sealed class RadioSettings
 
 internal sealed class NodeSettings
 {
-    [Key("The number of nodes (K). With devices listed, it defaults to their number.", 1, BenchSettings.MaxNodes, On = AppliesTo.Both)]
+    [Key(
+        "The number of nodes (K). With devices listed, it defaults to their number.",
+        1,
+        BenchSettings.MaxNodes,
+        On = AppliesTo.Both
+    )]
     public int Count { get; set; } = 8;
 
     [Key(

@@ -41,7 +41,9 @@ internal enum Sharding
 
 internal sealed class CalibrationSettings
 {
-    [Key("scan needs a board that steps by itself, coherent needs steady phases, blind takes longest. auto takes the first that will do.")]
+    [Key(
+        "scan needs a board that steps by itself, coherent needs steady phases, blind takes longest. auto takes the first that will do."
+    )]
     public CalibrationMethod Method { get; set; }
 
     [Key("The fewest pilot symbols in a sounding; raised to 8 for each cover code, and as weak links require.", 8, 4096)]
@@ -50,7 +52,12 @@ internal sealed class CalibrationSettings
     [Key("Take each node's phase drift out of the sweep.")]
     public bool DriftCorrection { get; set; } = true;
 
-    [Key("Patterns between visits to the reference pattern. Default: by the phase wander that is measured.", 1, 4096, Example = "4")]
+    [Key(
+        "Patterns between visits to the reference pattern. Default: by the phase wander that is measured.",
+        1,
+        4096,
+        Example = "4"
+    )]
     public int? ReferenceEvery { get; set; }
 
     [Key("Rows of elements that switch as one, which shortens the sweep.", 1, BenchSettings.MaxElements)]
@@ -62,7 +69,11 @@ internal sealed class CalibrationSettings
     [Key("Patterns, outside the fit, on which the calibration checks itself.", 2, 4096)]
     public int CheckPatterns { get; set; } = 16;
 
-    [Key("Measure the room again, whatever it costs, when a node's measured magnitudes differ from the model's by more than this.", -40, 100)]
+    [Key(
+        "Measure the room again, whatever it costs, when a node's measured magnitudes differ from the model's by more than this.",
+        -40,
+        100
+    )]
     public double ChangeThresholdDb { get; set; } = -12;
 }
 
@@ -110,13 +121,22 @@ internal sealed class AggregationSettings
     [Key("The most passes for a group. With 1, a burst is taken as it arrives, or fails by tolerance_deg.", 1, 1000)]
     public int MaxPasses { get; set; } = 16;
 
-    [Key("The server adds noise to the data cells, this far above the measured floor. Default: none.", -100, 150, Example = "60.0")]
+    [Key(
+        "The server adds noise to the data cells, this far above the measured floor. Default: none.",
+        -100,
+        150,
+        Example = "60.0"
+    )]
     public double? AddedNoiseDb { get; set; }
 
     [Key("Tries for a burst before its round fails; 8 times as many against an interferer.", 1, 100)]
     public int Attempts { get; set; } = 5;
 
-    [Key("With max_passes = 1: a burst fails when a node's pilots are further off than this phase, beyond what noise explains.", 1, 60)]
+    [Key(
+        "With max_passes = 1: a burst fails when a node's pilots are further off than this phase, beyond what noise explains.",
+        1,
+        60
+    )]
     public double ToleranceDeg { get; set; } = 10;
 
     [Key("With max_passes = 1: sound again before the measured phase wander, rms, has grown to this.", 0.01, 60)]

@@ -139,7 +139,9 @@ internal sealed class SimulatedBench : IRadioBank
         {
             var leavesTicks = HasTimestamps
                 ? startTicks
-                : FrontEnd.Crystal.ToDeviceTicks(startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS));
+                : FrontEnd.Crystal.ToDeviceTicks(
+                    startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS)
+                );
             var whole = (long)Math.Floor(leavesTicks);
             Owner.Air.Send(FrontEnd.Index, whole, samples, leavesTicks - whole);
         }
@@ -164,7 +166,11 @@ internal sealed class SimulatedBench : IRadioBank
                 cancellation
             );
 
-        public Task ReceiveTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<Complex32[]> captures, CancellationToken cancellation)
+        public Task ReceiveTrainAsync(
+            IReadOnlyList<long> startTicks,
+            IReadOnlyList<Complex32[]> captures,
+            CancellationToken cancellation
+        )
         {
             var started = At(startTicks[0], () => _train = new Train(startTicks, captures), cancellation);
             return _train?.Outcome.Task ?? started;

@@ -13,7 +13,8 @@ internal sealed class SimulatedBoard(SimulatedBench owner, BenchSettings bench) 
     public IrsDescription Description { get; } = new("simulated board", bench.Irs.Rows, bench.Irs.Columns, owner.Air.StateCount);
 
     /// <summary>Those of the emulated link board.</summary>
-    public ScanLimits? ScanLimits { get; } = bench.Simulation.BoardScans ? new ScanLimits(ShortestDwellS: 300e-6, SettlingS: 100e-6) : null;
+    public ScanLimits? ScanLimits { get; } =
+        bench.Simulation.BoardScans ? new ScanLimits(ShortestDwellS: 300e-6, SettlingS: 100e-6) : null;
 
     private long CallTicks => (long)(bench.Simulation.SwitchingTimeS * bench.Radio.SampleRateHz);
 
@@ -54,7 +55,8 @@ internal sealed class SimulatedBoard(SimulatedBench owner, BenchSettings bench) 
     {
         cancellation.ThrowIfCancellationRequested();
         var scan = _scan ?? throw new InvalidOperationException("No scan is loaded.");
-        var startTicks = owner.ClockTicks + new SeededRandom(bench.Seed, "scan start", owner.ClockTicks).NextUniform(0, CallTicks);
+        var startTicks =
+            owner.ClockTicks + new SeededRandom(bench.Seed, "scan start", owner.ClockTicks).NextUniform(0, CallTicks);
         var ticksPerS = bench.Radio.SampleRateHz / (1 + (bench.Simulation.BoardClockPpm * 1e-6));
         long TicksOf(int step) => (long)(startTicks + ((delayS + (step * scan.DwellS)) * ticksPerS));
         for (var step = 0; step < scan.StepCount; step++)

@@ -101,25 +101,21 @@ internal sealed class RunBatch(string folder)
             Environment.ProcessorCount / Math.Clamp(missing.Length, 1, parallelism.MaxDegreeOfParallelism)
         );
         var done = 0;
-        Parallel.ForEach(
-            System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true),
-            parallelism,
-            point =>
+        Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(missing, loadBalance: true), parallelism, point =>
+        {
+            var result = TrainAndSave(benchOf(point.Settings), data, point, threadsEach, cancellation);
+            if (result.Failure is not null)
             {
-                var result = TrainAndSave(benchOf(point.Settings), data, point, threadsEach, cancellation);
-                if (result.Failure is not null)
-                {
-                    observer.Log.Warning(
-                        "{Settings:l}, seed {Seed}: {Failure:l}",
-                        string.Join(' ', point.Settings),
-                        point.Seed,
-                        result.Failure
-                    );
-                }
-
-                observer.Progress("run", Interlocked.Increment(ref done), missing.Length, "");
+                observer.Log.Warning(
+                    "{Settings:l}, seed {Seed}: {Failure:l}",
+                    string.Join(' ', point.Settings),
+                    point.Seed,
+                    result.Failure
+                );
             }
-        );
+
+            observer.Progress("run", Interlocked.Increment(ref done), missing.Length, "");
+        });
     }
 
     private static BatchResult Summarise(BatchPoint point, List<RoundRecord> rounds, List<string> recoveries, string? failure)

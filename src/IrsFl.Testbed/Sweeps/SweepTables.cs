@@ -44,16 +44,12 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
 
         var airResults = IfAir("passes", "airTimeS", "roundAirTimeS", "estimatedNmseDb", "addedNoiseDb");
         var airSummaries = IfAir("passes", "roundAirTimeS", "roundAirTimeMarginS", "estimatedNmseDb", "addedNoiseDb");
-        Write(
-            "results.csv",
-            ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults],
-            settings => sweep.Of(settings).Select(ResultRow)
+        Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults], settings =>
+            sweep.Of(settings).Select(ResultRow)
         );
         Write("curves.csv", ["seed", "round", "accuracy"], settings => sweep.Of(settings).SelectMany(CurveRows));
-        Write(
-            "summary.csv",
-            ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries],
-            settings => [SummaryRow(settings)]
+        Write("summary.csv", ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries], settings =>
+            [SummaryRow(settings)]
         );
     }
 

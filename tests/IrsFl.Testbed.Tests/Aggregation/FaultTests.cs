@@ -111,7 +111,10 @@ public sealed class FaultTests
         var before = lab.Rounds(1)[0];
         var receiver = lab.Simulator.Receiver;
         receiver.Tune(new RadioTuning(5.53e9, 5e6, 30));
-        Assert.Contains("clipped", Assert.Throws<DeviceFaultException>(() => lab.Uplink.Control.Sounder.Sound("sounding", 0, Lab.Cancel)).Message);
+        Assert.Contains(
+            "clipped",
+            Assert.Throws<DeviceFaultException>(() => lab.Uplink.Control.Sounder.Sound("sounding", 0, Lab.Cancel)).Message
+        );
         Assert.Equal(0.5, lab.Uplink.Control.Link.LevelOf("sounding"));
         receiver.Tune(new RadioTuning(5.53e9, 5e6, 0));
         var after = lab.Rounds(3)[^1];
@@ -149,7 +152,10 @@ public sealed class FaultTests
 
                 break;
             case "in band":
-                System.Numerics.Complex[] cells = [.. Enumerable.Range(0, 13 * 48).Select(_ => Math.Min(0.22, packetRms) * random.NextComplexGaussian())];
+                System.Numerics.Complex[] cells =
+                [
+                    .. Enumerable.Range(0, 13 * 48).Select(_ => Math.Min(0.22, packetRms) * random.NextComplexGaussian()),
+                ];
                 new OfdmModem(new OfdmGrid(64, 16, 48)).Modulate(cells, samples.AsSpan(middle, 13 * 80));
                 break;
         }

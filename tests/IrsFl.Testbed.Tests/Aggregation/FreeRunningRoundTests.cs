@@ -48,7 +48,14 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [Fact]
     public void Radios_without_timestamps_take_turns_and_cannot_be_made_to_send_together()
     {
-        string[] desk = ["base=desk", .. Lab.Small, "calibration.group_rows=4", "calibration.group_columns=2", "calibration.check_patterns=2"];
+        string[] desk =
+        [
+            "base=desk",
+            .. Lab.Small,
+            "calibration.group_rows=4",
+            "calibration.group_columns=2",
+            "calibration.check_patterns=2",
+        ];
         using var lab = new Lab(desk);
         var rounds = lab.Rounds(3);
         Assert.InRange(Lab.MeanNmseDb(rounds), -50, -20);
@@ -67,7 +74,12 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     {
         double AirTimeS(string access)
         {
-            using var lab = new Lab([.. Lab.Small, "base=free", $"radio.lead_time_s={leadTimeS}", $"aggregation.access={access}"]);
+            using var lab = new Lab([
+                .. Lab.Small,
+                "base=free",
+                $"radio.lead_time_s={leadTimeS}",
+                $"aggregation.access={access}",
+            ]);
             return lab.Rounds(4).Sum(round => round.Delivery.AirTimeS);
         }
 

@@ -36,10 +36,18 @@ public sealed class SchemeTests
         {
             var random = new SeededRandom(seed, "catch-up");
             double[] Draw(Func<double, double> from) => [.. Enumerable.Range(0, 3).Select(_ => from(random.NextGaussian()))];
-            var round = new RoundInfo(1, [1 / 6.0, 2 / 6.0, 3 / 6.0], Draw(x => x), Draw(Math.Exp), Draw(x => Math.Exp(3 * x)), 7);
+            var round = new RoundInfo(
+                1,
+                [1 / 6.0, 2 / 6.0, 3 / 6.0],
+                Draw(x => x),
+                Draw(Math.Exp),
+                Draw(x => Math.Exp(3 * x)),
+                7
+            );
             double[] deficits = [0.02 * seed, -0.03 * seed, 0.01 * seed];
             double Bias(double share, int node) =>
-                (round.Variances[node] + Math.Pow(round.Means[node], 2)) * Math.Pow(share - round.FairShares[node] - deficits[node], 2);
+                (round.Variances[node] + Math.Pow(round.Means[node], 2))
+                * Math.Pow(share - round.FairShares[node] - deficits[node], 2);
             double Objective(double[] shares) =>
                 (7 * shares.Zip(round.Costs, (share, cost) => share * share * cost).Max()) + (100 * shares.Select(Bias).Sum());
             var grid =

@@ -42,7 +42,10 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             {
                 using var lab = new Lab($"seed={seed}", "simulation.impairments=false");
                 var model = lab.Calibrate().Channels;
-                var best = new Planner(model, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
+                var best = new Planner(model, new Surface { States = lab.States }).Solve(
+                    new PlanOptions(WeightScheme.All),
+                    Lab.Cancel
+                );
                 var truth = lab.TrueChannelsLike(model.Effective(lab.States, best.States!), [.. best.States!]);
                 // Noise over 64 symbols and 264 patterns, over half the swing between the states, squared.
                 var limit = lab.TrueNoisePower / 64 / 264 / ((lab.States.AtCentre(0) - lab.States.AtCentre(1)) / 2).Power();
@@ -51,7 +54,8 @@ public sealed class CalibrationTests(ITestOutputHelper output)
 
                 // With fewer starts, the luck of the search is more than the difference.
                 var options = new PlanOptions(WeightScheme.All) { Starts = 32 };
-                Plan PlanOn(ChannelSet channels) => new Planner(channels, new Surface { States = lab.States }).Solve(options, Lab.Cancel);
+                Plan PlanOn(ChannelSet channels) =>
+                    new Planner(channels, new Surface { States = lab.States }).Solve(options, Lab.Cancel);
                 var lossDb =
                     Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
                     - PlanOn(truth).ObjectiveDb;
@@ -116,7 +120,9 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
         Plan PlanOn(ChannelSet channels) =>
             new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
-        var lossDb = Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max()) - PlanOn(truth).ObjectiveDb;
+        var lossDb =
+            Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
+            - PlanOn(truth).ObjectiveDb;
         output.WriteLine($"FIGURE a plan from the blind sweep loses {lossDb:F2} dB");
         Assert.InRange(lossDb, -0.3, 1);
     }
@@ -174,11 +180,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             null,
             Lab.Cancel
         );
-        Assert.InRange(
-            aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb,
-            -45,
-            -25
-        );
+        Assert.InRange(aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -25);
     }
 
     // Restarts just after every ninth pattern, and says so only at the next call.

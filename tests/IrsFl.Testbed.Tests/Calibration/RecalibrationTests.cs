@@ -67,7 +67,9 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
         using var lab = new Lab([.. Lab.Small, "nodes.count=4", "simulation.ageing_time_s=600"]);
         var old = lab.Calibrate();
         lab.Simulator.ClockTicks += (long)(3600 * TicksPerS);
-        using var later = lab.Bench.With("receiver.gain_db=-6").CreateAggregator(lab.Simulator, lab.Simulator.Board, old, Lab.Cancel);
+        using var later = lab
+            .Bench.With("receiver.gain_db=-6")
+            .CreateAggregator(lab.Simulator, lab.Simulator.Board, old, Lab.Cancel);
         Assert.True(later.Aggregate(Lab.Gradients(4, 500), null, Lab.Cancel).Delivery.Recalibrated);
         var (keeper, truth) = (later.Uplink.Keeper!, lab.TrueChannels());
         Assert.Same(old, keeper.Calibration);
@@ -77,11 +79,19 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
     [Fact]
     public void A_run_that_is_resumed_after_an_update_goes_on_to_the_last_bit()
     {
-        string[] settings = [.. Lab.Small, "nodes.count=4", "simulation.ageing_time_s=10", "simulation.direct_loss_db=5", "simulation.board_scans=true"];
+        string[] settings =
+        [
+            .. Lab.Small,
+            "nodes.count=4",
+            "simulation.ageing_time_s=10",
+            "simulation.direct_loss_db=5",
+            "simulation.board_scans=true",
+        ];
         using var folder = new TempFolder();
         using var whole = new Lab(settings);
         whole.Calibrate().Save(folder["room.json"]);
-        AggregationResult[] Rounds(Lab lab, int first) => [.. Enumerable.Range(first, 12).Select(round => AfterAPause(lab, round))];
+        AggregationResult[] Rounds(Lab lab, int first) =>
+            [.. Enumerable.Range(first, 12).Select(round => AfterAPause(lab, round))];
         Assert.Contains(Rounds(whole, 0), round => round.Delivery.Recalibrated);
 
         using var resumed = new Lab(settings);

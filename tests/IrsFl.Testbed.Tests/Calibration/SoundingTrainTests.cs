@@ -34,7 +34,8 @@ public sealed class SoundingTrainTests(ITestOutputHelper output)
         // From a little, which ends within the next burst, to several bursts late.
         var board = new UnreliableBoard(devices.OpenBoard(Lab.Cancel))
         {
-            BeforeSet = call => devices.Simulator!.ClockTicks += call % 11 == 0 ? (long)(5e6 * 0.002 * Math.Pow(2, (call / 11) - 1)) : 0,
+            BeforeSet = call =>
+                devices.Simulator!.ClockTicks += call % 11 == 0 ? (long)(5e6 * 0.002 * Math.Pow(2, (call / 11) - 1)) : 0,
         };
         using var aggregator = bench.CreateAggregator(radios, board, null, Lab.Cancel);
         var keeper = aggregator.Uplink.Keeper!;

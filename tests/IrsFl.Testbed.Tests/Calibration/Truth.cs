@@ -18,7 +18,8 @@ internal static class Truth
         Complex[][] trues = [.. patterns.Select(pattern => truth.Effective(lab.States, pattern))];
         double Error(int node)
         {
-            Complex[] Of(Complex[][] all) => [.. all.SelectMany(each => each.Skip(model.SubcarrierCount * node).Take(model.SubcarrierCount))];
+            Complex[] Of(Complex[][] all) =>
+                [.. all.SelectMany(each => each.Skip(model.SubcarrierCount * node).Take(model.SubcarrierCount))];
             var (fit, real) = (Of(fits), Of(trues));
             return (Units.Energy(fit) + Units.Energy(real) - (2 * Units.InnerProduct(fit, real).Magnitude)) / Units.Energy(real);
         }

@@ -34,7 +34,11 @@ public sealed class FreeRunningRadioTests
     [InlineData("hackrf", 0.171072, 0.05)]
     [InlineData("uhd,receiver=plutosdr", 0, 0.05)]
     [InlineData("plutosdr,receiver=uhd", 0.12, 0)]
-    public async Task A_burst_without_timestamps_arrives_whole_within_the_uncertainties(string imitates, double sendS, double receiveS)
+    public async Task A_burst_without_timestamps_arrives_whole_within_the_uncertainties(
+        string imitates,
+        double sendS,
+        double receiveS
+    )
     {
         using var rig = new RadioRig(new(Imitates: imitates), "base=desk", "nodes.transmitters=1", "simulation.oscillator_ppm=0");
         Assert.False(rig.Radios.SharesClock);

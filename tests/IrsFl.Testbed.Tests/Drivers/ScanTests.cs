@@ -22,7 +22,9 @@ public sealed class ScanTests
         int[][] signs =
         [
             [.. Enumerable.Repeat(1, rowCount)],
-            .. paley.Groups.Distinct().Select(group => Enumerable.Range(0, rowCount).Select(row => paley.IsPlus(row, group) ? 1 : -1).ToArray()),
+            .. paley
+                .Groups.Distinct()
+                .Select(group => Enumerable.Range(0, rowCount).Select(row => paley.IsPlus(row, group) ? 1 : -1).ToArray()),
         ];
         for (var first = 0; first < signs.Length; first++)
         {
@@ -48,7 +50,12 @@ public sealed class ScanTests
         PatternScan[] scans =
         [
             new(new PaleyPatterns(rows, columns, 1, 1, top, 0), reference, limits.ShortestDwellS) { RowsPerReference = 100 },
-            new(new PaleyPatterns(rows, columns, 3, 2, 0, 1), reference, 0.003) { FirstRow = 3, RowCount = 9, LeadInSteps = 32 },
+            new(new PaleyPatterns(rows, columns, 3, 2, 0, 1), reference, 0.003)
+            {
+                FirstRow = 3,
+                RowCount = 9,
+                LeadInSteps = 32,
+            },
         ];
         foreach (var scan in scans)
         {

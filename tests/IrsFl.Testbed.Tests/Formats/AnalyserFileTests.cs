@@ -17,7 +17,11 @@ public sealed class AnalyserFileTests : IDisposable
         var folder = TestData.ScikitRf("");
         // This scikit-rf reads no version 2, and takes the noise block of ntwk_noise for a twelfth point.
         var paths = Directory.GetFiles(folder, "*.s?p", SearchOption.AllDirectories);
-        Assert.InRange(CompareWithScikitRf(Array.FindAll(paths, path => !path.Contains("_V2") && !path.Contains("_noise"))), 150, 400);
+        Assert.InRange(
+            CompareWithScikitRf(Array.FindAll(paths, path => !path.Contains("_V2") && !path.Contains("_noise"))),
+            150,
+            400
+        );
         Assert.Equal(11, Trace.Read($"{folder}/tests/ntwk_noise.s2p", "S21").Values.Length);
         Near(new Complex(7, 8), Trace.Read($"{folder}/io/tests/pna_csv_reim.csv", "R1,1").At(1.1e12));
         Near(-0.999987, Trace.Read($"{folder}/tests/cst_example_6ports_V2.s6p", "S11").At(0));
@@ -27,7 +31,11 @@ public sealed class AnalyserFileTests : IDisposable
     public void Files_from_real_analysers_and_of_version_2_give_the_values_printed_in_them()
     {
         var folder = TestData.External("samples");
-        Assert.InRange(CompareWithScikitRf([.. Directory.GetFiles($"{folder}/touchstone").Where(path => path[^1] is 'p' or 'P')]), 18, 24);
+        Assert.InRange(
+            CompareWithScikitRf([.. Directory.GetFiles($"{folder}/touchstone").Where(path => path[^1] is 'p' or 'P')]),
+            18,
+            24
+        );
         (string Name, string Parameter, double Hertz, double Magnitude, double Degrees)[] printed =
         [
             ("touchstone/ex_4.ts", "S32", 1e9, 32, 0),

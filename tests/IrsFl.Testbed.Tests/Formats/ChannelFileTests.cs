@@ -18,11 +18,25 @@ public sealed class ChannelFileTests : IDisposable
     [InlineData("a.MAT")]
     public void Every_field_survives_each_format(string name)
     {
-        Complex[,] direct = { { 1, new(2, 1) }, { 3, 4 }, { 5, 6 } };
+        Complex[,] direct =
+        {
+            { 1, new(2, 1) },
+            { 3, 4 },
+            { 5, 6 },
+        };
         var cascade = new Complex[3, 2, 4];
         cascade[2, 0, 1] = new Complex(0.1, -0.7);
-        Complex[,] states = { { 1, 0.9 }, { -1, new(0, -0.8) } };
-        var surface = new Surface { States = new ElementStates(states), Groups = [0, 0, 1, 1], DeadElements = [3] };
+        Complex[,] states =
+        {
+            { 1, 0.9 },
+            { -1, new(0, -0.8) },
+        };
+        var surface = new Surface
+        {
+            States = new ElementStates(states),
+            Groups = [0, 0, 1, 1],
+            DeadElements = [3],
+        };
         var file = new ChannelFile(new ChannelSet(direct, cascade), surface)
         {
             Beta = [1, 2, 3, 4, 5, 6],
@@ -77,7 +91,15 @@ public sealed class ChannelFileTests : IDisposable
         Assert.All(["narrow.mat", "struct.mat"], name =>
         {
             var file = ChannelFile.Load(_folder[name]);
-            Assert.Equal(new Complex[,] { { 1 }, { new(0, 2) }, { 3 } }, file.GetDirect());
+            Assert.Equal(
+                new Complex[,]
+                {
+                    { 1 },
+                    { new(0, 2) },
+                    { 3 },
+                },
+                file.GetDirect()
+            );
             Assert.Equal(new Complex(0, 5), file.GetCascade()[2, 0, 0]);
         });
         var narrow = ChannelFile.Load(_folder["narrow.mat"]);
@@ -87,7 +109,14 @@ public sealed class ChannelFileTests : IDisposable
 
         var single = ChannelFile.Load(_folder["one-element.mat"]);
         Assert.Equal((3, 2, 1), (single.Channels.NodeCount, single.Channels.SubcarrierCount, single.Channels.ElementCount));
-        Assert.Equal(new Complex[,] { { 1, 1 }, { -1, -1 } }, single.GetStates());
+        Assert.Equal(
+            new Complex[,]
+            {
+                { 1, 1 },
+                { -1, -1 },
+            },
+            single.GetStates()
+        );
         Refusal.Says(() => ChannelFile.Load(_folder["slip.mat"]), "slip.mat", "Did you mean 'deadElements'");
         Refusal.Says(() => ChannelFile.Load(_folder["mask.mat"]), "mask.mat", "logical mask");
         Refusal.Says(() => ChannelFile.Load(_folder["transposed.mat"]), "cascade must be 3 x 2 x P, but it is 2 x 3");
@@ -103,7 +132,12 @@ public sealed class ChannelFileTests : IDisposable
     [InlineData("format", 1, "must be text")]
     public void A_wrong_field_is_named(string key, double value, string cause)
     {
-        NamedArray[] arrays = [NamedArray.Of("direct", 1.0), NamedArray.Of("cascade", new double[4], 1, 1, 4), NamedArray.Of(key, value)];
+        NamedArray[] arrays =
+        [
+            NamedArray.Of("direct", 1.0),
+            NamedArray.Of("cascade", new double[4], 1, 1, 4),
+            NamedArray.Of(key, value),
+        ];
         ArrayFile.Write(_folder["a.npz"], arrays);
         Refusal.Says(() => ChannelFile.Load(_folder["a.npz"]), "a.npz", cause);
     }

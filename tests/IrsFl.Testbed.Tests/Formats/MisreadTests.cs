@@ -26,7 +26,10 @@ public sealed class MisreadTests : IDisposable
     [InlineData("minus-inf.s2p", null)]
     [InlineData("dup.s1p", null)]
     [InlineData("a.csv:GHz,off dB,off deg,GHz,on dB,on deg\n5,-1,0,5.5,-3.25,60.25\n6,-1,0,,,\n", "on")]
-    [InlineData("a.csv:IF bandwidth (Hz),Freq (GHz),S11 (dB),Phase (deg),S21 (dB),Phase (deg)\n100,5.5,-1,0,-3.25,60.25\n", "S21")]
+    [InlineData(
+        "a.csv:IF bandwidth (Hz),Freq (GHz),S11 (dB),Phase (deg),S21 (dB),Phase (deg)\n100,5.5,-1,0,-3.25,60.25\n",
+        "S21"
+    )]
     [InlineData("a.csv:Freq (Hz),Freq (GHz),dB,deg\n5.5e9,5.5,-3.25,60.25\n", null)]
     [InlineData("a.csv:Frequency,Insertion loss,Phase\nGHz,dB,deg\n5.5,3.25,60.25\n", null)]
     [InlineData("a.csv:Frequency (GHz),Return loss (dB),Phase (deg)\n5.5,-3.25,60.25\n", null)]
@@ -100,7 +103,10 @@ public sealed class MisreadTests : IDisposable
     [InlineData("""a.json:{"format": "irsfl-channels/1", "direct": [[[1, 0""", "cut short")]
     [InlineData("""a.json:{"format": "irsfl-channels/1", "direct": [[[NaN, 0]]]}""", "direct holds NaN")]
     [InlineData("""a.json:{"format": "irsfl-channels/1", "groups": [1], "groups": [2]}""", "groups is given twice")]
-    [InlineData("""a.json:{"format": "irsfl-channels/1", "groups": [1.5], "direct": 1, "cascade": 1}""", "groups has the wrong type")]
+    [InlineData(
+        """a.json:{"format": "irsfl-channels/1", "groups": [1.5], "direct": 1, "cascade": 1}""",
+        "groups has the wrong type"
+    )]
     [InlineData("""a.json:{"format": "irsfl-channels/1"} {"format": "irsfl-channels/1"}""", "not valid JSON")]
     public void A_channel_file_in_doubt_is_refused(string file, string cause) =>
         Refusal.Says(() => ChannelFile.Load(PathOf(file)), Path.GetFileName(PathOf(file)), cause);
@@ -133,8 +139,11 @@ public sealed class MisreadTests : IDisposable
         var images = PathOf("idx-cut/train-images-idx3-ubyte");
         File.WriteAllBytes(_folder["images.gz"], Gzip(File.ReadAllBytes(images)));
         var header = File.ReadAllBytes(PathOf("header-only.npy"));
-        var byColumns = System.Text.Encoding.Latin1.GetBytes(System.Text.Encoding.Latin1.GetString(header).Replace("False", "True "));
-        Stream Pipe(byte[] start) => new GZipStream(new MemoryStream(Gzip([.. start, .. new byte[40_000]])), CompressionMode.Decompress);
+        var byColumns = System.Text.Encoding.Latin1.GetBytes(
+            System.Text.Encoding.Latin1.GetString(header).Replace("False", "True ")
+        );
+        Stream Pipe(byte[] start) =>
+            new GZipStream(new MemoryStream(Gzip([.. start, .. new byte[40_000]])), CompressionMode.Decompress);
 
         var before = GC.GetAllocatedBytesForCurrentThread();
         Refusal.Says(() => DatasetFiles.Load(PathOf("idx-cut")), "truncated");

@@ -13,7 +13,10 @@ public sealed class NamedArrayTests : IDisposable
         NamedArray.Of("waves", Array.ConvertAll(Ramp, value => new Complex(value, -value / 2)), 2, 3, 4),
         NamedArray.Of("counts", new[] { -3, 0, 7 }),
         NamedArray.Of("mask", [true, true, false, true, false, false], 2, 3),
-        NamedArray.Of("singles", [0.25, 3]) with { IsSinglePrecision = true },
+        NamedArray.Of("singles", [0.25, 3]) with
+        {
+            IsSinglePrecision = true,
+        },
         NamedArray.Of("number", 2.5),
         NamedArray.Of("none", Array.Empty<double>()),
         NamedArray.Of("note", "5 °C"),

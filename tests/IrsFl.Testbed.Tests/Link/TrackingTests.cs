@@ -14,7 +14,10 @@ public sealed class TrackingTests
     {
         var grid = new OfdmGrid(64, 16, 48);
         var gain = Complex.FromPolarCoordinates(2, 1);
-        Complex[] channel = [.. Enumerable.Range(0, 48).Select(j => gain * Units.Phasor(-Math.Tau * grid.Bin(j) * delaySamples / 64))];
+        Complex[] channel =
+        [
+            .. Enumerable.Range(0, 48).Select(j => gain * Units.Phasor(-Math.Tau * grid.Bin(j) * delaySamples / 64)),
+        ];
         var fit = DelayFit.Of(channel, grid, 8);
         Assert.Equal(delaySamples, fit.DelaySamples, 1e-4);
         Assert.Equal(0, ((fit.Sum / 48) - gain).Magnitude, 1e-6);
@@ -34,7 +37,11 @@ public sealed class TrackingTests
             return lab.Uplink.Control.Acquisition.Probes[0];
         }
 
-        var probe = Take($"simulation.carrier_offsets_hz={cfoHz}", "simulation.late_node=0", $"simulation.late_samples={lateSamples}");
+        var probe = Take(
+            $"simulation.carrier_offsets_hz={cfoHz}",
+            "simulation.late_node=0",
+            $"simulation.late_samples={lateSamples}"
+        );
         Assert.True(probe.IsHeard);
         Assert.Equal(cfoHz, probe.CfoHz, 60.0);
         Assert.Equal(Take().DelaySamples + lateSamples, probe.DelaySamples, 0.5);
@@ -60,7 +67,8 @@ public sealed class TrackingTests
             for (var step = 0; step < Steps; step++)
             {
                 radiansPerS += Math.Sqrt(truth.DriftPerS * seconds / Steps) * random.NextGaussian();
-                radians += (radiansPerS * seconds / Steps) + (Math.Sqrt(truth.WanderPerS * seconds / Steps) * random.NextGaussian());
+                radians +=
+                    (radiansPerS * seconds / Steps) + (Math.Sqrt(truth.WanderPerS * seconds / Steps) * random.NextGaussian());
             }
 
             ticks += (long)Math.Round(seconds * 1e6);
@@ -88,7 +96,9 @@ public sealed class TrackingTests
         {
             using var lab = new Lab("nodes.count=2", "irs.enabled=false", $"simulation.tx_power_dbm={powerDbm}");
             var sounding = lab.Uplink.Control.Sounder.SoundClearly([0, 1], Lab.Cancel);
-            Assert.All(sounding.Transmitters, sounded => Assert.InRange(Units.ToDb(sounded.MeanPower / sounded.ErrorPower), 11, 70));
+            Assert.All(sounding.Transmitters, sounded =>
+                Assert.InRange(Units.ToDb(sounded.MeanPower / sounded.ErrorPower), 11, 70)
+            );
             return sounding.SymbolCount;
         }
 

@@ -98,7 +98,8 @@ public sealed class FreeRunningTests
         double[] errors =
         [
             .. heard.Select(
-                (sample, n) => (sample.ToComplex() - (gain * Units.Phasor(Math.Tau * toneCycles * (firstSample + (n * rate))))).Power()
+                (sample, n) =>
+                    (sample.ToComplex() - (gain * Units.Phasor(Math.Tau * toneCycles * (firstSample + (n * rate))))).Power()
             ),
         ];
         var worstSymbol = errors.Chunk(80).Max(symbol => symbol.Average());
@@ -230,7 +231,11 @@ public sealed class FreeRunningTests
             var first = Array.FindIndex(packet, sample => sample.MagnitudeSquared > nodesPower / 100);
             if (first >= 0)
             {
-                Assert.InRange(Array.FindLastIndex(packet, sample => sample.MagnitudeSquared > nodesPower / 100) - first, 997, 999);
+                Assert.InRange(
+                    Array.FindLastIndex(packet, sample => sample.MagnitudeSquared > nodesPower / 100) - first,
+                    997,
+                    999
+                );
                 Assert.Equal(10, Units.ToDb(Power(packet[first..(first + 1000)]) / nodesPower), 0.55);
                 middles.Add(first + 500 - 4000);
             }

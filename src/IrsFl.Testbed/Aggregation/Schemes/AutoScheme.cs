@@ -6,7 +6,9 @@ namespace IrsFl.Testbed.Aggregation.Schemes;
 /// <summary>Weights that catch up, subcarrier assignment and group means. Each can be switched off; the weights are then the paper's.</summary>
 internal sealed class AutoScheme(AggregationSettings settings, int nodeCount, int roundCount) : IScheme
 {
-    private readonly PaperScheme _paper = settings.CatchUp ? new AllScheme(nodeCount) : new WeightsScheme(settings.Total, nodeCount);
+    private readonly PaperScheme _paper = settings.CatchUp
+        ? new AllScheme(nodeCount)
+        : new WeightsScheme(settings.Total, nodeCount);
 
     public bool AssignsSubcarriers => settings.AssignSubcarriers;
 
@@ -18,7 +20,8 @@ internal sealed class AutoScheme(AggregationSettings settings, int nodeCount, in
 
     public IReadOnlyList<double> ChooseShares(RoundInfo round) => Weigh(round).Shares;
 
-    public ShareChoice Weigh(RoundInfo round) => settings.CatchUp ? CatchUp.Choose(round, Deficits, roundCount) : _paper.Weigh(round);
+    public ShareChoice Weigh(RoundInfo round) =>
+        settings.CatchUp ? CatchUp.Choose(round, Deficits, roundCount) : _paper.Weigh(round);
 
     public WeightRule PlannerRule(int nodeCount) => _paper.PlannerRule(nodeCount);
 

@@ -39,13 +39,22 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
     private const int LongerTurns = 4;
 
     /// <summary>Chooses for so many nodes with gradients of this length, on a link that has been sounded.</summary>
-    public static AccessChoice For(RadioLink link, AggregationSettings settings, int nodeCount, int length, double noisePower, AccessHistory history)
+    public static AccessChoice For(
+        RadioLink link,
+        AggregationSettings settings,
+        int nodeCount,
+        int length,
+        double noisePower,
+        AccessHistory history
+    )
     {
         int[] slots = [.. link.Tracks.Select(track => PilotedBurst.SlotSymbols(track, noisePower))];
         var turnsS = nodeCount * AirTimeS(link, settings, Access.Turns, length, (int)Math.Ceiling(slots.Average()));
         if (!link.Radios.IsTimed || (link.TransmitterCount == 1 && settings.Access != Access.Together))
         {
-            var why = link.Radios.IsTimed ? "there is only one transmitter" : "the radios have no timestamps, so their bursts cannot be made to meet";
+            var why = link.Radios.IsTimed
+                ? "there is only one transmitter"
+                : "the radios have no timestamps, so their bursts cannot be made to meet";
             return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turnsS);
         }
 
@@ -53,8 +62,12 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         var passes = history.Passes > 0 ? Math.Max(history.Passes, ForecastLeeway * forecast) : forecast;
         var groupCount = (nodeCount + link.TransmitterCount - 1) / link.TransmitterCount;
         var togetherS = groupCount * passes * AirTimeS(link, settings, Access.Together, length, slots.Sum());
-        var phases = Invariant($"phases can be predicted to {double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link))):F0} degrees over the lead time");
-        var costs = Invariant($"together takes about {passes:F1} passes and {togetherS * 1e3:F1} ms of air time, turns {turnsS * 1e3:F1} ms");
+        var phases = Invariant(
+            $"phases can be predicted to {double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link))):F0} degrees over the lead time"
+        );
+        var costs = Invariant(
+            $"together takes about {passes:F1} passes and {togetherS * 1e3:F1} ms of air time, turns {turnsS * 1e3:F1} ms"
+        );
         if (settings.Access != Access.Best)
         {
             return new AccessChoice(settings.Access, $"as aggregation.access says ({phases}; {costs})", passes, turnsS);
@@ -62,12 +75,22 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
 
         if (passes > settings.MaxPasses)
         {
-            return new AccessChoice(Access.Turns, $"{phases}, so together would need more than aggregation.max_passes", passes, turnsS);
+            return new AccessChoice(
+                Access.Turns,
+                $"{phases}, so together would need more than aggregation.max_passes",
+                passes,
+                turnsS
+            );
         }
 
         var isWorthTrying = history.Passes == 0 && togetherS >= turnsS && ForecastLeeway * togetherS < turnsS;
         var access = togetherS < turnsS || isWorthTrying ? Access.Together : Access.Turns;
-        return new AccessChoice(access, $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}", passes, turnsS);
+        return new AccessChoice(
+            access,
+            $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}",
+            passes,
+            turnsS
+        );
     }
 
     /// <summary>The longest body. Within it, neither the phase nor the sample clock may stray far from a straight line.</summary>
@@ -76,7 +99,8 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         // Pinned at both ends, a random walk keeps a sixth of its variance. That may be a tenth of the target.
         var wanderS = 0.6 * Units.PowerFromDb(settings.TargetNmseDb) / link.Tracks.Max(track => track.Phase.Noise.WanderPerS);
         var byWander = Math.Max(LeastBurstSymbols, wanderS / link.SymbolS) * (access == Access.Turns ? LongerTurns : 1);
-        var slipPerSymbol = link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample)) * link.Grid.SymbolSamples;
+        var slipPerSymbol =
+            link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample)) * link.Grid.SymbolSamples;
         return (int)Math.Clamp(Math.Min(byWander, MostSlipSamples / slipPerSymbol), 1, settings.MaxBurstSymbols);
     }
 

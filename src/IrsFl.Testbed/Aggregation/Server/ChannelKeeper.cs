@@ -146,7 +146,9 @@ internal sealed class ChannelKeeper(
         var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
         control.Show(given ?? [.. LastPlanned!.Plan.States ?? []], cancellation);
         control.Confirm(cancellation);
-        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
+        var needed = Enumerable
+            .Range(0, round.NodeCount)
+            .Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
         return control.Sounder.SoundClearly([.. needed.Select(map.TransmitterOf).Distinct()], cancellation);
     }
 
@@ -171,12 +173,20 @@ internal sealed class ChannelKeeper(
             : Invariant($"the plan has lost {look.LossDb:F1} dB");
         if (!room.State.NeedsSweep)
         {
-            var isUpdated = room.UpdateDirectPaths(_pattern!, new SeededRandom(seed, "update patterns", round.Number), cancellation);
+            var isUpdated = room.UpdateDirectPaths(
+                _pattern!,
+                new SeededRandom(seed, "update patterns", round.Number),
+                cancellation
+            );
             RenewModel();
             look = SoundAndCompare(round, PlanSurface(round, cancellation), cancellation);
             if (isUpdated && !IsChange(look.Mismatch))
             {
-                log.Information("Round {Round}: the room has changed ({Change:l}), so its direct paths were measured again", round.Number, cause);
+                log.Information(
+                    "Round {Round}: the room has changed ({Change:l}), so its direct paths were measured again",
+                    round.Number,
+                    cause
+                );
                 room.StartAfresh(look.LossDb, look.Mismatch);
                 return (look.Sounding, true);
             }
@@ -245,7 +255,14 @@ internal sealed class ChannelKeeper(
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
         _pattern = [.. plan.States ?? []];
         var predicted = _room!.AtTodaysGains(model.Under(plan));
-        LastPlanned = new PlannedRound(model.Solver, options, plan, predicted, map.ForNodes(_room.StateZero), Measurement.NoisePower);
+        LastPlanned = new PlannedRound(
+            model.Solver,
+            options,
+            plan,
+            predicted,
+            map.ForNodes(_room.StateZero),
+            Measurement.NoisePower
+        );
         return predicted;
     }
 

@@ -43,7 +43,8 @@ internal sealed record Combining(
         {
             for (var column = 0; column < ofColumns.Length; column++)
             {
-                block[(symbol * ofColumns.Length) + column] += body[(symbol * width) + Subcarriers[column]] * ofSymbols[symbol] * ofColumns[column];
+                block[(symbol * ofColumns.Length) + column] +=
+                    body[(symbol * width) + Subcarriers[column]] * ofSymbols[symbol] * ofColumns[column];
             }
         }
     }

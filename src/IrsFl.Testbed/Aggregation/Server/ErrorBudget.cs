@@ -6,7 +6,13 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="AddedNoise">The server's own.</param>
 /// <param name="Misalignment">What the nodes still owe, less what is only noise in the gains that say so.</param>
 /// <param name="CsiError">From the noise in the CSI.</param>
-internal readonly record struct ErrorBudget(double Measured, double Noise, double AddedNoise, double Misalignment, double CsiError)
+internal readonly record struct ErrorBudget(
+    double Measured,
+    double Noise,
+    double AddedNoise,
+    double Misalignment,
+    double CsiError
+)
 {
     // Below this share of the error, a signal cannot be told from what arrived.
     private const double LeastVisibleSignal = 0.15;
@@ -35,5 +41,6 @@ internal readonly record struct ErrorBudget(double Measured, double Noise, doubl
     /// a fair part of an error that is.
     /// </summary>
     public bool NeedsPass(double targetEnergy) =>
-        Misalignment > Noise + AddedNoise && (Misalignment > targetEnergy || (Measured > targetEnergy && Misalignment > Measured / 4));
+        Misalignment > Noise + AddedNoise
+        && (Misalignment > targetEnergy || (Measured > targetEnergy && Misalignment > Measured / 4));
 }

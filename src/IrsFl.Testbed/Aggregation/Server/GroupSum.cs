@@ -35,7 +35,10 @@ internal sealed class GroupSum
         _block = schedule.Layout.Block;
         _grid = grid;
         _pilots = new ScatteredPilots(_block, schedule.PilotSum(nodes));
-        double[] columnPowers = [.. Enumerable.Range(0, _block.ColumnCount).Select(column => nodes.Sum(node => schedule.PowerOf(node, column)))];
+        double[] columnPowers =
+        [
+            .. Enumerable.Range(0, _block.ColumnCount).Select(column => nodes.Sum(node => schedule.PowerOf(node, column))),
+        ];
         SignalPower = columnPowers.Average();
         _columnShares = [.. columnPowers.Select(power => power / SignalPower)];
         Cells = new Complex[_block.CellCount];
@@ -71,8 +74,16 @@ internal sealed class GroupSum
             var cellCount = _block.Interleaver.ValueCount / (double)UsableBand.EntriesPerCell;
             var filledCount = (double)_block.Interleaver.CellCount;
             // A short segment leaves cells empty: they take no noise, while the signal's errors are as large as it is.
-            var measured = (_noisePower * cellCount) + ((_measuredPower - _noisePower) * (_measuredPower > _noisePower ? filledCount : cellCount));
-            return new ErrorBudget(measured, _noisePower * cellCount, _addedNoisePower * cellCount, MendablePower * filledCount, _csiErrorPower * filledCount);
+            var measured =
+                (_noisePower * cellCount)
+                + ((_measuredPower - _noisePower) * (_measuredPower > _noisePower ? filledCount : cellCount));
+            return new ErrorBudget(
+                measured,
+                _noisePower * cellCount,
+                _addedNoisePower * cellCount,
+                MendablePower * filledCount,
+                _csiErrorPower * filledCount
+            );
         }
     }
 
@@ -109,7 +120,8 @@ internal sealed class GroupSum
         var (combining, cells) = Sum(burst, symbolWeights, columnWeights);
         ArrivalGrant[] arrivals = [.. gains.Select(gain => new ArrivalGrant(gain.Times(weight)))];
         var owedPower = arrivals.Zip(powers, (arrival, power) => power * PassWeights.OwedShare(arrival.Gain, _grid)).Sum();
-        var csiErrorPower = PassCount > 0 ? _csiErrorPower : tracks.Zip(powers, (track, power) => power * CsiErrorShare(track)).Sum();
+        var csiErrorPower =
+            PassCount > 0 ? _csiErrorPower : tracks.Zip(powers, (track, power) => power * CsiErrorShare(track)).Sum();
         CheckForInterference(cells, columnNoises, owedPower + csiErrorPower + (ToleratedSignalShare * powers.Sum()));
 
         Cells = cells;
@@ -133,7 +145,8 @@ internal sealed class GroupSum
         return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] / first.Csi[j] : ofSubcarriers[j])];
     }
 
-    private double CsiErrorShare(TransmitterTrack track) => _schedule.Subcarriers.Average(j => Math.Min(1, track.CsiErrorPower / track.Csi[j].Power()));
+    private double CsiErrorShare(TransmitterTrack track) =>
+        _schedule.Subcarriers.Average(j => Math.Min(1, track.CsiErrorPower / track.Csi[j].Power()));
 
     private (Combining Combining, Complex[] Cells) Sum(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
     {
@@ -162,12 +175,16 @@ internal sealed class GroupSum
         for (var i = 0; i < errors.Length; i++)
         {
             var column = _block.PilotCells[i] % _block.ColumnCount;
-            var expected = columnNoises[column] + _noisePower + (Math.Max(1, _columnShares[column]) * (signalErrorPower + _measuredPower));
+            var expected =
+                columnNoises[column] + _noisePower + (Math.Max(1, _columnShares[column]) * (signalErrorPower + _measuredPower));
             ratios[i] = Math.Min(MostRatioOfOnePilot, errors[i].Power() / expected);
             windowSum += ratios[i] - (i >= PilotsInWindow ? ratios[i - PilotsInWindow] : 0);
             if (!(windowSum < InterferenceRatio * PilotsInWindow))
             {
-                throw new DeviceFaultException(DeviceFault.Interference, "The pilots among the data show that something else transmitted.");
+                throw new DeviceFaultException(
+                    DeviceFault.Interference,
+                    "The pilots among the data show that something else transmitted."
+                );
             }
         }
     }

@@ -24,7 +24,12 @@ internal static class PassWeights
         }
 
         var turn = (atEnd * Complex.Conjugate(atStart)).Phase;
-        return new BurstGain((atStart.Magnitude + atEnd.Magnitude) / 2 / arrivedPower, atStart.Phase, atStart.Phase + turn, -delayMoment);
+        return new BurstGain(
+            (atStart.Magnitude + atEnd.Magnitude) / 2 / arrivedPower,
+            atStart.Phase,
+            atStart.Phase + turn,
+            -delayMoment
+        );
     }
 
     /// <summary>The share of its power that a sender still owes after arriving with this gain, if that power is spread evenly.</summary>

@@ -60,7 +60,9 @@ internal sealed class RoomWatch
     /// <summary>T x N, at today's gains.</summary>
     public Complex[] StateZero =>
         AtTodaysGains(
-            State.StateZeroParts is { } parts ? RoomState.ChannelsOf(parts) : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1)
+            State.StateZeroParts is { } parts
+                ? RoomState.ChannelsOf(parts)
+                : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1)
         );
 
     private ChannelSet Calibrated => _calibration.Channels;
@@ -72,12 +74,14 @@ internal sealed class RoomWatch
     public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gain)];
 
     /// <summary>A transmitter's mean power over random patterns.</summary>
-    public double TypicalPower(int transmitter) => Measurement.NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+    public double TypicalPower(int transmitter) =>
+        Measurement.NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
 
     /// <summary>Whether a round's sounding lies further from the model than anything so far explains.</summary>
     public bool IsSurprise(double mismatch) => mismatch > Math.Max(LeastMismatch, 2 * State.ExplainedMismatch);
 
-    public void Explain(double mismatch) => State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
+    public void Explain(double mismatch) =>
+        State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
 
     /// <summary>T x N: the channels in state 0, now.</summary>
     public Complex[] SoundStateZero(CancellationToken cancellation) =>
@@ -109,15 +113,28 @@ internal sealed class RoomWatch
         }
 
         // State 0 comes last, so that it is fresh for the round.
-        byte[][] patterns = [planned, .. Enumerable.Range(0, RandomPatterns).Select(_ => RandomPattern()), new byte[planned.Length]];
+        byte[][] patterns =
+        [
+            planned,
+            .. Enumerable.Range(0, RandomPatterns).Select(_ => RandomPattern()),
+            new byte[planned.Length],
+        ];
         var soundings = _calibrator.Sound(patterns, Quality, cancellation);
         NoteStateZero(soundings[^1]);
         var update = DirectPathUpdate.Fit(Calibrated, surface.States!, patterns, soundings, _gain);
         var allowed = Quality.Nodes.Select(node => Math.Max(MostMisfit, 4 * Units.PowerFromDb(node.PredictionErrorDb)));
         var fits = update.Misfits.Zip(allowed).All(pair => pair.First < pair.Second);
         State = fits
-            ? State with { DirectParts = RoomState.PartsOf(update.Direct), WastedS = 0, NeedsSweep = false }
-            : State with { NeedsSweep = true };
+            ? State with
+            {
+                DirectParts = RoomState.PartsOf(update.Direct),
+                WastedS = 0,
+                NeedsSweep = false,
+            }
+            : State with
+            {
+                NeedsSweep = true,
+            };
         return fits;
     }
 
@@ -140,8 +157,14 @@ internal sealed class RoomWatch
         var errorGrowth = State.StateZeroParts is null ? Calibrator.UpdatePilotGrowth : 1;
         bool HasChanged(SoundedChannel sounded, int transmitter)
         {
-            double[] Magnitudes(Complex[] channels) => [.. channels.Skip(transmitter * width).Take(width).Select(channel => channel.Magnitude)];
-            return RoomChange.Between(Magnitudes(before), Magnitudes(now), errorGrowth * sounded.ErrorPower, TypicalPower(transmitter)) > 0;
+            double[] Magnitudes(Complex[] channels) =>
+                [.. channels.Skip(transmitter * width).Take(width).Select(channel => channel.Magnitude)];
+            return RoomChange.Between(
+                    Magnitudes(before),
+                    Magnitudes(now),
+                    errorGrowth * sounded.ErrorPower,
+                    TypicalPower(transmitter)
+                ) > 0;
         }
 
         // The old channels are kept until they differ beyond doubt, so that a slow change adds up.

@@ -17,7 +17,14 @@ internal sealed class SegmentSchedule
     /// <param name="groups">What each node made of it.</param>
     /// <param name="csi">K x N.</param>
     /// <param name="usable">The subcarriers in use, one for each of the block's columns.</param>
-    public SegmentSchedule(ServerRound round, double[] shares, SegmentLayout layout, GroupReport[] groups, Complex[] csi, int[] usable)
+    public SegmentSchedule(
+        ServerRound round,
+        double[] shares,
+        SegmentLayout layout,
+        GroupReport[] groups,
+        Complex[] csi,
+        int[] usable
+    )
     {
         _shares = shares;
         _groups = groups;
@@ -27,8 +34,13 @@ internal sealed class SegmentSchedule
         var width = csi.Length / round.NodeCount;
         if (round.Scheme.AssignsSubcarriers)
         {
-            double[][] inverseGains = [.. csi.Chunk(width).Select(channel => usable.Select(j => 1 / Math.Max(channel[j].Power(), 1e-40)).ToArray())];
-            var places = SubcarrierAssignment.Choose([.. groups.Select(report => report.Powers)], inverseGains, costs => ShareChoice.Of(shares, costs));
+            double[][] inverseGains =
+            [
+                .. csi.Chunk(width).Select(channel => usable.Select(j => 1 / Math.Max(channel[j].Power(), 1e-40)).ToArray()),
+            ];
+            var places = SubcarrierAssignment.Choose([.. groups.Select(report => report.Powers)], inverseGains, costs =>
+                ShareChoice.Of(shares, costs)
+            );
             Subcarriers = [.. places.Select(place => usable[place])];
         }
 
@@ -57,7 +69,8 @@ internal sealed class SegmentSchedule
     public PlacementGrant GrantFor(int node) => new(_shares[node], _isInOrder ? null : Subcarriers);
 
     /// <summary>The mean power of a node's share in one column.</summary>
-    public double PowerOf(int node, int column) => _shares[node] * _shares[node] * _groups[node].Powers[column % _groups[node].Powers.Length];
+    public double PowerOf(int node, int column) =>
+        _shares[node] * _shares[node] * _groups[node].Powers[column % _groups[node].Powers.Length];
 
     /// <summary>What the scattered pilots of these nodes add up to, when all that they owe has arrived.</summary>
     public Complex[] PilotSum(int[] nodes)

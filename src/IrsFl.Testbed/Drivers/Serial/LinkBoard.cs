@@ -113,7 +113,10 @@ internal sealed partial class LinkBoard : SerialBoard
         Details.AddRange(
             ("settling time", Invariant($"{settlingS * 1e3:G4} ms")),
             ("data in a frame", Invariant($"{dataBytes} bytes")),
-            ("table", Invariant($"{_slotCount} patterns{(features.HasFlag(LinkFeatures.TriggerPin) ? ", with a trigger pin" : "")}")),
+            (
+                "table",
+                Invariant($"{_slotCount} patterns{(features.HasFlag(LinkFeatures.TriggerPin) ? ", with a trigger pin" : "")}")
+            ),
             ("scans", ScanLimits is null ? "no" : Invariant($"at {ScanLimits.ShortestDwellS * 1e3:G4} ms a step or slower"))
         );
         return new IrsDescription("link board", rows, columns, 1 << bits)

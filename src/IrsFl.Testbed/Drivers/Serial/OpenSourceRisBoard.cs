@@ -29,7 +29,11 @@ internal sealed partial class OpenSourceRisBoard : SerialBoard
         Details.Add(("external supply", supply));
 
         var serial = AskSerial(cancellation);
-        return new IrsDescription("OpenSourceRIS", 16, 16, 2) { Serial = serial ?? "", Firmware = serial is null ? "1.0" : "1.1" };
+        return new IrsDescription("OpenSourceRIS", 16, 16, 2)
+        {
+            Serial = serial ?? "",
+            Firmware = serial is null ? "1.0" : "1.1",
+        };
     }
 
     protected override bool Write(byte[] packed, CancellationToken cancellation)

@@ -30,7 +30,11 @@ internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, Radio
     }
 
     // Each capture is asked for when the one before has ended, since a Lime holds only one such command.
-    public Task ReceiveTrainAsync(IReadOnlyList<long> startTicks, IReadOnlyList<Complex32[]> captures, CancellationToken cancellation) =>
+    public Task ReceiveTrainAsync(
+        IReadOnlyList<long> startTicks,
+        IReadOnlyList<Complex32[]> captures,
+        CancellationToken cancellation
+    ) =>
         Start(() =>
         {
             foreach (var (ticks, samples) in startTicks.Zip(captures))

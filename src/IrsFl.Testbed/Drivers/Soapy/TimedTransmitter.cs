@@ -35,7 +35,12 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
         Turn TurnAt(long ticks)
         {
             var laterS = (ticks - burst.StartTicks) / SampleRateHz;
-            return new Turn(ToNanoseconds(ticks, SampleRateHz), new(laterS), new(laterS + untilEndS), new(laterS + untilEndS + GraceS));
+            return new Turn(
+                ToNanoseconds(ticks, SampleRateHz),
+                new(laterS),
+                new(laterS + untilEndS),
+                new(laterS + untilEndS + GraceS)
+            );
         }
 
         Turn[] turns = [TurnAt(burst.StartTicks), .. burst.RepeatTicks.Select(TurnAt)];
@@ -56,7 +61,8 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
 
             // Where nothing is acknowledged, one look at the reports finds every fault.
             var confirmed = Device.Traits.AcknowledgesBursts ? turns : turns[^1..];
-            hasLeft = SleepUntil(end, burst.IsStopped) && confirmed.All(turn => ConfirmSent(burst, turn.StartNs, turns[^1].GiveUp));
+            hasLeft =
+                SleepUntil(end, burst.IsStopped) && confirmed.All(turn => ConfirmSent(burst, turn.StartNs, turns[^1].GiveUp));
         }
         finally
         {
