@@ -10,10 +10,7 @@ namespace IrsFl.Testbed.Aggregation;
 /// </summary>
 internal sealed class HeldChannels(BenchControl control)
 {
-    private const double WantedCsiSnrDb = 15;
     private const double TrackLifeS = 1;
-    private const double SettledPhaseDeg = 6;
-    private const int MostSettlingSoundings = 3;
     private readonly RadioLink _link = control.Link;
 
     // Transmitters that were not heard under some pattern, and that acquisition then found under another.
@@ -24,7 +21,6 @@ internal sealed class HeldChannels(BenchControl control)
     private byte[] _pattern = [];
     private Complex[][] _told = [];
     private Sounding? _toldSounding;
-    private int _pilotSymbols;
 
     /// <summary>The last sounding; null if the channels may have changed since.</summary>
     public Sounding? Sounding { get; private set; }
@@ -48,7 +44,8 @@ internal sealed class HeldChannels(BenchControl control)
             Sound(pattern, senders, cancellation);
         }
 
-        for (var tried = 0; tried < MostSettlingSoundings && _link.Radios.IsTimed && Heard(senders).Any(IsUnsettled); tried++)
+        bool IsUnsettled() => _link.Radios.IsTimed && Heard(senders).Any(control.Sounder.IsUnsettled);
+        for (var tried = 0; tried < Sounder.MostSettlingSoundings && IsUnsettled(); tried++)
         {
             Sound(pattern, senders, cancellation);
         }
@@ -89,13 +86,6 @@ internal sealed class HeldChannels(BenchControl control)
 
     private bool IsOld(TransmitterTrack track) => _link.Radios.NowTicks - track.Phase.Ticks > TrackLifeS * _link.SampleRateHz;
 
-    private bool IsUnsettled(TransmitterTrack track)
-    {
-        var usualVariance = track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth);
-        var settledVariance = Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2);
-        return track.Phase.At(_link.NextStartTicks).ValueVariance > Math.Max(settledVariance, 2 * usualVariance);
-    }
-
     private void Sound(byte[] pattern, int[] needed, CancellationToken cancellation)
     {
         Sounding = null;
@@ -106,13 +96,13 @@ internal sealed class HeldChannels(BenchControl control)
         }
 
         control.Show(pattern, cancellation);
-        var sounding = SoundLongEnough(needed, cancellation);
+        var sounding = control.Sounder.SoundLongEnough(needed, cancellation);
         _faded.RemoveWhere(transmitter => sounding.Transmitters[transmitter].IsHeard);
         int[] unheard = [.. needed.Where(transmitter => !sounding.Transmitters[transmitter].IsHeard).Except(_faded)];
         if (unheard is not [])
         {
             RequireFound(unheard, cancellation);
-            sounding = SoundLongEnough(needed, cancellation);
+            sounding = control.Sounder.SoundLongEnough(needed, cancellation);
         }
 
         control.Confirm(cancellation);
@@ -128,30 +118,6 @@ internal sealed class HeldChannels(BenchControl control)
         foreach (var transmitter in unheard)
         {
             _faded.Add(control.Acquisition.Probes[transmitter].IsHeard ? transmitter : throw Sounder.NotHeard(transmitter));
-        }
-    }
-
-    private Sounding SoundLongEnough(int[] needed, CancellationToken cancellation)
-    {
-        var sounder = control.Sounder;
-        for (var symbolCount = _pilotSymbols; ;)
-        {
-            var sounding = sounder.Sound("sounding", symbolCount, cancellation);
-            var wanted = 0;
-            foreach (var sounded in needed.Select(transmitter => sounding.Transmitters[transmitter]))
-            {
-                var forSnr = sounder.SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb);
-                wanted = Math.Max(wanted, sounded.IsHeard ? forSnr : sounder.MostSymbols);
-            }
-
-            var areHeard = needed.All(transmitter => sounding.Transmitters[transmitter].IsHeard);
-            if (sounding.SymbolCount >= sounder.MostSymbols || (areHeard && wanted <= 2 * sounding.SymbolCount))
-            {
-                _pilotSymbols = wanted;
-                return sounding;
-            }
-
-            symbolCount = Math.Min(wanted, 8 * sounding.SymbolCount);
         }
     }
 }

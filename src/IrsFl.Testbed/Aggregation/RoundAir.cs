@@ -9,8 +9,6 @@ namespace IrsFl.Testbed.Aggregation;
 internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, AggregationSettings settings, Sounding first)
 {
     private const double CsiLifeS = 1;
-    private const int MostSettlingSoundings = 3;
-    private const double SettledPhaseDeg = 6;
     private readonly RadioLink _link = keeper.Control.Link;
     private bool _isCsiSpoilt;
     private int _burstsOnCsi;
@@ -39,14 +37,9 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
     /// <summary>After a pause or a new acquisition the CFOs are uncertain, and a sounding mends that for less than a pass would.</summary>
     public void LetPhasesSettle(CancellationToken cancellation)
     {
-        bool IsUnsettled(TransmitterTrack track) =>
-            track.Phase.At(_link.NextStartTicks).ValueVariance
-            > Math.Max(
-                Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2),
-                2 * track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth)
-            );
         var senders = Enumerable.Range(0, round.NodeCount).Where(round.MaySend);
-        for (var tried = 0; tried < MostSettlingSoundings && senders.Select(TrackOf).Any(IsUnsettled); tried++)
+        bool IsUnsettled() => senders.Select(TrackOf).Any(keeper.Control.Sounder.IsUnsettled);
+        for (var tried = 0; tried < Sounder.MostSettlingSoundings && IsUnsettled(); tried++)
         {
             keeper.Control.Attempt(Invariant($"Round {round.Number}"), () => Sound(cancellation), cancellation);
         }

@@ -27,9 +27,16 @@ internal sealed partial class RadioLink
 {
     public ReadyBurst MakeReady(string purpose, int payloadSymbols, IReadOnlyList<BurstPart> parts)
     {
-        var burst = Prepare(NextStartTicks, payloadSymbols, parts);
+        var burst = _composer.Compose(Tracks, NextStartTicks, payloadSymbols, parts);
         var level = ScaleForConverters(purpose, burst.Streams);
-        return new ReadyBurst(purpose, burst.StartTicks, FrameSamples(payloadSymbols), level, burst.Streams, burst.Alignments);
+        return new ReadyBurst(
+            purpose,
+            burst.StartTicks,
+            _composer.FrameSamples(payloadSymbols),
+            level,
+            burst.Streams,
+            burst.Alignments
+        );
     }
 
     /// <summary>Sends the burst once. It is not checked for interference, which may spoil only a part: see <see cref="Verify"/>.</summary>
@@ -63,7 +70,7 @@ internal sealed partial class RadioLink
         ];
         Capture[] captures = [.. startTicks.Select(ticks => new Capture(ticks, new Complex32[burst.FrameSamples], burst.Level))];
         Transmit(burst.FrameSamples * startTicks.Length, () => Radios.ExchangeTrain(trains, captures, meanwhile, cancellation));
-        AdjustLevel(burst.Purpose, captures.MaxBy(capture => Samples.Peak(capture.Samples))!);
+        _levels.Adjust(burst.Purpose, captures.MaxBy(capture => Samples.Peak(capture.Samples))!);
         return captures;
     }
 
@@ -72,7 +79,7 @@ internal sealed partial class RadioLink
     public ReceivedBurst Accept(ReadyBurst burst, Capture capture, string? patternHex)
     {
         Recorder?.Add(capture, burst.Purpose, patternHex);
-        RefuseClipped(capture);
+        TransmitLevels.RefuseClipped(capture);
         var payload = capture.Demodulate(Grid);
         _interference.Verify(payload, capture.Level);
         return new ReceivedBurst(capture, payload, Moved(burst, capture.StartTicks).Alignments);

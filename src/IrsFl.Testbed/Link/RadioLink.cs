@@ -1,8 +1,7 @@
-using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
-using Complex32 = MathNet.Numerics.Complex32;
+using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Link;
 
@@ -22,7 +21,7 @@ internal sealed record LinkState(
     double LeadGrowth
 );
 
-/// <summary>What the link has cost so far: time on the air, and the numbers that each transmitter was told and told.</summary>
+/// <summary>What the link has cost so far: time on the air, and the bursts in which each transmitter took part.</summary>
 internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
 
 /// <summary>
@@ -31,24 +30,16 @@ internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
 /// </summary>
 internal sealed partial class RadioLink
 {
-    /// <summary>The highest |I| or |Q| that is ever sent.</summary>
-    public const double PeakLimit = 0.95;
-
     public const double DefaultLeadTimeS = 0.05;
 
     // The first burst also starts the streams, and runs code that is not compiled yet.
     private const double FirstLeadTimeS = 0.2;
     private const double MaxLeadGrowth = 16;
     private const double LeadDecay = 0.97;
-    private const double LowestLevel = 1.0 / 64;
-    private const double WantedPeak = 0.7;
     private const double ClockReadingS = 0.002;
-    private const int ShortestPreamble = 1024;
-    private const int LongestPreamble = 32768;
-    private readonly BurstModulator _modulator;
+    private readonly BurstComposer _composer;
     private readonly InterferenceCheck _interference;
-    private readonly Complex32[][] _buffers;
-    private Dictionary<string, double> _levels = [];
+    private readonly TransmitLevels _levels = new();
     private Complex32[] _window = [];
     private double _preparationTicksPerCell;
 
@@ -71,9 +62,8 @@ internal sealed partial class RadioLink
                 .Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
         ];
         Finder = new BurstFinder(Grid);
-        _modulator = new BurstModulator(Grid);
+        _composer = new BurstComposer(Radios, Grid, Finder);
         _interference = new InterferenceCheck(Grid);
-        _buffers = [.. ExpectedDelays.Select(_ => Array.Empty<Complex32>())];
         Usage = new LinkUsage(0, new int[TransmitterCount]);
     }
 
@@ -116,11 +106,11 @@ internal sealed partial class RadioLink
 
     public LinkState State
     {
-        get => new([.. Tracks], new Dictionary<string, double>(_levels), _interference.RecentFloors, LeadGrowth);
+        get => new([.. Tracks], _levels.State, _interference.RecentFloors, LeadGrowth);
         set
         {
             Tracks = value.Tracks.Length == TransmitterCount ? [.. value.Tracks] : [];
-            _levels = new Dictionary<string, double>(value.Levels);
+            _levels.State = value.Levels;
             _interference.RecentFloors = value.RecentFloors;
             LeadGrowth = value.LeadGrowth;
         }
@@ -129,14 +119,14 @@ internal sealed partial class RadioLink
     // A receiver without timestamps must be started that much ahead.
     private long LeadTicks => (long)(Math.Max(LeadTimeS, Radios.ReceiverUncertaintyS) * LeadGrowth * SampleRateHz);
 
-    /// <summary>The share of the nominal amplitude for bursts of this kind. It halves when the receiver clips, and then recovers.</summary>
-    public double LevelOf(string purpose) => _levels.GetValueOrDefault(purpose, 1);
+    /// <summary>The share of the nominal amplitude for bursts of this kind.</summary>
+    public double LevelOf(string purpose) => _levels.Of(purpose);
 
     public void ResetUsage() => Usage = new LinkUsage(0, new int[TransmitterCount]);
 
     /// <summary>The air time of a burst with this payload.</summary>
     public double DurationS(int payloadSymbols) =>
-        (PreambleSamples(payloadSymbols) + FrameSamples(payloadSymbols)) / SampleRateHz;
+        (_composer.PreambleSamples(payloadSymbols) + _composer.FrameSamples(payloadSymbols)) / SampleRateHz;
 
     /// <summary>Sends a burst and receives it. Null if it had to be searched for and was not found.</summary>
     /// <exception cref="DeviceFaultException">A radio failed, the receiver clipped, or something else transmitted.</exception>
@@ -149,7 +139,7 @@ internal sealed partial class RadioLink
     {
         var burst = PrepareInTime(payloadSymbols, parts);
         var capture = Radios.IsTimed
-            ? Send(purpose, burst.Streams, burst.StartTicks, new Complex32[FrameSamples(payloadSymbols)], cancellation)
+            ? Send(purpose, burst.Streams, burst.StartTicks, new Complex32[_composer.FrameSamples(payloadSymbols)], cancellation)
             : SendAndFind(purpose, burst, payloadSymbols, cancellation);
         if (capture is null)
         {
@@ -175,8 +165,7 @@ internal sealed partial class RadioLink
     )
     {
         var stream = Radios.StreamOf[transmitter];
-        var channels = Silence(stream, samples.Length);
-        samples.CopyTo(_buffers[transmitter], 0);
+        var channels = _composer.Alone(transmitter, samples);
         var offsetTicks = Radios.ReadClockOffsetTicks(stream) - ExpectedDelays[transmitter];
         var window = new Complex32[samples.Length + (2 * marginSamples) + (int)(Radios.UncertaintyS(stream) * SampleRateHz)];
         var isFirst = Tracks is [] && transmitter == 0;
@@ -189,14 +178,6 @@ internal sealed partial class RadioLink
         return (capture, offsetTicks);
     }
 
-    private int FrameSamples(int payloadSymbols) => (payloadSymbols + Capture.FramingSymbols) * Grid.SymbolSamples;
-
-    // Pilots are lengthened on weak links, and the preamble grows with them.
-    private int PreambleSamples(int payloadSymbols) =>
-        Radios.IsTimed
-            ? 0
-            : Math.Clamp(1 << BitOperations.Log2((uint)FrameSamples(payloadSymbols) / 8), ShortestPreamble, LongestPreamble);
-
     // The waveform depends on its start, so the time that modulating takes comes on top of the lead time.
     private PreparedBurst PrepareInTime(int payloadSymbols, IReadOnlyList<BurstPart> parts)
     {
@@ -204,7 +185,12 @@ internal sealed partial class RadioLink
         for (var attempt = 1; ; attempt++)
         {
             var beforeTicks = Radios.NowTicks;
-            var burst = Prepare(beforeTicks + LeadTicks + (long)(_preparationTicksPerCell * cellCount), payloadSymbols, parts);
+            var burst = _composer.Compose(
+                Tracks,
+                beforeTicks + LeadTicks + (long)(_preparationTicksPerCell * cellCount),
+                payloadSymbols,
+                parts
+            );
             var afterTicks = Radios.NowTicks;
             var takenTicks = afterTicks - beforeTicks > ClockReadingS * SampleRateHz ? afterTicks - beforeTicks : 0;
             _preparationTicksPerCell = (double)takenTicks / cellCount;
@@ -213,74 +199,6 @@ internal sealed partial class RadioLink
                 return burst;
             }
         }
-    }
-
-    private PreparedBurst Prepare(long startTicks, int payloadSymbols, IReadOnlyList<BurstPart> parts)
-    {
-        var (preambleSamples, frameSamples) = (PreambleSamples(payloadSymbols), FrameSamples(payloadSymbols));
-        var frameTicks = startTicks + preambleSamples;
-        var middleTicks = frameTicks + (frameSamples / 2);
-        var alignments = parts
-            .Select(part => part.Transmitter)
-            .Distinct()
-            .ToDictionary(index => index, index => Align(index, middleTicks));
-        var streams = new List<StreamBurst>();
-        foreach (var ofStream in parts.GroupBy(part => Radios.StreamOf[part.Transmitter]))
-        {
-            var channels = Silence(ofStream.Key, preambleSamples + frameSamples);
-            var first = alignments[ofStream.First().Transmitter];
-            var earlySamples = (long)Math.Round(first.DelaySamples);
-            foreach (var part in ofStream)
-            {
-                // Each channel of a radio was acquired with its own reading of their one clock.
-                var alignment = alignments[part.Transmitter];
-                var ownEarlySamples = earlySamples + alignment.ClockOffsetTicks - first.ClockOffsetTicks;
-                _modulator.Write(
-                    part,
-                    alignment,
-                    frameTicks,
-                    ownEarlySamples,
-                    _buffers[part.Transmitter].AsSpan(preambleSamples, frameSamples)
-                );
-            }
-
-            streams.Add(new StreamBurst(ofStream.Key, startTicks + first.ClockOffsetTicks - earlySamples, channels));
-        }
-
-        if (preambleSamples > 0)
-        {
-            var (transmitter, alignment) = alignments.Single();
-            // A symbol of silence comes first, and the preamble runs into the first guard symbol instead.
-            var preamble = _buffers[transmitter].AsSpan(Grid.SymbolSamples, preambleSamples);
-            Finder.Preamble(preambleSamples).Samples.CopyTo(preamble);
-            Samples.Rotate(preamble, 0, -alignment.RadiansPerSample);
-        }
-
-        return new PreparedBurst(startTicks, streams, alignments);
-    }
-
-    // Without timestamps only the rate and the CFO can be foreseen.
-    private Alignment Align(int transmitter, long ticks) =>
-        Radios.IsTimed
-            ? Tracks[transmitter].At(ticks)
-            : Tracks[transmitter].At(ticks) with
-            {
-                ClockOffsetTicks = Radios.ReadClockOffsetTicks(Radios.StreamOf[transmitter]),
-                DelaySamples = 0,
-            };
-
-    private ReadOnlyMemory<Complex32>[] Silence(int stream, int sampleCount)
-    {
-        var channels = new ReadOnlyMemory<Complex32>[Radios.ChannelCountOf(stream)];
-        for (var channel = 0; channel < channels.Length; channel++)
-        {
-            ref var buffer = ref _buffers[Radios.FirstChannelOf(stream) + channel];
-            buffer = buffer.Length < sampleCount ? new Complex32[sampleCount] : buffer;
-            buffer.AsSpan(0, sampleCount).Clear();
-            channels[channel] = buffer.AsMemory(0, sampleCount);
-        }
-
-        return channels;
     }
 
     private Capture Send(
@@ -307,13 +225,13 @@ internal sealed partial class RadioLink
             Recorder?.Add(capture, purpose, PatternHex);
         }
 
-        AdjustLevel(purpose, capture);
-        RefuseClipped(capture);
+        _levels.Adjust(purpose, capture);
+        TransmitLevels.RefuseClipped(capture);
     }
 
     private Capture? SendAndFind(string purpose, PreparedBurst burst, int payloadSymbols, CancellationToken cancellation)
     {
-        var (preambleSamples, frameSamples) = (PreambleSamples(payloadSymbols), FrameSamples(payloadSymbols));
+        var (preambleSamples, frameSamples) = (_composer.PreambleSamples(payloadSymbols), _composer.FrameSamples(payloadSymbols));
         var marginSamples = (int)(ClockReadingS * SampleRateHz);
         var uncertainSamples = (int)(Radios.UncertaintyS(burst.Streams[0].Stream) * SampleRateHz);
         var windowSamples = uncertainSamples + preambleSamples + frameSamples + (2 * marginSamples);
@@ -330,8 +248,8 @@ internal sealed partial class RadioLink
             }
 
             capture = new Capture(window.StartTicks + start, _window[start..(start + frameSamples)], window.Level);
-            AdjustLevel(purpose, capture);
-            RefuseClipped(capture);
+            _levels.Adjust(purpose, capture);
+            TransmitLevels.RefuseClipped(capture);
             return capture;
         }
         finally
@@ -341,22 +259,15 @@ internal sealed partial class RadioLink
         }
     }
 
-    // If any transmitter's peak is past full scale, all back off together, so that their sum stays true. Returns the level.
+    // Returns the level at which they are sent.
     private double ScaleForConverters(string purpose, IReadOnlyList<StreamBurst> bursts)
     {
-        var peak = bursts.SelectMany(burst => burst.Channels).Max(channel => Samples.Peak(channel.Span));
-        var level = Math.Min(LevelOf(purpose), PeakLimit / (NominalAmplitude * peak));
-        foreach (var burst in bursts)
+        foreach (var transmitter in _composer.SendersOf(bursts))
         {
-            foreach (var (channel, samples) in burst.Channels.Index())
-            {
-                var transmitter = Radios.FirstChannelOf(burst.Stream) + channel;
-                Usage.Bursts[transmitter] += Samples.Peak(samples.Span) > 0 ? 1 : 0;
-                Samples.Scale(_buffers[transmitter].AsSpan(0, samples.Length), NominalAmplitude * level);
-            }
+            Usage.Bursts[transmitter]++;
         }
 
-        return level;
+        return _composer.Scale(bursts, NominalAmplitude, LevelOf(purpose));
     }
 
     private void Transmit(IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation) =>
@@ -376,26 +287,4 @@ internal sealed partial class RadioLink
             throw;
         }
     }
-
-    private void AdjustLevel(string purpose, Capture capture)
-    {
-        var room = Math.Clamp(WantedPeak / Samples.Peak(capture.Samples), 1, 2);
-        _levels[purpose] = capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, LevelOf(purpose) * room);
-    }
-
-    private static void RefuseClipped(Capture capture)
-    {
-        if (capture.IsClipped)
-        {
-            throw Capture.Failed(
-                "The receiver clipped, so the nodes send lower until there is room. If it recurs, lower receiver.gain_db."
-            );
-        }
-    }
-
-    private sealed record PreparedBurst(
-        long StartTicks,
-        IReadOnlyList<StreamBurst> Streams,
-        Dictionary<int, Alignment> Alignments
-    );
 }

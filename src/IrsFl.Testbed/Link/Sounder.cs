@@ -10,6 +10,11 @@ internal sealed record SounderState(byte[]? Pattern, int SymbolCount);
 /// <summary>Takes soundings, as long as the weakest link needs them, and feeds them to the tracks.</summary>
 internal sealed class Sounder(BenchControl control, CalibrationSettings settings)
 {
+    /// <summary>The most soundings in a row for tracks that are unsettled.</summary>
+    public const int MostSettlingSoundings = 3;
+
+    private const double SettledPhaseDeg = 6;
+
     /// <summary>Of the CSI that precoders are made from.</summary>
     private const double WantedCsiSnrDb = 15;
 
@@ -67,28 +72,41 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
     /// <exception cref="Devices.DeviceFaultException">One of them was not heard.</exception>
     public Sounding SoundClearly(IReadOnlyCollection<int> needed, CancellationToken cancellation)
     {
+        var sounding = SoundLongEnough(needed, cancellation);
+        var unheard = needed.Where(transmitter => !sounding.Transmitters[transmitter].IsHeard).ToArray();
+        return unheard is [] ? sounding : throw NotHeard(unheard[0]);
+    }
+
+    /// <summary>Sounds, with longer pilots until these transmitters are clear or the pilots are at their longest.</summary>
+    public Sounding SoundLongEnough(IReadOnlyCollection<int> needed, CancellationToken cancellation)
+    {
         for (var symbolCount = State.SymbolCount; ;)
         {
             var sounding = Sound("sounding", symbolCount, cancellation);
-            var wanted = needed
-                .Select(transmitter => sounding.Transmitters[transmitter])
-                .Select(sounded =>
-                    sounded.IsHeard
-                        ? SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb)
-                        : MostSymbols
-                )
-                .DefaultIfEmpty()
-                .Max();
-            var unheard = needed.Where(transmitter => !sounding.Transmitters[transmitter].IsHeard).ToArray();
-            if (sounding.SymbolCount < MostSymbols && (unheard is not [] || wanted > 2 * sounding.SymbolCount))
+            var wanted = 0;
+            foreach (var sounded in needed.Select(transmitter => sounding.Transmitters[transmitter]))
             {
-                symbolCount = Math.Min(wanted, 8 * sounding.SymbolCount);
-                continue;
+                var forSnr = SymbolsNeeded(sounded.MeanPower, sounded.ErrorPower, sounding.SymbolCount, WantedCsiSnrDb);
+                wanted = Math.Max(wanted, sounded.IsHeard ? forSnr : MostSymbols);
             }
 
-            State = unheard is [] ? State with { SymbolCount = wanted } : throw NotHeard(unheard[0]);
-            return sounding;
+            var areHeard = needed.All(transmitter => sounding.Transmitters[transmitter].IsHeard);
+            if (sounding.SymbolCount >= MostSymbols || (areHeard && wanted <= 2 * sounding.SymbolCount))
+            {
+                State = State with { SymbolCount = wanted };
+                return sounding;
+            }
+
+            symbolCount = Math.Min(wanted, 8 * sounding.SymbolCount);
         }
+    }
+
+    /// <summary>Whether a pause or a new acquisition has left this CFO so uncertain that another sounding pays.</summary>
+    public bool IsUnsettled(TransmitterTrack track)
+    {
+        var usualVariance = track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth);
+        var settledVariance = Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2);
+        return track.Phase.At(_link.NextStartTicks).ValueVariance > Math.Max(settledVariance, 2 * usualVariance);
     }
 
     public static Devices.DeviceFaultException NotHeard(int transmitter) =>
