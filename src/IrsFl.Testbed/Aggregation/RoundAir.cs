@@ -45,8 +45,10 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
         }
     }
 
-    /// <summary>Runs work that sends one burst. After a fault the channels are sounded anew, unless it was only an interferer.</summary>
-    public void Send(Action burst, CancellationToken cancellation) =>
+    /// <summary>Runs work that sends one burst. After a fault the channels are sounded anew, unless it was one interferer.</summary>
+    public void Send(Action burst, CancellationToken cancellation)
+    {
+        var hasFailed = false;
         keeper.Control.Attempt(
             Invariant($"Round {round.Number}"),
             () =>
@@ -63,7 +65,9 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
                 }
                 catch (Devices.DeviceFaultException fault)
                 {
-                    _isCsiSpoilt = fault.Fault != Devices.DeviceFault.Interference;
+                    // What passes for an interferer twice in a row may be a channel that has changed.
+                    _isCsiSpoilt = fault.Fault != Devices.DeviceFault.Interference || hasFailed;
+                    hasFailed = true;
                     _burstsOnCsi++;
                     throw;
                 }
@@ -73,6 +77,7 @@ internal sealed class RoundAir(ChannelKeeper keeper, ServerRound round, Aggregat
             },
             cancellation
         );
+    }
 
     private Sounding Sound(CancellationToken cancellation)
     {

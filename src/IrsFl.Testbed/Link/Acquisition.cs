@@ -35,7 +35,10 @@ internal sealed class Acquisition(BenchControl control)
         if (IsInDoubt || _link.Tracks is [] || (!_link.Radios.SharesClock && _link.Tracks.Min(AgeS) > TrackLifeS))
         {
             Probes = ProbeAll(cancellation);
-            _link.Tracks = [.. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter)))];
+            _link.Tracks =
+            [
+                .. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter), cancellation)),
+            ];
             IsInDoubt = false;
         }
     }
@@ -55,14 +58,18 @@ internal sealed class Acquisition(BenchControl control)
         return Math.Abs(differenceS) < SameClockS && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
     }
 
+    private Probe Take(int transmitter, int effort, CancellationToken cancellation) =>
+        control.Retry("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation);
+
     private Probe[] ProbeAll(CancellationToken cancellation)
     {
-        Probe Take(int transmitter, int effort) =>
-            control.Retry("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation);
         Probe[] Again(Probe[] before, int effort) =>
-            [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort))];
+            [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation))];
 
-        Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0))];
+        Probe[] probes =
+        [
+            .. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation)),
+        ];
         for (var effort = 1; effort <= Probe.MostEffort; effort++)
         {
             probes = Again(probes, effort);
@@ -86,23 +93,33 @@ internal sealed class Acquisition(BenchControl control)
     }
 
     // A track that the probe bears out knows more than the probe. An unheard transmitter is taken to be on time, for the sounding to judge.
-    private TransmitterTrack Adopt(Probe probe, TransmitterTrack? known)
+    private TransmitterTrack Adopt(Probe probe, TransmitterTrack? known, CancellationToken cancellation)
     {
         if (known is not null && (!probe.IsHeard || Agree(probe, known)))
         {
             return known;
         }
 
-        if (known is not null)
+        var track = TransmitterTrack.Start(
+            probe,
+            _link.Radios.ReceiverTuning.CarrierHz,
+            _link.SampleRateHz,
+            _link.Radios.SharesClock
+        );
+        if (known is null)
         {
-            control.Observer.Log.Information(
-                "Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz",
-                probe.Transmitter,
-                probe.CfoHz
-            );
+            return track;
         }
 
-        return TransmitterTrack.Start(probe, _link.Radios.ReceiverTuning.CarrierHz, _link.SampleRateHz, _link.Radios.SharesClock);
+        control.Observer.Log.Information(
+            "Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz",
+            probe.Transmitter,
+            probe.CfoHz
+        );
+        // The old track may have been lost to a sample rate that the CFO does not explain, which a second probe shows.
+        return _link.Radios.IsTimed && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later
+            ? track.WithRateFrom(later)
+            : track;
     }
 
     private bool Agree(Probe probe, TransmitterTrack track)

@@ -16,7 +16,7 @@ internal sealed record ReceivedBurst(Capture Capture, Demodulated Payload, IRead
 /// <summary>What the link has learnt. A later process that has it goes on exactly as this one would.</summary>
 internal sealed record LinkState(
     TransmitterTrack[] Tracks,
-    Dictionary<string, double> Levels,
+    Dictionary<string, TransmitLevel> Levels,
     double[] RecentFloors,
     double LeadGrowth
 );
@@ -262,7 +262,9 @@ internal sealed partial class RadioLink
     // Returns the level at which they are sent.
     private double ScaleForConverters(string purpose, IReadOnlyList<StreamBurst> bursts)
     {
-        foreach (var transmitter in _composer.SendersOf(bursts))
+        int[] senders = [.. _composer.SendersOf(bursts)];
+        _levels.RememberedCount = senders.Length < TransmitterCount ? TransmitterCount + 1 : 1;
+        foreach (var transmitter in senders)
         {
             Usage.Bursts[transmitter]++;
         }

@@ -58,6 +58,13 @@ internal sealed record TransmitterTrack(
         );
     }
 
+    /// <summary>A track that has just been started, with the rate that a later probe shows.</summary>
+    public TransmitterTrack WithRateFrom(Probe later)
+    {
+        var unexplained = later.DelaySamples - (later.ClockOffsetTicks - ClockOffsetTicks) - At(later.Ticks).DelaySamples;
+        return this with { Delay = Delay with { RatePerS = unexplained / (later.Ticks - DelayTicks) * Phase.SampleRateHz } };
+    }
+
     /// <summary>The track after the channel has changed, which moves its phase and its delay by steps of these variances.</summary>
     public TransmitterTrack Disturbed(double phaseVariance, double delayVariance) =>
         this with

@@ -25,6 +25,7 @@ public sealed class FaultTests
     [Theory]
     [InlineData("simulation.carrier_offsets_hz=0,0,200")]
     [InlineData("simulation.carrier_offsets_hz=0,-9000")]
+    [InlineData("simulation.clock_offsets_ppm=0,25,-40")]
     [InlineData("simulation.late_node=1")]
     [InlineData("simulation.late_node=1 simulation.late_samples=79")]
     [InlineData("simulation.late_node=1 simulation.late_samples=-3000")]
@@ -42,6 +43,9 @@ public sealed class FaultTests
     [InlineData("lost samples", "node 1|spills", 16)]
     [InlineData("stops", "node 1 was silent|spills", 16)]
     [InlineData("wideband", "Something else transmitted", 16)]
+    [InlineData("gap", "node 1 dropped out", 16)]
+    [InlineData("slipped stretch", "node 1 dropped out", 16)]
+    [InlineData("tone", "pilots among the data", 16)]
     [InlineData("in band", "pilots among the data", 16)]
     [InlineData("turned", "node 1 was (2[6-9]|3[0-4]) degrees out of phase", 1)]
     [InlineData("drifting", "node 1 turned by", 1)]
@@ -105,6 +109,19 @@ public sealed class FaultTests
     }
 
     [Fact]
+    public void A_weak_node_s_turn_does_not_raise_the_level_at_which_a_strong_one_clips()
+    {
+        using var lab = new Lab(
+            "base=desk",
+            "irs.enabled=false",
+            "nodes.count=3",
+            "receiver.gain_db=45",
+            "simulation.tx_power_dbm=5"
+        );
+        Assert.InRange(Lab.MeanNmseDb(lab.Rounds(2)), -50, -10);
+    }
+
+    [Fact]
     public void After_one_clipped_capture_the_level_recovers()
     {
         using var lab = new Lab([.. Lab.Small, "nodes.count=3"]);
@@ -140,6 +157,19 @@ public sealed class FaultTests
                 break;
             case "lost samples":
                 samples.AsSpan(middle + 80).CopyTo(samples.AsSpan(middle));
+                break;
+            case "gap":
+                Array.Clear(samples, middle, 20 * 80);
+                break;
+            case "slipped stretch":
+                samples.AsSpan(middle, 40 * 80).CopyTo(samples.AsSpan(middle + 80));
+                break;
+            case "tone":
+                for (var n = middle / 2; n < 3 * middle / 2; n++)
+                {
+                    samples[n] += (Complex32)(packetRms / 10 * Units.Phasor(Math.Tau * 7 * n / 64));
+                }
+
                 break;
             case "turned" or "drifting":
                 Samples.Rotate(samples, flaw == "turned" ? Math.PI / 6 : 0, flaw == "turned" ? 0 : 3e-5);

@@ -21,7 +21,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
         output.WriteLine($"FIGURE {settings}: NMSE {Lab.MeanNmseDb(rounds):F1} dB in {passes:F2} passes");
         Assert.InRange(Lab.MeanNmseDb(rounds), -50, nmseDb);
         Assert.InRange(passes, leastPasses, mostPasses);
-        Assert.Equal(0, rounds.Sum(round => round.Delivery.Retries));
+        Assert.Empty(rounds.SelectMany(round => round.Recoveries));
     }
 
     [Theory]
@@ -29,7 +29,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("simulation.wander_deg_per_root_s=30")]
     [InlineData("simulation.phase_jitter_deg=5")]
     [InlineData("simulation.carrier_offsets_hz=0,5500,-3000,0")]
-    [InlineData("simulation.clock_offsets_ppm=0,2,-1")]
+    [InlineData("simulation.clock_offsets_ppm=0,25,-1")]
     [InlineData("simulation.iq_image_db=-25")]
     [InlineData("simulation.saturation_dbm=-6")]
     [InlineData("simulation.converter_bits=8")]

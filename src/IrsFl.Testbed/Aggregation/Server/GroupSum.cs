@@ -1,6 +1,5 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Signalling;
-using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
@@ -10,18 +9,15 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <summary>The server's side of the nodes that send a segment at once: the sum of their passes, and how far it is from what they owe.</summary>
 internal sealed class GroupSum
 {
-    // A packet of 200 us covers so many scattered pilots on the default grid, and more.
-    private const int PilotsInWindow = 32;
-    private const double InterferenceRatio = 4;
-    private const double MostRatioOfOnePilot = 12;
-    private const double ToleratedSignalShare = 0.125;
     private readonly SegmentSchedule _schedule;
     private readonly DataBlock _block;
     private readonly OfdmGrid _grid;
     private readonly ScatteredPilots _pilots;
 
-    // Powers in a cell. Each column's share of the signal has a mean of 1.
-    private readonly double[] _columnShares;
+    // Each node's scattered pilots, as far as it still owes them.
+    private readonly Complex[][] _owedPilots;
+
+    // Powers in a cell.
     private double _noisePower;
     private double _addedNoisePower;
     private double _csiErrorPower;
@@ -34,13 +30,15 @@ internal sealed class GroupSum
         _schedule = schedule;
         _block = schedule.Layout.Block;
         _grid = grid;
-        _pilots = new ScatteredPilots(_block, schedule.PilotSum(nodes));
-        double[] columnPowers =
+        _owedPilots = [.. nodes.Select(schedule.PilotsOf)];
+        Complex[] pilotSum =
         [
-            .. Enumerable.Range(0, _block.ColumnCount).Select(column => nodes.Sum(node => schedule.PowerOf(node, column))),
+            .. _block.PilotCells.Select((_, i) => _owedPilots.Aggregate(Complex.Zero, (sum, pilots) => sum + pilots[i])),
         ];
-        SignalPower = columnPowers.Average();
-        _columnShares = [.. columnPowers.Select(power => power / SignalPower)];
+        _pilots = new ScatteredPilots(_block, pilotSum);
+        SignalPower = Enumerable
+            .Range(0, _block.ColumnCount)
+            .Average(column => nodes.Sum(node => schedule.PowerOf(node, column)));
         Cells = new Complex[_block.CellCount];
         Owed = new OwedReport[nodes.Length];
     }
@@ -90,7 +88,7 @@ internal sealed class GroupSum
     /// <summary>Propositions 1 and 2: the least m with which every node keeps its mean power limit.</summary>
     public PassGrant NextPass() => new(Math.Sqrt(Math.Max(Owed.Max(report => report.TransmitPower), double.Epsilon)));
 
-    /// <summary>Adds a pass to the sum, unless its scattered pilots show an interferer.</summary>
+    /// <summary>Adds a pass to the sum, unless its scattered pilots show a fault.</summary>
     /// <param name="burst">What arrived.</param>
     /// <param name="grant">What the nodes sent it by.</param>
     /// <param name="tracks">The track of each node's transmitter.</param>
@@ -119,16 +117,26 @@ internal sealed class GroupSum
 
         var (combining, cells) = Sum(burst, symbolWeights, columnWeights);
         ArrivalGrant[] arrivals = [.. gains.Select(gain => new ArrivalGrant(gain.Times(weight)))];
-        var owedPower = arrivals.Zip(powers, (arrival, power) => power * PassWeights.OwedShare(arrival.Gain, _grid)).Sum();
-        var csiErrorPower =
-            PassCount > 0 ? _csiErrorPower : tracks.Zip(powers, (track, power) => power * CsiErrorShare(track)).Sum();
-        CheckForInterference(cells, columnNoises, owedPower + csiErrorPower + (ToleratedSignalShare * powers.Sum()));
+        Complex[][] delivered = [.. arrivals.Select(Delivered)];
+        var owed = OwedInColumns(tracks);
+        var gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
+        Complex[] arrived = [.. _block.PilotCells.Select(cell => cells[cell] - Cells[cell])];
+        ColumnPowers[] columns =
+        [
+            .. owed.Zip(columnNoises, (column, noise) => new ColumnPowers(column.Signal, noise + column.CsiError)),
+        ];
+        new BodyCheck(_block, arrived, delivered, columns, gainNoisePower / powers.Sum()).Verify(Nodes);
+
+        for (var sender = 0; sender < Nodes.Length; sender++)
+        {
+            _owedPilots[sender] = [.. _owedPilots[sender].Zip(delivered[sender], Complex.Subtract)];
+        }
 
         Cells = cells;
+        _csiErrorPower = PassCount > 0 ? _csiErrorPower : owed.Average(column => column.CsiError);
         PassCount++;
-        _csiErrorPower = csiErrorPower;
         _noisePower += columnNoises.Average();
-        _gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
+        _gainNoisePower = gainNoisePower;
         _measuredPower = _pilots.ErrorPower(cells);
         if (addedNoise is not null)
         {
@@ -144,9 +152,6 @@ internal sealed class GroupSum
         var ofSubcarriers = weight.OverSubcarriers(_grid);
         return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] / first.Csi[j] : ofSubcarriers[j])];
     }
-
-    private double CsiErrorShare(TransmitterTrack track) =>
-        _schedule.Subcarriers.Average(j => Math.Min(1, track.CsiErrorPower / track.Csi[j].Power()));
 
     private (Combining Combining, Complex[] Cells) Sum(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
     {
@@ -166,26 +171,37 @@ internal sealed class GroupSum
         return (combining, cells);
     }
 
-    // The guard band misses an interferer that keeps to the subcarriers; the scattered pilots do not.
-    private void CheckForInterference(Complex[] cells, double[] columnNoises, double signalErrorPower)
+    // What each node put into the scattered pilots, if it arrived with this gain.
+    private Complex[] Delivered(ArrivalGrant arrival, int sender)
     {
-        var errors = _pilots.Errors(cells);
-        var windowSum = 0.0;
-        var ratios = new double[errors.Length];
-        for (var i = 0; i < errors.Length; i++)
+        var (ofSymbols, ofSubcarriers) = (arrival.Gain.OverSymbols(_block.SymbolCount), arrival.Gain.OverSubcarriers(_grid));
+        var delivered = new Complex[_block.PilotCells.Length];
+        for (var i = 0; i < delivered.Length; i++)
         {
-            var column = _block.PilotCells[i] % _block.ColumnCount;
-            var expected =
-                columnNoises[column] + _noisePower + (Math.Max(1, _columnShares[column]) * (signalErrorPower + _measuredPower));
-            ratios[i] = Math.Min(MostRatioOfOnePilot, errors[i].Power() / expected);
-            windowSum += ratios[i] - (i >= PilotsInWindow ? ratios[i - PilotsInWindow] : 0);
-            if (!(windowSum < InterferenceRatio * PilotsInWindow))
+            var (symbol, column) = Math.DivRem(_block.PilotCells[i], _block.ColumnCount);
+            delivered[i] = _owedPilots[sender][i] * ofSymbols[symbol] * ofSubcarriers[_schedule.Subcarriers[column]];
+        }
+
+        return delivered;
+    }
+
+    // For each column, the power that the nodes owe, and what the errors of their CSI make of it.
+    private (double Signal, double CsiError)[] OwedInColumns(TransmitterTrack[] tracks)
+    {
+        var columns = new (double Signal, double CsiError)[_block.ColumnCount];
+        foreach (var (sender, node) in Nodes.Index())
+        {
+            var owedShare =
+                Owed[sender].Power / Enumerable.Range(0, columns.Length).Average(column => _schedule.PowerOf(node, column));
+            foreach (var (column, subcarrier) in _schedule.Subcarriers.Index())
             {
-                throw new DeviceFaultException(
-                    DeviceFault.Interference,
-                    "The pilots among the data show that something else transmitted."
-                );
+                var power = owedShare * _schedule.PowerOf(node, column);
+                columns[column].Signal += power;
+                columns[column].CsiError +=
+                    power * Math.Min(1, tracks[sender].CsiErrorPower / tracks[sender].Csi[subcarrier].Power());
             }
         }
+
+        return columns;
     }
 }

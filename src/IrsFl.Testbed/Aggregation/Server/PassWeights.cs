@@ -32,14 +32,6 @@ internal static class PassWeights
         );
     }
 
-    /// <summary>The share of its power that a sender still owes after arriving with this gain, if that power is spread evenly.</summary>
-    public static double OwedShare(BurstGain gain, OfdmGrid grid)
-    {
-        // Simpson's rule over the body.
-        var overTime = ((1 - gain.At(0)).Power() + (4 * (1 - gain.At(0.5)).Power()) + (1 - gain.At(1)).Power()) / 6;
-        return overTime + (gain.Amplitude * gain.DelaySamples * gain.DelaySamples * grid.DelayCurvature);
-    }
-
     /// <summary>
     /// Common phase error correction for a node that sends alone: turns each symbol's weight by what the scattered pilots show,
     /// over as many symbols around it as the noise requires.

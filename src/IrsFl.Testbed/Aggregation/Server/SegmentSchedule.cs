@@ -72,18 +72,7 @@ internal sealed class SegmentSchedule
     public double PowerOf(int node, int column) =>
         _shares[node] * _shares[node] * _groups[node].Powers[column % _groups[node].Powers.Length];
 
-    /// <summary>What the scattered pilots of these nodes add up to, when all that they owe has arrived.</summary>
-    public Complex[] PilotSum(int[] nodes)
-    {
-        var sum = new Complex[Layout.Block.PilotCells.Length];
-        foreach (var node in nodes)
-        {
-            foreach (var (i, pilot) in Layout.Block.PilotsOf(node, _groups[node].Powers).Index())
-            {
-                sum[i] += _shares[node] * pilot;
-            }
-        }
-
-        return sum;
-    }
+    /// <summary>A node's scattered pilots, times its share.</summary>
+    public Complex[] PilotsOf(int node) =>
+        [.. Layout.Block.PilotsOf(node, _groups[node].Powers).Select(pilot => _shares[node] * pilot)];
 }

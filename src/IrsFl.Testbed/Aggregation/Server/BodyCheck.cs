@@ -1,0 +1,155 @@
+using System.Numerics;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>What a pass is expected to put on one column's cells, as powers.</summary>
+/// <param name="Signal">The senders' own.</param>
+/// <param name="Noise">The receiver's noise, and the error of the CSI.</param>
+internal readonly record struct ColumnPowers(double Signal, double Noise);
+
+/// <summary>
+/// Looks for faults between a burst's head and tail pilots, in the scattered pilots of its body. Distortion and phase noise are
+/// alike all along the body, so its quietest stretch shows how much of them there is; a fault stands out from that.
+/// </summary>
+internal sealed class BodyCheck
+{
+    private const int PilotsForGain = 16;
+
+    // A packet of 200 us covers more than so many pilots on the default grid.
+    private const int PilotsForPacket = 32;
+    private const int PilotsForTone = 4;
+    private const double PacketRatio = 4;
+    private const double ToneRatio = 12;
+    private const double DropoutSigmas = 7;
+    private const double LeastDistortion = 0.03;
+
+    // LO leakage counts as noise, but lies on a few subcarriers.
+    private const double ColumnsOfLeakage = 4;
+    private readonly DataBlock _block;
+    private readonly Complex[][] _delivered;
+    private readonly Complex[] _residuals;
+    private readonly ColumnPowers[] _columns;
+    private readonly double _meanSignal;
+
+    // The error that is in proportion to the signal, as a share of it.
+    private readonly double _distortion;
+
+    /// <param name="block">Where the pilots lie.</param>
+    /// <param name="arrived">The pilots of this pass, weighted.</param>
+    /// <param name="delivered">What each sender put into them, if it kept the gain that its head and tail pilots show.</param>
+    /// <param name="columns">What to expect of each column.</param>
+    /// <param name="jitter">The variance of a sender's gain from phase noise.</param>
+    public BodyCheck(DataBlock block, Complex[] arrived, Complex[][] delivered, ColumnPowers[] columns, double jitter)
+    {
+        _block = block;
+        _delivered = delivered;
+        _columns = columns;
+        _meanSignal = columns.Average(column => column.Signal);
+        _residuals = [.. arrived];
+        foreach (var ofSender in delivered)
+        {
+            for (var i = 0; i < ofSender.Length; i++)
+            {
+                _residuals[i] -= ofSender[i];
+            }
+        }
+
+        var quietest = Starts(PilotsForGain)
+            .Select(first => Units.Energy(_residuals.AsSpan(first, PilotsForGain)))
+            .DefaultIfEmpty()
+            .Min();
+        var beyondNoise = (2 * quietest / PilotsForGain) - columns.Average(column => column.Noise);
+        _distortion = Math.Max(0, beyondNoise / _meanSignal) + (3 * jitter);
+    }
+
+    /// <summary>Throws if one of these nodes, the senders, is missing from a stretch of the body, or something else transmitted.</summary>
+    public void Verify(int[] nodes)
+    {
+        foreach (var (node, pilots) in nodes.Zip(_delivered))
+        {
+            if (Starts(PilotsForGain).Any(first => IsMissing(pilots, first)))
+            {
+                throw Capture.Failed(Invariant($"The pilots among the data show that node {node} dropped out, or lost samples."));
+            }
+        }
+
+        if (ShowsPacket() || ShowsTone())
+        {
+            throw new DeviceFaultException(
+                DeviceFault.Interference,
+                "The pilots among the data show that something else transmitted."
+            );
+        }
+    }
+
+    private IEnumerable<int> Starts(int windowLength) => Enumerable.Range(0, Math.Max(0, _residuals.Length - windowLength + 1));
+
+    private ColumnPowers ColumnOf(int pilot) => _columns[_block.PilotCells[pilot] % _block.ColumnCount];
+
+    private double Expected(int pilot, double distortion) =>
+        ColumnOf(pilot).Noise + (distortion * Math.Max(_meanSignal, ColumnOf(pilot).Signal));
+
+    // Each pilot counts only so much, since one column may be much noisier than the mean.
+    private bool ShowsPacket()
+    {
+        double[] ratios =
+        [
+            .. _residuals.Select(
+                (residual, i) => Math.Min(ToneRatio, residual.Power() / Expected(i, _distortion + LeastDistortion))
+            ),
+        ];
+        var windowSum = 0.0;
+        for (var i = 0; i < ratios.Length; i++)
+        {
+            windowSum += ratios[i] - (i >= PilotsForPacket ? ratios[i - PilotsForPacket] : 0);
+            if (!(windowSum < PacketRatio * PilotsForPacket))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    private bool ShowsTone()
+    {
+        var leakageFactor = _columns.Length / ColumnsOfLeakage;
+        foreach (
+            var ofColumn in Enumerable.Range(0, _residuals.Length).GroupBy(pilot => _block.PilotCells[pilot] % _block.ColumnCount)
+        )
+        {
+            var expected =
+                Expected(ofColumn.First(), _distortion + LeastDistortion) + (leakageFactor * _columns[ofColumn.Key].Noise);
+            if (
+                ofColumn
+                    .Chunk(PilotsForTone)
+                    .Any(run => run.Sum(pilot => _residuals[pilot].Power()) > ToneRatio * PilotsForTone * expected)
+            )
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    // Whether the sender's gain over these pilots is under a half, beyond what their errors explain. Under an interferer the gain
+    // is anything, and far more is there than the sender could have left out.
+    private bool IsMissing(Complex[] pilots, int first)
+    {
+        var (match, energy, errorEnergy) = (Complex.Zero, 0.0, 0.0);
+        for (var i = first; i < first + PilotsForGain; i++)
+        {
+            match += _residuals[i] * Complex.Conjugate(pilots[i]);
+            energy += pilots[i].Power();
+            errorEnergy += pilots[i].Power() * Expected(i, _distortion);
+        }
+
+        var sigma = Math.Sqrt(errorEnergy / 2) / energy;
+        return (1 + (match / energy)).Magnitude < Math.Min(0.5, 1 - (DropoutSigmas * sigma))
+            && Units.Energy(_residuals.AsSpan(first, PilotsForGain)) < 3 * (energy + (errorEnergy / energy * PilotsForGain));
+    }
+}
