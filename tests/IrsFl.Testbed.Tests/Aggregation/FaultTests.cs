@@ -118,7 +118,11 @@ public sealed class FaultTests
             "receiver.gain_db=45",
             "simulation.tx_power_dbm=5"
         );
-        Assert.InRange(Lab.MeanNmseDb(lab.Rounds(2)), -50, -10);
+
+        // The nodes are 36 dB down, so noise sets the error; once they are, nothing clips again.
+        var rounds = lab.Rounds(4);
+        Assert.All(rounds.Skip(1), round => Assert.Empty(round.Recoveries));
+        Assert.Equal(rounds.Average(round => round.PredictedNmseDb), Lab.MeanNmseDb(rounds), 1.0);
     }
 
     [Fact]

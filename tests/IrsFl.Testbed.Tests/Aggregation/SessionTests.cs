@@ -38,8 +38,9 @@ public sealed class SessionTests : IDisposable
         var h = bench.Sound(Lab.Cancel);
         var cells = Cells(1000);
         var reception = bench.Transmit(cells, Lab.Cancel);
-        Assert.InRange(ErrorDb(reception.Sum, h, cells, null), -15, 0);
-        Assert.InRange(ErrorDb(reception.Sum, h, cells, reception.GetGains()), -40, -20);
+        var explainedDb = ErrorDb(reception.Sum, h, cells, reception.GetGains());
+        Assert.InRange(explainedDb, -40, -20);
+        Assert.InRange(ErrorDb(reception.Sum, h, cells, null), explainedDb + 6, 0);
     }
 
     [Fact]

@@ -25,6 +25,7 @@ internal sealed class BodyCheck
     private const double ToneRatio = 12;
     private const double DropoutSigmas = 7;
     private const double LeastDistortion = 0.03;
+    private const double MostPhaseNoise = 0.01;
 
     // LO leakage counts as noise, but lies on a few subcarriers.
     private const double ColumnsOfLeakage = 4;
@@ -148,8 +149,12 @@ internal sealed class BodyCheck
             errorEnergy += pilots[i].Power() * Expected(i, _distortion);
         }
 
-        var sigma = Math.Sqrt(errorEnergy / 2) / energy;
+        // A strong sender's phase noise comes in spells, and must not pass for the loss of a faint sender.
+        var residualEnergy = Units.Energy(_residuals.AsSpan(first, PilotsForGain));
+        var unexplainedPower = (residualEnergy - (match.Power() / energy)) / PilotsForGain;
+        var errorPower = Math.Max(errorEnergy / energy, Math.Min(unexplainedPower, MostPhaseNoise * _meanSignal));
+        var sigma = Math.Sqrt(errorPower / (2 * energy));
         return (1 + (match / energy)).Magnitude < Math.Min(0.5, 1 - (DropoutSigmas * sigma))
-            && Units.Energy(_residuals.AsSpan(first, PilotsForGain)) < 3 * (energy + (errorEnergy / energy * PilotsForGain));
+            && residualEnergy < 3 * (energy + (errorPower * PilotsForGain));
     }
 }
