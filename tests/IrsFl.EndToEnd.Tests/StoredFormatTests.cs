@@ -1,3 +1,5 @@
+using System.Text.Json.Nodes;
+using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
@@ -27,7 +29,14 @@ public sealed class StoredFormatTests : ToolTest
         WriteImages(Folder["images"]);
         var (rounds, summary) = (Lines("run/rounds.csv"), Lines("sweep/summary.csv"));
         Assert.Contains("All 2 aggregates", Run("replay", "run").Succeeded().Output);
-        Assert.Contains("objectiveDb", Run("plan", "run/calibration.json", "--json").Succeeded().Output);
+        var plan = Run("plan", "run/calibration.json", "--json").Succeeded().Output;
+        Assert.Contains("objectiveDb", plan);
+        Assert.All(Directory.GetFiles(Folder["calibration"]), file =>
+            Assert.Equal(ObjectiveDb(plan), ObjectiveDb(Run("plan", file, "--json").Succeeded().Output))
+        );
+        Assert.All(Directory.GetFiles(Folder.Root, "room.*", SearchOption.AllDirectories), file =>
+            Assert.Equal(2, ChannelFile.Load(file).IrsRows)
+        );
         Assert.Contains("[[-0.5468,", Run("elements", "show", "run/profile.json", "--at", "5.53e9", "--json").Succeeded().Output);
         var model = NpyReader.ReadFlat(Folder["run/model.npy"]);
         Run("run", "--resume", "run", "--data", "images").Succeeded();
@@ -64,4 +73,6 @@ public sealed class StoredFormatTests : ToolTest
         );
         Assert.Equal(summary, Lines("sweep/summary.csv"));
     }
+
+    private static double ObjectiveDb(string plan) => (double)JsonNode.Parse(plan)!["objectiveDb"]!;
 }
