@@ -11,6 +11,7 @@ internal sealed class StateSearch
     private const int ElementsPerTask = 14;
     private const double MinPasses = 120;
     private const double MaxPasses = 12000;
+    private const int SafeRuns = 16;
     private const int WarmPasses = 60;
     private const double ColdStartTemperature = 0.6;
     private const double WarmStartTemperature = 0.08;
@@ -49,10 +50,7 @@ internal sealed class StateSearch
         }
 
         var totalPasses = Math.Clamp(PassBudget / _problem.Channels.PassCost, MinPasses, MaxPasses);
-        // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones.
-        var starts = warmStart is not null
-            ? 1
-            : _problem.Options.Starts ?? Math.Clamp(2 * (int)(totalPasses / (4.0 * elementCount + 400)), 2, 48);
+        var starts = warmStart is not null ? 1 : _problem.Options.Starts ?? RunsFor(totalPasses, elementCount);
         var passes = warmStart is not null ? WarmPasses : (int)Math.Max(MinPasses / 2, totalPasses / Math.Max(starts, 2));
         // With two states and passes enough, annealing from random patterns does as well without this.
         var rounded =
@@ -81,6 +79,15 @@ internal sealed class StateSearch
         );
         return Best(found);
     }
+
+    // Small surfaces have rugged landscapes and gain from many short runs; large ones from a few long ones. Two runs can both end
+    // 1.5 dB from the best, so there are more wherever the passes allow.
+    private static int RunsFor(double totalPasses, int elementCount) =>
+        Math.Clamp(
+            2 * (int)(totalPasses / (4.0 * elementCount + 400)),
+            totalPasses >= SafeRuns * MinPasses / 2 ? SafeRuns : 2,
+            48
+        );
 
     private static byte[] Best((byte[]? Pattern, double Objective)[] found) =>
         found.Where(result => result.Pattern is not null).MinBy(result => result.Objective).Pattern!;

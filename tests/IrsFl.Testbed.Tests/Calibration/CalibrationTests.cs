@@ -113,10 +113,15 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         Assert.InRange(quality.PredictionErrorDb, -60, -22);
     }
 
-    [Fact]
-    public void On_free_a_plan_from_the_blind_sweep_is_as_good_as_one_from_the_truth()
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    [InlineData(4)]
+    [InlineData(5)]
+    public void On_free_a_plan_from_the_blind_sweep_is_as_good_as_one_from_the_truth(int seed)
     {
-        using var lab = new Lab("base=free");
+        using var lab = new Lab("base=free", $"seed={seed}");
         var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
         Plan PlanOn(ChannelSet channels) =>
             new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
@@ -124,7 +129,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
             - PlanOn(truth).ObjectiveDb;
         output.WriteLine($"FIGURE a plan from the blind sweep loses {lossDb:F2} dB");
-        Assert.InRange(lossDb, -0.3, 1);
+        Assert.InRange(lossDb, -0.3, 0.3);
     }
 
     [Fact]
