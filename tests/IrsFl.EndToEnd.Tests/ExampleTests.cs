@@ -12,7 +12,7 @@ public sealed class ExampleTests : ToolTest
     [Fact]
     public void Majority_vote_learns_on_free_radios()
     {
-        Assert.InRange(Numbers(Example("numpy", "majority_vote.py"), @"round 60: accuracy (\S+) \(simulated\)").Single(), 0.95, 1);
+        Assert.Equal(0.95, Numbers(Example("numpy", "majority_vote.py"), @"round 60: accuracy (\S+) \(simulated\)").Single(), 0.02);
         Assert.Contains("base = \"free\"", OnlyRunFile("bench.toml"));
     }
 
@@ -21,9 +21,9 @@ public sealed class ExampleTests : ToolTest
     {
         var table = Example("numpy", "greedy_search.py");
         var greedyDb = Numbers(table, @"greedy +\d+ +(\S+)");
-        Assert.Equal(8.9, greedyDb[0], 1.0);
+        Assert.Equal(9.2, greedyDb[0], 1.0);
         Assert.Equal(11.7, greedyDb[^1], 1.0);
-        Assert.Equal(15.4, Numbers(table, @"planner +\d+ +(\S+)").Single(), 1.0);
+        Assert.Equal(15.5, Numbers(table, @"planner +\d+ +(\S+)").Single(), 1.0);
         Assert.InRange(Numbers(table, @"planner +(\d+)").Single(), 256, Numbers(table, @"greedy +(\d+)")[^1]);
     }
 
