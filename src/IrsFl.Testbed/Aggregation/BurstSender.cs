@@ -121,7 +121,6 @@ internal sealed class BurstSender(ChannelKeeper keeper, AggregationSettings sett
             AccessReason = choice.Reason,
             Passes = sentEntries / segments.Sum(segment => segment.EntryCount),
             EstimatedNmseDb = Units.ToDb(errors.Total / intendedEnergy),
-            ReceiverNoiseEnergy = errors.Noise + errors.AddedNoise,
             MisalignmentEnergy = errors.Misalignment,
             CsiErrorEnergy = errors.CsiError,
         };

@@ -178,10 +178,6 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         );
     }
 
-    private AddedNoise? NoiseToAdd(PilotedBurst burst)
-    {
-        // Few enough bits that any JSON reader keeps them.
-        var burstSeed = (long)(new SeededRandom(seed, "added noise on cells", _burstCount).NextBits() >> 12);
-        return settings.AddedNoiseDb is { } addedDb ? new AddedNoise(burstSeed, burst.NoisePower * Units.PowerFromDb(addedDb)) : null;
-    }
+    private AddedNoise? NoiseToAdd(PilotedBurst burst) =>
+        AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, new SeededRandom(seed, "added noise on cells", _burstCount));
 }

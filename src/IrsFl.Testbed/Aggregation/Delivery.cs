@@ -40,7 +40,7 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     public double EstimatedNmseDb { get; init; } = double.NaN;
 
     /// <summary>The part of the error that is the receiver's noise, and any that the server added.</summary>
-    public double ReceiverNoiseEnergy { get; init; } = double.NaN;
+    public double ReceiverNoiseEnergy => Access is null ? double.NaN : NoiseEnergy;
 
     /// <summary>The part from nodes that arrived with another gain or phase than they should.</summary>
     public double MisalignmentEnergy { get; init; } = double.NaN;

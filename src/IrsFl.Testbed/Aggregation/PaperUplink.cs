@@ -52,7 +52,6 @@ internal sealed class PaperUplink(
         {
             Access = Access.Together,
             Passes = 1,
-            ReceiverNoiseEnergy = noiseEnergy,
             MisalignmentEnergy = 0,
             CsiErrorEnergy = 0,
         };

@@ -162,12 +162,10 @@ internal sealed class SegmentSender(
         }
     }
 
-    private AddedNoise? NoiseToAdd(PilotedBurst burst)
-    {
-        // Few enough bits that any JSON reader keeps them.
-        var burstSeed = (long)(new SeededRandom(seed, "added noise", round.Server.Number, air.BurstCount).NextBits() >> 12);
-        return settings.AddedNoiseDb is { } addedDb
-            ? new AddedNoise(burstSeed, burst.NoisePower * Units.PowerFromDb(addedDb))
-            : null;
-    }
+    private AddedNoise? NoiseToAdd(PilotedBurst burst) =>
+        AddedNoise.Above(
+            burst.NoisePower,
+            settings.AddedNoiseDb,
+            new SeededRandom(seed, "added noise", round.Server.Number, air.BurstCount)
+        );
 }

@@ -102,7 +102,7 @@ internal sealed class Calibrator
             (sweep, drift) = SetEachPattern(sounder, reference, RandomPatterns(_settings.CheckPatterns), seed, cancellation);
         }
 
-        var durationS = (_control.Link.Radios.NowTicks - survey.Min(sounding => sounding.Ticks)) / _control.Link.SampleRateHz;
+        var durationS = _control.Link.SecondsSince(survey.Min(sounding => sounding.Ticks));
         return Assess(sweep, drift, sounder.PatternCount + scan.PatternCount, durationS);
     }
 

@@ -21,7 +21,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     /// <summary>False if a node is missing, so that the later checks were left out.</summary>
     public bool Examine()
     {
-        control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+        control.AcquireWithRetries(cancellation);
         var probes = control.Acquisition.Probes;
         var typicalDelay = probes.Where(probe => probe.IsHeard).Select(probe => probe.DelaySamples).DefaultIfEmpty().Median();
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));

@@ -43,7 +43,7 @@ internal sealed class Acquisition(BenchControl control)
         }
     }
 
-    private double AgeS(TransmitterTrack track) => (_link.Radios.NowTicks - track.Phase.Ticks) / _link.SampleRateHz;
+    private double AgeS(TransmitterTrack track) => _link.SecondsSince(track.Phase.Ticks);
 
     private bool HasRunOn(int transmitter, TransmitterTrack track)
     {

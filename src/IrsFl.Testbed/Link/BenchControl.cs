@@ -75,6 +75,12 @@ internal sealed class BenchControl
         }
     }
 
+    public void ShowWithRetries(byte[] pattern, CancellationToken cancellation) =>
+        Attempt("Setting the board", () => Show(pattern, cancellation), cancellation);
+
+    public void AcquireWithRetries(CancellationToken cancellation) =>
+        Attempt("Acquisition", () => Acquisition.Ensure(cancellation), cancellation);
+
     /// <summary>Whether there is nothing to set.</summary>
     public bool Holds(byte[] pattern) => _board is null || (Pattern is not null && pattern.SequenceEqual(Pattern));
 

@@ -85,6 +85,8 @@ internal sealed partial class RadioLink
     /// <summary>The lead time over the one set. It doubles after a late or starved burst and then falls back.</summary>
     public double LeadGrowth { get; set; } = 1;
 
+    public double GrownLeadTimeS => LeadTimeS * LeadGrowth;
+
     /// <summary>The rms, in full scale, of a node at its mean power limit. Payloads are written in this unit.</summary>
     public double NominalAmplitude { get; }
 
@@ -121,6 +123,9 @@ internal sealed partial class RadioLink
 
     /// <summary>The share of the nominal amplitude for bursts of this kind.</summary>
     public double LevelOf(string purpose) => _levels.Of(purpose);
+
+    /// <summary>On the receiver's clock.</summary>
+    public double SecondsSince(long ticks) => (Radios.NowTicks - ticks) / SampleRateHz;
 
     public void ResetUsage() => Usage = new LinkUsage(0, new int[TransmitterCount]);
 

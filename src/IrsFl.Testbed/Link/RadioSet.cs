@@ -13,6 +13,9 @@ internal sealed record StreamTrain(int Stream, long[] StartTicks, ReadOnlyMemory
 /// <summary>The tuned radios as one thing: some send, and the receiver listens. Any fault stops the transmitters first.</summary>
 internal sealed class RadioSet
 {
+    /// <summary>A reading of the clock may be this old.</summary>
+    public const double ClockAgeS = 0.001;
+
     // Unlike radios tune in unlike steps; so much of a difference is tracked with the rest.
     private const double TuningTolerance = 2e-6;
     private readonly IRadioBank _radios;

@@ -20,7 +20,6 @@ internal sealed class ScanSounder
     private const double SettlingShareBefore = 0.25;
     private const int LeastLagSymbols = 8;
     private const int LeastPeriodSymbols = 256;
-    private const double ClockAgeS = 0.001;
     private const double LongestS = 1;
     private const int MostSamplesOfAll = 26_000_000;
 
@@ -79,7 +78,7 @@ internal sealed class ScanSounder
         _control.Acquisition.Ensure(cancellation);
         var beforeTicks = _link.Radios.NowTicks;
         _control.LoadScan(scan, cancellation);
-        _roundTripS = Math.Max(_roundTripS, SecondsSince(beforeTicks) + (2 * ClockAgeS));
+        _roundTripS = Math.Max(_roundTripS, _link.SecondsSince(beforeTicks) + (2 * RadioSet.ClockAgeS));
         var burst = Exchange(scan, cancellation);
         _control.ConfirmScan(scan, cancellation);
 
@@ -148,14 +147,12 @@ internal sealed class ScanSounder
         }
     }
 
-    private double SecondsSince(long ticks) => (_link.Radios.NowTicks - ticks) / _link.SampleRateHz;
-
     // The board starts at some moment of a round trip, so the pilots begin before the earliest first step and outlast the latest last one.
     private ReceivedBurst Exchange(PatternScan scan, CancellationToken cancellation)
     {
         const double Tolerance = StepFinder.ClockTolerance;
-        var beforeS = ClockAgeS + DwellS + (Capture.FirstPayloadSymbol * _link.SymbolS);
-        var leadS = _link.LeadTimeS * _link.LeadGrowth;
+        var beforeS = RadioSet.ClockAgeS + DwellS + (Capture.FirstPayloadSymbol * _link.SymbolS);
+        var leadS = _link.GrownLeadTimeS;
         var delayS = Math.Max(_limits.ShortestDelayS, (_roundTripS + leadS + beforeS) / (1 - Tolerance));
         if (delayS > ScanLimits.LongestDelayS)
         {
@@ -163,13 +160,13 @@ internal sealed class ScanSounder
         }
 
         var payloadS =
-            beforeS + _roundTripS + ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
+            beforeS + _roundTripS + RadioSet.ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
         var periodCount = (int)Math.Ceiling(payloadS / _link.SymbolS / _pilots.PeriodSymbols);
         var burst = _link.MakeReady(Purpose, periodCount * _pilots.PeriodSymbols, _pilots.Parts(periodCount));
 
         var askedTicks = _link.Radios.NowTicks;
         _control.StartScan(delayS, cancellation);
-        var takenS = SecondsSince(askedTicks);
+        var takenS = _link.SecondsSince(askedTicks);
         if (takenS > _roundTripS)
         {
             _roundTripS = 1.5 * takenS;

@@ -104,7 +104,7 @@ internal sealed class Sounder(BenchControl control, CalibrationSettings settings
     /// <summary>Whether a pause or a new acquisition has left this CFO so uncertain that another sounding pays.</summary>
     public bool IsUnsettled(TransmitterTrack track)
     {
-        var usualVariance = track.Phase.Noise.SteadyVariance(_link.LeadTimeS * _link.LeadGrowth);
+        var usualVariance = track.Phase.Noise.SteadyVariance(_link.GrownLeadTimeS);
         var settledVariance = Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2);
         return track.Phase.At(_link.NextStartTicks).ValueVariance > Math.Max(settledVariance, 2 * usualVariance);
     }

@@ -12,9 +12,6 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
     // The radios' clocks are predicted across a train, and a fault anywhere voids all of it.
     private const double LongestS = 1;
     private const double LongestOnSharedClockS = 2;
-
-    // A reading of the clock may be this old.
-    private const double ClockAgeS = 0.001;
     private const double SpareS = 0.0002;
 
     // The receiver is told of each capture after the one before. That is a short command, and no samples.
@@ -48,8 +45,8 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
     private long[] Schedule(int wanted, int frameSamples)
     {
         var switchTicks = AllowanceTicks(frameSamples);
-        var leastGapTicks = LeastGapPerLeadTime * _link.LeadTimeS * _link.LeadGrowth * _link.SampleRateHz;
-        var gapTicks = (long)Math.Max(leastGapTicks, switchTicks + ((ClockAgeS + SpareS) * _link.SampleRateHz));
+        var leastGapTicks = LeastGapPerLeadTime * _link.GrownLeadTimeS * _link.SampleRateHz;
+        var gapTicks = (long)Math.Max(leastGapTicks, switchTicks + ((RadioSet.ClockAgeS + SpareS) * _link.SampleRateHz));
         var periodTicks = frameSamples + gapTicks;
         PeriodS = periodTicks / _link.SampleRateHz;
         var fitting = (int)((_link.Radios.SharesClock ? LongestOnSharedClockS : LongestS) * _link.SampleRateHz / periodTicks);
@@ -111,7 +108,7 @@ internal sealed class SoundingTrain(BenchControl control, string purpose)
             _switchesTicks.Dequeue();
         }
 
-        return nowTicks + (long)(ClockAgeS * _link.SampleRateHz);
+        return nowTicks + (long)(RadioSet.ClockAgeS * _link.SampleRateHz);
     }
 
     private Sounding? Read(CodedPilots pilots, ReadyBurst burst, Capture capture, byte[] pattern)

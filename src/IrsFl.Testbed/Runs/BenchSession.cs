@@ -252,7 +252,7 @@ public sealed class BenchSession : IDisposable
     {
         if (_run.IsOpen && _run.Aggregator.Uplink.Keeper?.Control is { } control)
         {
-            control.Attempt("Setting the board", () => control.Show(pattern, cancellation), cancellation);
+            control.ShowWithRetries(pattern, cancellation);
             return;
         }
 

@@ -112,7 +112,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         (1 - Math.Exp(-PhaseErrorVariance(link) / 2)) * Math.Pow(1 - (1.0 / link.TransmitterCount), 2);
 
     private static double PhaseErrorVariance(RadioLink link) =>
-        link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.LeadTimeS * link.LeadGrowth));
+        link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.GrownLeadTimeS));
 
     // Passes are whole, which adds a half on average.
     private static double PassesToTarget(double left, double target) =>

@@ -100,7 +100,7 @@ internal sealed class ChannelKeeper(
 
         var elementCount = control.Board?.ElementCount ?? 0;
         var pattern = _pattern?.Length == elementCount ? _pattern : new byte[elementCount];
-        control.Attempt("Setting the board", () => control.Show(pattern, cancellation), cancellation);
+        control.ShowWithRetries(pattern, cancellation);
     }
 
     /// <summary>Calibrates or updates the model if need be, plans, sets the surface and sounds the channels under it.</summary>
@@ -110,7 +110,7 @@ internal sealed class ChannelKeeper(
         {
             // The caller's pattern needs no model: nothing is calibrated, planned or compared.
             LastPlanned = null;
-            control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+            control.AcquireWithRetries(cancellation);
             _link.ResetUsage();
             return (control.Attempt(Invariant($"Round {round.Number}"), () => Sound(round, cancellation), cancellation), false);
         }
@@ -214,7 +214,7 @@ internal sealed class ChannelKeeper(
     private Look SoundAndCompare(ServerRound round, Complex[] predicted, CancellationToken cancellation)
     {
         // Like a calibration, acquisition is no part of a round's air time.
-        control.Attempt("Acquisition", () => control.Acquisition.Ensure(cancellation), cancellation);
+        control.AcquireWithRetries(cancellation);
         _link.ResetUsage();
         var beforeTicks = _link.Radios.NowTicks;
         var (sounding, worst) = control.Attempt(
@@ -240,7 +240,7 @@ internal sealed class ChannelKeeper(
         var measured = map.ForNodes(sounding.Channels);
         LastPlanned = LastPlanned! with { With = measured };
         var lossDb = round.GainDb(UsableBand.SignalPowers(round, _model!.Solver.LinkPowers), predicted, measured);
-        return new Look(sounding, worst.Node, worst.Mismatch, lossDb, (_link.Radios.NowTicks - beforeTicks) / _link.SampleRateHz);
+        return new Look(sounding, worst.Node, worst.Mismatch, lossDb, _link.SecondsSince(beforeTicks));
     }
 
     // Returns the K x N channels that the model predicts under the plan.

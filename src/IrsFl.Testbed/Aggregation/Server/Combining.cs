@@ -53,6 +53,10 @@ internal sealed record Combining(
 /// <summary>Circular Gaussian noise of this power in a cell, drawn from this seed.</summary>
 internal sealed record AddedNoise(long Seed, double Power)
 {
+    /// <summary>Noise so far above a burst's own, or none. The seed is short enough for any JSON reader to keep.</summary>
+    public static AddedNoise? Above(double noisePower, double? addedDb, SeededRandom random) =>
+        addedDb is { } decibels ? new((long)(random.NextBits() >> 12), noisePower * Units.PowerFromDb(decibels)) : null;
+
     public Complex[] Draw(int cellCount)
     {
         var (random, rms) = (new SeededRandom(Seed, "added noise"), Math.Sqrt(Power));

@@ -147,7 +147,7 @@ internal sealed class RoomWatch
             WastedUntilTicks = _link.Radios.NowTicks,
         };
 
-    private double SecondsSince(long ticks) => Math.Abs(_link.Radios.NowTicks - ticks) / _link.SampleRateHz;
+    private double SecondsSince(long ticks) => Math.Abs(_link.SecondsSince(ticks));
 
     private Complex[] NoteStateZero(Sounding sounding)
     {
