@@ -17,11 +17,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <termios.h>
+#include <time.h>
 #include <unistd.h>
 
 enum { OUTPUTS_OFF = 1, LATCH_CLOCK = 2, SERIAL_DATA = 3, SHIFT_CLOCK = 5, TRIGGER = 2, MOST_REGISTERS = 512 };
 /* A little longer than a byte takes at 115200 baud and 16 MHz. */
-enum { CYCLES_PER_BYTE = 1600, BUSY_BYTE_TIMES = 200 };
+enum { CYCLES_PER_BYTE = 1600, BYTE_TIMES_PER_MS = 10, BUSY_BYTE_TIMES = 200 };
 
 static uint8_t stages[8 * MOST_REGISTERS];
 static bool pins[8], prints_cycles;
@@ -70,6 +71,9 @@ static void run_for_a_byte(avr_t *avr) {
     }
     /* A chip that waits for a scan's next step is quiet, but awake. */
     quiet_byte_times = avr->state == cpu_Sleeping ? quiet_byte_times + 1 : 0;
+    /* In the tests' virtual time, where computing takes none, this keeps the chip's clock in step with the host's. */
+    static unsigned byte_times;
+    if (++byte_times % BYTE_TIMES_PER_MS == 0) nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
 }
 
 int main(int argc, char **argv) {

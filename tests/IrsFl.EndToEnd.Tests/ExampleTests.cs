@@ -1,9 +1,5 @@
 using System.Globalization;
-using System.Numerics;
 using System.Text.RegularExpressions;
-using IrsFl.Testbed;
-using IrsFl.Testbed.Calibration;
-using IrsFl.Testbed.Emulation;
 
 namespace IrsFl.EndToEnd.Tests;
 
@@ -25,28 +21,6 @@ public sealed class ExampleTests : ToolTest
         Assert.Equal(11.7, greedyDb[^1], 1.0);
         Assert.Equal(15.5, Numbers(table, @"planner +\d+ +(\S+)").Single(), 1.0);
         Assert.InRange(Numbers(table, @"planner +(\d+)").Single(), 256, Numbers(table, @"greedy +(\d+)")[^1]);
-    }
-
-    [Fact]
-    public void An_analyser_s_sweep_of_a_board_without_radios_gives_a_log_that_fits()
-    {
-        Needs.Linux();
-        var latched = new byte[32];
-        static Complex Path(int element, int point) => 1e-3 * Units.Phasor((element * element * 0.37) + (0.1 * point));
-        using var analyser = new MockAnalyser(point =>
-            latched.Select((state, element) => (1 - (2 * state)) * Path(element, point)).Aggregate(new Complex(0.004, 0), Complex.Add)
-        );
-        var firmware = new LinkFirmware(4, 8, 1, states => latched = [.. states]);
-        using var board = new BoardEndpoint(Folder["tty"], firmware, new FaultPlan(0, Serilog.Core.Logger.None));
-        Example("numpy, pyvisa_py", "analyser_sweep.py", board.Port, analyser.Resource, "place0.npz", "--protocol", "link");
-
-        Run("fit", "place0.npz", "--out", "room.json").Succeeded();
-        var room = ChannelFile.Load(Folder["room.json"]);
-        Assert.Equal([5.528e9, 5.53e9, 5.532e9], room.FrequenciesHz);
-        var cascade = room.GetCascade();
-        Assert.All(Enumerable.Range(0, 32), element =>
-            Assert.InRange((cascade[0, 2, element] - Path(element, 2)).Magnitude, 0, 2e-5)
-        );
     }
 
     [Fact]
@@ -101,17 +75,8 @@ public sealed class ExampleTests : ToolTest
             Path.Combine(TestData.RepositoryRoot, "tests/stored/0.1.0/run/recording")
         );
 
-    private static string ExamplePath(string name) => Path.Combine(TestData.RepositoryRoot, "examples", name);
-
     private static double[] Numbers(string output, string pattern) =>
         [.. Regex.Matches(output, pattern).Select(match => double.Parse(match.Groups[1].Value, CultureInfo.InvariantCulture))];
-
-    private string Example(string modules, string name, params string[] arguments) =>
-        Python(
-            modules,
-            "import runpy\nsys.argv.pop(0)\nrunpy.run_path(sys.argv[0], run_name='__main__')",
-            [ExamplePath(name), .. arguments]
-        );
 
     private string OnlyRunFile(string name) =>
         File.ReadAllText(Path.Combine(Directory.GetDirectories(Folder["runs"]).Single(), name));

@@ -2,7 +2,6 @@ using System.Text.Json.Nodes;
 
 namespace IrsFl.EndToEnd.Tests;
 
-[Collection(nameof(WallClock))]
 public sealed class WatchTests : ToolTest
 {
     [Fact]
@@ -24,33 +23,6 @@ public sealed class WatchTests : ToolTest
         watch.StandardOutput.Close();
         WaitUntil(() => watch.HasExited);
         Assert.Equal(0, watch.ExitCode);
-    }
-
-    [Fact]
-    public void It_hears_emulated_radios_keeps_the_transmit_guards_and_outlasts_the_radios()
-    {
-        Needs.Soapy();
-        var emulator = Start([
-            "emulate",
-            .. Set("nodes.count=2", "simulation.carrier_offsets_hz=0,700"),
-            "--out",
-            "virtual.toml",
-        ]);
-        WaitUntil(() => File.Exists(Folder["virtual.toml"]) || emulator.HasExited);
-        var line = Watch("virtual.toml").Last(line => line["receiver"] is not null);
-        Assert.Equal(["heard", "heard"], States(line));
-        Assert.Equal(700, (double)line["nodes"]![1]!["cfoHz"]!, 20.0);
-        Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.allow_transmit=false")]).Failed(2, "radio.allow_transmit");
-        Run(["watch", "virtual.toml", "--count", "1", .. Set("radio.max_gain_db=10", "nodes.gain_db=11")])
-            .Failed(2, "max_gain_db");
-
-        var watch = Start("watch", "virtual.toml");
-        JsonNode Next() => JsonNode.Parse(watch.StandardOutput.ReadLine()!)!;
-        Next();
-        Signal(emulator, "TERM");
-        WaitUntil(() => ((string?)Next()["fault"])?.Contains("no irsfl emulator", StringComparison.Ordinal) == true);
-        Assert.Equal(["unknown", "unknown"], States(Next()));
-        Assert.Equal(130, Signal(watch, "TERM"));
     }
 
     [Theory]

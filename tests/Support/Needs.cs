@@ -13,7 +13,3 @@ internal static class Needs
 
     public static void Soapy() => Files("g++ and libsoapysdr-dev", "/usr/bin/c++", "/usr/include/SoapySDR/Device.hpp");
 }
-
-/// <summary>Tests on the wall clock run alone, so that other tests' load does not make their bursts late.</summary>
-[CollectionDefinition(nameof(WallClock), DisableParallelization = true)]
-public sealed class WallClock;

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.InteropServices;
 
 namespace IrsFl.TestSupport;
 
@@ -22,6 +23,23 @@ internal sealed record Outcome(int ExitCode, string Output, string Errors)
 internal static class Subprocess
 {
     private const string SystemPython = "/usr/bin/python3";
+
+    // A shell starts background jobs with SIGINT ignored, and nohup does so with SIGHUP. Children would inherit that.
+    static Subprocess()
+    {
+        const int HangUp = 1, Interrupt = 2;
+        const nint Default = 0, Ignored = 1;
+        foreach (var number in OperatingSystem.IsWindows() ? [] : new[] { HangUp, Interrupt })
+        {
+            // Room for a struct sigaction, which begins with the handler.
+            var action = new nint[32];
+            if (sigaction(number, null, action) == 0 && action[0] == Ignored)
+            {
+                action[0] = Default;
+                Assert.Equal(0, sigaction(number, action, null));
+            }
+        }
+    }
 
     public static ProcessStartInfo Describe(string program, IEnumerable<string> arguments, string? folder = null) =>
         new(program, arguments)
@@ -59,4 +77,7 @@ internal static class Subprocess
         );
         return Run(SystemPython, ["-B", "-c", script, .. arguments]).Succeeded().Output;
     }
+
+    [DllImport("libc")]
+    private static extern int sigaction(int number, nint[]? action, [Out] nint[]? before);
 }

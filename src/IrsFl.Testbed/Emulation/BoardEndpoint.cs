@@ -53,10 +53,10 @@ internal sealed class BoardEndpoint : IDisposable
             if (_firmware.WantsRestart || _faults.Strikes(InjectedFault.Reboot, Device, out _))
             {
                 var banner = _firmware.Boot();
-                // Deaf while it boots.
-                for (var booted = new Drivers.Deadline(BootMs / 1e3); !booted.HasPassed;)
+                Thread.Sleep(BootMs);
+                while (_terminal.Read(timeoutMs: 0) is not [])
                 {
-                    _terminal.Read(timeoutMs: 10);
+                    // It was deaf while it booted.
                 }
 
                 Send(banner);

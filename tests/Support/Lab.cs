@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Calibration;
@@ -8,7 +9,7 @@ using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Simulation;
 
-namespace IrsFl.Testbed.Tests;
+namespace IrsFl.TestSupport;
 
 /// <summary>The simulated lab bench with a controller on it, and the truth that the controller never sees.</summary>
 internal sealed class Lab : IDisposable

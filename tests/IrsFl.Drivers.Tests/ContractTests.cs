@@ -1,13 +1,15 @@
+using IrsFl.Drivers.Tests.Boards;
+using IrsFl.Drivers.Tests.Radios;
+using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests;
 
 /// <summary>The same expectations of the simulated devices and of the real drivers.</summary>
-[Collection(nameof(WallClock))]
 public sealed class ContractTests : IDisposable
 {
     private readonly Stack<IDisposable> _opened = [];
@@ -139,7 +141,7 @@ public sealed class ContractTests : IDisposable
                 Lab.Cancel
             ),
             ["link"] => LinkBoard.Open(LinkPort(), EmulatedBoard.Options, Lab.Cancel),
-            ["tiled"] => TiledBoard.Open(Settings.IrsDriver.Link, [LinkPort(), LinkPort()], 1, EmulatedBoard.Options, Lab.Cancel),
+            ["tiled"] => TiledBoard.Open(Testbed.Settings.IrsDriver.Link, [LinkPort(), LinkPort()], 1, EmulatedBoard.Options, Lab.Cancel),
             _ => LinkBoard.Open(Own(new AvrBoard(16, 16, 1)).Port, EmulatedBoard.Options, Lab.Cancel),
         };
     }

@@ -1,4 +1,6 @@
-namespace IrsFl.Testbed.Tests;
+using IrsFl.Testbed;
+
+namespace IrsFl.TestSupport;
 
 internal static class Refusal
 {

@@ -1,7 +1,7 @@
 using IrsFl.Testbed.Devices;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests;
+namespace IrsFl.TestSupport;
 
 /// <summary>Changes what radios send, without their saying so.</summary>
 internal sealed class Tampering

@@ -1,11 +1,11 @@
+using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Radios;
 
 /// <summary>The SoapySDR driver against what each real radio does, as the emulator imitates it.</summary>
-[Collection(nameof(WallClock))]
 public sealed class RadioQuirkTests
 {
     [Theory]

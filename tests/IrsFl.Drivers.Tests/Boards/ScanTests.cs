@@ -1,12 +1,12 @@
 using System.Diagnostics;
 using System.Globalization;
+using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Emulation;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Boards;
 
-[Collection(nameof(WallClock))]
 public sealed class ScanTests
 {
     private static CancellationToken Cancel => TestContext.Current.CancellationToken;

@@ -5,9 +5,8 @@ using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Radios;
 
-[Collection(nameof(WallClock))]
 public sealed class EmulatedBenchTests(ITestOutputHelper output)
 {
     [Theory]

@@ -1,11 +1,11 @@
+using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Settings;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Boards;
 
-[Collection(nameof(WallClock))]
 public sealed class SerialBoardTests
 {
     [Fact]

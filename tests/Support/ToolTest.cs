@@ -2,7 +2,7 @@ using System.Diagnostics;
 using System.Text.Json.Nodes;
 using IrsFl.Testbed.Formats;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.TestSupport;
 
 /// <summary>Tests that run the built irsfl program as a user would, in an empty folder.</summary>
 public abstract class ToolTest : IDisposable
@@ -89,6 +89,8 @@ public abstract class ToolTest : IDisposable
         }
     }
 
+    internal static string ExamplePath(string name) => Path.Combine(TestData.RepositoryRoot, "examples", name);
+
     internal ProcessStartInfo Describe(params string[] arguments) => Subprocess.Describe(Executable, arguments, Folder.Root);
 
     internal Outcome Run(params string[] arguments) => Subprocess.Run(Describe(arguments));
@@ -112,5 +114,12 @@ public abstract class ToolTest : IDisposable
             modules,
             $"import os, sys\nos.chdir(sys.argv.pop(1))\nos.environ['IRSFL'] = sys.argv.pop(1)\nsys.path.insert(0, sys.argv.pop(1))\n{script}",
             [Folder.Root, Executable, Path.Combine(TestData.RepositoryRoot, "python"), .. arguments]
+        );
+
+    internal string Example(string modules, string name, params string[] arguments) =>
+        Python(
+            modules,
+            "import runpy\nsys.argv.pop(0)\nrunpy.run_path(sys.argv[0], run_name='__main__')",
+            [ExamplePath(name), .. arguments]
         );
 }

@@ -3,9 +3,8 @@ using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Settings;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.Drivers.Tests.Commands;
 
-[Collection(nameof(WallClock))]
 public sealed class ManualTests : ToolTest
 {
     public static TheoryData<string> PagesWithCommands => [.. Pages.Where(page => Blocks(page, "sh").Any())];

@@ -1,10 +1,9 @@
 using IrsFl.Testbed.Devices;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Radios;
 
 /// <summary>One burst at several times, through the SoapySDR driver.</summary>
-[Collection(nameof(WallClock))]
 public sealed class TrainTests
 {
     private const int Length = 5000;

@@ -1,10 +1,9 @@
 using System.Diagnostics;
 using IrsFl.Testbed.Experiments;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.Drivers.Tests.Commands;
 
 /// <summary>Short training runs through the real drivers, on the built-in benches and on each example file's imitation.</summary>
-[Collection(nameof(WallClock))]
 public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
 {
     // These runs mostly wait for their radios.

@@ -2,7 +2,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Text;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.TestSupport;
 
 /// <summary>An HTTP server on loopback. It may promise more bytes than it sends.</summary>
 internal sealed class FileServer : IDisposable

@@ -3,7 +3,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Numerics;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.Drivers.Tests.Commands;
 
 /// <summary>Answers one client's SCPI on loopback. A trace is that of the last triggered sweep, as on an instrument.</summary>
 internal sealed class MockAnalyser : IDisposable

@@ -1,3 +1,4 @@
+using IrsFl.Testbed;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Emulation;
@@ -5,14 +6,13 @@ using IrsFl.Testbed.Experiments;
 using MathNet.Numerics;
 using Complex = System.Numerics.Complex;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Radios;
 
 /// <summary>Emulated radios, opened and tuned through the real driver, to be used without the controller.</summary>
 internal sealed class RadioRig : IDisposable
 {
     public const double SampleRateHz = 5e6;
     private const double LeadTimeS = 0.15;
-    private const int Tries = 5;
     private readonly EmulatedLab _lab;
     private readonly BenchDevices _devices;
 
@@ -94,22 +94,6 @@ internal sealed class RadioRig : IDisposable
 
     /// <summary>Sends on all channels of one transmitter, and captures as long as the radios' clocks make necessary.</summary>
     public async Task<Complex32[]> Exchange(int transmitterIndex, Complex32[] burst)
-    {
-        // A busy computer makes a burst late now and then.
-        for (var attempt = 1; ; attempt++)
-        {
-            try
-            {
-                return await ExchangeOnce(transmitterIndex, burst);
-            }
-            catch (DeviceFaultException fault) when (fault.Fault is DeviceFault.Late or DeviceFault.Overflow && attempt < Tries)
-            {
-                continue;
-            }
-        }
-    }
-
-    public async Task<Complex32[]> ExchangeOnce(int transmitterIndex, Complex32[] burst)
     {
         var (transmitter, receiver) = (Radios.Transmitters[transmitterIndex], Radios.Receiver);
         var leadTicks = (long)(LeadTimeS * SampleRateHz);

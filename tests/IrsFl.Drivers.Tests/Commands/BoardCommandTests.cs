@@ -1,10 +1,12 @@
+using System.Numerics;
+using IrsFl.Testbed;
+using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Emulation;
 using Serilog.Core;
 
-namespace IrsFl.EndToEnd.Tests;
+namespace IrsFl.Drivers.Tests.Commands;
 
-/// <summary>'irsfl irs' against a board's firmware on a pseudo-terminal.</summary>
-[Collection(nameof(WallClock))]
+/// <summary>Programs that drive only a board, against its firmware on a pseudo-terminal.</summary>
 public sealed class BoardCommandTests : ToolTest
 {
     [Theory]
@@ -32,6 +34,28 @@ public sealed class BoardCommandTests : ToolTest
         var outcome = Run("irs", "set", new string('F', 64), "--port", board.Port, "--protocol", protocol).Succeeded();
         Assert.Contains("begins again", outcome.Errors);
         Assert.Equal(Enumerable.Repeat((byte)1, 256), latched);
+    }
+
+    [Fact]
+    public void An_analyser_s_sweep_of_a_board_without_radios_gives_a_log_that_fits()
+    {
+        Needs.Linux();
+        var latched = new byte[32];
+        static Complex Path(int element, int point) => 1e-3 * Units.Phasor((element * element * 0.37) + (0.1 * point));
+        using var analyser = new MockAnalyser(point =>
+            latched.Select((state, element) => (1 - (2 * state)) * Path(element, point)).Aggregate(new Complex(0.004, 0), Complex.Add)
+        );
+        var firmware = new LinkFirmware(4, 8, 1, states => latched = [.. states]);
+        using var board = new BoardEndpoint(Folder["tty"], firmware, new FaultPlan(0, Logger.None));
+        Example("numpy, pyvisa_py", "analyser_sweep.py", board.Port, analyser.Resource, "place0.npz", "--protocol", "link");
+
+        Run("fit", "place0.npz", "--out", "room.json").Succeeded();
+        var room = ChannelFile.Load(Folder["room.json"]);
+        Assert.Equal([5.528e9, 5.53e9, 5.532e9], room.FrequenciesHz);
+        var cascade = room.GetCascade();
+        Assert.All(Enumerable.Range(0, 32), element =>
+            Assert.InRange((cascade[0, 2, element] - Path(element, 2)).Magnitude, 0, 2e-5)
+        );
     }
 
     [Fact]

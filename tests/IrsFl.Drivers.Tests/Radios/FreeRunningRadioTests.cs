@@ -3,10 +3,9 @@ using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Simulation;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Tests.Drivers;
+namespace IrsFl.Drivers.Tests.Radios;
 
 /// <summary>Radios with clocks of their own, or with none, through the real driver.</summary>
-[Collection(nameof(WallClock))]
 public sealed class FreeRunningRadioTests
 {
     [Fact]
@@ -69,7 +68,7 @@ public sealed class FreeRunningRadioTests
         Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(listening));
         Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(sending));
         rig.Faults.Add("overflow=1");
-        Assert.Equal(DeviceFault.Overflow, await RadioRig.FaultOf(rig.ExchangeOnce(0, RadioRig.Tone(1000))));
+        Assert.Equal(DeviceFault.Overflow, await RadioRig.FaultOf(rig.Exchange(0, RadioRig.Tone(1000))));
     }
 
     [Fact]

@@ -1,0 +1,178 @@
+/*
+ * Runs a command, and all that it starts, in virtual time: see README.md.
+ * Usage: timekeeper PRELOAD.so COMMAND [ARGUMENT...]
+ */
+#define _GNU_SOURCE
+#include "clock.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/shm.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Data that the kernel is still passing on keeps no thread busy. Short steps keep the clock from running far ahead of it. */
+#define LONGEST_STEP_NS (SECOND_NS / 100)
+
+enum { MOST_THREADS = 4096, SHORTEST_PAUSE_US = 20, LONGEST_PAUSE_US = 2000 };
+
+static struct virtual_clock *shared;
+static int state_files[MOST_THREADS], thread_count;
+static clockid_t processor_clocks[MOST_THREADS];
+static int process_count;
+
+static void fail(const char *what) {
+    fprintf(stderr, "timekeeper: %s: %s\n", what, strerror(errno));
+    exit(EXIT_FAILURE);
+}
+
+static void watch_children(pid_t process, const char *thread);
+
+static void watch_process(pid_t process) {
+    char path[320];
+    snprintf(path, sizeof path, "/proc/%d/task", process);
+    DIR *threads = opendir(path);
+    if (!threads) return;
+    if (clock_getcpuclockid(process, &processor_clocks[process_count]) == 0) process_count++;
+    for (const struct dirent *thread; (thread = readdir(threads));) {
+        if (thread->d_name[0] == '.') continue;
+        snprintf(path, sizeof path, "/proc/%d/task/%s/stat", process, thread->d_name);
+        const int file = open(path, O_RDONLY);
+        if (file >= 0) state_files[thread_count++] = file;
+        if (file < 0 && errno != ENOENT && errno != ESRCH) fail(path);
+        if (thread_count == MOST_THREADS) fail("too many threads");
+        watch_children(process, thread->d_name);
+    }
+    closedir(threads);
+}
+
+static void watch_children(pid_t process, const char *thread) {
+    char path[320];
+    snprintf(path, sizeof path, "/proc/%d/task/%s/children", process, thread);
+    FILE *children = fopen(path, "r");
+    if (!children && process == getpid()) fail(path);
+    if (!children) return;
+    for (pid_t child; fscanf(children, "%d", &child) == 1;) watch_process(child);
+    fclose(children);
+}
+
+/* Lists the threads anew if the system has started any since the last call. */
+static bool find_new_threads(void) {
+    static int load_file = -1;
+    static long listed_up_to;
+    char text[128] = "";
+    if (load_file < 0) load_file = open("/proc/loadavg", O_RDONLY);
+    if (pread(load_file, text, sizeof text - 1, 0) <= 0) fail("/proc/loadavg");
+    const long newest = atol(strrchr(text, ' '));
+    if (newest == listed_up_to) return false;
+
+    listed_up_to = newest;
+    while (thread_count > 0) close(state_files[--thread_count]);
+    process_count = 0;
+    snprintf(text, sizeof text, "%d", getpid());
+    watch_children(getpid(), text);
+    return true;
+}
+
+/* Running, waiting for a processor, or waiting for the disk. */
+static bool is_busy(int state_file) {
+    char text[64] = "";
+    const char *name_end = pread(state_file, text, sizeof text - 1, 0) > 0 ? strrchr(text, ')') : NULL;
+    return name_end && (name_end[2] == 'R' || name_end[2] == 'D');
+}
+
+static int64_t processor_time_ns(void) {
+    int64_t sum_ns = 0;
+    struct timespec time;
+    for (int process = 0; process < process_count; process++) {
+        if (clock_gettime(processor_clocks[process], &time) == 0) sum_ns += time.tv_sec * SECOND_NS + time.tv_nsec;
+    }
+    return sum_ns;
+}
+
+static bool is_any_thread_busy(void) {
+    /* The one that was busy last is the likeliest. */
+    static int first;
+    for (int checked = 0; checked < thread_count; checked++) {
+        const int thread = (first + checked) % thread_count;
+        if (is_busy(state_files[thread])) {
+            first = thread;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Threads are looked at one by one, and a later one may wake an earlier one. It cannot without using the processor. */
+static bool is_idle(void) {
+    const int64_t before_ns = processor_time_ns();
+    return !is_any_thread_busy() && !find_new_threads() && processor_time_ns() == before_ns;
+}
+
+static void advance(void) {
+    const int64_t now_ns = shared->now_ns;
+    int64_t next_ns = now_ns + LONGEST_STEP_NS;
+    for (struct sleeper *sleeper = shared->sleepers; sleeper < shared->sleepers + MOST_SLEEPERS; sleeper++) {
+        const int64_t deadline_ns = sleeper->deadline_ns;
+        if (deadline_ns > now_ns && deadline_ns < next_ns) next_ns = deadline_ns;
+    }
+    shared->now_ns = (next_ns + TICK_NS - 1) / TICK_NS * TICK_NS;
+
+    for (struct sleeper *sleeper = shared->sleepers; sleeper < shared->sleepers + MOST_SLEEPERS; sleeper++) {
+        const int64_t deadline_ns = sleeper->deadline_ns;
+        const bool is_due = deadline_ns != 0 && deadline_ns <= shared->now_ns;
+        /* A process that was killed has not freed its places. */
+        if (is_due && tgkill(sleeper->process, sleeper->thread, WAKE_SIGNAL) != 0 && sleeper->deadline_ns == deadline_ns) {
+            sleeper->deadline_ns = 0;
+            sleeper->thread = 0;
+        }
+    }
+}
+
+static void share_clock(void) {
+    const int identifier = shmget(IPC_PRIVATE, sizeof *shared, 0600);
+    if (identifier < 0 || (shared = shmat(identifier, NULL, 0)) == (void *)-1) fail("shared memory");
+    /* Linux lets others attach until the last one has ended, and then frees it. */
+    shmctl(identifier, IPC_RMID, NULL);
+    shared->now_ns = 1000 * SECOND_NS;
+    shared->timekeeper = getpid();
+    char text[16];
+    snprintf(text, sizeof text, "%d", identifier);
+    setenv(CLOCK_VARIABLE, text, true);
+}
+
+int main(int argc, char **argv) {
+    if (argc < 3) return fprintf(stderr, "Usage: timekeeper PRELOAD.so COMMAND [ARGUMENT...]\n"), EXIT_FAILURE;
+    share_clock();
+    /* Orphans then stay among this process's descendants. */
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    const pid_t command = fork();
+    if (command < 0) fail("fork");
+    if (command == 0) {
+        setenv("LD_PRELOAD", argv[1], true);
+        execvp(argv[2], argv + 2);
+        fail(argv[2]);
+    }
+
+    struct rlimit files;
+    getrlimit(RLIMIT_NOFILE, &files);
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    int status;
+    for (int pause_us = SHORTEST_PAUSE_US; waitpid(-1, &status, WNOHANG) != command; usleep(pause_us)) {
+        if (is_idle()) {
+            advance();
+            pause_us = SHORTEST_PAUSE_US;
+        } else if (pause_us < LONGEST_PAUSE_US) {
+            pause_us += pause_us / 2;
+        }
+    }
+    return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}
