@@ -10,6 +10,9 @@ internal sealed class Acquisition(BenchControl control)
     private const double SameDelaySamples = 2.5;
     private const double SameCfoHz = 40;
     private const int OtherPatterns = 3;
+
+    // At this rate a probe's pilots would drift by ten samples, and not be understood.
+    private const double MostRateErrorPpm = 1000;
     private readonly RadioLink _link = control.Link;
     private bool _isRestored;
 
@@ -39,6 +42,12 @@ internal sealed class Acquisition(BenchControl control)
             [
                 .. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter), cancellation)),
             ];
+            if (IsInDoubt)
+            {
+                // Long pilots fail at a CFO error that a probe cannot see. Short ones let the tracks learn it first.
+                control.Sounder.State = control.Sounder.State with { SymbolCount = 0 };
+            }
+
             IsInDoubt = false;
         }
     }
@@ -111,15 +120,28 @@ internal sealed class Acquisition(BenchControl control)
             return track;
         }
 
+        // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
+        // explain. A second probe shows either.
+        if (_link.Radios.IsTimed && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
+        {
+            if (Agree(later, known))
+            {
+                return known;
+            }
+
+            track = track.WithRateFrom(later);
+            if (Math.Abs(track.Delay.RatePerS) > MostRateErrorPpm * 1e-6 * _link.SampleRateHz)
+            {
+                throw Capture.Failed(Invariant($"Two probes of node {probe.Transmitter} disagree about its time."));
+            }
+        }
+
         control.Observer.Log.Information(
             "Node {Node} was acquired anew, at a CFO of {CfoHz:F0} Hz",
             probe.Transmitter,
             probe.CfoHz
         );
-        // The old track may have been lost to a sample rate that the CFO does not explain, which a second probe shows.
-        return _link.Radios.IsTimed && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later
-            ? track.WithRateFrom(later)
-            : track;
+        return track;
     }
 
     private bool Agree(Probe probe, TransmitterTrack track)

@@ -123,8 +123,8 @@ internal sealed class BenchControl
     }
 
     /// <summary>
-    /// Does the work, again after each fault that may pass, a bounded number of times. When bursts keep failing their checks, the
-    /// transmitters are acquired anew, and the final error names any that acquisition could not find.
+    /// Does the work, again after each fault that may pass, a bounded number of times. When faults recur, the transmitters are
+    /// acquired anew, and the final error names any that acquisition could not find.
     /// </summary>
     public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation) =>
         Attempt(task, work, mayAcquire: true, cancellation);
@@ -179,21 +179,16 @@ internal sealed class BenchControl
                 needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
                 var isInterference = fault.Fault == DeviceFault.Interference;
                 var count = isInterference ? ++interferences : ++failures;
-                if (count >= (isInterference ? PatienceWithInterference * _attempts : _attempts))
-                {
-                    throw Explain(Invariant($"{task} failed {failures + interferences} times"), fault);
-                }
-
-                if (
-                    mayAcquire
-                    && (
-                        isInterference
-                            ? count % PatienceWithInterference == 0
-                            : fault.Fault == DeviceFault.CheckFailed && count > 1
-                    )
-                )
+                var isLast = count >= (isInterference ? PatienceWithInterference * _attempts : _attempts);
+                // A wrong track can show as any fault: one whose delay has run away makes every burst late.
+                if (mayAcquire && (isLast || (isInterference ? count % PatienceWithInterference == 0 : count > 1)))
                 {
                     Acquisition.Doubt();
+                }
+
+                if (isLast)
+                {
+                    throw Explain(Invariant($"{task} failed {failures + interferences} times"), fault);
                 }
 
                 RetryCount++;

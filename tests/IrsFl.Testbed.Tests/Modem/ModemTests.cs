@@ -71,7 +71,7 @@ public sealed class ModemTests
     [InlineData(7840, true)]
     public void The_sum_of_packed_values_unpacks_to_their_sum(int length, bool keepsGroups)
     {
-        var (interleaver, values) = (new Interleaver(length, 48, keepsGroups), Tests.Lab.Gradients(2, length));
+        var (interleaver, values) = (new Interleaver(length, 48, keepsGroups), TestSupport.Lab.Gradients(2, length));
         Complex[] first = new Complex[interleaver.CellCount],
             second = new Complex[interleaver.CellCount];
         double[] offsets = [.. Enumerable.Range(0, 48).Select(group => (double)group)],
