@@ -28,10 +28,11 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
                 .. settings,
             ]
         );
+        Faults = new FaultPlan(simulated.Settings.Seed, Logger.None);
         _emulator = new Emulator(simulated, options, Faults);
     }
 
-    public FaultPlan Faults { get; } = new(1, Logger.None);
+    public FaultPlan Faults { get; }
 
     public IReadOnlyList<EmulatedRadio> Radios => _emulator.Radios;
 

@@ -27,9 +27,7 @@ internal sealed unsafe class SoapyDevice : IDisposable
         _control = CreateThread();
         try
         {
-            var opening = _control.Start(Make, OpeningTimeouts * callTimeoutS);
-            Task.WaitAny([opening], cancellation);
-            Handle = opening.GetAwaiter().GetResult();
+            Handle = Open(cancellation);
             (Description, Traits) = Call(Identify);
             Name = $"{Description.Model} {Description.Serial}".Trim();
             IsTimed = !Traits.IgnoresTimestamps && HasTime("");
@@ -138,6 +136,34 @@ internal sealed unsafe class SoapyDevice : IDisposable
                 _ => double.TryParse(text, CultureInfo.InvariantCulture, out var number) ? number : null,
             };
         return first.Equals(second, StringComparison.OrdinalIgnoreCase) || (Number(first) is { } value && value == Number(second));
+    }
+
+    // Opening cannot be interrupted. If nobody waits for it any more, the driver's thread frees the radio that it gets.
+    private nint Open(CancellationToken cancellation)
+    {
+        var handOver = new TaskCompletionSource<nint>();
+        var opening = _control.Start(
+            () =>
+            {
+                var handle = Make();
+                return handOver.TrySetResult(handle) ? 0 : SoapySDRDevice_unmake(handle);
+            },
+            OpeningTimeouts * CallTimeoutS
+        );
+        try
+        {
+            Task.WaitAny([opening], cancellation);
+            opening.GetAwaiter().GetResult();
+        }
+        catch
+        {
+            if (handOver.TrySetCanceled(CancellationToken.None))
+            {
+                throw;
+            }
+        }
+
+        return handOver.Task.Result;
     }
 
     private nint Make()
