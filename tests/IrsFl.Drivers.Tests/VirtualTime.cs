@@ -5,6 +5,8 @@ using IrsFl.Drivers.Tests;
 using Xunit.v3;
 
 [assembly: VirtualTime]
+// Tests in one process share its clock, and one that computes would hold up the others.
+[assembly: CollectionBehavior(DisableTestParallelization = true)]
 
 namespace IrsFl.Drivers.Tests;
 

@@ -107,11 +107,12 @@ public sealed class RunTests : ToolTest
             var before = Lines("cut/rounds.csv").Length;
             var process = Start(Directory.Exists(Folder["cut"]) ? ["run", "--resume", "cut"] : [.. run, "--out", "cut"]);
             // A third of the kills fall in start-up or calibration, the others among the rounds.
-            WaitUntil(() => kill % 3 == 0 || Lines("cut/rounds.csv").Length > Math.Max(before, 1));
+            WaitUntil(() => kill % 3 == 0 || process.HasExited || Lines("cut/rounds.csv").Length > Math.Max(before, 1));
             Thread.Sleep(random.Next(kill % 3 == 0 ? 600 : 25));
-            Assert.False(process.HasExited);
             process.Kill();
             process.WaitForExit();
+            // A machine that is fast enough may have finished the run.
+            Assert.Contains(process.ExitCode, new[] { 0, OperatingSystem.IsWindows() ? -1 : 137 });
         }
 
         Run("run", "--resume", "cut").Succeeded();

@@ -41,6 +41,9 @@ internal static class Subprocess
         }
     }
 
+    /// <summary>How long any test waits before it calls something hung: far more than the slowest machine needs.</summary>
+    public static TimeSpan Patience { get; } = TimeSpan.FromMinutes(15);
+
     public static ProcessStartInfo Describe(string program, IEnumerable<string> arguments, string? folder = null) =>
         new(program, arguments)
         {
@@ -59,7 +62,7 @@ internal static class Subprocess
         // Own threads: a starved thread pool would stall the pipes.
         var output = Task.Factory.StartNew(process.StandardOutput.ReadToEnd, TaskCreationOptions.LongRunning);
         var errors = Task.Factory.StartNew(process.StandardError.ReadToEnd, TaskCreationOptions.LongRunning);
-        if (!process.WaitForExit(TimeSpan.FromMinutes(5)))
+        if (!process.WaitForExit(Patience))
         {
             process.Kill(entireProcessTree: true);
             Assert.Fail($"{start.FileName} {string.Join(' ', start.ArgumentList)} hung.");

@@ -43,14 +43,14 @@ public abstract class ToolTest : IDisposable
     internal static int? Signal(Process process, string name)
     {
         Subprocess.Run("/bin/sh", "-c", $"kill -{name} {process.Id}");
-        return process.WaitForExit(TimeSpan.FromSeconds(20)) ? process.ExitCode : null;
+        return process.WaitForExit(Subprocess.Patience) ? process.ExitCode : null;
     }
 
     internal static void WaitUntil(Func<bool> condition)
     {
-        for (var watch = Stopwatch.StartNew(); !condition(); Thread.Sleep(2))
+        for (var watch = Stopwatch.StartNew(); !condition(); Thread.Sleep(10))
         {
-            Assert.True(watch.Elapsed < TimeSpan.FromMinutes(2), "Waited in vain.");
+            Assert.True(watch.Elapsed < Subprocess.Patience, "Waited in vain.");
         }
     }
 

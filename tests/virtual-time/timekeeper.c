@@ -26,6 +26,7 @@ enum { MOST_THREADS = 4096, SHORTEST_PAUSE_US = 20, LONGEST_PAUSE_US = 2000 };
 
 static struct virtual_clock *shared;
 static int state_files[MOST_THREADS], thread_count;
+static pid_t processes[MOST_THREADS];
 static clockid_t processor_clocks[MOST_THREADS];
 static int process_count;
 
@@ -41,7 +42,7 @@ static void watch_process(pid_t process) {
     snprintf(path, sizeof path, "/proc/%d/task", process);
     DIR *threads = opendir(path);
     if (!threads) return;
-    if (clock_getcpuclockid(process, &processor_clocks[process_count]) == 0) process_count++;
+    if (clock_getcpuclockid(process, &processor_clocks[process_count]) == 0) processes[process_count++] = process;
     for (const struct dirent *thread; (thread = readdir(threads));) {
         if (thread->d_name[0] == '.') continue;
         snprintf(path, sizeof path, "/proc/%d/task/%s/stat", process, thread->d_name);
@@ -64,22 +65,36 @@ static void watch_children(pid_t process, const char *thread) {
     fclose(children);
 }
 
-/* Lists the threads anew if the system has started any since the last call. */
-static bool find_new_threads(void) {
+static void list_threads(void) {
+    while (thread_count > 0) close(state_files[--thread_count]);
+    process_count = 0;
+    char own_thread[16];
+    snprintf(own_thread, sizeof own_thread, "%d", getpid());
+    watch_children(getpid(), own_thread);
+}
+
+static pid_t newest_thread(void) {
     static int load_file = -1;
-    static long listed_up_to;
     char text[128] = "";
     if (load_file < 0) load_file = open("/proc/loadavg", O_RDONLY);
     if (pread(load_file, text, sizeof text - 1, 0) <= 0) fail("/proc/loadavg");
-    const long newest = atol(strrchr(text, ' '));
-    if (newest == listed_up_to) return false;
+    return atoi(strrchr(text, ' '));
+}
 
-    listed_up_to = newest;
-    while (thread_count > 0) close(state_files[--thread_count]);
-    process_count = 0;
-    snprintf(text, sizeof text, "%d", getpid());
-    watch_children(getpid(), text);
-    return true;
+/* Whether a thread belongs to a watched process, or to a child of one. */
+static bool is_ours(pid_t thread) {
+    char line[128];
+    snprintf(line, sizeof line, "/proc/%d/status", thread);
+    FILE *status = fopen(line, "r");
+    if (!status) return false;
+    bool is_found = false;
+    for (pid_t process; fgets(line, sizeof line, status);) {
+        if (sscanf(line, "Tgid: %d", &process) != 1 && sscanf(line, "PPid: %d", &process) != 1) continue;
+        is_found |= process == getpid();
+        for (int i = 0; i < process_count; i++) is_found |= process == processes[i];
+    }
+    fclose(status);
+    return is_found;
 }
 
 /* Running, waiting for a processor, or waiting for the disk. */
@@ -113,8 +128,18 @@ static bool is_any_thread_busy(void) {
 
 /* Threads are looked at one by one, and a later one may wake an earlier one. It cannot without using the processor. */
 static bool is_idle(void) {
+    static pid_t seen_up_to;
     const int64_t before_ns = processor_time_ns();
-    return !is_any_thread_busy() && !find_new_threads() && processor_time_ns() == before_ns;
+    if (is_any_thread_busy()) return false;
+
+    /* The system numbers new threads in order, until the numbers wrap around. */
+    const pid_t newest = newest_thread();
+    bool has_grown = seen_up_to == 0 || newest < seen_up_to;
+    for (pid_t thread = seen_up_to + 1; thread <= newest && !has_grown; thread++) has_grown = is_ours(thread);
+    const bool has_run = processor_time_ns() != before_ns;
+    if (has_grown) list_threads();
+    if (!has_run) seen_up_to = newest;
+    return !has_grown && !has_run;
 }
 
 static void advance(void) {

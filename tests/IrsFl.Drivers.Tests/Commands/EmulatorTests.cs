@@ -128,7 +128,9 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         try
         {
             Assert.False(run.HasExited);
+            var watch = Stopwatch.StartNew();
             Assert.Equal(130, Signal(run, "INT"));
+            Assert.InRange(watch.Elapsed.TotalSeconds, 0, 1);
         }
         finally
         {

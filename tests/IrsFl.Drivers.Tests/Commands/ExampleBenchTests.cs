@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using IrsFl.Testbed.Experiments;
 
 namespace IrsFl.Drivers.Tests.Commands;
@@ -6,8 +5,6 @@ namespace IrsFl.Drivers.Tests.Commands;
 /// <summary>Short training runs through the real drivers, on the built-in benches and on each example file's imitation.</summary>
 public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
 {
-    // These runs mostly wait for their radios.
-    private const int AtOnce = 3;
     private static readonly string[] Files = Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, "examples", "benches"));
     private static readonly string[] Quick = Set(
         "simulation.switching_time_s=0",
@@ -18,6 +15,8 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
         "training.images=600"
     );
 
+    public static TheoryData<string> FileNames => [.. Files.Select(file => Path.GetFileName(file))];
+
     [Fact]
     public void The_manual_names_every_example_and_none_may_transmit_as_it_is() =>
         Assert.All(Files, file =>
@@ -27,34 +26,26 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
             Assert.False(Bench.Load(file).MayTransmit);
         });
 
-    [Fact]
-    public void Free_desk_and_every_example_train_against_their_imitations()
-    {
-        Needs.Soapy();
-        List<string[]> benches =
-        [
-            ["desk", .. Set("nodes.count=3"), "--imitate", "receiver=rtlsdr"],
-            ["free", .. Set("nodes.count=3"), "--imitate", "node1=lime"],
-        ];
-        foreach (var file in Files)
-        {
-            // More nodes than channels, where that is quick.
-            var nodeCount = Math.Min(4, Bench.Load(file).Settings.Nodes.TransmitterCount + 1);
-            benches.Add([file, .. Set($"nodes.count={nodeCount}")]);
-        }
+    [Theory]
+    [InlineData("desk", "receiver=rtlsdr")]
+    [InlineData("free", "node1=lime")]
+    public void A_built_in_bench_trains_against_its_imitation(string bench, string imitates) =>
+        Train([bench, .. Set("nodes.count=3"), "--imitate", imitates]);
 
-        Parallel.ForEach(benches, new ParallelOptions { MaxDegreeOfParallelism = AtOnce }, Train);
+    [Theory]
+    [MemberData(nameof(FileNames))]
+    public void An_example_trains_against_its_imitation(string name)
+    {
+        var file = ExamplePath($"benches/{name}");
+        // More nodes than channels, where that is quick.
+        Train([file, .. Set($"nodes.count={Math.Min(4, Bench.Load(file).Settings.Nodes.TransmitterCount + 1)}")]);
     }
 
     private void Train(string[] bench)
     {
+        Needs.Soapy();
         var name = Path.GetFileNameWithoutExtension(bench[0]);
-        Process emulator;
-        lock (Folder)
-        {
-            emulator = Start(["emulate", .. bench, .. Quick, "--out", $"{name}.toml"]);
-        }
-
+        var emulator = Start(["emulate", .. bench, .. Quick, "--out", $"{name}.toml"]);
         WaitUntil(() => File.Exists(Folder[$"{name}.toml"]) || emulator.HasExited);
         var run = Run("run", $"{name}.toml", "--rounds", "2", "--out", $"{name}-run");
         Assert.True(run.ExitCode == 0, $"{name}: {run.Errors}");

@@ -1,0 +1,81 @@
+using System.Text.RegularExpressions;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Settings;
+using static IrsFl.TestSupport.Manual;
+
+namespace IrsFl.EndToEnd.Tests;
+
+public sealed class ManualTests : ToolTest
+{
+    public static TheoryData<string> PagesWithoutDevices => PagesWithCommands(useDevices: false);
+
+    [Theory]
+    [MemberData(nameof(PagesWithoutDevices))]
+    public void The_commands_on_a_page_work(string page) => Assert.NotEmpty(RunCommands(page, Folder).Succeeded().Output);
+
+    [Fact]
+    public void Bench_files_in_the_manual_are_valid() =>
+        Assert.NotEmpty(Pages.SelectMany(page => Blocks(page, "toml").Select(toml => Bench.Parse(toml, page, []))).ToArray());
+
+    [Fact]
+    public void Links_lead_to_files() =>
+        Assert.All(Pages, page =>
+            Assert.All(Regex.Matches(Text(page), @"\]\((?!http)([^)#]+)"), link =>
+                Assert.True(
+                    Path.Exists(Path.Combine(TestData.RepositoryRoot, Path.GetDirectoryName(page)!, link.Groups[1].Value)),
+                    link.Value
+                )
+            )
+        );
+
+    [Fact]
+    public void Links_lead_to_headings()
+    {
+        static string Anchor(Match heading) =>
+            Regex.Replace(heading.Groups[1].Value.ToLowerInvariant(), "[^a-z0-9 -]", "").Replace(' ', '-');
+        foreach (var page in Pages)
+        {
+            foreach (Match link in Regex.Matches(Text(page), @"\]\((?!http)([^)#]*)#([^)]+)"))
+            {
+                var target = link.Groups[1].Value is "" ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value);
+                Assert.True(
+                    Regex.Matches(Text(target), "(?m)^#+ (.*)").Select(Anchor).Contains(link.Groups[2].Value),
+                    $"{page}: {link.Value}"
+                );
+            }
+        }
+    }
+
+    [Fact]
+    public void Keys_that_the_manual_names_exist() =>
+        Assert.All(
+            Pages.SelectMany(page =>
+                Regex.Matches(
+                    Text(page),
+                    @"\b(radio|nodes|receiver|irs|calibration|aggregation|training|bounds|simulation)\.(?!md|json|svg)[a-z][a-z_0-9]+"
+                )
+            ),
+            name => Assert.Contains(name.Value, BenchKey.All.Select(key => key.Name))
+        );
+
+    [Fact]
+    public void Every_command_has_help_with_an_example()
+    {
+        IEnumerable<string[]> Within(string[] command) =>
+            Regex
+                .Matches(
+                    Run([.. command, "--help"]).Succeeded().Output.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0]
+                        ?? "",
+                    @"(?m)^  (\w+)"
+                )
+                .SelectMany(match => Within([.. command, match.Groups[1].Value]).Prepend([.. command, match.Groups[1].Value]));
+        var commands = Within([]).ToArray();
+        Assert.InRange(commands.Length, 22, 99);
+        Assert.All(commands, command =>
+            Assert.Contains(
+                $"Example:\n  irsfl {string.Join(' ', command)}",
+                Run([.. command, "--help"]).Output.ReplaceLineEndings("\n")
+            )
+        );
+    }
+}
