@@ -25,6 +25,9 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
 
     // Room for cells of modulus 1 that were rounded to single precision.
     private const double PowerTolerance = 1e-6;
+
+    // Random cells at the limit are a little above it in every other burst, which is not worth a warning.
+    private const double ReportedBackOffDb = 1;
     private readonly RadioLink _link = control.Link;
     private int _burstCount;
     private bool _hasToldOfTurns;
@@ -69,6 +72,7 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         control.Attempt("Sounding", () => Channels.Refresh(pattern, TransmittersOf(nodes), cancellation), cancellation);
         var groups = Groups(nodes);
         var reception = new Reception(map.NodeCount, cells.GetLength(1), _link.Grid);
+        var lowestLevel = 1.0;
         for (int first = 0, count; first < cells.GetLength(1); first += count)
         {
             // As for nodes that send together, whose phases nothing follows within a burst.
@@ -76,12 +80,14 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
             var symbols = first..(first + count);
             foreach (var group in groups)
             {
+                var level = group.Min(node => PermittedLevel(CellsOf(cells, node, symbols)));
+                lowestLevel = Math.Min(lowestLevel, level);
                 var burst = control.Attempt(
                     "Transmitting",
-                    () => TrySend(cells, symbols, group, pattern, cancellation),
+                    () => TrySend(cells, symbols, group, level, pattern, cancellation),
                     cancellation
                 );
-                Add(burst, symbols, group, reception);
+                Add(burst, symbols, group, level, reception);
                 foreach (var (sender, node) in group.Index().Where(pair => nodes.Contains(pair.Item)))
                 {
                     reception.NoteArrival(node, symbols, _link.Radios.IsTimed ? burst.Arrivals[sender].Gain : BurstGain.One);
@@ -89,8 +95,23 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
             }
         }
 
+        if (-2 * Units.ToDb(lowestLevel) is > ReportedBackOffDb and var backOffDb)
+        {
+            control.Observer.Log.Warning(
+                "A node's cells pass the power limit by {BackOffDb:F1} dB within one burst, so that burst was sent lower and is noisier",
+                backOffDb
+            );
+        }
+
         return reception;
     }
+
+    // The caller cannot know where the bursts are cut, so a burst above the limit is lowered and not refused.
+    private static double PermittedLevel(Span<Complex> body) =>
+        Units.Energy(body) / body.Length is > 1 + PowerTolerance and var meanPower ? 1 / Math.Sqrt(meanPower) : 1;
+
+    private static Span<Complex> CellsOf(Complex[,,] cells, int node, Range symbols) =>
+        CellsOf(cells, node)[(symbols.Start.Value * cells.GetLength(2))..(symbols.End.Value * cells.GetLength(2))];
 
     private static Span<Complex> CellsOf(Complex[,,] cells, int node)
     {
@@ -123,14 +144,25 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         return byHearing.Contains(true) ? [.. groups.Select(group => group.ToArray())] : [[strongest]];
     }
 
-    private PilotedBurst TrySend(Complex[,,] cells, Range symbols, int[] group, byte[] pattern, CancellationToken cancellation)
+    private PilotedBurst TrySend(
+        Complex[,,] cells,
+        Range symbols,
+        int[] group,
+        double level,
+        byte[] pattern,
+        CancellationToken cancellation
+    )
     {
-        var width = _link.Grid.SubcarrierCount;
         Channels.Refresh(pattern, TransmittersOf(group), cancellation);
         var bodies = new List<(int Transmitter, Complex[] Cells)>();
         foreach (var node in group)
         {
-            Complex[] body = [.. CellsOf(cells, node)[(symbols.Start.Value * width)..(symbols.End.Value * width)]];
+            Complex[] body = [.. CellsOf(cells, node, symbols)];
+            foreach (ref var cell in body.AsSpan())
+            {
+                cell *= level;
+            }
+
             Channels.TurnToTold(map.TransmitterOf(node), body);
             bodies.Add((map.TransmitterOf(node), body));
         }
@@ -149,11 +181,12 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         }
     }
 
-    private void Add(PilotedBurst burst, Range symbols, int[] group, Reception reception)
+    private void Add(PilotedBurst burst, Range symbols, int[] group, double level, Reception reception)
     {
         // Without timestamps the phase is whatever the burst happened to meet, and says nothing of the bench.
         var arrived = _link.Radios.IsTimed ? BurstGain.One : burst.Arrivals[0].Gain;
-        var weight = new BurstGain(1 / arrived.Amplitude, -arrived.StartRadians, -arrived.EndRadians, -arrived.DelaySamples);
+        var amplitude = arrived.Amplitude * level;
+        var weight = new BurstGain(1 / amplitude, -arrived.StartRadians, -arrived.EndRadians, -arrived.DelaySamples);
         var ofSymbols = weight.OverSymbols(symbols.End.Value - symbols.Start.Value);
         var ofSubcarriers = weight.OverSubcarriers(_link.Grid);
         var noise = NoiseToAdd(burst);
