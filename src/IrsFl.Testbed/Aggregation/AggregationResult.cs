@@ -29,7 +29,11 @@ public sealed class AggregationResult
     /// <summary>A line for each fault that was retried, and each recalibration, since the last result.</summary>
     public IReadOnlyList<string> Recoveries { get; }
 
+    /// <summary>Its energies are in the square of <see cref="GradientBatch.Unit"/>.</summary>
     internal Delivery Delivery { get; }
+
+    /// <summary>The expected squared error of the mean.</summary>
+    internal double NoiseEnergy { get; init; }
 
     /// <summary>An energy over that of the intended mean.</summary>
     internal double RelativeDb(double energy) => _intendedEnergy > 0 ? Units.ToDb(energy / _intendedEnergy) : double.NaN;

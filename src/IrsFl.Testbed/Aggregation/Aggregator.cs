@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
@@ -72,7 +73,7 @@ public sealed class Aggregator : IDisposable
         var mean = new double[batch.Length];
         var delivery = server.IsConstant
             ? FromReports(server, mean)
-            : Uplink.Deliver(new RoundParties(batch.Nodes, server, side), mean, cancellation);
+            : Uplink.Deliver(new RoundParties(batch.Nodes, server, side) { Unit = batch.Unit }, mean, cancellation);
         if (_scheme.UsesAir)
         {
             delivery = delivery with { SideValues = side.UplinkValues, DownlinkValues = side.DownlinkValues };
@@ -81,7 +82,11 @@ public sealed class Aggregator : IDisposable
         scheme.Settle(batch.FairShares, delivery.Shares);
         RoundsDone++;
         var (intendedEnergy, errorEnergy) = batch.Score(delivery.Shares, mean);
-        return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take());
+        TensorPrimitives.Multiply(mean, batch.Unit, mean);
+        return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take())
+        {
+            NoiseEnergy = delivery.NoiseEnergy * batch.Unit * batch.Unit,
+        };
     }
 
     /// <summary>Goes on where an earlier process stopped.</summary>

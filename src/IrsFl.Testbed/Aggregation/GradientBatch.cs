@@ -7,6 +7,9 @@ namespace IrsFl.Testbed.Aggregation;
 internal sealed class GradientBatch
 {
     private const double LargestMagnitude = 1e100;
+
+    // Powers are squares, and must stay far above the smallest double.
+    private const double SmallestUnscaled = 1e-100;
     private const int ScoredAtOnce = 1 << 14;
 
     public GradientBatch(IReadOnlyList<double[]> gradients, IReadOnlyList<double>? sampleCounts, int nodeCount)
@@ -30,13 +33,18 @@ internal sealed class GradientBatch
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
-        CheckFinite(gradients);
+        var largest = gradients.Select(CheckedLargest).Max();
+        Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         var allSamples = sampleCounts.Sum();
         FairShares = [.. sampleCounts.Select(count => count / allSamples)];
-        Nodes = [.. gradients.Select(gradient => new LocalGradient(gradient))];
+        Nodes = [.. gradients.Select(gradient => new LocalGradient(InUnits(gradient)))];
     }
 
+    /// <summary>The gradients over <see cref="Unit"/>.</summary>
     public IReadOnlyList<LocalGradient> Nodes { get; }
+
+    /// <summary>What a round counts in: 1, or for very small gradients a power of two, by which dividing is exact.</summary>
+    public double Unit { get; }
 
     public int Length => Nodes[0].Entries.Length;
 
@@ -66,19 +74,19 @@ internal sealed class GradientBatch
         return (intendedEnergy, errorEnergy);
     }
 
-    private static void CheckFinite(IReadOnlyList<double[]> gradients)
+    private static double CheckedLargest(double[] gradient, int node)
     {
-        foreach (var (node, gradient) in gradients.Index())
+        var largest = Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient));
+        if (largest < LargestMagnitude)
         {
-            if (!(Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient)) < LargestMagnitude))
-            {
-                var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
-                throw new InvalidInputException(
-                    Invariant(
-                        $"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100."
-                    )
-                );
-            }
+            return largest;
         }
+
+        var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
+        throw new InvalidInputException(
+            Invariant($"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100.")
+        );
     }
+
+    private double[] InUnits(double[] gradient) => Unit == 1 ? gradient : Array.ConvertAll(gradient, entry => entry / Unit);
 }

@@ -5,7 +5,11 @@ using IrsFl.Testbed.Aggregation.Signalling;
 namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>The two ends of a round, and the side channel through which all that they tell each other passes.</summary>
-internal sealed record RoundParties(IReadOnlyList<LocalGradient> Nodes, ServerRound Server, SideChannel Side);
+internal sealed record RoundParties(IReadOnlyList<LocalGradient> Nodes, ServerRound Server, SideChannel Side)
+{
+    /// <summary>See <see cref="GradientBatch.Unit"/>.</summary>
+    public double Unit { get; init; } = 1;
+}
 
 /// <summary>A way from the nodes to the server. It only carries things between them: reports, grants and signals.</summary>
 internal interface IUplink

@@ -154,7 +154,7 @@ internal sealed class SegmentSender(
             cancellation
         );
         var (combining, arrivals) = group.Add(burst, grant, [.. group.Nodes.Select(air.TrackOf)], mends, NoiseToAdd(burst));
-        link.Recorder?.Describe(combining);
+        link.Recorder?.Describe(combining.Times(round.Unit));
         foreach (var (sender, node) in group.IsTurn ? [] : group.Nodes.Index())
         {
             _nodes[node].Accept(_side.Down(node, arrivals[sender]));

@@ -41,7 +41,7 @@ internal sealed record RoundRecord(
             result.NmseDb,
             result.PredictedNmseDb,
             result.Delivery.IrsGainDb,
-            result.Delivery.NoiseEnergy,
+            result.NoiseEnergy,
             result.Delivery.Bursts,
             result.Delivery.Soundings,
             result.Delivery.Retries,

@@ -28,7 +28,10 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
         if (batch is not null)
         {
             _entries = Spread(batch.Length);
-            _sampledGradients = [.. batch.Nodes.Select(node => Array.ConvertAll(_entries, entry => node.Entries[entry]))];
+            _sampledGradients =
+            [
+                .. batch.Nodes.Select(node => Array.ConvertAll(_entries, entry => node.Entries[entry] * batch.Unit)),
+            ];
         }
 
         return batch;

@@ -33,6 +33,14 @@ internal sealed record Combining(
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public AddedNoise? AddedNoise { get; init; }
 
+    /// <summary>The combining that gives a mean so many times as large.</summary>
+    public Combining Times(double factor) =>
+        this with
+        {
+            Offsets = [.. Offsets.Select(offset => offset * factor)],
+            SymbolWeights = SymbolWeights with { Values = [.. SymbolWeights.Values.Select(part => part * factor)] },
+        };
+
     /// <summary>Adds a body (symbols x N) to a block (symbols x columns).</summary>
     public void Add(ReadOnlySpan<Complex> body, Complex[] block)
     {

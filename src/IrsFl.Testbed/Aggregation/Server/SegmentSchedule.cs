@@ -7,6 +7,8 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <summary>The server's plan for a segment of the gradients, from the CSI and the nodes' reports: who sends, and on which subcarriers.</summary>
 internal sealed class SegmentSchedule
 {
+    // A weaker share underflows in the checks of its burst. It is over 1,000 dB below the round's largest entry.
+    private const double LeastPower = 1e-300;
     private readonly double[] _shares;
     private readonly GroupReport[] _groups;
     private readonly bool _isInOrder;
@@ -29,7 +31,8 @@ internal sealed class SegmentSchedule
         _shares = shares;
         _groups = groups;
         Layout = layout;
-        Senders = [.. Enumerable.Range(0, round.NodeCount).Where(node => shares[node] * groups[node].Powers.Sum() > 0)];
+        bool IsSender(int node) => shares[node] * shares[node] * groups[node].Powers.Average() > LeastPower;
+        Senders = [.. Enumerable.Range(0, round.NodeCount).Where(IsSender)];
         Subcarriers = usable;
         var width = csi.Length / round.NodeCount;
         if (round.Scheme.AssignsSubcarriers)
