@@ -106,10 +106,10 @@ internal static class AggregateCommand
             );
         }
 
-        new GradientStream(arrays, "stdin") { Reporter = report }.Serve(
+        new GradientStream(arrays, "stdin") { Reporter = report, OutputClosed = StdoutWatch.Start() }.Serve(
             bench,
             Console.OpenStandardOutput(),
-            parsed.GetValue(Out) ?? RunFolder.NewPath("stream"),
+            new OutputFolder(parsed.GetValue(Out), "stream"),
             parsed.GetValue(Calibration),
             parsed.GetValue(Record),
             Report,

@@ -19,7 +19,7 @@ internal static class PipeCommand
     {
         // Never disposed: the reader may be left waiting on stdin, and still use them.
         var hangUp = new CancellationTokenSource();
-        var requests = new BlockingCollection<PipeRequest>();
+        var requests = new BlockingCollection<Queued>();
         var reader = Task.Factory.StartNew(() => ReadAll(requests, hangUp), TaskCreationOptions.LongRunning);
 
         using var either = CancellationTokenSource.CreateLinkedTokenSource(interruption, hangUp.Token);
@@ -44,15 +44,24 @@ internal static class PipeCommand
         }
     }
 
-    // Stdin is read during a request too, so that the caller's death stops the transmitters at once.
-    private static void ReadAll(BlockingCollection<PipeRequest> requests, CancellationTokenSource hangUp)
+    // Stdin is read during a request too, so that a cancel or the caller's death stops the transmitters at once.
+    private static void ReadAll(BlockingCollection<Queued> requests, CancellationTokenSource hangUp)
     {
         try
         {
             var input = new BufferedStream(Console.OpenStandardInput(), BufferBytes);
+            var untilCancel = new CancellationTokenSource();
             while (PipeMessage.Read(input) is { } fields)
             {
-                requests.Add(new PipeRequest(fields));
+                var request = new PipeRequest(fields);
+                if (request.IsCancel)
+                {
+                    untilCancel.Cancel();
+                    untilCancel = new CancellationTokenSource();
+                }
+
+                // A cancel is itself never cancelled.
+                requests.Add(new Queued(request, request.IsCancel ? CancellationToken.None : untilCancel.Token));
             }
         }
         finally
@@ -61,15 +70,24 @@ internal static class PipeCommand
         }
     }
 
-    private static NamedArray?[] Answer(PipeOperations operations, PipeRequest request, CancellationToken cancellation)
+    private static NamedArray?[] Answer(PipeOperations operations, Queued queued, CancellationToken ending)
     {
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(queued.Cancellation, ending);
         try
         {
-            return operations.Answer(request, cancellation);
+            either.Token.ThrowIfCancellationRequested();
+            return operations.Answer(queued.Request, either.Token);
         }
-        catch (Exception failure) when (Program.Explain(failure) is (not ExitCode.Interrupted and var exitCode, var message))
+        catch (Exception failure) when (Program.Explain(failure) is var (exitCode, message))
         {
+            if (exitCode == ExitCode.Interrupted)
+            {
+                ending.ThrowIfCancellationRequested();
+            }
+
             return [NamedArray.Of("error", message), NamedArray.Of("exitCode", exitCode)];
         }
     }
+
+    private sealed record Queued(PipeRequest Request, CancellationToken Cancellation);
 }

@@ -1,7 +1,6 @@
 using System.CommandLine;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
-using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Runs;
 using static IrsFl.Cli.Commands.BenchOptions;
 using static IrsFl.Cli.Commands.CommandBuilder;
@@ -47,7 +46,7 @@ internal static class RunCommand
             );
         }
 
-        var folder = resumed ?? parsed.GetValue(Out) ?? RunFolder.NewPath(parsed.GetValue(Name) ?? "lab");
+        var folder = new OutputFolder(resumed ?? parsed.GetValue(Out), parsed.GetValue(Name) ?? "lab");
         using var live = new LiveReport();
         RunOutcome run;
         try
@@ -64,11 +63,12 @@ internal static class RunCommand
                     progress.Observer,
                     cancellation
                 )
-                : TrainingRun.Resume(folder, DataFolder(parsed), Overrides(parsed), live, progress.Observer, cancellation);
+                : TrainingRun.Resume(resumed, DataFolder(parsed), Overrides(parsed), live, progress.Observer, cancellation);
         }
-        catch (Exception failure) when (failure is DeviceFaultException or OperationCanceledException && Directory.Exists(folder))
+        catch (Exception failure)
+            when (Program.Explain(failure) is (not ExitCode.BadInput, _) && RunFolder.ResumeCommand(folder.Root) is { } command)
         {
-            Terminal.Note($"The finished rounds are kept. Continue with: irsfl run --resume \"{folder}\"");
+            Terminal.Note($"The finished rounds are kept. Continue with: {command}");
             throw;
         }
 

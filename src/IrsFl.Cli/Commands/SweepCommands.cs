@@ -122,7 +122,7 @@ internal static class SweepCommands
         );
     }
 
-    private static void Run(ParseResult parsed, string label, Func<(int Index, int Count), string, Observer, Sweep?> runShard)
+    private static void Run(ParseResult parsed, string label, Func<(int Index, int Count), OutputFolder, Observer, Sweep?> runShard)
     {
         var shard = (parsed.GetValue(Shard) ?? "1/1")
             .Split('/')
@@ -135,7 +135,7 @@ internal static class SweepCommands
             );
         }
 
-        var folder = parsed.GetValue(Out) ?? RunFolder.NewPath(label);
+        var folder = new OutputFolder(parsed.GetValue(Out), label);
         Sweep? sweep;
         using (var progress = new ProgressDisplay())
         {
@@ -144,7 +144,7 @@ internal static class SweepCommands
 
         if (sweep is null)
         {
-            Terminal.Note($"Shard {index} of {count} is done. When all are, run: irsfl sweep merge \"{folder}\"");
+            Terminal.Note($"Shard {index} of {count} is done. When all are, run: irsfl sweep merge \"{folder.Root}\"");
             return;
         }
 

@@ -1,6 +1,7 @@
 using System.Numerics;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
+using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Planning;
@@ -13,6 +14,9 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 {
     private readonly LiveReport _report = new();
     private BenchSession? _session;
+
+    // An open that the first round carries out.
+    private PipeRequest? _deferredOpen;
 
     private BenchSession Session => _session ?? throw new InvalidInputException("No bench is open.");
 
@@ -31,6 +35,8 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "load" => Load(request),
             "save" => Save(request),
             "close" => Plain(request, Close),
+            // It did its work when it was read.
+            "cancel" => Plain(request, () => []),
             var other => throw new InvalidInputException($"{PipeMessage.Format} has no operation '{other}'."),
         };
 
@@ -69,22 +75,19 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 
     private NamedArray?[] Open(PipeRequest request, CancellationToken cancellation)
     {
-        request.Allow("bench", "settings", "out", "calibration", "record");
-        if (_session is not null)
+        request.Allow("bench", "settings", "out", "calibration", "record", "deferred");
+        if (_session is not null || _deferredOpen is not null)
         {
             throw new InvalidInputException("A bench is open already; close it first.");
         }
 
-        var options = new SessionOptions
+        if (request.Flag("deferred"))
         {
-            Overrides = request["settings"]?.AsTexts() ?? [],
-            RunFolder = request["out"]?.AsText(),
-            CalibrationFile = request["calibration"]?.AsText(),
-            Record = request.Flag("record"),
-            Observer = progress.Observer with { Progress = ShowCalibration },
-            Reporter = _report,
-        };
-        _session = BenchSession.Open(request.Required("bench").AsText(), options, cancellation);
+            _deferredOpen = request;
+            return [];
+        }
+
+        _session = OpenSession(request, null, cancellation);
         return
         [
             NamedArray.Of("nodeCount", _session.NodeCount),
@@ -96,6 +99,21 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             Figure("addedNoiseDb", _session.AddedNoiseDb),
             NamedArray.Of("folder", _session.Folder),
         ];
+    }
+
+    private BenchSession OpenSession(PipeRequest open, GradientBatch? firstGradients, CancellationToken cancellation)
+    {
+        var options = new SessionOptions
+        {
+            Overrides = open["settings"]?.AsTexts() ?? [],
+            RunFolder = open["out"]?.AsText(),
+            CalibrationFile = open["calibration"]?.AsText(),
+            Record = open.Flag("record"),
+            Observer = progress.Observer with { Progress = ShowCalibration },
+            Reporter = _report,
+            FirstGradients = firstGradients,
+        };
+        return BenchSession.Open(open.Required("bench").AsText(), options, cancellation);
     }
 
     // The caller owns the terminal, so only calibration and warnings show.
@@ -138,15 +156,15 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
     private NamedArray?[] Aggregate(PipeRequest request, CancellationToken cancellation)
     {
         request.Allow("gradients", "sampleCounts", "shares", "pattern");
-        var gradients = request.Required("gradients");
-        if (gradients.Shape is not [> 0, > 0 and var length])
+        var gradients = PipeRequest.Rows(request.Required("gradients"));
+        if (_session is null && _deferredOpen is not null)
         {
-            throw new InvalidInputException($"The gradients must be nodes x parameters, but they are {gradients.ShapeText}.");
+            GradientFiles.CheckShape([gradients.Length, gradients[0].Length], "The gradients");
+            _session = OpenSession(_deferredOpen, new GradientBatch(gradients, null, gradients.Length), cancellation);
         }
 
-        var values = gradients.AsReal();
         var result = Session.Aggregate(
-            [.. Enumerable.Range(0, gradients.Shape[0]).Select(node => values[(node * length)..((node + 1) * length)])],
+            gradients,
             request.List("sampleCounts"),
             request.List("shares"),
             request["pattern"] is { } pattern ? States(pattern) : null,
@@ -202,6 +220,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
     {
         var session = _session;
         _session = null;
+        _deferredOpen = null;
         session?.Dispose();
         if (session?.Outcome is { } run)
         {

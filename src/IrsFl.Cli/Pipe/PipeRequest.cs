@@ -12,6 +12,8 @@ internal sealed class PipeRequest(List<NamedArray> fields)
 
     public IReadOnlyList<NamedArray> Fields => fields;
 
+    public bool IsCancel => this["op"] is { Kind: ArrayKind.Text, Texts: ["cancel"] };
+
     public NamedArray Required(string name) => this[name] ?? throw new InvalidInputException($"The request lacks the field {name}.");
 
     /// <summary>A mistyped field must not pass for an absent one.</summary>
@@ -56,6 +58,17 @@ internal sealed class PipeRequest(List<NamedArray> fields)
         }
 
         return cube;
+    }
+
+    public static double[][] Rows(NamedArray gradients)
+    {
+        if (gradients.Shape is not [> 0 and var count, > 0 and var length])
+        {
+            throw new InvalidInputException($"The gradients must be nodes x parameters, but they are {gradients.ShapeText}.");
+        }
+
+        var values = gradients.AsReal();
+        return [.. Enumerable.Range(0, count).Select(node => values[(node * length)..((node + 1) * length)])];
     }
 
     public static byte[] States(NamedArray pattern, int rows, int columns)

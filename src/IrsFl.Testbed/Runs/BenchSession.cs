@@ -12,8 +12,8 @@ namespace IrsFl.Testbed.Runs;
 
 /// <summary>
 /// An open bench for an algorithm of your own. Timing, tracking, power limits, retries, logging and recording are done for you.
-/// Calls come from one thread at a time. After an <see cref="InvalidInputException"/> or a <see cref="DeviceFaultException"/>
-/// the transmitters are off, and the session can go on.
+/// Calls come from one thread at a time. After an <see cref="InvalidInputException"/>, a <see cref="DeviceFaultException"/> or a
+/// cancellation the transmitters are off, and the session can go on.
 /// </summary>
 public sealed class BenchSession : IDisposable
 {
@@ -26,6 +26,9 @@ public sealed class BenchSession : IDisposable
 
     // What the board should hold; null until it has been set or asked.
     private byte[]? _pattern;
+
+    // Why the last round did not finish; null if it did.
+    private string? _stoppedBy;
     private int _callCount;
     private bool _isDisposed;
 
@@ -35,8 +38,10 @@ public sealed class BenchSession : IDisposable
         _options = options;
         _run = run;
         _monitor = new RunMonitor(run, null, options.Reporter);
-        _board = bench.Settings is { Base: not BenchBase.Paper, Irs.Enabled: true } ? run.Devices.OpenBoard(cancellation) : null;
-        if (options.CalibrationFile is not null)
+        var isStream = options.FirstGradients is not null;
+        var needsBoard = bench.Settings is { Base: not BenchBase.Paper, Irs.Enabled: true } && (bench.UsesRadios || !isStream);
+        _board = needsBoard ? run.Devices.OpenBoard(cancellation) : null;
+        if (isStream || options.CalibrationFile is not null)
         {
             OpenAggregator(cancellation);
         }
@@ -73,22 +78,25 @@ public sealed class BenchSession : IDisposable
     public static BenchSession Open(string nameOrPath, SessionOptions? options = null, CancellationToken cancellation = default)
     {
         options ??= new SessionOptions();
-        var bench = Bench.Load(nameOrPath, options.Overrides, mayBeBoardAlone: true);
-        var path = options.RunFolder ?? RunFolder.NewPath(nameOrPath);
-        RunFolder.CheckFree(path);
+        var first = options.FirstGradients;
+        var bench = Bench.Load(nameOrPath, options.Overrides, mayBeBoardAlone: first is null);
+        bench = first is null ? bench : GradientStream.Fit(bench, first, "The gradients");
+        RunFolder.CheckFree(options.RunFolder);
+        // The caller may change its working directory while the bench is open.
+        var given = options.RunFolder is null ? null : Path.GetFullPath(options.RunFolder);
+        var output = new OutputFolder(given, first is null ? nameOrPath : "stream") { Parent = Path.GetFullPath("runs") };
         var manifest = RunManifest.For(bench, options.CalibrationFile, options.Record) with
         {
             OwnScheme = options.Scheme?.GetType().FullName,
             OwnPlanner = options.Planner?.GetType().FullName,
         };
         var calibration = TrainingRun.LoadCalibration(bench, options.CalibrationFile, options.Record);
-        var expectedBytes = RunSession.ExpectedBytes(bench, 0, 0, options.Record);
-        var folder = RunFolder.Create(Path.GetFullPath(path), bench, manifest, calibration, expectedBytes);
+        var folder = RunFolder.Create(output, bench, manifest, calibration);
         RunSession? run = null;
         try
         {
             folder.Rewind(bench.NodeCount);
-            run = new RunSession(bench, folder, options.Observer);
+            run = new RunSession(bench, folder, new RunSize(1, first?.Length ?? 0), options.Observer);
             return new BenchSession(bench, options, run, cancellation);
         }
         catch
@@ -181,10 +189,10 @@ public sealed class BenchSession : IDisposable
         var keeper = OpenAggregator(cancellation).Uplink.Keeper;
         _sender?.Channels.Spoil();
         _monitor.Sending(batch);
-        var result = _run.Loop.RunOne(batch, choices, cancellation);
+        var result = RunRound(batch, choices, cancellation);
         _pattern = keeper?.Control.Pattern ?? _pattern;
         _monitor.Received(result);
-        _run.Folder.Commit(RoundRecord.Of(_run.Aggregator.RoundsDone, result), null);
+        _run.Folder.Append(RoundRecord.Of(_run.Aggregator.RoundsDone, result));
         _monitor.ShowIfDue();
         return result;
     }
@@ -203,7 +211,7 @@ public sealed class BenchSession : IDisposable
             _run.Dispose();
             if (_run.Folder.Rounds is not [])
             {
-                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true));
+                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true)) with { StoppedBy = _stoppedBy };
             }
         }
     }
@@ -211,6 +219,20 @@ public sealed class BenchSession : IDisposable
     /// <summary>The calibration that rounds plan from, which is made if there is none.</summary>
     internal ChannelFile CurrentCalibration(CancellationToken cancellation) =>
         Keeper(cancellation).Calibration ?? Calibrate(cancellation);
+
+    private AggregationResult RunRound(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
+    {
+        _stoppedBy = null;
+        try
+        {
+            return _run.Loop.RunOne(batch, choices, cancellation);
+        }
+        catch (Exception failure) when (failure is not InvalidInputException)
+        {
+            _stoppedBy = RunOutcome.CauseOf(failure);
+            throw;
+        }
+    }
 
     private IIrsBoard RequireBoard()
     {

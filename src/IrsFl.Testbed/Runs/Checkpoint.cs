@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation;
 
 namespace IrsFl.Testbed.Runs;
@@ -15,4 +16,23 @@ internal sealed record Checkpoint(
     public const string CurrentFormat = "irsfl-checkpoint/1";
 
     public PlanSnapshot? LastPlan { get; init; }
+
+    /// <summary>Null unless this is the state after a calibration, within the next round.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public BegunRound? Begun { get; init; }
+}
+
+/// <summary>A round that has come as far as the end of its calibration.</summary>
+/// <param name="BoardPattern">What the calibration left on the board.</param>
+/// <param name="Retries">Those so far, which count among the round's.</param>
+/// <param name="Recalibrated">Whether there was a calibration before.</param>
+internal sealed record BegunRound(byte[]? BoardPattern, int Retries, bool Recalibrated)
+{
+    /// <summary>The whole round's record, from that of its rest.</summary>
+    public RoundRecord With(RoundRecord rest) =>
+        rest with
+        {
+            Retries = Retries + rest.Retries,
+            Recalibrated = Recalibrated || rest.Recalibrated,
+        };
 }

@@ -10,9 +10,23 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
     // The first array is read before the bench is opened, since it may give the number of nodes.
     private GradientBatch? _first;
     private RunMonitor? _monitor;
+    private CancellationToken _interruption;
 
     /// <summary>Is shown the run while it lasts.</summary>
     public IRunReporter? Reporter { get; init; }
+
+    /// <summary>Set when nobody reads the means any more. It stops a round, and lets an input that has ended end as usual.</summary>
+    public CancellationToken OutputClosed { get; init; }
+
+    /// <summary>The bench for these gradients, whose name is for errors.</summary>
+    public static Bench Fit(Bench bench, GradientBatch batch, string name) =>
+        bench.ForGradients(batch.Nodes.Count) is var fitted && fitted.NodeCount == batch.Nodes.Count
+            ? fitted
+            : throw new InvalidInputException(
+                Invariant(
+                    $"{name}: the array has {batch.Nodes.Count} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."
+                )
+            );
 
     /// <summary>One round on a bench that is opened for it. The name is where the gradients came from.</summary>
     public static AggregationResult AggregateOnce(
@@ -41,7 +55,7 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
     public void Serve(
         Bench bench,
         Stream output,
-        string path,
+        OutputFolder path,
         string? calibrationPath,
         bool isRecorded,
         Action<RunOutcome> report,
@@ -49,29 +63,26 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
         CancellationToken cancellation
     )
     {
-        RunFolder.CheckFree(path);
+        RunFolder.CheckFree(path.Given);
         var calibration = TrainingRun.LoadCalibration(bench, calibrationPath, isRecorded);
-        _first = Read(1, cancellation);
+        _interruption = cancellation;
+        _first = Read(1);
         if (_first is null)
         {
             return;
         }
 
         bench = Fit(bench, _first, name);
-        using var folder = RunFolder.Create(
-            path,
-            bench,
-            RunManifest.For(bench, calibrationPath, isRecorded),
-            calibration,
-            RunSession.ExpectedBytes(bench, 1, _first.Length, isRecorded)
-        );
-        using var session = new RunSession(bench, folder, folder.Rewind(bench.NodeCount), observer, cancellation);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellation, OutputClosed);
+        using var folder = RunFolder.Create(path, bench, RunManifest.For(bench, calibrationPath, isRecorded), calibration);
+        var size = new RunSize(1, _first.Length);
+        using var session = new RunSession(bench, folder, size, folder.Rewind(bench.NodeCount), observer, either.Token);
         var monitor = new RunMonitor(session, null, Reporter);
         _monitor = monitor;
         session.Loop.RoundFinished += (record, result) =>
         {
             monitor.Received(result);
-            folder.Commit(record, null);
+            folder.Append(record);
             arrays.Write(output, result.Mean);
             output.Flush();
             monitor.ShowIfDue();
@@ -79,7 +90,7 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
         string? stoppedBy = null;
         try
         {
-            session.Loop.Run(this, cancellation);
+            session.Loop.Run(this, either.Token);
         }
         catch (Exception failure)
         {
@@ -96,22 +107,13 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
     }
 
     public GradientBatch? Gradients(int round, CancellationToken cancellation) =>
-        _monitor!.Sending(round == 1 ? _first : Read(round, cancellation));
+        _monitor!.Sending(round == 1 ? _first : Read(round));
 
-    private static Bench Fit(Bench bench, GradientBatch batch, string name) =>
-        bench.ForGradients(batch.Nodes.Count) is var fitted && fitted.NodeCount == batch.Nodes.Count
-            ? fitted
-            : throw new InvalidInputException(
-                Invariant(
-                    $"{name}: the array has {batch.Nodes.Count} rows, and the bench has {bench.NodeCount} nodes; it must be nodes x parameters."
-                )
-            );
-
-    private GradientBatch? Read(int number, CancellationToken cancellation)
+    private GradientBatch? Read(int number)
     {
         var place = Invariant($"{name}, array {number}");
         // A read from a pipe cannot be cancelled, so it is left behind on its own thread.
-        var rows = Task.Run(() => arrays.Read(place), cancellation).WaitAsync(cancellation).GetAwaiter().GetResult();
+        var rows = Task.Run(() => arrays.Read(place), _interruption).WaitAsync(_interruption).GetAwaiter().GetResult();
         return rows is null
             ? null
             : InvalidInputException.At(place, () =>

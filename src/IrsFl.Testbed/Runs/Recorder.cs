@@ -60,7 +60,8 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             {
                 if (_link.Recorder is not null)
                 {
-                    Close(Invariant($"{_stem}-unfinished-{DateTime.UtcNow:yyyyMMddTHHmmssZ}"));
+                    var stem = Invariant($"{_stem}-unfinished-{DateTime.UtcNow:yyyyMMddTHHmmssZ}");
+                    Close(Numbered.FirstFree(stem, name => File.Exists(name + SigMfMeta.DataExtension)));
                 }
             }
             catch (Exception failure) when (failure is IOException or InvalidInputException)

@@ -18,28 +18,16 @@ internal sealed class RunFolder : IDisposable
     private const string TrueProfileName = "true-profile.json";
     public const string RoundsName = "rounds.csv";
     private const string CheckpointName = "checkpoint.json";
+    private const string LockName = ".lock";
     private readonly FileStream _lock;
     private readonly bool _isOwnFolder;
 
-    private RunFolder(string path, bool isOwnFolder)
+    private RunFolder(string path, RunManifest manifest, FileStream held, bool isOwnFolder)
     {
-        (Root, _isOwnFolder) = (path, isOwnFolder);
-        Manifest = ReadManifest(path);
-        try
-        {
-            _lock = new FileStream(
-                this[".lock"],
-                FileMode.OpenOrCreate,
-                FileAccess.Write,
-                FileShare.None,
-                1,
-                FileOptions.DeleteOnClose
-            );
-        }
-        catch (IOException cause) when (File.Exists(this[".lock"]))
-        {
-            throw new InvalidInputException($"{path}: another irsfl is working in this run folder.", cause);
-        }
+        Root = path;
+        Manifest = manifest;
+        _lock = held;
+        _isOwnFolder = isOwnFolder;
     }
 
     public string Root { get; }
@@ -52,86 +40,79 @@ internal sealed class RunFolder : IDisposable
 
     public string this[string name] => Path.Combine(Root, name);
 
-    /// <summary>A name under runs/ that is not taken.</summary>
-    public static string NewPath(string label)
-    {
-        var stem = Path.Combine("runs", Invariant($"{DateTime.Now:yyyyMMdd-HHmmss}-{Path.GetFileNameWithoutExtension(label)}"));
-        return Enumerable
-            .Range(1, int.MaxValue)
-            .Select(count => count == 1 ? stem : Invariant($"{stem}-{count}"))
-            .First(path => !Path.Exists(path));
-    }
-
     public static RunManifest ReadManifest(string path) =>
         File.Exists(Path.Combine(path, ManifestName))
             ? JsonFile.Read<RunManifest>(Path.Combine(path, ManifestName), RunManifest.CurrentFormat)
             : throw new InvalidInputException($"{path}: not a run folder: there is no {ManifestName} in it.");
 
-    public static void CheckFree(string path)
+    /// <summary>The command that continues the training in this folder; null if it holds anything else.</summary>
+    public static string? ResumeCommand(string path)
     {
-        if (
-            string.IsNullOrWhiteSpace(path)
-            || File.Exists(path)
-            || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any())
-        )
-        {
-            throw new InvalidInputException(
-                $"{path}: already exists, and a run is never overwritten. Choose another --out, or continue a run with --resume."
-            );
-        }
-    }
-
-    /// <summary>Makes the folder under another name and renames it, so that one that exists can always be resumed.</summary>
-    public static RunFolder Create(string path, Bench bench, RunManifest manifest, ChannelFile? calibration, long expectedBytes)
-    {
-        CheckFree(path);
-        var target = Path.TrimEndingDirectorySeparator(Path.GetFullPath(path));
-        var draft = Directory.Exists(target) ? target : Invariant($"{target}.part-{Environment.ProcessId}");
-        var profile = bench.UsesRadios ? bench.Profile : null;
         try
         {
-            Directory.CreateDirectory(draft);
-            // Windows cannot tell the free space of a network path this way.
-            if (
-                !draft.StartsWith(@"\\", StringComparison.Ordinal)
-                && new DriveInfo(draft).AvailableFreeSpace is var free
-                && free < expectedBytes
-            )
-            {
-                throw new IOException(
-                    Invariant($"the run needs about {(expectedBytes >> 20) + 1} MiB, and the disk has {free >> 20} MiB free")
-                );
-            }
-
-            if (!ElementProfile.IsBuiltIn(bench.Settings.Irs.Profile))
-            {
-                profile?.Save(Path.Combine(draft, ProfileName));
-            }
-
-            calibration?.Save(Path.Combine(draft, FirstCalibrationName));
-            WriteBench(draft, bench);
-            JsonFile.Write(Path.Combine(draft, ManifestName), manifest);
-            if (draft != target)
-            {
-                Directory.Move(draft, target);
-            }
+            return ReadManifest(path).DataFingerprint is null ? null : $"irsfl run --resume \"{path}\"";
         }
-        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
+        catch (InvalidInputException)
         {
-            throw AtomicFile.CannotWrite(path, cause);
+            return null;
         }
-        finally
-        {
-            if (draft != target && Directory.Exists(draft))
-            {
-                Directory.Delete(draft, recursive: true);
-            }
-        }
-
-        return new RunFolder(path, isOwnFolder: draft != target);
     }
 
-    public static RunFolder Open(string path) => new(path, isOwnFolder: false);
+    /// <summary>Refuses a name that is taken. Null stands for one that is made up.</summary>
+    public static void CheckFree(string? path)
+    {
+        if (
+            path is not null
+            && (
+                string.IsNullOrWhiteSpace(path)
+                || File.Exists(path)
+                || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any(entry => Path.GetFileName(entry) != LockName))
+            )
+        )
+        {
+            throw Taken(path);
+        }
+    }
+
+    /// <summary>Makes a new run's folder, or fills an empty one that the user named.</summary>
+    public static RunFolder Create(OutputFolder output, Bench bench, RunManifest manifest, ChannelFile? calibration)
+    {
+        var profile = bench.UsesRadios ? bench.Profile : null;
+        void Fill(string folder)
+        {
+            if (!ElementProfile.IsBuiltIn(bench.Settings.Irs.Profile))
+            {
+                profile?.Save(Path.Combine(folder, ProfileName));
+            }
+
+            calibration?.Save(Path.Combine(folder, FirstCalibrationName));
+            WriteBench(folder, bench);
+            JsonFile.Write(Path.Combine(folder, ManifestName), manifest);
+        }
+
+        var isThere = Directory.Exists(output.Given);
+        CheckFree(output.Given);
+        if (!isThere)
+        {
+            return output.TryCreate(Fill) ? new RunFolder(output.Root, manifest, Lock(output.Root), true) : throw Taken(output.Root);
+        }
+
+        var folder = new RunFolder(output.Root, manifest, Lock(output.Root), isOwnFolder: false);
+        try
+        {
+            // Another run may have filled it before the lock was ours.
+            CheckFree(folder.Root);
+            Fill(folder.Root);
+            return folder;
+        }
+        catch
+        {
+            folder.Dispose();
+            throw;
+        }
+    }
+
+    public static RunFolder Open(string path) => new(path, ReadManifest(path), Lock(path), isOwnFolder: false);
 
     /// <summary>Stores the bench as it was opened, and that the run was resumed if it was.</summary>
     public void Update(Bench bench, DeviceReadBack? devices)
@@ -172,8 +153,8 @@ internal sealed class RunFolder : IDisposable
         return checkpoint;
     }
 
-    /// <summary>Puts a round on the disk: its line, and then the checkpoint that makes it count.</summary>
-    public void Commit(RoundRecord round, Checkpoint? checkpoint)
+    /// <summary>Puts a round's line on the disk. In a training it counts once a checkpoint has followed.</summary>
+    public void Append(RoundRecord round)
     {
         try
         {
@@ -187,11 +168,11 @@ internal sealed class RunFolder : IDisposable
         }
 
         Rounds.Add(round);
-        if (checkpoint is not null)
-        {
-            JsonFile.Write(this[CheckpointName], checkpoint);
-        }
     }
+
+    public void Save(Checkpoint checkpoint) => JsonFile.Write(this[CheckpointName], checkpoint);
+
+    public void DeleteCheckpoint() => File.Delete(this[CheckpointName]);
 
     /// <summary>Takes back a new run that was refused before it sent anything. A folder that was there before stays.</summary>
     public void Discard()
@@ -208,6 +189,33 @@ internal sealed class RunFolder : IDisposable
     }
 
     public void Dispose() => _lock.Dispose();
+
+    private static InvalidInputException Taken(string path)
+    {
+        var calibration = Path.Combine(path, FirstCalibrationName);
+        var advice =
+            ResumeCommand(path) is { } command ? $", or continue that run with: {command}"
+            : File.Exists(calibration) ? $". The new run can be given its calibration, {calibration}."
+            : ".";
+        return new InvalidInputException($"{path}: already exists, and a run is never overwritten. Choose another folder{advice}");
+    }
+
+    private static FileStream Lock(string path)
+    {
+        var name = Path.Combine(path, LockName);
+        try
+        {
+            return new FileStream(name, FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 1, FileOptions.DeleteOnClose);
+        }
+        catch (IOException cause) when (File.Exists(name))
+        {
+            throw new InvalidInputException($"{path}: another irsfl is working in this run folder.", cause);
+        }
+        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
+        {
+            throw AtomicFile.CannotWrite(path, cause);
+        }
+    }
 
     // Profile and channel files are copied in, so that the folder stands alone.
     private static void WriteBench(string folder, Bench bench)

@@ -6,7 +6,6 @@ using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
-using IrsFl.Testbed.Link;
 using Serilog;
 using Serilog.Core;
 using Serilog.Formatting.Compact;
@@ -17,14 +16,15 @@ namespace IrsFl.Testbed.Runs;
 internal sealed class RunSession : IDisposable
 {
     private readonly Logger _log;
-    private readonly HashSet<string> _storedCalibrations = [];
+    private readonly RunSize? _size;
     private string? _calibrationName;
     private Aggregator? _aggregator;
     private RoundLoop? _loop;
 
-    /// <summary>Starts the log, and opens no device yet.</summary>
-    public RunSession(Bench bench, RunFolder folder, Observer outer)
+    /// <summary>Starts the log, and opens no device yet. The size is null for a run that is resumed.</summary>
+    public RunSession(Bench bench, RunFolder folder, RunSize? size, Observer outer)
     {
+        _size = size;
         Bench = bench;
         Folder = folder;
         _log = new LoggerConfiguration()
@@ -41,8 +41,15 @@ internal sealed class RunSession : IDisposable
     }
 
     /// <summary>Opens the bench too. A new run that is refused leaves no folder.</summary>
-    public RunSession(Bench bench, RunFolder folder, Checkpoint? checkpoint, Observer outer, CancellationToken cancellation)
-        : this(bench, folder, outer)
+    public RunSession(
+        Bench bench,
+        RunFolder folder,
+        RunSize? size,
+        Checkpoint? checkpoint,
+        Observer outer,
+        CancellationToken cancellation
+    )
+        : this(bench, folder, size, outer)
     {
         try
         {
@@ -77,19 +84,8 @@ internal sealed class RunSession : IDisposable
     /// <summary>Null unless the run is recorded.</summary>
     public Recorder? Recorder { get; private set; }
 
-    /// <summary>Roughly what a run will write, to find a full disk before transmitting.</summary>
-    public static long ExpectedBytes(Bench bench, int rounds, int gradientLength, bool isRecorded)
-    {
-        var (radio, elementCount) = (bench.Settings.Radio, bench.Settings.Irs.Rows * bench.Settings.Irs.Columns);
-        var soundingSymbols = Math.Max(bench.Settings.Calibration.PilotSymbols, 8 * bench.NodeCount) + Capture.FramingSymbols;
-        var symbols =
-            (1.5 * elementCount * soundingSymbols)
-            + (rounds * ((2.0 * soundingSymbols) + (gradientLength / (2.0 * radio.Subcarriers))));
-        return (2 << 20)
-            + (rounds * (700L + (24 * bench.NodeCount)))
-            + (bench.UsesRadios ? 50L * bench.NodeCount * radio.Subcarriers * elementCount : 0)
-            + (isRecorded ? (long)(8 * symbols * (radio.FftSize + radio.PrefixSamples)) + (8L * rounds * gradientLength) : 0);
-    }
+    /// <summary>A checkpoint that keeps a calibration, without the models. It is raised when it should be saved.</summary>
+    public event Action<Checkpoint>? CalibrationFinished;
 
     /// <summary>Opens the devices that rounds need, with the caller's scheme and planner if it has any.</summary>
     public void Open(Checkpoint? checkpoint, IScheme? scheme, ISurfacePlanner? planner, CancellationToken cancellation)
@@ -99,23 +95,21 @@ internal sealed class RunSession : IDisposable
             var givenName = Folder.Manifest.GivenCalibration;
             _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
             var calibrationPath = _calibrationName is null || !Bench.UsesRadios ? null : Folder[Path.GetFileName(_calibrationName)];
-            var factory = new AggregatorFactory(Bench)
-            {
-                Calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath),
-                CalibrationName = checkpoint is null ? givenName : calibrationPath,
-                Scheme = scheme,
-                Planner = planner,
-            };
-            _aggregator = factory.Create(Devices, cancellation);
+            var calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath);
+            _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
 
             var keeper = Aggregator.Uplink.Keeper;
+            if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint))
+            {
+                checkpoint = null;
+            }
+
+            CheckDisk(keeper);
             StoreBenchAsOpened(keeper);
             keeper?.Calibrated += StoreCalibration;
             if (checkpoint is not null)
             {
-                // The board is put back first, so that the simulated clock goes on exactly where it stood.
-                Aggregator.Restore(checkpoint.Aggregator, cancellation);
-                Devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
+                Restore(checkpoint, cancellation);
             }
 
             Recorder = keeper is not null && Folder.Manifest.Recorded ? new Recorder(Folder.Root, keeper.Control.Link) : null;
@@ -128,15 +122,9 @@ internal sealed class RunSession : IDisposable
         }
     }
 
-    public Checkpoint Checkpoint(byte[] model, byte[] twin) =>
-        new(
-            Runs.Checkpoint.CurrentFormat,
-            Aggregator.State,
-            _calibrationName,
-            Devices.Simulator?.ClockTicks ?? 0,
-            model,
-            twin
-        );
+    /// <summary>The state of the bench. The models are the trainer's to add.</summary>
+    public Checkpoint Checkpoint() =>
+        new(Runs.Checkpoint.CurrentFormat, Aggregator.State, _calibrationName, Devices.Simulator?.ClockTicks ?? 0, [], []);
 
     /// <summary>The run as it stands, after at least one round.</summary>
     public RunOutcome Outcome(Dataset? data, PlanSnapshot? plan) =>
@@ -153,6 +141,51 @@ internal sealed class RunSession : IDisposable
     {
         Devices.Dispose();
         _log.Dispose();
+    }
+
+    // Before its first round a run may still go on with other devices.
+    private bool TryAdopt(ChannelFile calibration, string name, Checkpoint? checkpoint)
+    {
+        try
+        {
+            Aggregator.Uplink.Keeper?.Adopt(calibration, name);
+            return true;
+        }
+        catch (InvalidInputException misfit) when (checkpoint is { Aggregator.RoundsDone: 0 })
+        {
+            _log.Warning("The bench is calibrated again. {Cause:l}", misfit.Message);
+            _calibrationName = null;
+            return false;
+        }
+    }
+
+    private void CheckDisk(ChannelKeeper? keeper)
+    {
+        if (_size is not null)
+        {
+            var bytes = new DiskForecast(Bench.Settings, keeper?.Control).Bytes(_size, _calibrationName is null, Folder.Manifest.Recorded);
+            _log.Information("The run will write about {ExpectedBytes} bytes", bytes);
+            DiskForecast.RequireRoom(Folder.Root, bytes);
+        }
+    }
+
+    private void Restore(Checkpoint checkpoint, CancellationToken cancellation)
+    {
+        var state = checkpoint.Aggregator;
+        if (checkpoint.Begun is not null && !Bench.IsSimulated && state.Radios is { } radios)
+        {
+            // A real room may have changed meanwhile, so the first sounding must not pass for the best that the model does.
+            state = state with { Radios = radios with { ModelMismatch = 0 } };
+        }
+
+        // The board is put back first, so that the simulated clock goes on exactly where it stood.
+        Aggregator.Restore(state, cancellation);
+        if (checkpoint.Begun?.BoardPattern is { } pattern)
+        {
+            Aggregator.Uplink.Keeper?.Control.ShowWithRetries(pattern, cancellation);
+        }
+
+        Devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
     }
 
     private void StoreBenchAsOpened(ChannelKeeper? keeper)
@@ -176,14 +209,24 @@ internal sealed class RunSession : IDisposable
 
     private void StoreCalibration(ChannelFile calibration)
     {
+        var (control, isFirst) = (Aggregator.Uplink.Keeper!.Control, _calibrationName is null);
         var stem = Invariant($"calibration-round-{Aggregator.RoundsDone + 1}");
-        _calibrationName = _calibrationName is null ? RunFolder.FirstCalibrationName : $"{stem}.json";
-        // A caller may calibrate many times between two rounds.
-        for (var repeat = 2; !_storedCalibrations.Add(_calibrationName); repeat++)
+        _calibrationName = File.Exists(Folder[RunFolder.FirstCalibrationName])
+            ? Numbered.FirstFree(stem, name => File.Exists(Folder[name + ".json"])) + ".json"
+            : RunFolder.FirstCalibrationName;
+        var reached = Checkpoint() with { Begun = new BegunRound(control.Pattern, isFirst ? control.RetryCount : 0, !isFirst) };
+
+        // The first checkpoint replaces none, so it can go ahead of its calibration: once that is on the disk, it counts.
+        if (isFirst)
         {
-            _calibrationName = Invariant($"{stem}-{repeat}.json");
+            CalibrationFinished?.Invoke(reached);
         }
 
         calibration.Save(Folder[_calibrationName]);
+        // A later one is made in the middle of a round, which a simulated run must repeat whole to end with the same model.
+        if (!isFirst && !Bench.IsSimulated)
+        {
+            CalibrationFinished?.Invoke(reached);
+        }
     }
 }

@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
 
 namespace IrsFl.Testbed.Runs;
@@ -26,4 +27,10 @@ public sealed class SessionOptions
     internal Observer Observer { get; init; } = Observer.Silent;
 
     internal IRunReporter? Reporter { get; init; }
+
+    /// <summary>
+    /// Makes the session a stream of rounds, which starts with these. A simulated bench takes its number of nodes from them, and
+    /// all that rounds need is opened at once.
+    /// </summary>
+    internal GradientBatch? FirstGradients { get; init; }
 }

@@ -15,7 +15,7 @@ internal static class TrainingRun
     public static RunOutcome Start(
         Bench bench,
         string? dataFolder,
-        string path,
+        OutputFolder output,
         string? calibrationPath,
         bool isRecorded,
         IRunReporter reporter,
@@ -23,7 +23,7 @@ internal static class TrainingRun
         CancellationToken cancellation
     )
     {
-        RunFolder.CheckFree(path);
+        RunFolder.CheckFree(output.Given);
         var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
         var data = DatasetFiles.Load(dataFolder);
         var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
@@ -32,8 +32,7 @@ internal static class TrainingRun
             DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
             DataFingerprint = DatasetFiles.Fingerprint(data),
         };
-        var expectedBytes = RunSession.ExpectedBytes(bench, bench.Settings.Training.Rounds, trainer.Model.Length, isRecorded);
-        using var folder = RunFolder.Create(path, bench, manifest, calibration, expectedBytes);
+        using var folder = RunFolder.Create(output, bench, manifest, calibration);
         return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, reporter, observer, cancellation);
     }
 
@@ -62,7 +61,11 @@ internal static class TrainingRun
 
         var checkpoint = folder.Rewind(bench.NodeCount);
         var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
-        if (checkpoint is not null)
+        if (checkpoint is { Aggregator.RoundsDone: 0 })
+        {
+            checkpoint = KeptCalibration(checkpoint, bench, folder, changes, observer);
+        }
+        else if (checkpoint is not null)
         {
             var modelBytes = Bytes(trainer.Model).Length;
             if (
@@ -95,6 +98,34 @@ internal static class TrainingRun
         return path is null ? null : ChannelFile.Load(path);
     }
 
+    // The checkpoint of a run that has calibrated and finished no round; null if it must calibrate again.
+    private static Checkpoint? KeptCalibration(
+        Checkpoint checkpoint,
+        Bench bench,
+        RunFolder folder,
+        IReadOnlyList<string> changes,
+        Observer observer
+    )
+    {
+        // Most keys change a simulated room. Real devices tell for themselves whether they are those of the calibration.
+        bool AffectsCalibration(string change) =>
+            change.Split('.', '=')[0].Trim() is var section
+            && (bench.IsSimulated ? section is not ("training" or "aggregation" or "bounds") : section is "calibration");
+        var change = changes.FirstOrDefault(AffectsCalibration);
+        if (change is null && File.Exists(folder[Path.GetFileName(checkpoint.Calibration) ?? ""]))
+        {
+            return checkpoint with { Aggregator = checkpoint.Aggregator with { Deficits = new double[bench.NodeCount] } };
+        }
+
+        if (change is not null)
+        {
+            observer.Log.Warning("The bench is calibrated again, since {Change:l} may change the result", change);
+        }
+
+        folder.DeleteCheckpoint();
+        return null;
+    }
+
     private static RunOutcome Train(
         Bench bench,
         RunFolder folder,
@@ -106,16 +137,22 @@ internal static class TrainingRun
         CancellationToken cancellation
     )
     {
-        using var session = new RunSession(bench, folder, checkpoint, observer, cancellation);
         var rounds = bench.Settings.Training.Rounds;
+        var size = folder.Resumption is null ? new RunSize(rounds, trainer.Model.Length) : null;
+        using var session = new RunSession(bench, folder, size, checkpoint, observer, cancellation);
         var lastPlan = checkpoint?.LastPlan;
+        var begun = checkpoint?.Begun;
         var monitor = new RunMonitor(session, data, reporter);
+        void Save(Checkpoint reached) =>
+            folder.Save(reached with { Model = [.. Bytes(trainer.Model)], Twin = [.. Bytes(trainer.Twin!)] });
+        session.CalibrationFinished += Save;
         session.Loop.RoundFinished += (record, result) =>
         {
             monitor.Received(result);
             lastPlan = record.Round == rounds ? monitor.Snapshot(withBound: true) : null;
-            var reached = session.Checkpoint([.. Bytes(trainer.Model)], [.. Bytes(trainer.Twin!)]);
-            folder.Commit(record, reached with { LastPlan = lastPlan });
+            folder.Append(begun?.With(record) ?? record);
+            begun = null;
+            Save(session.Checkpoint() with { LastPlan = lastPlan });
             observer.Progress(
                 "round",
                 record.Round,

@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Sweeps;
@@ -32,12 +33,12 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         string? dataFolder,
         IReadOnlyList<long> seeds,
         (int Index, int Count) shard,
-        string folder,
+        OutputFolder folder,
         Observer observer,
         CancellationToken cancellation
     )
     {
-        var figures = Figures ?? DefaultFigures(folder, observer);
+        var figures = Figures ?? DefaultFigures(folder.Given, observer);
         var paper = LoadPaperBench(figures);
         Bench BenchOf(IReadOnlyList<string> settings) =>
             WaveformFigures.IsCase(settings) ? WaveformFigures.Load(settings, WaveformOverrides) : paper.With(settings);
@@ -65,9 +66,9 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
     }
 
     // A folder goes on as it began, and settings that only the paper's bench can take still give its figures.
-    private IReadOnlyList<string> DefaultFigures(string folder, Observer observer)
+    private IReadOnlyList<string> DefaultFigures(string? folder, Observer observer)
     {
-        if (SweepPlan.Find(folder) is { Axes: null, Figures: var begun } && begun.Count < AllFigures.Length)
+        if (folder is not null && SweepPlan.Find(folder) is { Axes: null, Figures: var begun } && begun.Count < AllFigures.Length)
         {
             observer.Log.Warning(
                 "{Folder:l} goes on with --figures {Begun:l}; --figures {All:l} adds the others",

@@ -2,6 +2,7 @@ using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Runs;
 
 namespace IrsFl.Testbed.Sweeps;
 
@@ -28,14 +29,14 @@ internal sealed class Sweep
         IReadOnlyList<SweepAxis> axes,
         IReadOnlyList<long> seeds,
         (int Index, int Count) shard,
-        string folder,
+        OutputFolder folder,
         Observer observer,
         CancellationToken cancellation
     )
     {
         var data = DatasetFiles.Load(dataFolder);
         var plan = SweepPlan.For(bench, data, axes, seeds).Checked(settings => bench.With(settings));
-        if (plan.HasLaterRoom && SweepPlan.Find(folder) is { HasLaterRoom: false })
+        if (plan.HasLaterRoom && folder.Given is not null && SweepPlan.Find(folder.Given) is { HasLaterRoom: false })
         {
             plan = plan with { HasLaterRoom = false };
             bench = FirstRelease.Pin(bench);
@@ -50,15 +51,23 @@ internal sealed class Sweep
         Func<IReadOnlyList<string>, Bench> benchOf,
         Dataset data,
         (int Index, int Count) shard,
-        string folder,
+        OutputFolder folder,
         Observer observer,
         CancellationToken cancellation
     )
     {
-        plan.Claim(folder);
+        if (folder.Given is null)
+        {
+            folder.TryCreate(plan.Claim);
+        }
+        else
+        {
+            plan.Claim(folder.Given);
+        }
+
         BatchPoint[] points = [.. plan.Points().Where((_, index) => index % shard.Count == shard.Index - 1)];
-        new RunBatch(folder).Run(benchOf, data, points, observer, cancellation);
-        return shard.Count == 1 ? Merge([folder], folder) : null;
+        new RunBatch(folder.Root).Run(benchOf, data, points, observer, cancellation);
+        return shard.Count == 1 ? Merge([folder.Root], folder.Root) : null;
     }
 
     /// <summary>Gathers the shards' runs in one folder, which may be one of theirs, and writes its tables.</summary>

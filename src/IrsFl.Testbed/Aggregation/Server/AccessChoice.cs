@@ -29,7 +29,7 @@ internal sealed record AccessHistory(double Cancellation = 1, double Passes = 0)
 /// <param name="TurnsAirTimeS">The air time of taking turns, without the sounding that both need.</param>
 internal sealed record AccessChoice(Access Access, string Reason, double Passes, double TurnsAirTimeS)
 {
-    private const int LeastBurstSymbols = 128;
+    public const int LeastBurstSymbols = 128;
     private const double MostSlipSamples = 2;
 
     // The forecast rests on a rough measure of the phase noise, and may be high by this factor's inverse.
