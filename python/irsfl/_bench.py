@@ -3,7 +3,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Mapping, Optional, overload
@@ -37,7 +36,8 @@ class Bench:
     folder, ``calibration`` a stored calibration, and ``record`` saves every received burst. ``executable`` defaults to the
     environment's IRSFL, or else to ``irsfl`` on the PATH. The radios are opened by the first call that needs them.
 
-    A bad argument raises ``BadInputError`` and a device fault ``IrsflError``. The bench stays usable after both.
+    A bad argument raises ``BadInputError`` and a device fault ``IrsflError``. The bench stays usable after both, and after
+    an interrupt, which cancels the call.
     """
 
     def __init__(
@@ -51,21 +51,7 @@ class Bench:
         record: bool = False,
         executable: FilePath | None = None,
     ) -> None:
-        request = {
-            "bench": os.fspath(bench),
-            "settings": overrides(settings) + ([] if seed is None else [f"seed={seed}"]),
-            "out": None if out is None else os.fspath(out),
-            "calibration": None if calibration is None else os.fspath(calibration),
-            "record": bool(record),
-        }
-        self._pipe = Pipe(executable)
-        # A bench that is dropped or left open at exit still frees its devices and completes its folder.
-        self._finish = weakref.finalize(self, self._pipe.close)
-        try:
-            opened = self._pipe.call("open", **request)
-        except BaseException:
-            self._finish()
-            raise
+        self._pipe, opened = open_bench(bench, settings, seed, out, calibration, record, executable)
         self.node_count: int = opened["nodeCount"]
         self.subcarrier_count: int = opened["subcarrierCount"]
         self.rows: int = opened["rows"]
@@ -139,11 +125,7 @@ class Bench:
 
     def close(self) -> None:
         """Closes the devices, and waits until the run folder is complete."""
-        try:
-            if not self._pipe.closed:
-                self._pipe.call("close")
-        finally:
-            self._finish()
+        close_bench(self._pipe)
 
     def __enter__(self) -> Bench:
         return self
@@ -152,3 +134,36 @@ class Bench:
         # A failure to close must not hide the error that ended the block.
         with contextlib.suppress(IrsflError) if error_type else contextlib.nullcontext():
             self.close()
+
+
+def open_bench(
+    bench: FilePath,
+    settings: Mapping[str, object] | None,
+    seed: int | None,
+    out: FilePath | None,
+    calibration: FilePath | None,
+    record: bool,
+    executable: FilePath | None,
+    deferred: bool = False,
+) -> tuple[Pipe, dict[str, Any]]:
+    """Starts the tool, and gives its answer to ``open``."""
+    request = {
+        "bench": os.fspath(bench),
+        "settings": overrides(settings) + ([] if seed is None else [f"seed={seed}"]),
+        "out": None if out is None else os.fspath(out),
+        "calibration": None if calibration is None else os.fspath(calibration),
+        "record": bool(record),
+        "deferred": deferred or None,
+    }
+    pipe = Pipe(executable)
+    try:
+        return pipe, pipe.call("open", **request)
+    except BaseException:
+        pipe.close()
+        raise
+
+
+def close_bench(pipe: Pipe) -> None:
+    with contextlib.closing(pipe):
+        if not pipe.closed:
+            pipe.call("close")

@@ -61,12 +61,14 @@ def overrides(settings: Mapping[str, object] | None) -> list[str]:
 class Tool:
     """A running tool, whose notes go to ``sys.stderr``. It ends when its stdin does, and so when Python does."""
 
-    def __init__(self, executable: FilePath | None, arguments: list[str], own_session: bool = False) -> None:
+    def __init__(self, executable: FilePath | None, arguments: list[str]) -> None:
         self.program = os.fspath(executable or os.environ.get("IRSFL") or "irsfl")
         pipe = subprocess.PIPE
         try:
+            # A terminal and Jupyter interrupt Python's whole process group, so the tool gets one of its own.
             self.process = subprocess.Popen(
-                [self.program, *arguments], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=own_session
+                [self.program, *arguments], stdin=pipe, stdout=pipe, stderr=pipe,
+                start_new_session=True, creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as cause:
             raise BadInputError(f"{self.program} cannot be started ({cause.strerror}); install it, or set IRSFL.") from None

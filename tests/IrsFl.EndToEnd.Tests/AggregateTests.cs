@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
@@ -189,12 +190,19 @@ public sealed class AggregateTests : ToolTest
     {
         Needs.Linux();
         Subprocess.Run("mkfifo", Folder["in.npy"]).Succeeded();
-        var process = Start("aggregate", "in.npy", "--out", "out.npy");
+        // A shell starts background jobs with SIGINT ignored, and the tool leaves it so.
+        string[] command = ["--default-signal=INT", Executable, "aggregate", "in.npy", "--out", "out.npy"];
+        using var process = Process.Start(Subprocess.Describe("env", command, Folder.Root))!;
         // Opening waits for the reader, which then waits for bytes that never come.
         using var pipe = new FileStream(Folder["in.npy"], FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
-        Subprocess.Run("/bin/sh", "-c", $"kill -INT {process.Id}").Succeeded();
-        Assert.False(process.WaitForExit(TimeSpan.FromSeconds(1.5)));
-        Assert.Equal(130, Signal(process, "INT"));
+        // Signals that come close together count as one.
+        WaitUntil(() =>
+        {
+            Subprocess.Run("/bin/sh", "-c", $"kill -INT {process.Id}");
+            return process.WaitForExit(TimeSpan.FromSeconds(0.1));
+        });
+        Assert.Contains("ended by a second signal", process.StandardError.ReadToEnd());
+        Assert.Equal(130, process.ExitCode);
     }
 
     [Fact]

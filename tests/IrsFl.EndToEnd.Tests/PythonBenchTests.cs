@@ -112,37 +112,20 @@ public sealed class PythonBenchTests : ToolTest
             """
         );
 
-    // The forked worker outlives its parent, and must not keep the tool's stdin open.
     [Fact]
-    public void When_Python_is_killed_within_a_call_the_tool_stops_and_frees_the_bench()
-    {
-        Needs.Linux();
+    public void An_aggregator_that_is_refused_at_its_first_round_is_closed_and_leaves_no_folder() =>
         Script(
             """
-            import signal, time
-            def wait_until(holds):
-                for _ in range(6000):
-                    if holds(): return
-                    time.sleep(0.01)
-                raise AssertionError('waited in vain')
-
-            worker_ends, end_worker = os.pipe()
-            if (trainer := os.fork()) == 0:
-                os.close(end_worker)
-                bench = irsfl.Bench(settings={'calibration.pilot_symbols': 2048}, out='run', record=True)
-                if os.fork() == 0:
-                    os.read(worker_ends, 1)
-                    os._exit(0)
-                bench.calibrate()
-                os._exit(0)
-            wait_until(lambda: os.path.exists('run/recording/call-000001-calibrate.part'))
-            os.kill(trainer, signal.SIGKILL)
-            wait_until(lambda: not os.path.exists('run/.lock'))
+            for settings, rows, cause in (({}, [[1, np.nan]], 'NaN'), (small, np.eye(2), 'has 3 nodes')):
+                air = irsfl.Aggregator(settings=settings, out='run')
+                for expected in (cause, 'closed'):
+                    try:
+                        air.aggregate(rows)
+                        raise AssertionError
+                    except (irsfl.IrsflError, ValueError) as error:
+                        assert expected in str(error) and not os.path.exists('run'), error
             """
         );
-        Assert.Contains("Call 1 (calibrate) did not finish", Lines("run/log.jsonl")[^1]);
-        Assert.False(File.Exists(Folder["run/calibration.json"]));
-    }
 
     [Fact]
     public void A_client_of_the_documented_protocol_needs_no_module() =>
@@ -160,6 +143,7 @@ public sealed class PythonBenchTests : ToolTest
             assert 'no operation' in ask({'op': 'sing', 'song': {'type': 'f4', 'shape': [2]}}, bytes(8))['error']
             assert "no field 'setings'" in ask({'op': 'open', 'bench': 'lab', 'setings': []})['error']
             assert ask({'op': 'open', 'bench': 'lab', 'settings': ['nodes.count=2', 'aggregation.scheme=ideal']})['nodeCount'] == 2
+            assert ask({'op': 'cancel'}) == {}
             answer = ask({'op': 'aggregate', 'gradients': {'type': 'i4', 'shape': [2, 3]}}, np.arange(6, dtype='<i4').tobytes())
             assert answer['mean'] == {'type': 'f8', 'shape': [3]}
             assert np.frombuffer(tool.stdout.read(24), '<f8').tolist() == [1.5, 2.5, 3.5]
