@@ -20,7 +20,8 @@ internal static class PipeCommand
         // Never disposed: the reader may be left waiting on stdin, and still use them.
         var hangUp = new CancellationTokenSource();
         var requests = new BlockingCollection<Queued>();
-        var reader = Task.Factory.StartNew(() => ReadAll(requests, hangUp), TaskCreationOptions.LongRunning);
+        var input = new PipeReader(new BufferedStream(Console.OpenStandardInput(), BufferBytes));
+        var reader = Task.Factory.StartNew(() => ReadAll(input, requests, hangUp), TaskCreationOptions.LongRunning);
 
         using var either = CancellationTokenSource.CreateLinkedTokenSource(interruption, hangUp.Token);
         using var progress = new ProgressDisplay();
@@ -32,7 +33,9 @@ internal static class PipeCommand
         {
             while (true)
             {
-                var answer = Answer(operations, requests.Take(either.Token), either.Token);
+                var queued = requests.Take(either.Token);
+                var answer = Answer(operations, queued, either.Token);
+                input.Recycle(queued.Request);
                 progress.Dispose();
                 PipeMessage.Write(answers, answer.OfType<NamedArray>());
             }
@@ -45,15 +48,13 @@ internal static class PipeCommand
     }
 
     // Stdin is read during a request too, so that a cancel or the caller's death stops the transmitters at once.
-    private static void ReadAll(BlockingCollection<Queued> requests, CancellationTokenSource hangUp)
+    private static void ReadAll(PipeReader input, BlockingCollection<Queued> requests, CancellationTokenSource hangUp)
     {
         try
         {
-            var input = new BufferedStream(Console.OpenStandardInput(), BufferBytes);
             var untilCancel = new CancellationTokenSource();
-            while (PipeMessage.Read(input) is { } fields)
+            while (input.Read() is { } request)
             {
-                var request = new PipeRequest(fields);
                 if (request.IsCancel)
                 {
                     untilCancel.Cancel();

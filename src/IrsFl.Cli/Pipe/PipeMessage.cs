@@ -1,9 +1,7 @@
 using System.Buffers;
 using System.Numerics;
-using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Text.Json;
-using IrsFl.Testbed;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Cli.Pipe;
@@ -14,28 +12,6 @@ namespace IrsFl.Cli.Pipe;
 internal static class PipeMessage
 {
     public const string Format = "irsfl-pipe/1";
-    private const int MostLineBytes = 64 << 20;
-    private const int ChunkValues = 4096;
-
-    /// <summary>The next message's fields; null at the end of the stream, even within a message.</summary>
-    /// <exception cref="InvalidInputException">The line is malformed, so that the next one cannot be found.</exception>
-    public static List<NamedArray>? Read(Stream stream)
-    {
-        try
-        {
-            using var line = JsonDocument.Parse(ReadLine(stream), new JsonDocumentOptions { AllowDuplicateProperties = false });
-            var given = line.RootElement.EnumerateObject().Where(field => field.Value.ValueKind != JsonValueKind.Null);
-            return [.. given.Select(field => ReadField(field.Name, field.Value, stream))];
-        }
-        catch (EndOfStreamException)
-        {
-            return null;
-        }
-        catch (Exception cause) when (cause is JsonException or InvalidOperationException or FormatException or KeyNotFoundException)
-        {
-            throw new InvalidInputException($"stdin: this is no message of {Format}: {cause.Message}", cause);
-        }
-    }
 
     public static void Write(Stream stream, IEnumerable<NamedArray> fields)
     {
@@ -61,66 +37,6 @@ internal static class PipeMessage
         stream.WriteByte((byte)'\n');
         arrays.ForEach(array => stream.Write(BytesOf(array)));
         stream.Flush();
-    }
-
-    private static ReadOnlyMemory<byte> ReadLine(Stream stream)
-    {
-        var line = new ArrayBufferWriter<byte>();
-        for (var next = stream.ReadByte(); next != '\n'; next = stream.ReadByte())
-        {
-            line.Write([next >= 0 ? (byte)next : throw new EndOfStreamException()]);
-            if (line.WrittenCount > MostLineBytes)
-            {
-                throw new FormatException("its line is longer than 64 MiB.");
-            }
-        }
-
-        return line.WrittenMemory;
-    }
-
-    private static NamedArray ReadField(string name, JsonElement value, Stream stream) =>
-        value.ValueKind switch
-        {
-            JsonValueKind.String => NamedArray.Of(name, value.GetString()!),
-            JsonValueKind.Number => NamedArray.Of(name, value.GetDouble()),
-            JsonValueKind.Array => NamedArray.Of(name, value.EnumerateArray().Select(text => text.GetString() ?? "").ToArray()),
-            JsonValueKind.Object => ReadArray(name, value, stream),
-            _ => NamedArray.Of(name, [value.GetBoolean()]),
-        };
-
-    private static NamedArray ReadArray(string name, JsonElement description, Stream stream)
-    {
-        var type = description.GetProperty("type").GetString();
-        int[] shape = [.. description.GetProperty("shape").EnumerateArray().Select(length => length.GetInt32())];
-        var count = shape.Aggregate(1.0, (product, length) => product * length);
-        if (type is not ("f4" or "f8" or "i4" or "c16") || shape.Any(length => length < 0) || !(count <= RawNumbers.MaxValues))
-        {
-            throw new FormatException($"{name} must be of the type f4, f8, i4 or c16, with 2^28 values at most.");
-        }
-
-        return type == "c16"
-            ? ReadComplex(name, shape, (int)count, stream)
-            : new NamedArray(name, ArrayKind.Real, shape) { Values = RawNumbers.Read(stream, type, false, (int)count) };
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static NamedArray ReadComplex(string name, int[] shape, int count, Stream stream)
-    {
-        var real = GC.AllocateUninitializedArray<double>(count);
-        var imaginary = GC.AllocateUninitializedArray<double>(count);
-        Span<Complex> chunk = stackalloc Complex[ChunkValues];
-        for (var start = 0; start < count; start += ChunkValues)
-        {
-            var values = chunk[..Math.Min(ChunkValues, count - start)];
-            stream.ReadExactly(MemoryMarshal.AsBytes(values));
-            for (var i = 0; i < values.Length; i++)
-            {
-                real[start + i] = values[i].Real;
-                imaginary[start + i] = values[i].Imaginary;
-            }
-        }
-
-        return new NamedArray(name, ArrayKind.Complex, shape) { Values = real, Imaginary = imaginary };
     }
 
     private static bool TryWriteInline(Utf8JsonWriter json, NamedArray field)

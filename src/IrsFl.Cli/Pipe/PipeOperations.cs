@@ -156,10 +156,9 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
     private NamedArray?[] Aggregate(PipeRequest request, CancellationToken cancellation)
     {
         request.Allow("gradients", "sampleCounts", "shares", "pattern");
-        var gradients = PipeRequest.Rows(request.Required("gradients"));
+        var gradients = request.RequiredGradients();
         if (_session is null && _deferredOpen is not null)
         {
-            GradientFiles.CheckShape([gradients.Length, gradients[0].Length], "The gradients");
             _session = OpenSession(_deferredOpen, new GradientBatch(gradients, null, gradients.Length), cancellation);
         }
 

@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Cli.Pipe;
 
@@ -12,9 +13,20 @@ internal sealed class PipeRequest(List<NamedArray> fields)
 
     public IReadOnlyList<NamedArray> Fields => fields;
 
+    /// <summary>The values of the field of that name, if they are real and nodes x parameters.</summary>
+    public double[][]? Gradients { get; init; }
+
     public bool IsCancel => this["op"] is { Kind: ArrayKind.Text, Texts: ["cancel"] };
 
     public NamedArray Required(string name) => this[name] ?? throw new InvalidInputException($"The request lacks the field {name}.");
+
+    public double[][] RequiredGradients()
+    {
+        var field = Required("gradients");
+        var kind = field.Kind == ArrayKind.Real ? "" : $" and {field.Kind.ToString().ToLowerInvariant()}";
+        var wanted = $"real, nodes x parameters, with {BenchSettings.MaxNodes} nodes at most";
+        return Gradients ?? throw new InvalidInputException($"The gradients must be {wanted}, but they are {field.ShapeText}{kind}.");
+    }
 
     /// <summary>A mistyped field must not pass for an absent one.</summary>
     public void Allow(params string[] names)
@@ -58,17 +70,6 @@ internal sealed class PipeRequest(List<NamedArray> fields)
         }
 
         return cube;
-    }
-
-    public static double[][] Rows(NamedArray gradients)
-    {
-        if (gradients.Shape is not [> 0 and var count, > 0 and var length])
-        {
-            throw new InvalidInputException($"The gradients must be nodes x parameters, but they are {gradients.ShapeText}.");
-        }
-
-        var values = gradients.AsReal();
-        return [.. Enumerable.Range(0, count).Select(node => values[(node * length)..((node + 1) * length)])];
     }
 
     public static byte[] States(NamedArray pattern, int rows, int columns)

@@ -98,7 +98,7 @@ internal sealed class CellSender(BenchControl control, TransmitterMap map, Aggre
         if (-2 * Units.ToDb(lowestLevel) is > ReportedBackOffDb and var backOffDb)
         {
             control.Observer.Log.Warning(
-                "A node's cells pass the power limit by {BackOffDb:F1} dB within one burst, so that burst was sent lower and is noisier",
+                "A burst was sent {BackOffDb:F1} dB lower, and is noisier, since a node's cells in it passed the power limit",
                 backOffDb
             );
         }

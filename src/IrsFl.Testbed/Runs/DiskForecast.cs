@@ -109,7 +109,8 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
             : together;
 
         var symbols = DataBlock.SymbolsFor((int)Math.Ceiling((double)gradientLength / (UsableBand.EntriesPerCell * width)));
-        var bodySymbols = Math.Min(settings.MaxBurstSymbols, Link.Radios.SharesClock ? int.MaxValue : AccessChoice.LeastBurstSymbols);
+        var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : AccessChoice.LeastBurstSymbols;
+        var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);
         var pilotSymbols = 2 * (takesTurns ? 1 : Link.TransmitterCount);
         // Each burst is described by a weight for every symbol, and a weight, a place and an offset for every subcarrier.
         var passBytes =

@@ -15,7 +15,7 @@ internal sealed class GradientStream(GradientFiles arrays, string name) : IWorkl
     /// <summary>Is shown the run while it lasts.</summary>
     public IRunReporter? Reporter { get; init; }
 
-    /// <summary>Set when nobody reads the means any more. It stops a round, and lets an input that has ended end as usual.</summary>
+    /// <summary>Set when nobody reads the means any more. It stops a round, but not the wait for the next array.</summary>
     public CancellationToken OutputClosed { get; init; }
 
     /// <summary>The bench for these gradients, whose name is for errors.</summary>

@@ -61,14 +61,8 @@ internal sealed class RunFolder : IDisposable
     /// <summary>Refuses a name that is taken. Null stands for one that is made up.</summary>
     public static void CheckFree(string? path)
     {
-        if (
-            path is not null
-            && (
-                string.IsNullOrWhiteSpace(path)
-                || File.Exists(path)
-                || (Directory.Exists(path) && Directory.EnumerateFileSystemEntries(path).Any(entry => Path.GetFileName(entry) != LockName))
-            )
-        )
+        bool HasFiles() => Directory.EnumerateFileSystemEntries(path).Any(entry => Path.GetFileName(entry) != LockName);
+        if (path is not null && (string.IsNullOrWhiteSpace(path) || File.Exists(path) || (Directory.Exists(path) && HasFiles())))
         {
             throw Taken(path);
         }
@@ -94,7 +88,9 @@ internal sealed class RunFolder : IDisposable
         CheckFree(output.Given);
         if (!isThere)
         {
-            return output.TryCreate(Fill) ? new RunFolder(output.Root, manifest, Lock(output.Root), true) : throw Taken(output.Root);
+            return output.TryCreate(Fill)
+                ? new RunFolder(output.Root, manifest, Lock(output.Root), isOwnFolder: true)
+                : throw Taken(output.Root);
         }
 
         var folder = new RunFolder(output.Root, manifest, Lock(output.Root), isOwnFolder: false);

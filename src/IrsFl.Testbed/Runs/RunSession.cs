@@ -84,7 +84,7 @@ internal sealed class RunSession : IDisposable
     /// <summary>Null unless the run is recorded.</summary>
     public Recorder? Recorder { get; private set; }
 
-    /// <summary>A checkpoint that keeps a calibration, without the models. It is raised when it should be saved.</summary>
+    /// <summary>Hands over a checkpoint that keeps a new calibration, to be saved at once. It has no models yet.</summary>
     public event Action<Checkpoint>? CalibrationFinished;
 
     /// <summary>Opens the devices that rounds need, with the caller's scheme and planner if it has any.</summary>
@@ -163,7 +163,8 @@ internal sealed class RunSession : IDisposable
     {
         if (_size is not null)
         {
-            var bytes = new DiskForecast(Bench.Settings, keeper?.Control).Bytes(_size, _calibrationName is null, Folder.Manifest.Recorded);
+            var forecast = new DiskForecast(Bench.Settings, keeper?.Control);
+            var bytes = forecast.Bytes(_size, calibrates: _calibrationName is null, Folder.Manifest.Recorded);
             _log.Information("The run will write about {ExpectedBytes} bytes", bytes);
             DiskForecast.RequireRoom(Folder.Root, bytes);
         }
