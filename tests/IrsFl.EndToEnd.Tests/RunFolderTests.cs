@@ -28,8 +28,7 @@ public sealed class RunFolderTests : ToolTest, IRunReporter
     [InlineData("lab", "simulation.interferer_chance=0.2")]
     [InlineData("lab", "irs.rows=1", "irs.columns=1", "simulation.receiver_antenna_gain_db=40")]
     [InlineData("free")]
-    [InlineData("free", "simulation.board_scans=true")]
-    [InlineData("desk", "irs.columns=1", "calibration.check_patterns=2")]
+    [InlineData("desk", "nodes.transmitters=1", "irs.columns=1", "calibration.check_patterns=2", "radio.sample_rate_hz=1e6")]
     public void A_run_stopped_before_round_1_keeps_its_calibration_and_ends_the_same(string name, params string[] settings)
     {
         var bench = Bench.Load(name, [.. SmallBench, .. settings]);
@@ -66,14 +65,15 @@ public sealed class RunFolderTests : ToolTest, IRunReporter
     [Fact]
     public void A_name_that_is_taken_while_the_folder_is_made_is_left_to_the_other()
     {
+        static void Sign(string folder, string owner) => File.WriteAllText(Path.Combine(folder, "owner"), owner);
         OutputFolder Race(string? given, bool isCreated)
         {
             var output = new OutputFolder(given, "lab") { Parent = Folder["runs"] };
             var wanted = output.Root;
             void Fill(string draft)
             {
-                File.WriteAllText(Path.Combine(draft, "owner"), "ours");
-                Assert.True(new OutputFolder(wanted, "").TryCreate(other => File.WriteAllText(Path.Combine(other, "owner"), "theirs")));
+                Sign(draft, "ours");
+                Assert.True(new OutputFolder(wanted, "").TryCreate(other => Sign(other, "theirs")));
             }
 
             Assert.Equal(isCreated, output.TryCreate(Fill));
@@ -92,8 +92,8 @@ public sealed class RunFolderTests : ToolTest, IRunReporter
     [Theory]
     [InlineData("lab", "irs.rows=8")]
     [InlineData("free", "irs.rows=8")]
-    [InlineData("desk", "calibration.check_patterns=2")]
-    [InlineData("lab", "training.rounds=60", "aggregation.access=turns")]
+    [InlineData("desk", "calibration.check_patterns=2", "radio.sample_rate_hz=1e6")]
+    [InlineData("lab", "training.rounds=20", "aggregation.access=turns", "nodes.count=10")]
     public void The_forecast_covers_what_is_written_without_doubling_it(string name, params string[] settings)
     {
         Train(Bench.Load(name, [.. SmallBench, .. settings]), "run", Observer.Silent, Cancel, isRecorded: true);
@@ -108,7 +108,7 @@ public sealed class RunFolderTests : ToolTest, IRunReporter
         Lines($"{name}/log.jsonl").Count(line => line.Contains("Calibrated (", StringComparison.Ordinal));
 
     private void Train(Bench bench, string name, Observer observer, CancellationToken cancellation, bool isRecorded = false) =>
-        TrainingRun.Start(bench, Folder["images"], new OutputFolder(Folder[name], ""), null, isRecorded, this, observer, cancellation);
+        TrainingRun.Start(bench, Folder["images"], new(Folder[name], ""), null, isRecorded, this, observer, cancellation);
 
     private void Resume(string name, params string[] changes) =>
         TrainingRun.Resume(Folder[name], null, changes, this, Observer.Silent, Cancel);

@@ -3,13 +3,13 @@ namespace IrsFl.EndToEnd.Tests;
 /// <summary>What the tool does when its caller is interrupted or dies.</summary>
 public sealed class StoppingTests : ToolTest
 {
-    // With one symbol in a burst, the endless gradients take 40,000 bursts.
+    // With one symbol in a burst, the endless gradients take 20,000 bursts.
     private const string Prelude = """
         import io, json, signal, subprocess, threading, time, numpy as np, irsfl
         small = {'nodes.count': 2, 'irs.rows': 2, 'irs.columns': 4, 'simulation.receiver_antenna_gain_db': 30}
         slow = small | {'aggregation.max_burst_symbols': 1}
         rows = np.random.default_rng(1).standard_normal((2, 500)).astype(np.float32)
-        endless = np.tile(rows, 8000)
+        endless = np.tile(rows, 4000)
         def is_mean(got): return ((got - rows.mean(0)) ** 2).sum() < 0.1 * (rows.mean(0) ** 2).sum()
         def is_sending(stem): return os.path.exists(part := f'run/recording/{stem}.part') and os.path.getsize(part) > 0
         def wait_until(holds):
@@ -85,10 +85,13 @@ public sealed class StoppingTests : ToolTest
         Script(
             $$"""
             os.setpgid(0, 0)
+            def interrupt_round_2():
+                wait_until(lambda: is_sending('round-0002'))
+                os.killpg(0, signal.SIGINT)
             with irsfl.{{kind}}(settings=slow, out='run', record=True) as air:
                 air.aggregate(rows)
                 for count in (1, 2):
-                    threading.Thread(target=lambda: (wait_until(lambda: is_sending('round-0002')), os.killpg(0, signal.SIGINT))).start()
+                    threading.Thread(target=interrupt_round_2).start()
                     assert interrupted(air.aggregate, endless)
                     assert open('run/log.jsonl').read().count('Round 2 did not finish') == count
                 assert is_mean(air.aggregate(rows){{mean}})

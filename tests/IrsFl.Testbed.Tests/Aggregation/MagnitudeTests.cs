@@ -9,7 +9,13 @@ namespace IrsFl.Testbed.Tests.Aggregation;
 public sealed class MagnitudeTests : IDisposable
 {
     private static readonly double[][] Gradients = Lab.Gradients(3, 1000);
-    private static readonly string[] Small = ["nodes.count=3", "irs.rows=2", "irs.columns=4", "simulation.receiver_antenna_gain_db=30"];
+    private static readonly string[] Small =
+    [
+        "nodes.count=3",
+        "irs.rows=2",
+        "irs.columns=4",
+        "simulation.receiver_antenna_gain_db=30",
+    ];
     private readonly TempFolder _folder = new();
 
     public void Dispose() => _folder.Dispose();
@@ -65,7 +71,8 @@ public sealed class MagnitudeTests : IDisposable
 
         // All of node 0's energy lies in the first of three bursts.
         var cells = new Complex[3, 3 * BurstSymbols, width];
-        Complex[] loud = [.. Enumerable.Range(0, BurstSymbols * width).Select(_ => Math.Sqrt(3) * Units.Phasor(random.NextUniform(0, Math.Tau)))];
+        Complex Loud(int _) => Math.Sqrt(3) * Units.Phasor(random.NextUniform(0, Math.Tau));
+        Complex[] loud = [.. Enumerable.Range(0, BurstSymbols * width).Select(Loud)];
         loud.CopyTo(RowMajor.Entries(cells));
         CellSender.Check(cells, 3, width);
         tampering.OnSend = (_, startTicks, samples) =>
