@@ -19,8 +19,9 @@ internal static class PipeCommand
     {
         // Never disposed: the reader may be left waiting on stdin, and still use them.
         var hangUp = new CancellationTokenSource();
-        var requests = new BlockingCollection<PipeRequest>();
-        var reader = Task.Factory.StartNew(() => ReadAll(requests, hangUp), TaskCreationOptions.LongRunning);
+        var requests = new BlockingCollection<Queued>();
+        var input = new PipeReader(new BufferedStream(Console.OpenStandardInput(), BufferBytes));
+        var reader = Task.Factory.StartNew(() => ReadAll(input, requests, hangUp), TaskCreationOptions.LongRunning);
 
         using var either = CancellationTokenSource.CreateLinkedTokenSource(interruption, hangUp.Token);
         using var progress = new ProgressDisplay();
@@ -32,7 +33,9 @@ internal static class PipeCommand
         {
             while (true)
             {
-                var answer = Answer(operations, requests.Take(either.Token), either.Token);
+                var queued = requests.Take(either.Token);
+                var answer = Answer(operations, queued, either.Token);
+                input.Recycle(queued.Request);
                 progress.Dispose();
                 PipeMessage.Write(answers, answer.OfType<NamedArray>());
             }
@@ -44,15 +47,22 @@ internal static class PipeCommand
         }
     }
 
-    // Stdin is read during a request too, so that the caller's death stops the transmitters at once.
-    private static void ReadAll(BlockingCollection<PipeRequest> requests, CancellationTokenSource hangUp)
+    // Stdin is read during a request too, so that a cancel or the caller's death stops the transmitters at once.
+    private static void ReadAll(PipeReader input, BlockingCollection<Queued> requests, CancellationTokenSource hangUp)
     {
         try
         {
-            var input = new BufferedStream(Console.OpenStandardInput(), BufferBytes);
-            while (PipeMessage.Read(input) is { } fields)
+            var untilCancel = new CancellationTokenSource();
+            while (input.Read() is { } request)
             {
-                requests.Add(new PipeRequest(fields));
+                if (request.IsCancel)
+                {
+                    untilCancel.Cancel();
+                    untilCancel = new CancellationTokenSource();
+                }
+
+                // A cancel is itself never cancelled.
+                requests.Add(new Queued(request, request.IsCancel ? CancellationToken.None : untilCancel.Token));
             }
         }
         finally
@@ -61,15 +71,24 @@ internal static class PipeCommand
         }
     }
 
-    private static NamedArray?[] Answer(PipeOperations operations, PipeRequest request, CancellationToken cancellation)
+    private static NamedArray?[] Answer(PipeOperations operations, Queued queued, CancellationToken ending)
     {
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(queued.Cancellation, ending);
         try
         {
-            return operations.Answer(request, cancellation);
+            either.Token.ThrowIfCancellationRequested();
+            return operations.Answer(queued.Request, either.Token);
         }
-        catch (Exception failure) when (Program.Explain(failure) is (not ExitCode.Interrupted and var exitCode, var message))
+        catch (Exception failure) when (Program.Explain(failure) is var (exitCode, message))
         {
+            if (exitCode == ExitCode.Interrupted)
+            {
+                ending.ThrowIfCancellationRequested();
+            }
+
             return [NamedArray.Of("error", message), NamedArray.Of("exitCode", exitCode)];
         }
     }
+
+    private sealed record Queued(PipeRequest Request, CancellationToken Cancellation);
 }
