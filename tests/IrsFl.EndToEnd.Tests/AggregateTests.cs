@@ -190,9 +190,7 @@ public sealed class AggregateTests : ToolTest
     {
         Needs.Linux();
         Subprocess.Run("mkfifo", Folder["in.npy"]).Succeeded();
-        // A shell starts background jobs with SIGINT ignored, and the tool leaves it so.
-        string[] command = ["--default-signal=INT", Executable, "aggregate", "in.npy", "--out", "out.npy"];
-        using var process = Process.Start(Subprocess.Describe("env", command, Folder.Root))!;
+        using var process = Process.Start(Describe("aggregate", "in.npy", "--out", "out.npy"))!;
         // Opening waits for the reader, which then waits for bytes that never come.
         using var pipe = new FileStream(Folder["in.npy"], FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
         // Signals that come close together count as one.
