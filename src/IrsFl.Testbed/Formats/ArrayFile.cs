@@ -31,7 +31,7 @@ internal static class ArrayFile
         {
             foreach (var array in ReadByContent(file, path))
             {
-                valueCount += array.Count;
+                valueCount += array.Count + array.UnlikeCells.Sum(cell => (long)cell.Count);
                 if (valueCount > RawNumbers.MaxValues)
                 {
                     throw new InvalidInputException(
@@ -118,7 +118,7 @@ internal static class ArrayFile
 
         var prefix = owner + ".";
         return arrays.TrueForAll(array => array.Name.StartsWith(prefix, StringComparison.Ordinal))
-            ? arrays.ConvertAll(array => array with { Name = array.Name[prefix.Length..] })
+            ? arrays.ConvertAll(array => array with { Name = array.Name[prefix.Length..], Owner = prefix })
             : arrays;
     }
 }

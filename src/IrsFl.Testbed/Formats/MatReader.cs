@@ -88,7 +88,7 @@ internal sealed class MatReader(MatElementReader elements)
 
         return matClass switch
         {
-            MatClass.Struct => ReadFields(name, depth),
+            MatClass.Struct => ReadFields(name, shape, depth),
             MatClass.Cell => [ReadCells(name, shape, depth)],
             MatClass.Char => [ReadCharacters(name, shape[0], shape[1])],
             _ => [ReadNumbers(name, shape, matClass, flags)],
@@ -103,7 +103,8 @@ internal sealed class MatReader(MatElementReader elements)
                 "is a string, a table or another object; convert it with cellstr, table2array or table2struct(t, 'ToScalar', true)",
             _ when shape.Aggregate(1.0, (product, length) => product * Math.Max(length, 1)) > RawNumbers.MaxValues =>
                 Invariant($"is {string.Join(" x ", shape)}, past the limit of {RawNumbers.MaxValues} values"),
-            MatClass.Struct when CountOf(shape) != 1 => "is an array of structs; save one array for each field",
+            MatClass.Struct when shape.Count(length => length != 1) > 1 =>
+                $"is a struct array of {string.Join(" x ", shape)}; make it a list, with (:)",
             MatClass.Char when shape.Length > 2 => "is text of more than two dimensions; convert it with cellstr",
             _ when depth > MaxDepth => "is nested too deeply; save it as a variable of its own",
             _ => null,
@@ -159,7 +160,6 @@ internal sealed class MatReader(MatElementReader elements)
         return NamedArray.Of(name, Array.ConvertAll(texts, row => row.TrimEnd(' ', '\0')));
     }
 
-    /// <summary>Cells of text become texts; a list of equally long real vectors becomes a matrix with a row for each.</summary>
     private NamedArray ReadCells(string name, int[] shape, int depth)
     {
         var cells = new List<NamedArray>();
@@ -169,39 +169,30 @@ internal sealed class MatReader(MatElementReader elements)
             cells.Add(content is [var only] && only.Name == name ? only : NamedArray.Unreadable(name, "is a struct"));
         }
 
-        if (cells.TrueForAll(cell => cell.Texts is [_]))
-        {
-            string[] texts = [.. cells.Select(cell => cell.Texts[0])];
-            return new NamedArray(name, ArrayKind.Text, shape) { Texts = RawNumbers.ToRowMajor(texts, shape) };
-        }
-
-        bool IsRow(NamedArray cell) =>
-            cell is { Kind: ArrayKind.Real or ArrayKind.Integer or ArrayKind.Logical, IsVector: true }
-            && cell.Count == cells[0].Count;
-        if (shape.Max() != cells.Count || !cells.TrueForAll(IsRow))
-        {
-            return NamedArray.Unreadable(
-                name, "is a cell array of neither texts nor equally long real vectors; convert it with cell2mat"
-            );
-        }
-
-        double[] values = [.. cells.SelectMany(cell => cell.Values)];
-        return NamedArray.Of(name, values, cells.Count, cells[0].Count) with
-        {
-            IsSinglePrecision = cells.TrueForAll(cell => cell.IsSinglePrecision),
-        };
+        return MatCells.Stack(name, shape, cells);
     }
 
-    private List<NamedArray> ReadFields(string name, int depth)
+    /// <summary>A struct array has all fields of its first entry, then of its second. Each field is stacked like cells.</summary>
+    private List<NamedArray> ReadFields(string name, int[] shape, int depth)
     {
         var nameLength = (int)Math.Clamp(elements.ReadNumbers(1, 1)[0], 1, short.MaxValue);
-        var fields = new List<NamedArray>();
-        foreach (var padded in elements.ReadText().Chunk(nameLength))
+        string[] names = [.. elements.ReadText().Chunk(nameLength).Select(padded => new string(padded).Split('\0')[0])];
+        var count = CountOf(shape);
+        if (names is [] || count == 0)
         {
-            var field = new string(padded).Split('\0')[0];
-            fields.AddRange(ReadMatrix(name == "" ? "" : $"{name}.{field}", depth + 1));
+            return [NamedArray.Unreadable(name, "is an empty struct")];
         }
 
-        return fields is [] ? [NamedArray.Unreadable(name, "is a struct without fields")] : fields;
+        var fields = new List<NamedArray>();
+        for (var entry = 0; entry < count; entry++)
+        {
+            fields.AddRange(names.SelectMany(field => ReadMatrix(name == "" ? "" : $"{name}.{field}", depth + 1)));
+        }
+
+        NamedArray Stack(IGrouping<string, NamedArray> field) =>
+            field.Count() == count
+                ? MatCells.Stack(field.Key, shape, [.. field]) with { UnlikeCells = [] }
+                : NamedArray.Unreadable(field.Key, "is missing from some entries of its struct array");
+        return count == 1 ? fields : [.. fields.GroupBy(field => field.Name).Select(Stack)];
     }
 }

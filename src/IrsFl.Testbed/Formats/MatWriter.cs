@@ -1,13 +1,17 @@
 using System.Text;
+using System.Text.RegularExpressions;
 
 namespace IrsFl.Testbed.Formats;
 
 /// <summary>
 /// Writes level 5 MAT-files, uncompressed. Lists become columns, and integers doubles, as MATLAB's users have them.
+/// Arrays named net.w and net.b become a struct, and w{1} and w{2} a cell array.
 /// </summary>
-internal sealed class MatWriter(BinaryWriter output)
+internal sealed partial class MatWriter(BinaryWriter output)
 {
     private const int DescriptionBytes = 116;
+
+    private sealed record Member(string[] Steps, NamedArray Array);
 
     /// <summary>The stream must be seekable: a variable's length stands before it.</summary>
     public static void Write(Stream file, IEnumerable<NamedArray> arrays)
@@ -17,10 +21,47 @@ internal sealed class MatWriter(BinaryWriter output)
         output.Write(0L);
         output.Write((ushort)MatLayout.Version);
         output.Write("IM"u8);
-        foreach (var array in arrays)
+        foreach (var members in arrays.Select(array => new Member(Steps(array.Name), array)).GroupBy(member => member.Steps[0]))
         {
-            new MatWriter(output).WriteVariable(array);
+            new MatWriter(output).WriteMembers(members.Key, [.. members], depth: 1);
         }
+    }
+
+    /// <summary>The first of these names that MATLAB cannot hold, alone or beside the others; or null.</summary>
+    public static string? FirstUnfit(IReadOnlyList<string> names) =>
+        names.FirstOrDefault(name =>
+            !MemberName().IsMatch(name)
+            || names.Any(other =>
+                other.StartsWith(name + ".", StringComparison.Ordinal) || other.StartsWith(name + "{", StringComparison.Ordinal)
+            )
+        );
+
+    private static string[] Steps(string name) => name.Replace("{", ".{").Split('.');
+
+    private void WriteMembers(string name, Member[] members, int depth)
+    {
+        if (members is [var only] && only.Steps.Length == depth)
+        {
+            WriteVariable(only.Array with { Name = name });
+            return;
+        }
+
+        var parts = members.GroupBy(member => member.Steps[depth]).ToArray();
+        var isCell = parts[0].Key[0] == '{';
+        WriteMatrix(name, (int)(isCell ? MatClass.Cell : MatClass.Struct), [1, isCell ? parts.Length : 1], () =>
+        {
+            if (!isCell)
+            {
+                // Readers expect the names' length in the short form, which shares its tag's eight bytes.
+                var nameLength = parts.Max(part => part.Key.Length) + 1;
+                output.Write((sizeof(int) << 16) | (int)MatType.Int32);
+                output.Write(nameLength);
+                var names = string.Concat(parts.Select(part => part.Key.PadRight(nameLength, '\0')));
+                WriteElement(MatType.Int8, 1, Encoding.ASCII.GetBytes(names), output.Write);
+            }
+
+            Array.ForEach(parts, part => WriteMembers("", [.. part], depth + 1));
+        });
     }
 
     private void WriteVariable(NamedArray array)
@@ -108,4 +149,7 @@ internal sealed class MatWriter(BinaryWriter output)
         Array.ForEach(values, write);
         output.Write(new byte[MatLayout.Padding(bytes)]);
     }
+
+    [GeneratedRegex(@"^[A-Za-z][A-Za-z0-9_]{0,62}(\.[A-Za-z][A-Za-z0-9_]{0,62})*(\{[0-9]+\})?$")]
+    private static partial Regex MemberName();
 }

@@ -17,6 +17,9 @@ internal enum ArrayKind
 /// <summary>A variable of a .npz or .mat file, in row-major order whatever the file's. Errors name it, and not the file.</summary>
 internal sealed record NamedArray(string Name, ArrayKind Kind, int[] Shape)
 {
+    /// <summary>What the file has before the name, such as "net." for the fields of its one struct.</summary>
+    public string Owner { get; init; } = "";
+
     /// <summary>The numbers, or their real parts.</summary>
     public double[] Values { get; init; } = [];
 
@@ -28,6 +31,12 @@ internal sealed record NamedArray(string Name, ArrayKind Kind, int[] Shape)
 
     /// <summary>Why an unreadable variable is so, with the way out.</summary>
     public string? Flaw { get; private init; }
+
+    /// <summary>Whether the first axis runs over the cells of a cell array, or the entries of a struct array.</summary>
+    public bool IsStacked { get; init; }
+
+    /// <summary>The arrays of a list that cannot be stacked because they differ in shape, as a model's layers do.</summary>
+    public NamedArray[] UnlikeCells { get; init; } = [];
 
     public int Count => Kind == ArrayKind.Text ? Texts.Length : Values.Length;
 

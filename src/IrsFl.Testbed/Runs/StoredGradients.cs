@@ -17,6 +17,9 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
     /// <summary>The shape of a node's own array; null if the gradients were the rows of one.</summary>
     private int[]? NodeShape { get; init; }
 
+    /// <summary>The names, shapes and precisions of the model's layers, without values; null if a node has one array.</summary>
+    private NamedArray[]? Layers { get; init; }
+
     /// <summary>The variable is the gradients' name in a .npz or .mat file; null for the default.</summary>
     public static StoredGradients Load(IReadOnlyList<string> paths, string? variable)
     {
@@ -28,12 +31,35 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
         return paths is [var only] ? LoadMatrix(only, variable) : LoadNodes(paths, variable);
     }
 
-    /// <summary>Writes the mean and its figures if the name ends in .npz or .mat, and otherwise the mean as .npy.</summary>
+    /// <summary>Fails if a file of this name could not hold the mean.</summary>
+    public void CheckOutput(string path)
+    {
+        if (Layers is not null && !ArrayFile.IsArchive(path))
+        {
+            throw new InvalidInputException($"{path}: the mean has an array for each layer, so --out must end in .npz or .mat.");
+        }
+
+        if (Layers is not null && IsMat(path) && MatWriter.FirstUnfit([.. Layers.Select(layer => layer.Name)]) is { } name)
+        {
+            throw new InvalidInputException($"{path}: MATLAB cannot name a layer '{name}'; let --out end in .npz.");
+        }
+    }
+
+    /// <summary>
+    /// Writes the mean and its figures if the name ends in .npz or .mat, and otherwise the mean as .npy. Layers are written
+    /// without the figures, so that whatever loads a node's file loads the mean.
+    /// </summary>
     public void SaveResult(string path, AggregationResult result, bool isSimulated, double? addedNoiseDb = null)
     {
+        CheckOutput(path);
+        if (Layers is not null)
+        {
+            ArrayFile.Write(path, IntoLayers(result.Mean, Layers));
+            return;
+        }
+
         // Not "mean", which would hide MATLAB's function once loaded. There it is a row, like each gradient.
-        var isMat = path.EndsWith(".mat", StringComparison.OrdinalIgnoreCase);
-        var shape = NodeShape ?? (isMat ? [1, result.Mean.Length] : [result.Mean.Length]);
+        var shape = NodeShape ?? (IsMat(path) ? [1, result.Mean.Length] : [result.Mean.Length]);
         var mean = NamedArray.Of("meanGradient", result.Mean, shape) with { IsSinglePrecision = IsSinglePrecision };
         if (!ArrayFile.IsArchive(path))
         {
@@ -53,6 +79,19 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
         ArrayFile.Write(path, addedNoiseDb is { } decibels ? [.. arrays, NamedArray.Of("addedNoiseDb", decibels)] : arrays);
     }
 
+    private static bool IsMat(string path) => path.EndsWith(".mat", StringComparison.OrdinalIgnoreCase);
+
+    private static IEnumerable<NamedArray> IntoLayers(double[] mean, NamedArray[] layers)
+    {
+        var start = 0;
+        foreach (var layer in layers)
+        {
+            var count = layer.Shape.Aggregate(1, (product, length) => product * length);
+            yield return layer with { Values = mean[start..(start + count)] };
+            start += count;
+        }
+    }
+
     private static StoredGradients LoadMatrix(string path, string? variable)
     {
         if (!ArrayFile.IsArchive(path))
@@ -63,32 +102,33 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             return new StoredGradients(arrays.ReadOnly(), arrays.IsSinglePrecision);
         }
 
-        var (matrix, counts) = ReadVariables(path, variable);
-        GradientFiles.CheckShape([.. matrix.Shape.Select(length => (long)length)], $"{path}, {matrix.Name}");
+        var (gradients, counts) = ReadVariables(path, variable, mayBeLayers: false);
+        var matrix = gradients.Arrays[0];
+        InvalidInputException.At(path, matrix.AsReal);
+        var nodeShape = matrix is { IsStacked: true, Shape: [_, _, _, ..] } ? matrix.Shape[1..] : null;
+        int[] shape = nodeShape is null ? matrix.Shape : [matrix.Shape[0], matrix.Count / matrix.Shape[0]];
+        GradientFiles.CheckShape([.. shape.Select(length => (long)length)], $"{path}, {matrix.Name}");
         if (counts is not null)
         {
-            GradientFiles.CheckCounts(counts, matrix.Shape[0], path);
+            GradientFiles.CheckCounts(counts, shape[0], path);
         }
 
-        return new StoredGradients([.. matrix.Values.Chunk(matrix.Shape[1])], matrix.IsSinglePrecision) { SampleCounts = counts };
+        return new StoredGradients([.. matrix.Values.Chunk(shape[1])], matrix.IsSinglePrecision)
+        {
+            NodeShape = nodeShape,
+            SampleCounts = counts,
+        };
     }
 
     private static StoredGradients LoadNodes(IReadOnlyList<string> paths, string? variable)
     {
-        var nodes = new List<(NamedArray Gradient, double[]? Counts)>();
+        var nodes = new List<(NodeGradient Gradient, double[]? Counts)>();
         foreach (var path in paths)
         {
-            nodes.Add(ReadVariables(path, variable));
-            var (gradient, counts) = nodes[^1];
-            var first = nodes[0].Gradient;
-            if (!gradient.Shape.Where(length => length != 1).SequenceEqual(first.Shape.Where(length => length != 1)))
-            {
-                throw new InvalidInputException(
-                    $"{path}: the gradient is {gradient.ShapeText}, and that in {paths[0]} is {first.ShapeText}."
-                );
-            }
-
-            if (gradient.Count == 0 || (long)gradient.Count * paths.Count > RawNumbers.MaxValues)
+            var (gradient, counts) = ReadVariables(path, variable, mayBeLayers: true);
+            gradient.CheckValues();
+            nodes.Add((nodes is [] ? gradient : gradient.Like(nodes[0].Gradient), counts));
+            if (gradient.Count == 0 || gradient.Count * paths.Count > RawNumbers.MaxValues)
             {
                 throw new InvalidInputException(
                     Invariant($"{path}: the gradient has {gradient.Count} values; ")
@@ -102,58 +142,73 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
                     $"{path}: {CountsKey} must be one number above 0, in every node's file or in none."
                 );
             }
-
-            var bad = Array.FindIndex(gradient.Values, value => !double.IsFinite(value));
-            if (bad >= 0)
-            {
-                throw new InvalidInputException(Invariant($"{path}: entry {bad} of the gradient is {gradient.Values[bad]}."));
-            }
         }
 
-        double[][] rows = [.. nodes.Select(node => node.Gradient.Values)];
-        return new StoredGradients(rows, nodes.All(node => node.Gradient.IsSinglePrecision))
+        NamedArray[] layout =
+        [
+            .. nodes[0].Gradient.Arrays.Select((array, index) => new NamedArray(array.Name, ArrayKind.Real, array.Shape)
+            {
+                IsSinglePrecision = nodes.All(node => node.Gradient.Arrays[index].IsSinglePrecision),
+            }),
+        ];
+        return new StoredGradients([.. nodes.Select(node => node.Gradient.Flat())], layout.All(array => array.IsSinglePrecision))
         {
-            NodeShape = nodes[0].Gradient.Shape,
+            NodeShape = layout[0].Shape,
+            Layers = nodes[0].Gradient.IsLayered ? layout : null,
             SampleCounts = nodes[0].Counts is null ? null : [.. nodes.Select(node => node.Counts![0])],
         };
     }
 
-    /// <summary>A file's real gradients, and its sample counts if it has any.</summary>
-    private static (NamedArray Gradients, double[]? Counts) ReadVariables(string path, string? variable)
+    /// <summary>A file's gradients, and its sample counts if it has any.</summary>
+    private static (NodeGradient Gradients, double[]? Counts) ReadVariables(string path, string? variable, bool mayBeLayers)
     {
         var arrays = ArrayFile.Read(path);
         var counts = arrays.FirstOrDefault(array => array.Name.Equals(CountsKey, StringComparison.OrdinalIgnoreCase));
         NamedArray[] others = [.. arrays.Where(array => array != counts)];
-        var gradients = Choose(others, variable, path);
+        var chosen = Choose(others, variable, path, mayBeLayers);
         string[] found = [.. arrays.Select(array => array.Name)];
+        string[] known = [.. chosen.Select(array => array.Name), CountsKey];
         if (variable is null)
         {
-            UnknownKeys.Check(path, found, [gradients.Name, CountsKey]);
+            // Among layers, a misspelt count would pass for one more.
+            UnknownKeys.RefuseNearMisses(path, found, [CountsKey]);
+            UnknownKeys.Check(path, found, known);
         }
         else
         {
             // Whoever names the variable knows that there are others.
-            UnknownKeys.RefuseNearMisses(path, found, [gradients.Name, CountsKey]);
+            UnknownKeys.RefuseNearMisses(path, found, known);
         }
 
-        InvalidInputException.At(path, gradients.AsReal);
+        var isLayered = mayBeLayers && chosen is not [{ UnlikeCells: [] }];
+        var gradients = isLayered ? NodeGradient.OfLayers(path, chosen) : new NodeGradient(path, chosen, IsLayered: false);
         return (gradients, InvalidInputException.At(path, () => counts?.AsReal("a list", -1)));
     }
 
-    private static NamedArray Choose(NamedArray[] arrays, string? variable, string path)
+    /// <summary>The variable that is named so; else, as layers, the fields of a struct of that name, or all variables.</summary>
+    private static NamedArray[] Choose(NamedArray[] arrays, string? variable, string path, bool mayBeLayers)
     {
-        var matches = variable is null
-            ? Array.FindAll(arrays, array => arrays is [_] || DefaultKeys.Contains(array.Name, StringComparer.OrdinalIgnoreCase))
-            : Array.FindAll(arrays, array => array.Name == variable);
-        if (matches is [var match])
+        bool IsWanted(string name) =>
+            variable is null ? DefaultKeys.Contains(name, StringComparer.OrdinalIgnoreCase) : name == variable;
+        var matches = Array.FindAll(arrays, array => IsWanted(array.Name) || (variable is null && arrays is [_]));
+        if (matches is [_])
         {
-            return match;
+            return matches;
+        }
+
+        var fields = Array.FindAll(arrays, array => IsWanted((array.Owner + array.Name).Split('.')[0]));
+        var layers = fields is [] && variable is null ? arrays : fields;
+        if (mayBeLayers && matches is [] && layers is not [])
+        {
+            return layers;
         }
 
         var problem = variable is null ? "which variable holds the gradients?" : $"there is no variable {variable}.";
-        var names = string.Join(", ", arrays.Take(20).Select(array => array.Name));
+        var hint = variable is null && !mayBeLayers ? " If they are one node's layers, name every node's file." : "";
         throw new InvalidInputException(
-            arrays is [] ? $"{path}: holds no gradients." : $"{path}: {problem} Choose with --variable from: {names}."
+            arrays is []
+                ? $"{path}: holds no gradients."
+                : $"{path}: {problem} Choose with --variable from: {NodeGradient.Names(arrays)}.{hint}"
         );
     }
 }

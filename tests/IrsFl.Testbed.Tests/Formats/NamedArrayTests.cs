@@ -78,7 +78,7 @@ public sealed class NamedArrayTests : IDisposable
         Assert.Equal(4, Variable("odd.mat", "nest.after").AsNumber());
         Assert.Equal(9, Variable("odd.mat", "last").AsNumber());
         Refusal.Says(Variable("odd.mat", "ragged").AsReal, "cell array");
-        Refusal.Says(Variable("odd.mat", "many").AsReal, "array of structs");
+        Assert.Equal([1, 2], Variable("odd.mat", "many.a").AsReal("a list", 2));
         Refusal.Says(Variable("odd.mat", "big").AsReal, "would be rounded");
         Assert.All(["text.mat", "hdf.mat", "four.mat"], name => Refusal.Says(() => ArrayFile.Read(_folder[name]), name, "'-v7'"));
     }

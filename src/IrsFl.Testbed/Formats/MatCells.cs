@@ -1,0 +1,62 @@
+namespace IrsFl.Testbed.Formats;
+
+/// <summary>Makes one array of a cell array, or of one field of a struct array.</summary>
+internal static class MatCells
+{
+    /// <summary>
+    /// Cells of text become texts. A list of like arrays gains a first axis, so that vectors become rows. A few empty cells, which
+    /// is what MATLAB leaves where a script set nothing, become NaN.
+    /// </summary>
+    public static NamedArray Stack(string name, int[] shape, List<NamedArray> cells)
+    {
+        if (cells.TrueForAll(cell => cell.Texts is [_]))
+        {
+            string[] texts = [.. cells.Select(cell => cell.Texts[0])];
+            return new NamedArray(name, ArrayKind.Text, shape) { Texts = RawNumbers.ToRowMajor(texts, shape) };
+        }
+
+        if (shape.Max() != cells.Count)
+        {
+            return NamedArray.Unreadable(name, $"is a cell array of {string.Join(" x ", shape)}; make it a list, with (:)");
+        }
+
+        var other = cells.FindIndex(cell => cell.Kind is ArrayKind.Text or ArrayKind.Unreadable);
+        if (other >= 0)
+        {
+            var cause = cells[other].Flaw ?? "is text, and others are not";
+            return NamedArray.Unreadable(name, Invariant($"is a cell array or struct array whose entry {other + 1} {cause}"));
+        }
+
+        var filled = cells.FindAll(cell => cell.Count > 0);
+        var first = filled.FirstOrDefault() ?? cells[0];
+        var mayBeEmpty = filled is [] || 2 * filled.Count >= cells.Count;
+        var unlike = cells.FindIndex(cell => cell.Count == 0 ? !mayBeEmpty : !ShapeOf(cell).SequenceEqual(ShapeOf(first)));
+        if (unlike >= 0)
+        {
+            var shapes = Invariant(
+                $"entry {unlike + 1} is {cells[unlike].ShapeText}, and entry {cells.IndexOf(first) + 1} {first.ShapeText}"
+            );
+            return NamedArray.Unreadable(name, $"is a cell array or struct array of unlike sizes: {shapes}") with
+            {
+                UnlikeCells = [.. cells],
+            };
+        }
+
+        double[] Join(Func<NamedArray, double[]?> part) =>
+            [
+                .. cells.SelectMany(cell =>
+                    cell.Count == 0 ? Enumerable.Repeat(double.NaN, first.Count) : part(cell) ?? new double[first.Count]
+                ),
+            ];
+        var isComplex = cells.Exists(cell => cell.Kind == ArrayKind.Complex);
+        return new NamedArray(name, isComplex ? ArrayKind.Complex : ArrayKind.Real, [cells.Count, .. ShapeOf(first)])
+        {
+            Values = Join(cell => cell.Values),
+            Imaginary = isComplex ? Join(cell => cell.Imaginary) : null,
+            IsSinglePrecision = filled.TrueForAll(cell => cell.IsSinglePrecision),
+            IsStacked = true,
+        };
+    }
+
+    private static int[] ShapeOf(NamedArray cell) => cell.IsVector ? [cell.Count] : cell.Shape;
+}
