@@ -3,6 +3,7 @@ using IrsFl.Cli.Reports;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Formats;
 using static IrsFl.Cli.Commands.BenchOptions;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
@@ -13,7 +14,8 @@ internal static class CalibrateCommand
     private static readonly Option<string?> Out = Text(
         "--out",
         "FILE",
-        "The channel file, .json or .mat; the same name with .npz and .html goes beside it.",
+        "The channel file, .json or .mat; the same name with .npz and .html goes beside it. "
+            + "Earlier files are kept as NAME.old1.json and so on.",
         isRequired: true
     );
 
@@ -35,7 +37,7 @@ internal static class CalibrateCommand
         var bench = Load(parsed);
         var output = parsed.GetValue(Out)!;
         var extension = Path.GetExtension(output).ToLowerInvariant();
-        var stem = extension is ".json" or ".mat" or ".npz" or ".html" ? Path.ChangeExtension(output, null) : output;
+        var stem = ChannelOutput.Stem(output);
         string[] paths = [extension is ".npz" or ".html" ? stem + ".json" : output, stem + ".npz", stem + ".html"];
         string?[] inputs = [bench.Name, bench.Settings.Irs.Profile, bench.Settings.Simulation.Channels];
         Array.ForEach(paths, path => OutputGuard.RefuseToOverwriteInput(path, inputs));
@@ -48,9 +50,8 @@ internal static class CalibrateCommand
                 .Calibrate(cancellation);
         }
 
-        calibration.Save(paths[0]);
-        calibration.Save(paths[1]);
-        CalibrationReport.Write(calibration, paths[2]);
+        var report = new OutputFile(paths[2], path => CalibrationReport.Write(calibration, path));
+        OutputGuard.NoteKept(ChannelOutput.Save(calibration, paths[..2], report, inputs));
         Console.WriteLine(
             (bench.GivesSimulatedFigures ? $"{SimulatedLabel.Opening(bench.SimulatedOn)}. " : "")
                 + string.Join('\n', CalibrationReport.Headlines(calibration))

@@ -29,7 +29,12 @@ internal static class ElementsCommand
         "NAME",
         "The reference's trace. Default: the one that the states are, or its only one."
     );
-    private static readonly Option<string?> Out = Text("--out", "FILE", "The profile to write.", isRequired: true);
+    private static readonly Option<string?> Out = Text(
+        "--out",
+        "FILE",
+        "The profile to write. An earlier file is kept as NAME.old1.json.",
+        isRequired: true
+    );
     private static readonly Argument<string> Profile = new("FILE")
     {
         Description = "A profile, or opensourceris, ideal, ideal-2bit ... ideal-8bit.",
@@ -88,7 +93,7 @@ internal static class ElementsCommand
             $"Imported from {string.Join(", ", paths.Select(Path.GetFileName))}"
             + (referencePath is null ? "." : $", divided by {Path.GetFileName(referencePath)}.");
         var profile = ElementProfile.FromTraces(traces, reference, origin);
-        profile.Save(output);
+        OutputGuard.NoteKept(OutputFiles.Write([new OutputFile(output, profile.Save)]));
         var frequenciesHz = profile.States[0].FrequenciesHz;
         Terminal.Note(
             $"{output}: {paths.Length} states at {frequenciesHz.Length} frequencies, "

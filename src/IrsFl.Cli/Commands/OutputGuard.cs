@@ -14,4 +14,13 @@ internal static class OutputGuard
             throw new InvalidInputException($"{output}: this is also an input; choose another name for --out.");
         }
     }
+
+    /// <summary>Says where <see cref="OutputFiles"/> kept the earlier files, if there were any.</summary>
+    public static void NoteKept(string[] newPaths)
+    {
+        if (newPaths is not [])
+        {
+            Terminal.Note($"Kept the earlier {(newPaths is [_] ? "file" : "files")} as {string.Join(", ", newPaths)}");
+        }
+    }
 }

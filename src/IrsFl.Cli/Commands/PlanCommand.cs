@@ -12,6 +12,7 @@ namespace IrsFl.Cli.Commands;
 
 internal static class PlanCommand
 {
+    private const string Format = "irsfl-plan/1";
     private static readonly Argument<string[]> Files = new("FILE")
     {
         Description = "Channel files or calibrations.",
@@ -135,7 +136,7 @@ internal static class PlanCommand
         var plan = result.Plan;
         NamedArray?[] arrays =
         [
-            NamedArray.Of("format", "irsfl-plan/1"),
+            NamedArray.Of("format", Format),
             NamedArray.Of("phases", plan.Phases.ToArray()),
             NamedArray.Of("weights", plan.Weights.ToArray()),
             NamedArray.Of("objectiveDb", plan.ObjectiveDb),
@@ -143,7 +144,29 @@ internal static class PlanCommand
             result.Pattern is { } pattern ? NamedArray.Of("pattern", pattern) : null,
             plan.LowerBoundDb is { } boundDb ? NamedArray.Of("lowerBoundDb", boundDb) : null,
         ];
-        ArrayFile.Write(path, arrays.OfType<NamedArray>());
+        void Write(string target) => ArrayFile.Write(target, arrays.OfType<NamedArray>());
+
+        // A plan is quickly made again, and a script may make thousands. Anything else under this name may be a measurement.
+        if (HoldsPlan(path))
+        {
+            Write(path);
+        }
+        else
+        {
+            OutputGuard.NoteKept(OutputFiles.Write([new OutputFile(path, Write)]));
+        }
+    }
+
+    private static bool HoldsPlan(string path)
+    {
+        try
+        {
+            return ArrayFile.Read(path).Any(array => array is { Name: "format", Texts: [Format] });
+        }
+        catch (InvalidInputException)
+        {
+            return false;
+        }
     }
 
     private static void PrintJson(Result result)
