@@ -124,6 +124,19 @@ public sealed record ChannelFile
         && IrsRows == measured.Bench.IrsRows
         && IrsColumns == measured.Bench.IrsColumns;
 
+    private void RefuseInvalidMarks(string name, Complex[] paths, int perLink)
+    {
+        var marked = Array.FindIndex(paths, path => InvalidMarks.IsScpi(path.Real) || InvalidMarks.IsScpi(path.Imaginary));
+        if (marked >= 0)
+        {
+            var (node, subcarrier) = Math.DivRem(marked / perLink, Channels.SubcarrierCount);
+            var element = perLink > 1 ? Invariant($", element {marked % perLink}") : "";
+            throw new InvalidInputException(
+                Invariant($"{name} holds {InvalidMarks.Name}, 9.9E37, at node {node}, subcarrier {subcarrier}{element}.")
+            );
+        }
+    }
+
     internal void Check()
     {
         Measurement?.Check(Channels, Surface);
@@ -136,6 +149,8 @@ public sealed record ChannelFile
             );
         }
 
+        RefuseInvalidMarks("direct", Channels.Direct, 1);
+        RefuseInvalidMarks("cascade", Channels.Cascade, Channels.ElementCount);
         if (FrequenciesHz?.All(double.IsFinite) == false)
         {
             throw new InvalidInputException("frequenciesHz must be finite.");

@@ -10,10 +10,12 @@ internal sealed record TextRow(int Line, string[] Cells);
 /// <summary>A table as people save it: under titles, with any separator, and with decimal points or commas.</summary>
 internal sealed partial class TextTable
 {
+    private const string UnitOfLevel = @"dbm?|dbfs|(db)?[mu\u00B5\u03BCnpf]?[wv]|lin(ear)?";
     private static readonly char[] Separators = [';', '\t', ',', '|', ' '];
     private readonly string _path;
     private readonly char _separator;
     private readonly List<TextRow> _rows = [];
+    private readonly HashSet<string> _linesAbove = new(StringComparer.OrdinalIgnoreCase);
     private char? _decimalMark;
 
     private TextTable(string path, string[] headers, char separator)
@@ -24,6 +26,9 @@ internal sealed partial class TextTable
     }
 
     public string[] Headers { get; }
+
+    /// <summary>Whether the file has no headers, so that these are "column 1", "column 2" and so on.</summary>
+    public bool IsHeaderless { get; private init; }
 
     public IReadOnlyList<TextRow> Rows => _rows;
 
@@ -36,10 +41,11 @@ internal sealed partial class TextTable
         var tables = new List<TextTable>();
         TextTable? open = null;
         int? beginLine = null;
-        var lines = text.Split('\n');
-        foreach (var (index, line) in lines.Index())
+        var records = TextRecords.Split(path, text);
+        var above = new List<TextRecord>();
+        foreach (var (index, record) in records.Index())
         {
-            var content = line.Trim().Trim(Separators).Trim('"');
+            var content = Content(record);
             var firstWord = content.Split(Separators, 2)[0].Trim('"');
             var mayBeHeader = open is null or { Rows: [] };
             if (firstWord.Equals("END", StringComparison.OrdinalIgnoreCase) && (!mayBeHeader || beginLine is not null))
@@ -49,21 +55,26 @@ internal sealed partial class TextTable
             }
             else if (firstWord == "BEGIN")
             {
-                beginLine = beginLine is null ? index + 1 : throw CutShort(path, beginLine.Value);
+                beginLine = beginLine is null ? record.Line : throw CutShort(path, beginLine.Value);
             }
-            else if (mayBeHeader && AsHeader(path, lines, index, isHeader) is { } table && table.Outranks(open, content))
+            else if (mayBeHeader && AsHeader(path, records, index, isHeader) is { } table && table.Outranks(open, content))
             {
                 tables.RemoveAll(title => title == open);
                 tables.Add(table);
                 open = table;
             }
-            else if (open is not null && content != "" && !IsComment(content))
+            else if (open is not null)
             {
-                open.AddRow(index + 1, line);
+                open.AddRow(record, above);
             }
-            else if (open is null && beginLine is null && tables is [.., var ended] && ended.IsRowOfNumbers(line))
+            else if (beginLine is null && tables is [.., var ended] && ended.IsRowOfNumbers(record.Text))
             {
-                throw ended.Fail(index + 1, "numbers follow END without a header of their own");
+                throw ended.Fail(record.Line, "numbers follow END without a header of their own");
+            }
+
+            if (open is null or { Rows: [] })
+            {
+                above.Add(record);
             }
         }
 
@@ -71,12 +82,45 @@ internal sealed partial class TextTable
         return beginLine is null || tables is [] ? tables : throw CutShort(path, beginLine.Value);
     }
 
+    /// <summary>
+    /// The table that starts at the first line that passes for a row; null if none does. Its headers are the line above, if that
+    /// has as many cells.
+    /// </summary>
+    public static TextTable? FromFirstRow(string path, string text, Func<string[], bool> isRow)
+    {
+        var records = TextRecords.Split(path, text).FindAll(record => Content(record) != "");
+        foreach (var (index, record) in records.Index().Where(pair => !IsComment(Content(pair.Item))))
+        {
+            foreach (var separator in Separators.Where(separator => isRow(Cells(record, separator))))
+            {
+                var width = Array.FindLastIndex(Cells(record, separator), cell => cell != "") + 1;
+                var headers = index > 0 ? Cells(records[index - 1], separator) : [];
+                headers = (index > 1 ? WithUnits(Cells(records[index - 2], separator), headers) : null) ?? headers;
+                var hasHeaders = headers.Length >= width;
+                var numbered = Cells(record, separator).Select((_, column) => Invariant($"column {column + 1}"));
+                var table = new TextTable(path, hasHeaders ? headers : [.. numbered], separator) { IsHeaderless = !hasHeaders };
+                var above = records[..index];
+                records[index..].ForEach(row => table.AddRow(row, above));
+                table.CheckAlignment();
+                return table;
+            }
+        }
+
+        return null;
+    }
+
     /// <summary>A cell without its quotes and spaces; empty if the row ends before it.</summary>
     public string Text(int row, int column) => (_rows[row].Cells.ElementAtOrDefault(column) ?? "").Trim().Trim('"');
 
-    public double Number(int row, int column)
+    /// <summary>A cell's number, or that of a part of the cell.</summary>
+    public double Number(int row, int column, string? part = null)
     {
-        var cell = Text(row, column).Replace('\u2212', '-');
+        var cell = (part ?? Text(row, column)).Replace('\u2212', '-');
+        if (cell is ['[', ..])
+        {
+            throw Fail(_rows[row].Line, $"the cell under '{Headers[column]}' holds a list; give each frequency a row of its own");
+        }
+
         foreach (var mark in cell.Where(letter => letter is '.' or ','))
         {
             _decimalMark ??= mark;
@@ -104,12 +148,17 @@ internal sealed partial class TextTable
     private static InvalidInputException CutShort(string path, int beginLine) =>
         new(Invariant($"{path}: cut short: the BEGIN on line {beginLine} has no END. Export or copy the file again."));
 
-    private static TextTable? AsHeader(string path, string[] lines, int index, Func<string[], bool> isHeader)
+    private static string Content(TextRecord record) => record.Text.Trim().Trim(Separators).Trim('"');
+
+    private static string[] Cells(TextRecord record, char separator) =>
+        Array.ConvertAll(Split(record.Text, separator), cell => cell.Trim());
+
+    private static TextTable? AsHeader(string path, List<TextRecord> records, int index, Func<string[], bool> isHeader)
     {
         foreach (var separator in Separators)
         {
-            var cells = Array.ConvertAll(Split(lines[index], separator), cell => cell.Trim());
-            if (index > 0 && WithUnits(Split(lines[index - 1], separator), cells) is { } joined && isHeader(joined))
+            var cells = Cells(records[index], separator);
+            if (index > 0 && WithUnits(Cells(records[index - 1], separator), cells) is { } joined && isHeader(joined))
             {
                 return new TextTable(path, joined, separator);
             }
@@ -161,8 +210,10 @@ internal sealed partial class TextTable
     private bool IsRowOfNumbers(string line)
     {
         var cells = Array.FindAll(Split(line, _separator), cell => cell.Trim() != "");
-        return cells.Length > 1 && cells.All(cell => double.TryParse(cell, CultureInfo.InvariantCulture, out _));
+        return cells.Length > 1 && cells.All(IsNumber);
     }
+
+    private static bool IsNumber(string cell) => double.TryParse(cell, CultureInfo.InvariantCulture, out _);
 
     // Between spaces, a header of two words shifts every column after it.
     private void CheckAlignment()
@@ -177,13 +228,30 @@ internal sealed partial class TextTable
         }
     }
 
-    private void AddRow(int line, string text)
+    // A script that appends to a log writes its titles and headers again.
+    private void AddRow(TextRecord record, List<TextRecord> above)
     {
-        var cells = Split(text, _separator);
+        if (_rows is not [] && _linesAbove.Count == 0)
+        {
+            _linesAbove.UnionWith(above.Select(Content));
+        }
+
+        var (line, content) = (record.Line, Content(record));
+        if (content == "" || IsComment(content) || _linesAbove.Contains(content))
+        {
+            return;
+        }
+
+        var cells = Split(record.Text, _separator);
+        if (cells is [var first, ..] && first.Trim() != "" && Headers.Contains(first.Trim()) && !cells.Any(IsNumber))
+        {
+            throw Fail(line, "this header differs from the first; put each table in a file of its own");
+        }
+
         if (cells.Skip(Headers.Length).Any(cell => !string.IsNullOrWhiteSpace(cell)))
         {
-            var counts = Invariant($"there are {cells.Length} cells under {Headers.Length} headers");
-            throw Fail(line, $"{counts}; with decimal commas, separate cells with semicolons");
+            var remedy = content.Contains('[') ? "put a list in quotes" : "with decimal commas, separate cells with semicolons";
+            throw Fail(line, Invariant($"there are {cells.Length} cells under {Headers.Length} headers; {remedy}"));
         }
 
         // Dashes under the headers are a rule, or say that there are no units.
@@ -196,14 +264,15 @@ internal sealed partial class TextTable
 
     // A unit stays with the word before it: in brackets, or bare after a quantity's name.
     [GeneratedRegex(
-        @"\s+(?![\s(\[])(?!(?<=\b(f|freq|frequency)\s)[kmg]?hz\b)(?!(?<=\b(mag|magnitude|amp|amplitude|power|level|loss|s[0-9]{2})\s)"
-            + @"(dbm?|lin|linear)\b)(?!(?<=\b(phase|ang|angle|arg|s[0-9]{2})\s)(deg|degrees|rad|radians)\b)",
+        @"\s+(?![\s(\[])(?!(?<=\b(f|freq|frequency)\s)[kmg]?hz\b)"
+            + @"(?!(?<=\b(mag|magnitude|amp|amplitude|power|level|(path)?loss|pl|il|s[0-9]{2})\s)"
+            + @"(" + UnitOfLevel + @")\b)(?!(?<=\b(phase|ang|angle|arg|s[0-9]{2})\s)(deg|degrees|rad|radians)\b)",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant | RegexOptions.ExplicitCapture
     )]
     private static partial Regex SpaceBetweenCells();
 
     [GeneratedRegex(
-        @"^[(\[]?([kmg]?hz|dbm?|lin(ear)?|deg(rees)?|°|rad(ians)?)[)\]]?$",
+        @"^[(\[]?([kmg]?hz|" + UnitOfLevel + @"|deg(rees)?|°|rad(ians)?)[)\]]?$",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
     )]
     private static partial Regex BareUnit();

@@ -32,6 +32,15 @@ internal sealed record TouchstoneOptions(double HertzPerUnit, string NumberForma
             _ => first * Units.Phasor(double.DegreesToRadians(second)),
         };
 
+    public bool IsInvalidMark(double first, double second) =>
+        InvalidMarks.IsScpi(second)
+        || NumberFormat switch
+        {
+            "RI" => InvalidMarks.IsScpi(first),
+            "DB" => InvalidMarks.IsDb(first),
+            _ => InvalidMarks.IsLevel(first),
+        };
+
     private static bool IsOption(string word) => word is "S" or "R" or "DB" or "MA" or "RI" || Trace.HertzPer(word) is not null;
 
     // scikit-rf may write a complex one, as (50+50j).

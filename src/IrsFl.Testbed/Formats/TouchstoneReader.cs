@@ -240,15 +240,18 @@ internal sealed partial class TouchstoneReader
         var at = 1 + (2 * PairIndex(row, column, _ports!.Value));
         var frequenciesHz = new List<double>();
         var values = new List<Complex>();
+        var lines = new List<int>();
         foreach (var (line, numbers) in _points.DistinctBy(point => point.Numbers[0]))
         {
             _line = line;
             var value = _options!.ToComplex(numbers[at], numbers[at + 1]);
             frequenciesHz.Add(numbers[0] * _options.HertzPerUnit);
-            values.Add(Complex.IsFinite(value) ? value : throw Fail($"{name} is not a finite number"));
+            var isMarked = _options.IsInvalidMark(numbers[at], numbers[at + 1]);
+            values.Add(isMarked ? Complex.NaN : Complex.IsFinite(value) ? value : throw Fail($"{name} is not a finite number"));
+            lines.Add(line);
         }
 
-        return new Trace(_path, [.. frequenciesHz], [.. values]) { Name = name };
+        return new Trace(_path, [.. frequenciesHz], [.. values]) { Name = name, Lines = [.. lines] };
     }
 
     private int PairIndex(int row, int column, int ports)

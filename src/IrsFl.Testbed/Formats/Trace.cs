@@ -22,10 +22,30 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
     /// <summary>What the file calls it, such as S21; empty if it has no name.</summary>
     public string Name { get; init; } = "";
 
+    /// <summary>Each point's line in its file; empty if it is not from a text.</summary>
+    public int[] Lines { get; init; } = [];
+
     /// <summary>Reads one parameter from an analyser's file. Without a name it is S11, or a table's only trace.</summary>
     public static Trace Read(string path, string? parameter) => ReadChosen(path, _ => parameter);
 
+    /// <summary>Leaves out the points that are marked invalid. It warns of those, and of spikes.</summary>
     public static Trace ReadChosen(string path, TraceChoice choose)
+    {
+        var all = ReadWithGaps(path, choose);
+        var isValid = Enumerable.Range(0, all.Values.Length).ToLookup(point => !Complex.IsNaN(all.Values[point]));
+        var trace = all with
+        {
+            FrequenciesHz = [.. isValid[true].Select(point => all.FrequenciesHz[point])],
+            Values = [.. isValid[true].Select(point => all.Values[point])],
+            Lines = [.. isValid[true].Select(point => all.Lines[point])],
+        };
+        all.Warn(isValid[false], $"left out as {InvalidMarks.Name}");
+        trace.Warn(TraceSpikes.Find(trace), "far from both neighbours, and kept; remove the line if it is a glitch");
+        return trace;
+    }
+
+    /// <summary>The points that are marked invalid are NaN.</summary>
+    public static Trace ReadWithGaps(string path, TraceChoice choose)
     {
         var text = InputFile.ReadText(path, LimitMebibytes);
         var trace = TouchstoneExtension().IsMatch(path) || TouchstoneOptionLine().IsMatch(text)
@@ -34,8 +54,9 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
         var name = List([trace.Name]);
         var flaw = trace switch
         {
-            _ when trace.Values.All(value => value.Magnitude < Unmeasured) => $"{name} is 0 at every frequency: it was not measured",
-            _ when !trace.Values.All(Complex.IsFinite) => $"{name} is too large to be a magnitude in dB",
+            _ when trace.Values.All(value => Complex.IsNaN(value) || value.Magnitude < Unmeasured) =>
+                $"{name} is 0 or invalid at every frequency: it was not measured",
+            _ when trace.Values.Any(Complex.IsInfinity) => $"{name} is too large to be a magnitude in dB",
             { FrequenciesHz: [.., > HighestHz and var hertz] } =>
                 Invariant($"the frequencies reach {hertz:G3} Hz, so their unit is wrong"),
             _ => null,
@@ -95,6 +116,14 @@ internal sealed partial record Trace(string Source, double[] FrequenciesHz, Comp
                 double.Lerp(below.Magnitude, above.Magnitude, share),
                 below.Phase + (share * (above / below).Phase)
             );
+    }
+
+    private void Warn(IEnumerable<int> points, string finding)
+    {
+        if (points.Select(point => Invariant($"line {Lines[point]}")).ToArray() is [_, ..] places)
+        {
+            InputWarnings.Raise($"{Source}, {List(places)}: {finding}.");
+        }
     }
 
     [GeneratedRegex(@"\.([syzgh][0-9]+p|ts)$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]

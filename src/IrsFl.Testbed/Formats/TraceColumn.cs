@@ -1,5 +1,3 @@
-using System.Text.RegularExpressions;
-
 namespace IrsFl.Testbed.Formats;
 
 internal enum Quantity
@@ -15,32 +13,35 @@ internal enum Quantity
 /// <summary>
 /// What a table's header says of a column. In "S21 (dB)" the trace is S21, the quantity a magnitude and the unit DB.
 /// </summary>
-internal sealed partial record TraceColumn(int Index, string Header, Quantity Quantity, string Unit, string TraceName)
+internal sealed record TraceColumn(int Index, string Header, Quantity Quantity, string Unit, string TraceName)
 {
-    private string[] Words { get; init; } = [];
-
-    /// <summary>A loss is counted the other way from a gain.</summary>
-    public bool IsLoss => Words.Any(word => word is "LOSS" or "RETURNLOSS" or "RL" or "IL" or "ATTENUATION" or "ISOLATION");
+    public required HeaderWords Words { get; init; }
 
     /// <summary>Whether the header names something that is not a ratio of waves, though it has a magnitude and a phase.</summary>
     public bool IsOtherQuantity =>
-        Words.Any(word => word is "IMPEDANCE" or "ADMITTANCE" or "OHM" or "OHMS" or "SWR" or "VSWR")
+        Words.Has("IMPEDANCE", "ADMITTANCE", "OHM", "OHMS", "SWR", "VSWR")
         || TraceName is ['Z' or 'Y'] or ['Z' or 'Y', >= '1' and <= '9', >= '1' and <= '9'];
 
     /// <summary>An "angle" may as well be a turntable's.</summary>
-    public bool SaysPhase => Words.Contains("PHASE");
+    public bool SaysPhase => Words.Has("PHASE");
 
-    public bool IsPower => Words.Any(word => word is "POWER" or "SQUARED");
+    public bool IsPower => Words.Has("POWER", "SQUARED");
 
     public static TraceColumn Parse(string header, int index)
     {
-        string[] words = [.. Word().Matches(header).Select(match => match.Value.ToUpperInvariant())];
+        var words = new HeaderWords(header);
         var quantity = Quantity.Other;
         var unit = "";
         var name = "";
-        foreach (var (place, word) in words.Index())
+        foreach (var (place, word) in words.All.Index())
         {
-            var meaning = MeaningOf(word, isFirst: place == 0);
+            // Elsewhere in a header a W is a width, and volts are a bias unless something says that they are a magnitude.
+            var isLinearUnit =
+                place > 0 && place == words.All.Length - 1 && (words.Unit?.IsWatts == true || quantity != Quantity.Other);
+            var meaning =
+                word == words.UnitWord && (words.Unit!.Scale == LevelScale.Db || (isLinearUnit && quantity != Quantity.Phase))
+                    ? (Quantity: Quantity.Magnitude, Unit: words.Unit.Scale == LevelScale.Db ? "DB" : word)
+                    : MeaningOf(word, isFirst: place == 0);
             if (meaning.Quantity == Quantity.Other)
             {
                 name += word == "IN" ? "" : word;
@@ -75,11 +76,4 @@ internal sealed partial record TraceColumn(int Index, string Header, Quantity Qu
             "IM" or "IMAG" or "IMAGINARY" => (Quantity.Imaginary, ""),
             _ => (Quantity.Other, ""),
         };
-
-    // Units with a capital inside are one word; otherwise a capital starts a new one, as in "MagnitudeDb".
-    [GeneratedRegex(
-        @"(?i:[kmg]?hz|db)(?!\p{Ll})|\p{Lu}?\p{Ll}+?(?=dB|kHz|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
-        RegexOptions.CultureInvariant
-    )]
-    private static partial Regex Word();
 }

@@ -12,6 +12,9 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
 
     private string Name => first.TraceName;
 
+    /// <summary>The decibels, watts or volts that the header gives as its unit.</summary>
+    private LevelUnit? Unit => first.Unit == "DB" || first.Unit == first.Words.UnitWord ? first.Words.Unit ?? LevelUnit.Db : null;
+
     public static Trace Read(string path, string text, TraceChoice choose)
     {
         var traces = new List<TraceTableReader>();
@@ -97,8 +100,9 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
             }
         }
 
+        var scale = Unit is { Scale: LevelScale.Amplitude } volts ? volts.ToAmplitude(1) : 1;
         var values = first.Quantity == Quantity.Real
-            ? Numbers(first).Zip(Numbers(second), (real, imaginary) => new Complex(real, imaginary))
+            ? Numbers(first).Zip(Numbers(second), (real, imaginary) => scale * new Complex(real, imaginary))
             : Magnitudes().Zip(Radians(), Complex.FromPolarCoordinates);
         return InRisingOrder(frequenciesHz, [.. values]);
     }
@@ -141,19 +145,23 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
             {
                 kept.Add(point);
             }
-            else if (values[last] != values[point])
+            else if (!values[last].Equals(values[point]))
             {
                 throw table.Fail(line, "the frequency appears twice, with different values");
             }
         }
 
         double[] keptHz = [.. kept.Select(point => frequenciesHz[point])];
-        return new Trace(path, keptHz, [.. kept.Select(point => values[point])]) { Name = Name };
+        return new Trace(path, keptHz, [.. kept.Select(point => values[point])])
+        {
+            Name = Name,
+            Lines = [.. kept.Select(point => table.Rows[_rows[point]].Line)],
+        };
     }
 
     private double[] Hertz(TraceColumn column)
     {
-        var numbers = Numbers(column);
+        var numbers = Array.ConvertAll(_rows, row => table.Number(row, column.Index));
         var hertzPerUnit = Trace.HertzPer(column.Unit);
         hertzPerUnit ??= numbers.Max() >= SurelyHertz ? 1 : throw NeedsUnit(column, "(GHz), (MHz) or (Hz)");
         return Array.ConvertAll(numbers, number => number * hertzPerUnit.Value);
@@ -161,22 +169,22 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
 
     private IEnumerable<double> Magnitudes()
     {
-        var numbers = Numbers(first);
-        var isNegativeSomewhere = numbers.Min() < 0;
-        if (first.Unit == "DB" || (first.Unit == "" && isNegativeSomewhere))
+        var numbers = Numbers(first, Unit?.Scale == LevelScale.Db ? InvalidMarks.IsDb : InvalidMarks.IsLevel);
+        var isNegativeSomewhere = numbers.Any(number => number < 0);
+        if (Unit?.Scale == LevelScale.Db || (first.Unit == "" && isNegativeSomewhere))
         {
-            if (first.IsLoss && isNegativeSomewhere && numbers.Max() > 0)
-            {
-                throw new InvalidInputException(
-                    $"{path}: '{first.Header}' has both signs, so it may be a loss or a gain; give it as a gain, as in 'S11 (dB)'."
-                );
-            }
-
-            // Instruments show a return loss with either sign; a passive surface loses either way.
-            return numbers.Select(db => Units.AmplitudeFromDb(first.IsLoss ? -Math.Abs(db) : db));
+            var sign = first.Words.IsLoss
+                ? InvalidInputException.At(path, () => HeaderWords.SignOfLoss(first.Header, numbers))
+                : 1;
+            return numbers.Select(db => (Unit ?? LevelUnit.Db).ToAmplitude(sign * db));
         }
 
-        if (first.IsLoss || first.IsPower)
+        if (Unit is { } unit && !first.Words.IsLoss)
+        {
+            return isNegativeSomewhere ? throw NeedsUnit(first, "(dB)") : numbers.Select(unit.ToAmplitude);
+        }
+
+        if (first.Words.IsLoss || first.IsPower)
         {
             throw new InvalidInputException(
                 $"{path}: '{first.Header}' is not an amplitude; give it in dB, with (dB) in the header."
@@ -215,7 +223,13 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
         };
     }
 
-    private double[] Numbers(TraceColumn column) => Array.ConvertAll(_rows, row => table.Number(row, column.Index));
+    /// <summary>NaN where the instrument marks a value as invalid.</summary>
+    private double[] Numbers(TraceColumn column, Func<double, bool>? isMark = null) =>
+        [
+            .. _rows
+                .Select(row => table.Number(row, column.Index))
+                .Select(number => (isMark ?? InvalidMarks.IsScpi)(number) ? double.NaN : number),
+        ];
 
     private InvalidInputException NeedsUnit(TraceColumn column, string units) =>
         new($"{path}: the unit of '{column.Header}' cannot be told from its values; add {units} to the header.");

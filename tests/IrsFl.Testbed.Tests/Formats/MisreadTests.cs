@@ -39,6 +39,16 @@ public sealed class MisreadTests : IDisposable
     [InlineData("a.csv:GHz,dB,phase\n5.5,-3.25,60.25\n5.6,-3,-170\n", null)]
     [InlineData(Header + "5.5,-3.25,60.25\n#------\n5.5,-3.25,60.25\n", null)]
     [InlineData("a.s2p:# GHz S DB R 50\n5.5 -3.25 60.25 nan nan -Inf 0 -1.#INF 0\n", null)]
+    [InlineData("a.csv:GHz,Pathloss (dB),Phase (deg)\n5.5,3.25,60.25\n", null)]
+    [InlineData("a.csv:GHz,PL_dB,deg\n5.5,3.25,60.25\n", null)]
+    [InlineData("a.csv:GHz,Magnitude (dBW),Phase (deg)\n5.5,-33.25,60.25\n", null)]
+    [InlineData("a.csv:GHz,Magnitude (mW),Phase (deg)\n5.5,0.47315125896,60.25\n", null)]
+    [InlineData("a.csv:GHz,Power (\u00B5W),Phase (deg)\n5.5,473.15125896,60.25\n", null)]
+    [InlineData("a.csv:W [mm],GHz,\"Magnitude\n(dB)\",Phase (deg),note\n3,5.5,-3.25,60.25,\"door\nopen\"\n", null)]
+    [InlineData(Header + "5.4,-1,0\nFrequency (GHz),Magnitude (dB),Phase (deg)\n5.5,-3.25,60.25\n", null)]
+    [InlineData(Header + "5.4,-3.25,60.25\n5.45,-1,9.91E37\n5.5,-200,0\n5.6,-3.25,60.25\n", null)]
+    [InlineData("a.csv:GHz,Loss (dB),deg\n5.4,3.25,60.25\n5.5,-9.9E37,0\n5.6,3.25,60.25\n", null)]
+    [InlineData("a.s1p:# GHz S DB R 50\n5.4 -3.25 60.25\n5.45 9.91e37 0\n5.5 -999 0\n5.6 -3.25 60.25\n", null)]
     public void The_value_is_minus_3_25_dB_at_60_25_degrees(string file, string? parameter) =>
         AssertPolar(-3.25, 60.25, Trace.Read(PathOf(file), parameter).At(5.5e9));
 
@@ -66,6 +76,7 @@ public sealed class MisreadTests : IDisposable
     [InlineData("a.s2p:# GHz S DB R 50\n5 0 0 0 0 0 0 0 0\n4 1 1 1 1\n6 0 0 0 0 0 0 0 0\n", null, "line 4: the noise block")]
     [InlineData(Version2 + "[Network Data]\n5.4 -1 0\n[End]\n5.5 -1 0\n", null, "more follows [End]")]
     [InlineData(Version2 + "[Matrix Fromat] Lower\n[Network Data]\n5.4 -1 0\n[End]\n", null, "Did you mean 'Matrix Format'")]
+    [InlineData("a.csv:GHz;dB;deg\n5.5;[-3.1, -3.2];0\n", null, "line 2: the cell under 'dB' holds a list")]
     public void A_trace_in_doubt_is_refused(string file, string? parameter, string cause) =>
         Refusal.Says(() => Trace.Read(PathOf(file), parameter), Path.GetFileName(PathOf(file)), cause);
 
@@ -77,6 +88,19 @@ public sealed class MisreadTests : IDisposable
     [InlineData("h\n1,-1\n2,-2.25\n3,-7", false)]
     public void A_text_cut_within_its_last_number_is_noticed(string text, bool isCut) =>
         Assert.Equal(isCut, TextEnd.LooksCutShort(text));
+
+    [Fact]
+    public void A_spike_is_found_and_a_deep_resonance_is_not()
+    {
+        // A critically coupled resonator, two steps wide, whose reflection is 0 at point 100.
+        var random = new SeededRandom(1, "noise");
+        double[] detunings = [.. Enumerable.Range(-100, 201).Select(step => (double)step)];
+        var values = Array.ConvertAll(detunings, x =>
+            (new Complex(0, x) / new Complex(1, x)) + (0.01 * random.NextComplexGaussian())
+        );
+        values[40] *= 0.7;
+        Assert.Equal([40], TraceSpikes.Find(new Trace("", detunings, values)));
+    }
 
     [Fact]
     public void The_reference_is_the_states_own_parameter_or_is_asked_for()
@@ -108,6 +132,10 @@ public sealed class MisreadTests : IDisposable
         "groups has the wrong type"
     )]
     [InlineData("""a.json:{"format": "irsfl-channels/1"} {"format": "irsfl-channels/1"}""", "not valid JSON")]
+    [InlineData(
+        """a.json:{"format": "irsfl-channels/1", "direct": [[[1, 0]]], "cascade": [[[[1, 0], [9.91e37, 0]]]]}""",
+        "node 0, subcarrier 0, element 1"
+    )]
     public void A_channel_file_in_doubt_is_refused(string file, string cause) =>
         Refusal.Says(() => ChannelFile.Load(PathOf(file)), Path.GetFileName(PathOf(file)), cause);
 
