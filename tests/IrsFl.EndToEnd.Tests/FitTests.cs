@@ -16,6 +16,7 @@ public sealed class FitTests : ToolTest
         Assert.InRange((double)result["heldOutErrorDb"]!, 0.3, 0.55);
         Assert.Equal(("good", 16, 256), ((string?)result["verdict"], (int)result["groups"]!, (int)result["elements"]!));
         Assert.Equal(0.11, (double)result["nodes"]![0]!["repeatScatterDb"]!, 0.04);
+        Assert.Empty(result["nodes"]![0]!["leftOut"]!.AsArray());
         Assert.Contains("predicted (dB)", File.ReadAllText(Folder["room.html"]));
     }
 
@@ -49,6 +50,15 @@ public sealed class FitTests : ToolTest
         var room = ChannelFile.Load(Folder["room.npz"]);
         Assert.Equal((2, 24, 12), (room.Channels.NodeCount, room.Channels.ElementCount, room.Surface.Groups!.Distinct().Count()));
         Assert.Equal([5.53e9], room.FrequenciesHz!);
+
+        var report = File.ReadAllText(Folder["room.html"]);
+        Run("fit", "<b>a.csv", "--out", "room.npz").Failed(2, "was not written");
+        Assert.Equal(report, File.ReadAllText(Folder["room.html"]));
+        File.AppendAllText(Folder["a.csv"], "0x000000,-999\n");
+        var again = Run("fit", "a.csv", "--out", "room.json").Succeeded();
+        Assert.Contains("as invalid: line 66", again.Errors);
+        Assert.Contains("room.old2.html, room.old2.npz", again.Errors);
+        Assert.Equal(room.Channels.Cascade, ChannelFile.Load(Folder["room.old2.npz"]).Channels.Cascade);
     }
 
     private void Measure(string log, double radiansPerElement, params string[] lists)

@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Text.Json;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
+using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Calibration.Fitting;
 using IrsFl.Testbed.Calibration.Fitting.Logs;
 using IrsFl.Testbed.Devices;
@@ -31,7 +32,8 @@ internal static class FitCommand
         var (output, list) = (parsed.GetValue(Out), parsed.GetValue(List));
         var report = output is null ? null : Path.ChangeExtension(output, ".html");
         string[] outputs = [.. new[] { output, report, list }.OfType<string>()];
-        Array.ForEach(outputs, path => OutputGuard.RefuseToOverwriteInput(path, [.. paths, parsed.GetValue(Profile)]));
+        string?[] inputs = [.. paths, parsed.GetValue(Profile)];
+        Array.ForEach(outputs, path => OutputGuard.RefuseToOverwriteInput(path, inputs));
         if (outputs.DistinctBy(Path.GetFullPath).Count() < outputs.Length)
         {
             throw new InvalidInputException($"--out, its report {report} and --list need different names.");
@@ -52,18 +54,22 @@ internal static class FitCommand
         }
 
         var fit = Fit(parsed, paths, profile, cancellation);
-        var isSaved = output is not null && (fit.Verdict != FitVerdict.Undetermined || parsed.GetValue(Force));
-        var written = new List<string>();
-        if (isSaved)
+        foreach (var warning in FitReport.Warnings(fit))
         {
-            fit.File.Save(output!);
-            written.Add(output!);
+            InputWarnings.Raise(warning);
         }
 
-        if (report is not null)
+        var isSaved = output is not null && (fit.Verdict != FitVerdict.Undetermined || parsed.GetValue(Force));
+        var written = new List<string>();
+        if (output is not null)
         {
-            FitReport.Write(fit, report);
-            written.Add(report);
+            // Where the earlier channels stay, so does their report.
+            var page = new OutputFile(
+                isSaved || !File.Exists(output) ? report! : Path.ChangeExtension(output, ".undetermined.html"),
+                path => FitReport.Write(fit, path)
+            );
+            OutputGuard.NoteKept(isSaved ? ChannelOutput.Save(fit.File, [output], page, inputs) : OutputFiles.Write([page]));
+            written.AddRange(isSaved ? [output, page.Path] : [page.Path]);
         }
 
         if (list is not null)
@@ -101,19 +107,28 @@ internal static class FitCommand
             Notation = parsed.GetValue(Notation) is { } notation ? Enum.Parse<PatternNotation>(notation, ignoreCase: true) : null,
             ReadingName = parsed.GetValue(Reading),
             Unit = parsed.GetValue(Unit) is { } unit
-                ? Enum.Parse<ReadingUnit>(unit == "dbm" ? "db" : unit, ignoreCase: true)
+                ? LevelUnit.Parse(unit.ToUpperInvariant()) ?? new LevelUnit(Enum.Parse<LevelScale>(unit, ignoreCase: true))
                 : null,
+            CarrierHz = parsed.GetValue(Carrier),
+            BandwidthHz = parsed.GetValue(Bandwidth) ?? 0,
         };
         var logs = new List<PatternLog>();
         foreach (var path in paths)
         {
             cancellation.ThrowIfCancellationRequested();
-            var log = PatternLog.Read(path, options);
-            logs.Add(parsed.GetValue(Carrier) is { } carrierHz ? log.Around(carrierHz, parsed.GetValue(Bandwidth) ?? 0) : log);
+            logs.Add(PatternLog.Read(path, options));
         }
 
         using var progress = new ProgressDisplay();
-        var fit = RoomFit.Of(logs, profile, parsed.GetValue(Seed) ?? 0, progress.Observer, cancellation);
+        var fit = RoomFit.Of(
+            logs,
+            profile,
+            parsed.GetValue(Seed) ?? 0,
+            progress.Observer,
+            cancellation,
+            parsed.GetValue(KeepOutliers)
+        );
+        progress.Dispose();
         var origin =
             $"Fitted to {string.Join(", ", paths.Select(Path.GetFileName))}: {FitJson.Name(fit.Verdict)}, "
             + $"held-out error {HtmlPage.Show(fit.HeldOutErrorDb, "F2", "dB rms")}.";

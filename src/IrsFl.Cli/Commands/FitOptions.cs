@@ -16,7 +16,7 @@ internal static class FitOptions
     public static readonly Option<string?> Out = Text(
         "--out",
         "FILE",
-        "The channel file: .json, .npz or .mat. A report is written beside it."
+        "The channel file: .json, .npz or .mat. A report is written beside it. Earlier files are kept as NAME.old1.json and so on."
     );
     public static readonly Option<string?> Profile = Text(
         "--profile",
@@ -25,7 +25,11 @@ internal static class FitOptions
     );
     public static readonly Option<int?> Rows = Number<int>("--rows", "N", "The board's rows.");
     public static readonly Option<int?> Columns = Number<int>("--columns", "N", "The board's columns.");
-    public static readonly Option<string?> Pattern = Text("--pattern", "NAME", "The column or variable with the patterns.");
+    public static readonly Option<string?> Pattern = Text(
+        "--pattern",
+        "NAME",
+        "The column or variable with the patterns, or the column's number from 1."
+    );
     public static readonly Option<string?> Notation = Choice(
         "--notation",
         "How patterns are written, if they do not show it.",
@@ -35,7 +39,7 @@ internal static class FitOptions
     public static readonly Option<string?> Reading = Text(
         "--reading",
         "NAME",
-        "The column, variable or S-parameter with the readings."
+        "The column, variable or S-parameter with the readings, or the column's number from 1."
     );
     public static readonly Option<string?> Unit = Choice(
         "--unit",
@@ -52,6 +56,7 @@ internal static class FitOptions
     );
     public static readonly Option<double?> Bandwidth = Number<double>("--bandwidth", "HZ", "Fit this band around the carrier.");
     public static readonly Option<bool> Force = Flag("--force", "Write the channel file even if the logs cannot determine it.");
+    public static readonly Option<bool> KeepOutliers = Flag("--keep-outliers", "Also fit readings that the others contradict.");
     public static readonly Option<string?> List = Text(
         "--list",
         "FILE",
@@ -93,6 +98,7 @@ internal static class FitOptions
             Carrier,
             Bandwidth,
             Force,
+            KeepOutliers,
             List,
             Count,
             GroupRows,

@@ -25,6 +25,11 @@ internal static class FitJson
             RepeatScatterDb = Finite(node.RepeatScatterDb),
             Verdict = Name(node.Verdict),
             node.PatternsNeeded,
+            LeftOut = node.Log.LeftOut.Select(omission => new
+            {
+                omission.Place,
+                Reason = omission.Reason.ToString().ToLowerInvariant(),
+            }),
         });
         var summary = new
         {

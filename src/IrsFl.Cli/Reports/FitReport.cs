@@ -1,5 +1,7 @@
 using IrsFl.Testbed;
 using IrsFl.Testbed.Calibration.Fitting;
+using IrsFl.Testbed.Calibration.Fitting.Logs;
+using IrsFl.Testbed.Formats;
 using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;
@@ -31,6 +33,35 @@ internal static class FitReport
         );
 
     public static IEnumerable<string> Headlines(RoomFit fit) => [.. Facts(fit), .. Doubts(fit)];
+
+    /// <summary>The readings that were not fitted, and logs whose levels may not be comparable.</summary>
+    public static IEnumerable<string> Warnings(RoomFit fit)
+    {
+        PatternLog[] logs = [.. fit.Nodes.Select(node => node.Log)];
+        foreach (var log in logs)
+        {
+            foreach (var omissions in log.LeftOut.GroupBy(omission => omission.Reason))
+            {
+                var reason = omissions.Key switch
+                {
+                    OmissionReason.Missing => "for want of a reading",
+                    OmissionReason.Invalid => "because the instrument marked the reading as invalid",
+                    _ => "because the reading is an outlier",
+                };
+                var count = omissions.Count() == 1 ? "1 pattern" : $"{omissions.Count()} patterns";
+                var places = Trace.List([.. omissions.Select(omission => omission.Place + omission.Detail)]);
+                var remedy = omissions.Key == OmissionReason.Outlier ? " Measure again, or give --keep-outliers." : "";
+                yield return $"{log.Path}: left out {count} {reason}: {places}.{remedy}";
+            }
+        }
+
+        if (logs.DistinctBy(log => log.Reference).ToArray() is [var one, var other, ..])
+        {
+            static string Origin(PatternLog log) => log.Reference ?? "a level that it does not name";
+            yield return $"{one.Path} counts from {Origin(one)}, and {other.Path} from {Origin(other)}. "
+                + "Unless those are the same, a plan favours the wrong node; give all logs in one unit.";
+        }
+    }
 
     /// <summary>What is wrong with a fit that is not good, and the remedy.</summary>
     public static string Judgement(NodeFit node)
@@ -66,7 +97,7 @@ internal static class FitReport
     public static void Write(RoomFit fit, string path)
     {
         var page = new HtmlPage($"irsfl fit: {Path.GetFileNameWithoutExtension(path)}");
-        foreach (var doubt in Doubts(fit))
+        foreach (var doubt in Warnings(fit).Concat(Doubts(fit)))
         {
             page.Notice(true, doubt);
         }

@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Calibration.Fitting.Logs;
+using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Tests.Calibration;
 
@@ -25,6 +26,32 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,rssi\n0b00001010,-20 dBm\n0b11110001,-40 dBm\n0b11110000,\n")]
     [InlineData("# pattern power\n!0x0A -20\n!0xF1 -40\n")]
     [InlineData("e1,e2,e3,e4,e5,e6,e8,e7,S21 (dB)\n0,0,0,0,1,0,0,1,-20\n1,1,1,1,0,0,1,0,-40\n")]
+    [InlineData("pattern,Pathloss (dB)\n0a,20\nf1,40\n")]
+    [InlineData("pattern,pathloss_dB\n0a,20\nf1,40\nff,999\n")]
+    [InlineData("pattern,PLdB\n0a,20\nf1,40\n")]
+    [InlineData("pattern,IL (dB)\n0a,20\nf1,40\n")]
+    [InlineData("pattern,IL (dB)\n0a,-20\nf1,-40\n")]
+    [InlineData("pattern,atten\n0a,20 dB\nf1,40 dB\n")]
+    [InlineData("pattern,att,power (dBm)\n0a,0,-20\nf1,10,-40\n")]
+    [InlineData("pattern,power (W),fw\n0a,1e-5,1.2.3\nf1,1e-7,1.2.3\n")]
+    [InlineData("pattern,P (\u00B5W)\n0a,10\nf1,0.1\n")]
+    [InlineData("pattern,rx_power_uw\n0a,10\nf1,0.1\n")]
+    [InlineData("pattern,powerNanowatts\n0a,1e4\nf1,100\n")]
+    [InlineData("pattern,P [pW]\n0a,1e7\nf1,1e5\n")]
+    [InlineData("pattern,powerdBW\n0a,-50\nf1,-70\n")]
+    [InlineData("pattern,level (dB\u03BCV)\n0a,100\nf1,80\n")]
+    [InlineData("pattern,amplitude (mV)\n0a,100\nf1,10\n")]
+    [InlineData("pattern,power\n-,nW\n0a,1e4\n\uFEFFpattern,power\n-,nW\nf1,100\n")]
+    [InlineData("pattern power W\n0a 1e-5\nf1 1e-7\n")]
+    [InlineData("pattern,power\n0a,10 uW\nf1,100 nW\n")]
+    [InlineData("pattern,power (dBW)\n0a,-20 dBm\nf1,-70\n")]
+    [InlineData("pattern,power\n0a,0.01\nff,-999\nf1,1e-4\n")]
+    [InlineData("pattern,\"power\n(dBm)\"\n\"[[0 0 0 0]\n [1 0 1 0]]\",-20\n\"[[1 1 1 1]\n\n [0 0 0 1]]\",-40\n")]
+    [InlineData("\"Tuesday\npattern,dBm,note\n0a,-20,5\" horn\nf1,-40,\"a \"\"b\"\"\n# c\nEND\"\n")]
+    [InlineData("Room 12\npattern;dBm\n0a;-20\nRoom 12\npattern;dBm\nf1;-40\n")]
+    [InlineData("pattern;power (mW)\n0a;[0.005, 0.015];\nf1;[2e-4, 0];\nff;[]\n")]
+    [InlineData("pattern,power (dBm)\n0a,\"-20.0,-20.0\"\nf1,\"-40.0,-40.0\"\n")]
+    [InlineData("pattern\tpower (dBm)\n0a\t[-20,0 -20,0]\nf1\t[-40,0; -40,0]\n")]
     public void Powers_are_read_as_people_log_them(string text) => AssertUsual(Read(text), hasPhase: false);
 
     [Theory]
@@ -50,6 +77,72 @@ public sealed class PatternLogTests : IDisposable
         Refusal.Says(() => log.Around(2.4e9, 0), "do not cover");
     }
 
+    [Theory]
+    [InlineData("0a,-20\nf1,-40\n", "1", "2")]
+    [InlineData("Room 12\n7;-20,0;0x0a\n8;-40,0;0xf1\n", "3", "2")]
+    [InlineData("Muster,Pathloss (dB)\n0a,20\nf1,40\n", "1", "2")]
+    [InlineData("pattern,A (dBm),B (dBW)\n0a,-1,-50\nf1,-2,-70\n", "pattern", "3")]
+    [InlineData("0,1\n0a,-20\nf1,-40\n", "0", "1")]
+    public void Columns_may_be_chosen_by_position(string text, string pattern, string reading) =>
+        AssertUsual(Read(text, new LogOptions { PatternName = pattern, ReadingName = reading }), hasPhase: false);
+
+    [Theory]
+    [InlineData("power (dBm)", "-20", "-9.9E37")]
+    [InlineData("power (dBm)", "-20", "+9.91000000E+037")]
+    [InlineData("power (dBm)", "-20", "-200.00")]
+    [InlineData("power (dBm)", "-20", "-999")]
+    [InlineData("power (W)", "1e-5", "9.9E37")]
+    [InlineData("re,im", "-999,-200", "0,9.91e37")]
+    [InlineData("S21 (dB),phase", "-20,170", "-20,9.91e37")]
+    public void An_invalid_reading_is_left_out_by_its_line(string header, string valid, string invalid)
+    {
+        var log = Read($"pattern,note,{header}\n0a,\"two\nlines\",{valid}\nff,,{invalid}\nf1,,{valid}\n");
+        Assert.Equal(Patterns, log.Patterns);
+        Assert.Equal([new Omission("line 4", OmissionReason.Invalid)], log.LeftOut);
+    }
+
+    [Fact]
+    public void A_gap_costs_its_pattern_only_within_the_band()
+    {
+        const string Text = "pattern,f (GHz),dBm\n0a,5.5,-20\nf1,5.5,-40\n0a,5.6,-210\nf1,5.6,-200\n";
+        Assert.Equal([new Omission("line 5", OmissionReason.Invalid)], Read(Text).LeftOut);
+        AssertUsual(Read(Text, new LogOptions { CarrierHz = 5.5e9 }), hasPhase: false);
+    }
+
+    [Fact]
+    public void A_marker_that_scatters_is_one_frequency_and_close_subcarriers_are_not()
+    {
+        const string Header = "pattern,f (Hz),dBm\n";
+        var options = new LogOptions { CarrierHz = 5.2e9, BandwidthHz = 1e6 };
+        AssertUsual(Read(Header + "0a,5200090290,-20\nff,9.91e37,9.91e37\nf1,5200090230,-40\n", options), hasPhase: false);
+        var close = Read(Header + "0a,5200000000,-1\n0a,5200015000,-2\nf1,5200000000,-3\nf1,5200015000,-4\n");
+        Assert.Equal([5.2e9, 5.200015e9], close.FrequenciesHz!);
+        Refusal.Says(() => Read(Header + "0a,5.2e9,-20\nf1,5.2003e9,-40\n"), "scatters", "remove the frequencies");
+    }
+
+    [Fact]
+    public void Cells_of_matrices_and_struct_arrays_are_read()
+    {
+        Octave.Run(
+            _folder,
+            """
+            patterns = {[0 0 0 0; 1 0 1 0], [1 1 1 1; 0 0 0 1]}; power_W = {1e-5, 1e-7};
+            save('-v7', 'cells.mat', 'patterns', 'power_W');
+            runs = struct('pattern', {'0a', 'ff', 'f1'}, 'pathloss_dB', {20, [], 40}, 'freq', {5e9, 5e9 + 10, 5e9 + 20});
+            save('-v7', 'structs.mat', 'runs');
+            runs = struct('config', patterns, 's21', {[.1i 1 2], [-.01 3 4]}, 'freq_GHz', [1 2 3]);
+            save('-v6', 'sweeps.mat', 'runs');
+            runs = [runs; runs]; save('-v7', 'grid.mat', 'runs');
+            """
+        );
+        PatternLog Load(string name, double? carrierHz = null) =>
+            PatternLog.Read(_folder[name], new LogOptions { CarrierHz = carrierHz });
+        AssertUsual(Load("cells.mat"), hasPhase: false);
+        AssertUsual(Load("structs.mat"), hasPhase: false);
+        AssertUsual(Load("sweeps.mat", 1e9), hasPhase: true);
+        Refusal.Says(() => Load("grid.mat"), "runs is a struct array of 2 x 2");
+    }
+
     [Fact]
     public void A_row_may_name_an_analyser_file()
     {
@@ -61,6 +154,9 @@ public sealed class PatternLogTests : IDisposable
         AssertUsual(Read(Text), hasPhase: true);
         Assert.Equal(0.5, Read(Text, new LogOptions { ReadingName = "S12" }).Readings[0][0].Real, 1e-9);
         Refusal.Says(() => Read(Text + "ff,traces/c.s2p\n"), "line 4", "frequencies");
+        _folder.Write("e.csv", "MHz,S21 (dB),S21 (deg)\n5400,-1,0\n5500,-999,0\n");
+        _folder.Write("f.csv", "MHz,S21 (dB),S21 (deg)\n5400,-1,0\n5500,-9,0\n");
+        Assert.Equal("line 2 (e.csv, line 3)", Read("pattern,file\n0a,e.csv\nf1,f.csv\n").LeftOut[0].Place);
         Refusal.Says(() => Read(Text + "ff,d.s2p\n"), "line 4", "no such file");
     }
 
@@ -94,7 +190,7 @@ public sealed class PatternLogTests : IDisposable
         {
             PatternName = "Muster",
             ReadingName = "Pegel",
-            Unit = ReadingUnit.Amplitude,
+            Unit = new LevelUnit(LevelScale.Amplitude),
         };
         AssertUsual(Read("Muster;Pegel\n0a;0,1\nf1;0,01\n", options), hasPhase: false);
         const string Text = "pattern,power (dB)\n1230,-1\n";
@@ -116,6 +212,13 @@ public sealed class PatternLogTests : IDisposable
     [Theory]
     [InlineData("0a,-20\nf1,-40\n", "no header row")]
     [InlineData("pattern,power\n", "no rows")]
+    [InlineData("pattern,PL (dB)\n0a,-2\nf1,3\n", "both signs")]
+    [InlineData("pattern,dBm\n0a,-2\npattern,dBW\nf1,-33\n", "line 3", "header differs")]
+    [InlineData("pattern,dBm\n[[0 1]\n [1 0]],-2\n", "line 2", "line breaks")]
+    [InlineData("pattern,dBm\n[0 1 ... 1 0],-2\n", "line 2", "tolist")]
+    [InlineData("pattern;dBm\n0a;[-2, -3]\n0b;[-2, -3]\nf1;[-2]\n", "line 4", "most hold 2")]
+    [InlineData("pattern;S21\n0a;[1j, 2j]\n", "lists of complex readings")]
+    [InlineData("pattern,dBm\n0a,3 mV\n", "line 2", "does not fit the unit")]
     [InlineData("pattern,power\n0a,20\nf1,40\n", "--unit")]
     [InlineData("pattern,s21\n0a,-0.2\nf1,0.4\n", "--unit")]
     [InlineData("pattern,power (W)\n0a,-20\n", "never negative")]

@@ -161,15 +161,69 @@ public sealed class RoomFitTests
         Assert.Equal(best, plan.States);
     }
 
+    [Theory]
+    [InlineData(false, 100)]
+    [InlineData(false, 0.01)]
+    [InlineData(true, 100)]
+    [InlineData(true, -1)]
+    public void Outliers_are_named_and_the_rest_is_fitted_as_if_they_had_never_been(bool hasPhase, double factor)
+    {
+        var room = OneFrequency(new SoundedRoom(1, 1, 4, 0, ElementStates.Ideal(1)));
+        var log = Log(room, room.Patterns(100, "log"), snrDb: 30, hasPhase);
+        int[] rows = [.. Enumerable.Range(0, 100).OrderBy(row => log.Readings[row][0].Magnitude).Skip(70).Take(3).Order()];
+        Array.ForEach(rows, row => log.Readings[row][0] *= factor);
+        var fit = Fit(log);
+        Assert.Equal(
+            rows.Select(row => $"pattern {row}").Order(),
+            fit.Nodes[0].Log.LeftOut.Select(omission => omission.Place).Order()
+        );
+        Assert.Equal(FitVerdict.Good, fit.Verdict);
+        Assert.InRange(room.MagnitudeErrorDb(fit.File.Channels), -80, -30);
+    }
+
+    [Theory]
+    [InlineData(false, 25)]
+    [InlineData(false, 90)]
+    [InlineData(true, 90)]
+    public void A_true_null_is_no_outlier(bool hasPhase, double snrDb)
+    {
+        var room = OneFrequency(new SoundedRoom(1, 1, 4, 0, ElementStates.Ideal(1)));
+        var patterns = room.Patterns(100, "log");
+        var cancelling = room.Truth.Direct[0] - room.Truth.Effective(room.States, patterns[40])[0];
+        room = room with { Truth = new ChannelSet(1, 1, [cancelling], room.Truth.Cascade) };
+        var log = Log(room, patterns, snrDb, hasPhase);
+        log.Readings[40][0] = 1e-6 * log.Readings[0][0];
+        Assert.Empty(Fit(log).Nodes[0].Log.LeftOut);
+    }
+
+    [Fact]
+    public void Gaussian_noise_is_taken_for_an_outlier_in_about_one_log_of_a_thousand()
+    {
+        // At that rate, 6 or more of 500 logs have a chance of 1 in 70,000.
+        var room = OneFrequency(new SoundedRoom(1, 1, 3, 0, ElementStates.Ideal(1)));
+        var patterns = room.Patterns(40, "log");
+        Complex[] levels = [1, -1];
+        var design = new PatternDesign(patterns, levels);
+        var cancellation = TestContext.Current.CancellationToken;
+        bool RaisesAlarm(int seed)
+        {
+            var log = Log(room, patterns, snrDb: 10, hasPhase: true, seed);
+            var link = LinkFit.OfComplex(design, [.. log.Readings.Select(row => row[0])], cancellation);
+            return new OutlierScreen(log, patterns, [levels], usesPhase: true, 0, cancellation).Find([link]).Count > 0;
+        }
+
+        Assert.InRange(Enumerable.Range(0, 500).Count(RaisesAlarm), 0, 5);
+    }
+
     private static SoundedRoom OneFrequency(SoundedRoom room) =>
         room with
         {
             Truth = new ChannelSet(1, 1, [room.Truth.Direct[24]], room.Truth.CascadeOf(24).ToArray()),
         };
 
-    private static PatternLog Log(SoundedRoom room, byte[][] patterns, double snrDb, bool hasPhase)
+    private static PatternLog Log(SoundedRoom room, byte[][] patterns, double snrDb, bool hasPhase, int seed = 1)
     {
-        var random = new SeededRandom(1, "noise");
+        var random = new SeededRandom(seed, "noise");
         var clean = Array.ConvertAll(patterns, pattern => room.Truth.Effective(room.States, pattern));
         var noiseRms = Math.Sqrt(clean.Average(row => Units.Energy(row) / row.Length)) / Units.AmplitudeFromDb(snrDb);
         Complex Reading(Complex channel) =>

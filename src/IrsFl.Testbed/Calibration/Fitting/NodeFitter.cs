@@ -10,6 +10,7 @@ internal sealed class NodeFitter
     private const int MostFolds = 8;
     private const int MostCheapFolds = 32;
     private readonly PatternLog _log;
+    private readonly int[] _groups;
     private readonly Complex[][] _levels;
     private readonly long _seed;
     private readonly CancellationToken _cancellation;
@@ -25,6 +26,7 @@ internal sealed class NodeFitter
     public NodeFitter(PatternLog log, int[] groups, Complex[][] levels, long seed, CancellationToken cancellation)
     {
         _log = log;
+        _groups = groups;
         _levels = levels;
         _seed = seed;
         _cancellation = cancellation;
@@ -41,16 +43,31 @@ internal sealed class NodeFitter
 
     private int Middle => _log.FrequencyCount / 2;
 
-    public NodeFit Fit()
+    /// <param name="outlierPasses">How often to look for outliers, since a gross one hides lesser ones.</param>
+    public NodeFit Fit(int outlierPasses)
     {
+        NodeFit? WithoutOutliers(LinkFit[] links, bool usesPhase) =>
+            outlierPasses > 0
+            && new OutlierScreen(_log, _groupStates, _levels, usesPhase, _seed, _cancellation).Find(links)
+                is { Count: > 0 } outliers
+                ? new NodeFitter(_log.Without(outliers), _groups, _levels, _seed, _cancellation).Fit(outlierPasses - 1)
+                : null;
+
+        var links = FitBand(_log.HasPhase);
+        if (WithoutOutliers(links, _log.HasPhase) is { } screened)
+        {
+            return screened;
+        }
+
         var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[Middle], _cancellation);
-        var fit = Fit(_log.HasPhase, rank);
+        var fit = Score(links, _log.HasPhase, rank);
 
         // Radios without a shared clock log phases that mean nothing from one pattern to the next, and look like strong noise.
         var meanPower = _log.Readings.Average(row => row[Middle].Power());
         if (_log.HasPhase && fit.Verdict != FitVerdict.Good && NoisePower(fit.Links[Middle], Middle, true) > 0.05 * meanPower)
         {
-            var blind = Fit(usesPhase: false, rank);
+            links = FitBand(usesPhase: false);
+            var blind = WithoutOutliers(links, usesPhase: false) ?? Score(links, usesPhase: false, rank);
             var isBetter = blind.Verdict == FitVerdict.Good || blind.HeldOut.ErrorDb < 0.7 * fit.HeldOut.ErrorDb;
             return isBetter ? blind : fit;
         }
@@ -58,9 +75,8 @@ internal sealed class NodeFitter
         return fit;
     }
 
-    private NodeFit Fit(bool usesPhase, int rank)
+    private NodeFit Score(LinkFit[] links, bool usesPhase, int rank)
     {
-        var links = FitBand(usesPhase);
         var own = new FitScore([.. links.SelectMany((link, frequency) => Predict(link, frequency, Rows, usesPhase))]);
         var rehearsal = new Rehearsal(_groupStates, _levels[Middle], _seed, _cancellation);
         return new NodeFit(_log, usesPhase, links, CrossValidate(links, usesPhase), own)

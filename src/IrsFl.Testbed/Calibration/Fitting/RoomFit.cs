@@ -26,7 +26,8 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
         ElementProfile profile,
         long seed,
         Observer observer,
-        CancellationToken cancellation
+        CancellationToken cancellation,
+        bool keepsOutliers = false
     )
     {
         CheckAlike(logs);
@@ -40,7 +41,8 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
         var nodes = new List<NodeFit>();
         foreach (var log in logs)
         {
-            var fit = new NodeFitter(log, groups, Array.ConvertAll(levels, level => level.Levels), seed, cancellation).Fit();
+            var fit = new NodeFitter(log, groups, Array.ConvertAll(levels, level => level.Levels), seed, cancellation)
+                .Fit(keepsOutliers ? 0 : OutlierScreen.MostPasses);
             foreach (var (frequency, link) in fit.Links.Index())
             {
                 var index = (nodes.Count * frequencyCount) + frequency;
@@ -105,7 +107,8 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
             if (!PatternLog.AreSame(first.FrequenciesHz, log.FrequenciesHz))
             {
                 throw new InvalidInputException(
-                    $"{log.Path} and {first.Path} differ in their frequencies; choose one that both have with --carrier."
+                    $"{log.Path} and {first.Path} differ in their frequencies; choose one that both have with --carrier. "
+                        + "If each is of one tone, remove the frequencies from them."
                 );
             }
         }

@@ -9,7 +9,7 @@ internal static class ArrayLogReader
     public static PatternLog Read(string path, LogOptions options)
     {
         var arrays = ArrayFile.Read(path);
-        return InvalidInputException.At(path, () => Read(path, arrays, options)).Checked(row => Invariant($"pattern {row}"));
+        return InvalidInputException.At(path, () => Read(path, arrays, options));
     }
 
     private static PatternLog Read(string path, IReadOnlyList<NamedArray> arrays, LogOptions options)
@@ -18,13 +18,19 @@ internal static class ArrayLogReader
         var candidates = Array.FindAll(columns, column =>
             options.PatternName is { } name ? column.IsCalled(name) : column.Role == ColumnRole.Pattern
         );
-        var patternColumn = candidates is [var only]
-            ? only
-            : throw new InvalidInputException(
+        if (candidates is not [var patternColumn])
+        {
+            var flaws = arrays.Where(array => array.Flaw is not null).Take(3).Select(array => $" {array.Name} {array.Flaw}.");
+            throw new InvalidInputException(
                 $"it is not clear which variable holds the patterns. Choose with --pattern from: {LogColumn.List(columns)}."
+                    + string.Concat(flaws)
             );
+        }
 
         var frequenciesHz = Frequencies(arrays, columns);
+
+        var rowHz = HasFrequencyForEachReading(arrays, columns, frequenciesHz?.Length ?? 0, options) ? frequenciesHz : null;
+        frequenciesHz = rowHz is null ? frequenciesHz : null;
         var frequencyCount = frequenciesHz?.Length ?? 1;
         var series = ReadingSeries.Pick(columns, column => ByPattern(arrays[column.Index], frequencyCount), options);
         if (series.HeaderFrequenciesHz is { } named && (frequenciesHz is null || named.Length > 1))
@@ -41,16 +47,40 @@ internal static class ArrayLogReader
             );
         }
 
-        Complex[][] readings = [.. series.Values.Chunk(frequenciesHz?.Length ?? 1)];
-        var patterns = Patterns(arrays[patternColumn.Index], patternColumn, readings.Length, options);
-        return new PatternLog(path, patterns, frequenciesHz, readings, series.HasPhase, series.ReadAs);
+        Complex[][] sweeps = [.. series.Values.Chunk(frequenciesHz?.Length ?? 1)];
+        var patterns = Patterns(arrays[patternColumn.Index], patternColumn, sweeps.Length, options);
+        var log = new PatternLog(path, patterns, frequenciesHz, sweeps, series.HasPhase, series.ReadAs)
+        {
+            Reference = series.Reference,
+        };
+        return rowHz is null || frequenciesHz is not null ? log : FrequencyRows.Gather(log, rowHz);
     }
+
+    // As a struct array or a table's columns have them.
+    private static bool HasFrequencyForEachReading(
+        IReadOnlyList<NamedArray> arrays,
+        LogColumn[] columns,
+        int count,
+        LogOptions options
+    )
+    {
+        var readings = columns.Where(column => options.ReadingName is { } name ? column.IsCalled(name) : column.NamesReading);
+        NamedArray[] lists = [.. readings.Select(column => arrays[column.Index]).Where(array => array.Count > 1)];
+        return lists is not [] && lists.All(array => array.IsVector && array.Count == count);
+    }
+
+    /// <summary>The one list; a struct array may repeat it in every entry.</summary>
+    private static double[] ListOf(NamedArray array) =>
+        array is { IsStacked: true, Shape: [_, > 1 and var length] }
+        && array.Values.Chunk(length).All(row => array.Values.AsSpan().StartsWith(row))
+            ? array.AsReal()[..length]
+            : array.AsReal("a list", -1);
 
     private static double[]? Frequencies(IReadOnlyList<NamedArray> arrays, LogColumn[] columns) =>
         Array.FindAll(columns, column => column.Role == ColumnRole.Frequency) switch
         {
             [] => null,
-            [var only] when arrays[only.Index].Count > 0 => only.ToHertz(arrays[only.Index].AsReal("a list", -1)),
+            [var only] when ListOf(arrays[only.Index]) is [_, ..] list => only.ToHertz(list),
             var several => throw new InvalidInputException(
                 $"{LogColumn.List(several)}: there must be one list of frequencies, not empty."
             ),

@@ -12,6 +12,9 @@ internal enum ColumnRole
     File,
     Frequency,
     Level,
+
+    /// <summary>A name such as PL or att, without a unit: the reading only if nothing else is.</summary>
+    MaybeLoss,
     Phase,
     Real,
     Imaginary,
@@ -27,8 +30,6 @@ internal sealed partial class LogColumn
     );
     private static readonly string[] CounterWords = Words("ID IDX INDEX NO NR NUM NUMBER COUNT NAME");
     private static readonly string[] FileWords = Words("FILE FILES FILENAME FILENAMES FILEPATH TOUCHSTONE");
-    private static readonly string[] DbWords = Words("DB DBM DBW DBFS LOGMAG");
-    private static readonly string[] WattWords = Words("W MW UW NW WATT WATTS");
     private static readonly string[] PowerWords = Words("POWER POWERS PWR PRX RSS RSSI RSRP SNR");
     private static readonly string[] AmplitudeWords = Words("MAG MAGNITUDE MAGNITUDES AMP AMPLITUDE AMPLITUDES ABS LINMAG");
     private static readonly string[] LevelWords = Words("READING READINGS LEVEL GAIN LOSS CSI RESPONSE MEASUREMENT MEASUREMENTS");
@@ -36,6 +37,7 @@ internal sealed partial class LogColumn
     private static readonly string[] PartWords = Words(
         "RE REAL IM IMAG IMAGINARY I Q PHASE PHASES ANG ANGLE ARG DEG DEGREES ° RAD RADIANS LIN LINEAR IN"
     );
+    private readonly HeaderWords _header;
     private readonly string[] _words;
 
     public LogColumn(string header, int index)
@@ -58,7 +60,8 @@ internal sealed partial class LogColumn
             rest = "";
         }
 
-        _words = [.. Word().Matches(rest).Select(word => word.Value.ToUpperInvariant())];
+        _header = new HeaderWords(rest);
+        _words = _header.All;
         Role = FindRole();
     }
 
@@ -76,23 +79,25 @@ internal sealed partial class LogColumn
 
     /// <summary>The words that are neither quantity nor unit: the same for the two parts of one complex reading.</summary>
     public string TraceName =>
-        string.Concat(_words.Except([.. DbWords, .. WattWords, .. PowerWords, .. AmplitudeWords, .. PartWords]));
+        string.Concat(_words.Except([.. PowerWords, .. AmplitudeWords, .. PartWords]).Where(word => word != _header.UnitWord));
 
-    /// <summary>The unit that the header states, if it does.</summary>
-    public ReadingUnit? Unit =>
-        Has(DbWords) ? ReadingUnit.Db
-        : Has(WattWords) ? ReadingUnit.Power
-        : Has("LIN", "LINEAR", "LINMAG") ? LinearUnit
-        : null;
+    /// <summary>The unit that the column's cells state, as in "-20 dBm".</summary>
+    public LevelUnit? CellUnit { get; set; }
+
+    /// <summary>The unit that the header or the cells state, if they do.</summary>
+    public LevelUnit? Unit => _header.Unit ?? CellUnit ?? (Has("LIN", "LINEAR", "LINMAG") ? LinearUnit : null);
 
     /// <summary>What the values are if they are not in dB, if the header tells.</summary>
-    public ReadingUnit? LinearUnit =>
+    public LevelUnit? LinearUnit =>
         Has(PowerWords) || Has("SQUARED") || Header.Contains("^2", StringComparison.Ordinal) || Header.Contains('²')
-            ? ReadingUnit.Power
-        : Has(AmplitudeWords) || NamesChannel ? ReadingUnit.Amplitude
+            ? new(LevelScale.Power)
+        : Has(AmplitudeWords) || NamesChannel ? new(LevelScale.Amplitude)
         : null;
 
-    public bool IsLoss => Has("LOSS", "ATTENUATION");
+    public bool IsLoss => _header.IsLoss;
+
+    /// <summary>Whether the name is enough to take the column for the readings.</summary>
+    public bool NamesReading => Role is ColumnRole.Level or ColumnRole.MaybeLoss or ColumnRole.Real;
 
     public double? RadiansPerUnit =>
         Has("RAD", "RADIANS") ? 1
@@ -106,16 +111,16 @@ internal sealed partial class LogColumn
 
     /// <summary>Whether the user means this column by that name.</summary>
     public bool IsCalled(string name) =>
-        new LogColumn(name, 0).Series is var series && series != "" ? series == Series : name == Header;
+        new LogColumn(name, 0).Series is var series && series.Any(char.IsLetter) ? series == Series : name == Header;
 
     public double[] ToHertz(double[] values)
     {
         var unit = _words.Select(Trace.HertzPer).LastOrDefault(hertz => hertz is not null);
-        return unit is null && !values.All(value => value >= SurelyHertz)
+        return unit is null && !values.All(value => value >= SurelyHertz || InvalidMarks.IsScpi(value))
             ? throw new InvalidInputException(
                 $"the unit of '{Header}' cannot be told from its values; add GHz, MHz or Hz to its name."
             )
-            : Array.ConvertAll(values, value => value * (unit ?? 1));
+            : Array.ConvertAll(values, value => InvalidMarks.IsScpi(value) ? value : value * (unit ?? 1));
     }
 
     public static string List(IEnumerable<LogColumn> columns) =>
@@ -123,7 +128,7 @@ internal sealed partial class LogColumn
 
     private static string[] Words(string words) => words.Split(' ');
 
-    private bool Has(params string[] words) => _words.Any(words.Contains);
+    private bool Has(params string[] words) => _header.Has(words);
 
     private ColumnRole FindRole()
     {
@@ -139,14 +144,14 @@ internal sealed partial class LogColumn
             _ when Has("FREQ", "FREQS", "FREQUENCY", "FREQUENCIES", "CARRIER") => ColumnRole.Frequency,
             _ when Has("RE", "REAL") || _words is ["I"] => ColumnRole.Real,
             _ when Has("IM", "IMAG", "IMAGINARY") || _words is ["Q"] => ColumnRole.Imaginary,
-            _ when Has(DbWords) || Has(WattWords) || Has(PowerWords) => ColumnRole.Level,
+            _ when _header.Unit is { Scale: not LevelScale.Amplitude } || Has(PowerWords) => ColumnRole.Level,
             _ when Has(PatternWords) => ColumnRole.Pattern,
 
             // An angle by itself is where an antenna stood.
             _ when Has("PHASE", "PHASES") || (isAngle && NamesChannel) => ColumnRole.Phase,
             _ when Has(AmplitudeWords) || Has(LevelWords) || NamesChannel || _words is ["CHANNEL"] or ["COMPLEX"] =>
                 ColumnRole.Level,
-            _ => ColumnRole.Other,
+            _ => IsLoss ? ColumnRole.MaybeLoss : ColumnRole.Other,
         };
     }
 
@@ -155,12 +160,4 @@ internal sealed partial class LogColumn
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
     )]
     private static partial Regex FrequencyInHeader();
-
-    // Units with a capital inside are one word; otherwise a capital starts a new one, as in "powerDbm".
-    [GeneratedRegex(
-        @"(?i:dbfs|db[mw]?|[kmg]?hz)(?!\p{Ll})|[mun]W(?!\p{Ll})|[Ss][1-9][1-9](?![0-9])"
-            + @"|\p{Lu}?\p{Ll}+?(?=dB|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
-        RegexOptions.CultureInvariant
-    )]
-    private static partial Regex Word();
 }

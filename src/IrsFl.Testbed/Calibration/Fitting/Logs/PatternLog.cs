@@ -3,36 +3,15 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Calibration.Fitting.Logs;
 
-/// <summary>What a log's numbers are.</summary>
-internal enum ReadingUnit
+internal enum OmissionReason
 {
-    Db,
-    Power,
-    Amplitude,
+    Missing,
+    Invalid,
+    Outlier,
 }
 
-internal enum PatternNotation
-{
-    Hex,
-    Digits,
-}
-
-/// <summary>What the user says of the logs where they do not say it themselves.</summary>
-internal sealed record LogOptions
-{
-    public int StateCount { get; init; } = 2;
-
-    public int? ElementCount { get; init; }
-
-    public string? PatternName { get; init; }
-
-    public PatternNotation? Notation { get; init; }
-
-    /// <summary>A column, a variable, or the trace of analyser files.</summary>
-    public string? ReadingName { get; init; }
-
-    public ReadingUnit? Unit { get; init; }
-}
+/// <summary>A pattern that is not fitted, and the place in the file of the reading that is to blame.</summary>
+internal sealed record Omission(string Place, OmissionReason Reason, string Detail = "");
 
 /// <summary>One antenna's readings for M patterns on N frequencies.</summary>
 /// <param name="Path">The file.</param>
@@ -52,19 +31,55 @@ internal sealed record PatternLog(
 {
     public const int MaxReadings = 1 << 24;
 
+    /// <summary>Frequencies within 10 ppm see one channel: 52 kHz at 5.2 GHz turn an echo of 100 ns by 2 degrees.</summary>
+    public const double SameFrequency = 1e-5;
+
     // Covers frequencies that were written to ten digits, or in another unit.
-    private const double RelativeTolerance = 1e-9;
+    private const double Rounding = 1e-9;
+
+    /// <summary>Stands for a reading that its instrument marked as invalid. Any other NaN is a missing one.</summary>
+    public static Complex Invalid { get; } = new(double.NaN, 1);
 
     public int FrequencyCount => FrequenciesHz?.Length ?? 1;
 
-    public static PatternLog Read(string path, LogOptions options) =>
-        ArrayFile.IsNamed(path) ? ArrayLogReader.Read(path, options) : TableLogReader.Read(path, options);
+    /// <summary>What 0 dB is, if the log says.</summary>
+    public string? Reference { get; init; }
 
-    public static bool AreSame(double[]? firstHz, double[]? secondHz) =>
-        firstHz is null || secondHz is null
-            ? firstHz == secondHz
-            : firstHz.Length == secondHz.Length
-                && firstHz.Zip(secondHz).All(pair => Math.Abs(pair.First - pair.Second) <= RelativeTolerance * pair.First);
+    /// <summary>Names a reading's place in the file, from the indices of its pattern and its frequency.</summary>
+    public Func<int, int, string> PlaceOf { get; init; } = (row, _) => Invariant($"pattern {row}");
+
+    public IReadOnlyList<Omission> LeftOut { get; private init; } = [];
+
+    // The band comes before the gaps, so that a gap outside it costs no pattern.
+    public static PatternLog Read(string path, LogOptions options)
+    {
+        var log = (ArrayFile.IsNamed(path) ? ArrayLogReader.Read(path, options) : TableLogReader.Read(path, options)).Sorted();
+        return (options.CarrierHz is { } carrierHz ? log.Around(carrierHz, options.BandwidthHz) : log).WithoutGaps();
+    }
+
+    /// <summary>Whether two rising lists are of the same frequencies, and not one shifted against the other.</summary>
+    public static bool AreSame(double[]? firstHz, double[]? secondHz)
+    {
+        if (firstHz is null || secondHz is null)
+        {
+            return firstHz == secondHz;
+        }
+
+        var stepHz = firstHz.Zip(firstHz.Skip(1), (low, high) => high - low).Append(double.PositiveInfinity).Min();
+        double SlackHz(double hertz) => Math.Clamp(stepHz / 4, Rounding * hertz, SameFrequency * hertz);
+        return firstHz.Length == secondHz.Length
+            && firstHz.Zip(secondHz).All(pair => Math.Abs(pair.First - pair.Second) <= SlackHz(pair.First));
+    }
+
+    public static void CheckSize(int patternCount, int frequencyCount)
+    {
+        if ((long)patternCount * frequencyCount > MaxReadings)
+        {
+            throw new InvalidInputException(
+                Invariant($"{patternCount} patterns x {frequencyCount} frequencies is past the limit of {MaxReadings}.")
+            );
+        }
+    }
 
     /// <summary>The band, or the nearest frequency if it has no width. A log that names none is at the carrier.</summary>
     public PatternLog Around(double carrierHz, double bandwidthHz)
@@ -74,11 +89,13 @@ internal sealed record PatternLog(
             return this with { FrequenciesHz = [carrierHz] };
         }
 
-        var slackHz = RelativeTolerance * carrierHz;
         double DistanceHz(int index) => Math.Abs(FrequenciesHz[index] - carrierHz);
         var all = Enumerable.Range(0, FrequenciesHz.Length);
-        int[] kept =
-            bandwidthHz > 0 ? [.. all.Where(index => DistanceHz(index) <= (bandwidthHz / 2) + slackHz)] : [all.MinBy(DistanceHz)];
+        var reachHz = (bandwidthHz / 2) + (Rounding * carrierHz);
+        int[] kept = bandwidthHz > 0 ? [.. all.Where(index => DistanceHz(index) <= reachHz)] : [all.MinBy(DistanceHz)];
+
+        // A marker finds the tone where the transmitter's crystal puts it, a little off the carrier.
+        var slackHz = Math.Max(SameFrequency * carrierHz, FrequencyCount == 1 ? reachHz : 0);
         if (kept is [] || carrierHz < FrequenciesHz[0] - slackHz || carrierHz > FrequenciesHz[^1] + slackHz)
         {
             throw new InvalidInputException(
@@ -90,47 +107,60 @@ internal sealed record PatternLog(
         return Select(kept);
     }
 
-    /// <summary>Sorts the frequencies, and leaves out, with a warning, the patterns that lack a reading.</summary>
-    /// <param name="placeOf">Names a pattern's place in the file.</param>
-    public PatternLog Checked(Func<int, string> placeOf)
+    /// <summary>Leaves out the patterns of these rows.</summary>
+    public PatternLog Without(IReadOnlyDictionary<int, Omission> omissions)
     {
-        if (
-            FrequenciesHz is { } hertz
-            && (!hertz.All(value => value is > 0 and < 1e15) || hertz.Distinct().Count() < hertz.Length)
-        )
+        int[] kept = [.. Enumerable.Range(0, Patterns.Length).Where(row => !omissions.ContainsKey(row))];
+        return this with
         {
-            throw new InvalidInputException($"{Path}: the frequencies must all differ, and lie between 0 and 1e15 Hz.");
-        }
-
-        var isRead = Enumerable.Range(0, Patterns.Length).ToLookup(row => !Readings[row].Any(Complex.IsNaN));
-        int[] kept = [.. isRead[true]];
-        if (kept is [])
-        {
-            throw new InvalidInputException(
-                $"{Path}: no pattern has a reading{(FrequencyCount > 1 ? " at every frequency" : "")}."
-            );
-        }
-
-        foreach (var row in kept.Where(row => !Readings[row].All(reading => reading.Magnitude < 1e30)))
-        {
-            throw new InvalidInputException($"{Path}, {placeOf(row)}: the reading is too large for {ReadAs}.");
-        }
-
-        if (isRead[false].ToArray() is [var first, ..] blanks)
-        {
-            InputWarnings.Raise(
-                Invariant($"{Path}: patterns left out for want of a reading: {blanks.Length}, the first at {placeOf(first)}.")
-            );
-        }
-
-        var complete = this with
-        {
-            Patterns = [.. kept.Select(row => Patterns[row])],
-            Readings = [.. kept.Select(row => Readings[row])],
+            Patterns = Array.ConvertAll(kept, row => Patterns[row]),
+            Readings = Array.ConvertAll(kept, row => Readings[row]),
+            PlaceOf = (row, frequency) => PlaceOf(kept[row], frequency),
+            LeftOut = [.. LeftOut, .. omissions.OrderBy(pair => pair.Key).Select(pair => pair.Value)],
         };
-        return FrequenciesHz is null
-            ? complete
-            : complete.Select([.. Enumerable.Range(0, FrequencyCount).OrderBy(j => FrequenciesHz[j])]);
+    }
+
+    private PatternLog Sorted() =>
+        FrequenciesHz is not { } hertz ? this
+        : hertz.All(value => value is > 0 and < 1e15) && hertz.Distinct().Count() == hertz.Length
+            ? Select([.. Enumerable.Range(0, FrequencyCount).OrderBy(index => hertz[index])])
+        : throw new InvalidInputException($"{Path}: the frequencies must all differ, and lie between 0 and 1e15 Hz.");
+
+    private PatternLog WithoutGaps()
+    {
+        var omissions = new Dictionary<int, Omission>();
+        foreach (var (row, sweep) in Readings.Index())
+        {
+            if (Array.FindIndex(sweep, Complex.IsNaN) is >= 0 and var gap)
+            {
+                omissions[row] = new Omission(
+                    PlaceOf(row, gap),
+                    sweep[gap].Equals(Invalid) ? OmissionReason.Invalid : OmissionReason.Missing
+                );
+            }
+            else if (Array.FindIndex(sweep, reading => !(reading.Magnitude < 1e30)) is >= 0 and var huge)
+            {
+                throw new InvalidInputException($"{Path}, {PlaceOf(row, huge)}: the reading is too large for {ReadAs}.");
+            }
+        }
+
+        if (omissions.Count < Patterns.Length)
+        {
+            return Without(omissions);
+        }
+
+        var cause =
+            omissions[0].Reason == OmissionReason.Invalid
+                ? $" The first gap, at {omissions[0].Place}, is {InvalidMarks.Name}."
+                : "";
+        var remedy =
+            FrequencyCount == 1
+                ? ""
+                : " Narrow the band with --carrier and --bandwidth; or, if the log is of one tone whose "
+                    + "measured frequency scatters, remove the frequencies from it.";
+        throw new InvalidInputException(
+            $"{Path}: no pattern has a reading{(FrequencyCount > 1 ? " at every frequency" : "")}.{cause}{remedy}"
+        );
     }
 
     private PatternLog Select(int[] frequencies) =>
@@ -138,5 +168,6 @@ internal sealed record PatternLog(
         {
             FrequenciesHz = Array.ConvertAll(frequencies, index => FrequenciesHz![index]),
             Readings = Array.ConvertAll(Readings, row => Array.ConvertAll(frequencies, index => row[index])),
+            PlaceOf = (row, frequency) => PlaceOf(row, frequencies[frequency]),
         };
 }

@@ -27,9 +27,25 @@ internal sealed class PatternText(LogOptions options, Func<int, string, InvalidI
             throw fail(rounded, $"a spreadsheet has rounded the pattern to '{texts[rounded]}'; import that column as text");
         }
 
+        var torn = Array.FindIndex(texts, text => text.AsSpan().Count('[') != text.AsSpan().Count(']'));
+        if (torn >= 0)
+        {
+            throw fail(torn, "the pattern's brackets do not close on its line; put a pattern with line breaks in double quotes");
+        }
+
+        var abridged = Array.FindIndex(texts, text => text.Contains("...", StringComparison.Ordinal));
+        if (abridged >= 0)
+        {
+            throw fail(abridged, "'...' stands for part of the pattern, as NumPy prints long arrays; log pattern.tolist()");
+        }
+
         var isHex = options.Notation == PatternNotation.Hex || (options.Notation is null && LooksHex(texts, column));
         return isHex ? FromHex(texts) : FromNumbers([.. texts.Select(Numbers)]);
     }
+
+    /// <summary>Whether a cell could be a pattern in some notation, and so is no header.</summary>
+    public static bool MayBePattern(string cell) =>
+        cell != "" && cell.All(letter => char.IsAsciiHexDigit(letter) || Gaps.Contains(letter) || "xX=!\"'.+-".Contains(letter));
 
     /// <summary>States counted from 0; or signs, of which +1 is state 0 as in the profile 'ideal'.</summary>
     public byte[][] FromNumbers(double[][] rows)

@@ -1,14 +1,18 @@
 using System.Numerics;
+using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Calibration.Fitting.Logs;
 
 /// <summary>A log's readings as amplitudes. Errors name the column, and not the file.</summary>
-/// <param name="Values">Row by row, and within a row by frequency; NaN where there is none.</param>
+/// <param name="Values">Row by row, and within a row by frequency; NaN where there is none, or it is marked invalid.</param>
 /// <param name="HeaderFrequenciesHz">The frequencies, if each has a column of its own.</param>
 /// <param name="HasPhase">Whether the readings are complex.</param>
 /// <param name="ReadAs">Which columns were read, and in what unit.</param>
 internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenciesHz, bool HasPhase, string ReadAs)
 {
+    /// <summary>What 0 dB is, if the unit says.</summary>
+    public string? Reference { get; init; }
+
     /// <summary>Finds the readings among the columns.</summary>
     /// <param name="columns">All columns or variables.</param>
     /// <param name="valuesOf">A column's values, NaN where one is missing.</param>
@@ -28,9 +32,27 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         }
 
         var values = Interleave(series, valuesOf);
+        ReadingSeries OfComplex(IEnumerable<Complex> readings, string names)
+        {
+            var unit = first.Unit is { Scale: LevelScale.Amplitude } stated ? stated : new LevelUnit(LevelScale.Amplitude);
+            Complex Scaled(Complex reading) =>
+                InvalidMarks.IsScpi(reading.Real) || InvalidMarks.IsScpi(reading.Imaginary) ? PatternLog.Invalid
+                : Complex.IsNaN(reading) ? double.NaN
+                : reading * unit.ToAmplitude(1);
+            return new ReadingSeries(
+                [.. readings.Select(Scaled)],
+                frequenciesHz,
+                HasPhase: true,
+                $"{names} as complex amplitudes"
+            )
+            {
+                Reference = unit.Reference,
+            };
+        }
+
         if (values.Any(value => value.Imaginary != 0))
         {
-            return new ReadingSeries(values, frequenciesHz, HasPhase: true, $"'{first.Header}' as complex amplitudes");
+            return OfComplex(values, $"'{first.Header}'");
         }
 
         LogColumn[] partners = [.. series.Select(column => Partner(column, columns)).OfType<LogColumn>()];
@@ -48,33 +70,30 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
 
         if (first.Role == ColumnRole.Real)
         {
-            Complex[] joined = [.. values.Zip(others, (real, imaginary) => new Complex(real.Real, imaginary))];
-            return new ReadingSeries(
-                joined,
-                frequenciesHz,
-                HasPhase: true,
-                $"'{first.Header}' and '{partners[0].Header}' as complex amplitudes"
-            );
+            var joined = values.Zip(others, (real, imaginary) => new Complex(real.Real, imaginary));
+            return OfComplex(joined, $"'{first.Header}' and '{partners[0].Header}'");
         }
 
-        var (amplitudes, readAs) = Amplitudes(first, [.. values.Select(value => value.Real)], options.Unit);
+        var levels = OfLevels(first, [.. values.Select(value => value.Real)], options.Unit) with
+        {
+            HeaderFrequenciesHz = frequenciesHz,
+        };
         if (partners is [])
         {
-            return new ReadingSeries(
-                [.. amplitudes.Select(amplitude => (Complex)amplitude)],
-                frequenciesHz,
-                HasPhase: false,
-                readAs
-            );
+            return levels;
         }
 
         var radiansPerUnit = RadiansPerUnit(partners[0], others);
-        return new ReadingSeries(
-            [.. amplitudes.Zip(others, (amplitude, phase) => amplitude * Units.Phasor(phase * radiansPerUnit))],
-            frequenciesHz,
-            HasPhase: true,
-            $"{readAs}, and '{partners[0].Header}' in {(radiansPerUnit == 1 ? "radians" : "degrees")}"
-        );
+        Complex Turned(Complex amplitude, double phase) =>
+            Complex.IsNaN(amplitude) ? amplitude
+            : InvalidMarks.IsScpi(phase) ? PatternLog.Invalid
+            : amplitude * Units.Phasor(phase * radiansPerUnit);
+        return levels with
+        {
+            Values = [.. levels.Values.Zip(others, Turned)],
+            HasPhase = true,
+            ReadAs = $"{levels.ReadAs}, and '{partners[0].Header}' in {(radiansPerUnit == 1 ? "radians" : "degrees")}",
+        };
     }
 
     private static LogColumn[] Choose(LogColumn[] columns, Func<LogColumn, Complex[]> valuesOf, string? name)
@@ -90,9 +109,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
 
         // A complex reading says all that a level beside it does; and a level that never changes is a setting.
         var candidates = Array.FindAll(columns, column => column.Role == ColumnRole.Real && Partner(column, columns) is not null);
-        if (candidates is [])
+        foreach (var role in new[] { ColumnRole.Level, ColumnRole.MaybeLoss })
         {
-            candidates = Array.FindAll(columns, column => column.Role == ColumnRole.Level);
+            candidates = candidates is [] ? Array.FindAll(columns, column => column.Role == role) : candidates;
         }
 
         LogColumn[][] series = [.. candidates.GroupBy(column => column.Series).Select(group => group.ToArray())];
@@ -138,47 +157,57 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             : [.. Enumerable.Range(0, columns[0].Length).SelectMany(row => columns.Select(column => column[row]))];
     }
 
-    private static (double[] Amplitudes, string ReadAs) Amplitudes(LogColumn column, double[] values, ReadingUnit? chosen)
+    private static ReadingSeries OfLevels(LogColumn column, double[] values, LevelUnit? chosen)
     {
-        var known = Array.FindAll(values, value => !double.IsNaN(value));
-        if (chosen is not null && column.Unit is not null && chosen != column.Unit)
+        if (chosen is not null && column.Unit is not null && chosen.Scale != column.Unit.Scale)
         {
             throw new InvalidInputException($"--unit contradicts the name '{column.Header}'; correct one of them.");
         }
 
-        var unit = chosen ?? column.Unit ?? UnitFromValues(column, known);
-        if (unit != ReadingUnit.Db && known.Any(value => value < 0))
+        // A -999 among linear readings must not make them decibels.
+        double[] Known(Func<double, bool> isMark) => Array.FindAll(values, value => !double.IsNaN(value) && !isMark(value));
+        var stated = column.Unit?.Reference is null ? chosen ?? column.Unit : column.Unit;
+        var unit = stated ?? UnitFromValues(column, Known(InvalidMarks.IsLevel));
+        Func<double, bool> isInvalid = unit.Scale == LevelScale.Db ? InvalidMarks.IsDb : InvalidMarks.IsLevel;
+        var known = Known(isInvalid);
+        if (unit.Scale != LevelScale.Db && known.Any(value => value < 0))
         {
             throw new InvalidInputException(
                 Invariant($"'{column.Header}' holds {known.Min()}, but a linear reading is never negative.")
             );
         }
 
-        if (column.IsLoss && (unit != ReadingUnit.Db || known.Any(value => value < 0)))
+        if (column.IsLoss && unit.Scale != LevelScale.Db)
         {
-            throw new InvalidInputException($"'{column.Header}' must be a loss in dB, 0 or more; if it is a gain, name it so.");
+            throw new InvalidInputException($"'{column.Header}' must be a loss in dB; if it is a gain, name it so.");
         }
 
-        var sign = column.IsLoss ? -1 : 1;
-        var (amplitudes, meaning) = unit switch
+        var sign = column.IsLoss ? HeaderWords.SignOfLoss(column.Header, known) : 1;
+        var meaning = unit.Scale switch
         {
-            ReadingUnit.Db => (
-                Array.ConvertAll(values, db => Units.AmplitudeFromDb(sign * db)),
-                column.IsLoss ? "a loss in dB" : "dB"
-            ),
-            ReadingUnit.Power => (Array.ConvertAll(values, Math.Sqrt), "linear power"),
-            _ => (values, "linear amplitude"),
+            LevelScale.Db when column.IsLoss => sign < 0 ? "a loss in dB" : "a gain in dB, since none is above 0",
+            LevelScale.Db => "dB",
+            LevelScale.Power => "linear power",
+            _ => "linear amplitude",
         };
-        var reason = (chosen ?? column.Unit) is null ? " (no unit is given, but its values fit no other)" : "";
-        return (amplitudes, $"'{column.Header}' as {meaning}{reason}");
+        var remark = stated is null ? " (no unit is given, but its values fit no other)"
+            : unit.OffsetDb != 0 ? Invariant($", scaled by {unit.OffsetDb:+0;-0} dB to count from {unit.Reference}")
+            : "";
+        var amplitudes = Array.ConvertAll(values, value =>
+            isInvalid(value) ? PatternLog.Invalid : unit.ToAmplitude(sign * value)
+        );
+        return new ReadingSeries(amplitudes, null, HasPhase: false, $"'{column.Header}' as {meaning}{remark}")
+        {
+            Reference = unit.Reference,
+        };
     }
 
     // Linear readings are never negative, and no surface worth fitting keeps its readings within 1 dB of 0 dB.
-    private static ReadingUnit UnitFromValues(LogColumn column, double[] values)
+    private static LevelUnit UnitFromValues(LogColumn column, double[] values)
     {
         if (values is [] || values.Min() < -1)
         {
-            return ReadingUnit.Db;
+            return LevelUnit.Db;
         }
 
         return values.Min() >= 0 && values.Max() <= 1 && column.LinearUnit is { } unit
@@ -191,7 +220,11 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
     private static double RadiansPerUnit(LogColumn column, double[] phases)
     {
         // Wrapped radians stay within a turn; unwrapped ones may be any size, but hardly fill just the range of degrees.
-        var largest = phases.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max();
+        var largest = phases
+            .Where(phase => double.IsFinite(phase) && !InvalidMarks.IsScpi(phase))
+            .Select(Math.Abs)
+            .DefaultIfEmpty()
+            .Max();
         return column.RadiansPerUnit
             ?? (
                 largest is > 90 and <= 360

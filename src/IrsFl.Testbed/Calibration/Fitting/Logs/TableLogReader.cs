@@ -1,15 +1,13 @@
 using System.Globalization;
 using System.Numerics;
-using System.Text.RegularExpressions;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Calibration.Fitting.Logs;
 
 /// <summary>A log as a text table: a row for each pattern, or for each pattern and frequency.</summary>
-internal sealed partial class TableLogReader(string path, TextTable table, LogOptions options)
+internal sealed class TableLogReader(string path, TextTable table, LogOptions options)
 {
     private const int LimitMebibytes = 64;
-    private const string Decimal = @"([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?";
     private readonly LogColumn[] _columns = Columns(table.Headers);
 
     public static PatternLog Read(string path, LogOptions options)
@@ -24,14 +22,51 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
         {
             [{ Rows.Count: > 0 } only] => only,
             [_] => throw new InvalidInputException($"{path}: there are no rows under the header."),
-            [] => throw new InvalidInputException(
-                $"{path}: no header row names a pattern and a reading, as 'pattern, power (dBm)' does. "
-                    + "Add one, or name your columns with --pattern and --reading."
-            ),
+            [] => ByPosition(path, text, options),
             _ => throw new InvalidInputException($"{path}: holds several tables; put each in a file of its own."),
         };
         TextEnd.WarnIfCutShort(path, text);
-        return new TableLogReader(path, table, options).Read();
+        string? Named(string? choice) =>
+            Position(choice) is { } column && column < table.Headers.Length && !table.Headers.Contains(choice)
+                ? table.Headers[column]
+                : choice;
+        var byName = options with { PatternName = Named(options.PatternName), ReadingName = Named(options.ReadingName) };
+        return new TableLogReader(path, table, byName).Read();
+    }
+
+    /// <summary>The column, from 0, that a choice such as --reading 2 means if no header is that number.</summary>
+    private static int? Position(string? choice) =>
+        int.TryParse(choice, NumberStyles.None, CultureInfo.InvariantCulture, out var number) && number > 0 ? number - 1 : null;
+
+    private static TextTable ByPosition(string path, string text, LogOptions options)
+    {
+        if (
+            (Position(options.PatternName), Position(options.ReadingName)) is not ({ } pattern, { } reading)
+            || pattern == reading
+        )
+        {
+            throw new InvalidInputException(
+                $"{path}: no header row names a pattern and a reading, as 'pattern, power (dBm)' does. Add one; or give your "
+                    + "columns' names, or both their numbers from 1, as in --pattern 1 --reading 2."
+            );
+        }
+
+        bool IsRow(string[] cells) =>
+            cells.Length > Math.Max(pattern, reading)
+            && PatternText.MayBePattern(cells[pattern])
+            && ReadingCells.MayBeReading(cells[reading]);
+        var table = TextTable.FromFirstRow(path, text, IsRow)
+            ?? throw new InvalidInputException(
+                Invariant($"{path}: no line has a pattern in column {pattern + 1} and a number in column {reading + 1}.")
+            );
+        if (table.IsHeaderless && table.Rows.Any(row => row.Cells.Count(cell => cell.Trim() != "") > 2))
+        {
+            InputWarnings.Raise(
+                $"{path}: without a header only two columns are read; add one if another holds a frequency or a phase."
+            );
+        }
+
+        return table;
     }
 
     private static LogColumn[] Columns(string[] headers) => [.. headers.Select((header, index) => new LogColumn(header, index))];
@@ -43,7 +78,8 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             && columns
                 .Except(patterns)
                 .Any(column =>
-                    column.Role is ColumnRole.Level or ColumnRole.Real or ColumnRole.File
+                    column.NamesReading
+                    || column.Role == ColumnRole.File
                     || (options.ReadingName is { } name && column.IsCalled(name))
                 );
     }
@@ -65,12 +101,13 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
         var patterns = Patterns();
         var isNamedColumn = options.ReadingName is { } name && _columns.Any(column => column.IsCalled(name));
         var hasNumbers = isNamedColumn || _columns.Any(column => column.Role is ColumnRole.Level or ColumnRole.Real);
-        if (!hasNumbers)
+        if (!hasNumbers && Only(ColumnRole.File, "files") is { } files)
         {
-            return FromFiles(patterns, Only(ColumnRole.File, "files")!).Checked(Place);
+            return FromFiles(patterns, files);
         }
 
-        var series = Located(() => ReadingSeries.Pick(_columns, Values, options));
+        var cells = new ReadingCells(table, _columns);
+        var series = Located(() => cells.MeanOfLists(ReadingSeries.Pick(_columns, cells.Values, options)));
         var width = series.HeaderFrequenciesHz?.Length ?? 1;
         var log = new PatternLog(
             path,
@@ -79,10 +116,14 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             [.. series.Values.Chunk(width)],
             series.HasPhase,
             series.ReadAs
-        );
+        )
+        {
+            Reference = series.Reference,
+            PlaceOf = (row, _) => Place(row),
+        };
         return series.HeaderFrequenciesHz is null && Only(ColumnRole.Frequency, "frequencies") is { } frequency
-            ? Gather(log, Located(() => frequency.ToHertz(table.Numbers(frequency.Index))))
-            : log.Checked(Place);
+            ? Located(() => FrequencyRows.Gather(log, frequency.ToHertz(table.Numbers(frequency.Index))))
+            : log;
     }
 
     private byte[][] Patterns()
@@ -95,7 +136,7 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             return text.Parse([.. rows.Select(row => table.Text(row, only.Index))], only);
         }
 
-        if (columns[0].Role != ColumnRole.Element)
+        if (columns is [] || columns[0].Role != ColumnRole.Element)
         {
             throw new InvalidInputException(
                 $"{path}: several columns may be the pattern. Choose with --pattern from: {LogColumn.List(columns)}."
@@ -132,64 +173,6 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             ? throw new InvalidInputException($"{path}: {LogColumn.List(several)} may each hold the {what}; keep one.")
             : Array.Find(_columns, column => column.Role == role);
 
-    private Complex[] Values(LogColumn column) => [.. Enumerable.Range(0, table.Rows.Count).Select(row => Value(row, column))];
-
-    private Complex Value(int row, LogColumn column)
-    {
-        static double Parse(string number) =>
-            double.Parse(number.Replace(" ", "").Replace("+-", "-"), CultureInfo.InvariantCulture);
-        var cell = table.Text(row, column.Index);
-        if (cell.ToUpperInvariant() is "" or "NAN" or "NA" or "N/A")
-        {
-            return double.NaN;
-        }
-
-        if (!char.IsAsciiDigit(cell[^1]) && ComplexNumber().Match(cell) is { Success: true } parts)
-        {
-            return new Complex(
-                parts.Groups["real"].Success ? Parse(parts.Groups["real"].Value) : 0,
-                Parse(parts.Groups["imaginary"].Value)
-            );
-        }
-
-        var withUnit =
-            column.Unit is null or ReadingUnit.Db && !char.IsAsciiDigit(cell[^1]) ? Decibels().Match(cell) : Match.Empty;
-        return withUnit.Success ? Parse(withUnit.Groups["number"].Value.Replace(',', '.')) : table.Number(row, column.Index);
-    }
-
-    // A pattern's second reading at a frequency belongs to its second sweep.
-    private PatternLog Gather(PatternLog rows, double[] rowHz)
-    {
-        double[] frequenciesHz = [.. rowHz.Distinct().Order()];
-        var sweepsOf = new Dictionary<byte[], List<Complex[]>>(PatternComparer.Instance);
-        var seen = new Dictionary<(List<Complex[]> Sweeps, int Frequency), int>();
-        var gathered = new List<(int Row, Complex[] Sweep)>();
-        for (var row = 0; row < rowHz.Length; row++)
-        {
-            sweepsOf.TryAdd(rows.Patterns[row], []);
-            var sweeps = sweepsOf[rows.Patterns[row]];
-            var frequency = Array.BinarySearch(frequenciesHz, rowHz[row]);
-            var repeat = seen.GetValueOrDefault((sweeps, frequency));
-            seen[(sweeps, frequency)] = repeat + 1;
-            if (repeat == sweeps.Count)
-            {
-                CheckSize(gathered.Count + 1, frequenciesHz.Length);
-                sweeps.Add([.. frequenciesHz.Select(_ => (Complex)double.NaN)]);
-                gathered.Add((row, sweeps[^1]));
-            }
-
-            sweeps[repeat][frequency] = rows.Readings[row][0];
-        }
-
-        var log = rows with
-        {
-            Patterns = [.. gathered.Select(entry => rows.Patterns[entry.Row])],
-            FrequenciesHz = frequenciesHz,
-            Readings = [.. gathered.Select(entry => entry.Sweep)],
-        };
-        return log.Checked(index => Place(gathered[index].Row));
-    }
-
     private PatternLog FromFiles(byte[][] patterns, LogColumn column)
     {
         var traces = new List<Trace>();
@@ -198,9 +181,9 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             var line = table.Rows[row].Line;
             var name = table.Text(row, column.Index) is not "" and var cell ? cell : throw table.Fail(line, "no file is named");
             var file = Path.Combine(Path.GetDirectoryName(path) ?? "", name.Replace('\\', '/'));
-            var trace = InvalidInputException.At($"{path}, {Place(row)}", () => Trace.ReadChosen(file, ChooseTrace));
+            var trace = InvalidInputException.At($"{path}, {Place(row)}", () => Trace.ReadWithGaps(file, ChooseTrace));
             traces.Add(trace);
-            CheckSize(patterns.Length, trace.Values.Length);
+            InvalidInputException.At(path, () => PatternLog.CheckSize(patterns.Length, trace.Values.Length));
             if (trace.Name != traces[0].Name || !PatternLog.AreSame(traces[0].FrequenciesHz, trace.FrequenciesHz))
             {
                 throw table.Fail(line, $"{name} does not have the trace and the frequencies of {traces[0].Source}");
@@ -212,34 +195,20 @@ internal sealed partial class TableLogReader(string path, TextTable table, LogOp
             path,
             patterns,
             traces[0].FrequenciesHz,
-            [.. traces.Select(trace => trace.Values)],
+            [
+                .. traces.Select(trace =>
+                    Array.ConvertAll(trace.Values, value => Complex.IsNaN(value) ? PatternLog.Invalid : value)
+                ),
+            ],
             HasPhase: true,
             readAs
-        );
+        )
+        {
+            PlaceOf = (row, point) =>
+                Invariant($"{Place(row)} ({table.Text(row, column.Index)}, line {traces[row].Lines[point]})"),
+        };
     }
 
     // A path through a surface is a transmission.
     private string? ChooseTrace(IReadOnlyList<string> names) => options.ReadingName ?? (names.Count > 1 ? "S21" : null);
-
-    private void CheckSize(int patternCount, int frequencyCount)
-    {
-        if ((long)patternCount * frequencyCount > PatternLog.MaxReadings)
-        {
-            throw new InvalidInputException(
-                Invariant(
-                    $"{path}: {patternCount} patterns x {frequencyCount} frequencies is past the limit of {PatternLog.MaxReadings}."
-                )
-            );
-        }
-    }
-
-    // As Python, NumPy and MATLAB print them.
-    [GeneratedRegex(
-        @"^\(?\s*((?<real>[-+]?" + Decimal + @")\s*(?=[-+]))?(?<imaginary>(\+-|[-+])?\s*" + Decimal + @")[ij]\)?$",
-        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant
-    )]
-    private static partial Regex ComplexNumber();
-
-    [GeneratedRegex(@"^(?<number>[-+]?[0-9]+([.,][0-9]+)?) ?dBm?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
-    private static partial Regex Decibels();
 }
