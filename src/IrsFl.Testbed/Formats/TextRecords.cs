@@ -14,7 +14,7 @@ internal static class TextRecords
     public static List<TextRecord> Split(string path, string text)
     {
         var records = new List<TextRecord>();
-        for (int start = 0, line = 1; start <= text.Length; )
+        for (int start = 0, line = 1; start <= text.Length;)
         {
             var end = EndOfRecord(text, start);
             var lines = text[start..end].Split('\n');

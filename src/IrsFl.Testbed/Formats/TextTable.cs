@@ -96,7 +96,7 @@ internal sealed partial class TextTable
                 var width = Array.FindLastIndex(Cells(record, separator), cell => cell != "") + 1;
                 var headers = index > 0 ? Cells(records[index - 1], separator) : [];
                 headers = (index > 1 ? WithUnits(Cells(records[index - 2], separator), headers) : null) ?? headers;
-                var hasHeaders = headers.Length >= width;
+                var hasHeaders = headers.Length >= width && headers.Count(header => header != "") > 1;
                 var numbered = Cells(record, separator).Select((_, column) => Invariant($"column {column + 1}"));
                 var table = new TextTable(path, hasHeaders ? headers : [.. numbered], separator) { IsHeaderless = !hasHeaders };
                 var above = records[..index];

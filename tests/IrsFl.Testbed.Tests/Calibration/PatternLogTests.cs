@@ -80,11 +80,18 @@ public sealed class PatternLogTests : IDisposable
     [Theory]
     [InlineData("0a,-20\nf1,-40\n", "1", "2")]
     [InlineData("Room 12\n7;-20,0;0x0a\n8;-40,0;0xf1\n", "3", "2")]
+    [InlineData("Room 12,\n0a,-20\nf1,-40\n", "1", "2")]
     [InlineData("Muster,Pathloss (dB)\n0a,20\nf1,40\n", "1", "2")]
     [InlineData("pattern,A (dBm),B (dBW)\n0a,-1,-50\nf1,-2,-70\n", "pattern", "3")]
     [InlineData("0,1\n0a,-20\nf1,-40\n", "0", "1")]
     public void Columns_may_be_chosen_by_position(string text, string pattern, string reading) =>
         AssertUsual(Read(text, new LogOptions { PatternName = pattern, ReadingName = reading }), hasPhase: false);
+
+    [Theory]
+    [InlineData("0x0a,overload\n0xf1,-40\n")]
+    [InlineData("0x0?,-20\n0xf1,-40\n")]
+    public void A_broken_first_row_is_no_header(string text) =>
+        Refusal.Says(() => Read(text, new LogOptions { PatternName = "1", ReadingName = "2" }), "line 1");
 
     [Theory]
     [InlineData("power (dBm)", "-20", "-9.9E37")]

@@ -51,10 +51,14 @@ internal sealed class TableLogReader(string path, TextTable table, LogOptions op
             );
         }
 
+        // A first row with one broken cell is refused by its line, and not taken for a header.
         bool IsRow(string[] cells) =>
             cells.Length > Math.Max(pattern, reading)
-            && PatternText.MayBePattern(cells[pattern])
-            && ReadingCells.MayBeReading(cells[reading]);
+            && (
+                PatternText.MayBePattern(cells[pattern])
+                    ? cells[pattern].Length > 2 || ReadingCells.MayBeReading(cells[reading])
+                    : cells[reading] is ['-', >= '0' and <= '9', ..]
+            );
         var table = TextTable.FromFirstRow(path, text, IsRow)
             ?? throw new InvalidInputException(
                 Invariant($"{path}: no line has a pattern in column {pattern + 1} and a number in column {reading + 1}.")
