@@ -2,11 +2,12 @@ using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using IrsFl.Drivers.Tests;
+using Xunit.Sdk;
 using Xunit.v3;
 
 [assembly: VirtualTime]
 // Tests in one process share its clock, and one that computes would hold up the others.
-[assembly: CollectionBehavior(DisableTestParallelization = true)]
+[assembly: Parallelization(Mode = ParallelMode.None)]
 
 namespace IrsFl.Drivers.Tests;
 

@@ -14,7 +14,7 @@ internal static class AggregateCommand
 {
     private static readonly Argument<string[]> Inputs = new("IN")
     {
-        Description = "A .npy, .npz or .mat file of nodes x parameters, or one file for each node.",
+        Description = "A .npy, .npz or .mat file of nodes x parameters, or one file for each node, which may hold an array for each layer.",
         Arity = ArgumentArity.ZeroOrMore,
     };
     private static readonly Option<string?> Out = Text(
@@ -25,7 +25,7 @@ internal static class AggregateCommand
     private static readonly Option<string?> Variable = Text(
         "--variable",
         "NAME",
-        "The gradients' name in a .npz or .mat file. Default: gradients, or the only one."
+        "The gradients' name in a .npz or .mat file. Default: gradients, the only one, or in a node's file all of them as layers."
     );
     private static readonly Option<string?> BenchName = Text("--bench", "BENCH", Name.Description!);
     private static readonly Option<bool> Stream = Flag("--stream", "Answer each .npy array on stdin with its mean on stdout.");
@@ -130,6 +130,7 @@ internal static class AggregateCommand
         OutputGuard.RefuseToOverwriteInput(output, [.. inputs, calibration]);
         var counts = GivenCounts(parsed);
         var gradients = StoredGradients.Load(inputs, parsed.GetValue(Variable));
+        gradients.CheckOutput(output);
         if (counts is not null)
         {
             GradientFiles.CheckCounts(counts, gradients.Rows.Length, SampleCounts.Name);
