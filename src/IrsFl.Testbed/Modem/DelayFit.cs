@@ -6,6 +6,7 @@ namespace IrsFl.Testbed.Modem;
 internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
 {
     private const int NewtonSteps = 3;
+    private const int MostOnStack = 256;
 
     /// <summary>Finds the strongest path within so many samples of 0.</summary>
     /// <param name="values">N: a channel, or one channel times the conjugate of another.</param>
@@ -44,28 +45,22 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
 
     private static DelayFit Stronger(DelayFit first, DelayFit second) => second.Sum.Power() > first.Sum.Power() ? second : first;
 
-    private static DelayFit At(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples) =>
-        new(delaySamples, Moments(values, grid, delaySamples).Sum);
+    private static DelayFit At(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples)
+    {
+        var sum = Complex.Zero;
+        foreach (var value in Undelayed(values, grid, delaySamples, stackalloc Complex[Math.Min(values.Length, MostOnStack)]))
+        {
+            sum += value;
+        }
+
+        return new DelayFit(delaySamples, sum);
+    }
 
     private static double NewtonStep(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples)
     {
-        var (sum, first, second) = Moments(values, grid, delaySamples);
-        var slope = -(first * Complex.Conjugate(sum)).Imaginary;
-        var curvature = first.Power() - (second * Complex.Conjugate(sum)).Real;
-        return curvature < 0 ? -slope / curvature * grid.FftSize / Math.Tau : 0;
-    }
-
-    // The undelayed values' sums, weighted by the bin to the powers 0, 1 and 2.
-    private static (Complex Sum, Complex First, Complex Second) Moments(
-        ReadOnlySpan<Complex> values,
-        OfdmGrid grid,
-        double delaySamples
-    )
-    {
-        Span<Complex> undelayed = values.Length <= 256 ? stackalloc Complex[values.Length] : new Complex[values.Length];
-        values.CopyTo(undelayed);
-        Delay(undelayed, grid, -delaySamples, Complex.One);
+        // The sums weighted by the bin to the powers 0, 1 and 2.
         var (sum, first, second) = (Complex.Zero, Complex.Zero, Complex.Zero);
+        var undelayed = Undelayed(values, grid, delaySamples, stackalloc Complex[Math.Min(values.Length, MostOnStack)]);
         for (var j = 0; j < undelayed.Length; j++)
         {
             double bin = grid.Bin(j);
@@ -74,6 +69,16 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
             second += undelayed[j] * (bin * bin);
         }
 
-        return (sum, first, second);
+        var slope = -(first * Complex.Conjugate(sum)).Imaginary;
+        var curvature = first.Power() - (second * Complex.Conjugate(sum)).Real;
+        return curvature < 0 ? -slope / curvature * grid.FftSize / Math.Tau : 0;
+    }
+
+    private static Span<Complex> Undelayed(ReadOnlySpan<Complex> values, OfdmGrid grid, double delaySamples, Span<Complex> room)
+    {
+        var undelayed = room.Length == values.Length ? room : new Complex[values.Length];
+        values.CopyTo(undelayed);
+        Delay(undelayed, grid, -delaySamples, Complex.One);
+        return undelayed;
     }
 }

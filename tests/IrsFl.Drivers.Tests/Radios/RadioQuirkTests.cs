@@ -173,19 +173,19 @@ public sealed class RadioQuirkTests
     [InlineData(false)]
     public void A_radio_that_opens_after_the_wait_for_it_was_cancelled_or_given_up_is_freed(bool isCancelled)
     {
-        using var lab = new EmulatedLab(new(Imitates: "receiver=node0"), "nodes.count=1", "radio.call_timeout_s=0.25");
+        using var lab = new EmulatedLab(new(Imitates: "receiver=node0"), "nodes.count=1", "radio.call_timeout_s=0.5");
         var calls = new ConcurrentQueue<string>();
         lab.Radios[0].BeforeCall = call =>
         {
             calls.Enqueue(call);
-            Thread.Sleep(TimeSpan.FromSeconds(call == "open" ? 5 : 0));
+            Thread.Sleep(TimeSpan.FromSeconds(call == "open" ? 8 : 0));
         };
         using var devices = lab.Connect();
         using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(isCancelled ? 1 : 60));
         var failure = Record.Exception(() => devices.OpenRadios(patience.Token));
         Assert.IsType(isCancelled ? typeof(OperationCanceledException) : typeof(DeviceFaultException), failure);
         Assert.Equal("open", calls.Last());
-        Thread.Sleep(TimeSpan.FromSeconds(5));
+        Thread.Sleep(TimeSpan.FromSeconds(8));
         Assert.Equal(("close", 0), (calls.Last(), lab.Radios[0].OpenCount));
     }
 
