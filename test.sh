@@ -1,7 +1,13 @@
 #!/usr/bin/env bash
 # Installs what the tests need (on Debian or Ubuntu), then lints, builds and runs them all. Arguments go to 'dotnet test'.
+# With --quick first, it only builds and runs the library's tests that are not marked slow.
 set -euo pipefail
 cd "$(dirname "$0")"
+
+if [ "${1:-}" = --quick ]; then
+  shift
+  exec dotnet test tests/IrsFl.Testbed.Tests -c Release --filter 'Speed!=Slow' "$@"
+fi
 
 packages=(
   make gcc g++ gcc-avr avr-libc libsimavr-dev libelf-dev
@@ -47,5 +53,5 @@ if [ "${CI:-}" = true ]; then
   set -- --settings artifacts/ci.runsettings "$@"
 fi
 
-# One project at a time: the emulator's tests run on the wall clock.
-dotnet test -c Release --no-build -maxcpucount:1 "$@"
+# The three projects run side by side, since the drivers' tests keep less than one core busy.
+dotnet test -c Release --no-build -maxcpucount:3 "$@"

@@ -6,7 +6,7 @@ namespace IrsFl.TestSupport;
 internal static class Manual
 {
     public static IEnumerable<string> Pages =>
-        new[] { "", "docs", "calibration", "firmware-protocol", "soapy-module" }
+        new[] { "", "docs", "calibration", "firmware-protocol", "soapy-module", "tests" }
             .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md"))
             .Select(path => Path.GetRelativePath(TestData.RepositoryRoot, path));
 
