@@ -71,7 +71,7 @@ static void run_for_a_byte(avr_t *avr) {
     }
     /* A chip that waits for a scan's next step is quiet, but awake. */
     quiet_byte_times = avr->state == cpu_Sleeping ? quiet_byte_times + 1 : 0;
-    /* In the tests' virtual time, where computing takes none, this keeps the chip's clock in step with the host's. */
+    /* In the tests' virtual time, where computing takes none, this keeps the chip from running ahead of the host. */
     static unsigned byte_times;
     if (++byte_times % BYTE_TIMES_PER_MS == 0) nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
 }

@@ -12,7 +12,7 @@ import numpy.typing as npt
 
 from ._channels import Channels, Complexes, Plan, Reals, Wholes, channels_from, plan_through
 from ._pipe import Pipe
-from ._tool import FilePath, IrsflError, numbers, overrides
+from ._tool import BAD_INPUT, FilePath, IrsflError, numbers, overrides
 
 
 @dataclass(eq=False)
@@ -158,8 +158,10 @@ def open_bench(
     pipe = Pipe(executable)
     try:
         return pipe, pipe.call("open", **request)
-    except BaseException:
+    except BaseException as error:
         pipe.close()
+        if "no field 'deferred'" in str(error):
+            raise IrsflError(f"{pipe.program} is older than this module; upgrade the tool.", BAD_INPUT) from None
         raise
 
 

@@ -32,7 +32,7 @@ internal sealed class VirtualTimeAttribute : BeforeAfterTestAttribute
         }
 
         var arguments = File.ReadAllText("/proc/self/cmdline").Split('\0')[1..^1];
-        _ = execv(timekeeper, [timekeeper, Path.Combine(AppContext.BaseDirectory, "preload.so"), Environment.ProcessPath, .. arguments, null]);
+        _ = execv(timekeeper, [timekeeper, AppContext.BaseDirectory, Environment.ProcessPath, .. arguments, null]);
         throw new IOException($"{timekeeper} cannot be started: {Marshal.GetLastPInvokeErrorMessage()}");
     }
 

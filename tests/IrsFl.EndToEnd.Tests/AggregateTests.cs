@@ -183,6 +183,7 @@ public sealed class AggregateTests : ToolTest
         );
         Assert.Equal((3, 1), ((int)Json("good/summary.json")["rounds"]!, (int)Json("bad0/summary.json")["rounds"]!));
         Assert.True(File.Exists(Folder["good/report.html"]));
+        Assert.Contains("stopped after round 1", File.ReadAllText(Folder["bad0/report.html"]));
     }
 
     [Fact]

@@ -61,21 +61,16 @@ public sealed class ManualTests : ToolTest
     [Fact]
     public void Every_command_has_help_with_an_example()
     {
-        IEnumerable<string[]> Within(string[] command) =>
-            Regex
-                .Matches(
-                    Run([.. command, "--help"]).Succeeded().Output.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0]
-                        ?? "",
-                    @"(?m)^  (\w+)"
-                )
-                .SelectMany(match => Within([.. command, match.Groups[1].Value]).Prepend([.. command, match.Groups[1].Value]));
-        var commands = Within([]).ToArray();
-        Assert.InRange(commands.Length, 22, 99);
-        Assert.All(commands, command =>
-            Assert.Contains(
-                $"Example:\n  irsfl {string.Join(' ', command)}",
-                Run([.. command, "--help"]).Output.ReplaceLineEndings("\n")
-            )
-        );
+        var commands = new List<string[]> { Array.Empty<string>() };
+        for (var next = 0; next < commands.Count; next++)
+        {
+            var command = commands[next];
+            var help = Run([.. command, "--help"]).Succeeded().Output.ReplaceLineEndings("\n");
+            Assert.True(command is [] || help.Contains($"Example:\n  irsfl {string.Join(' ', command)}", StringComparison.Ordinal), help);
+            var listed = help.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0] ?? "";
+            commands.AddRange(Regex.Matches(listed, @"(?m)^  (\w+)").Select(match => (string[])[.. command, match.Groups[1].Value]));
+        }
+
+        Assert.InRange(commands.Count, 23, 99);
     }
 }

@@ -124,6 +124,11 @@ public sealed class PythonBenchTests : ToolTest
                         raise AssertionError
                     except (irsfl.IrsflError, ValueError) as error:
                         assert expected in str(error) and not os.path.exists('run'), error
+            try:
+                irsfl.Aggregator('nonsense').close()
+                raise AssertionError
+            except irsfl.IrsflError as error:
+                assert 'nonsense' in str(error), error
             """
         );
 

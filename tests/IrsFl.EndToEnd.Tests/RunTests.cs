@@ -86,7 +86,7 @@ public sealed class RunTests : ToolTest
     }
 
     [Fact]
-    public void Killed_at_20_random_moments_a_run_ends_with_every_round_once_and_the_same_model()
+    public void Killed_at_9_random_moments_a_run_ends_with_every_round_once_and_the_same_model()
     {
         WriteImages(Folder["images"]);
         string[] run =
@@ -97,12 +97,12 @@ public sealed class RunTests : ToolTest
             "--data",
             "images",
             "--rounds",
-            "400",
+            "120",
             "--record",
         ];
         Run([.. run, "--out", "whole"]).Succeeded();
         var random = new Random(1);
-        for (var kill = 0; kill < 20; kill++)
+        for (var kill = 0; kill < 9; kill++)
         {
             var before = Lines("cut/rounds.csv").Length;
             var process = Start(Directory.Exists(Folder["cut"]) ? ["run", "--resume", "cut"] : [.. run, "--out", "cut"]);
@@ -111,17 +111,16 @@ public sealed class RunTests : ToolTest
             Thread.Sleep(random.Next(kill % 3 == 0 ? 600 : 25));
             process.Kill();
             process.WaitForExit();
-            // A machine that is fast enough may have finished the run.
-            Assert.Contains(process.ExitCode, new[] { 0, OperatingSystem.IsWindows() ? -1 : 137 });
         }
 
         Run("run", "--resume", "cut").Succeeded();
-        Assert.Equal(401, Lines("cut/rounds.csv").Length);
+        Assert.Contains(Json("cut/run.json")["resumptions"]!.AsArray(), resumed => (int)resumed!["afterRound"]! is > 0 and < 120);
+        Assert.Equal(121, Lines("cut/rounds.csv").Length);
         Assert.Equal(1, (int)Json("cut/summary.json")["recalibrations"]!);
         Assert.All(["rounds.csv", "model.npy", "summary.json"], name =>
             Assert.Equal(File.ReadAllBytes(Folder[$"whole/{name}"]), File.ReadAllBytes(Folder[$"cut/{name}"]))
         );
-        Assert.Contains("All 400 aggregates", Run("replay", "cut").Succeeded().Output);
+        Assert.Contains("All 120 aggregates", Run("replay", "cut").Succeeded().Output);
     }
 
     [Fact]

@@ -5,6 +5,8 @@ namespace IrsFl.TestSupport;
 /// <summary>The manual's pages, and the commands on them.</summary>
 internal static class Manual
 {
+    private const string Groups = "--set calibration.group_rows=4 --set calibration.group_columns=4";
+
     public static IEnumerable<string> Pages =>
         new[] { "", "docs", "calibration", "firmware-protocol", "soapy-module", "tests" }
             .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md"))
@@ -18,8 +20,8 @@ internal static class Manual
         ];
 
     /// <summary>
-    /// Runs a page's 'sh' blocks as written, but on tiny images for two rounds, with serial ports in the folder, and with a local
-    /// mirror of the data set that Debian packages.
+    /// Runs a page's 'sh' blocks as written, but on tiny images for two rounds, with the surface calibrated in groups, with
+    /// serial ports in the folder, and with a local mirror of the data set that Debian packages.
     /// </summary>
     public static Outcome RunCommands(string page, TempFolder folder)
     {
@@ -43,7 +45,9 @@ internal static class Manual
             case "$1 $2" in
               *--help | "sweep merge") ;;
               "data get") export IRSFL_CACHE=downloads; set -- data get fashion-mnist --from {mirror.Url} ;;
-              run* | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
+              "run paper" | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
+              run*) set -- "$@" --set training.rounds=2 {Groups} ;;
+              calibrate* | aggregate* | doctor*) set -- "$@" {Groups} ;;
             esac
             exec '{ToolTest.Executable}' "$@"
             """

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <sys/select.h>
@@ -31,13 +32,13 @@ struct wait {
 };
 
 static struct virtual_clock *shared;
-THREAD_LOCAL struct timespec condition_deadline;
+THREAD_LOCAL struct timespec real_deadline;
 THREAD_LOCAL volatile sig_atomic_t was_woken;
 
 /* A signal ends the other waits by itself. glibc resumes a wait on a condition, but reads its deadline again. */
 static void on_wake(int number) {
     (void)number;
-    condition_deadline = (struct timespec){0, 0};
+    real_deadline = (struct timespec){0, 0};
     was_woken = true;
 }
 
@@ -69,6 +70,8 @@ static struct wait begin_wait(int64_t deadline_ns) {
     sigaddset(&wake, WAKE_SIGNAL);
     pthread_sigmask(SIG_UNBLOCK, &wake, &wait.blocked_before);
     was_woken = false;
+    REAL(clock_gettime)(CLOCK_MONOTONIC, &real_deadline);
+    real_deadline.tv_sec += wait.real_s;
     for (const pid_t thread = gettid(); !atomic_compare_exchange_strong(&wait.sleeper->thread, &(pid_t){0}, thread);) {
         if (++wait.sleeper == shared->sleepers + MOST_SLEEPERS) abort();
     }
@@ -135,13 +138,20 @@ int nanosleep(const struct timespec *time, struct timespec *left) {
     return clock_nanosleep(CLOCK_MONOTONIC, 0, time, left) == 0 ? 0 : -1;
 }
 
+int sem_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *deadline) {
+    if (!is_monotonic(clock)) return REAL(sem_clockwait)(semaphore, clock, deadline);
+    while (true) {
+        const struct wait wait = begin_wait(to_ns(deadline));
+        const int result = REAL(sem_clockwait)(semaphore, clock, &real_deadline);
+        if (is_over(&wait, result == 0 ? 1 : errno == ETIMEDOUT ? 0 : -1)) return result;
+    }
+}
+
 int pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t *mutex, clockid_t clock, const struct timespec *deadline) {
     if (!is_monotonic(clock)) return REAL(pthread_cond_clockwait)(condition, mutex, clock, deadline);
     const int64_t deadline_ns = to_ns(deadline);
     const struct wait wait = begin_wait(deadline_ns);
-    REAL(clock_gettime)(CLOCK_MONOTONIC, &condition_deadline);
-    condition_deadline.tv_sec += wait.real_s;
-    const int result = REAL(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, &condition_deadline);
+    const int result = REAL(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, &real_deadline);
     end_wait(&wait);
     /* Waiting again could miss a notice, so an early end passes for the spurious wake-up that callers must expect. */
     return result == ETIMEDOUT && now_ns() < deadline_ns ? 0 : result;

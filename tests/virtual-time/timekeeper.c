@@ -1,6 +1,6 @@
 /*
- * Runs a command, and all that it starts, in virtual time: see README.md.
- * Usage: timekeeper PRELOAD.so COMMAND [ARGUMENT...]
+ * Runs a command, and all that it starts, in virtual time: see ../README.md.
+ * Usage: timekeeper FOLDER_OF_PRELOAD COMMAND [ARGUMENT...]
  */
 #define _GNU_SOURCE
 #include "clock.h"
@@ -22,7 +22,7 @@
 /* Data that the kernel is still passing on keeps no thread busy. Short steps keep the clock from running far ahead of it. */
 #define LONGEST_STEP_NS (SECOND_NS / 100)
 
-enum { MOST_THREADS = 4096, SHORTEST_PAUSE_US = 20, LONGEST_PAUSE_US = 2000 };
+enum { MOST_THREADS = 4096, SHORTEST_PAUSE_US = 20, LONGEST_PAUSE_US = 2000, PATIENCE_S = 900 };
 
 static struct virtual_clock *shared;
 static int state_files[MOST_THREADS], thread_count;
@@ -175,14 +175,20 @@ static void share_clock(void) {
 }
 
 int main(int argc, char **argv) {
-    if (argc < 3) return fprintf(stderr, "Usage: timekeeper PRELOAD.so COMMAND [ARGUMENT...]\n"), EXIT_FAILURE;
+    if (argc < 3) return fprintf(stderr, "Usage: timekeeper FOLDER_OF_PRELOAD COMMAND [ARGUMENT...]\n"), EXIT_FAILURE;
     share_clock();
     /* Orphans then stay among this process's descendants. */
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     const pid_t command = fork();
     if (command < 0) fail("fork");
     if (command == 0) {
-        setenv("LD_PRELOAD", argv[1], true);
+        /* LD_PRELOAD cannot hold a path with spaces. */
+        const char *others = getenv("LD_LIBRARY_PATH");
+        char *folders;
+        if (asprintf(&folders, "%s%s%s", argv[1], others ? ":" : "", others ? others : "") < 0) fail("LD_LIBRARY_PATH");
+        setenv("LD_LIBRARY_PATH", folders, true);
+        setenv("LD_PRELOAD", "virtual-time.so", true);
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
         execvp(argv[2], argv + 2);
         fail(argv[2]);
     }
@@ -191,10 +197,15 @@ int main(int argc, char **argv) {
     getrlimit(RLIMIT_NOFILE, &files);
     setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
     int status;
+    time_t advanced_at = time(NULL);
     for (int pause_us = SHORTEST_PAUSE_US; waitpid(-1, &status, WNOHANG) != command; usleep(pause_us)) {
         if (is_idle()) {
             advance();
+            advanced_at = time(NULL);
             pause_us = SHORTEST_PAUSE_US;
+        } else if (time(NULL) - advanced_at > PATIENCE_S) {
+            errno = ETIME;
+            fail("a thread never waits, so the clock stands still");
         } else if (pause_us < LONGEST_PAUSE_US) {
             pause_us += pause_us / 2;
         }

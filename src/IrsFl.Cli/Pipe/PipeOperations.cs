@@ -3,6 +3,7 @@ using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Runs;
@@ -34,7 +35,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "plan" => Plan(request, cancellation),
             "load" => Load(request),
             "save" => Save(request),
-            "close" => Plain(request, Close),
+            "close" => Plain(request, CloseOnRequest),
             // It did its work when it was read.
             "cancel" => Plain(request, () => []),
             var other => throw new InvalidInputException($"{PipeMessage.Format} has no operation '{other}'."),
@@ -162,13 +163,19 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             _session = OpenSession(_deferredOpen, new GradientBatch(gradients, null, gradients.Length), cancellation);
         }
 
-        var result = Session.Aggregate(
-            gradients,
-            request.List("sampleCounts"),
-            request.List("shares"),
-            request["pattern"] is { } pattern ? States(pattern) : null,
-            cancellation
-        );
+        AggregationResult result;
+        try
+        {
+            var pattern = request["pattern"] is { } given ? States(given) : null;
+            result = Session.Aggregate(gradients, request.List("sampleCounts"), request.List("shares"), pattern, cancellation);
+        }
+        catch (InvalidInputException refusal) when (_deferredOpen is not null)
+        {
+            // A bad array ends a stream, and its report must say so.
+            Session.StoppedBy = refusal.Message;
+            throw;
+        }
+
         return
         [
             NamedArray.Of("mean", result.Mean),
@@ -215,7 +222,21 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         ];
     }
 
-    private NamedArray[] Close()
+    // A bench that no round has opened may still have been a wrong one.
+    private NamedArray[] CloseOnRequest()
+    {
+        var unused = _session is null ? _deferredOpen : null;
+        Close();
+        if (unused is not null)
+        {
+            Bench.Load(unused.Required("bench").AsText(), unused["settings"]?.AsTexts() ?? []);
+            RunFolder.CheckFree(unused["out"]?.AsText());
+        }
+
+        return [];
+    }
+
+    private void Close()
     {
         var session = _session;
         _session = null;
@@ -226,7 +247,5 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             var nmse = HtmlPage.Show(run.Summary.NmseDb, "F1", "dB") + AddedNoiseLabel.InBrackets(run.Summary.AddedNoiseDb);
             progress.Note($"{run.Summary.Rounds} rounds; NMSE: {nmse}\nReport: {_report.Finish(run)}");
         }
-
-        return [];
     }
 }

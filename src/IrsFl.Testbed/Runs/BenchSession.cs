@@ -26,9 +26,6 @@ public sealed class BenchSession : IDisposable
 
     // What the board should hold; null until it has been set or asked.
     private byte[]? _pattern;
-
-    // Why the last round did not finish; null if it did.
-    private string? _stoppedBy;
     private int _callCount;
     private bool _isDisposed;
 
@@ -68,6 +65,9 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>The rounds, once the session is closed; null if there were none.</summary>
     internal RunOutcome? Outcome { get; private set; }
+
+    /// <summary>Why the last round did not finish; null if it did.</summary>
+    internal string? StoppedBy { get; set; }
 
     /// <summary>Opens the board. The radios are opened by the first call that needs them, so a board can be driven alone.</summary>
     /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
@@ -211,7 +211,7 @@ public sealed class BenchSession : IDisposable
             _run.Dispose();
             if (_run.Folder.Rounds is not [])
             {
-                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true)) with { StoppedBy = _stoppedBy };
+                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true)) with { StoppedBy = StoppedBy };
             }
         }
     }
@@ -222,14 +222,14 @@ public sealed class BenchSession : IDisposable
 
     private AggregationResult RunRound(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
     {
-        _stoppedBy = null;
+        StoppedBy = null;
         try
         {
             return _run.Loop.RunOne(batch, choices, cancellation);
         }
         catch (Exception failure) when (failure is not InvalidInputException)
         {
-            _stoppedBy = RunOutcome.CauseOf(failure);
+            StoppedBy = RunOutcome.CauseOf(failure);
             throw;
         }
     }

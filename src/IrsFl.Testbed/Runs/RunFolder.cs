@@ -188,10 +188,11 @@ internal sealed class RunFolder : IDisposable
 
     private static InvalidInputException Taken(string path)
     {
-        var calibration = Path.Combine(path, FirstCalibrationName);
+        var calibrations = Directory.Exists(path) ? Directory.GetFiles(path, "calibration*.json") : [];
+        var latest = calibrations.MaxBy(File.GetLastWriteTimeUtc);
         var advice =
             ResumeCommand(path) is { } command ? $", or continue that run with: {command}"
-            : File.Exists(calibration) ? $". The new run can be given its calibration, {calibration}."
+            : latest is not null ? $". The new run can be given its calibration, {latest}."
             : ".";
         return new InvalidInputException($"{path}: already exists, and a run is never overwritten. Choose another folder{advice}");
     }

@@ -132,23 +132,3 @@ public sealed class ScanTests
 
     private static PatternScan Scan(double dwellS) => new(new PaleyPatterns(16, 16, 1, 1, 0, 1), new byte[256], dwellS);
 }
-
-/// <summary>Keeps a scanner's switches. Its time is a clock's, or without one stands still until it is moved.</summary>
-internal sealed class RecordedTimeline : ISwitchTimeline
-{
-    public Stopwatch? Clock { get; init; }
-
-    public double NowS
-    {
-        get => Clock?.Elapsed.TotalSeconds ?? field;
-        set;
-    }
-
-    public List<(double TimeS, byte[] States)> Switches { get; } = [];
-
-    public void SwitchAt(double timeS, byte[] states)
-    {
-        Switches.RemoveAll(step => step.TimeS >= timeS);
-        Switches.Add((timeS, states));
-    }
-}

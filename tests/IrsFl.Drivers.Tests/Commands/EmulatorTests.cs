@@ -18,6 +18,9 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
         "training.rounds=20"
     );
 
+    // The same for every test that needs it.
+    private static JsonNode? _simulatedSummary;
+
     [Theory]
     [InlineData("opensourceris", "1")]
     [InlineData("link", "2")]
@@ -44,9 +47,9 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
             export SOAPY_SDR_PLUGIN_PATH="$SOAPY_SDR_PLUGIN_PATH:$(echo '{remote}'/lib/*/SoapySDR/modules0.8)" DBUS_SYSTEM_BUS_ADDRESS="unix:path=$PWD/bus"
             dbus-daemon --session --nofork --address="$DBUS_SYSTEM_BUS_ADDRESS" >bus.log 2>&1 & bus=$!
             trap 'kill $server $bus; wait' EXIT
-            for i in $(seq 200); do [ -S bus ] && break; sleep 0.05; done
+            until [ -S bus ]; do sleep 0.05; done
             '{remote}/bin/SoapySDRServer' --bind=127.0.0.1:55132 >server.log 2>&1 & server=$!
-            for i in $(seq 200); do ss -ltn | grep -q 55132 && break; sleep 0.05; done
+            until ss -ltn | grep -q 55132; do sleep 0.05; done
             '{Executable}' run remote.toml --set radio.lead_time_s=0.04 --out real
             """
         );
@@ -238,8 +241,13 @@ public sealed class EmulatorTests(ITestOutputHelper output) : ToolTest
 
     private void AssertMatchesInProcess()
     {
-        Run(["run", .. Quick, "--out", "simulated"]).Succeeded();
-        var (real, simulated) = (Json("real/summary.json"), Json("simulated/summary.json"));
+        if (_simulatedSummary is null)
+        {
+            Run(["run", .. Quick, "--out", "simulated"]).Succeeded();
+            _simulatedSummary = Json("simulated/summary.json");
+        }
+
+        var (real, simulated) = (Json("real/summary.json"), _simulatedSummary);
         output.WriteLine(
             $"FIGURE NMSE {real["nmseDb"]} dB through the drivers, {simulated["nmseDb"]} dB in process, {real["retries"]} retries"
         );

@@ -36,6 +36,8 @@ internal sealed class EmulatedLab : IDisposable, ILogEventSink
 
     public IReadOnlyList<EmulatedRadio> Radios => _emulator.Radios;
 
+    public string BenchToml => _emulator.BenchToml;
+
     public ConcurrentQueue<string> Logged { get; } = [];
 
     public Bench Bench(params string[] settings) =>

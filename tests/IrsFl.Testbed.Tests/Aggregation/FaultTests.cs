@@ -13,9 +13,11 @@ public sealed class FaultTests
     [InlineData("simulation.silent_node=2", 2)]
     [InlineData("simulation.silent_node=2 aggregation.scheme=weights", 2)]
     [InlineData("simulation.silent_node=2 base=free", 2)]
+    [Trait("Speed", "Slow")]
     public void A_node_that_stays_silent_fails_the_round_and_is_named(string settings, int faultRound)
     {
-        using var lab = new Lab([.. Lab.Small, "nodes.count=3", .. settings.Split(' '), $"simulation.fault_round={faultRound}"]);
+        string[] faulty = ["nodes.count=3", "aggregation.attempts=3", $"simulation.fault_round={faultRound}"];
+        using var lab = new Lab([.. Lab.Small, .. faulty, .. settings.Split(' ')]);
         var fault = Assert.Throws<DeviceFaultException>(() => lab.Rounds(2));
         Assert.Contains("node 2 is silent", fault.Message);
         Assert.Equal(2, fault.Message.Split("node ").Length);
@@ -94,9 +96,11 @@ public sealed class FaultTests
     [InlineData("base=free simulation.converter_bits=7")]
     [InlineData("base=lab simulation.converter_bits=4")]
     [InlineData("base=free receiver.gain_db=-100")]
+    [Trait("Speed", "Slow")]
     public void A_receiver_that_gives_little_but_zeros_ends_the_round_with_a_fault(string settings)
     {
-        using var lab = new Lab([.. Lab.Small, "seed=2", "nodes.count=3", "simulation.tx_power_dbm=-25", .. settings.Split(' ')]);
+        string[] weak = ["seed=2", "nodes.count=3", "simulation.tx_power_dbm=-25", "aggregation.attempts=3"];
+        using var lab = new Lab([.. Lab.Small, .. weak, .. settings.Split(' ')]);
         Assert.Equal(DeviceFault.CheckFailed, Assert.Throws<DeviceFaultException>(() => lab.Rounds(1)).Fault);
     }
 

@@ -13,6 +13,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("base=lab nodes.count=20 nodes.transmitters=2", -22, 10, 10)]
     [InlineData("base=free nodes.transmitters=1", -22, 8, 8)]
     [InlineData("base=free aggregation.access=turns", -22, 8, 8)]
+    [Trait("Speed", "Slow")]
     public void The_target_is_met_in_so_many_passes(string settings, double nmseDb, double leastPasses, double mostPasses)
     {
         using var lab = new Lab([.. Lab.Small, .. settings.Split(' ')]);
@@ -35,6 +36,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("simulation.converter_bits=8")]
     [InlineData("simulation.tx_power_dbm=-45")]
     [InlineData("base=free")]
+    [Trait("Speed", "Slow")]
     public void A_poor_bench_finishes_and_the_server_knows_how_poor(string setting)
     {
         using var lab = new Lab([.. Lab.Small, "seed=5", "nodes.count=4", setting]);
@@ -70,6 +72,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [Theory]
     [InlineData(0.005)]
     [InlineData(0.2)]
+    [Trait("Speed", "Slow")]
     public void Best_takes_the_access_that_needs_less_air_time(double leadTimeS)
     {
         double AirTimeS(string access)
@@ -89,6 +92,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public void The_error_falls_with_each_pass_as_the_phase_model_says()
     {
         // A NumPy model of the phases alone gives -12 dB after one pass and -23 dB after two, for independent gradients.

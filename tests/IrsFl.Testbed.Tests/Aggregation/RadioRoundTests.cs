@@ -7,6 +7,7 @@ namespace IrsFl.Testbed.Tests.Aggregation;
 public sealed class RadioRoundTests(ITestOutputHelper output)
 {
     [Fact]
+    [Trait("Speed", "Slow")]
     public void Without_impairments_the_error_follows_the_papers_formula_on_the_true_channels()
     {
         var errorsDb = new[] { -10, -20, -30 }

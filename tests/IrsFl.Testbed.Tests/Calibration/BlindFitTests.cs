@@ -18,6 +18,7 @@ public sealed class BlindFitTests
     [InlineData(0, 0, -17)]
     [InlineData(8, 10, -27)]
     [InlineData(15, 30, -42)]
+    [Trait("Speed", "Slow")]
     public void A_plan_from_soundings_without_phase_is_as_good_as_one_from_the_truth(
         double directDb,
         double snrDb,

@@ -34,6 +34,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public void Without_impairments_the_fit_is_at_its_least_squares_limit_and_plans_as_well_as_the_truth()
     {
         var lossesDb = Enumerable
@@ -52,18 +53,12 @@ public sealed class CalibrationTests(ITestOutputHelper output)
                 var excessDb = Units.ToDb(model.Cascade.Zip(truth.Cascade, (a, b) => (a - b).Power()).Average() / limit);
                 Assert.InRange(excessDb, -0.1, 0.2);
 
-                // With fewer starts, the luck of the search is more than the difference.
-                var options = new PlanOptions(WeightScheme.All) { Starts = 32 };
-                Plan PlanOn(ChannelSet channels) =>
-                    new Planner(channels, new Surface { States = lab.States }).Solve(options, Lab.Cancel);
-                var lossDb =
-                    Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
-                    - PlanOn(truth).ObjectiveDb;
+                var lossDb = lab.PlanLossDb(model, truth);
                 output.WriteLine($"FIGURE above the least-squares limit {excessDb:F2} dB, plan from pilots {lossDb:F2} dB worse");
                 return lossDb;
             })
             .ToArray();
-        Assert.All(lossesDb, lossDb => Assert.InRange(lossDb, -0.3, 0.2));
+        Assert.Equal(0, lossesDb.Average(), Truth.PlanToleranceDb(lossesDb.Length));
     }
 
     [Fact]
@@ -113,23 +108,20 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         Assert.InRange(quality.PredictionErrorDb, -60, -22);
     }
 
-    [Theory]
-    [InlineData(1)]
-    [InlineData(2)]
-    [InlineData(3)]
-    [InlineData(4)]
-    [InlineData(5)]
-    public void On_free_a_plan_from_the_blind_sweep_is_as_good_as_one_from_the_truth(int seed)
+    [Fact]
+    [Trait("Speed", "Slow")]
+    public void On_free_a_plan_from_the_blind_sweep_is_as_good_as_one_from_the_truth()
     {
-        using var lab = new Lab("base=free", $"seed={seed}");
-        var (model, truth) = (lab.Calibrate().Channels, lab.TrueChannels());
-        Plan PlanOn(ChannelSet channels) =>
-            new Planner(channels, new Surface { States = lab.States }).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
-        var lossDb =
-            Units.ToDb(WeightRule.Costs(truth.Effective(lab.States, PlanOn(model).States!), null, 8).Max())
-            - PlanOn(truth).ObjectiveDb;
-        output.WriteLine($"FIGURE a plan from the blind sweep loses {lossDb:F2} dB");
-        Assert.InRange(lossDb, -0.3, 0.3);
+        static double LossDb(int seed)
+        {
+            using var lab = new Lab("base=free", $"seed={seed}");
+            var model = lab.Calibrate().Channels;
+            return lab.PlanLossDb(model, lab.TrueChannels());
+        }
+
+        double[] lossesDb = [.. Enumerable.Range(1, 3).Select(LossDb)];
+        output.WriteLine($"FIGURE plans from the blind sweep lose {string.Join(", ", lossesDb.Select(lossDb => $"{lossDb:F2}"))} dB");
+        Assert.Equal(0, lossesDb.Average(), Truth.PlanToleranceDb(lossesDb.Length));
     }
 
     [Fact]

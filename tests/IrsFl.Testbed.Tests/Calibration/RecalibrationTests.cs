@@ -12,6 +12,7 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
     [Theory]
     [InlineData("simulation.board_scans=true")]
     [InlineData("simulation.board_scans=true", "simulation.direct_loss_db=10", "base=free")]
+    [Trait("Speed", "Slow")]
     public void In_a_room_that_ages_the_plan_stays_near_the_best_and_the_gain_is_that_of_the_moment(params string[] settings)
     {
         using var lab = new Lab(["seed=5", "simulation.ageing_time_s=30", .. settings]);
@@ -77,6 +78,7 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public void A_run_that_is_resumed_after_an_update_goes_on_to_the_last_bit()
     {
         string[] settings =

@@ -12,6 +12,7 @@ public sealed class RoomFitTests
     [InlineData(1, -15)]
     [InlineData(2, 0)]
     [InlineData(3, 6)]
+    [Trait("Speed", "Slow")]
     public void A_plan_from_1024_powers_of_256_elements_at_20_dB_is_within_1_dB(int seed, double directDb)
     {
         var room = OneFrequency(new SoundedRoom(seed, 1, 16, directDb, ElementStates.Ideal(1)));

@@ -12,6 +12,7 @@ public sealed class ScanSweepTests(ITestOutputHelper output)
     [Theory]
     [InlineData("lab", 5000, -28, -30)]
     [InlineData("free", -5000, -24, -26)]
+    [Trait("Speed", "Slow")]
     public void A_scan_of_256_elements_takes_under_a_second(string bench, int clockPpm, double checkDb, double trueErrorDb)
     {
         using var lab = new Lab($"base={bench}", Scans, $"simulation.board_clock_ppm={clockPpm}", "simulation.dead_elements=0,140");
@@ -29,7 +30,7 @@ public sealed class ScanSweepTests(ITestOutputHelper output)
         using var whole = new Lab($"base={bench}", Scans, $"simulation.board_clock_ppm={clockPpm}", "seed=2");
         var (model, truth) = (whole.Calibrate().Channels, whole.TrueChannels());
         Assert.InRange(whole.ModelErrorDb(model), -40, trueErrorDb);
-        Assert.InRange(whole.CostDb(truth, whole.PlanOn(model).States!) - whole.PlanOn(truth).ObjectiveDb, -0.3, 0.5);
+        Assert.Equal(0, whole.PlanLossDb(model, truth), Truth.PlanToleranceDb(roomCount: 1));
     }
 
     [Theory]
@@ -106,6 +107,7 @@ public sealed class ScanSweepTests(ITestOutputHelper output)
     [InlineData("simulation.wander_deg_per_root_s=400", "blind")]
     [InlineData("calibration.method=coherent", "coherent")]
     [InlineData("simulation.timestamps=false", "blind")]
+    [Trait("Speed", "Slow")]
     public void Where_a_scan_will_not_do_the_patterns_are_set_one_by_one(string setting, string method)
     {
         using var lab = new Lab([.. Small, "irs.columns=3", setting]);

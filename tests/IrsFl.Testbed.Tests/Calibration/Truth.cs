@@ -6,6 +6,16 @@ namespace IrsFl.Testbed.Tests.Calibration;
 /// <summary>Models and plans, scored on the simulator's true channels of the moment.</summary>
 internal static class Truth
 {
+    // How far two plans for the same room of 256 elements lie apart, as a standard deviation over 30 rooms.
+    private const double PlanScatterDb = 0.12;
+
+    /// <summary>For the mean of so many rooms' losses: five standard errors, since the search's luck has long tails.</summary>
+    public static double PlanToleranceDb(int roomCount) => 5 * PlanScatterDb / Math.Sqrt(roomCount);
+
+    /// <summary>How much worse a plan from the model is than one from the truth, on the truth.</summary>
+    public static double PlanLossDb(this Lab lab, ChannelSet model, ChannelSet truth) =>
+        lab.CostDb(truth, lab.PlanOn(model).States!) - lab.PlanOn(truth).ObjectiveDb;
+
     /// <summary>The model's error on random patterns, with one phase and delay free for each node.</summary>
     public static double ModelErrorDb(this Lab lab, ChannelSet model)
     {

@@ -38,6 +38,7 @@ public sealed class SimulatedDoctorTests
     [InlineData("base=free", "together")]
     [InlineData("base=free radio.lead_time_s=0.2", "turns")]
     [InlineData("base=desk", "turns")]
+    [Trait("Speed", "Slow")]
     public void The_access_and_the_NMSE_that_it_expects_are_what_rounds_then_give(string settings, string access)
     {
         string[] bench = [.. settings.Split(' '), "irs.enabled=false", "simulation.tx_power_dbm=0"];

@@ -13,6 +13,7 @@ public sealed class ReferenceCaseTests
 
     [Theory]
     [MemberData(nameof(Pairs))]
+    [Trait("Speed", "Slow")]
     public void Plans_and_bounds_match_the_reference(string name, WeightScheme scheme)
     {
         var cases = Path.Combine(TestData.Reference, "plan-cases");
@@ -43,6 +44,7 @@ public sealed class ReferenceCaseTests
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public void The_baseline_gives_the_figures_that_are_stored_for_it()
     {
         var printed = Subprocess.Python(
@@ -63,6 +65,7 @@ public sealed class ReferenceCaseTests
     }
 
     [Fact]
+    [Trait("Speed", "Slow")]
     public void Fresh_draws_are_planned_as_well_as_by_the_reference_descent()
     {
         using var folder = new TempFolder();

@@ -23,12 +23,14 @@ public sealed class FlawCostTests
     [InlineData("simulation.element_spread_deg=30", -28, 1.3, 0, 0.3)]
     [InlineData("simulation.saturation_dbm=0", -28, 0, 0, 0.5)]
     [InlineData("simulation.saturation_dbm=-4", -28, 0, 0, 5.1)]
+    [Trait("Speed", "Slow")]
     public void A_flaw_costs_the_stated_decibels(string flaw, double modelDb, double planDb, double missedDb, double sumDb) =>
         AssertCost(Measure(flaw), OneBit.Value, new Figures(modelDb, planDb, missedDb, sumDb));
 
     [Theory]
     [InlineData(1, -30, 0, 0, 0)]
     [InlineData(2, -8, 0.4, 0.2, 0.3)]
+    [Trait("Speed", "Slow")]
     public void A_wrong_profile_costs_the_stated_decibels(int bits, double modelDb, double planDb, double missedDb, double sumDb)
     {
         // The phases reach only two thirds of the way round, as on a board that is used off its design frequency.
@@ -46,6 +48,7 @@ public sealed class FlawCostTests
     [Theory]
     [InlineData(1, 0.2, new[] { 0, 0.1, 0.2, 0.6, 1.3, 2.2 })]
     [InlineData(4, 0.25, new[] { 0.1, 0.1, 0.5, 1.0, 1.6, 2.5 })]
+    [Trait("Speed", "Slow")]
     public void A_model_error_loses_the_stated_gain(int nodeCount, double toleranceDb, double[] lossesDb)
     {
         double[] errorsDb = [-20, -15, -10, -6, -3, 0];

@@ -19,6 +19,7 @@ public sealed class MeasuredChannelsTests : IDisposable
         "seed=2 nodes.count=3 irs.rows=4 irs.columns=8 irs.profile=ideal-2bit simulation.receiver_antenna_gain_db=18"
             + " radio.carrier_hz=2.4e9 radio.sample_rate_hz=2e6"
     )]
+    [Trait("Speed", "Slow")]
     public void A_calibration_simulates_its_own_room_within_a_decibel(string name, string settings)
     {
         static (ChannelFile File, double IrsGainDb, double NmseDb) Run(params string[] settings)

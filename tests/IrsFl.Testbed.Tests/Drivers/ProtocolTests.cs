@@ -1,12 +1,11 @@
 using System.Globalization;
 using System.Text;
 using System.Text.Json.Nodes;
-using IrsFl.Testbed;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Serial;
 using IrsFl.Testbed.Emulation;
 
-namespace IrsFl.Drivers.Tests.Boards;
+namespace IrsFl.Testbed.Tests.Drivers;
 
 public sealed class ProtocolTests
 {
