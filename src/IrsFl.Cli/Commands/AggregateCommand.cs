@@ -3,6 +3,7 @@ using System.Globalization;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Commands.BenchOptions;
@@ -136,6 +137,11 @@ internal static class AggregateCommand
             GradientFiles.CheckCounts(counts, gradients.Rows.Length, SampleCounts.Name);
         }
 
+        if (gradients.DwarfedLayers() is { } warning)
+        {
+            InputWarnings.Raise(warning);
+        }
+
         counts ??= gradients.SampleCounts;
         var name = inputs is [var only] ? only : $"{inputs[0]} to {inputs[^1]}";
 
@@ -157,6 +163,11 @@ internal static class AggregateCommand
         Console.WriteLine(
             Terminal.Printable($"{output}: the mean of {result.Shares.Count} x {result.Mean.Length} values{label}.")
         );
+        if (gradients.LayerList is { } layers)
+        {
+            Console.WriteLine(Terminal.Printable($"Layers: {layers}"));
+        }
+
         Console.WriteLine(
             $"NMSE {Db(result.NmseDb, "F2")}, predicted {Db(result.PredictedNmseDb, "F2")}{AddedNoiseLabel.InBrackets(addedNoiseDb)}."
         );

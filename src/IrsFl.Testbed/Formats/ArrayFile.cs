@@ -31,7 +31,7 @@ internal static class ArrayFile
         {
             foreach (var array in ReadByContent(file, path))
             {
-                valueCount += array.Count + array.UnlikeCells.Sum(cell => (long)cell.Count);
+                valueCount += Math.Max(array.Count, array.Cells.Sum(cell => (long)cell.Count));
                 if (valueCount > RawNumbers.MaxValues)
                 {
                     throw new InvalidInputException(

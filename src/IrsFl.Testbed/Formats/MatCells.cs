@@ -38,7 +38,7 @@ internal static class MatCells
             );
             return NamedArray.Unreadable(name, $"is a cell array or struct array of unlike sizes: {shapes}") with
             {
-                UnlikeCells = [.. cells],
+                Cells = [.. cells],
             };
         }
 
@@ -55,6 +55,7 @@ internal static class MatCells
             Imaginary = isComplex ? Join(cell => cell.Imaginary) : null,
             IsSinglePrecision = filled.TrueForAll(cell => cell.IsSinglePrecision),
             IsStacked = true,
+            Cells = [.. cells],
         };
     }
 

@@ -35,8 +35,8 @@ internal sealed record NamedArray(string Name, ArrayKind Kind, int[] Shape)
     /// <summary>Whether the first axis runs over the cells of a cell array, or the entries of a struct array.</summary>
     public bool IsStacked { get; init; }
 
-    /// <summary>The arrays of a list that cannot be stacked because they differ in shape, as a model's layers do.</summary>
-    public NamedArray[] UnlikeCells { get; init; } = [];
+    /// <summary>A cell array's own arrays, whether or not they are alike enough to be stacked.</summary>
+    public NamedArray[] Cells { get; init; } = [];
 
     public int Count => Kind == ArrayKind.Text ? Texts.Length : Values.Length;
 

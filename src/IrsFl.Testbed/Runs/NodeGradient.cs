@@ -1,3 +1,4 @@
+using System.Text.RegularExpressions;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Runs;
@@ -6,16 +7,16 @@ namespace IrsFl.Testbed.Runs;
 /// <param name="Path">The file.</param>
 /// <param name="Arrays">The one array, or the layers under the file's names for them.</param>
 /// <param name="IsLayered">Whether they are layers.</param>
-internal sealed record NodeGradient(string Path, NamedArray[] Arrays, bool IsLayered)
+internal sealed partial record NodeGradient(string Path, NamedArray[] Arrays, bool IsLayered)
 {
     public long Count => Arrays.Sum(array => (long)array.Count);
 
-    public static NodeGradient OfLayers(string path, IEnumerable<NamedArray> variables)
+    public static NodeGradient OfLayers(string path, NamedArray[] variables)
     {
         static IEnumerable<NamedArray> Parts(NamedArray variable) =>
-            variable.UnlikeCells is []
+            variable.Cells is []
                 ? [variable with { Name = variable.Owner + variable.Name }]
-                : variable.UnlikeCells.Select(
+                : variable.Cells.Select(
                     (cell, index) => cell with { Name = Invariant($"{variable.Owner}{variable.Name}{{{index + 1}}}") }
                 );
         NamedArray[] parts = [.. variables.SelectMany(Parts)];
@@ -25,12 +26,20 @@ internal sealed record NodeGradient(string Path, NamedArray[] Arrays, bool IsLay
         var isLayer = parts.ToLookup(part =>
             part.Kind != ArrayKind.Text && !(hasFloats && part.Kind is ArrayKind.Integer or ArrayKind.Logical)
         );
-        Warn(path, isLayer[false], "left out, since layers hold floating-point numbers");
-        Warn(
-            path,
-            isLayer[true].Where(layer => layer.Shape is []),
-            "one number, and sent as a layer; --variable sends one array alone"
-        );
+        if (Names(isLayer[false]) is not "" and var others)
+        {
+            var finding = $"{others}: left out, since layers hold floating-point numbers.";
+            InputWarnings.Raise($"{path}: {finding}", sameAs: finding);
+        }
+
+        if (Names(isLayer[true].Where(MayBeNote)) is not "" and var numbers)
+        {
+            throw new InvalidInputException(
+                $"{path}: {numbers}: a single number may be a note and no layer. Choose with --variable from: "
+                    + $"{Names(variables)}. If it is a layer, put 'bias' in its name, or save it in a cell or with shape (1,)."
+            );
+        }
+
         return new NodeGradient(path, [.. isLayer[true]], IsLayered: true);
     }
 
@@ -94,13 +103,11 @@ internal sealed record NodeGradient(string Path, NamedArray[] Arrays, bool IsLay
 
     public static string Names(IEnumerable<NamedArray> arrays) => string.Join(", ", arrays.Take(20).Select(array => array.Name));
 
-    private static void Warn(string path, IEnumerable<NamedArray> arrays, string finding)
-    {
-        if (Names(arrays) is not "" and var names)
-        {
-            InputWarnings.Raise($"{path}: {names}: {finding}.", sameAs: names + finding);
-        }
-    }
+    // NumPy tells a list of one from a number. In MATLAB both are 1 x 1, so only a cell or a name can tell.
+    private static bool MayBeNote(NamedArray array) => array is { Count: 1, Shape: not [1] } && !CellOrBias().IsMatch(array.Name);
 
     private string Called(NamedArray array) => IsLayered ? array.Name : "the gradient";
+
+    [GeneratedRegex(@"\}$|(?i:bias)|(^|[._])(d|g|grad)?b_?[0-9]*$", RegexOptions.CultureInvariant)]
+    private static partial Regex CellOrBias();
 }

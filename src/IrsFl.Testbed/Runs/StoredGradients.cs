@@ -10,9 +10,15 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
 {
     private const string ResultFormat = "irsfl-mean/1";
     private const string CountsKey = "sampleCounts";
+
+    // All layers share one noise, which at a usual NMSE lies about this far below the strongest.
+    private const double DwarfingDb = 30;
     private static readonly string[] DefaultKeys = ["gradients", "gradient"];
 
     public double[]? SampleCounts { get; init; }
+
+    /// <summary>The names and shapes of the arrays that were taken for layers; null if a node has one array.</summary>
+    public string? LayerList => Layers is null ? null : string.Join(", ", Layers.Select(one => $"{one.Name} ({one.ShapeText})"));
 
     /// <summary>The shape of a node's own array; null if the gradients were the rows of one.</summary>
     private int[]? NodeShape { get; init; }
@@ -29,6 +35,24 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
         }
 
         return paths is [var only] ? LoadMatrix(only, variable) : LoadNodes(paths, variable);
+    }
+
+    /// <summary>A warning if some layers are so much weaker than another that noise would drown them; or null.</summary>
+    public string? DwarfedLayers()
+    {
+        var powers = Rows.SelectMany(row => IntoLayers(row, Layers ?? []))
+            .Where(layer => layer.Count > 0)
+            .GroupBy(layer => layer.Name, layer => layer.Values.Average(value => value * value))
+            .Select(nodes => (Name: nodes.Key, Power: nodes.Average()))
+            .Where(layer => layer.Power > 0)
+            .OrderBy(layer => layer.Power)
+            .ToArray();
+        var weak = Array.FindAll(powers, layer => Units.ToDb(powers[^1].Power / layer.Power) > DwarfingDb);
+        return weak is []
+            ? null
+            : Invariant($"The rms of layer {powers[^1].Name} is up to {Units.ToDb(powers[^1].Power / weak[0].Power):F0} dB ")
+                + $"above that of {string.Join(", ", weak.Take(8).Select(layer => layer.Name))}, which may be lost in the noise "
+                + "though the NMSE of the whole is low. If not all arrays are gradients, choose with --variable.";
     }
 
     /// <summary>Fails if a file of this name could not hold the mean.</summary>
@@ -180,7 +204,8 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             UnknownKeys.RefuseNearMisses(path, found, known);
         }
 
-        var isLayered = mayBeLayers && chosen is not [{ UnlikeCells: [] }];
+        // A lone cell array of like vectors is a matrix, a row for each.
+        var isLayered = mayBeLayers && chosen is not ([{ Cells: [] }] or [{ IsStacked: true, Shape: [_, _] }]);
         var gradients = isLayered ? NodeGradient.OfLayers(path, chosen) : new NodeGradient(path, chosen, IsLayered: false);
         return (gradients, InvalidInputException.At(path, () => counts?.AsReal("a list", -1)));
     }

@@ -74,6 +74,34 @@ public sealed class LayeredGradientTests : IDisposable
         Refusal.Says(() => Aggregate("mean.mat", "a.npz", "a.npz"), "'0.weight'");
     }
 
+    [Fact]
+    public void A_single_number_is_a_layer_only_if_it_clearly_is_one()
+    {
+        var gradient = NamedArray.Of("grad", [0.01, -0.01], 1, 2);
+        string[] paths = [_folder["a.mat"], _folder["a.mat"]];
+        ArrayFile.Write(paths[0], [gradient, NamedArray.Of("epoch", 3)]);
+        Refusal.Says(() => StoredGradients.Load(paths, null), "a.mat: epoch", "--variable from: grad, epoch");
+        Assert.Equal(gradient.Values, StoredGradients.Load(paths, "grad").Rows[1]);
+
+        ArrayFile.Write(paths[0], [gradient, NamedArray.Of("b2", 0.02)]);
+        Assert.Equal("grad (1 x 2), b2 (1 x 1)", StoredGradients.Load(paths, null).LayerList);
+        Assert.Null(StoredGradients.Load(paths, null).DwarfedLayers());
+
+        ArrayFile.Write(paths[0], [gradient, NamedArray.Of("weights", [10.0, 10])]);
+        Assert.Contains("weights is up to 60 dB above that of grad", StoredGradients.Load(paths, null).DwarfedLayers());
+    }
+
+    [Fact]
+    public void Cells_of_one_shape_come_back_as_cells()
+    {
+        NamedArray[] cells = [NamedArray.Of("W{1}", [1.0, 2, 3, 4], 2, 2), NamedArray.Of("W{2}", [5.0, 6, 7, 8], 2, 2)];
+        ArrayFile.Write(_folder["a.mat"], cells);
+        Aggregate("mean.mat", "a.mat", "a.mat");
+        var mean = Assert.Single(ArrayFile.Read(_folder["mean.mat"]));
+        Assert.Equal(("W", 2), (mean.Name, mean.Cells.Length));
+        Assert.Equal([5.0, 6, 7, 8], mean.Cells[1].Values.Select(value => Math.Round(value, 9)));
+    }
+
     private StoredGradients Aggregate(string output, params string[] inputs)
     {
         var gradients = StoredGradients.Load(Array.ConvertAll(inputs, name => _folder[name]), null);
