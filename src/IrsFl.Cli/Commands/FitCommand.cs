@@ -99,6 +99,7 @@ internal static class FitCommand
 
     private static RoomFit Fit(ParseResult parsed, string[] paths, ElementProfile profile, CancellationToken cancellation)
     {
+        var unit = parsed.GetValue(Unit)?.ToUpperInvariant();
         var options = new LogOptions
         {
             StateCount = profile.States.Count,
@@ -106,9 +107,15 @@ internal static class FitCommand
             PatternName = parsed.GetValue(Pattern),
             Notation = parsed.GetValue(Notation) is { } notation ? Enum.Parse<PatternNotation>(notation, ignoreCase: true) : null,
             ReadingName = parsed.GetValue(Reading),
-            Unit = parsed.GetValue(Unit) is { } unit
-                ? LevelUnit.Parse(unit.ToUpperInvariant()) ?? new LevelUnit(Enum.Parse<LevelScale>(unit, ignoreCase: true))
-                : null,
+            Unit = unit switch
+            {
+                null => null,
+                "LOSS" => LevelUnit.Db,
+                "POWER" => new LevelUnit(LevelScale.Power),
+                "AMPLITUDE" => new LevelUnit(LevelScale.Amplitude),
+                _ => LevelUnit.Parse(unit),
+            },
+            IsLoss = unit == "LOSS",
             CarrierHz = parsed.GetValue(Carrier),
             BandwidthHz = parsed.GetValue(Bandwidth) ?? 0,
         };

@@ -43,9 +43,10 @@ internal static class FitOptions
     );
     public static readonly Option<string?> Unit = Choice(
         "--unit",
-        "The readings' unit, if the log has none: dB or dBm, or linear.",
+        "The readings' unit, if the log has none: dB or dBm, a loss in dB, or linear.",
         "db",
         "dbm",
+        "loss",
         "power",
         "amplitude"
     );

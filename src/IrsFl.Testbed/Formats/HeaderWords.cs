@@ -5,38 +5,53 @@ namespace IrsFl.Testbed.Formats;
 /// <summary>The words of a column's header or a variable's name, and what they say of a level in any kind of file.</summary>
 internal sealed partial class HeaderWords
 {
+    private readonly string _header;
+    private readonly HeaderUnit? _unit;
+
     public HeaderWords(string header)
     {
+        static IEnumerable<string> Split(string part) => Word().Matches(part).Select(word => word.Value.ToUpperInvariant());
+        _header = header;
+
         // Micro has two code points, and a third once a header is in capitals.
         var text = header.Replace('\u00B5', 'u').Replace('\u03BC', 'u').Replace('\u039C', 'U');
-        All = [.. Word().Matches(text).Select(word => word.Value.ToUpperInvariant())];
-
-        // Alone, these are as likely a polarisation, a pulse width or a firmware.
-        bool MayBeUnit(string word) =>
-            word switch
-            {
-                "V" or "PV" or "FV" or "NV" => All is [_] || text.Contains("V)") || text.Contains("V]"),
-                "PW" or "FW" => text.Contains("pW") || text.Contains("fW") || Has("POWER", "PWR"),
-                _ => true,
-            };
-        (UnitWord, Unit) = All.Where(MayBeUnit)
-            .Select(word => (Word: word, Unit: LevelUnit.Parse(word)))
-            .Where(pair => pair.Unit is not null)
-            .OrderBy(pair => (pair.Unit!.Scale, pair.Unit.Reference is null))
-            .FirstOrDefault();
+        _unit = HeaderUnit.Find(text, saysPower: Split(text).Any(word => word is "POWER" or "PWR"));
+        UnitWord = _unit is null ? null : string.Concat(Split(text[_unit.Place]));
+        All = _unit is null
+            ? [.. Split(text)]
+            : [.. Split(text[.._unit.Place.Start]), UnitWord!, .. Split(text[_unit.Place.End..])];
     }
 
-    /// <summary>In upper case.</summary>
+    public static string[] PowerWords { get; } = ["POWER", "POWERS", "PWR", "PRX", "RSS", "RSSI", "RSRP", "SNR"];
+
+    /// <summary>In upper case. A unit is one word, however it is spelled.</summary>
     public string[] All { get; }
 
-    /// <summary>The unit of level that the words name, if any. Decibels outrank the rest, as in "W=3mm, S11 (dB)".</summary>
-    public LevelUnit? Unit { get; }
+    /// <summary>The unit of level that the words name, if any.</summary>
+    public LevelUnit? Unit => _unit?.Unit;
 
     public string? UnitWord { get; }
 
-    /// <summary>A loss is counted the other way from a gain. In dBm, PL is a power level and RL a reference level.</summary>
+    /// <summary>Why <see cref="Unit"/> cannot be trusted; or null.</summary>
+    public string? UnitFlaw =>
+        _unit is { HasLeftover: true }
+            ? $"the unit of '{_header}' has a prefix or a factor that is not known; give the readings in dBm, W, mW, uW or V"
+            : null;
+
+    public bool SaysPower => Has(PowerWords) || Has("SINR");
+
+    /// <summary>A loss is counted the other way from a gain. Beside a power, "att" is a setting and PL a power level.</summary>
     public bool IsLoss =>
-        All.Any(word => Loss().IsMatch(word)) || (Unit?.Reference is null && All.Any(word => AbbreviatedLoss().IsMatch(word)));
+        _unit is { IsNegated: true }
+        || (!SaysPower && !IsAbsolute && All.Any(word => Loss().IsMatch(word) || AbbreviatedLoss().IsMatch(word)));
+
+    /// <summary>Whether it names both, as "power loss" and "path loss (dBm)" do. An attenuated power in dBm is a power.</summary>
+    public bool IsPowerOrLoss =>
+        !IsLoss
+        && All.Any(word => Loss().IsMatch(word))
+        && !(SaysPower && IsAbsolute && !All.Any(word => word.Contains("LOSS", StringComparison.Ordinal)));
+
+    private bool IsAbsolute => Unit?.Reference is not null;
 
     public bool Has(params string[] words) => All.Any(words.Contains);
 
@@ -58,11 +73,9 @@ internal sealed partial class HeaderWords
     [GeneratedRegex("^(PL|FSPL|IL|RL|ATT|ATTN|ATTEN)(DB)?$")]
     private static partial Regex AbbreviatedLoss();
 
-    // Units with a capital inside are one word; otherwise a capital starts a new one, as in "powerDbm".
+    // A capital starts a new word, as in "rxPower", except within a unit of frequency.
     [GeneratedRegex(
-        @"(?i:dbfs|db[munpf]?[wv]|dbm?|[kmg]?hz|(milli|micro|nano|pico|femto)(watt|volt)s?)(?!\p{Ll})|[munpf][WV](?!\p{Ll})"
-            + @"|[Ss][1-9][1-9](?![0-9])|\p{Lu}+(?=dB)|\p{Lu}?\p{Ll}+?(?=dB|kHz|(?<=ower|wr)[munpf]W|\P{Ll}|$)"
-            + @"|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
+        @"(?i:[kmg]?hz)(?!\p{Ll})|[Ss][1-9][1-9](?![0-9])|\p{Lu}?\p{Ll}+?(?=kHz|\P{Ll}|$)|\p{Lu}+(?!\p{Ll})|[0-9]+|°",
         RegexOptions.CultureInvariant
     )]
     private static partial Regex Word();

@@ -5,6 +5,8 @@ internal static class InvalidMarks
 {
     public const string Name = "an instrument's mark for an invalid value";
 
+    public const double ScpiNotANumber = 9.91e37;
+
     /// <summary>SCPI's infinities, ±9.9E37, and its NaN, 9.91E37; also after rounding to single precision.</summary>
     public static bool IsScpi(double number) => Math.Abs(number) is > 9.899e37 and < 9.911e37;
 

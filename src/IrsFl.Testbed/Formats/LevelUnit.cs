@@ -1,3 +1,5 @@
+using System.Text.RegularExpressions;
+
 namespace IrsFl.Testbed.Formats;
 
 internal enum LevelScale
@@ -11,8 +13,13 @@ internal enum LevelScale
 /// <param name="Scale">Decibels, or linear.</param>
 /// <param name="Reference">What 0 dB is; null for a ratio, or where the unit does not say.</param>
 /// <param name="OffsetDb">The unit over its reference: 30 for W and dBW.</param>
-internal sealed record LevelUnit(LevelScale Scale, string? Reference = null, double OffsetDb = 0)
+internal sealed partial record LevelUnit(LevelScale Scale, string? Reference = null, double OffsetDb = 0)
 {
+    /// <summary>Every spelling of a unit, for a regex that ignores case. Micro has two code points, and a capital.</summary>
+    public const string Spelling =
+        @"(db ?\(?)?((?<prefix>[mu\u00B5\u03BC\u039Cnpf])|(?<prefix>milli|micro|nano|pico|femto)[ _-]?)?"
+        + @"((?<watts>w(atts?)?)|v(olts?)?)([ _]?rms)?|dbfs|dbm|db|logmag";
+
     private const string Milliwatt = "1 mW";
     private const string Volt = "1 V";
 
@@ -20,16 +27,27 @@ internal sealed record LevelUnit(LevelScale Scale, string? Reference = null, dou
 
     public bool IsWatts => this is { Scale: LevelScale.Power, Reference: Milliwatt };
 
-    /// <summary>The unit that an upper-case word such as DBM, UW or MILLIVOLTS names; null for any other word.</summary>
-    public static LevelUnit? Parse(string word) =>
-        word switch
+    /// <summary>The unit that the whole text names, such as dBm, dB(W), uW or mVrms; null if anything is left over.</summary>
+    public static LevelUnit? Parse(string text)
+    {
+        if (Whole().Match(text) is not { Success: true } match)
+        {
+            return null;
+        }
+
+        var exponent = Exponent(match.Groups["prefix"].Value);
+        var linear = match.Groups["watts"].Success
+            ? new LevelUnit(LevelScale.Power, Milliwatt, 10 * (exponent + 3))
+            : new LevelUnit(LevelScale.Amplitude, Volt, 20 * exponent);
+        return text.ToUpperInvariant().TrimEnd(')') switch
         {
             "DB" or "LOGMAG" => Db,
             "DBFS" => new(LevelScale.Db, "full scale"),
             "DBM" => new(LevelScale.Db, Milliwatt),
-            ['D', 'B', .. var linear] => ParseLinear(linear) is { } unit ? unit with { Scale = LevelScale.Db } : null,
-            _ => ParseLinear(word),
+            ['D', 'B', ..] => linear with { Scale = LevelScale.Db },
+            _ => linear,
         };
+    }
 
     /// <summary>A level as an amplitude over the reference.</summary>
     public double ToAmplitude(double level) =>
@@ -51,23 +69,18 @@ internal sealed record LevelUnit(LevelScale Scale, string? Reference = null, dou
         };
     }
 
-    private static LevelUnit? ParseLinear(string word) =>
-        Exponent(word, "W", "WATT", "WATTS") is { } ofWatts ? new(LevelScale.Power, Milliwatt, 10 * (ofWatts + 3))
-        : Exponent(word, "V", "VOLT", "VOLTS") is { } ofVolts ? new(LevelScale.Amplitude, Volt, 20 * ofVolts)
-        : null;
-
     // M is milli in either case: no receiver hears megawatts.
-    private static int? Exponent(string word, params string[] names) =>
-        Array.Find(names, name => word.EndsWith(name, StringComparison.Ordinal)) is not { } name
-            ? null
-            : word[..^name.Length] switch
-            {
-                "" => 0,
-                "M" or "MILLI" => -3,
-                "U" or "MICRO" => -6,
-                "N" or "NANO" => -9,
-                "P" or "PICO" => -12,
-                "F" or "FEMTO" => -15,
-                _ => null,
-            };
+    private static int Exponent(string prefix) =>
+        prefix.ToUpperInvariant() switch
+        {
+            "" => 0,
+            "M" or "MILLI" => -3,
+            "N" or "NANO" => -9,
+            "P" or "PICO" => -12,
+            "F" or "FEMTO" => -15,
+            _ => -6, // Micro, in its five spellings.
+        };
+
+    [GeneratedRegex("^(" + Spelling + @")\)?$", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    private static partial Regex Whole();
 }

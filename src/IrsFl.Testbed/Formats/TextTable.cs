@@ -10,7 +10,7 @@ internal sealed record TextRow(int Line, string[] Cells);
 /// <summary>A table as people save it: under titles, with any separator, and with decimal points or commas.</summary>
 internal sealed partial class TextTable
 {
-    private const string UnitOfLevel = @"dbm?|dbfs|(db)?[mu\u00B5\u03BCnpf]?[wv]|lin(ear)?";
+    private const string UnitOfLevel = LevelUnit.Spelling + "|lin(ear)?";
     private static readonly char[] Separators = [';', '\t', ',', '|', ' '];
     private readonly string _path;
     private readonly char _separator;

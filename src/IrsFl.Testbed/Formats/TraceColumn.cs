@@ -35,22 +35,18 @@ internal sealed record TraceColumn(int Index, string Header, Quantity Quantity, 
         var name = "";
         foreach (var (place, word) in words.All.Index())
         {
-            // Elsewhere in a header a W is a width, and volts are a bias unless something says that they are a magnitude.
-            var isLinearUnit =
-                place > 0 && place == words.All.Length - 1 && (words.Unit?.IsWatts == true || quantity != Quantity.Other);
-            var meaning =
-                word == words.UnitWord && (words.Unit!.Scale == LevelScale.Db || (isLinearUnit && quantity != Quantity.Phase))
-                    ? (Quantity: Quantity.Magnitude, Unit: words.Unit.Scale == LevelScale.Db ? "DB" : word)
-                    : MeaningOf(word, isFirst: place == 0);
-            if (meaning.Quantity == Quantity.Other)
+            var (wordQuantity, wordUnit) = IsUnitOfMagnitude(words, place, quantity)
+                ? (Quantity.Magnitude, words.Unit!.Scale == LevelScale.Db ? "DB" : word)
+                : MeaningOf(word, isFirst: place == 0);
+            if (wordQuantity == Quantity.Other)
             {
                 name += word == "IN" ? "" : word;
                 continue;
             }
 
             // The first word with a meaning names the quantity, and the last unit counts.
-            quantity = quantity == Quantity.Other ? meaning.Quantity : quantity;
-            unit = meaning.Unit == "" ? unit : meaning.Unit;
+            quantity = quantity == Quantity.Other ? wordQuantity : quantity;
+            unit = wordUnit == "" ? unit : wordUnit;
         }
 
         return new TraceColumn(index, header.Trim(), quantity, unit, name) { Words = words };
@@ -58,6 +54,23 @@ internal sealed record TraceColumn(int Index, string Header, Quantity Quantity, 
 
     /// <summary>A trace's name as columns hold it: without case or punctuation.</summary>
     public static string Normalise(string traceName) => string.Concat(traceName.Where(char.IsLetterOrDigit)).ToUpperInvariant();
+
+    private static bool IsUnitOfMagnitude(HeaderWords words, int place, Quantity namedSoFar)
+    {
+        if (words.Unit is not { } unit || words.All[place] != words.UnitWord)
+        {
+            return false;
+        }
+
+        if (unit.Scale == LevelScale.Db)
+        {
+            return true;
+        }
+
+        // Watts and volts count only after a name, and volts are a bias unless that name is a quantity's.
+        var endsName = place > 0 && place == words.All.Length - 1;
+        return endsName && namedSoFar != Quantity.Phase && (unit.IsWatts || namedSoFar != Quantity.Other);
+    }
 
     private static (Quantity Quantity, string Unit) MeaningOf(string word, bool isFirst) =>
         word switch

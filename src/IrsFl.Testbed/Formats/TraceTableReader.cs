@@ -169,7 +169,17 @@ internal sealed class TraceTableReader(string path, TextTable table, TraceColumn
 
     private IEnumerable<double> Magnitudes()
     {
+        if (first.Words.UnitFlaw is { } flaw)
+        {
+            throw new InvalidInputException($"{path}: {flaw}.");
+        }
+
         var numbers = Numbers(first, Unit?.Scale == LevelScale.Db ? InvalidMarks.IsDb : InvalidMarks.IsLevel);
+        if (first.Words.IsPowerOrLoss && numbers.Any(number => number > 0))
+        {
+            throw new InvalidInputException($"{path}: '{first.Header}' may be a power or a loss; name it as one of them.");
+        }
+
         var isNegativeSomewhere = numbers.Any(number => number < 0);
         if (Unit?.Scale == LevelScale.Db || (first.Unit == "" && isNegativeSomewhere))
         {

@@ -49,9 +49,15 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,\"power\n(dBm)\"\n\"[[0 0 0 0]\n [1 0 1 0]]\",-20\n\"[[1 1 1 1]\n\n [0 0 0 1]]\",-40\n")]
     [InlineData("\"Tuesday\npattern,dBm,note\n0a,-20,5\" horn\nf1,-40,\"a \"\"b\"\"\n# c\nEND\"\n")]
     [InlineData("Room 12\npattern;dBm\n0a;-20\nRoom 12\npattern;dBm\nf1;-40\n")]
-    [InlineData("pattern;power (mW)\n0a;[0.005, 0.015];\nf1;[2e-4, 0];\nff;[]\n")]
-    [InlineData("pattern,power (dBm)\n0a,\"-20.0,-20.0\"\nf1,\"-40.0,-40.0\"\n")]
-    [InlineData("pattern\tpower (dBm)\n0a\t[-20,0 -20,0]\nf1\t[-40,0; -40,0]\n")]
+    [InlineData("pattern;power (mW)\n0a;[0.005, 0.015, 0.01];\nf1;[3e-4, 0, 0];\nff;[]\n")]
+    [InlineData("pattern,power (dBm)\n0a,\"-20.0,-20.0,-20.0\"\nf1,\"-40.0,-40.0,-40.0\"\n")]
+    [InlineData("pattern\tpower (dBm)\n0a\t[-20,0 -20,0 -20,0]\nf1\t[-40,0; -40,0; -40,0]\n")]
+    [InlineData("pattern;power (dBm)\n0a;[-200, -20, -20]\nff;[-200, -999, nan]\nf1;[-40, nan, -40]\n")]
+    [InlineData("pattern,power,unit\n0a,10,uW\nff,,\nf1,100,nW\n")]
+    [InlineData("pattern,power,note,Einheit\n0a,1e-5,,W\nf1,1e-7,,\n")]
+    [InlineData("pattern,power,pol,tx,tx_unit\n0a,-20,V,1,W\nf1,-40,V,1,W\n")]
+    [InlineData("pattern,rssi,bias,unit\n0a,-20,3,mV\nf1,-40,3,mV\n")]
+    [InlineData("pattern power uWatts\n0a 10\nf1 0.1\n")]
     public void Powers_are_read_as_people_log_them(string text) => AssertUsual(Read(text), hasPhase: false);
 
     [Theory]
@@ -106,6 +112,68 @@ public sealed class PatternLogTests : IDisposable
         var log = Read($"pattern,note,{header}\n0a,\"two\nlines\",{valid}\nff,,{invalid}\nf1,,{valid}\n");
         Assert.Equal(Patterns, log.Patterns);
         Assert.Equal([new Omission("line 4", OmissionReason.Invalid)], log.LeftOut);
+    }
+
+    [Theory]
+    [InlineData("power (mWatt)", "0.01", "1e-4")]
+    [InlineData("power (uWatts)", "10", "0.1")]
+    [InlineData("power (micro watt)", "10", "0.1")]
+    [InlineData("Prx (MicroW)", "10", "0.1")]
+    [InlineData("power (dB(W))", "-50", "-70")]
+    [InlineData("power (dB(mW))", "-20", "-40")]
+    [InlineData("power (in W)", "1e-5", "1e-7")]
+    [InlineData("P_W", "1e-5", "1e-7")]
+    [InlineData("POWER_DBM", "-20", "-40")]
+    [InlineData("powermW", "0.01", "1e-4")]
+    [InlineData("S21 dB (W=3)", "-20", "-40")]
+    [InlineData("amplitude (mVrms)", "100", "10")]
+    [InlineData("Power w RIS", "0.01", "1e-4")]
+    [InlineData("power w/ RIS", "-20", "-40")]
+    [InlineData("POWER WITH RIS", "-20", "-40")]
+    [InlineData("RSSI (-dBm)", "20", "40")]
+    [InlineData("path loss (dBm)", "-20", "-40")]
+    public void A_unit_is_read_whole(string header, string first, string second) =>
+        AssertUsual(Read($"pattern,{header}\n0a,{first}\nf1,{second}\n"), hasPhase: false);
+
+    [Theory]
+    [InlineData("power_att20_dB")]
+    [InlineData("\"SNR (dB), atten 10\"")]
+    [InlineData("power with attenuation (dBm)")]
+    public void A_power_is_no_loss(string header)
+    {
+        var log = Read($"pattern,{header}\n0a,20\n");
+        Assert.Equal(10, log.Readings[0][0].Real, 1e-9);
+        Assert.Null(log.Doubt);
+    }
+
+    [Theory]
+    [InlineData("pattern,L (dB)\n")]
+    [InlineData("pattern,P.L. (dB)\n")]
+    [InlineData("")]
+    public void Positive_decibels_are_doubted_until_they_are_called_a_loss(string header)
+    {
+        var options = new LogOptions { PatternName = "1", ReadingName = "2", Unit = LevelUnit.Db };
+        Assert.Contains("--unit loss", Read(header + "0a,20\nf1,40\n", options).Doubt);
+        var log = Read(header + "0a,20\nf1,40\n", options with { IsLoss = true });
+        AssertUsual(log, hasPhase: false);
+        Assert.Null(log.Doubt);
+    }
+
+    [Fact]
+    public void The_option_may_not_contradict_the_header()
+    {
+        var options = new LogOptions { Unit = LevelUnit.Parse("dbm") };
+        Refusal.Says(() => Read("pattern,power (dBW)\n0a,-50\n", options), "--unit contradicts");
+        Assert.Equal("1 mW", Read("pattern,power (dB)\n0a,-50\n", options).Reference);
+    }
+
+    [Fact]
+    public void A_lone_tone_is_put_at_the_carrier_and_a_stray_row_is_named()
+    {
+        var rows = Enumerable.Range(0, 20).Select(row => $"0x{row:x2},{5200031000 + row + (row == 7 ? 2000000 : 0)},-20\n");
+        var log = Read("pattern,f (Hz),dBm\n" + string.Concat(rows), new LogOptions { CarrierHz = 5.2e9, BandwidthHz = 1e6 });
+        Assert.Equal([5.2e9], log.FrequenciesHz!);
+        Assert.Equal([new Omission("line 9", OmissionReason.Stray, " (5202031007 Hz)")], log.LeftOut);
     }
 
     [Fact]
@@ -223,8 +291,8 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,dBm\n0a,-2\npattern,dBW\nf1,-33\n", "line 3", "header differs")]
     [InlineData("pattern,dBm\n[[0 1]\n [1 0]],-2\n", "line 2", "line breaks")]
     [InlineData("pattern,dBm\n[0 1 ... 1 0],-2\n", "line 2", "tolist")]
-    [InlineData("pattern;dBm\n0a;[-2, -3]\n0b;[-2, -3]\nf1;[-2]\n", "line 4", "most hold 2")]
-    [InlineData("pattern;S21\n0a;[1j, 2j]\n", "lists of complex readings")]
+    [InlineData("pattern;dBm\n0a;[-2, -3, -4]\n0b;[-2, -3, -4]\nf1;[-2]\n", "line 4", "most hold 3")]
+    [InlineData("pattern;S21\n0a;[1j, 2j, 3j]\n", "lists of complex readings")]
     [InlineData("pattern,dBm\n0a,3 mV\n", "line 2", "does not fit the unit")]
     [InlineData("pattern,power\n0a,20\nf1,40\n", "--unit")]
     [InlineData("pattern,s21\n0a,-0.2\nf1,0.4\n", "--unit")]
@@ -242,6 +310,15 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,S21 (dB),phase\n0a,-2,3\n", "deg or rad")]
     [InlineData("pattern,frequency,power (dBm)\n0a,5.5,-3\n", "GHz")]
     [InlineData("e0,e2,power (dBm)\n0,1,-3\n", "element 1")]
+    [InlineData("pattern,power (1e-9 W)\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,power (mW x 1000)\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,power (aW)\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,power_kW\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,power (kilo watt)\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,power loss (dB)\n0a,20\n", "a power or a loss", "--unit loss")]
+    [InlineData("pattern,path loss (dBm)\n0a,20\n", "a power or a loss", "--unit loss")]
+    [InlineData("pattern,h\n0a,\"[0.1, -0.2]\"\n", "line 2", "[re, im]")]
+    [InlineData("pattern,power,unit\n0a,1,mW\nf1,1,aW\n", "line 3", "is not known")]
     public void What_is_wrong_or_unclear_is_refused(string text, params string[] words) =>
         Refusal.Says(() => Read(text), ["log.csv", .. words]);
 

@@ -108,7 +108,7 @@ internal sealed record RoomFit(IReadOnlyList<NodeFit> Nodes, int[] Groups, Chann
             {
                 throw new InvalidInputException(
                     $"{log.Path} and {first.Path} differ in their frequencies; choose one that both have with --carrier. "
-                        + "If each is of one tone, remove the frequencies from them."
+                        + "If each is of one tone, give --carrier and a --bandwidth that holds both."
                 );
             }
         }

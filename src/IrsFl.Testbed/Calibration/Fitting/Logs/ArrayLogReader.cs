@@ -27,19 +27,17 @@ internal static class ArrayLogReader
             );
         }
 
-        var frequenciesHz = Frequencies(arrays, columns);
-
-        var rowHz = HasFrequencyForEachReading(arrays, columns, frequenciesHz?.Length ?? 0, options) ? frequenciesHz : null;
-        frequenciesHz = rowHz is null ? frequenciesHz : null;
-        var frequencyCount = frequenciesHz?.Length ?? 1;
-        var series = ReadingSeries.Pick(columns, column => ByPattern(arrays[column.Index], frequencyCount), options);
-        if (series.HeaderFrequenciesHz is { } named && (frequenciesHz is null || named.Length > 1))
+        // A list of frequencies is either of every pattern's sweep, or has an entry for each reading.
+        var listedHz = Frequencies(arrays, columns);
+        var isListOfSweep = listedHz is not null && !HasFrequencyForEachReading(arrays, columns, listedHz.Length, options);
+        var sweepLength = isListOfSweep ? listedHz!.Length : 1;
+        var series = ReadingSeries.Pick(columns, column => ByPattern(arrays[column.Index], sweepLength), options);
+        if (isListOfSweep && series.HeaderFrequenciesHz is { Length: > 1 })
         {
-            frequenciesHz = frequenciesHz is null
-                ? named
-                : throw new InvalidInputException("the frequencies are given twice: in names and in a variable.");
+            throw new InvalidInputException("the frequencies are given twice: in names and in a variable.");
         }
 
+        var frequenciesHz = isListOfSweep ? listedHz : series.HeaderFrequenciesHz;
         if (series.Values.Length is 0 or > PatternLog.MaxReadings)
         {
             throw new InvalidInputException(
@@ -52,8 +50,9 @@ internal static class ArrayLogReader
         var log = new PatternLog(path, patterns, frequenciesHz, sweeps, series.HasPhase, series.ReadAs)
         {
             Reference = series.Reference,
+            Doubt = series.Doubt,
         };
-        return rowHz is null || frequenciesHz is not null ? log : FrequencyRows.Gather(log, rowHz);
+        return frequenciesHz is null && listedHz is not null ? FrequencyRows.Gather(log, listedHz) : log;
     }
 
     // As a struct array or a table's columns have them.

@@ -6,6 +6,9 @@ namespace IrsFl.Testbed.Calibration.Fitting.Logs;
 /// <summary>Turns a log with a row for each pattern and frequency into sweeps. Errors do not name the file.</summary>
 internal static class FrequencyRows
 {
+    // Fewer rows than this could not be fitted at a frequency of their own.
+    private const int FewestRows = 10;
+
     public static PatternLog Gather(PatternLog rows, double[] rowHz)
     {
         // A marker that finds no peak has no frequency either.
@@ -28,6 +31,12 @@ internal static class FrequencyRows
             rowHz = Array.ConvertAll(rowHz, hertz => tones[hertz]);
         }
 
+        if (Strays(rows, rowHz) is { Count: > 0 } strays)
+        {
+            rows = rows.Without(strays);
+            rowHz = [.. rowHz.Where((_, row) => !strays.ContainsKey(row))];
+        }
+
         double[] frequenciesHz = [.. rowHz.Distinct().Order()];
         var sweeps = Sweeps(
             rows.Patterns,
@@ -46,6 +55,20 @@ internal static class FrequencyRows
             PlaceOf = (sweep, frequency) =>
                 rows.PlaceOf(sweeps[sweep][frequency] is >= 0 and var row ? row : firstRows[sweep], 0),
         };
+    }
+
+    /// <summary>The rows at a frequency that hardly any other has, as when a marker locks on a spur.</summary>
+    private static Dictionary<int, Omission> Strays(PatternLog rows, double[] rowHz)
+    {
+        var counts = rowHz.CountBy(hertz => hertz).ToDictionary();
+        var usual = counts.Values.Max();
+        return rowHz
+            .Index()
+            .Where(row => counts[row.Item] < FewestRows && 10 * counts[row.Item] <= usual)
+            .ToDictionary(
+                row => row.Index,
+                row => new Omission(rows.PlaceOf(row.Index, 0), OmissionReason.Stray, Invariant($" ({row.Item:G10} Hz)"))
+            );
     }
 
     // Subcarriers may lie as close as a marker scatters, but then nearly every pattern has them all.

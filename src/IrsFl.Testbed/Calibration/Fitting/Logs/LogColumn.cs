@@ -30,7 +30,6 @@ internal sealed partial class LogColumn
     );
     private static readonly string[] CounterWords = Words("ID IDX INDEX NO NR NUM NUMBER COUNT NAME");
     private static readonly string[] FileWords = Words("FILE FILES FILENAME FILENAMES FILEPATH TOUCHSTONE");
-    private static readonly string[] PowerWords = Words("POWER POWERS PWR PRX RSS RSSI RSRP SNR");
     private static readonly string[] AmplitudeWords = Words("MAG MAGNITUDE MAGNITUDES AMP AMPLITUDE AMPLITUDES ABS LINMAG");
     private static readonly string[] LevelWords = Words("READING READINGS LEVEL GAIN LOSS CSI RESPONSE MEASUREMENT MEASUREMENTS");
     private static readonly string[] SettingWords = Words("TX TRANSMIT TRANSMITTED NOISE STD SD VAR VARIANCE");
@@ -79,7 +78,9 @@ internal sealed partial class LogColumn
 
     /// <summary>The words that are neither quantity nor unit: the same for the two parts of one complex reading.</summary>
     public string TraceName =>
-        string.Concat(_words.Except([.. PowerWords, .. AmplitudeWords, .. PartWords]).Where(word => word != _header.UnitWord));
+        string.Concat(
+            _words.Except([.. HeaderWords.PowerWords, .. AmplitudeWords, .. PartWords]).Where(word => word != _header.UnitWord)
+        );
 
     /// <summary>The unit that the column's cells state, as in "-20 dBm".</summary>
     public LevelUnit? CellUnit { get; set; }
@@ -89,12 +90,22 @@ internal sealed partial class LogColumn
 
     /// <summary>What the values are if they are not in dB, if the header tells.</summary>
     public LevelUnit? LinearUnit =>
-        Has(PowerWords) || Has("SQUARED") || Header.Contains("^2", StringComparison.Ordinal) || Header.Contains('²')
+        _header.SaysPower || Has("SQUARED") || Header.Contains("^2", StringComparison.Ordinal) || Header.Contains('²')
             ? new(LevelScale.Power)
         : Has(AmplitudeWords) || NamesChannel ? new(LevelScale.Amplitude)
         : null;
 
     public bool IsLoss => _header.IsLoss;
+
+    public bool IsPowerOrLoss => _header.IsPowerOrLoss;
+
+    public bool SaysPowerOrGain => _header.SaysPower || Has("GAIN");
+
+    public string? UnitFlaw => _header.UnitFlaw;
+
+    public bool NamesUnits => Has("UNIT", "UNITS");
+
+    public bool NamesSetting => Has(SettingWords);
 
     /// <summary>Whether the name is enough to take the column for the readings.</summary>
     public bool NamesReading => Role is ColumnRole.Level or ColumnRole.MaybeLoss or ColumnRole.Real;
@@ -144,14 +155,14 @@ internal sealed partial class LogColumn
             _ when Has("FREQ", "FREQS", "FREQUENCY", "FREQUENCIES", "CARRIER") => ColumnRole.Frequency,
             _ when Has("RE", "REAL") || _words is ["I"] => ColumnRole.Real,
             _ when Has("IM", "IMAG", "IMAGINARY") || _words is ["Q"] => ColumnRole.Imaginary,
-            _ when _header.Unit is { Scale: not LevelScale.Amplitude } || Has(PowerWords) => ColumnRole.Level,
+            _ when _header.Unit is { Scale: not LevelScale.Amplitude } || Has(HeaderWords.PowerWords) => ColumnRole.Level,
             _ when Has(PatternWords) => ColumnRole.Pattern,
 
             // An angle by itself is where an antenna stood.
             _ when Has("PHASE", "PHASES") || (isAngle && NamesChannel) => ColumnRole.Phase,
             _ when Has(AmplitudeWords) || Has(LevelWords) || NamesChannel || _words is ["CHANNEL"] or ["COMPLEX"] =>
                 ColumnRole.Level,
-            _ => IsLoss ? ColumnRole.MaybeLoss : ColumnRole.Other,
+            _ => IsLoss || IsPowerOrLoss ? ColumnRole.MaybeLoss : ColumnRole.Other,
         };
     }
 

@@ -25,6 +25,9 @@ internal sealed record LogOptions
 
     public LevelUnit? Unit { get; init; }
 
+    /// <summary>Whether the readings are losses in dB, whatever their name.</summary>
+    public bool IsLoss { get; init; }
+
     /// <summary>The middle of the band to keep; null keeps every frequency.</summary>
     public double? CarrierHz { get; init; }
 

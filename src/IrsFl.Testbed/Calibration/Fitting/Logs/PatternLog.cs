@@ -8,6 +8,7 @@ internal enum OmissionReason
     Missing,
     Invalid,
     Outlier,
+    Stray,
 }
 
 /// <summary>A pattern that is not fitted, and the place in the file of the reading that is to blame.</summary>
@@ -37,18 +38,23 @@ internal sealed record PatternLog(
     // Covers frequencies that were written to ten digits, or in another unit.
     private const double Rounding = 1e-9;
 
-    /// <summary>Stands for a reading that its instrument marked as invalid. Any other NaN is a missing one.</summary>
-    public static Complex Invalid { get; } = new(double.NaN, 1);
+    /// <summary>Every mark for an invalid reading becomes SCPI's, until its pattern is left out. A missing one is NaN.</summary>
+    public static Complex Invalid { get; } = InvalidMarks.ScpiNotANumber;
 
     public int FrequencyCount => FrequenciesHz?.Length ?? 1;
 
     /// <summary>What 0 dB is, if the log says.</summary>
     public string? Reference { get; init; }
 
+    /// <summary>Why the readings may have been misread; or null.</summary>
+    public string? Doubt { get; init; }
+
     /// <summary>Names a reading's place in the file, from the indices of its pattern and its frequency.</summary>
     public Func<int, int, string> PlaceOf { get; init; } = (row, _) => Invariant($"pattern {row}");
 
     public IReadOnlyList<Omission> LeftOut { get; private init; } = [];
+
+    public static bool IsGap(Complex reading) => Complex.IsNaN(reading) || reading == Invalid;
 
     // The band comes before the gaps, so that a gap outside it costs no pattern.
     public static PatternLog Read(string path, LogOptions options)
@@ -81,7 +87,7 @@ internal sealed record PatternLog(
         }
     }
 
-    /// <summary>The band, or the nearest frequency if it has no width. A log that names none is at the carrier.</summary>
+    /// <summary>The band, or the nearest frequency if it has no width. A log of one tone or none is at the carrier.</summary>
     public PatternLog Around(double carrierHz, double bandwidthHz)
     {
         if (FrequenciesHz is null)
@@ -104,7 +110,13 @@ internal sealed record PatternLog(
             );
         }
 
-        return Select(kept);
+        return FrequenciesHz is [var toneHz] && DistanceHz(0) > Rounding * carrierHz
+            ? this with
+            {
+                FrequenciesHz = [carrierHz],
+                ReadAs = Invariant($"{ReadAs}, with its tone at {toneHz:G10} Hz put at the carrier"),
+            }
+            : Select(kept);
     }
 
     /// <summary>Leaves out the patterns of these rows.</summary>
@@ -131,11 +143,11 @@ internal sealed record PatternLog(
         var omissions = new Dictionary<int, Omission>();
         foreach (var (row, sweep) in Readings.Index())
         {
-            if (Array.FindIndex(sweep, Complex.IsNaN) is >= 0 and var gap)
+            if (Array.FindIndex(sweep, IsGap) is >= 0 and var gap)
             {
                 omissions[row] = new Omission(
                     PlaceOf(row, gap),
-                    sweep[gap].Equals(Invalid) ? OmissionReason.Invalid : OmissionReason.Missing
+                    sweep[gap] == Invalid ? OmissionReason.Invalid : OmissionReason.Missing
                 );
             }
             else if (Array.FindIndex(sweep, reading => !(reading.Magnitude < 1e30)) is >= 0 and var huge)
@@ -152,7 +164,7 @@ internal sealed record PatternLog(
         var cause =
             omissions[0].Reason == OmissionReason.Invalid
                 ? $" The first gap, at {omissions[0].Place}, is {InvalidMarks.Name}."
-                : "";
+                : $" The first gap is at {omissions[0].Place}.";
         var remedy =
             FrequencyCount == 1
                 ? ""

@@ -11,14 +11,17 @@ internal sealed partial class ReadingCells
     private const string Decimal = @"([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?";
     private static readonly string[] ListGaps = [";", ", ", " "];
     private readonly TextTable _table;
+    private readonly Dictionary<LogColumn, LevelUnit?[]> _unitsByRow;
 
     public ReadingCells(TextTable table, LogColumn[] columns)
     {
         _table = table;
+        _unitsByRow = UnitColumns.Find(table, columns);
         foreach (var column in columns)
         {
             var first = Rows.Select(row => table.Text(row, column.Index)).FirstOrDefault(cell => !IsBlank(cell));
             column.CellUnit = first is null ? null : WithUnit(first)?.Unit;
+            column.CellUnit ??= _unitsByRow.GetValueOrDefault(column)?.OfType<LevelUnit>().First();
         }
     }
 
@@ -37,6 +40,15 @@ internal sealed partial class ReadingCells
             .DefaultIfEmpty(new(1, 0))
             .MaxBy(count => count.Value)
             .Key;
+        if (length == 2)
+        {
+            throw _table.Fail(
+                _table.Rows[Array.FindIndex(lists, list => list.Length == 2)].Line,
+                $"the cells under '{column.Header}' hold two values, which may be [re, im] or [dB, deg] and no trace; "
+                    + "give each a column of its own"
+            );
+        }
+
         PatternLog.CheckSize(lists.Length, length);
         IEnumerable<Complex> Of(string[] list, int row) =>
             list is [] ? Enumerable.Repeat((Complex)double.NaN, length)
@@ -48,7 +60,7 @@ internal sealed partial class ReadingCells
         return [.. lists.SelectMany(Of)];
     }
 
-    /// <summary>Takes each cell's list of levels for repeated readings, and gives their mean power.</summary>
+    /// <summary>Takes each cell's list of levels for repeated readings, and gives the mean power of the valid ones.</summary>
     public ReadingSeries MeanOfLists(ReadingSeries series)
     {
         var width = series.HeaderFrequenciesHz?.Length ?? 1;
@@ -66,9 +78,12 @@ internal sealed partial class ReadingCells
         }
 
         static Complex Rms(Complex[] amplitudes) =>
-            Array.FindIndex(amplitudes, Complex.IsNaN) is >= 0 and var gap
-                ? amplitudes[gap]
-                : Math.Sqrt(Units.Energy(amplitudes) / amplitudes.Length);
+            Array.FindAll(amplitudes, amplitude => !PatternLog.IsGap(amplitude)) is [_, ..] valid
+                ? Math.Sqrt(Units.Energy(valid) / valid.Length)
+                : amplitudes[0];
+        var gaps = series.Values.Count(PatternLog.IsGap) is > 0 and var count
+            ? Invariant($" (without {count} in all that are missing or invalid)")
+            : "";
         IEnumerable<Complex> Means(Complex[] row) =>
             Enumerable
                 .Range(0, width)
@@ -76,7 +91,7 @@ internal sealed partial class ReadingCells
         return series with
         {
             Values = [.. series.Values.Chunk(width * length).SelectMany(Means)],
-            ReadAs = Invariant($"{series.ReadAs}, taking the mean power of each cell's {length} values"),
+            ReadAs = Invariant($"{series.ReadAs}, taking the mean power of each cell's {length} values{gaps}"),
         };
     }
 
@@ -107,7 +122,7 @@ internal sealed partial class ReadingCells
     private static (string Number, LevelUnit Unit)? WithUnit(string cell) =>
         char.IsLetter(cell[^1])
         && NumberAndWord().Match(cell) is { Success: true } match
-        && new HeaderWords(match.Groups["word"].Value) is { All: [_], Unit: { } unit }
+        && LevelUnit.Parse(match.Groups["word"].Value) is { } unit
             ? (match.Groups["number"].Value, unit)
             : null;
 
@@ -122,25 +137,50 @@ internal sealed partial class ReadingCells
 
         if (!char.IsAsciiDigit(text[^1]) && ComplexNumber().Match(text) is { Success: true } parts)
         {
-            return new Complex(
+            var reading = new Complex(
                 parts.Groups["real"].Success ? Parse(parts.Groups["real"].Value) : 0,
                 Parse(parts.Groups["imaginary"].Value)
             );
+            return UnitInRow(row, column) is { Scale: LevelScale.Amplitude } volts
+                ? reading * InColumnUnit(1, volts, row, column)
+                : reading;
         }
 
-        if (WithUnit(text) is not var (number, unit))
+        var withUnit = WithUnit(text);
+        var level = _table.Number(row, column.Index, withUnit?.Number ?? text);
+        if (InvalidMarks.IsLevel(level))
         {
-            return _table.Number(row, column.Index, text);
+            return level;
         }
 
-        // A meter that ranges by itself changes its unit from row to row.
-        var level = _table.Number(row, column.Index, number);
+        return (withUnit?.Unit ?? UnitInRow(row, column)) is { } unit ? InColumnUnit(level, unit, row, column) : level;
+    }
+
+    private LevelUnit? UnitInRow(int row, LogColumn column) =>
+        _unitsByRow.TryGetValue(column, out var units)
+            ? units[row] ?? throw _table.Fail(_table.Rows[row].Line, $"the unit that is given for '{column.Header}' is not known")
+            : null;
+
+    // A meter that ranges by itself changes its unit from row to row.
+    private double InColumnUnit(double level, LevelUnit unit, int row, LogColumn column)
+    {
         var target = column.Unit ?? LevelUnit.Db;
-        var isPlainDb = (unit == LevelUnit.Db || (target == LevelUnit.Db && unit.OffsetDb == 0)) && unit.Scale == target.Scale;
-        return unit == target || isPlainDb || InvalidMarks.IsLevel(level) ? level
-            : unit.Reference == target.Reference && (level >= 0 || unit.Scale == LevelScale.Db)
-                ? target.FromAmplitude(unit.ToAmplitude(level))
-            : throw _table.Fail(_table.Rows[row].Line, $"'{text}' does not fit the unit of the others under '{column.Header}'");
+
+        // People write dB for dBm, in the cells or in the header.
+        var cellSaysJustDb = unit == LevelUnit.Db && target.Scale == LevelScale.Db;
+        var headerSaysJustDb = target == LevelUnit.Db && unit is { Scale: LevelScale.Db, OffsetDb: 0 };
+        if (unit == target || cellSaysJustDb || headerSaysJustDb)
+        {
+            return level;
+        }
+
+        var converted = target.FromAmplitude(unit.ToAmplitude(level));
+        return unit.Reference == target.Reference && !double.IsNaN(converted)
+            ? converted
+            : throw _table.Fail(
+                _table.Rows[row].Line,
+                $"'{_table.Text(row, column.Index)}' does not fit the unit of the others under '{column.Header}'"
+            );
     }
 
     // As Python, NumPy and MATLAB print them.
@@ -150,7 +190,7 @@ internal sealed partial class ReadingCells
     )]
     private static partial Regex ComplexNumber();
 
-    [GeneratedRegex(@"^(?<number>[-+\u2212]?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?)\s?(?<word>\p{L}{1,4})$")]
+    [GeneratedRegex(@"^(?<number>[-+\u2212]?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?)\s?(?<word>\p{L}{1,10})$")]
     private static partial Regex NumberAndWord();
 
     [GeneratedRegex(

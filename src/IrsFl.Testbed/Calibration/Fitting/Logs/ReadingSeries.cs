@@ -4,7 +4,7 @@ using IrsFl.Testbed.Formats;
 namespace IrsFl.Testbed.Calibration.Fitting.Logs;
 
 /// <summary>A log's readings as amplitudes. Errors name the column, and not the file.</summary>
-/// <param name="Values">Row by row, and within a row by frequency; NaN where there is none, or it is marked invalid.</param>
+/// <param name="Values">Row by row, and within a row by frequency; some may be <see cref="PatternLog.IsGap"/>.</param>
 /// <param name="HeaderFrequenciesHz">The frequencies, if each has a column of its own.</param>
 /// <param name="HasPhase">Whether the readings are complex.</param>
 /// <param name="ReadAs">Which columns were read, and in what unit.</param>
@@ -12,6 +12,9 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
 {
     /// <summary>What 0 dB is, if the unit says.</summary>
     public string? Reference { get; init; }
+
+    /// <summary>Why the readings may have been misread; or null.</summary>
+    public string? Doubt { get; init; }
 
     /// <summary>Finds the readings among the columns.</summary>
     /// <param name="columns">All columns or variables.</param>
@@ -29,6 +32,11 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             throw new InvalidInputException(
                 $"there are several columns named '{first.Header}'; keep one, or name each one's frequency."
             );
+        }
+
+        if (first.UnitFlaw is { } flaw && options.Unit is null)
+        {
+            throw new InvalidInputException($"{flaw}; or give --unit, if all logs have this one.");
         }
 
         var values = Interleave(series, valuesOf);
@@ -74,7 +82,7 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             return OfComplex(joined, $"'{first.Header}' and '{partners[0].Header}'");
         }
 
-        var levels = OfLevels(first, [.. values.Select(value => value.Real)], options.Unit) with
+        var levels = OfLevels(first, [.. values.Select(value => value.Real)], options) with
         {
             HeaderFrequenciesHz = frequenciesHz,
         };
@@ -85,7 +93,7 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
 
         var radiansPerUnit = RadiansPerUnit(partners[0], others);
         Complex Turned(Complex amplitude, double phase) =>
-            Complex.IsNaN(amplitude) ? amplitude
+            PatternLog.IsGap(amplitude) ? amplitude
             : InvalidMarks.IsScpi(phase) ? PatternLog.Invalid
             : amplitude * Units.Phasor(phase * radiansPerUnit);
         return levels with
@@ -157,16 +165,11 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             : [.. Enumerable.Range(0, columns[0].Length).SelectMany(row => columns.Select(column => column[row]))];
     }
 
-    private static ReadingSeries OfLevels(LogColumn column, double[] values, LevelUnit? chosen)
+    private static ReadingSeries OfLevels(LogColumn column, double[] values, LogOptions options)
     {
-        if (chosen is not null && column.Unit is not null && chosen.Scale != column.Unit.Scale)
-        {
-            throw new InvalidInputException($"--unit contradicts the name '{column.Header}'; correct one of them.");
-        }
-
         // A -999 among linear readings must not make them decibels.
         double[] Known(Func<double, bool> isMark) => Array.FindAll(values, value => !double.IsNaN(value) && !isMark(value));
-        var stated = column.Unit?.Reference is null ? chosen ?? column.Unit : column.Unit;
+        var stated = StatedUnit(column, options.Unit);
         var unit = stated ?? UnitFromValues(column, Known(InvalidMarks.IsLevel));
         Func<double, bool> isInvalid = unit.Scale == LevelScale.Db ? InvalidMarks.IsDb : InvalidMarks.IsLevel;
         var known = Known(isInvalid);
@@ -177,15 +180,24 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             );
         }
 
-        if (column.IsLoss && unit.Scale != LevelScale.Db)
+        // Below 0 dB, a loss and a power are read alike.
+        var isLoss = column.IsLoss || options.IsLoss;
+        if (column.IsPowerOrLoss && !isLoss && known.Any(value => value > 0))
+        {
+            throw new InvalidInputException(
+                $"'{column.Header}' may be a power or a loss; give --unit loss, or name it as a power alone."
+            );
+        }
+
+        if (isLoss && unit.Scale != LevelScale.Db)
         {
             throw new InvalidInputException($"'{column.Header}' must be a loss in dB; if it is a gain, name it so.");
         }
 
-        var sign = column.IsLoss ? HeaderWords.SignOfLoss(column.Header, known) : 1;
+        var sign = isLoss ? HeaderWords.SignOfLoss(column.Header, known) : 1;
         var meaning = unit.Scale switch
         {
-            LevelScale.Db when column.IsLoss => sign < 0 ? "a loss in dB" : "a gain in dB, since none is above 0",
+            LevelScale.Db when isLoss => sign < 0 ? "a loss in dB" : "a gain in dB, since none is above 0",
             LevelScale.Db => "dB",
             LevelScale.Power => "linear power",
             _ => "linear amplitude",
@@ -196,10 +208,32 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         var amplitudes = Array.ConvertAll(values, value =>
             isInvalid(value) ? PatternLog.Invalid : unit.ToAmplitude(sign * value)
         );
+        var looksLikeLoss = unit == LevelUnit.Db && !isLoss && !column.SaysPowerOrGain && known.All(value => value > 0);
         return new ReadingSeries(amplitudes, null, HasPhase: false, $"'{column.Header}' as {meaning}{remark}")
         {
             Reference = unit.Reference,
+            Doubt = looksLikeLoss
+                ? $"'{column.Header}' is read as a gain, but all its values are above 0 dB. If it is a loss, a plan would seek "
+                    + "the weakest signal: give --unit loss. Otherwise put power, gain or SNR in its name."
+                : null,
         };
+    }
+
+    /// <summary>The log's unit or the user's, whichever says more.</summary>
+    private static LevelUnit? StatedUnit(LogColumn column, LevelUnit? chosen)
+    {
+        if (column.Unit is not { } own || column.UnitFlaw is not null)
+        {
+            return chosen;
+        }
+
+        var bothHaveReference = chosen?.Reference is not null && own.Reference is not null;
+        if (chosen is not null && (chosen.Scale != own.Scale || (bothHaveReference && chosen != own)))
+        {
+            throw new InvalidInputException($"--unit contradicts the unit of '{column.Header}'; correct one of them.");
+        }
+
+        return own.Reference is null ? chosen ?? own : own;
     }
 
     // Linear readings are never negative, and no surface worth fitting keeps its readings within 1 dB of 0 dB.

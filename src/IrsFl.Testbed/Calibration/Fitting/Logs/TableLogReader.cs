@@ -123,6 +123,7 @@ internal sealed class TableLogReader(string path, TextTable table, LogOptions op
         )
         {
             Reference = series.Reference,
+            Doubt = series.Doubt,
             PlaceOf = (row, _) => Place(row),
         };
         return series.HeaderFrequenciesHz is null && Only(ColumnRole.Frequency, "frequencies") is { } frequency
