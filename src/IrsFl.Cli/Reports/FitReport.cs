@@ -34,24 +34,42 @@ internal static class FitReport
 
     public static IEnumerable<string> Headlines(RoomFit fit) => [.. Facts(fit), .. Doubts(fit)];
 
-    /// <summary>The readings that were not fitted, and logs whose levels may not be comparable.</summary>
+    /// <summary>The readings that were not fitted or are in doubt, and logs whose levels may not be comparable.</summary>
     public static IEnumerable<string> Warnings(RoomFit fit)
     {
         PatternLog[] logs = [.. fit.Nodes.Select(node => node.Log)];
-        foreach (var log in logs)
+        foreach (var (node, log) in fit.Nodes.Zip(logs))
         {
+            if (log.Doubt is not null)
+            {
+                yield return $"{log.Path}: {log.Doubt}";
+            }
+
             foreach (var omissions in log.LeftOut.GroupBy(omission => omission.Reason))
             {
                 var reason = omissions.Key switch
                 {
                     OmissionReason.Missing => "for want of a reading",
                     OmissionReason.Invalid => "because the instrument marked the reading as invalid",
+                    OmissionReason.Stray => "because hardly any other row is at that frequency",
                     _ => "because the reading is an outlier",
                 };
                 var count = omissions.Count() == 1 ? "1 pattern" : $"{omissions.Count()} patterns";
                 var places = Trace.List([.. omissions.Select(omission => omission.Place + omission.Detail)]);
                 var remedy = omissions.Key == OmissionReason.Outlier ? " Measure again, or give --keep-outliers." : "";
                 yield return $"{log.Path}: left out {count} {reason}: {places}.{remedy}";
+            }
+
+            if (node.KeptOutliers is not [])
+            {
+                var places = Trace.List([.. node.KeptOutliers.Select(outlier => outlier.Place + outlier.Detail)]);
+                yield return $"{log.Path}: fitted readings that the other patterns contradict: {places}. "
+                    + "If they are the instrument's fault, measure them again or remove them.";
+            }
+
+            if (node.WorstReadings() is [_, ..] worst)
+            {
+                yield return $"{log.Path}: the readings furthest from their predictions are at {string.Join(", ", worst)}.";
             }
         }
 

@@ -38,6 +38,13 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
     // Lower, since a rehearsal is scored without noise, and can be half of the true figure.
     private const double MostRehearsedUnexplained = 0.15;
 
+    // Random patterns at 20 dB of SNR give about 2.
+    private const double LargeErrorDb = 3;
+    private const int MostNamed = 10;
+
+    /// <summary>Outliers that were fitted all the same: by the user's wish, or because a repeat confirms them.</summary>
+    public IReadOnlyList<Omission> KeptOutliers { get; init; } = [];
+
     /// <summary>The different patterns in the log.</summary>
     public required int DistinctCount { get; init; }
 
@@ -104,6 +111,33 @@ internal sealed record NodeFit(PatternLog Log, bool UsesPhase, LinkFit[] Links, 
             };
             return Math.Clamp(needed, 0, PossibleCount - DistinctCount);
         }
+    }
+
+    /// <summary>The places of the readings that are predicted worst, if the errors are large and the patterns enough.</summary>
+    public string[] WorstReadings()
+    {
+        var isLarge = Verdict == FitVerdict.Poor || HeldOut.ErrorDb > LargeErrorDb;
+        if (!isLarge || Flaw is FitFlaw.RankDeficient or FitFlaw.TooFewPowers or FitFlaw.NoneToSpare || HeldOut.Predictions is [])
+        {
+            return [];
+        }
+
+        // A dropout stands out in dB, and a spike in amplitude.
+        double InDb(Prediction point) => Math.Abs(HeldOut.ErrorDbOf(point));
+        static double InAmplitude(Prediction point) => (point.Measured - point.Predicted).Magnitude;
+        var (mostDb, mostAmplitude) = (HeldOut.Predictions.Max(InDb), HeldOut.Predictions.Max(InAmplitude));
+        double Share(Prediction point) => Math.Max(InDb(point) / mostDb, InAmplitude(point) / mostAmplitude);
+        return
+        [
+            .. HeldOut
+                .Predictions.Where(point => Share(point) > 0.7)
+                .OrderByDescending(Share)
+                .DistinctBy(point => point.Row)
+                .Take(MostNamed)
+                .Select(point =>
+                    Invariant($"{Log.PlaceOf(point.Row, point.Frequency)} ({-HeldOut.ErrorDbOf(point):+0.0;-0.0} dB)")
+                ),
+        ];
     }
 
     // Powers give one number where a path has two, and false solutions last up to about twice as many patterns again.

@@ -46,33 +46,38 @@ internal sealed class NodeFitter
     /// <param name="outlierPasses">How often to look for outliers, since a gross one hides lesser ones.</param>
     public NodeFit Fit(int outlierPasses)
     {
-        NodeFit? WithoutOutliers(LinkFit[] links, bool usesPhase) =>
-            outlierPasses > 0
-            && new OutlierScreen(_log, _groupStates, _levels, usesPhase, _seed, _cancellation).Find(links)
-                is { Count: > 0 } outliers
-                ? new NodeFitter(_log.Without(outliers), _groups, _levels, _seed, _cancellation).Fit(outlierPasses - 1)
-                : null;
-
-        var links = FitBand(_log.HasPhase);
-        if (WithoutOutliers(links, _log.HasPhase) is { } screened)
+        var fit = FitScreened(_log.HasPhase, outlierPasses);
+        if (!ReferenceEquals(fit.Log, _log))
         {
-            return screened;
+            // The fitter of the log without its outliers has weighed the phases already.
+            return fit;
         }
-
-        var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[Middle], _cancellation);
-        var fit = Score(links, _log.HasPhase, rank);
 
         // Radios without a shared clock log phases that mean nothing from one pattern to the next, and look like strong noise.
         var meanPower = _log.Readings.Average(row => row[Middle].Power());
         if (_log.HasPhase && fit.Verdict != FitVerdict.Good && NoisePower(fit.Links[Middle], Middle, true) > 0.05 * meanPower)
         {
-            links = FitBand(usesPhase: false);
-            var blind = WithoutOutliers(links, usesPhase: false) ?? Score(links, usesPhase: false, rank);
+            var blind = FitScreened(usesPhase: false, outlierPasses);
             var isBetter = blind.Verdict == FitVerdict.Good || blind.HeldOut.ErrorDb < 0.7 * fit.HeldOut.ErrorDb;
             return isBetter ? blind : fit;
         }
 
         return fit;
+    }
+
+    private NodeFit FitScreened(bool usesPhase, int outlierPasses)
+    {
+        var links = FitBand(usesPhase);
+        var screen = new OutlierScreen(_log, _groupStates, _levels, usesPhase, _seed, _cancellation);
+        var outliers = screen.Find(links);
+        if (outlierPasses > 0 && outliers.Count > 0)
+        {
+            return new NodeFitter(_log.Without(outliers), _groups, _levels, _seed, _cancellation).Fit(outlierPasses - 1);
+        }
+
+        var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[Middle], _cancellation);
+        var kept = outliers.UnionBy(screen.Repeated, pair => pair.Key).OrderBy(pair => pair.Key);
+        return Score(links, usesPhase, rank) with { KeptOutliers = [.. kept.Select(pair => pair.Value)] };
     }
 
     private NodeFit Score(LinkFit[] links, bool usesPhase, int rank)

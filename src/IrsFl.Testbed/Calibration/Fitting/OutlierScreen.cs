@@ -30,6 +30,9 @@ internal sealed class OutlierScreen(
     // Of the rms reading. Without noise, rounding and the end of the search leave errors that are not Gaussian, and harm nothing.
     private const double LeastError = 0.02;
 
+    /// <summary>By row, the readings that <see cref="Find"/> spared only because a repeat of their pattern agrees.</summary>
+    public Dictionary<int, Omission> Repeated { get; } = [];
+
     private int RowCount => groupStates.Length;
 
     private int GroupCount => groupStates[0].Length;
@@ -93,11 +96,18 @@ internal sealed class OutlierScreen(
                 // cannot predict is not blamed for it.
                 var error = Math.Min(deleted[row].Power(), (own[row] * Complex.Conjugate(deleted[row])).Real);
                 var measured = Measured(row, frequency);
-                return error > limit * NoiseFactor(measured, measured - deleted[row], meanPower)
-                    && !IsRepeated(row, frequency, deleted[row]);
+                return error > limit * NoiseFactor(measured, measured - deleted[row], meanPower);
             }
 
-            if (suspects.RemoveWhere(row => !IsOutlier(row)) == 0)
+            var cleared = suspects.RemoveWhere(row => !IsOutlier(row));
+            foreach (var row in suspects.Where(row => IsRepeated(row, frequency, deleted[row])).ToArray())
+            {
+                Repeated.TryAdd(row, Describe(row, frequency, deleted[row]));
+                suspects.Remove(row);
+                cleared++;
+            }
+
+            if (cleared == 0)
             {
                 return [.. suspects.Select(row => (row, Describe(row, frequency, deleted[row])))];
             }
@@ -123,7 +133,7 @@ internal sealed class OutlierScreen(
         return Math.Max(1, Math.Max(predicted.Power() / meanPower, inNull));
     }
 
-    // What a pattern gives twice is the room's doing, even if the model misses it.
+    // What a pattern gives twice may be the room's doing, even if the model misses it.
     private bool IsRepeated(int row, int frequency, Complex error) =>
         Enumerable
             .Range(0, RowCount)
