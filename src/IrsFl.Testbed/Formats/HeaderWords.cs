@@ -43,9 +43,10 @@ internal sealed partial class HeaderWords
     /// <summary>A loss is counted the other way from a gain. Beside a power, "att" is a setting and PL a power level.</summary>
     public bool IsLoss =>
         _unit is { IsNegated: true }
-        || (!SaysPower && !IsAbsolute && All.Any(word => Loss().IsMatch(word) || AbbreviatedLoss().IsMatch(word)));
+        || All is ["POWER", "LOSS" or "ATTENUATION", ..]
+        || (!SaysPower && All.Any(word => Loss().IsMatch(word) || (!IsAbsolute && AbbreviatedLoss().IsMatch(word))));
 
-    /// <summary>Whether it names both, as "power loss" and "path loss (dBm)" do. An attenuated power in dBm is a power.</summary>
+    /// <summary>Whether it names both, as "SNR after cable loss" does. An attenuated power in dBm is a power.</summary>
     public bool IsPowerOrLoss =>
         !IsLoss
         && All.Any(word => Loss().IsMatch(word))

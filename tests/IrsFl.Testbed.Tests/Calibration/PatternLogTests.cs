@@ -27,6 +27,8 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("# pattern power\n!0x0A -20\n!0xF1 -40\n")]
     [InlineData("e1,e2,e3,e4,e5,e6,e8,e7,S21 (dB)\n0,0,0,0,1,0,0,1,-20\n1,1,1,1,0,0,1,0,-40\n")]
     [InlineData("pattern,Pathloss (dB)\n0a,20\nf1,40\n")]
+    [InlineData("pattern,path loss (dBm)\n0a,20\nf1,40\n")]
+    [InlineData("pattern,power loss (dB)\n0a,20\nf1,40\n")]
     [InlineData("pattern,pathloss_dB\n0a,20\nf1,40\nff,999\n")]
     [InlineData("pattern,PLdB\n0a,20\nf1,40\n")]
     [InlineData("pattern,IL (dB)\n0a,20\nf1,40\n")]
@@ -315,8 +317,7 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,power (aW)\n0a,1\n", "prefix or a factor")]
     [InlineData("pattern,power_kW\n0a,1\n", "prefix or a factor")]
     [InlineData("pattern,power (kilo watt)\n0a,1\n", "prefix or a factor")]
-    [InlineData("pattern,power loss (dB)\n0a,20\n", "a power or a loss", "--unit loss")]
-    [InlineData("pattern,path loss (dBm)\n0a,20\n", "a power or a loss", "--unit loss")]
+    [InlineData("pattern,SNR after cable loss (dB)\n0a,20\n", "a power or a loss", "--unit loss")]
     [InlineData("pattern,h\n0a,\"[0.1, -0.2]\"\n", "line 2", "[re, im]")]
     [InlineData("pattern,power,unit\n0a,1,mW\nf1,1,aW\n", "line 3", "is not known")]
     public void What_is_wrong_or_unclear_is_refused(string text, params string[] words) =>

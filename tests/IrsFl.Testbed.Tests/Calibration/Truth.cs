@@ -7,7 +7,7 @@ namespace IrsFl.Testbed.Tests.Calibration;
 internal static class Truth
 {
     // How far two plans for the same room of 256 elements lie apart, as a standard deviation over 30 rooms.
-    private const double PlanScatterDb = 0.12;
+    private const double PlanScatterDb = 0.1;
 
     /// <summary>For the mean of so many rooms' losses: five standard errors, since the search's luck has long tails.</summary>
     public static double PlanToleranceDb(int roomCount) => 5 * PlanScatterDb / Math.Sqrt(roomCount);
