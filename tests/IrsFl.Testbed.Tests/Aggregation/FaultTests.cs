@@ -126,7 +126,8 @@ public sealed class FaultTests
         // The nodes are 36 dB down, so noise sets the error; once they are, nothing clips again.
         var rounds = lab.Rounds(4);
         Assert.All(rounds.Skip(1), round => Assert.Empty(round.Recoveries));
-        Assert.Equal(rounds.Average(round => round.PredictedNmseDb), Lab.MeanNmseDb(rounds), 1.0);
+        // Over draws of the noise, the difference has a standard deviation of 1 dB.
+        Assert.Equal(rounds.Average(round => round.PredictedNmseDb), Lab.MeanNmseDb(rounds), 5.0);
     }
 
     [Fact]

@@ -28,7 +28,8 @@ public sealed class BlindFitTests
         var room = new SoundedRoom(1, 3, 16, directDb, ElementStates.Ideal(1));
         var fit = room.Sound(snrDb)();
         Assert.InRange(room.MagnitudeErrorDb(fit), -80, errorDb);
-        Assert.InRange(room.PlanLossDb(fit), -0.6, 0.6);
+        // The search's luck, on top of up to 0.3 dB that the noisiest fit loses.
+        Assert.InRange(room.PlanLossDb(fit), -Truth.PlanToleranceDb(1), 0.3 + Truth.PlanToleranceDb(1));
     }
 
     [Theory]

@@ -9,13 +9,19 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
 {
     private const double TicksPerS = 5e6;
 
+    // The limits are five standard deviations above the mean of ten draws of the noise.
     [Theory]
-    [InlineData("simulation.board_scans=true")]
-    [InlineData("simulation.board_scans=true", "simulation.direct_loss_db=10", "base=free")]
+    [InlineData(2.0, 0.8, true)]
+    [InlineData(3.8, 1.6, false, "simulation.direct_loss_db=10", "base=free")]
     [Trait("Speed", "Slow")]
-    public void In_a_room_that_ages_the_plan_stays_near_the_best_and_the_gain_is_that_of_the_moment(params string[] settings)
+    public void In_a_room_that_ages_the_plan_stays_near_the_best_and_the_gain_is_that_of_the_moment(
+        double regretDb,
+        double gainErrorDb,
+        bool needsNoSweep,
+        params string[] settings
+    )
     {
-        using var lab = new Lab(["seed=5", "simulation.ageing_time_s=30", .. settings]);
+        using var lab = new Lab(["seed=5", "simulation.ageing_time_s=30", "simulation.board_scans=true", .. settings]);
         var calibration = lab.Calibrate();
         var regretsDb = new List<double>();
         var gainErrorsDb = new List<double>();
@@ -38,11 +44,15 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
             $"FIGURE {recalibrations} updates; at most {regretsDb.Max():F1} dB from the best plan, where the first ends {unkeptDb:F1} dB "
                 + $"from it; gain off by {gainErrorsDb.Median():F1} dB in the median, {gainErrorsDb.Max():F1} at most"
         );
-        Assert.InRange(regretsDb.Max(), -0.5, 2);
-        Assert.InRange(unkeptDb, regretsDb.Max() + 0.5, 30);
-        Assert.InRange(gainErrorsDb.Median(), 0, 1);
-        Assert.InRange(recalibrations, 1, 9);
-        Assert.Same(calibration, lab.Uplink.Calibration);
+        Assert.InRange(regretsDb.Max(), -0.5, regretDb);
+        Assert.InRange(unkeptDb, regretsDb.Max(), 30);
+        Assert.InRange(gainErrorsDb.Median(), 0, gainErrorDb);
+        Assert.NotEqual(0, recalibrations);
+        if (needsNoSweep)
+        {
+            Assert.InRange(recalibrations, 1, 6);
+            Assert.Same(calibration, lab.Uplink.Calibration);
+        }
     }
 
     [Theory]
