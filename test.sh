@@ -53,5 +53,13 @@ if [ "${CI:-}" = true ]; then
   set -- --settings artifacts/ci.runsettings "$@"
 fi
 
-# The three projects run side by side, since the drivers' tests keep less than one core busy.
-dotnet test -c Release --no-build -maxcpucount:3 "$@"
+# The drivers' tests keep less than one core busy, so they run beside the others.
+run_tests=(dotnet test -c Release --no-build "$@")
+"${run_tests[@]}" tests/IrsFl.Drivers.Tests &
+drivers=$!
+trap 'kill $drivers; exit 130' INT TERM
+status=0
+"${run_tests[@]}" tests/IrsFl.EndToEnd.Tests || status=$?
+"${run_tests[@]}" tests/IrsFl.Testbed.Tests || status=$?
+wait $drivers || status=$?
+exit $status

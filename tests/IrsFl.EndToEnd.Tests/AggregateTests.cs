@@ -3,7 +3,7 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class AggregateTests : ToolTest
+public sealed class AggregateTests : WarmToolTest
 {
     [Fact]
     public void A_file_of_gradients_gives_their_mean_in_its_own_precision()

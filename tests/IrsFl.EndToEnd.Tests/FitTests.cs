@@ -5,7 +5,7 @@ using IrsFl.Testbed.Calibration;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class FitTests : ToolTest
+public sealed class FitTests : WarmToolTest
 {
     private static string MeasuredLog => TestData.External("samples/measured/power-log.csv");
 

@@ -5,7 +5,7 @@ using static IrsFl.TestSupport.Manual;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class ManualTests : ToolTest
+public sealed class ManualTests : WarmToolTest
 {
     public static TheoryData<string> PagesWithoutDevices => PagesWithCommands(useDevices: false);
 

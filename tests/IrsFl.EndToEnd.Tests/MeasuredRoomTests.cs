@@ -2,7 +2,7 @@ using System.Text.Json.Nodes;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class MeasuredRoomTests : ToolTest
+public sealed class MeasuredRoomTests : WarmToolTest
 {
     private const string Label = "imulated on measured channels";
 

@@ -96,7 +96,7 @@ public sealed class PackageTests : ToolTest
             "--artifacts-path",
             Folder["built"],
             $"-p:RestorePackagesPath={Folder["packages"]}",
-            "--disable-build-servers"
+            "-nodeReuse:false"
         );
         return Dotnet(Folder[$"built/bin/{name}/debug/{name}.dll"]);
     }

@@ -3,7 +3,7 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class ReportTests : ToolTest
+public sealed class ReportTests : WarmToolTest
 {
     private const string Refresh = "http-equiv=\"refresh\"";
 

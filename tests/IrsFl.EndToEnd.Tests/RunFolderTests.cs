@@ -9,7 +9,7 @@ using Serilog.Events;
 namespace IrsFl.EndToEnd.Tests;
 
 /// <summary>Trainings in this process, which can be stopped at an exact point.</summary>
-public sealed class RunFolderTests : ToolTest, IRunReporter
+public sealed class RunFolderTests : WarmToolTest, IRunReporter
 {
     private static readonly string[] SmallBench =
     [

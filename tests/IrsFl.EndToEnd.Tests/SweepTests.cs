@@ -4,7 +4,7 @@ using System.Xml.Linq;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class SweepTests : ToolTest
+public sealed class SweepTests : WarmToolTest
 {
     private static readonly string[] Sweep =
     [

@@ -93,7 +93,7 @@ public abstract class ToolTest : IDisposable
 
     internal ProcessStartInfo Describe(params string[] arguments) => Subprocess.Describe(Executable, arguments, Folder.Root);
 
-    internal Outcome Run(params string[] arguments) => Subprocess.Run(Describe(arguments));
+    internal virtual Outcome Run(params string[] arguments) => Subprocess.Run(Describe(arguments));
 
     internal Process Start(params string[] arguments)
     {

@@ -15,6 +15,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/shm.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -174,9 +175,22 @@ static void share_clock(void) {
     setenv(CLOCK_VARIABLE, text, true);
 }
 
+/* Threads here run briefly and then hand over. Since Linux 6.12, a short slice lets them ahead of others that compute. */
+static void ask_for_short_slices(void) {
+    const struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t slice_ns, deadline_ns, period_ns;
+    } attributes = {.size = sizeof attributes, .nice = getpriority(PRIO_PROCESS, 0), .slice_ns = 200000};
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 int main(int argc, char **argv) {
     if (argc < 3) return fprintf(stderr, "Usage: timekeeper FOLDER_OF_PRELOAD COMMAND [ARGUMENT...]\n"), EXIT_FAILURE;
     share_clock();
+    ask_for_short_slices();
     /* Orphans then stay among this process's descendants. */
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     const pid_t command = fork();

@@ -7,6 +7,15 @@ internal static class InputWarnings
 {
     private static readonly HashSet<string> Shown = [];
 
+    /// <summary>For a process that runs several commands.</summary>
+    public static void Forget()
+    {
+        lock (Shown)
+        {
+            Shown.Clear();
+        }
+    }
+
     /// <summary>Warnings with the same <paramref name="sameAs"/> count as one.</summary>
     public static void Raise(string message, string? sameAs = null)
     {

@@ -78,7 +78,7 @@ public sealed class MisreadTests : IDisposable
     [InlineData(Version2 + "[Matrix Fromat] Lower\n[Network Data]\n5.4 -1 0\n[End]\n", null, "Did you mean 'Matrix Format'")]
     [InlineData("a.csv:GHz;dB;deg\n5.5;[-3.1, -3.2];0\n", null, "line 2: the cell under 'dB' holds a list")]
     [InlineData("a.csv:GHz,Power (1e-9 W),Phase (deg)\n5.5,3,0\n", null, "prefix or a factor")]
-    [InlineData("a.csv:GHz,Power loss (dB),Phase (deg)\n5.5,3,0\n", null, "a power or a loss")]
+    [InlineData("a.csv:GHz,Power after cable loss (dB),Phase (deg)\n5.5,3,0\n", null, "a power or a loss")]
     public void A_trace_in_doubt_is_refused(string file, string? parameter, string cause) =>
         Refusal.Says(() => Trace.Read(PathOf(file), parameter), Path.GetFileName(PathOf(file)), cause);
 
