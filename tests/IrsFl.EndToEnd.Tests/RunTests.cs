@@ -2,7 +2,7 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
 
-public sealed class RunTests : ToolTest
+public sealed class RunTests : WarmToolTest
 {
     [Fact]
     public void MNIST_trains_over_the_air_as_well_as_its_twin()

@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 using System.Runtime.InteropServices;
 
@@ -23,6 +24,7 @@ internal sealed record Outcome(int ExitCode, string Output, string Errors)
 internal static class Subprocess
 {
     private const string SystemPython = "/usr/bin/python3";
+    private static readonly ConcurrentDictionary<string, bool> HasModules = [];
 
     // A shell starts background jobs with SIGINT ignored, and nohup does so with SIGHUP. Children would inherit that.
     static Subprocess()
@@ -75,7 +77,7 @@ internal static class Subprocess
     public static string Python(string modules, string script, params string[] arguments)
     {
         Assert.SkipUnless(
-            File.Exists(SystemPython) && Run(SystemPython, "-c", $"import {modules}").ExitCode == 0,
+            File.Exists(SystemPython) && HasModules.GetOrAdd(modules, _ => Run(SystemPython, "-c", $"import {modules}").ExitCode == 0),
             $"{SystemPython} with {modules} is not installed; ./test.sh installs it."
         );
         return Run(SystemPython, ["-B", "-c", script, .. arguments]).Succeeded().Output;
