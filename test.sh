@@ -6,7 +6,7 @@ cd "$(dirname "$0")"
 
 if [ "${1:-}" = --quick ]; then
   shift
-  exec dotnet test tests/IrsFl.Testbed.Tests -c Release --filter 'Speed!=Slow' "$@"
+  exec dotnet test tests/IrsFl.Testbed.Tests -c Release "$@" -- RunConfiguration.TestCaseFilter='Speed!=Slow'
 fi
 
 packages=(

@@ -11,7 +11,7 @@
 #define WAKE_SIGNAL SIGURG
 
 #define SECOND_NS INT64_C(1000000000)
-/* The clock reads whole ticks, so that waits which end close together cost one step. */
+/* Deadlines are rounded up to whole ticks, so that waits which end close together cost one step. */
 #define TICK_NS INT64_C(500000)
 
 enum { MOST_SLEEPERS = 1024 };

@@ -6,7 +6,6 @@ using IrsFl.Testbed;
 using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
-using Microsoft.Win32.SafeHandles;
 using static IrsFl.Cli.Commands.BenchOptions;
 using static IrsFl.Cli.Commands.CommandBuilder;
 
@@ -91,36 +90,14 @@ internal static class WatchCommand
         }
     }
 
+    // The console's stream hides a closed pipe, and the radios would go on transmitting for nobody.
     private static void PrintJsonLines(IEnumerable<LiveReading> readings)
     {
-        using var output = OpenOutput();
-        foreach (var reading in readings)
+        var closed = StdoutWatch.Start();
+        using var output = Console.OpenStandardOutput();
+        foreach (var reading in readings.TakeWhile(_ => !closed.IsCancellationRequested))
         {
-            try
-            {
-                output.Write([.. JsonSerializer.SerializeToUtf8Bytes(reading, JsonFile.Compact), (byte)'\n']);
-            }
-            catch (IOException) when (output is FileStream)
-            {
-                return;
-            }
+            output.Write([.. JsonSerializer.SerializeToUtf8Bytes(reading, JsonFile.Compact), (byte)'\n']);
         }
-    }
-
-    // The console's own stream hides a closed pipe, and the radios would go on transmitting for nobody.
-    private static Stream OpenOutput()
-    {
-        if (!OperatingSystem.IsWindows())
-        {
-            var direct = new FileStream(new SafeFileHandle(1, ownsHandle: false), FileAccess.Write, bufferSize: 0);
-            if (!direct.CanSeek)
-            {
-                return direct;
-            }
-
-            direct.Dispose();
-        }
-
-        return Console.OpenStandardOutput();
     }
 }

@@ -42,12 +42,24 @@ internal static class MatCells
             };
         }
 
-        double[] Join(Func<NamedArray, double[]?> part) =>
-            [
-                .. cells.SelectMany(cell =>
-                    cell.Count == 0 ? Enumerable.Repeat(double.NaN, first.Count) : part(cell) ?? new double[first.Count]
-                ),
-            ];
+        if ((long)cells.Count * first.Count > RawNumbers.MaxValues)
+        {
+            return NamedArray.Unreadable(name, Invariant($"is past the limit of {RawNumbers.MaxValues} values"));
+        }
+
+        double[] Join(Func<NamedArray, double[]?> part)
+        {
+            var joined = new double[cells.Count * first.Count];
+            foreach (var (index, cell) in cells.Index())
+            {
+                var row = joined.AsSpan(index * first.Count, first.Count);
+                row.Fill(cell.Count == 0 ? double.NaN : 0);
+                part(cell)?.CopyTo(row);
+            }
+
+            return joined;
+        }
+
         var isComplex = cells.Exists(cell => cell.Kind == ArrayKind.Complex);
         return new NamedArray(name, isComplex ? ArrayKind.Complex : ArrayKind.Real, [cells.Count, .. ShapeOf(first)])
         {

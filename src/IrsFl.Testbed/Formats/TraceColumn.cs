@@ -25,7 +25,7 @@ internal sealed record TraceColumn(int Index, string Header, Quantity Quantity, 
     /// <summary>An "angle" may as well be a turntable's.</summary>
     public bool SaysPhase => Words.Has("PHASE");
 
-    public bool IsPower => Words.Has("POWER", "SQUARED");
+    public bool IsPower => Words.SaysPower || Words.Has("SQUARED");
 
     public static TraceColumn Parse(string header, int index)
     {

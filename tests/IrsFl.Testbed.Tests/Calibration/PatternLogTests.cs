@@ -162,6 +162,16 @@ public sealed class PatternLogTests : IDisposable
     }
 
     [Fact]
+    public void What_the_option_calls_a_loss_is_never_read_as_a_gain()
+    {
+        var options = new LogOptions { Unit = LevelUnit.Db, IsLoss = true };
+        var log = Read("pattern,excess (dB)\n0a,-20\nf1,20\n", options);
+        Assert.Equal(10, log.Readings[0][0].Magnitude, 1e-9);
+        Assert.Equal(0.1, log.Readings[1][0].Magnitude, 1e-9);
+        Refusal.Says(() => Read("pattern,excess (dB)\n0a,-20\nf1,-40\n", options), "log.csv", "--unit loss", "--unit db");
+    }
+
+    [Fact]
     public void The_option_may_not_contradict_the_header()
     {
         var options = new LogOptions { Unit = LevelUnit.Parse("dbm") };

@@ -210,7 +210,7 @@ public sealed class RoomFitTests
         {
             var log = Log(room, patterns, snrDb: 10, hasPhase: true, seed);
             var link = LinkFit.OfComplex(design, [.. log.Readings.Select(row => row[0])], cancellation);
-            return new OutlierScreen(log, patterns, [levels], usesPhase: true, 0, cancellation).Find([link]).Count > 0;
+            return new OutlierScreen(log, patterns, [levels], usesPhase: true, 0, cancellation).Find([link]).Outliers.Count > 0;
         }
 
         Assert.InRange(Enumerable.Range(0, 500).Count(RaisesAlarm), 0, 5);

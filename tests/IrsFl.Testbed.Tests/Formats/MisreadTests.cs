@@ -68,6 +68,7 @@ public sealed class MisreadTests : IDisposable
     [InlineData("a.txt:Oven temperature GHz dB deg note\n20 5.5 -3 60 7\n", null, "5 cells under the 6 headers")]
     [InlineData("a.csv:Span (GHz),Centre (GHz),dB,deg\n1,5.5,-3,60\n", null, "keep one")]
     [InlineData("a.csv:GHz,Loss (dB),Phase (deg)\n5.4,-1,0\n5.5,1,0\n", null, "both signs")]
+    [InlineData("a.csv:GHz,Pwr (linear),Phase (deg)\n5.4,0.25,0\n5.5,0.25,0\n", null, "not an amplitude")]
     [InlineData("a.csv:GHz,Power (linear),Phase (deg)\n5.4,0.5,0\n", null, "not an amplitude")]
     [InlineData("a.csv:GHz,re(Z11),im(Z11)\n5.4,50,3\n", null, "not an S-parameter")]
     [InlineData("a.s1p:# GHz S DB R 50\n5.4 -1 0\n#REF! -1 0\n", null, "line 3")]

@@ -68,15 +68,14 @@ internal sealed class NodeFitter
     private NodeFit FitScreened(bool usesPhase, int outlierPasses)
     {
         var links = FitBand(usesPhase);
-        var screen = new OutlierScreen(_log, _groupStates, _levels, usesPhase, _seed, _cancellation);
-        var outliers = screen.Find(links);
+        var (outliers, repeated) = new OutlierScreen(_log, _groupStates, _levels, usesPhase, _seed, _cancellation).Find(links);
         if (outlierPasses > 0 && outliers.Count > 0)
         {
             return new NodeFitter(_log.Without(outliers), _groups, _levels, _seed, _cancellation).Fit(outlierPasses - 1);
         }
 
         var rank = Coverage.Rank([.. _rowsOfPattern.Select(rows => _groupStates[rows[0]])], _levels[Middle], _cancellation);
-        var kept = outliers.UnionBy(screen.Repeated, pair => pair.Key).OrderBy(pair => pair.Key);
+        var kept = outliers.UnionBy(repeated, pair => pair.Key).OrderBy(pair => pair.Key);
         return Score(links, usesPhase, rank) with { KeptOutliers = [.. kept.Select(pair => pair.Value)] };
     }
 

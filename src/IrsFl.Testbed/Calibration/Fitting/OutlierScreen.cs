@@ -30,9 +30,6 @@ internal sealed class OutlierScreen(
     // Of the rms reading. Without noise, rounding and the end of the search leave errors that are not Gaussian, and harm nothing.
     private const double LeastError = 0.02;
 
-    /// <summary>By row, the readings that <see cref="Find"/> spared only because a repeat of their pattern agrees.</summary>
-    public Dictionary<int, Omission> Repeated { get; } = [];
-
     private int RowCount => groupStates.Length;
 
     private int GroupCount => groupStates[0].Length;
@@ -42,16 +39,19 @@ internal sealed class OutlierScreen(
     // In readings: powers take two for a path.
     private int Unknowns => 1 + (usesPhase ? GroupCount : 2 * GroupCount);
 
-    /// <summary>The outliers by row, given the fit to all rows at each frequency.</summary>
-    public Dictionary<int, Omission> Find(LinkFit[] links)
+    /// <summary>
+    /// By row, the outliers, and the readings that are spared only because a repeat of their pattern agrees. The links are fitted
+    /// to all rows, one at each frequency.
+    /// </summary>
+    public (Dictionary<int, Omission> Outliers, Dictionary<int, Omission> Repeated) Find(LinkFit[] links)
     {
         // With fewer than three powers for each group, a false solution can fit all readings but a few.
         var spare = RowCount - Unknowns - FewestDegreesOfFreedom - (usesPhase ? 0 : GroupCount);
         var suspectCount = Math.Min(spare, Math.Max(FewestSuspects, (int)(SuspectShare * RowCount)));
-        var outliers = new Dictionary<int, Omission>();
+        Dictionary<int, Omission> outliers = [], repeated = [];
         if (suspectCount < 1)
         {
-            return outliers;
+            return (outliers, repeated);
         }
 
         // A test costs a fit, so it is made only where a residual stands out.
@@ -68,14 +68,18 @@ internal sealed class OutlierScreen(
         )
         {
             var known = outliers.Count;
-            Test(links[frequency], frequency, suspectCount).ForEach(outlier => outliers.TryAdd(outlier.Row, outlier.Omission));
+            foreach (var (row, omission, isRepeated) in Test(links[frequency], frequency, suspectCount))
+            {
+                (isRepeated ? repeated : outliers).TryAdd(row, omission);
+            }
+
             fruitless += outliers.Count == known ? 1 : 0;
         }
 
-        return outliers;
+        return (outliers, repeated);
     }
 
-    private List<(int Row, Omission Omission)> Test(LinkFit whole, int frequency, int suspectCount)
+    private IEnumerable<(int Row, Omission Omission, bool IsRepeated)> Test(LinkFit whole, int frequency, int suspectCount)
     {
         var own = Residuals(whole, frequency);
         var suspects = Enumerable.Range(0, RowCount).OrderByDescending(row => own[row].Power()).Take(suspectCount).ToHashSet();
@@ -102,18 +106,21 @@ internal sealed class OutlierScreen(
             var cleared = suspects.RemoveWhere(row => !IsOutlier(row));
             foreach (var row in suspects.Where(row => IsRepeated(row, frequency, deleted[row])).ToArray())
             {
-                Repeated.TryAdd(row, Describe(row, frequency, deleted[row]));
+                yield return (row, Describe(row, frequency, deleted[row]), true);
                 suspects.Remove(row);
                 cleared++;
             }
 
             if (cleared == 0)
             {
-                return [.. suspects.Select(row => (row, Describe(row, frequency, deleted[row])))];
+                foreach (var row in suspects)
+                {
+                    yield return (row, Describe(row, frequency, deleted[row]), false);
+                }
+
+                yield break;
             }
         }
-
-        return [];
     }
 
     /// <summary>The squared residual over the noise power that Gaussian noise exceeds at the false-alarm rate.</summary>

@@ -194,7 +194,18 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
             throw new InvalidInputException($"'{column.Header}' must be a loss in dB; if it is a gain, name it so.");
         }
 
-        var sign = isLoss ? HeaderWords.SignOfLoss(column.Header, known) : 1;
+        if (options.IsLoss && known.Any(value => value < 0) && known.All(value => value <= 0))
+        {
+            throw new InvalidInputException(
+                $"--unit loss was given, but no value of '{column.Header}' is above 0, as with a gain. If it is a gain, give "
+                    + "--unit db. If it is a loss, add a constant that makes it positive."
+            );
+        }
+
+        var sign =
+            options.IsLoss ? -1
+            : isLoss ? HeaderWords.SignOfLoss(column.Header, known)
+            : 1;
         var meaning = unit.Scale switch
         {
             LevelScale.Db when isLoss => sign < 0 ? "a loss in dB" : "a gain in dB, since none is above 0",
