@@ -24,6 +24,7 @@ internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings sett
         var server = round.Server;
         var retriesBefore = keeper.Control.RetryCount;
         var (sounding, recalibrated) = keeper.Prepare(server, cancellation);
+        var startTicks = sounding.Ticks - (long)(keeper.Control.Link.LeadTimeS * keeper.Control.Link.SampleRateHz);
 
         var channels = keeper.Map.ForNodes(sounding.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
@@ -36,6 +37,7 @@ internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings sett
         return delivery with
         {
             IrsGainDb = keeper.Control.Board is null ? 0 : IrsGainDb(),
+            ClockTimeS = keeper.Control.Link.SecondsSince(startTicks),
             Retries = keeper.Control.RetryCount - retriesBefore,
             Recalibrated = recalibrated,
         };
