@@ -33,6 +33,20 @@ public sealed class FitTests : WarmToolTest
     }
 
     [Fact]
+    public void A_loss_by_any_name_gives_the_plan_of_its_power()
+    {
+        var lines = File.ReadAllLines(MeasuredLog).Skip(1).Select(line => line.Split(';')).ToArray();
+        string PlanOf(string header, string sign, params string[] options)
+        {
+            File.WriteAllLines(Folder["log.csv"], [$"pattern;{header}", .. lines.Select(row => $"{row[1]};{sign}{row[2].TrimStart(' ', '-')}")]);
+            Run(["fit", "log.csv", "--out", "room.json", .. options]).Succeeded();
+            return (string)JsonNode.Parse(Run("plan", "room.json", "--json").Succeeded().Output)!["pattern"]!;
+        }
+
+        Assert.Equal(PlanOf("power (dB)", "-"), PlanOf("L (dB)", "", "--unit", "loss"));
+    }
+
+    [Fact]
     public void A_short_log_gets_no_channel_file_until_the_listed_patterns_are_measured()
     {
         Run("fit", "--list", "first.csv", "--rows", "4", "--columns", "6", "--group-rows", "2", "--count", "20").Succeeded();

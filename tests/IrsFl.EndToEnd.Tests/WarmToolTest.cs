@@ -31,8 +31,9 @@ public abstract class WarmToolTest : ToolTest
                 Console.SetError(errors);
                 Environment.CurrentDirectory = Folder.Root;
                 InputWarnings.Forget();
-                var exitCode = (int)EntryPoint.Invoke(null, [arguments])!;
-                return new Outcome(exitCode, output.ToString(), errors.ToString());
+                var exitCode = Task.Factory.StartNew(() => (int)EntryPoint.Invoke(null, [arguments])!, TaskCreationOptions.LongRunning);
+                Assert.True(exitCode.Wait(Subprocess.Patience), $"irsfl {string.Join(' ', arguments)} hangs.");
+                return new Outcome(exitCode.Result, output.ToString(), errors.ToString());
             }
             finally
             {

@@ -52,7 +52,8 @@ internal static class Subprocess
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
             RedirectStandardError = true,
-            WorkingDirectory = folder ?? "",
+            // This process's own may be another test's for the moment.
+            WorkingDirectory = folder ?? AppContext.BaseDirectory,
         };
 
     public static Outcome Run(string program, params string[] arguments) => Run(Describe(program, arguments));

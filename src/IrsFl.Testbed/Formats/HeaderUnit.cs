@@ -9,13 +9,17 @@ namespace IrsFl.Testbed.Formats;
 /// <param name="IsNegated">Whether it has a minus, as in "(-dBm)".</param>
 internal sealed partial record HeaderUnit(LevelUnit Unit, Range Place, bool HasLeftover, bool IsNegated)
 {
-    /// <summary>Decibels outrank the rest, as in "W=3mm, S11 (dB)". Null if the header names no unit.</summary>
+    /// <summary>
+    /// Null if the header names no unit. One that follows a number is most likely a setting's, as in "att20dB (mW)". Of the others,
+    /// decibels come first, as in "W=3mm, S11 (dB)".
+    /// </summary>
     public static HeaderUnit? Find(string header, bool saysPower) =>
         Candidate()
             .Matches(header)
-            .Where(match => IsMeantAsUnit(header, match, saysPower))
+            .Where(match => IsMeantAsUnit(header, match, saysPower) && !EndsInSetting().IsMatch(header[..match.Index]))
             .Select(match => At(header, match))
-            .OrderBy(found => (found.Unit.Scale, found.Unit.Reference is null, found.HasLeftover))
+            .OrderBy(found => EndsInNumber().IsMatch(header[..found.Place.Start]))
+            .ThenBy(found => (found.Unit.Scale, found.Unit.Reference is null, found.HasLeftover))
             .FirstOrDefault();
 
     // Elsewhere, these are as likely "with", a width, a polarisation, a pulse width or a firmware.
@@ -48,8 +52,10 @@ internal sealed partial record HeaderUnit(LevelUnit Unit, Range Place, bool HasL
     }
 
     // A unit starts a word, which a capital may do too, as in "powerDbm", "PLdB" and "powermW". "dB (W=3)" is plain dB.
+    // In "att20dB (mW)" the dB is a setting's, and makes no dB(mW).
     [GeneratedRegex(
-        @"((?<!\p{L})|(?<=\p{Ll})(?=\p{Lu})|(?=dB)|(?<=ower|wr)(?=[munpf]W))(?i:" + LevelUnit.Spelling + @")"
+        @"(?!(?<=[0-9])dB \([mun]?[WV]\))"
+            + @"((?<!\p{L})|(?<=\p{Ll})(?=\p{Lu})|(?=dB)|(?<=ower|wr)(?=[munpf]W))(?i:" + LevelUnit.Spelling + @")"
             + @"(?!\p{Ll}|(?<=\p{Lu}{2}|\b[WV])\p{Lu}|(?<=(?i:db ?\(|db )\w+)(?! ?[)\]]|$))",
         RegexOptions.CultureInvariant
     )]
@@ -57,6 +63,12 @@ internal sealed partial record HeaderUnit(LevelUnit Unit, Range Place, bool HasL
 
     [GeneratedRegex(@"(?<![\p{L}0-9.])(1(\.0)?[eE][-+]?[0-9]|10 ?(\^|\*\*|\u207B)|0\.0*1 +$|[x×*] ?10+\b)")]
     private static partial Regex Factor();
+
+    [GeneratedRegex(@"(@|=|\bat) *[-+]?[0-9.]+ ?$", RegexOptions.IgnoreCase)]
+    private static partial Regex EndsInSetting();
+
+    [GeneratedRegex("[0-9](?<![Ss][1-9][1-9]) ?$")]
+    private static partial Regex EndsInNumber();
 
     [GeneratedRegex(@"(^|[,;]|\b(in|lin|linear|rms|avg|average|mean|peak))\s*$", RegexOptions.IgnoreCase)]
     private static partial Regex Harmless();

@@ -40,11 +40,16 @@ internal sealed partial class HeaderWords
 
     public bool SaysPower => Has(PowerWords) || Has("SINR");
 
+    public bool SaysPowerOrGain => SaysPower || Has("GAIN");
+
     /// <summary>A loss is counted the other way from a gain. Beside a power, "att" is a setting and PL a power level.</summary>
     public bool IsLoss =>
         _unit is { IsNegated: true }
         || All is ["POWER", "LOSS" or "ATTENUATION", ..]
-        || (!SaysPower && All.Any(word => Loss().IsMatch(word) || (!IsAbsolute && AbbreviatedLoss().IsMatch(word))));
+        || (
+            !SaysPowerOrGain
+            && WithoutAttenuators.Any(word => Loss().IsMatch(word) || (!IsAbsolute && AbbreviatedLoss().IsMatch(word)))
+        );
 
     /// <summary>Whether it names both, as "SNR after cable loss" does. An attenuated power in dBm is a power.</summary>
     public bool IsPowerOrLoss =>
@@ -53,6 +58,10 @@ internal sealed partial class HeaderWords
         && !(SaysPower && IsAbsolute && !All.Any(word => word.Contains("LOSS", StringComparison.Ordinal)));
 
     private bool IsAbsolute => Unit?.Reference is not null;
+
+    // In "level_att20_dB" the attenuation is a setting, and not what the column holds.
+    private IEnumerable<string> WithoutAttenuators =>
+        All.Where((word, place) => !(word is ['A', 'T', 'T', ..] && All.ElementAtOrDefault(place + 1) is [>= '0' and <= '9', ..]));
 
     public bool Has(params string[] words) => All.Any(words.Contains);
 

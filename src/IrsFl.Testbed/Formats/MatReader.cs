@@ -191,7 +191,7 @@ internal sealed class MatReader(MatElementReader elements)
 
         NamedArray Stack(IGrouping<string, NamedArray> field) =>
             field.Count() == count
-                ? MatCells.Stack(field.Key, shape, [.. field]) with { Cells = [] }
+                ? MatCells.Stack(field.Key, shape, [.. field]) with { Cells = [], IsOfStructArray = true }
                 : NamedArray.Unreadable(field.Key, "is missing from some entries of its struct array");
         return count == 1 ? fields : [.. fields.GroupBy(field => field.Name).Select(Stack)];
     }

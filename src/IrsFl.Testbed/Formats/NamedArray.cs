@@ -35,6 +35,9 @@ internal sealed record NamedArray(string Name, ArrayKind Kind, int[] Shape)
     /// <summary>Whether the first axis runs over the cells of a cell array, or the entries of a struct array.</summary>
     public bool IsStacked { get; init; }
 
+    /// <summary>Whether it is one field of all entries of a struct array.</summary>
+    public bool IsOfStructArray { get; init; }
+
     /// <summary>A cell array's own arrays, whether or not they are alike enough to be stacked.</summary>
     public NamedArray[] Cells { get; init; } = [];
 

@@ -13,6 +13,14 @@ internal sealed partial record NodeGradient(string Path, NamedArray[] Arrays, bo
 
     public static NodeGradient OfLayers(string path, NamedArray[] variables)
     {
+        // Its entries have been stacked, so the mean could not be given back in the same places.
+        if (Array.Find(variables, variable => variable.IsOfStructArray) is { } field)
+        {
+            throw new InvalidInputException(
+                $"{path}: {field.Name} is in a struct array. Save the layers as cells, or as the fields of one struct."
+            );
+        }
+
         static IEnumerable<NamedArray> Parts(NamedArray variable) =>
             variable.Cells is []
                 ? [variable with { Name = variable.Owner + variable.Name }]
@@ -35,8 +43,8 @@ internal sealed partial record NodeGradient(string Path, NamedArray[] Arrays, bo
         if (Names(isLayer[true].Where(MayBeNote)) is not "" and var numbers)
         {
             throw new InvalidInputException(
-                $"{path}: {numbers}: a single number may be a note and no layer. Choose with --variable from: "
-                    + $"{Names(variables)}. If it is a layer, put 'bias' in its name, or save it in a cell or with shape (1,)."
+                $"{path}: {numbers}: a single number may be a note and no layer. Remove it from the file, or name the one array "
+                    + "to send with --variable. If it is a layer, put 'bias' in its name, or save it in a cell or with shape (1,)."
             );
         }
 

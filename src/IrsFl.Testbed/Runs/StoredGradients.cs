@@ -52,7 +52,7 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
             ? null
             : Invariant($"The rms of layer {powers[^1].Name} is up to {Units.ToDb(powers[^1].Power / weak[0].Power):F0} dB ")
                 + $"above that of {string.Join(", ", weak.Take(8).Select(layer => layer.Name))}, which may be lost in the noise "
-                + "though the NMSE of the whole is low. If not all arrays are gradients, choose with --variable.";
+                + "though the NMSE of the whole is low. Remove any array that is no gradient from the files.";
     }
 
     /// <summary>Fails if a file of this name could not hold the mean.</summary>

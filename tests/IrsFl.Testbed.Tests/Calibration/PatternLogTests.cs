@@ -133,6 +133,9 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("power w/ RIS", "-20", "-40")]
     [InlineData("POWER WITH RIS", "-20", "-40")]
     [InlineData("RSSI (-dBm)", "20", "40")]
+    [InlineData("PL (dB) @ 10 dBm", "20", "40")]
+    [InlineData("PL at 10 dBm (dB)", "20", "40")]
+    [InlineData("power_att20dB (mW)", "0.01", "1e-4")]
     [InlineData("path loss (dBm)", "-20", "-40")]
     public void A_unit_is_read_whole(string header, string first, string second) =>
         AssertUsual(Read($"pattern,{header}\n0a,{first}\nf1,{second}\n"), hasPhase: false);
@@ -147,6 +150,21 @@ public sealed class PatternLogTests : IDisposable
         Assert.Equal(10, log.Readings[0][0].Real, 1e-9);
         Assert.Null(log.Doubt);
     }
+
+    [Fact]
+    public void An_attenuator_s_setting_makes_no_loss_and_one_glitch_ends_no_doubt()
+    {
+        Assert.Equal(10, Read("pattern,level_att20_dB\n0a,20\n").Readings[0][0].Real, 1e-9);
+        Assert.NotNull(Read($"pattern,L (dB)\n0a,0\n{string.Concat(Enumerable.Repeat("f1,40\n", 20))}").Doubt);
+    }
+
+    [Theory]
+    [InlineData("SNR (dB)", "20", true, "--unit loss")]
+    [InlineData("level (dBm)", "3", true, "--unit loss")]
+    [InlineData("re,im", "1,2", true, "--unit loss")]
+    [InlineData("power (1e-9 W)", "5", false, "contradicts")]
+    public void Decibels_or_a_loss_cannot_be_forced_on_what_is_neither(string header, string cells, bool isLoss, string cause) =>
+        Refusal.Says(() => Read($"pattern,{header}\n0a,{cells}\n", new LogOptions { Unit = LevelUnit.Db, IsLoss = isLoss }), cause);
 
     [Theory]
     [InlineData("pattern,L (dB)\n")]
@@ -327,6 +345,7 @@ public sealed class PatternLogTests : IDisposable
     [InlineData("pattern,power (aW)\n0a,1\n", "prefix or a factor")]
     [InlineData("pattern,power_kW\n0a,1\n", "prefix or a factor")]
     [InlineData("pattern,power (kilo watt)\n0a,1\n", "prefix or a factor")]
+    [InlineData("pattern,gain incl. cable loss (dB)\n0a,20\n", "a power or a loss")]
     [InlineData("pattern,SNR after cable loss (dB)\n0a,20\n", "a power or a loss", "--unit loss")]
     [InlineData("pattern,h\n0a,\"[0.1, -0.2]\"\n", "line 2", "[re, im]")]
     [InlineData("pattern,power,unit\n0a,1,mW\nf1,1,aW\n", "line 3", "is not known")]

@@ -44,9 +44,11 @@ public sealed class LayeredGradientTests : IDisposable
             Model
                 + "net = model(1); save('-v7', 'a.mat', 'net'); net = model(3); save('-v7', 'b.mat', 'net');"
                 + "gradients = {model(1).W, model(3).W}; save('-v7', 'both.mat', 'gradients');"
+                + "net = struct('W', {eye(2), eye(2)}, 'b', {[1; 2], [3; 4]}); save('-v7', 'array.mat', 'net');"
         );
         Aggregate("mean.mat", "a.mat", "b.mat");
         Aggregate("one.mat", "both.mat");
+        Refusal.Says(() => Aggregate("none.mat", "array.mat", "array.mat"), "array.mat", "struct array");
         var shown = Octave.Run(
             _folder,
             Model + "printf('%d', isequal(load('mean.mat').net, model(2)), isequal(load('one.mat').meanGradient, model(2).W));"
@@ -80,7 +82,7 @@ public sealed class LayeredGradientTests : IDisposable
         var gradient = NamedArray.Of("grad", [0.01, -0.01], 1, 2);
         string[] paths = [_folder["a.mat"], _folder["a.mat"]];
         ArrayFile.Write(paths[0], [gradient, NamedArray.Of("epoch", 3)]);
-        Refusal.Says(() => StoredGradients.Load(paths, null), "a.mat: epoch", "--variable from: grad, epoch");
+        Refusal.Says(() => StoredGradients.Load(paths, null), "a.mat: epoch", "Remove it");
         Assert.Equal(gradient.Values, StoredGradients.Load(paths, "grad").Rows[1]);
 
         ArrayFile.Write(paths[0], [gradient, NamedArray.Of("b2", 0.02)]);

@@ -99,7 +99,7 @@ internal sealed partial class LogColumn
 
     public bool IsPowerOrLoss => _header.IsPowerOrLoss;
 
-    public bool SaysPowerOrGain => _header.SaysPower || Has("GAIN");
+    public bool SaysPowerOrGain => _header.SaysPowerOrGain;
 
     public string? UnitFlaw => _header.UnitFlaw;
 

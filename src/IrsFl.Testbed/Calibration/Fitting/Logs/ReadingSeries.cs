@@ -40,6 +40,14 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         }
 
         var values = Interleave(series, valuesOf);
+        var saysNoLoss = first is { IsLoss: false, IsPowerOrLoss: false } && (first.SaysPowerOrGain || first.Unit?.Reference is not null);
+        if (options.IsLoss && (saysNoLoss || first.Role == ColumnRole.Real || values.Any(value => value.Imaginary != 0)))
+        {
+            throw new InvalidInputException(
+                $"--unit loss holds for all logs, but '{first.Header}' is no loss. Leave it out, and put 'loss' in the names of losses."
+            );
+        }
+
         ReadingSeries OfComplex(IEnumerable<Complex> readings, string names)
         {
             var unit = first.Unit is { Scale: LevelScale.Amplitude } stated ? stated : new LevelUnit(LevelScale.Amplitude);
@@ -219,12 +227,13 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
         var amplitudes = Array.ConvertAll(values, value =>
             isInvalid(value) ? PatternLog.Invalid : unit.ToAmplitude(sign * value)
         );
-        var looksLikeLoss = unit == LevelUnit.Db && !isLoss && !column.SaysPowerOrGain && known.All(value => value > 0);
+        var areMostlyPositive = known.Count(value => value > 0) > 0.9 * known.Length;
+        var looksLikeLoss = unit == LevelUnit.Db && !isLoss && !column.SaysPowerOrGain && areMostlyPositive;
         return new ReadingSeries(amplitudes, null, HasPhase: false, $"'{column.Header}' as {meaning}{remark}")
         {
             Reference = unit.Reference,
             Doubt = looksLikeLoss
-                ? $"'{column.Header}' is read as a gain, but all its values are above 0 dB. If it is a loss, a plan would seek "
+                ? $"'{column.Header}' is read as a gain, but its values are above 0 dB. If it is a loss, a plan would seek "
                     + "the weakest signal: give --unit loss. Otherwise put power, gain or SNR in its name."
                 : null,
         };
@@ -233,18 +242,20 @@ internal sealed record ReadingSeries(Complex[] Values, double[]? HeaderFrequenci
     /// <summary>The log's unit or the user's, whichever says more.</summary>
     private static LevelUnit? StatedUnit(LogColumn column, LevelUnit? chosen)
     {
-        if (column.Unit is not { } own || column.UnitFlaw is not null)
+        if (column.Unit is not { } own)
         {
             return chosen;
         }
 
-        var bothHaveReference = chosen?.Reference is not null && own.Reference is not null;
+        // A unit with an unknown factor still tells watts from decibels.
+        var hasReference = own.Reference is not null && column.UnitFlaw is null;
+        var bothHaveReference = hasReference && chosen?.Reference is not null;
         if (chosen is not null && (chosen.Scale != own.Scale || (bothHaveReference && chosen != own)))
         {
             throw new InvalidInputException($"--unit contradicts the unit of '{column.Header}'; correct one of them.");
         }
 
-        return own.Reference is null ? chosen ?? own : own;
+        return hasReference ? own : chosen ?? own;
     }
 
     // Linear readings are never negative, and no surface worth fitting keeps its readings within 1 dB of 0 dB.
