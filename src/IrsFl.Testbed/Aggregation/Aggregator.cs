@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
@@ -62,7 +62,7 @@ public sealed class Aggregator : IDisposable
         var scheme = choices.Shares is null
             ? _scheme
             : new FixedShares(ShareChoice.Checked(choices.Shares, NodeCount, "The shares"), _scheme);
-        var side = new SideChannel(NodeCount);
+        var side = new SideChannel();
         GradientReport[] reports = [.. batch.Nodes.Select((gradient, node) => side.Up(node, gradient.Report))];
         var server = new ServerRound(RoundsDone + 1, batch.Length, scheme, batch.FairShares, reports)
         {

@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using IrsFl.Testbed.Aggregation.Node;
+using IrsFl.Testbed.Nodes;
 
 namespace IrsFl.Testbed.Aggregation;
 

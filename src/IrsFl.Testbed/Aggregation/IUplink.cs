@@ -1,6 +1,6 @@
-using IrsFl.Testbed.Aggregation.Node;
+using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Aggregation.Server;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 

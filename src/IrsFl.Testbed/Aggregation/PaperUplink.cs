@@ -1,6 +1,6 @@
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
@@ -29,14 +29,14 @@ internal sealed class PaperUplink(
         var (nodes, server, side) = round;
         var channels = channelsInRound(server.Number);
         var groupCount = PaperSchedule.GroupCount(server.Scheme, channels.SubcarrierCount);
-        var layout = new GroupLayout(groupCount, isBlockPerSubcarrier, server.Scheme.RemovesGroupMeans);
-        GroupReport[] groups = [.. nodes.Select((gradient, node) => side.Up(node, gradient.ReportGroups(side.Down(node, layout))))];
+        GroupLayout LayoutFor(int node) => new(node, groupCount, isBlockPerSubcarrier, server.Scheme.RemovesGroupMeans);
+        GroupReport[] groups = [.. nodes.Select((gradient, node) => side.Up(node, gradient.ReportGroups(side.Down(LayoutFor(node)))))];
 
         var schedule = new PaperSchedule(server, groups, channels.SubcarrierCount, _noisePerEntry);
         var planned = PlanSurface(server, schedule, channels, cancellation);
         foreach (var (node, gradient) in nodes.Index())
         {
-            var grant = side.Down(node, schedule.GrantFor(node, planned.With));
+            var grant = side.Down(schedule.GrantFor(node, planned.With));
             gradient.SendExactly(grant.Share, mean);
         }
 

@@ -1,45 +1,148 @@
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>One round over radios: the keeper sets the surface and sounds, the scheme chooses the shares, the sender sends.</summary>
-internal sealed class RadioUplink(ChannelKeeper keeper, AggregationSettings settings, long seed) : IUplink
+/// <summary>What carries over from round to round, apart from the calibration.</summary>
+internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double Level, double LeadGrowth)
 {
-    private readonly BurstSender _sender = new(keeper, settings, seed);
+    /// <summary>What the link has learnt; null in a checkpoint of version 0.1.0, whose lowered level is not taken over.</summary>
+    public ControlState? Control { get; init; }
 
-    public ChannelKeeper Keeper => keeper;
+    public AccessHistory? AccessHistory { get; init; }
+
+    public RoomState? Room { get; init; }
+}
+
+/// <summary>Rounds over radios: the surface is set, the scheme chooses the shares, and the scheduler carries the gradients.</summary>
+internal sealed class RadioUplink(
+    BenchControl control,
+    SurfaceControl surface,
+    LocalNodes nodes,
+    TransmitterMap map,
+    AggregationSettings settings,
+    long seed
+) : IUplink
+{
+    private readonly RadioLink _link = control.Link;
+    private readonly DataBlocks _blocks = new();
+    private AccessHistory _history = new();
+    private Access? _lastAccess;
+
+    public BenchControl Control => control;
+
+    public SurfaceControl Surface => surface;
+
+    /// <summary>For a caller's own cells.</summary>
+    public CellUplink Cells { get; } = new(control, nodes, map, settings, seed);
 
     public PlannedRound? LastPlanned =>
-        keeper.LastPlanned is { } planned ? planned with { NoisePower = planned.NoisePower * settings.NoiseFactor } : null;
+        surface.LastPlanned is { } planned ? planned with { NoisePower = planned.NoisePower * settings.NoiseFactor } : null;
+
+    public RadioState State =>
+        new(surface.LastPattern, surface.Room?.FirstMismatch, _link.LevelOf("data"), _link.Lead.Growth)
+        {
+            Control = control.State,
+            AccessHistory = _history,
+            Room = surface.Room?.State,
+        };
+
+    /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
+    public void Restore(RadioState? state, CancellationToken cancellation)
+    {
+        var elementCount = control.Board?.ElementCount ?? 0;
+        control.ShowWithRetries(state?.Pattern?.Length == elementCount ? state.Pattern : new byte[elementCount], cancellation);
+        if (state is not null)
+        {
+            surface.LastPattern = state.Pattern;
+            surface.Room?.Restore(state.Room, state.ModelMismatch);
+            control.State = state.Control ?? control.State;
+            _history = state.AccessHistory ?? _history;
+        }
+    }
 
     public Delivery Deliver(RoundParties round, double[] mean, CancellationToken cancellation)
     {
-        if (settings.Access == Access.Together && !keeper.Control.Link.Radios.IsTimed)
+        if (settings.Access == Access.Together && !_link.Radios.IsTimed)
         {
             throw new InvalidInputException("aggregation.access: radios without timestamps cannot send together; use turns or best.");
         }
 
-        var server = round.Server;
-        var retriesBefore = keeper.Control.RetryCount;
-        var (sounding, recalibrated) = keeper.Prepare(server, cancellation);
-        var startTicks = sounding.Ticks - (long)(keeper.Control.Link.LeadTimeS * keeper.Control.Link.SampleRateHz);
+        var account = _link.Account = new AirAccount(round.Side);
+        var (startTicks, retriesBefore) = (_link.Radios.ElapsedTicks, control.Recovery.RetryCount);
+        nodes.Hold(round.Nodes);
+        try
+        {
+            var delivery = Send(round, mean, cancellation);
+            return delivery with
+            {
+                Soundings = account.SoundingCount,
+                AirTimeS = account.AirTicks / _link.SampleRateHz,
+                ClockTimeS = (_link.Radios.ElapsedTicks - startTicks - account.ExcludedTicks) / _link.SampleRateHz,
+                Retries = control.Recovery.RetryCount - retriesBefore,
+            };
+        }
+        finally
+        {
+            nodes.Hold([]);
+        }
+    }
 
-        var channels = keeper.Map.ForNodes(sounding.Channels);
+    private Delivery Send(RoundParties round, double[] mean, CancellationToken cancellation)
+    {
+        var server = round.Server;
+        var (demand, recalibrated) = surface.Prepare(server, cancellation);
+        var channels = map.ForNodes(control.Csi.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
-        var shares = server.Weigh(costs, sounding.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
+        var shares = server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
+
+        var senderCount = Enumerable.Range(0, server.NodeCount).Count(node => server.IsSending(node, shares));
+        var choice = AccessChoice.For(control, settings, senderCount, server.Length, _history);
+        Announce(choice, server.Number);
+        var soundingS = _link.Account.AirTicks / _link.SampleRateHz;
+        if (choice.Access == Access.Together)
+        {
+            control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, cancellation), cancellation);
+        }
+
+        var slots = new GradientSlots(control, settings, _blocks, new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, seed);
+        control.Scheduler.Run(server.Name, slots, cancellation);
+
+        var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
+        var passesTogether = choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
+        _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
 
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
-        double IrsGainDb() => LastPlanned is { } planned ? server.GainDb(signalPowers, channels, planned.Without) : double.NaN;
-        var delivery = _sender.Send(round, shares, sounding, mean, cancellation);
-        return delivery with
+        var irsGainDb = control.Board is null ? 0
+            : LastPlanned is { } planned ? server.GainDb(signalPowers, channels, planned.Without)
+            : double.NaN;
+        return new Delivery(shares, errors.Noise + errors.AddedNoise, irsGainDb)
         {
-            IrsGainDb = keeper.Control.Board is null ? 0 : IrsGainDb(),
-            ClockTimeS = keeper.Control.Link.SecondsSince(startTicks),
-            Retries = keeper.Control.RetryCount - retriesBefore,
+            Access = choice.Access,
+            AccessReason = choice.Reason,
+            Bursts = slots.BurstCount,
+            Passes = outcome.SentEntries / mean.Length,
+            TurnsAirTimeS = choice.Access == Access.Turns ? _link.Account.AirTicks / _link.SampleRateHz : soundingS + choice.TurnsAirTimeS,
+            EstimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy),
+            MisalignmentEnergy = errors.Misalignment,
+            CsiErrorEnergy = errors.CsiError,
             Recalibrated = recalibrated,
         };
+    }
+
+    private void Announce(AccessChoice choice, int round)
+    {
+        if (choice.Access != _lastAccess)
+        {
+            var how = choice.Access == Access.Turns ? "take turns" : "send together";
+            control.Observer.Log.Information("Round {Round}: the nodes {How:l}: {Reason:l}", round, how, choice.Reason);
+        }
+
+        _lastAccess = choice.Access;
     }
 }

@@ -40,7 +40,7 @@ internal sealed class ReceiverTap(string watchedPurpose, int symbolSamples) : IB
 
         _peak = Math.Max(_peak, Samples.Peak(capture.Samples));
         _noisePowers.Add(
-            Variance(capture.Samples.AsSpan(Capture.GuardSymbols * symbolSamples, Capture.QuietSymbols * symbolSamples))
+            Variance(capture.Samples.AsSpan(Framing.GuardSymbols * symbolSamples, Framing.QuietSymbols * symbolSamples))
         );
         for (var start = 0; start + BinCount <= capture.Samples.Length; start += BinCount / 2)
         {

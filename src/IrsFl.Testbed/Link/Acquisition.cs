@@ -1,6 +1,6 @@
 namespace IrsFl.Testbed.Link;
 
-/// <summary>Finds each transmitter's time and carrier, at first and whenever its track is in doubt.</summary>
+/// <summary>Finds each transmitter's time and carrier over the air.</summary>
 internal sealed class Acquisition(BenchControl control)
 {
     // After this long, crystals that run free may have drifted out of the prefix.
@@ -14,42 +14,21 @@ internal sealed class Acquisition(BenchControl control)
     // At this rate a probe's pilots would drift by ten samples, and not be understood.
     private const double MostRateErrorPpm = 1000;
     private readonly RadioLink _link = control.Link;
-    private bool _isRestored;
 
     /// <summary>Each transmitter's probe in the last acquisition.</summary>
     public Probe[] Probes { get; private set; } = [];
 
-    /// <summary>Whether the next sounding begins with a new acquisition.</summary>
-    public bool IsInDoubt { get; private set; }
-
-    public void Doubt() => IsInDoubt = true;
+    /// <summary>Whether the radios have been silent for so long that their tracks may be lost.</summary>
+    public bool IsOverdue => !_link.Radios.SharesClock && _link.Tracks.Min(AgeS) > TrackLifeS;
 
     /// <summary>Tracks from another process hold only if the radios have run on since.</summary>
-    public void DoubtRestoredTracks() => _isRestored = true;
+    public bool HaveRunOn => _link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item));
 
-    public void Ensure(CancellationToken cancellation)
+    /// <summary>Probes every transmitter, and returns the tracks that follow.</summary>
+    public TransmitterTrack[] Run(CancellationToken cancellation)
     {
-        if (_isRestored && !_link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item)))
-        {
-            _link.Tracks = [];
-        }
-
-        _isRestored = false;
-        if (IsInDoubt || _link.Tracks is [] || (!_link.Radios.SharesClock && _link.Tracks.Min(AgeS) > TrackLifeS))
-        {
-            Probes = ProbeAll(cancellation);
-            _link.Tracks =
-            [
-                .. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter), cancellation)),
-            ];
-            if (IsInDoubt)
-            {
-                // Long pilots fail at a CFO error that a probe cannot see. Short ones let the tracks learn it first.
-                control.Sounder.State = control.Sounder.State with { SymbolCount = 0 };
-            }
-
-            IsInDoubt = false;
-        }
+        Probes = ProbeAll(cancellation);
+        return [.. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter), cancellation))];
     }
 
     private double AgeS(TransmitterTrack track) => _link.SecondsSince(track.Phase.Ticks);
@@ -62,13 +41,14 @@ internal sealed class Acquisition(BenchControl control)
         }
 
         var expected = track.At(_link.Radios.NowTicks);
-        var offsetTicks = _link.Radios.ReadClockOffsetTicks(_link.Radios.StreamOf[transmitter]);
+        var offsetTicks = _link.Radios.ReadClockOffsetTicks(_link.Radios.RadioOf[transmitter]);
         var differenceS = (offsetTicks - expected.ClockOffsetTicks + expected.DelaySamples) / _link.SampleRateHz;
         return Math.Abs(differenceS) < SameClockS && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
     }
 
+    // A slot of its own, and not one of many in flight: all probes are alike, and one far off its time would pass for its neighbour.
     private Probe Take(int transmitter, int effort, CancellationToken cancellation) =>
-        control.Retry("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation);
+        control.Recovery.Attempt("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation, isProbe: true);
 
     private Probe[] ProbeAll(CancellationToken cancellation)
     {

@@ -1,18 +1,16 @@
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Link;
 
 /// <summary>What the control has learnt, for a later process.</summary>
-internal sealed record ControlState(LinkState Link, SounderState Sounder);
+internal sealed record ControlState(LinkState Link, [property: JsonPropertyName("sounder")] CsiMemory Csi);
 
-/// <summary>The radios and the board together, with what to do when one of them fails: try again, and at last say why.</summary>
+/// <summary>The server's side of a bench: the link, its CSI and its scheduler, and the board.</summary>
 internal sealed class BenchControl
 {
-    // A shared band is busy again and again, and says nothing of the bench.
-    private const int PatienceWithInterference = 8;
     private readonly IIrsBoard? _board;
-    private readonly int _attempts;
 
     public BenchControl(
         RadioLink link,
@@ -25,16 +23,18 @@ internal sealed class BenchControl
         Link = link;
         Observer = observer;
         _board = board;
-        _attempts = aggregation.Attempts;
-        Acquisition = new Acquisition(this);
-        Sounder = new Sounder(this, calibration);
+        Csi = new CsiTracker(this, calibration, aggregation);
+        Recovery = new Recovery(this, aggregation.Attempts);
+        Scheduler = new Scheduler(link, Recovery, Csi);
     }
 
     public RadioLink Link { get; }
 
-    public Acquisition Acquisition { get; }
+    public CsiTracker Csi { get; }
 
-    public Sounder Sounder { get; }
+    public Recovery Recovery { get; }
+
+    public Scheduler Scheduler { get; }
 
     /// <summary>Null when there is no surface to drive.</summary>
     public IrsDescription? Board => _board?.Description;
@@ -47,20 +47,16 @@ internal sealed class BenchControl
 
     public Observer Observer { get; }
 
-    /// <summary>Faults that were followed by another try.</summary>
-    public int RetryCount { get; private set; }
-
     /// <summary>How often the board has lost a pattern. What was measured just before may be wrong.</summary>
     public int PatternLossCount { get; private set; }
 
     public ControlState State
     {
-        get => new(Link.State, Sounder.State);
+        get => new(Link.State, Csi.Memory);
         set
         {
             Link.State = value.Link;
-            Sounder.State = value.Sounder;
-            Acquisition.DoubtRestoredTracks();
+            Csi.Restore(value.Csi);
         }
     }
 
@@ -76,10 +72,10 @@ internal sealed class BenchControl
     }
 
     public void ShowWithRetries(byte[] pattern, CancellationToken cancellation) =>
-        Attempt("Setting the board", () => Show(pattern, cancellation), cancellation);
+        Recovery.Attempt("Setting the board", () => Show(pattern, cancellation), cancellation);
 
     public void AcquireWithRetries(CancellationToken cancellation) =>
-        Attempt("Acquisition", () => Acquisition.Ensure(cancellation), cancellation);
+        Recovery.Attempt("Acquisition", () => Csi.Acquire(cancellation), cancellation);
 
     /// <summary>Whether there is nothing to set.</summary>
     public bool Holds(byte[] pattern) => _board is null || (Pattern is not null && pattern.SequenceEqual(Pattern));
@@ -104,13 +100,6 @@ internal sealed class BenchControl
         NotePattern(scan.Reference);
     }
 
-    /// <summary>Counts and logs a fault in a part of some work, which the caller does again.</summary>
-    public void NoteRepeat(string part, DeviceFaultException fault)
-    {
-        RetryCount++;
-        Observer.Log.Warning("{Task:l} is measured again: {Cause:l} ({Fault})", part, fault.Message, fault.Fault);
-    }
-
     public byte[] CurrentPattern(CancellationToken cancellation) => Pattern ?? _board?.ReadPattern(cancellation) ?? [];
 
     /// <summary>Asks the board whether it still holds what it was given.</summary>
@@ -122,84 +111,13 @@ internal sealed class BenchControl
         }
     }
 
-    /// <summary>
-    /// Does the work, again after each fault that may pass, a bounded number of times. When faults recur, the transmitters are
-    /// acquired anew, and the final error names any that acquisition could not find.
-    /// </summary>
-    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation) =>
-        Attempt(task, work, mayAcquire: true, cancellation);
-
-    public void Attempt(string task, Action work, CancellationToken cancellation) =>
-        Attempt(
-            task,
-            () =>
-            {
-                work();
-                return true;
-            },
-            cancellation
-        );
-
-    /// <summary>The same for acquisition's own bursts.</summary>
-    public T Retry<T>(string task, Func<T> work, CancellationToken cancellation) =>
-        Attempt(task, work, mayAcquire: false, cancellation);
-
-    /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
-    public DeviceFaultException Explain(string failure, DeviceFaultException last)
+    /// <summary>After these faults the board's pattern is not known.</summary>
+    public void NoteFault(DeviceFault fault)
     {
-        string[] findings =
-            last.Fault == DeviceFault.CheckFailed
-                ? [.. Acquisition.Probes.Select(probe => probe.Finding()).OfType<string>()]
-                : [];
-        var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
-        return new DeviceFaultException(last.Fault, message, last);
-    }
-
-    private T Attempt<T>(string task, Func<T> work, bool mayAcquire, CancellationToken cancellation)
-    {
-        var (failures, interferences) = (0, 0);
-        var needsAlignment = false;
-        while (true)
+        PatternLossCount += fault == DeviceFault.PatternLost ? 1 : 0;
+        if (_board is not null && fault is DeviceFault.PatternLost or DeviceFault.NoAnswer)
         {
-            try
-            {
-                cancellation.ThrowIfCancellationRequested();
-                if (needsAlignment)
-                {
-                    Link.Radios.Realign(cancellation);
-                    Acquisition.Doubt();
-                    needsAlignment = false;
-                }
-
-                return work();
-            }
-            catch (DeviceFaultException fault) when (fault.IsTransient)
-            {
-                NoteFault(fault.Fault);
-                needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
-                var isInterference = fault.Fault == DeviceFault.Interference;
-                var count = isInterference ? ++interferences : ++failures;
-                var isLast = count >= (isInterference ? PatienceWithInterference * _attempts : _attempts);
-                // A wrong track can show as any fault: one whose delay has run away makes every burst late.
-                if (mayAcquire && (isLast || (isInterference ? count % PatienceWithInterference == 0 : count > 1)))
-                {
-                    Acquisition.Doubt();
-                }
-
-                if (isLast)
-                {
-                    throw Explain(Invariant($"{task} failed {failures + interferences} times"), fault);
-                }
-
-                RetryCount++;
-                Observer.Log.Warning(
-                    "{Task:l}, try {Attempt}: {Cause:l} ({Fault})",
-                    task,
-                    failures + interferences,
-                    fault.Message,
-                    fault.Fault
-                );
-            }
+            NotePattern(null);
         }
     }
 
@@ -207,19 +125,6 @@ internal sealed class BenchControl
     {
         Pattern = pattern;
         Link.PatternHex = HexOf(pattern);
-    }
-
-    private void NoteFault(DeviceFault fault)
-    {
-        if (fault == DeviceFault.PatternLost)
-        {
-            PatternLossCount++;
-        }
-        else
-        {
-            Link.Recorder?.Reject(fault);
-        }
-
-        Pattern = fault is DeviceFault.PatternLost or DeviceFault.NoAnswer ? null : Pattern;
+        Csi.Degrade(CsiState.Stale);
     }
 }

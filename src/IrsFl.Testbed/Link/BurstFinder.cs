@@ -4,14 +4,9 @@ using MathNet.Numerics;
 namespace IrsFl.Testbed.Link;
 
 /// <summary>Finds a burst by its preamble in a long capture: first where the energy is, and only if that fails everywhere.</summary>
-internal sealed class BurstFinder(OfdmGrid grid)
+internal static class BurstFinder
 {
     public const int BlockSamples = 256;
-    private const double WidestSweep = 0.75;
-    private readonly Dictionary<(int Length, bool Rises), Chirp> _chirps = [];
-
-    /// <summary>The share of the sample rate that preambles sweep: the subcarriers' band.</summary>
-    public double Sweep { get; } = Math.Clamp(grid.Occupancy, 1.0 / 16, WidestSweep);
 
     /// <summary>The mean power of each block of samples.</summary>
     public static double[] BlockPowers(ReadOnlySpan<Complex32> samples)
@@ -25,20 +20,14 @@ internal sealed class BurstFinder(OfdmGrid grid)
         return powers;
     }
 
-    public Chirp Preamble(int length, bool rises = true)
+    /// <summary>Where the preamble starts, or null.</summary>
+    /// <param name="preamble">What to look for.</param>
+    /// <param name="capture">Where.</param>
+    /// <param name="burstSamples">The length of the burst that it begins.</param>
+    /// <param name="loudSamples">The same with all that follow without a pause.</param>
+    public static int? Find(Chirp preamble, ReadOnlySpan<Complex32> capture, int burstSamples, int loudSamples)
     {
-        if (!_chirps.TryGetValue((length, rises), out var chirp))
-        {
-            chirp = _chirps[(length, rises)] = new Chirp(length, rises ? Sweep : -Sweep);
-        }
-
-        return chirp;
-    }
-
-    /// <summary>Where the preamble of a burst of this length starts, or null.</summary>
-    public static int? Find(Chirp preamble, ReadOnlySpan<Complex32> capture, int burstSamples)
-    {
-        var loudest = LoudestStart(capture, burstSamples);
+        var loudest = LoudestStart(capture, loudSamples);
         var first = Math.Max(0, loudest - burstSamples);
         var end = Math.Min(capture.Length, loudest + (burstSamples / 2) + (2 * preamble.Samples.Length));
         return first + preamble.Find(capture[first..end]) ?? preamble.Find(capture);

@@ -5,25 +5,20 @@ using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>
-/// One received burst. It is framed by guard symbols, in which the radios settle, and its payload follows quiet symbols, in which
-/// the noise is measured. The level is the share of their nominal amplitude at which the nodes sent.
-/// </summary>
+/// <summary>One received burst. The level is the share of their nominal amplitude at which the nodes sent.</summary>
 internal sealed record Capture(long StartTicks, Complex32[] Samples, double Level)
 {
-    public const int GuardSymbols = 2;
-    public const int QuietSymbols = 8;
-    public const int FramingSymbols = (2 * GuardSymbols) + QuietSymbols;
-    public const int FirstPayloadSymbol = GuardSymbols + QuietSymbols;
     private const float ClipLevel = 0.98f;
 
-    public bool IsClipped => !(Modem.Samples.Peak(Samples) < ClipLevel);
+    public float Peak => Modem.Samples.Peak(Samples);
+
+    public bool IsClipped => !(Peak < ClipLevel);
 
     public static DeviceFaultException Failed(string cause) => new(DeviceFault.CheckFailed, cause);
 
     /// <summary>What the mean power of so many noise cells stays below, given that the noise power is itself an estimate.</summary>
     public static double NoiseCeiling(double noisePower, int cellCount, int subcarrierCount) =>
-        noisePower * Math.Exp(5 * Math.Sqrt((1.0 / cellCount) + (1.0 / (QuietSymbols * subcarrierCount))));
+        noisePower * Math.Exp(5 * Math.Sqrt((1.0 / cellCount) + (1.0 / (Framing.QuietSymbols * subcarrierCount))));
 
     public Demodulated Demodulate(OfdmGrid grid)
     {
@@ -31,22 +26,22 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
         var wholeBand = grid with { SubcarrierCount = grid.FftSize - 2 };
         var modem = new OfdmModem(wholeBand);
         var (width, firstUsed) = (grid.SubcarrierCount, grid.Bin(0) - wholeBand.Bin(0) - (grid.Bin(0) > 0 ? 1 : 0));
-        var symbolCount = (Samples.Length / grid.SymbolSamples) - (2 * GuardSymbols);
-        var cells = new Complex[(symbolCount - QuietSymbols) * width];
+        var symbolCount = (Samples.Length / grid.SymbolSamples) - (2 * Framing.GuardSymbols);
+        var cells = new Complex[(symbolCount - Framing.QuietSymbols) * width];
         var (inBand, guardBand) = (new double[symbolCount], new double[symbolCount]);
         var row = new Complex[wholeBand.SubcarrierCount];
         // The wider grid's modem would scale the cells by its own width.
         var gain = Math.Sqrt((double)width / row.Length) / Level;
         for (var symbol = 0; symbol < symbolCount; symbol++)
         {
-            modem.Demodulate(Samples.AsSpan((GuardSymbols + symbol) * grid.SymbolSamples, grid.SymbolSamples), row, gain);
+            modem.Demodulate(Samples.AsSpan((Framing.GuardSymbols + symbol) * grid.SymbolSamples, grid.SymbolSamples), row, gain);
             var used = row.AsSpan(firstUsed, width);
             var guardEnergy = Units.Energy(row.AsSpan(0, firstUsed)) + Units.Energy(row.AsSpan(firstUsed + width));
             inBand[symbol] = Units.Energy(used) / width;
             guardBand[symbol] = guardEnergy / Math.Max(1, row.Length - width);
-            if (symbol >= QuietSymbols)
+            if (symbol >= Framing.QuietSymbols)
             {
-                used.CopyTo(cells.AsSpan((symbol - QuietSymbols) * width));
+                used.CopyTo(cells.AsSpan((symbol - Framing.QuietSymbols) * width));
             }
         }
 
@@ -61,7 +56,7 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
 internal sealed record Demodulated(Complex[] Cells, double[] InBandPowers, double[] GuardBandPowers)
 {
     /// <summary>The noise in one cell. The floor keeps ratios finite behind a receiver that delivers only zeros.</summary>
-    public double NoisePower { get; } = Math.Max(1e-30, InBandPowers.Take(Capture.QuietSymbols).Average());
+    public double NoisePower { get; } = Math.Max(1e-30, InBandPowers.Take(Framing.QuietSymbols).Average());
 }
 
 /// <summary>Where received bursts are kept.</summary>

@@ -31,8 +31,8 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
 
         var (inBand, guardBand) = (burst.InBandPowers, burst.GuardBandPowers);
         // A coarse converter may give only zeros in the quiet symbols, and show its steps only under a signal.
-        var quietFloor = guardBand.Take(Capture.QuietSymbols).Median();
-        var ownFloor = Math.Max(quietFloor, guardBand.Skip(Capture.QuietSymbols).Median());
+        var quietFloor = guardBand.Take(Framing.QuietSymbols).Median();
+        var ownFloor = Math.Max(quietFloor, guardBand.Skip(Framing.QuietSymbols).Median());
         RecentFloors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
         var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
         var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
@@ -82,7 +82,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
                 .InBandPowers.Zip(burst.GuardBandPowers, (inBand, guardBand) =>
                     Math.Max(0, guardBand - floor) / Math.Max(inBand, 1e-30)
                 )
-                .Skip(Capture.QuietSymbols),
+                .Skip(Framing.QuietSymbols),
         ];
         var third = Math.Max(1, shares.Length / 3);
         return Math.Max(6 * shares.Median(), 5 * Math.Min(shares.Take(third).Max(), shares.TakeLast(third).Max()));

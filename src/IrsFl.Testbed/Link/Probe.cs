@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;
 using MathNet.Numerics.Statistics;
 using NWaves.Transforms;
@@ -15,12 +16,11 @@ namespace IrsFl.Testbed.Link;
 /// <param name="ClockOffsetTicks">The transmitter's clock less the receiver's, as read, less the delay that the bench file gives.</param>
 internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 {
-    /// <summary>Each effort is four times as long as the one before, and so hears a link that is 6 dB weaker.</summary>
+    /// <summary>See <see cref="ProbeSignal"/>.</summary>
     public const int MostEffort = 2;
 
-    private const int ChirpSamples = 2048;
-    private const int PilotSymbols = 128;
-    private const int SilentSamples = 160;
+    // The first burst also starts the streams.
+    private const double FirstLeadTimeS = 0.2;
     private const int SharedMarginSamples = 2048;
     private const double FreeMarginS = 0.004;
     private const double LeastCoherence = 0.25;
@@ -42,25 +42,33 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
     public static Probe Take(RadioLink link, int transmitter, int effort, CancellationToken cancellation)
     {
-        var layout = new Layout(link, effort);
+        var signal = new ProbeSignal(link.Chirps, effort);
+        var reader = new Reader(link, signal);
         var marginSamples = link.Radios.SharesClock
             ? SharedMarginSamples << (3 * effort)
             : (int)(FreeMarginS * link.SampleRateHz) << effort;
-        marginSamples += layout.ChirpLength;
-        var (capture, offsetTicks) = link.SendAlone(transmitter, layout.Modulate(), marginSamples, cancellation);
+        marginSamples += signal.ChirpLength;
+        var isFirst = link.Tracks is [] && transmitter == 0;
+        var plan = new SlotPlan("probe", [(transmitter, new ProbeContent(effort))])
+        {
+            MarginSamples = marginSamples,
+            NotBeforeTicks = isFirst ? link.Radios.NowTicks + link.TicksIn(FirstLeadTimeS) : long.MinValue,
+        };
+        var (capture, grants) = link.Exchange(plan, cancellation)!;
+        var offsetTicks = grants[0].Alignment.ClockOffsetTicks;
         var unheard = new Probe(transmitter, capture.StartTicks + (capture.Samples.Length / 2), offsetTicks);
         if (
-            layout.FindChirps(capture.Samples) is not var (start, cyclesPerSample)
-            || layout.Refine(capture, start, cyclesPerSample) is not { } fine
+            reader.FindChirps(capture.Samples) is not var (start, cyclesPerSample)
+            || reader.Refine(capture, start, cyclesPerSample) is not { } fine
         )
         {
-            return unheard with { GarbledStretch = LoudSamples(capture.Samples) / (layout.Length - (2.0 * SilentSamples)) };
+            return unheard with { GarbledStretch = LoudSamples(capture.Samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)) };
         }
 
         return unheard with
         {
             IsHeard = true,
-            Ticks = capture.StartTicks + start + layout.PilotStart + (layout.PilotSamples / 2),
+            Ticks = capture.StartTicks + start + signal.PilotStart + (signal.PilotSamples / 2),
             DelaySamples = start + fine.DelaySamples - marginSamples,
             CfoHz = fine.CfoHz,
             CfoErrorHz = fine.CfoErrorHz,
@@ -85,51 +93,33 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
     private sealed record Refined(double DelaySamples, double CfoHz, double CfoErrorHz);
 
-    // The pilots have a short symbol of their own, so that what the chirps leave of the CFO is small against a subcarrier.
-    private sealed class Layout(RadioLink link, int effort)
+    private sealed class Reader(RadioLink link, ProbeSignal signal)
     {
-        private readonly OfdmGrid _grid = new(64, 16, 2 * (int)Math.Round(32 * link.Finder.Sweep));
-        private readonly int _symbolCount = PilotSymbols << Math.Min(2 * effort, 3);
-
-        public int ChirpLength { get; } = ChirpSamples << (2 * effort);
-
-        public int PilotStart => SilentSamples + (2 * ChirpLength);
-
-        public int PilotSamples => _symbolCount * _grid.SymbolSamples;
-
-        public int Length => PilotStart + PilotSamples + SilentSamples;
-
-        public Complex32[] Modulate()
-        {
-            var samples = new Complex32[Length];
-            link.Finder.Preamble(ChirpLength).Samples.CopyTo(samples, SilentSamples);
-            link.Finder.Preamble(ChirpLength, rises: false).Samples.CopyTo(samples, SilentSamples + ChirpLength);
-            new OfdmModem(_grid).Modulate(Cells(), samples.AsSpan(PilotStart, PilotSamples));
-            return samples;
-        }
+        private readonly OfdmGrid _grid = signal.Grid;
+        private readonly int _symbolCount = signal.SymbolCount;
 
         public (int Start, double CyclesPerSample)? FindChirps(Complex32[] capture)
         {
-            if (BurstFinder.Find(link.Finder.Preamble(ChirpLength), capture, Length) is not { } rising)
+            if (BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, signal.Length) is not { } rising)
             {
                 return null;
             }
 
-            var afterRising = capture.AsSpan(rising, Math.Min(capture.Length - rising, 3 * ChirpLength));
-            if (link.Finder.Preamble(ChirpLength, rises: false).Find(afterRising) is not { } spacing)
+            var afterRising = capture.AsSpan(rising, Math.Min(capture.Length - rising, 3 * signal.ChirpLength));
+            if (link.Chirps.Of(signal.ChirpLength, rises: false).Find(afterRising) is not { } spacing)
             {
                 return null;
             }
 
-            var shift = (spacing - ChirpLength) / 2.0;
-            var start = (int)Math.Round(rising + shift) - SilentSamples;
-            return start < 0 || start + Length > capture.Length ? null : (start, shift * link.Finder.Sweep / ChirpLength);
+            var shift = (spacing - signal.ChirpLength) / 2.0;
+            var start = (int)Math.Round(rising + shift) - ProbeSignal.SilentSamples;
+            return start < 0 || start + signal.Length > capture.Length ? null : (start, shift * link.Chirps.Sweep / signal.ChirpLength);
         }
 
         public Refined? Refine(Capture capture, int start, double cyclesPerSample)
         {
             var width = _grid.SubcarrierCount;
-            var channels = ChannelInEachSymbol(capture.Samples.AsSpan(start + PilotStart, PilotSamples), cyclesPerSample);
+            var channels = ChannelInEachSymbol(capture.Samples.AsSpan(start + signal.PilotStart, signal.PilotSamples), cyclesPerSample);
             var radiansPerSymbol = StrongestTone(channels);
             var (first, second) = (new Complex[width], new Complex[width]);
             for (var cell = 0; cell < channels.Length; cell++)
@@ -159,14 +149,12 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             );
         }
 
-        private Complex[] Cells() => Pilots.Scrambled(_symbolCount * _grid.SubcarrierCount, "probe", 0);
-
         // With the coarse CFO, and the sample-rate offset that goes with it, taken out.
         private Complex[] ChannelInEachSymbol(ReadOnlySpan<Complex32> pilots, double cyclesPerSample)
         {
             Complex32[] samples = [.. pilots];
             Samples.Rotate(samples, 0, -Math.Tau * cyclesPerSample);
-            var (sent, channels) = (Cells(), new Complex[_symbolCount * _grid.SubcarrierCount]);
+            var (sent, channels) = (signal.Cells(), new Complex[_symbolCount * _grid.SubcarrierCount]);
             new OfdmModem(_grid).Demodulate(samples, channels);
             for (var cell = 0; cell < channels.Length; cell++)
             {

@@ -1,17 +1,9 @@
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
-using MathNet.Numerics;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
-
-/// <summary>A burst as it arrived, and the alignment with which each transmitter sent it.</summary>
-internal sealed record ReceivedBurst(Capture Capture, Demodulated Payload, IReadOnlyDictionary<int, Alignment> Alignments)
-{
-    /// <summary>When a point of the payload, counted in symbols, arrived.</summary>
-    public long TicksAt(double symbol, OfdmGrid grid) =>
-        Capture.StartTicks + (long)((Capture.FirstPayloadSymbol + symbol) * grid.SymbolSamples);
-}
 
 /// <summary>What the link has learnt. A later process that has it goes on exactly as this one would.</summary>
 internal sealed record LinkState(
@@ -21,39 +13,29 @@ internal sealed record LinkState(
     double LeadGrowth
 );
 
-/// <summary>What the link has cost so far: time on the air, and the bursts in which each transmitter took part.</summary>
-internal sealed record LinkUsage(double AirTimeS, int[] Bursts);
+/// <summary>Why a slot is granted again, though nothing failed.</summary>
+/// <param name="HighestLevel">What the senders' peaks allow, if one of them had to send lower than the others.</param>
+/// <param name="Misses">How often the nodes were not ready in time.</param>
+internal sealed record Regrant(double HighestLevel = 1, int Misses = 0);
 
 /// <summary>
-/// Bursts of cells from the transmitters to the receiver. It schedules them, undoes each transmitter's offsets, keeps the
-/// converters from clipping, and finds the bursts of radios without timestamps, which can only send one at a time.
+/// The server's end of the link, and what every slot goes through there: it is counted and recorded, the radios are asked how it
+/// went, and it is checked for clipping and interference.
 /// </summary>
-internal sealed partial class RadioLink
+internal sealed class RadioLink
 {
-    public const double DefaultLeadTimeS = 0.05;
-
-    // The first burst also starts the streams, and runs code that is not compiled yet.
-    private const double FirstLeadTimeS = 0.2;
-    private const double MaxLeadGrowth = 16;
-    private const double LeadDecay = 0.97;
-    private const double ClockReadingS = 0.002;
-    private readonly BurstComposer _composer;
+    // The first miss shows how long the nodes take, and the next grant allows for that.
+    private const int MostMisses = 2;
     private readonly InterferenceCheck _interference;
-    private readonly TransmitLevels _levels = new();
-    private Complex32[] _window = [];
-    private double _preparationTicksPerCell;
+    private readonly TransmitLevels _levels;
+    private long _checkedTicks;
 
-    public RadioLink(
-        IRadioBank radios,
-        RadioSettings radio,
-        NodeSettings nodes,
-        ReceiverSettings receiver,
-        CancellationToken cancellation
-    )
+    public RadioLink(RadioSet radios, RadioSettings radio, NodeSettings nodes)
     {
-        Radios = new RadioSet(radios, radio, nodes, receiver, cancellation);
-        LeadTimeS = radio.LeadTimeS ?? DefaultLeadTimeS;
+        Radios = radios;
+        Lead = new LeadTime(radio.LeadTimeS ?? LeadTime.DefaultS, radios.Receiver.TimingUncertaintyS);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
+        Chirps = new Chirps(Grid);
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);
         ExpectedDelays =
         [
@@ -61,31 +43,29 @@ internal sealed partial class RadioLink
                 .Range(0, TransmitterCount)
                 .Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
         ];
-        Finder = new BurstFinder(Grid);
-        _composer = new BurstComposer(Radios, Grid, Finder);
         _interference = new InterferenceCheck(Grid);
-        Usage = new LinkUsage(0, new int[TransmitterCount]);
+        _levels = new TransmitLevels(TransmitterCount);
     }
 
     public RadioSet Radios { get; }
 
+    public LeadTime Lead { get; }
+
     public OfdmGrid Grid { get; }
 
-    public BurstFinder Finder { get; }
+    public Chirps Chirps { get; }
 
     /// <summary>The transmit channels (T).</summary>
-    public int TransmitterCount => Radios.StreamOf.Length;
+    public int TransmitterCount => Radios.RadioOf.Length;
+
+    /// <summary>How many transmitters can share a slot.</summary>
+    public int MostSenders => Radios.IsTimed ? TransmitterCount : 1;
 
     public double SampleRateHz => Radios.ReceiverTuning.SampleRateHz;
 
     public double SymbolS => Grid.SymbolSamples / SampleRateHz;
 
-    public double LeadTimeS { get; set; }
-
-    /// <summary>The lead time over the one set. It doubles after a late or starved burst and then falls back.</summary>
-    public double LeadGrowth { get; set; } = 1;
-
-    public double GrownLeadTimeS => LeadTimeS * LeadGrowth;
+    public long LeadTicks => TicksIn(Lead.TimeS);
 
     /// <summary>The rms, in full scale, of a node at its mean power limit. Payloads are written in this unit.</summary>
     public double NominalAmplitude { get; }
@@ -93,204 +73,164 @@ internal sealed partial class RadioLink
     /// <summary>Each transmitter's delay as the bench file gives it, around which acquisition looks.</summary>
     public int[] ExpectedDelays { get; }
 
-    /// <summary>One for each transmitter; empty before acquisition.</summary>
+    /// <summary>One for each transmitter; empty before acquisition. <see cref="CsiTracker"/> keeps them.</summary>
     public TransmitterTrack[] Tracks { get; set; } = [];
 
-    public LinkUsage Usage { get; private set; }
+    /// <summary>What slots are charged to.</summary>
+    public AirAccount Account { get; set; } = new(new SideChannel());
 
     /// <summary>The pattern that recordings name.</summary>
     public string? PatternHex { get; set; }
 
     public IBurstRecorder? Recorder { get; set; }
 
-    /// <summary>When a burst that is sent now would start.</summary>
+    /// <summary>When a slot that is granted now would start.</summary>
     public long NextStartTicks => Radios.NowTicks + LeadTicks;
 
     public LinkState State
     {
-        get => new([.. Tracks], _levels.State, _interference.RecentFloors, LeadGrowth);
+        get => new([.. Tracks], _levels.State, _interference.RecentFloors, Lead.Growth);
         set
         {
             Tracks = value.Tracks.Length == TransmitterCount ? [.. value.Tracks] : [];
             _levels.State = value.Levels;
             _interference.RecentFloors = value.RecentFloors;
-            LeadGrowth = value.LeadGrowth;
+            Lead.Growth = value.LeadGrowth;
         }
     }
 
-    // A receiver without timestamps must be started that much ahead.
-    private long LeadTicks => (long)(Math.Max(LeadTimeS, Radios.ReceiverUncertaintyS) * LeadGrowth * SampleRateHz);
+    public int TransmitterOf(int node) => node % TransmitterCount;
 
-    /// <summary>The share of the nominal amplitude for bursts of this kind.</summary>
-    public double LevelOf(string purpose) => _levels.Of(purpose);
+    public TransmitterTrack TrackOf(int node) => Tracks[TransmitterOf(node)];
+
+    public long TicksIn(double seconds) => (long)(seconds * SampleRateHz);
 
     /// <summary>On the receiver's clock.</summary>
     public double SecondsSince(long ticks) => (Radios.NowTicks - ticks) / SampleRateHz;
 
-    public void ResetUsage() => Usage = new LinkUsage(0, new int[TransmitterCount]);
+    /// <summary>The share of the nominal amplitude that the receiver bears for bursts of this kind.</summary>
+    public double LevelOf(string purpose) => _levels.Of(purpose);
 
-    /// <summary>The air time of a burst with this payload.</summary>
-    public double DurationS(int payloadSymbols) =>
-        (_composer.PreambleSamples(payloadSymbols) + _composer.FrameSamples(payloadSymbols)) / SampleRateHz;
-
-    /// <summary>Sends a burst and receives it. Null if it had to be searched for and was not found.</summary>
-    /// <exception cref="DeviceFaultException">A radio failed, the receiver clipped, or something else transmitted.</exception>
-    public ReceivedBurst? Exchange(
-        string purpose,
-        int payloadSymbols,
-        IReadOnlyList<BurstPart> parts,
-        CancellationToken cancellation
-    )
+    /// <summary>Does work, such as a calibration, whose bursts and time are no part of the current account.</summary>
+    public T OffAccount<T>(Func<T> work)
     {
-        var burst = PrepareInTime(payloadSymbols, parts);
-        var capture = Radios.IsTimed
-            ? Send(purpose, burst.Streams, burst.StartTicks, new Complex32[_composer.FrameSamples(payloadSymbols)], cancellation)
-            : SendAndFind(purpose, burst, payloadSymbols, cancellation);
-        if (capture is null)
+        var (account, beforeTicks) = (Account, Radios.ElapsedTicks);
+        Account = new AirAccount(new SideChannel());
+        try
         {
-            return null;
+            var result = work();
+            account.ExcludedTicks += Radios.ElapsedTicks - beforeTicks;
+            return result;
         }
-
-        var payload = capture.Demodulate(Grid);
-        _interference.Verify(payload, capture.Level);
-        return new ReceivedBurst(capture, payload, burst.Alignments);
-    }
-
-    /// <summary>Sends one transmitter's samples as they are, and returns a capture that holds them somewhere, if they arrive.</summary>
-    /// <param name="transmitter">Who sends.</param>
-    /// <param name="samples">At a mean power of up to 1.</param>
-    /// <param name="marginSamples">How long to listen before and after they are expected.</param>
-    /// <param name="cancellation">Stops the transmitter.</param>
-    /// <returns>The capture, and the clock offset with which the samples were to arrive after the first margin.</returns>
-    public (Capture Capture, long ClockOffsetTicks) SendAlone(
-        int transmitter,
-        Complex32[] samples,
-        int marginSamples,
-        CancellationToken cancellation
-    )
-    {
-        var stream = Radios.StreamOf[transmitter];
-        var channels = _composer.Alone(transmitter, samples);
-        var offsetTicks = Radios.ReadClockOffsetTicks(stream) - ExpectedDelays[transmitter];
-        var window = new Complex32[samples.Length + (2 * marginSamples) + (int)(Radios.UncertaintyS(stream) * SampleRateHz)];
-        var isFirst = Tracks is [] && transmitter == 0;
-        var captureTicks = Math.Max(
-            NextStartTicks,
-            isFirst ? Radios.NowTicks + (long)(FirstLeadTimeS * SampleRateHz) : long.MinValue
-        );
-        StreamBurst[] bursts = [new(stream, captureTicks + marginSamples + offsetTicks, channels)];
-        var capture = Send("probe", bursts, captureTicks, window, cancellation);
-        return (capture, offsetTicks);
-    }
-
-    // The waveform depends on its start, so the time that modulating takes comes on top of the lead time.
-    private PreparedBurst PrepareInTime(int payloadSymbols, IReadOnlyList<BurstPart> parts)
-    {
-        var cellCount = parts.Sum(part => part.Cells.Length);
-        for (var attempt = 1; ; attempt++)
+        finally
         {
-            var beforeTicks = Radios.NowTicks;
-            var burst = _composer.Compose(
-                Tracks,
-                beforeTicks + LeadTicks + (long)(_preparationTicksPerCell * cellCount),
-                payloadSymbols,
-                parts
-            );
-            var afterTicks = Radios.NowTicks;
-            var takenTicks = afterTicks - beforeTicks > ClockReadingS * SampleRateHz ? afterTicks - beforeTicks : 0;
-            _preparationTicksPerCell = (double)takenTicks / cellCount;
-            if (burst.StartTicks - afterTicks > LeadTicks * 3 / 4 || takenTicks == 0 || attempt == 3)
+            Account = account;
+        }
+    }
+
+    /// <summary>One try of one slot, with the air to itself. Null if its burst had to be searched for and was not found.</summary>
+    /// <exception cref="DeviceFaultException">A radio failed, or the receiver clipped.</exception>
+    public ReceivedBurst? Exchange(SlotPlan plan, CancellationToken cancellation)
+    {
+        using var queue = SlotQueue.For(this, cancellation);
+        for (var regrant = new Regrant(); ;)
+        {
+            var flight = NewFlight(plan, regrant);
+            queue.Add(flight, 0);
+            queue.Remove(queue.WaitForEnd());
+            Record(flight, PatternHex);
+            if ((regrant = Check(flight, regrant, isLast: true)) is null)
             {
-                return burst;
+                return BurstOf(flight);
+            }
+
+            if (plan.FixedStartTicks is not null)
+            {
+                throw new DeviceFaultException(DeviceFault.Late, "The nodes could not send as granted, and the moment has passed.");
             }
         }
     }
 
-    private Capture Send(
-        string purpose,
-        IReadOnlyList<StreamBurst> bursts,
-        long captureTicks,
-        Complex32[] samples,
-        CancellationToken cancellation
-    )
+    public Flight NewFlight(SlotPlan plan, Regrant regrant) => new(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.HighestLevel));
+
+    /// <summary>Charges a slot that is back to the account, and records it.</summary>
+    public void Record(Flight flight, string? patternHex)
     {
-        var capture = new Capture(captureTicks, samples, ScaleForConverters(purpose, bursts));
-        SendScaled(purpose, bursts, capture, cancellation);
-        return capture;
+        var reports = flight.Reports.IsCompletedSuccessfully ? Account.Side.Ask(flight.Grants, _ => flight.Reports.Result) : [];
+        if (flight.Capture is { } capture)
+        {
+            flight.Capture = capture with { Level = reports.Select(report => report.HighestLevel).Append(flight.Level).Min() };
+            Account.AirTicks += flight.Grants[0].PreambleSamples + flight.Grants[0].Content.SampleCount(Grid);
+            Account.EndTicks = Radios.ToElapsed(capture.StartTicks + capture.Samples.Length);
+            Recorder?.Add(flight.Capture, flight.Plan.Purpose, patternHex);
+        }
     }
 
-    private void SendScaled(string purpose, IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation)
+    /// <summary>Null if the slot was sent as granted; else how to grant it again.</summary>
+    /// <param name="flight">The slot, once it is recorded.</param>
+    /// <param name="before">How it was granted this time.</param>
+    /// <param name="isLast">Whether nothing else is in flight.</param>
+    /// <exception cref="DeviceFaultException">A radio failed, or the receiver clipped.</exception>
+    public Regrant? Check(Flight flight, Regrant before, bool isLast)
+    {
+        CheckRadios(flight, before, isLast);
+        var reports = flight.Reports.Result;
+        if (reports.Any(report => report.IsMissed))
+        {
+            return before with { Misses = before.Misses + 1 };
+        }
+
+        var ceiling = reports.Min(report => report.HighestLevel);
+        if (flight.IsFound)
+        {
+            _levels.Adjust(flight.Plan.Purpose, flight.Capture!, flight.Grants.Select(grant => TransmitterOf(grant.Node)), ceiling);
+            TransmitLevels.RefuseClipped(flight.Capture!);
+        }
+
+        // A node that sends alone may back off by itself, but a sum is true only if all send at one level.
+        return ceiling < flight.Level && reports.Length > 1 ? before with { HighestLevel = TransmitLevels.PeakMargin * ceiling } : null;
+    }
+
+    public ReceivedBurst? BurstOf(Flight flight) => flight.IsFound ? new ReceivedBurst(flight.Capture!, flight.Grants) { Grid = Grid } : null;
+
+    /// <summary>Throws if something else transmitted during the quiet symbols or the payload, or this part of it.</summary>
+    public void RefuseInterference(ReceivedBurst burst, Range? symbols = null)
+    {
+        double[] Within(double[] powers) => [.. powers.AsSpan(0, Framing.QuietSymbols), .. powers.AsSpan(Framing.QuietSymbols)[symbols ?? ..]];
+        var part = new Demodulated([], Within(burst.Payload.InBandPowers), Within(burst.Payload.GuardBandPowers));
+        _interference.Verify(part, burst.Capture.Level);
+    }
+
+    private void CheckRadios(Flight flight, Regrant before, bool isLast)
     {
         try
         {
-            Transmit(bursts, capture, cancellation);
-        }
-        finally
-        {
-            Recorder?.Add(capture, purpose, PatternHex);
-        }
-
-        _levels.Adjust(purpose, capture);
-        TransmitLevels.RefuseClipped(capture);
-    }
-
-    private Capture? SendAndFind(string purpose, PreparedBurst burst, int payloadSymbols, CancellationToken cancellation)
-    {
-        var (preambleSamples, frameSamples) = (_composer.PreambleSamples(payloadSymbols), _composer.FrameSamples(payloadSymbols));
-        var marginSamples = (int)(ClockReadingS * SampleRateHz);
-        var uncertainSamples = (int)(Radios.UncertaintyS(burst.Streams[0].Stream) * SampleRateHz);
-        var windowSamples = uncertainSamples + preambleSamples + frameSamples + (2 * marginSamples);
-        _window = _window.Length == windowSamples ? _window : GC.AllocateUninitializedArray<Complex32>(windowSamples);
-        var window = new Capture(burst.StartTicks, _window, ScaleForConverters(purpose, burst.Streams));
-        Capture? capture = null;
-        try
-        {
-            Transmit([burst.Streams[0] with { StartTicks = burst.Streams[0].StartTicks + marginSamples }], window, cancellation);
-            var found = BurstFinder.Find(Finder.Preamble(preambleSamples), _window, preambleSamples + frameSamples);
-            if (found + preambleSamples - Grid.SymbolSamples is not (>= 0 and var start) || start + frameSamples > windowSamples)
+            flight.ThrowIfFailed();
+            if (flight.Reports.Result.Any(report => report.IsMissed) && before.Misses >= MostMisses)
             {
-                return null;
+                throw new DeviceFaultException(DeviceFault.Late, "The nodes were not ready in time. If this recurs, raise radio.lead_time_s.");
             }
 
-            capture = new Capture(window.StartTicks + start, _window[start..(start + frameSamples)], window.Level);
-            _levels.Adjust(purpose, capture);
-            TransmitLevels.RefuseClipped(capture);
-            return capture;
+            // Asking every radio takes long, and meanwhile the pilots show what a lost lock does.
+            if (isLast || Math.Abs(flight.Grants[0].StartTicks - _checkedTicks) > LeadTicks)
+            {
+                _checkedTicks = flight.Grants[0].StartTicks;
+                Radios.CheckLocks();
+                Lead.NoteOnTime();
+            }
         }
-        finally
+        catch (DeviceFaultException fault)
         {
-            // The wait around a burst is not worth keeping; of a burst that is missing, the window's start stands in.
-            Recorder?.Add(capture ?? window with { Samples = _window[..frameSamples] }, purpose, PatternHex);
-        }
-    }
+            if (isLast || fault.Fault == DeviceFault.ReferenceUnlocked)
+            {
+                Radios.Nodes.StopTransmitting();
+            }
 
-    // Returns the level at which they are sent.
-    private double ScaleForConverters(string purpose, IReadOnlyList<StreamBurst> bursts)
-    {
-        int[] senders = [.. _composer.SendersOf(bursts)];
-        _levels.RememberedCount = senders.Length < TransmitterCount ? TransmitterCount + 1 : 1;
-        foreach (var transmitter in senders)
-        {
-            Usage.Bursts[transmitter]++;
-        }
+            if (fault.Fault is DeviceFault.Late or DeviceFault.Underflow)
+            {
+                Lead.NoteLate(flight.LeadGrowth);
+            }
 
-        return _composer.Scale(bursts, NominalAmplitude, LevelOf(purpose));
-    }
-
-    private void Transmit(IReadOnlyList<StreamBurst> bursts, Capture capture, CancellationToken cancellation) =>
-        Transmit(bursts[0].Channels[0].Length, () => Radios.Exchange(bursts, capture.StartTicks, capture.Samples, cancellation));
-
-    private void Transmit(int sampleCount, Action exchange)
-    {
-        Usage = Usage with { AirTimeS = Usage.AirTimeS + (sampleCount / SampleRateHz) };
-        try
-        {
-            exchange();
-            LeadGrowth = Math.Max(1, LeadGrowth * LeadDecay);
-        }
-        catch (DeviceFaultException failure) when (failure.Fault is DeviceFault.Late or DeviceFault.Underflow)
-        {
-            LeadGrowth = Math.Min(MaxLeadGrowth, 2 * LeadGrowth);
             throw;
         }
     }

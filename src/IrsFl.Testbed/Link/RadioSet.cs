@@ -1,16 +1,11 @@
+using System.Diagnostics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Settings;
-using MathNet.Numerics;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>What one radio sends: a buffer for each of its channels, from this tick of its own clock on.</summary>
-internal sealed record StreamBurst(int Stream, long StartTicks, ReadOnlyMemory<Complex32>[] Channels);
-
-/// <summary>The same buffers from each of several ticks on.</summary>
-internal sealed record StreamTrain(int Stream, long[] StartTicks, ReadOnlyMemory<Complex32>[] Channels);
-
-/// <summary>The tuned radios as one thing: some send, and the receiver listens. Any fault stops the transmitters first.</summary>
+/// <summary>The tuned radios as the server knows them: its own receiver, and what the nodes report of theirs.</summary>
 internal sealed class RadioSet
 {
     /// <summary>A reading of the clock may be this old.</summary>
@@ -18,75 +13,68 @@ internal sealed class RadioSet
 
     // Unlike radios tune in unlike steps; so much of a difference is tracked with the rest.
     private const double TuningTolerance = 2e-6;
-    private readonly IRadioBank _radios;
+    private readonly IRadioBank _bank;
+    private readonly RadioReport[] _reports;
+    private long _realignedTicks;
 
-    public RadioSet(
-        IRadioBank radios,
-        RadioSettings radio,
-        NodeSettings nodes,
-        ReceiverSettings receiver,
-        CancellationToken cancellation
-    )
+    public RadioSet(IRadioBank bank, INodes nodes, RadioSettings radio, ReceiverSettings receiver, CancellationToken cancellation)
     {
-        _radios = radios;
-        StreamOf =
-        [
-            .. radios.Transmitters.SelectMany((transmitter, stream) => Enumerable.Repeat(stream, transmitter.ChannelCount)),
-        ];
-        ReceiverTuning = radios.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
-        RadioTuning[] tunings =
-        [
-            .. radios.Transmitters.Select(transmitter =>
-                transmitter.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, nodes.GainDb))
-            ),
-        ];
-        TransmitterTunings = [.. StreamOf.Select(stream => tunings[stream])];
-        TransmitterRadios = [.. StreamOf.Select(stream => radios.Transmitters[stream].Description)];
+        _bank = bank;
+        Nodes = nodes;
+        ReceiverTuning = bank.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
+        _reports = nodes.Tune(radio.CarrierHz, radio.SampleRateHz);
+        RadioOf = [.. _reports.SelectMany((report, index) => Enumerable.Repeat(index, report.ChannelCount))];
+        TransmitterTunings = [.. RadioOf.Select(index => _reports[index].Tuning)];
+        TransmitterRadios = [.. RadioOf.Select(index => _reports[index].Description)];
+        IsTimed = bank.Receiver.TimingUncertaintyS == 0 && _reports.All(report => report.TimingUncertaintyS == 0);
+        Queue = _reports.All(report => report.GapSamples is not null) ? bank.Receiver as IQueueingReceiver : null;
         CheckTuning(radio.CarrierHz);
-        radios.AlignClocks(cancellation);
+        bank.AlignClocks(cancellation);
     }
 
+    public INodes Nodes { get; }
+
+    public IReceiver Receiver => _bank.Receiver;
+
+    /// <summary>The receiver, if all radios take many bursts ahead; else null.</summary>
+    public IQueueingReceiver? Queue { get; }
+
+    /// <summary>The least silence between two bursts that are queued.</summary>
+    public int GapSamples => _reports.Max(report => report.GapSamples ?? 0);
+
     /// <summary>For each transmit channel, the index of its radio.</summary>
-    public int[] StreamOf { get; }
+    public int[] RadioOf { get; }
 
     public RadioDescription[] TransmitterRadios { get; }
 
     public RadioTuning[] TransmitterTunings { get; }
 
-    public RadioDescription ReceiverRadio => _radios.Receiver.Description;
-
     public RadioTuning ReceiverTuning { get; }
 
-    /// <summary>Whether every radio has timestamps, so that bursts can be made to arrive together.</summary>
-    public bool IsTimed =>
-        _radios.Receiver.TimingUncertaintyS == 0 && _radios.Transmitters.All(radio => radio.TimingUncertaintyS == 0);
+    /// <summary>Whether every radio has timestamps. Only then can bursts meet, and a phase last from one burst to the next.</summary>
+    public bool IsTimed { get; }
 
-    public bool SharesClock => IsTimed && _radios.SharesClock;
+    public bool SharesClock => IsTimed && _bank.SharesClock;
 
-    /// <summary>Whether a burst can be sent several times for one lead time.</summary>
-    public bool SendsTrains =>
-        IsTimed && _radios.Receiver is ITrainReceiver && _radios.Transmitters.All(radio => radio is ITrainTransmitter);
+    /// <summary>The receiver's clock.</summary>
+    public long NowTicks => Receiver.ReadClockTicks();
 
-    public double ReceiverUncertaintyS => _radios.Receiver.TimingUncertaintyS;
+    /// <summary>The same, but running on evenly when the clocks are aligned anew.</summary>
+    public long ElapsedTicks => ToElapsed(NowTicks);
 
-    public long NowTicks => _radios.Receiver.ReadClockTicks();
-
-    public int FirstChannelOf(int stream) => Array.IndexOf(StreamOf, stream);
-
-    public int ChannelCountOf(int stream) => _radios.Transmitters[stream].ChannelCount;
+    public long ToElapsed(long ticks) => ticks + _realignedTicks;
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
-    public double UncertaintyS(int stream) =>
-        _radios.Transmitters[stream].TimingUncertaintyS + _radios.Receiver.TimingUncertaintyS;
+    public double UncertaintyS(int radio) => _reports[radio].TimingUncertaintyS + Receiver.TimingUncertaintyS;
 
     /// <summary>A radio's clock less the receiver's, as well as the computer can read them. Of three tries, the quickest counts.</summary>
-    public long ReadClockOffsetTicks(int stream)
+    public long ReadClockOffsetTicks(int radio)
     {
         var (offset, quickest) = (0L, long.MaxValue);
         for (var attempt = 0; attempt < 3 && !SharesClock; attempt++)
         {
             var before = NowTicks;
-            var theirs = _radios.Transmitters[stream].ReadClockTicks();
+            var theirs = Nodes.ReadClockTicks(radio);
             var taken = NowTicks - before;
             if (taken < quickest)
             {
@@ -98,150 +86,21 @@ internal sealed class RadioSet
         return offset;
     }
 
-    public void Realign(CancellationToken cancellation) => _radios.AlignClocks(cancellation);
-
-    public void Exchange(
-        IReadOnlyList<StreamBurst> bursts,
-        long captureTicks,
-        Complex32[] capture,
-        CancellationToken cancellation
-    ) =>
-        Exchange(
-            tasks =>
-            {
-                foreach (var (stream, startTicks, channels) in bursts)
-                {
-                    tasks.Add((NameOf(stream), _radios.Transmitters[stream].TransmitAsync(startTicks, channels, cancellation)));
-                }
-
-                tasks.Add(("Receiver", _radios.Receiver.ReceiveAsync(captureTicks, capture, cancellation)));
-            },
-            cancellation
-        );
-
-    /// <summary>Sends and captures a train, and does other work meanwhile. Even if that fails, it returns only when the train is over.</summary>
-    public void ExchangeTrain(
-        IReadOnlyList<StreamTrain> trains,
-        Capture[] captures,
-        Action meanwhile,
-        CancellationToken cancellation
-    ) =>
-        Exchange(
-            tasks =>
-            {
-                foreach (var (stream, startTicks, channels) in trains)
-                {
-                    var transmitter = (ITrainTransmitter)_radios.Transmitters[stream];
-                    tasks.Add((NameOf(stream), transmitter.TransmitTrainAsync(startTicks, channels, cancellation)));
-                }
-
-                var receiver = (ITrainReceiver)_radios.Receiver;
-                long[] captureTicks = [.. captures.Select(capture => capture.StartTicks)];
-                tasks.Add(
-                    (
-                        "Receiver",
-                        receiver.ReceiveTrainAsync(captureTicks, [.. captures.Select(capture => capture.Samples)], cancellation)
-                    )
-                );
-                try
-                {
-                    meanwhile();
-                }
-                catch
-                {
-                    StopTransmitters();
-                    throw;
-                }
-                finally
-                {
-                    receiver.WaitUntil(captureTicks[^1] + captures[^1].Samples.Length, cancellation);
-                }
-            },
-            cancellation
-        );
-
-    /// <summary>During a train: returns once the receiver's clock has reached this tick.</summary>
-    public void WaitUntil(long ticks, CancellationToken cancellation)
+    public void Realign(CancellationToken cancellation)
     {
-        ((ITrainReceiver)_radios.Receiver).WaitUntil(ticks, cancellation);
-        cancellation.ThrowIfCancellationRequested();
+        var (beforeTicks, watch) = (ElapsedTicks, Stopwatch.StartNew());
+        _bank.AlignClocks(cancellation);
+        _realignedTicks = beforeTicks + (long)(watch.Elapsed.TotalSeconds * ReceiverTuning.SampleRateHz) - NowTicks;
     }
 
-    private void Exchange(Action<List<(string Owner, Task Task)>> start, CancellationToken cancellation)
+    /// <exception cref="DeviceFaultException">A radio is not locked to the reference.</exception>
+    public void CheckLocks()
     {
-        try
+        var unlocked = Enumerable.Range(0, _reports.Length).FirstOrDefault(radio => Nodes.ReadReferenceLock(radio) == false, -1);
+        if (unlocked >= 0 || Receiver.ReadReferenceLock() == false)
         {
-            SendAndListen(start, cancellation);
-            CheckLocks();
-        }
-        catch (DeviceFaultException)
-        {
-            StopTransmitters();
-            throw;
-        }
-    }
-
-    private void SendAndListen(Action<List<(string Owner, Task Task)>> start, CancellationToken cancellation)
-    {
-        using var stopAtOnce = cancellation.Register(StopTransmitters);
-        var tasks = new List<(string Owner, Task Task)>();
-        try
-        {
-            start(tasks);
-        }
-        finally
-        {
-            WaitForAll([.. tasks.Select(pair => pair.Task)]);
-        }
-
-        cancellation.ThrowIfCancellationRequested();
-        var faults = tasks
-            .Select(pair => (pair.Owner, Failure: pair.Task.Exception?.InnerException as DeviceFaultException))
-            .Where(pair => pair.Failure is not null);
-        if (faults.OrderBy(pair => pair.Failure!.Fault).FirstOrDefault() is (var owner, { } failure))
-        {
-            throw new DeviceFaultException(failure.Fault, $"{owner}: {failure.Message}", failure);
-        }
-
-        tasks.ForEach(pair => pair.Task.GetAwaiter().GetResult());
-    }
-
-    // The buffers are the radios' until every task has ended, so wait for all even after one has failed.
-    private void WaitForAll(List<Task> running)
-    {
-        while (running.Count > 0)
-        {
-            var ended = Task.WaitAny([.. running], CancellationToken.None);
-            if (!running[ended].IsCompletedSuccessfully)
-            {
-                StopTransmitters();
-            }
-
-            running.RemoveAt(ended);
-        }
-    }
-
-    private string NameOf(int stream) => Invariant($"Node {FirstChannelOf(stream)}");
-
-    private void CheckLocks()
-    {
-        var radios = _radios
-            .Transmitters.Select((radio, stream) => (NameOf(stream), (IRadio)radio))
-            .Append(("The receiver", _radios.Receiver));
-        foreach (var (owner, radio) in radios)
-        {
-            if (radio.ReadReferenceLock() == false)
-            {
-                throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
-            }
-        }
-    }
-
-    private void StopTransmitters()
-    {
-        foreach (var transmitter in _radios.Transmitters)
-        {
-            transmitter.StopTransmitting();
+            var owner = unlocked >= 0 ? Invariant($"Node {Array.IndexOf(RadioOf, unlocked)}") : "The receiver";
+            throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
         }
     }
 

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Modem;
 using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Link;
@@ -40,8 +41,8 @@ internal sealed class ScanSounder
         _link = control.Link;
         _limits = limits;
         _symbolCount = symbolCount;
-        int[] senders = [.. Enumerable.Range(0, _link.TransmitterCount)];
-        _pilots = new CodedPilots(_link.Grid, senders, Math.Max(LeastPeriodSymbols, 4 * Modem.Pilots.CodeLength(senders.Length)));
+        var senderCount = _link.TransmitterCount;
+        _pilots = new CodedPilots(_link.Grid, senderCount, Math.Max(LeastPeriodSymbols, 4 * Pilots.CodeLength(senderCount)));
         var neededS = ((symbolCount + (2 * GuardSymbols) + 1) * _link.SymbolS) + ((1 + SettlingShareBefore) * limits.SettlingS);
         var usableShare = 1 - StepFinder.ClockTolerance - ((1 + SettlingShareBefore) * LatenessShare);
         DwellS = Math.Ceiling(Math.Max(limits.ShortestDwellS, neededS / usableShare) * 1e6) / 1e6;
@@ -75,7 +76,7 @@ internal sealed class ScanSounder
     /// <exception cref="DeviceFaultException">A radio or the board failed, or the steps were not found.</exception>
     public Sounding?[] Take(PatternScan scan, CancellationToken cancellation)
     {
-        _control.Acquisition.Ensure(cancellation);
+        _control.Csi.Acquire(cancellation);
         var beforeTicks = _link.Radios.NowTicks;
         _control.LoadScan(scan, cancellation);
         _roundTripS = Math.Max(_roundTripS, _link.SecondsSince(beforeTicks) + (2 * RadioSet.ClockAgeS));
@@ -108,7 +109,7 @@ internal sealed class ScanSounder
 
         if (faults.Count > 0)
         {
-            _control.NoteRepeat(
+            _control.Recovery.NoteRepeat(
                 Invariant($"A part of the scan ({faults.Count} of {soundings.Length - LeadInSteps} steps)"),
                 faults[0]
             );
@@ -151,8 +152,9 @@ internal sealed class ScanSounder
     private ReceivedBurst Exchange(PatternScan scan, CancellationToken cancellation)
     {
         const double Tolerance = StepFinder.ClockTolerance;
-        var beforeS = RadioSet.ClockAgeS + DwellS + (Capture.FirstPayloadSymbol * _link.SymbolS);
-        var leadS = _link.GrownLeadTimeS;
+        var beforeS = RadioSet.ClockAgeS + DwellS + (Framing.FirstPayloadSymbol * _link.SymbolS);
+        // The scan is started first, so its delay must also cover the nodes' modulating, with room to spare.
+        var leadS = _link.Lead.TimeS + (1.5 * _link.Lead.PreparationShare * _link.TransmitterCount * scan.DurationS);
         var delayS = Math.Max(_limits.ShortestDelayS, (_roundTripS + leadS + beforeS) / (1 - Tolerance));
         if (delayS > ScanLimits.LongestDelayS)
         {
@@ -162,7 +164,7 @@ internal sealed class ScanSounder
         var payloadS =
             beforeS + _roundTripS + RadioSet.ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
         var periodCount = (int)Math.Ceiling(payloadS / _link.SymbolS / _pilots.PeriodSymbols);
-        var burst = _link.MakeReady(Purpose, periodCount * _pilots.PeriodSymbols, _pilots.Parts(periodCount));
+        var plan = Sounding.Plan(Purpose, [.. Enumerable.Range(0, _link.TransmitterCount)], _pilots.PeriodSymbols, periodCount);
 
         var askedTicks = _link.Radios.NowTicks;
         _control.StartScan(delayS, cancellation);
@@ -177,7 +179,7 @@ internal sealed class ScanSounder
         }
 
         var startTicks = askedTicks + (long)(((delayS * (1 - Tolerance)) - beforeS) * _link.SampleRateHz);
-        return _link.ExchangeAt(burst, startTicks, cancellation);
+        return _link.Exchange(plan with { FixedStartTicks = startTicks }, cancellation)!;
     }
 
     private Sounding Read(ReceivedBurst burst, PatternScan scan, double switchSymbol)
@@ -189,7 +191,7 @@ internal sealed class ScanSounder
             throw Capture.Failed("The scan outlasted its pilots.");
         }
 
-        _link.Verify(burst, firstSymbol, _symbolCount);
-        return Sounding.Read(_link, _pilots, burst, firstSymbol, _symbolCount);
+        _link.RefuseInterference(burst, firstSymbol..(firstSymbol + _symbolCount));
+        return Sounding.Read(_link, burst, firstSymbol, _symbolCount);
     }
 }

@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
 
@@ -41,9 +42,9 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         int[] all = [.. Enumerable.Range(0, link.TransmitterCount)];
         Sounding[] bursts =
         [
-            .. all.Chunk(link.Radios.IsTimed ? all.Length : 1)
-                .Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
+            .. all.Chunk(link.MostSenders).Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
         ];
+        link.Account.SoundingCount++;
         return new Sounding(
             [.. bursts.SelectMany(burst => burst.Transmitters)],
             bursts[0].SymbolCount,
@@ -51,6 +52,10 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             bursts.Max(burst => burst.PeakDbfs)
         );
     }
+
+    /// <summary>A slot in which these transmitters send their pilots at once.</summary>
+    public static SlotPlan Plan(string purpose, int[] senders, int periodSymbols, int periodCount = 1) =>
+        new(purpose, [.. senders.Select((sender, code) => (sender, (BurstContent)new SoundingContent(code, senders.Length, periodSymbols, periodCount)))]);
 
     /// <summary>The least length, from this one up, in which each half holds whole pairs of codes.</summary>
     public static int SymbolsFor(int senderCount, int minSymbols)
@@ -84,22 +89,23 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     private static Sounding Take(RadioLink link, int[] senders, int minSymbols, string purpose, CancellationToken cancellation)
     {
         var symbolCount = SymbolsFor(senders.Length, minSymbols);
-        var pilots = new CodedPilots(link.Grid, senders, symbolCount);
-        if (link.Exchange(purpose, symbolCount, pilots.Parts(), cancellation) is not { } burst)
+        if (link.Exchange(Plan(purpose, senders, symbolCount), cancellation) is not { } burst)
         {
             var alignment = link.Tracks[senders[0]].At(link.Radios.NowTicks);
             var missing = new SoundedChannel(new Complex[link.Grid.SubcarrierCount], 1e-30, IsHeard: false, alignment, 0);
             return new Sounding([missing], symbolCount, double.NaN, double.NegativeInfinity);
         }
 
-        return Read(link, pilots, burst, 0, symbolCount);
+        link.RefuseInterference(burst);
+        return Read(link, burst, 0, symbolCount);
     }
 
     /// <summary>The sounding in a run of a burst's payload symbols.</summary>
     /// <exception cref="Devices.DeviceFaultException">The pilots there are distorted, or a node was off its time or frequency.</exception>
-    public static Sounding Read(RadioLink link, CodedPilots pilots, ReceivedBurst burst, int firstSymbol, int symbolCount)
+    public static Sounding Read(RadioLink link, ReceivedBurst burst, int firstSymbol, int symbolCount)
     {
-        var (senders, grid) = (pilots.Senders, link.Grid);
+        var (senders, grid) = (burst.Grants, link.Grid);
+        var pilots = new CodedPilots(grid, senders.Length, ((SoundingContent)senders[0].Content).PeriodSymbols);
         var halves = senders.Select((_, code) => pilots.Despread(burst.Payload.Cells, code, firstSymbol, symbolCount)).ToArray();
         Complex[][] channels =
         [
@@ -115,11 +121,11 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             );
         }
 
-        var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2), grid);
+        var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2));
         var sounded = new SoundedChannel[senders.Length];
-        foreach (var (code, transmitter) in senders.Index())
+        foreach (var (code, grant) in senders.Index())
         {
-            var sent = burst.Alignments[transmitter];
+            var sent = grant.Alignment;
             sounded[code] = new SoundedChannel(
                 channels[code],
                 Math.Max(residuals.Average(), 1e-30) / symbolCount,
@@ -132,11 +138,11 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
                 },
                 Units.InnerProduct(halves[code].Second, halves[code].First).Phase
             );
-            CheckAligned(transmitter, sounded[code], link);
+            CheckAligned(grant.Node, sounded[code], link);
         }
 
         var samples = burst.Capture.Samples.AsSpan(
-            (Capture.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples,
+            (Framing.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples,
             symbolCount * grid.SymbolSamples
         );
         return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));

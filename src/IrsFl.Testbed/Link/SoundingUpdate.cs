@@ -29,12 +29,20 @@ internal static class SoundingUpdate
     {
         var grid = link.Grid;
         Complex[] csi = [.. sounded.Channel];
+        var before = track.Ageing;
+        track = track with { Ageing = new CsiAgeing(sounded.Alignment.Ticks, sounded.ErrorPower, before.PowerPerS) };
         if (!sounded.IsHeard)
         {
             return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, sounded.ErrorPower);
         }
 
         var (fit, change) = CompareWithLast(track, sounded, grid);
+        if (expectedChange == 0 && change <= UnrelatedChange)
+        {
+            var ageS = Math.Max(durationS, (sounded.Alignment.Ticks - before.CsiTicks) / link.SampleRateHz);
+            track = track with { Ageing = track.Ageing with { PowerPerS = change * sounded.MeanPower / ageS } };
+        }
+
         change = Math.Max(change, expectedChange);
         if (change > UnrelatedChange || !link.Radios.IsTimed)
         {

@@ -1,18 +1,28 @@
-using IrsFl.Testbed.Modem;
+using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>The level for one kind of burst, and the peaks of its last captures as they would be at level 1.</summary>
-internal sealed record TransmitLevel(double Level, double[] RecentPeaks);
+/// <summary>What is known of one kind of burst.</summary>
+/// <param name="Level">The share of the nominal amplitude that the receiver bears.</param>
+/// <param name="RecentPeaks">For each transmitter, the peak of the last capture that it had a part in, as it would be at level 1.</param>
+internal sealed record TransmitLevel(double Level, double[] RecentPeaks)
+{
+    /// <summary>For each of the last slots, the highest level that the senders' own peaks allowed.</summary>
+    public double[] RecentCeilings { get; init; } = [];
+}
 
 /// <summary>
 /// The share of their nominal amplitude at which the nodes send each kind of burst. It halves when the receiver clips, and rises
-/// again as soon as the captures leave room.
+/// again as soon as the captures leave room. It also stays below what the nodes' peaks have lately allowed.
 /// </summary>
-internal sealed class TransmitLevels
+internal sealed class TransmitLevels(int transmitterCount)
 {
+    /// <summary>The peak of a burst moves by about this much when it is modulated anew.</summary>
+    public const double PeakMargin = 0.9;
+
     private const double LowestLevel = 1.0 / 64;
     private const double WantedPeak = 0.7;
+    private const int RememberedCeilings = 5;
     private Dictionary<string, TransmitLevel> _byPurpose = [];
 
     public Dictionary<string, TransmitLevel> State
@@ -31,21 +41,32 @@ internal sealed class TransmitLevels
         }
     }
 
-    /// <summary>The captures that must all leave room. Where transmitters send one after another, the strongest must be among them.</summary>
-    public int RememberedCount { get; set; } = 1;
-
     /// <summary>A new kind of burst starts as low as any other.</summary>
     public double Of(string purpose) =>
         _byPurpose.GetValueOrDefault(purpose)?.Level ?? _byPurpose.Values.Select(known => known.Level).DefaultIfEmpty(1).Min();
 
-    public void Adjust(string purpose, Capture capture)
+    /// <summary>One burst with a spike must not lower all that follow, so the usual ceiling counts and not the lowest.</summary>
+    public double ToGrant(string purpose) =>
+        _byPurpose.GetValueOrDefault(purpose)?.RecentCeilings is [_, ..] ceilings
+            ? Math.Min(Of(purpose), PeakMargin * ceilings.Median())
+            : Of(purpose);
+
+    public void Adjust(string purpose, Capture capture, IEnumerable<int> senders, double ceiling)
     {
-        var earlier = (_byPurpose.GetValueOrDefault(purpose)?.RecentPeaks ?? []).TakeLast(RememberedCount - 1);
-        double[] peaks = [.. earlier, (capture.IsClipped ? 2 * WantedPeak : Samples.Peak(capture.Samples)) / capture.Level];
-        var risen = Math.Clamp(WantedPeak / peaks.Max(), Of(purpose), 2 * Of(purpose));
-        _byPurpose[purpose] = new TransmitLevel(
-            capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, risen),
-            peaks
-        );
+        var known = _byPurpose.GetValueOrDefault(purpose) ?? new TransmitLevel(Of(purpose), []);
+        double[] peaks = known.RecentPeaks.Length == transmitterCount ? [.. known.RecentPeaks] : new double[transmitterCount];
+        var peak = (capture.IsClipped ? 2 * WantedPeak : capture.Peak) / capture.Level;
+        foreach (var transmitter in senders)
+        {
+            peaks[transmitter] = peak;
+        }
+
+        // Where transmitters send one after another, a weak one must not raise the level at which a strong one clips.
+        var risen = Math.Clamp(WantedPeak / peaks.Max(), known.Level, 2 * known.Level);
+        var level = capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, risen);
+        _byPurpose[purpose] = new TransmitLevel(level, peaks)
+        {
+            RecentCeilings = [.. known.RecentCeilings.TakeLast(RememberedCeilings - 1), Math.Min(ceiling, 1 / PeakMargin)],
+        };
     }
 }

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Text.Json.Serialization;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
 
@@ -22,14 +23,19 @@ internal sealed record TransmitterTrack(
     private const double UnexplainedRatePpm = 2;
     private const double OutlierSquaredSigmas = 25;
 
-    /// <summary>N, as [re, im] pairs in a row: the last sounding's channel, as it arrives when the alignment is right.</summary>
+    /// <summary>N, as [re, im] pairs in a row: the channel as it arrives when the alignment is right.</summary>
     public double[] CsiParts { get; init; } = [];
 
     /// <summary>The error in each of those.</summary>
     public double CsiErrorPower { get; init; }
 
+    public CsiAgeing Ageing { get; init; } = new(0, 0, 0);
+
     [JsonIgnore]
     public ReadOnlySpan<Complex> Csi => System.Runtime.InteropServices.MemoryMarshal.Cast<double, Complex>(CsiParts);
+
+    [JsonIgnore]
+    public double CsiPower => Math.Max(Units.Energy(Csi) / Math.Max(1, Csi.Length), 1e-300);
 
     [JsonIgnore]
     public double CfoHz => Phase.Hypotheses[0].Estimate.RatePerS / Math.Tau;

@@ -11,8 +11,8 @@ namespace IrsFl.Testbed.Modem;
 /// </summary>
 internal sealed class Interleaver
 {
-    private readonly int[] _slots;
     private readonly sbyte[] _signs;
+    private int[] _slots;
 
     /// <summary>With groups kept, each run of 2 x symbols values stays in one column, so that columns can be placed by content.</summary>
     public Interleaver(int valueCount, int columnCount, bool keepsGroups)
@@ -51,11 +51,19 @@ internal sealed class Interleaver
 
     public Range Group(int group) => Math.Min(group * GroupLength, ValueCount)..Math.Min((group + 1) * GroupLength, ValueCount);
 
+    /// <summary>The same interleaver for a larger block, given the place there of each of its cells.</summary>
+    public Interleaver MovedTo(int[] places)
+    {
+        var moved = (Interleaver)MemberwiseClone();
+        moved._slots = Array.ConvertAll(_slots, slot => (2 * places[slot / 2]) + (slot % 2));
+        return moved;
+    }
+
     /// <summary>Packs the values, each less its group's offset. Cells left over are zero.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Pack(ReadOnlySpan<double> values, double[] offsets, Span<Complex> cells)
     {
-        var parts = MemoryMarshal.Cast<Complex, double>(cells[..CellCount]);
+        var parts = MemoryMarshal.Cast<Complex, double>(cells);
         parts.Clear();
         for (int group = 0, i = 0; group < ColumnCount; group++)
         {
@@ -70,9 +78,12 @@ internal sealed class Interleaver
     public void Unpack(ReadOnlySpan<Complex> cells, double scale, double[] offsets, Span<double> values)
     {
         var parts = MemoryMarshal.Cast<Complex, double>(cells);
-        for (var i = 0; i < ValueCount; i++)
+        for (int group = 0, i = 0; group < ColumnCount; group++)
         {
-            values[i] = (_signs[i] * scale * parts[_slots[i]]) + offsets[i / GroupLength];
+            for (var end = Group(group).End.Value; i < end; i++)
+            {
+                values[i] = (_signs[i] * scale * parts[_slots[i]]) + offsets[group];
+            }
         }
     }
 }

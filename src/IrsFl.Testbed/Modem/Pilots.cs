@@ -13,9 +13,9 @@ internal static class Pilots
         ];
 
     /// <summary>Unit cells of random quadrant, which look like data to a radio and differ from symbol to symbol.</summary>
-    public static Complex[] Scrambled(int cellCount, string purpose, int sender)
+    public static Complex[] Scrambled(int cellCount, string purpose, params ReadOnlySpan<long> indices)
     {
-        var random = new SeededRandom(0, purpose, sender);
+        var random = new SeededRandom(0, purpose, indices);
         var cells = new Complex[cellCount];
         foreach (ref var cell in cells.AsSpan())
         {
@@ -24,6 +24,10 @@ internal static class Pilots
 
         return cells;
     }
+
+    /// <summary>A node's pilots before and after a body. They differ in every slot, so a burst that strays into another shows.</summary>
+    public static (Complex[] Head, Complex[] Tail) HeadAndTail(int cellCount, int node, long slotTicks) =>
+        (Scrambled(cellCount, "head", node, slotTicks), Scrambled(cellCount, "tail", node, slotTicks));
 
     public static Complex QuarterTurns(int count) =>
         (count & 3) switch

@@ -63,7 +63,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
     }
 
     private double BurstBytes(double payloadSymbols) =>
-        AnnotationBytes + (SigMfMeta.SampleBytes * (payloadSymbols + Capture.FramingSymbols) * Link.Grid.SymbolSamples);
+        AnnotationBytes + (SigMfMeta.SampleBytes * (payloadSymbols + Framing.Symbols) * Link.Grid.SymbolSamples);
 
     private double SoundingBytes() =>
         Link.Radios.IsTimed

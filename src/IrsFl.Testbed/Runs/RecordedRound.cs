@@ -67,7 +67,7 @@ internal sealed class RecordedRound : IDisposable
                 }
             }
 
-            block.Unpack(sum, first.Offsets, mean.AsSpan(first.FirstEntry, first.EntryCount));
+            block.Interleaver.Unpack(sum, 1, first.Offsets, mean.AsSpan(first.FirstEntry, first.EntryCount));
         }
 
         return passes.Length;
@@ -85,7 +85,7 @@ internal sealed class RecordedRound : IDisposable
         {
             Require(Fits(burst.FirstEntry, burst.EntryCount, burst.Subcarriers, burst.Offsets, mean.Length), annotation);
             var capture = Read(annotation);
-            Require(burst.Fills((annotation.SampleCount / _grid.SymbolSamples) - Capture.FramingSymbols), annotation);
+            Require(burst.Fills((annotation.SampleCount / _grid.SymbolSamples) - Framing.Symbols), annotation);
             burst.Unpack(capture, _grid, mean);
         }
 
@@ -107,7 +107,7 @@ internal sealed class RecordedRound : IDisposable
     {
         var isGrid =
             BitOperations.IsPow2(_grid.FftSize) && _grid.PrefixSamples >= 0 && _grid.SubcarrierCount <= _grid.FftSize - 2;
-        Require(isGrid && annotation.SampleCount >= Capture.FramingSymbols * (long)_grid.SymbolSamples, annotation);
+        Require(isGrid && annotation.SampleCount >= Framing.Symbols * (long)_grid.SymbolSamples, annotation);
         Require(
             annotation.SampleStart >= 0
                 && annotation.SampleStart <= (_samples.Length / SigMfMeta.SampleBytes) - annotation.SampleCount,

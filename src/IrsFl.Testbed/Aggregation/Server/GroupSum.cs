@@ -1,5 +1,5 @@
 using System.Numerics;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;

@@ -1,6 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
@@ -54,8 +54,9 @@ internal sealed class PaperSchedule(ServerRound round, GroupReport[] groups, int
         return [.. signalPowers];
     }
 
-    public Grant GrantFor(int node, Complex[] channels) =>
+    public PaperGrant GrantFor(int node, Complex[] channels) =>
         new(
+            node,
             Shares![node],
             Math.Sqrt(ReceiveFactorSquared),
             [.. _places.Select(place => place / _groupsPerSubcarrier)],

@@ -1,6 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;

@@ -1,8 +1,8 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using IrsFl.Testbed.Aggregation.Signalling;
+using IrsFl.Testbed.Signalling;
 
-namespace IrsFl.Testbed.Aggregation.Node;
+namespace IrsFl.Testbed.Nodes;
 
 /// <summary>One node's gradient, and the statistics that the node reports of it.</summary>
 internal sealed class LocalGradient

@@ -1,4 +1,4 @@
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Signalling;
 
 /// <summary>The timing and frequency part of a grant: how a transmitter's burst would arrive, which it undoes beforehand.</summary>
 /// <param name="Ticks">The moment that the other values are for, on the receiver's clock.</param>
@@ -16,11 +16,7 @@ internal readonly record struct Alignment(
     double RadiansPerSample
 )
 {
-    /// <summary>What a transmitter is told for each burst: its start, rate, phase and CFO, and the back-off that all share.</summary>
-    public const int DownlinkValues = 5;
-
-    /// <summary>What it tells: its waveform's peak, from which that back-off follows.</summary>
-    public const int UplinkValues = 1;
+    public const int ValueCount = 6;
 
     public double DelayAt(long ticks) => DelaySamples + (DelayPerSample * (ticks - Ticks));
 

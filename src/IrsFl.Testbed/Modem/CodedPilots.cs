@@ -1,38 +1,38 @@
 using System.Numerics;
-using IrsFl.Testbed.Modem;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Modem;
 
 /// <summary>
 /// The pilots of transmitters that send at once, each under its own cover code. They repeat after their period, and any run of
 /// whole pairs of codes, wherever it starts, tells the senders apart.
 /// </summary>
 /// <param name="grid">The subcarriers.</param>
-/// <param name="senders">The transmitters, in the order of their codes.</param>
+/// <param name="senderCount">The codes in use.</param>
 /// <param name="periodSymbols">A multiple of four codes.</param>
-internal sealed class CodedPilots(OfdmGrid grid, int[] senders, int periodSymbols)
+internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymbols)
 {
     private readonly Complex[] _symbol = Pilots.Symbol(grid);
 
-    public int[] Senders => senders;
+    public int SenderCount => senderCount;
 
     public int PeriodSymbols => periodSymbols;
 
-    public int CodeLength { get; } = Pilots.CodeLength(senders.Length);
+    public int CodeLength { get; } = Pilots.CodeLength(senderCount);
 
-    /// <summary>What the senders send, for so many periods.</summary>
-    public BurstPart[] Parts(int periodCount = 1)
+    /// <summary>What one sender sends in a period.</summary>
+    public Complex[] Cells(int code)
     {
-        var parts = new List<BurstPart>();
-        foreach (var (code, transmitter) in senders.Index())
+        var cells = new Complex[periodSymbols * _symbol.Length];
+        for (var symbol = 0; symbol < periodSymbols; symbol++)
         {
-            var cells = Cells(code);
-            parts.AddRange(
-                Enumerable.Range(0, periodCount).Select(period => new BurstPart(transmitter, period * periodSymbols, cells))
-            );
+            var cover = Cover(code, symbol);
+            for (var j = 0; j < _symbol.Length; j++)
+            {
+                cells[(symbol * _symbol.Length) + j] = _symbol[j] * cover;
+            }
         }
 
-        return [.. parts];
+        return cells;
     }
 
     /// <summary>The channel as each half of a run of symbols shows it.</summary>
@@ -78,21 +78,6 @@ internal sealed class CodedPilots(OfdmGrid grid, int[] senders, int periodSymbol
         }
 
         return changes;
-    }
-
-    private Complex[] Cells(int code)
-    {
-        var cells = new Complex[periodSymbols * _symbol.Length];
-        for (var symbol = 0; symbol < periodSymbols; symbol++)
-        {
-            var cover = Cover(code, symbol);
-            for (var j = 0; j < _symbol.Length; j++)
-            {
-                cells[(symbol * _symbol.Length) + j] = _symbol[j] * cover;
-            }
-        }
-
-        return cells;
     }
 
     // An IQ image turns the other way, so a quarter turn from code to code keeps it out of the estimate.

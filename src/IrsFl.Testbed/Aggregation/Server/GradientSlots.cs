@@ -1,0 +1,166 @@
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>What the server has settled for a round before anything is sent.</summary>
+/// <param name="Round">What the nodes reported.</param>
+/// <param name="Demand">The pattern, and who may send.</param>
+/// <param name="Shares">Each node's share of the mean.</param>
+/// <param name="Access">Together or turns.</param>
+/// <param name="Unit">What the gradients are counted in, for the recording.</param>
+internal sealed record RoundPlan(ServerRound Round, CsiDemand Demand, double[] Shares, Access Access, double Unit);
+
+/// <summary>
+/// A round's gradients as slots. It cuts them into segments that each fit a burst, and opens one whenever the air has room. Each
+/// pass of each group is a slot, and a group whose residual is still too large queues another.
+/// </summary>
+internal sealed class GradientSlots(
+    BenchControl control,
+    AggregationSettings settings,
+    DataBlocks blocks,
+    RoundPlan plan,
+    double[] mean,
+    long seed
+) : ISlotSource
+{
+    private readonly RadioLink _link = control.Link;
+    private readonly INodes _nodes = control.Link.Radios.Nodes;
+    private readonly Queue<Pass> _waiting = [];
+
+    // The CSI that each node was last told.
+    private readonly double[]?[] _toldCsi = new double[plan.Round.NodeCount][];
+    private int _openedCount;
+    private int _doneCount;
+
+    /// <summary>Of the segments that are done.</summary>
+    public Outcome Outcome { get; private set; }
+
+    /// <summary>The bursts that joined the mean.</summary>
+    public int BurstCount { get; private set; }
+
+    public bool HasNext => _waiting.Count > 0 || _openedCount < mean.Length;
+
+    public bool IsReady => control.Csi.State == CsiState.Fresh;
+
+    private SideChannel Side => _link.Account.Side;
+
+    public void Prepare(CancellationToken cancellation) => control.Csi.Refresh(plan.Demand, cancellation);
+
+    public ISlot? Next()
+    {
+        if (_waiting.Count == 0)
+        {
+            Open();
+        }
+
+        return _waiting.TryDequeue(out var pass) ? pass : null;
+    }
+
+    private void Open()
+    {
+        var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
+        var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(control.Csi.Channels);
+        var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
+        var dataSymbols = DataBlock.DataSymbolsIn(BurstLength.BodySymbols(control, settings, plan.Access));
+        var (first, count) = (_openedCount, Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols));
+        _openedCount += count;
+
+        var scheme = round.Scheme;
+        OpenGrant GrantFor(int node) => new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans);
+        var reports = Side.Ask([.. Enumerable.Range(0, round.NodeCount).Select(GrantFor)], _nodes.Open);
+        var schedule = new SegmentSchedule(round, plan.Shares, first, blocks.Of(count, usable.Length, scheme.AssignsSubcarriers), reports, csi, usable);
+        GroupSum[] groups =
+        [
+            .. schedule
+                .Senders.GroupBy(node => plan.Access == Access.Turns ? node : node / _link.TransmitterCount)
+                .Select(nodes => new GroupSum([.. nodes], schedule, _link.Grid)),
+        ];
+        var segment = new Segment(schedule, groups, mean.AsMemory(first, count), settings);
+        foreach (var group in groups)
+        {
+            _waiting.Enqueue(new Pass(this, segment, group));
+        }
+
+        Review(segment);
+    }
+
+    private SlotPlan Grant(Segment segment, GroupSum group)
+    {
+        var schedule = segment.Schedule;
+        if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(group.Nodes.Select(node => _link.TrackOf(node).CsiParts))))
+        {
+            var isFirst = group.Csi is [];
+            Update(segment, group, (grant, _) => grant with { Placement = isFirst ? schedule.PlacementOf(grant.Node, !group.IsTurn) : null });
+        }
+
+        var content = new DataContent(schedule.FirstEntry, schedule.Block.SymbolCount, group.ReceiveFactor);
+        return PilotedBurst.Plan(control, group.Nodes.Select(node => (node, content)));
+    }
+
+    private void Receive(Segment segment, GroupSum group, ReceivedBurst? received)
+    {
+        var weighsBurst = settings.MaxPasses > 1 || group.IsTurn;
+        var burst = PilotedBurst.Read(control, received, group.Nodes[0], weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg));
+        var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
+        var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
+        var (combining, arrivals) = group.Add(burst, [.. group.Nodes.Select(_link.TrackOf)], weighsBurst, noise);
+        BurstCount++;
+        _link.Recorder?.Describe(combining.Times(plan.Unit));
+        if (!group.IsTurn)
+        {
+            Update(segment, group, (grant, sender) => grant with { Arrival = arrivals[sender] });
+        }
+
+        Review(segment);
+    }
+
+    // Tells the group's nodes their news, with their CSI if that has changed, and takes their reports.
+    private void Update(Segment segment, GroupSum group, Func<UpdateGrant, int, UpdateGrant> withNews)
+    {
+        group.Csi = [.. group.Nodes.Select(node => _link.TrackOf(node).CsiParts)];
+        var grants = new UpdateGrant[group.Nodes.Length];
+        foreach (var (sender, node) in group.Nodes.Index())
+        {
+            var csi = group.IsTurn || _toldCsi[node] == group.Csi[sender] ? null : group.Csi[sender];
+            _toldCsi[node] = csi ?? _toldCsi[node];
+            grants[sender] = withNews(new UpdateGrant(node, segment.Schedule.FirstEntry) { CsiParts = csi }, sender);
+        }
+
+        group.Residuals = Side.Ask(grants, _nodes.Update);
+    }
+
+    // Once all of a segment's passes are back, it needs another or is done.
+    private void Review(Segment segment)
+    {
+        if (!segment.IsHeard)
+        {
+            return;
+        }
+
+        var outcome = segment.Assess();
+        if (segment.NextToPass(outcome) is { } worst)
+        {
+            _waiting.Enqueue(new Pass(this, segment, worst));
+            return;
+        }
+
+        segment.Finish();
+        _nodes.Close([.. Enumerable.Range(0, plan.Round.NodeCount).Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry)))]);
+        Outcome += outcome;
+        _doneCount += segment.Schedule.Block.Interleaver.ValueCount;
+        if (_doneCount < mean.Length)
+        {
+            control.Observer.Progress("sending", _doneCount, mean.Length, "");
+        }
+    }
+
+    private sealed class Pass(GradientSlots owner, Segment segment, GroupSum group) : ISlot
+    {
+        public SlotPlan Plan() => owner.Grant(segment, group);
+
+        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) => owner.Receive(segment, group, burst);
+    }
+}

@@ -1,0 +1,194 @@
+using System.Numerics;
+using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Planning;
+
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>Plans and sets the surface for each round from the room's model, and has the room measured again when that pays.</summary>
+internal sealed class SurfaceControl(
+    BenchControl control,
+    Calibrator calibrator,
+    RoundPlanner planner,
+    TransmitterMap map,
+    double changeThresholdDb,
+    long seed
+)
+{
+    private const double FadeBelowSnr = 0.15;
+    private readonly RadioLink _link = control.Link;
+
+    public event Action<ChannelFile>? Calibrated;
+
+    /// <summary>Null until the bench is calibrated.</summary>
+    public RoomModel? Room { get; private set; }
+
+    /// <summary>The planner's last pattern, from which it starts the next time.</summary>
+    public byte[]? LastPattern { get; set; }
+
+    public PlannedRound? LastPlanned { get; private set; }
+
+    /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
+    public void Adopt(ChannelFile calibration, string name)
+    {
+        var measurement = calibration.Measurement
+            ?? throw new InvalidInputException($"{name}: these channels are not a calibration; make one with 'irsfl calibrate'.");
+        if (measurement.Bench.DifferencesFrom(calibrator.Identity).ToArray() is [_, ..] differences)
+        {
+            throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
+        }
+
+        // The room may have changed since, so the first comparison must not pass for the best that the model does.
+        Use(calibration).FirstMismatch = 0;
+    }
+
+    public ChannelFile Calibrate(CancellationToken cancellation)
+    {
+        var calibration = _link.OffAccount(() => calibrator.Run(seed, cancellation));
+        Use(calibration);
+        Calibrated?.Invoke(calibration);
+        return calibration;
+    }
+
+    /// <summary>Sets the surface for a round, and leaves the CSI fresh under it.</summary>
+    /// <returns>What the round needs of the CSI, and whether the room was measured again.</returns>
+    public (CsiDemand Demand, bool Recalibrated) Prepare(ServerRound round, CancellationToken cancellation)
+    {
+        if (round.FixedSetting is not null)
+        {
+            // The caller's pattern needs no model: nothing is calibrated, planned or compared.
+            LastPlanned = null;
+            return (Show(round, cancellation), false);
+        }
+
+        if (Room is null)
+        {
+            Calibrate(cancellation);
+        }
+
+        var room = Room!;
+        var predicted = PlanSurface(round, cancellation);
+        if (control.Board is null)
+        {
+            return (Compare(round, predicted, cancellation).Demand, false);
+        }
+
+        var stateZero = room.Motion == RoomMotion.Moving ? room.SoundStateZero(cancellation) : null;
+        var found = Compare(round, predicted, cancellation);
+        if (found.Verdict == RoomVerdict.Unexplained && stateZero is null)
+        {
+            stateZero = room.SoundStateZero(cancellation);
+            found = Compare(round, predicted, cancellation);
+        }
+
+        if (stateZero is not null)
+        {
+            room.Explain(found.Mismatch);
+            LastPlanned = LastPlanned! with { Without = map.ForNodes(stateZero) };
+        }
+
+        var pays = room.RemedyPays(found.LossDb, found.DurationS);
+        return pays || found.Verdict == RoomVerdict.Changed ? MeasureAgain(round, found, cancellation) : (found.Demand, false);
+    }
+
+    private RoomModel Use(ChannelFile calibration)
+    {
+        LastPattern = null;
+        return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb);
+    }
+
+    // The direct paths alone take a few soundings, so they are tried first.
+    private (CsiDemand Demand, bool Recalibrated) MeasureAgain(ServerRound round, Comparison found, CancellationToken cancellation)
+    {
+        var (room, log) = (Room!, control.Observer.Log);
+        var cause = found.Verdict == RoomVerdict.Changed
+            ? Invariant($"node {found.Node} differs from the model by {Units.ToDb(found.Mismatch):F1} dB")
+            : Invariant($"the plan has lost {found.LossDb:F1} dB");
+        if (!room.State.NeedsSweep)
+        {
+            var isUpdated = room.UpdateDirectPaths(LastPattern!, new SeededRandom(seed, "update patterns", round.Number), cancellation);
+            found = Compare(round, PlanSurface(round, cancellation), cancellation);
+            if (isUpdated && found.Verdict != RoomVerdict.Changed)
+            {
+                log.Information(
+                    "Round {Round}: the room has changed ({Change:l}), so its direct paths were measured again",
+                    round.Number,
+                    cause
+                );
+                room.StartAfresh(found.LossDb, found.Mismatch);
+                return (found.Demand, true);
+            }
+
+            if (found.Verdict != RoomVerdict.Changed && !room.RemedyPays(found.LossDb, found.DurationS))
+            {
+                return (found.Demand, false);
+            }
+        }
+
+        log.Warning("Round {Round}: the room has changed ({Change:l}), so the bench is calibrated again", round.Number, cause);
+        Calibrate(cancellation);
+        found = Compare(round, PlanSurface(round, cancellation), cancellation);
+        Room!.StartAfresh(found.LossDb, found.Mismatch);
+        return (found.Demand, true);
+    }
+
+    private CsiDemand Show(ServerRound round, CancellationToken cancellation)
+    {
+        var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
+        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
+        var demand = new CsiDemand(given ?? LastPattern!, [.. needed.Select(map.TransmitterOf).Distinct()]);
+        void Refresh()
+        {
+            // Afterwards, since a board that has just restarted would look like a new room.
+            control.Csi.Refresh(demand, cancellation);
+            control.Confirm(cancellation);
+        }
+
+        control.Recovery.Attempt(round.Name, Refresh, cancellation);
+        return demand;
+    }
+
+    private bool IsLeftInFade(int node)
+    {
+        var count = _link.Grid.SubcarrierCount;
+        var expectedEnergy = Units.Energy(LastPlanned!.With.AsSpan(node * count, count));
+        return LastPlanned.Plan.Weights[node] == 0 && expectedEnergy < FadeBelowSnr * count * Room!.NoisePower;
+    }
+
+    private Comparison Compare(ServerRound round, Complex[] predicted, CancellationToken cancellation)
+    {
+        control.AcquireWithRetries(cancellation);
+        var beforeTicks = _link.Radios.NowTicks;
+        var demand = Show(round, cancellation);
+        var (node, mismatch, verdict) = Room!.Judge(predicted);
+        var measured = map.ForNodes(control.Csi.Channels);
+        LastPlanned = LastPlanned! with { With = measured };
+        var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.LinkPowers), predicted, measured);
+        return new Comparison(demand, verdict, node, mismatch, lossDb, Math.Max(_link.SecondsSince(beforeTicks), _link.Lead.TimeS));
+    }
+
+    // Returns the K x N channels that the model predicts under the plan.
+    private Complex[] PlanSurface(ServerRound round, CancellationToken cancellation)
+    {
+        var model = Room!.Model;
+        var warmStart =
+            LastPattern is null || model.Surface.States is null
+                ? null
+                : new Plan { States = LastPattern, Phases = new double[LastPattern.Length] };
+        var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
+        var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
+        LastPattern = [.. plan.States ?? []];
+        var predicted = Room.AtTodaysGains(model.Under(plan));
+        LastPlanned = new PlannedRound(model.Solver, options, plan, predicted, map.ForNodes(Room.StateZero), Room.NoisePower);
+        return predicted;
+    }
+
+    /// <summary>The CSI under a round's plan, against the model.</summary>
+    /// <param name="Demand">The plan's pattern and senders.</param>
+    /// <param name="Verdict">What follows for the room.</param>
+    /// <param name="Node">The one that lies furthest from the model.</param>
+    /// <param name="Mismatch">How far, as a share of its power.</param>
+    /// <param name="LossDb">The plan's objective as measured, over that which the model promised.</param>
+    /// <param name="DurationS">What setting the board and sounding takes.</param>
+    private sealed record Comparison(CsiDemand Demand, RoomVerdict Verdict, int Node, double Mismatch, double LossDb, double DurationS);
+}

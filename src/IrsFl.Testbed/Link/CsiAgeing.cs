@@ -1,0 +1,79 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>
+/// How a transmitter's CSI keeps up with its channel between soundings. The pilots of data bursts are short, so their deviations
+/// from the CSI are averaged. The average joins the CSI once it is as long as a sounding, or as soon as noise cannot explain it.
+/// </summary>
+/// <param name="CsiTicks">The moment that the CSI is for.</param>
+/// <param name="SoundedErrorPower">The error that the last sounding left.</param>
+/// <param name="PowerPerS">How fast the error was last seen to grow.</param>
+internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double PowerPerS)
+{
+    private const int MostSymbols = 64;
+
+    // Noise alone passes this once in 30,000 bursts.
+    private const double ChangeSigmas = 4;
+
+    /// <summary>The pilot symbols that have been averaged since the CSI last changed.</summary>
+    public int SymbolCount { get; init; }
+
+    /// <summary>N, as [re, im] pairs in a row: their mean deviation from the CSI.</summary>
+    public double[] DeviationParts { get; init; } = [];
+
+    /// <summary>The noise in each entry of that.</summary>
+    public double NoisePower { get; init; }
+
+    /// <summary>Their mean time, after <see cref="CsiTicks"/>.</summary>
+    public double AgeTicks { get; init; }
+
+    /// <summary>The track after the pilots of one burst.</summary>
+    /// <param name="track">The track before.</param>
+    /// <param name="channel">N: what the pilots show, with their common phase and delay taken out.</param>
+    /// <param name="noisePower">The noise in each entry of that.</param>
+    /// <param name="symbolCount">The pilots' length.</param>
+    /// <param name="ticks">Their middle.</param>
+    public static TransmitterTrack After(TransmitterTrack track, Complex[] channel, double noisePower, int symbolCount, long ticks)
+    {
+        var before = track.Ageing;
+        var weight = (double)symbolCount / (before.SymbolCount + symbolCount);
+        var deviation = new Complex[channel.Length];
+        MemoryMarshal.Cast<double, Complex>(before.DeviationParts).CopyTo(deviation);
+        for (var j = 0; j < deviation.Length; j++)
+        {
+            deviation[j] += weight * (channel[j] - track.Csi[j] - deviation[j]);
+        }
+
+        var ageing = before with
+        {
+            SymbolCount = before.SymbolCount + symbolCount,
+            DeviationParts = PartsOf(deviation),
+            NoisePower = (Math.Pow(1 - weight, 2) * before.NoisePower) + (weight * weight * noisePower),
+            AgeTicks = double.Lerp(before.AgeTicks, ticks - before.CsiTicks, weight),
+        };
+
+        // Both powers are means over N subcarriers, so the logarithm of their ratio has a variance of about 2 / N.
+        var (found, expected) = (Units.Energy(deviation) / deviation.Length, track.CsiErrorPower + ageing.NoisePower);
+        var hasChanged = found > expected * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / deviation.Length));
+        return hasChanged || ageing.SymbolCount >= MostSymbols
+            ? ageing.Merged(track, deviation, hasChanged ? found - expected : 0)
+            : track with { Ageing = ageing };
+    }
+
+    private static double[] PartsOf(Complex[] values) => [.. MemoryMarshal.Cast<Complex, double>(values)];
+
+    // A Kalman step, in which the change counts as error of the old CSI.
+    private TransmitterTrack Merged(TransmitterTrack track, Complex[] deviation, double changePower)
+    {
+        var gain = (track.CsiErrorPower + changePower) / (track.CsiErrorPower + changePower + NoisePower);
+        var ageS = Math.Max(AgeTicks, 1) / track.Phase.SampleRateHz;
+        return track with
+        {
+            CsiParts = PartsOf([.. track.Csi.ToArray().Zip(deviation, (csi, step) => csi + (gain * step))]),
+            CsiErrorPower = gain * NoisePower,
+            Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS),
+        };
+    }
+}

@@ -1,0 +1,107 @@
+using IrsFl.Testbed.Devices;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>How often one piece of work has failed.</summary>
+/// <param name="task">What messages call it.</param>
+internal sealed class Tries(string task)
+{
+    public string Task => task;
+
+    public int Failures { get; set; }
+
+    public int Interferences { get; set; }
+
+    public int Count => Failures + Interferences;
+}
+
+/// <summary>
+/// What follows a fault: another try, a new acquisition when faults recur, and after a bounded number of tries an error that names
+/// any node that acquisition could not find.
+/// </summary>
+internal sealed class Recovery(BenchControl control, int attempts)
+{
+    // A shared band is busy again and again, and says nothing of the bench.
+    private const int PatienceWithInterference = 8;
+    private bool _needsAlignment;
+
+    /// <summary>Faults that were followed by another try.</summary>
+    public int RetryCount { get; private set; }
+
+    /// <summary>Does work that needs the air or the board to itself, again after each fault that may pass.</summary>
+    public void Attempt(Tries tries, Action work, CancellationToken cancellation, bool isProbe = false)
+    {
+        while (true)
+        {
+            try
+            {
+                cancellation.ThrowIfCancellationRequested();
+                if (_needsAlignment)
+                {
+                    control.Link.Radios.Realign(cancellation);
+                    _needsAlignment = false;
+                }
+
+                work();
+                return;
+            }
+            catch (DeviceFaultException fault) when (fault.IsTransient)
+            {
+                Note(tries, fault, isProbe);
+            }
+        }
+    }
+
+    public void Attempt(string task, Action work, CancellationToken cancellation) => Attempt(new Tries(task), work, cancellation);
+
+    public T Attempt<T>(string task, Func<T> work, CancellationToken cancellation, bool isProbe = false)
+    {
+        T result = default!;
+        Attempt(new Tries(task), () => result = work(), cancellation, isProbe);
+        return result;
+    }
+
+    /// <summary>Counts and logs a fault, and throws if that was the last try. A probe's faults say nothing against the tracks.</summary>
+    public void Note(Tries tries, DeviceFaultException fault, bool isProbe = false)
+    {
+        control.NoteFault(fault.Fault);
+        if (fault.Fault != DeviceFault.PatternLost)
+        {
+            control.Link.Recorder?.Reject(fault.Fault);
+        }
+
+        var isInterference = fault.Fault == DeviceFault.Interference;
+        var count = isInterference ? ++tries.Interferences : ++tries.Failures;
+        var isLast = count >= (isInterference ? PatienceWithInterference * attempts : attempts);
+        _needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
+        // A wrong track can show as any fault: one whose delay has run away makes every burst late.
+        if (_needsAlignment || (!isProbe && (isLast || (isInterference ? count % PatienceWithInterference == 0 : count > 1))))
+        {
+            control.Csi.Degrade(CsiState.Lost);
+        }
+
+        if (isLast)
+        {
+            throw Explain(Invariant($"{tries.Task} failed {tries.Count} times"), fault);
+        }
+
+        RetryCount++;
+        control.Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", tries.Task, tries.Count, fault.Message, fault.Fault);
+    }
+
+    /// <summary>Counts and logs a fault in a part of some work, which the caller does again.</summary>
+    public void NoteRepeat(string part, DeviceFaultException fault)
+    {
+        RetryCount++;
+        control.Observer.Log.Warning("{Task:l} is measured again: {Cause:l} ({Fault})", part, fault.Message, fault.Fault);
+    }
+
+    /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
+    public DeviceFaultException Explain(string failure, DeviceFaultException last)
+    {
+        string[] findings =
+            last.Fault == DeviceFault.CheckFailed ? [.. control.Csi.Probes.Select(probe => probe.Finding()).OfType<string>()] : [];
+        var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
+        return new DeviceFaultException(last.Fault, message, last);
+    }
+}

@@ -1,0 +1,180 @@
+using System.Numerics;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>One sender's pilots at the head and the tail of a data burst, against its CSI.</summary>
+internal sealed class SenderPilots
+{
+    /// <summary>A phase that turns further between head and tail could be taken for a turn the other way.</summary>
+    public const double MostTurnRadians = 2;
+
+    private const double NoiseSigmas = 4;
+    private const double MostDelaySamples = 1;
+    private const double MostDistortion = 0.3;
+    private readonly RadioLink _link;
+    private readonly ReceivedBurst _burst;
+    private readonly BurstGrant _grant;
+    private readonly DataContent _content;
+    private readonly TransmitterTrack _track;
+    private readonly End _head;
+    private readonly End _tail;
+    private readonly double _delaySamples;
+
+    // The noise in a cell and in the CSI, each over the CSI's mean power.
+    private readonly double _noiseShare;
+    private readonly double _csiErrorShare;
+
+    public SenderPilots(RadioLink link, ReceivedBurst burst, BurstGrant grant, TransmitterTrack track)
+    {
+        (_link, _burst, _grant, _track) = (link, burst, grant, track);
+        _content = (DataContent)grant.Content;
+        _noiseShare = burst.Payload.NoisePower / track.CsiPower;
+        _csiErrorShare = Math.Min(0.9, track.CsiErrorPower / track.CsiPower);
+        var (headPilots, tailPilots) = Pilots.HeadAndTail(_content.PilotSymbols * Width, grant.Node, grant.StartTicks);
+        var tailSymbol = _content.HeadSymbols + _content.BodySymbols + _content.PilotOffset;
+        var (head, tail) = (ChannelIn(_content.PilotOffset, headPilots), ChannelIn(tailSymbol, tailPilots));
+        var (headMatch, tailMatch) = (Match(head), Match(tail));
+        var turnBack = Units.Phasor(-Units.InnerProduct(tailMatch, headMatch).Phase);
+        Complex[] both = [.. headMatch.Zip(tailMatch, (first, second) => first + (second * turnBack))];
+        _delaySamples = DelayFit.Of(both, link.Grid, link.Grid.PrefixSamples / 2.0).DelaySamples;
+        _head = ReadEnd(_content.PilotOffset, head);
+        _tail = ReadEnd(tailSymbol, tail);
+    }
+
+    public int Transmitter => _link.TransmitterOf(_grant.Node);
+
+    public double Misfit => Math.Abs(_head.Gain.Magnitude - 1) + Math.Abs(_tail.Gain.Magnitude - 1);
+
+    private int Width => _link.Grid.SubcarrierCount;
+
+    // Of one end's complex gain.
+    private double GainNoise => _noiseShare / (_content.PilotSymbols * Width);
+
+    private double PhaseVariance => GainNoise / 2 / Math.Pow(1 - _csiErrorShare, 2);
+
+    private double TurnRadians => (_tail.Gain * Complex.Conjugate(_head.Gain)).Phase;
+
+    private double DurationS => _content.PilotSymbols * _link.SymbolS;
+
+    /// <summary>The same pilots against this track's CSI.</summary>
+    public SenderPilots Against(TransmitterTrack track) => track.CsiParts == _track.CsiParts ? this : new(_link, _burst, _grant, track);
+
+    /// <summary>What went wrong, or null. Phase error is no fault unless a tolerance makes it one.</summary>
+    public string? Fault(double? toleranceRadians)
+    {
+        var (grid, leeway) = (_link.Grid, NoiseSigmas * Math.Sqrt(GainNoise));
+        var (weaker, stronger) = (
+            Math.Min(_head.Gain.Magnitude, _tail.Gain.Magnitude),
+            Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude)
+        );
+        // Noise in the CSI makes it look stronger than what arrives.
+        var expected = 1 - _csiErrorShare;
+        if (weaker < Math.Min(expected / 2, expected - leeway))
+        {
+            return "was silent, or far off its time";
+        }
+
+        var delayLeeway = NoiseSigmas * Math.Sqrt(PhaseVariance / grid.DelayCurvature);
+        if (_link.Radios.IsTimed && Math.Abs(_delaySamples) > MostDelaySamples + delayLeeway)
+        {
+            return Invariant($"was about {Math.Abs(_delaySamples):F1} samples {(_delaySamples > 0 ? "late" : "early")}");
+        }
+
+        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * Width, Width);
+        if (stronger > 2 + leeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion)
+        {
+            return Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)");
+        }
+
+        if (Math.Abs(TurnRadians) > (toleranceRadians ?? MostTurnRadians) + (1.5 * leeway / expected))
+        {
+            return Invariant($"turned by {double.RadiansToDegrees(TurnRadians):F0} degrees during the burst, as with a carrier offset");
+        }
+
+        var worse = (_head.Gain - expected).Magnitude > (_tail.Gain - expected).Magnitude ? _head.Gain : _tail.Gain;
+        var slopeRadians = Math.Max(0, Math.Abs(_delaySamples) - delayLeeway) * Math.Sqrt(grid.DelayCurvature);
+        return double.Hypot((worse - expected).Magnitude, slopeRadians) > toleranceRadians + leeway
+            ? Invariant(
+                $"was {double.RadiansToDegrees(worse.Phase):F0} degrees out of phase, at {2 * Units.ToDb(worse.Magnitude):F1} dB and {_delaySamples:F2} samples"
+            )
+            : null;
+    }
+
+    /// <summary>The gain over the body, on the line through the two ends.</summary>
+    public Arrival Arrival()
+    {
+        double RadiansAt(int symbol) =>
+            _head.Gain.Phase + (TurnRadians * (symbol - _head.MiddleSymbol) / (_tail.MiddleSymbol - _head.MiddleSymbol));
+        var amplitude = (_head.Gain.Magnitude + _tail.Gain.Magnitude) / 2;
+        var (first, end) = (_content.HeadSymbols, _content.HeadSymbols + _content.BodySymbols);
+        // A line through two points keeps two thirds of their variance, on average between them.
+        return new Arrival(
+            new BurstGain(amplitude, RadiansAt(first), RadiansAt(end), _delaySamples),
+            (2 * _track.Phase.Noise.JitterOver(DurationS) / 3) + GainNoise
+        );
+    }
+
+    /// <summary>The track after these pilots: its delay, its phase and its CSI.</summary>
+    public TransmitterTrack UpdatedTrack()
+    {
+        var sent = _grant.Alignment;
+        PhaseLook Look(End end)
+        {
+            var ticks = _burst.TicksAt(end.MiddleSymbol);
+            return new PhaseLook(ticks, sent.RadiansAt(ticks) + end.Gain.Phase, PhaseVariance, DurationS);
+        }
+
+        var track = _link.Radios.IsTimed
+            ? _track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, PhaseVariance / 2 / _link.Grid.DelayCurvature)
+            : _track.Disturbed(double.MaxValue, 0);
+        track = track.AfterPhases(Look(_head), Look(_tail));
+
+        // The two ends carry other pilots, so their difference shows the radios' distortion too.
+        Complex[] mean = [.. _head.Channel.Zip(_tail.Channel, (head, tail) => (head + tail) / 2)];
+        var scatterPower = _head.Channel.Zip(_tail.Channel, (head, tail) => (head - tail).Power() / 4).Average();
+        var symbolCount = 2 * _content.PilotSymbols;
+        var noisePower = Math.Max(scatterPower, _burst.Payload.NoisePower / symbolCount);
+        return CsiAgeing.After(track, mean, noisePower, symbolCount, _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2));
+    }
+
+    private ReadOnlySpan<Complex> Received(int firstSymbol) => _burst.Payload.Cells.AsSpan(firstSymbol * Width, _content.PilotSymbols * Width);
+
+    private Complex[] ChannelIn(int firstSymbol, Complex[] pilots)
+    {
+        var received = Received(firstSymbol);
+        var channel = new Complex[Width];
+        for (var cell = 0; cell < received.Length; cell++)
+        {
+            channel[cell % channel.Length] += received[cell] * Complex.Conjugate(pilots[cell]) / _content.PilotSymbols;
+        }
+
+        return channel;
+    }
+
+    // Through a filter matched to the CSI: the sum over the subcarriers is the gain.
+    private Complex[] Match(Complex[] channel)
+    {
+        var (match, scale) = (new Complex[channel.Length], 1 / (_track.CsiPower * channel.Length));
+        var csi = _track.Csi;
+        for (var j = 0; j < match.Length; j++)
+        {
+            match[j] = channel[j] * Complex.Conjugate(csi[j]) * scale;
+        }
+
+        return match;
+    }
+
+    private End ReadEnd(int firstSymbol, Complex[] channel)
+    {
+        DelayFit.Delay(channel, _link.Grid, -_delaySamples, Complex.One);
+        var gain = Units.InnerProduct(channel, _track.Csi) / (_track.CsiPower * channel.Length);
+        DelayFit.Delay(channel, _link.Grid, 0, Units.Phasor(-gain.Phase));
+        var power = Units.Energy(Received(firstSymbol)) / (_content.PilotSymbols * Width) / _track.CsiPower;
+        return new End(firstSymbol + (_content.PilotSymbols / 2.0), gain, power - gain.Power(), channel);
+    }
+
+    // The head or the tail: its gain against the CSI, the power that this leaves unexplained, and its channel in the CSI's frame.
+    private sealed record End(double MiddleSymbol, Complex Gain, double Unexplained, Complex[] Channel);
+}

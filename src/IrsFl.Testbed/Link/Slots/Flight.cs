@@ -1,0 +1,57 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>One try of a slot, from its grants to its capture.</summary>
+/// <param name="plan">What is sent.</param>
+/// <param name="level">The share of the nominal amplitude that is granted.</param>
+internal sealed class Flight(SlotPlan plan, double level)
+{
+    public SlotPlan Plan => plan;
+
+    public double Level => level;
+
+    public BurstGrant[] Grants { get; set; } = [];
+
+    /// <summary>That of the lead time, when it was granted.</summary>
+    public double LeadGrowth { get; set; }
+
+    public Task<BurstReport[]> Reports { get; set; } = Task.FromResult<BurstReport[]>([]);
+
+    /// <summary>The receiver's work. The capture's samples are its own until this ends.</summary>
+    public Task Listening { get; set; } = Task.CompletedTask;
+
+    /// <summary>Null if nothing was sent.</summary>
+    public Capture? Capture { get; set; }
+
+    /// <summary>False if the burst had to be searched for, and the capture only shows where it was expected.</summary>
+    public bool IsFound { get; set; } = true;
+
+    /// <summary>Whether the nodes have already said that they were too late to send.</summary>
+    public bool IsMissed => Reports.IsCompletedSuccessfully && Reports.Result.All(report => report.IsMissed);
+
+    /// <summary>Returns when the radios have let go of its buffers, whatever the outcome.</summary>
+    public void Wait() => Task.WhenAll(Reports, Listening).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
+
+    /// <summary>Throws the gravest fault that a radio gave for it.</summary>
+    public void ThrowIfFailed()
+    {
+        var faults = Grants
+            .Zip(Reports.GetAwaiter().GetResult())
+            .Where(pair => pair.Second.Fault is not null)
+            .Select(pair => new DeviceFaultException(pair.Second.Fault!.Value, Invariant($"Node {pair.First.Node}: {pair.Second.Cause}")))
+            .ToList();
+        if (Listening.Exception?.InnerException is DeviceFaultException failure)
+        {
+            faults.Add(new DeviceFaultException(failure.Fault, $"Receiver: {failure.Message}", failure));
+        }
+
+        if (faults.MinBy(fault => fault.Fault) is { } gravest)
+        {
+            throw gravest;
+        }
+
+        Listening.GetAwaiter().GetResult();
+    }
+}

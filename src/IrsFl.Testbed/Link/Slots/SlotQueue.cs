@@ -1,0 +1,89 @@
+using IrsFl.Testbed.Signalling;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>
+/// The slots in flight. It gives each its time and hides how the radios take them. Cancelling or disposing it stops the
+/// transmitters, and drops what is still in flight.
+/// </summary>
+internal abstract class SlotQueue : IDisposable
+{
+    private readonly CancellationTokenSource _ending;
+    private readonly CancellationTokenRegistration _stopAtOnce;
+
+    protected SlotQueue(RadioLink link, CancellationToken cancellation)
+    {
+        Link = link;
+        _ending = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        _stopAtOnce = _ending.Token.Register(link.Radios.Nodes.StopTransmitting);
+    }
+
+    public int Count => Flights.Count;
+
+    protected RadioLink Link { get; }
+
+    /// <summary>The oldest first.</summary>
+    protected List<Flight> Flights { get; } = [];
+
+    protected CancellationToken Cancellation => _ending.Token;
+
+    public static SlotQueue For(RadioLink link, CancellationToken cancellation) =>
+        link.Radios.IsTimed ? new TimedSlots(link, cancellation) : new UntimedSlots(link, cancellation);
+
+    /// <summary>Waits until another slot is due to be granted. False if one should be taken out first.</summary>
+    /// <param name="gapTicks">The silence before it.</param>
+    /// <param name="busyTicks">How long the caller is away when it deals with a slot that has come back.</param>
+    public abstract bool WaitForRoom(long gapTicks, long busyTicks);
+
+    public abstract void Add(Flight flight, long gapTicks);
+
+    /// <summary>Waits until a slot's time on the air is over. It stays in flight until it is removed.</summary>
+    public abstract Flight WaitForEnd();
+
+    /// <summary>Waits for the radios' word on a slot that has ended.</summary>
+    public void Remove(Flight flight)
+    {
+        flight.Wait();
+        Flights.Remove(flight);
+        Cancellation.ThrowIfCancellationRequested();
+    }
+
+    public void Dispose()
+    {
+        if (Count > 0)
+        {
+            _ending.Cancel();
+            Flights.ForEach(flight => flight.Wait());
+        }
+
+        _stopAtOnce.Dispose();
+        _ending.Dispose();
+    }
+
+    /// <summary>Sends the nodes these grants, and notes how long they take.</summary>
+    protected Task<BurstReport[]> Send(BurstGrant[] grants)
+    {
+        var beforeTicks = Link.Radios.NowTicks;
+        var reports = Link.Radios.Nodes.Send(grants, Cancellation);
+        Link.Lead.NotePreparation(Link.Radios.NowTicks - beforeTicks, grants.Sum(grant => (long)grant.Content.SampleCount(Link.Grid)));
+        return reports;
+    }
+
+    /// <summary>A driver may throw at once, or from its task.</summary>
+    protected async Task Listen(long startTicks, Memory<Complex32> samples)
+    {
+        var listening = Link.Radios.Queue is { } queue
+            ? queue.QueueAsync(startTicks, samples, Cancellation)
+            : Link.Radios.Receiver.ReceiveAsync(startTicks, samples, Cancellation);
+        await listening.ConfigureAwait(false);
+    }
+
+    /// <summary>What a probe's sender undoes: only the difference of the clocks, as far as it can be read.</summary>
+    protected Alignment Unaligned(int node, long ticks)
+    {
+        var transmitter = Link.TransmitterOf(node);
+        var offsetTicks = Link.Radios.ReadClockOffsetTicks(Link.Radios.RadioOf[transmitter]) - Link.ExpectedDelays[transmitter];
+        return new Alignment(ticks, offsetTicks, 0, 0, 0, 0);
+    }
+}

@@ -1,0 +1,90 @@
+using IrsFl.Testbed.Signalling;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Link;
+
+/// <summary>
+/// Slots on radios with timestamps: back to back, and each granted a lead time ahead. Radios that take one burst at a time have
+/// one slot in flight.
+/// </summary>
+internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation) : SlotQueue(link, cancellation)
+{
+    // A controller that is a little behind still closes up; one that is further behind leaves a gap.
+    private const double LeastLeadShare = 0.75;
+
+    // Clocks that run free slide by a few samples between two slots, and echoes ring on.
+    private const int LeastGapSymbols = 2;
+    private long _endTicks;
+    private long _preparationTicks;
+
+    public override bool WaitForRoom(long gapTicks, long busyTicks)
+    {
+        if (Count == 0 || Link.Radios.Queue is not { } receiver)
+        {
+            return Count == 0;
+        }
+
+        // After one long stall, slots must not be granted further ahead than their phases can be predicted.
+        var aheadTicks = Link.LeadTicks + _preparationTicks + Math.Min(busyTicks, Link.LeadTicks + gapTicks);
+        var dueTicks = NextFreeTicks(gapTicks) - aheadTicks;
+        if (dueTicks >= EndOf(Flights[0]))
+        {
+            return false;
+        }
+
+        receiver.WaitUntil(dueTicks, Cancellation);
+        return true;
+    }
+
+    public override void Add(Flight flight, long gapTicks)
+    {
+        var plan = flight.Plan;
+        var sampleCount = plan.Senders[0].Content.SampleCount(Link.Grid);
+        _preparationTicks = Link.Lead.PreparationTicks((long)sampleCount * plan.Senders.Length);
+        var readyTicks = Link.Radios.NowTicks + _preparationTicks;
+        var earliestTicks =
+            Count == 0 ? readyTicks + Link.LeadTicks : Math.Max(NextFreeTicks(gapTicks), readyTicks + (long)(LeastLeadShare * Link.LeadTicks));
+        var startTicks = plan.FixedStartTicks ?? Math.Max(earliestTicks, plan.NotBeforeTicks);
+        var burstTicks = startTicks + plan.MarginSamples;
+        BurstGrant GrantFor((int Node, BurstContent Content) sender)
+        {
+            var alignment = plan.IsProbe ? Unaligned(sender.Node, burstTicks) : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
+            return new BurstGrant(sender.Node, burstTicks, Link.Lead.TimeS, flight.Level, alignment, sender.Content);
+        }
+
+        flight.Grants = Array.ConvertAll(plan.Senders, GrantFor);
+        flight.LeadGrowth = Link.Lead.Growth;
+        Flights.Add(flight);
+        flight.Reports = Send(flight.Grants);
+        if (!flight.IsMissed)
+        {
+            var samples = GC.AllocateUninitializedArray<Complex32>(sampleCount + (2 * plan.MarginSamples));
+            flight.Capture = new Capture(startTicks, samples, flight.Level);
+            flight.Listening = Listen(startTicks, samples);
+        }
+
+        _endTicks = Math.Max(EndOf(flight), Count > 1 ? _endTicks : long.MinValue);
+    }
+
+    public override Flight WaitForEnd()
+    {
+        var oldest = Flights[0];
+        if (Link.Radios.Queue is { } receiver && oldest.Capture is not null)
+        {
+            receiver.WaitUntil(EndOf(oldest), Cancellation);
+        }
+        else
+        {
+            oldest.Wait();
+        }
+
+        Cancellation.ThrowIfCancellationRequested();
+        return oldest;
+    }
+
+    // A slot that was not sent is over at once.
+    private static long EndOf(Flight flight) => flight.Capture is { } capture ? capture.StartTicks + capture.Samples.Length : long.MinValue / 2;
+
+    private long NextFreeTicks(long gapTicks) =>
+        _endTicks + Math.Max(gapTicks, Link.Radios.GapSamples + (LeastGapSymbols * Link.Grid.SymbolSamples));
+}

@@ -1,0 +1,59 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
+
+namespace IrsFl.Testbed.Modem;
+
+/// <summary>Products of rows of cells, on the processor's vector units. The result may overwrite either factor.</summary>
+internal static class ComplexVectors
+{
+    /// <summary>result = left x right.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Multiply(ReadOnlySpan<Complex> left, ReadOnlySpan<Complex> right, Span<Complex> result)
+    {
+        var lefts = Pairs(left);
+        var rights = Pairs(right);
+        var results = MemoryMarshal.Cast<Complex, Vector256<double>>(result);
+        for (var i = 0; i < lefts.Length; i++)
+        {
+            results[i] = Product(lefts[i], rights[i]);
+        }
+
+        for (var i = 2 * lefts.Length; i < left.Length; i++)
+        {
+            result[i] = left[i] * right[i];
+        }
+    }
+
+    /// <summary>sum += scale x left x right.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddProduct(Complex scale, ReadOnlySpan<Complex> left, ReadOnlySpan<Complex> right, Span<Complex> sum)
+    {
+        var lefts = Pairs(left);
+        var rights = Pairs(right);
+        var sums = MemoryMarshal.Cast<Complex, Vector256<double>>(sum);
+        var scales = Vector256.Create(scale.Real, scale.Imaginary, scale.Real, scale.Imaginary);
+        for (var i = 0; i < lefts.Length; i++)
+        {
+            sums[i] += Product(Product(lefts[i], rights[i]), scales);
+        }
+
+        for (var i = 2 * lefts.Length; i < left.Length; i++)
+        {
+            sum[i] += left[i] * right[i] * scale;
+        }
+    }
+
+    // Without such units, all is left to the scalar loop.
+    private static ReadOnlySpan<Vector256<double>> Pairs(ReadOnlySpan<Complex> values) =>
+        Vector256.IsHardwareAccelerated ? MemoryMarshal.Cast<Complex, Vector256<double>>(values) : [];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector256<double> Product(Vector256<double> left, Vector256<double> right)
+    {
+        var reals = Vector256.Shuffle(right, Vector256.Create(0, 0, 2, 2L));
+        var imaginaries = Vector256.Shuffle(right, Vector256.Create(1, 1, 3, 3L)) * Vector256.Create(-1, 1, -1, 1.0);
+        return (left * reals) + (Vector256.Shuffle(left, Vector256.Create(1, 0, 3, 2L)) * imaginaries);
+    }
+}

@@ -1,0 +1,22 @@
+namespace IrsFl.Testbed.Modem;
+
+/// <summary>Keeps the last few blocks, since most segments are alike and a block takes long to lay out. Safe from any thread.</summary>
+internal sealed class DataBlocks
+{
+    private const int KeptCount = 4;
+    private readonly List<DataBlock> _recent = [];
+
+    public DataBlock Of(int entryCount, int columnCount, bool keepsGroups)
+    {
+        lock (_recent)
+        {
+            var block = _recent.Find(known =>
+                (known.Interleaver.ValueCount, known.ColumnCount, known.Interleaver.KeepsGroups) == (entryCount, columnCount, keepsGroups)
+            ) ?? new DataBlock(entryCount, columnCount, keepsGroups);
+            _recent.Remove(block);
+            _recent.RemoveRange(0, _recent.Count / KeptCount);
+            _recent.Add(block);
+            return block;
+        }
+    }
+}

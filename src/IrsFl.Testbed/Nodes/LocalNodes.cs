@@ -1,0 +1,89 @@
+using System.Numerics;
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Nodes;
+
+/// <summary>The nodes that live in this process. They compute side by side, and call their radios one after another.</summary>
+internal sealed class LocalNodes : INodes
+{
+    private readonly OfdmGrid _grid;
+    private readonly double _gainDb;
+    private readonly Station[] _stations;
+    private readonly (int Station, int Channel)[] _transmitters;
+    private readonly DataBlocks _blocks = new();
+    private double _sampleRateHz;
+    private IPayload[] _payloads = [];
+
+    public LocalNodes(IReadOnlyList<ITransmitter> radios, RadioSettings radio, NodeSettings nodes)
+    {
+        _grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
+        _gainDb = nodes.GainDb;
+        _stations = [.. radios.Select(each => new Station(each, _grid, Units.AmplitudeFromDb(-radio.BackoffDb)))];
+        _transmitters = [.. radios.SelectMany((each, station) => Enumerable.Range(0, each.ChannelCount).Select(channel => (station, channel)))];
+    }
+
+    /// <summary>Gives each node its gradient for the next round. An empty list frees the last ones.</summary>
+    public void Hold(IReadOnlyList<LocalGradient> gradients) =>
+        _payloads = [.. gradients.Select(gradient => new GradientPayload(gradient, _grid, _blocks))];
+
+    /// <summary>Gives each node its part of K x symbols x N cells.</summary>
+    public void Hold(Complex[,,] cells) =>
+        _payloads = [.. Enumerable.Range(0, cells.GetLength(0)).Select(node => new CellPayload(cells, node, _grid))];
+
+    public RadioReport[] Tune(double carrierHz, double sampleRateHz)
+    {
+        RadioReport Tune(ITransmitter radio)
+        {
+            var tuning = radio.Tune(new RadioTuning(carrierHz, sampleRateHz, _gainDb));
+            var gapSamples = (radio as IQueueingTransmitter)?.GapSamples;
+            return new RadioReport(radio.Description, tuning, radio.ChannelCount, radio.TimingUncertaintyS, gapSamples);
+        }
+
+        _sampleRateHz = sampleRateHz;
+        return [.. _stations.Select(station => Tune(station.Radio))];
+    }
+
+    public long ReadClockTicks(int radio) => _stations[radio].Radio.ReadClockTicks();
+
+    public bool? ReadReferenceLock(int radio) => _stations[radio].Radio.ReadReferenceLock();
+
+    public GroupReport[] Open(IReadOnlyList<OpenGrant> grants) => SideBySide(grants, grant => GradientOf(grant).Open(grant));
+
+    public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) => SideBySide(grants, grant => GradientOf(grant).Update(grant));
+
+    public void Close(IReadOnlyList<CloseGrant> grants)
+    {
+        foreach (var grant in grants)
+        {
+            GradientOf(grant).Close(grant);
+        }
+    }
+
+    public async Task<BurstReport[]> Send(IReadOnlyList<BurstGrant> grants, CancellationToken cancellation)
+    {
+        (int Station, int Channel) PlaceOf(BurstGrant grant) => _transmitters[grant.Node % _transmitters.Length];
+        ChannelGrant OnChannel(BurstGrant grant) => new(grant, PlaceOf(grant).Channel, _payloads.ElementAtOrDefault(grant.Node));
+        var byStation = grants.Index().GroupBy(pair => _stations[PlaceOf(pair.Item).Station]).ToArray();
+        var transmissions = SideBySide(byStation, own => own.Key.Modulate([.. own.Select(pair => OnChannel(pair.Item))]));
+
+        // All were ready at the same moment, so one clock tells for all.
+        var isMissed = byStation[0].Key.IsTooLateFor(transmissions[0], _sampleRateHz);
+        var sending = byStation.Zip(transmissions, (own, transmission) => own.Key.Send(transmission, isMissed, cancellation));
+        var reports = (await Task.WhenAll(sending).ConfigureAwait(false)).SelectMany(own => own);
+        return [.. byStation.SelectMany(own => own).Zip(reports).OrderBy(pair => pair.First.Index).Select(pair => pair.Second)];
+    }
+
+    public void StopTransmitting() => Array.ForEach(_stations, station => station.Radio.StopTransmitting());
+
+    private static TResult[] SideBySide<T, TResult>(IReadOnlyList<T> items, Func<T, TResult> work)
+    {
+        var results = new TResult[items.Count];
+        Parallel.For(0, items.Count, index => results[index] = work(items[index]));
+        return results;
+    }
+
+    private GradientPayload GradientOf(IGrant grant) => (GradientPayload)_payloads[grant.Node];
+}

@@ -1,0 +1,31 @@
+namespace IrsFl.Testbed.Signalling;
+
+/// <summary>
+/// All that the server can ask of the nodes and their radios. What passes is plain data that can be serialised. Each list of
+/// grants is answered by a report for each, in the same order.
+/// </summary>
+internal interface INodes
+{
+    /// <summary>The transmit channels are counted in the order of these reports, and node k sends on channel k mod T.</summary>
+    RadioReport[] Tune(double carrierHz, double sampleRateHz);
+
+    long ReadClockTicks(int radio);
+
+    /// <summary>Null when the radio cannot tell.</summary>
+    bool? ReadReferenceLock(int radio);
+
+    GroupReport[] Open(IReadOnlyList<OpenGrant> grants);
+
+    ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants);
+
+    void Close(IReadOnlyList<CloseGrant> grants);
+
+    /// <summary>
+    /// A radio sends all its grants of one call as one stretch of samples. The task ends when every burst's fate is known, and no
+    /// other call waits for it.
+    /// </summary>
+    Task<BurstReport[]> Send(IReadOnlyList<BurstGrant> grants, CancellationToken cancellation);
+
+    /// <summary>Hands the radios no more of any burst. Safe from any thread.</summary>
+    void StopTransmitting();
+}

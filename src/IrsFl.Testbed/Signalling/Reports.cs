@@ -1,0 +1,54 @@
+using IrsFl.Testbed.Devices;
+
+namespace IrsFl.Testbed.Signalling;
+
+/// <summary>A transmitting radio, once it is tuned.</summary>
+/// <param name="Description">What it is.</param>
+/// <param name="Tuning">As read back.</param>
+/// <param name="ChannelCount">Its transmit channels.</param>
+/// <param name="TimingUncertaintyS">0 if it has timestamps.</param>
+/// <param name="GapSamples">The least silence between two bursts; null if it takes one burst at a time.</param>
+internal sealed record RadioReport(
+    RadioDescription Description,
+    RadioTuning Tuning,
+    int ChannelCount,
+    double TimingUncertaintyS,
+    int? GapSamples
+);
+
+/// <summary>The mean and the variance (delta) of a gradient's entries.</summary>
+internal sealed record GradientReport(double Mean, double Variance) : IReport
+{
+    public int ValueCount => 2;
+}
+
+/// <summary>What a node has made of the groups of its entries.</summary>
+/// <param name="Powers">Each group's mean power in a cell (beta); one for all where groups are not placed.</param>
+/// <param name="Offsets">What was taken off each group; null when that is the gradient's mean for all.</param>
+internal sealed record GroupReport(double[] Powers, double[]? Offsets) : IReport
+{
+    public int ValueCount => Powers.Length + (Offsets?.Length ?? 0);
+}
+
+/// <summary>A node's residual: the part of its share of a segment that has not arrived yet.</summary>
+/// <param name="Power">Its mean power in a cell.</param>
+/// <param name="TransmitPower">The mean power of sending it through the node's precoder, with a receive factor of 1.</param>
+internal readonly record struct ResidualReport(double Power, double TransmitPower) : IReport
+{
+    public int ValueCount => 2;
+}
+
+/// <summary>What became of a burst that was granted.</summary>
+/// <param name="HighestLevel">What its peak and its mean power allow. The node sent at no more, whatever was granted.</param>
+internal sealed record BurstReport(double HighestLevel) : IReport
+{
+    /// <summary>Whether it was ready too late, and so was not sent.</summary>
+    public bool IsMissed { get; init; }
+
+    /// <summary>What the radio said went wrong; or null.</summary>
+    public DeviceFault? Fault { get; init; }
+
+    public string? Cause { get; init; }
+
+    public int ValueCount => 2;
+}
