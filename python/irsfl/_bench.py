@@ -24,9 +24,10 @@ class Result:
     nmse_db: float  # against that mean
     predicted_nmse_db: float  # by the paper's formula, from the noise alone
     passes: float  # how often the gradient's length was sent
-    air_time_s: float
+    air_time_s: float  # the bursts alone
     recoveries: list[str]  # the faults that were retried since the last result
     added_noise_db: Optional[float]  # aggregation.added_noise_db, which these figures include
+    clock_time_s: float = np.nan  # on the receiver's clock, from the round's start to its last sample: the waits too
 
 
 class Bench:
@@ -120,7 +121,7 @@ class Bench:
         mean = answer["mean"].astype(np.float32) if rows.dtype == np.float32 else answer["mean"]
         return Result(
             mean, answer["shares"], answer["nmseDb"], answer["predictedNmseDb"], answer["passes"], answer["airTimeS"],
-            answer["recoveries"], answer.get("addedNoiseDb"),
+            answer["recoveries"], answer.get("addedNoiseDb"), answer.get("clockTimeS", np.nan),
         )
 
     def close(self) -> None:

@@ -38,6 +38,7 @@ public sealed class PythonBenchTests : ToolTest
                     result = bench.aggregate(rows, **given)
                     assert result.mean.dtype == np.float32 and np.allclose(result.shares, shares)
                     assert abs(error_db(result.mean, shares @ rows) - result.nmse_db) < 0.01 and result.nmse_db < -10
+                    assert result.clock_time_s > result.air_time_s > 0
 
             room.save('room.mat')
             loaded = irsfl.load_channels('room.mat')

@@ -51,8 +51,15 @@ public sealed class ReportTests : WarmToolTest
     {
         var settings = Set("simulation.tx_power_dbm=10", "radio.lead_time_s=0.05", "aggregation.access=together", flaw);
         string[] run = ["run", bench, .. Small, .. settings, "--data", "images", "--rounds", "6"];
-        Assert.Matches(verdict, Run([.. run, "--out", "a"]).Succeeded().Output);
+        var shown = Run([.. run, "--out", "a"]).Succeeded().Output;
+        Assert.Matches(verdict, shown);
         Assert.Matches(verdict, Page("a/report.html"));
+
+        // Every round waits out at least one lead time.
+        var (clockTimeS, airTimeS) = ((double)Json("a/summary.json")["clockTimeS"]!, (double)Json("a/summary.json")["airTimeS"]!);
+        Assert.InRange(clockTimeS, Math.Max(airTimeS, 6 * 0.05), double.MaxValue);
+        Assert.Matches(FormattableString.Invariant($@"clock time, measured +{clockTimeS * 1e3 / 6:F1} ms.*\s+air time, m"), shown);
+        Assert.Contains("taking turns, forecast", Page("a/report.html"));
         Run([.. run, .. Set(remedy), "--out", "b"]).Succeeded();
         Assert.InRange((double)Json("a/summary.json")["nmseDb"]! - (double)Json("b/summary.json")["nmseDb"]!, 6, 30);
     }
@@ -86,7 +93,7 @@ public sealed class ReportTests : WarmToolTest
     {
         Run("run", "paper", "--data", "images", "--rounds", "2", "--out", "a").Succeeded();
         Assert.Contains("simulation.snr_db sets it", Page("a/report.html"));
-        Assert.DoesNotMatch("gain_db|air time", Page("a/report.html"));
+        Assert.DoesNotMatch("gain_db|air time|clock time", Page("a/report.html"));
     }
 
     [Fact]

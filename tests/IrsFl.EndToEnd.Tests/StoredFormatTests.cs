@@ -45,6 +45,17 @@ public sealed class StoredFormatTests : WarmToolTest
         Assert.All(rounds.Zip(Lines("run/rounds.csv")), line => Assert.StartsWith(line.First + ",", line.Second + ","));
         Run("run", "--resume", "run", "--data", "images", "--rounds", "4").Succeeded();
         Assert.Equal(5, Lines("run/rounds.csv").Length);
+        var clockColumn = Array.IndexOf(Lines("run/rounds.csv")[0].Split(','), "clockTimeS");
+        var hadClockTime = rounds[0].Contains("clockTimeS", StringComparison.Ordinal);
+        Assert.Equal(
+            [hadClockTime, hadClockTime, true, true],
+            Lines("run/rounds.csv")[1..].Select(line => line.Split(',')[clockColumn] != "")
+        );
+        // A total over the later rounds alone must not pass for the run's.
+        Assert.All(["airTimeS", "turnsAirTimeS", "clockTimeS"], total =>
+            Assert.Equal(rounds[0].Split(',').Contains(total), Json("run/summary.json")[total] is not null)
+        );
+        Assert.Equal(hadClockTime, File.ReadAllText(Folder["run/report.html"]).Contains("<td>clock time, measured"));
         if (release == "0.1.0")
         {
             Assert.Contains("angle_dependence = false", Lines("run/bench.toml"));

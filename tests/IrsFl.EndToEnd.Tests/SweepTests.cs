@@ -111,6 +111,16 @@ public sealed class SweepTests : WarmToolTest
         Assert.Equal(Lines("pinned/results.csv"), Lines("old/results.csv"));
         Run([.. TinySweep("2-3"), "--out", "new"]).Succeeded();
         Run("sweep", "merge", "old", "new", "--out", "mixed").Failed(2, "another simulated room");
+
+        // A run of version 0.2.0 has no clock time, and the other seed's must not pass for the mean of both.
+        Assert.DoesNotMatch(",,$", Lines("new/summary.csv")[1]);
+        var path = Path.GetRelativePath(Folder.Root, Directory.GetFiles(Folder["new/runs"], "*seed2.json").Single());
+        var run = Json(path).AsObject();
+        Assert.True(run.Remove("clockTimeS"));
+        File.WriteAllText(Folder[path], run.ToJsonString());
+        Run([.. TinySweep("2-3"), "--out", "new"]).Succeeded();
+        Assert.Equal([true, false], Lines("new/results.csv")[1..].Select(line => line.EndsWith(",,", StringComparison.Ordinal)));
+        Assert.EndsWith(",,", Lines("new/summary.csv")[1]);
     }
 
     [Fact]
@@ -166,7 +176,8 @@ public sealed class SweepTests : WarmToolTest
         Assert.Equal((1, 10, 10), (passes["lab,together,10"], passes["lab,turns,10"], passes["free,turns,10"]));
         var airTime = Column("a/airtime-summary.csv", "roundAirTimeS");
         Assert.InRange(airTime["lab,turns,10"] / airTime["lab,turns,2"], 2, 5);
-        Assert.Contains("together on free", SvgText("a/airtime.svg"));
+        Assert.All(Column("a/airtime-summary.csv", "roundClockTimeS"), clock => Assert.True(clock.Value > airTime[clock.Key]));
+        Assert.All(["a/airtime.svg", "a/airtime-clock.svg"], name => Assert.Contains("together on free", SvgText(name)));
 
         Run([.. reproduce, .. Set("radio.lead_time_s=0.01")]).Failed(2, "another bench");
         Run([.. reproduce, "--figures", "nose"]).Failed(2, "--figures nose", "airtime");
@@ -195,7 +206,7 @@ public sealed class SweepTests : WarmToolTest
         Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
         Assert.Matches("surface off.*Simulated: bench desk.*added noise 30 dB", SvgText("a/accuracy.svg"));
         Assert.EndsWith(
-            "irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb",
+            "irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb,clockTimeS,roundClockTimeS",
             Lines("a/results.csv")[0]
         );
         Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));

@@ -174,6 +174,8 @@ internal static class AggregateCommand
         Console.WriteLine($"Shares: {string.Join(' ', result.Shares.Select(share => $"{share:G6}"))}");
         if (result.Delivery is { Access: { } access, AccessReason: { } reason })
         {
+            var (clockMs, airMs) = (1e3 * result.Delivery.ClockTimeS, 1e3 * result.Delivery.AirTimeS);
+            Console.WriteLine($"Measured: {clockMs:F1} ms of clock time, {airMs:F1} ms of air time.");
             Console.WriteLine(RunHeadlines.Access(access == Access.Turns, reason));
         }
     }

@@ -184,6 +184,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             Figure("predictedNmseDb", result.PredictedNmseDb),
             Figure("passes", result.Delivery.Passes),
             Figure("airTimeS", result.Delivery.AirTimeS),
+            Figure("clockTimeS", result.Delivery.ClockTimeS),
             Figure("addedNoiseDb", Session.AddedNoiseDb),
             NamedArray.Of("recoveries", result.Recoveries.ToArray()),
         ];

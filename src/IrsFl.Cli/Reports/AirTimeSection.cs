@@ -4,10 +4,14 @@ using static IrsFl.Cli.Reports.RunReport;
 
 namespace IrsFl.Cli.Reports;
 
-/// <summary>The part of a run's report that sets its passes and air time against taking turns.</summary>
+/// <summary>The part of a run's report that sets its passes and times against the forecast for taking turns.</summary>
 internal static class AirTimeSection
 {
-    private const double SameAirTime = 0.1;
+    public const string Definitions =
+        "Air time counts soundings, pilots and retries. Clock time runs from a round's start to its last sample, and so adds "
+        + "the waits between bursts. Neither counts the calibration.";
+    private const string Forecast = "taking turns, forecast";
+    private const double SameTime = 0.1;
 
     public static void Add(HtmlPage page, RunOutcome run)
     {
@@ -16,7 +20,7 @@ internal static class AirTimeSection
             return;
         }
 
-        page.Heading("Passes and air time").Paragraph(access);
+        page.Heading("Passes, air time and clock time").Paragraph(access);
         if (RunHeadlines.Sharing(run.Summary) is { } sharing)
         {
             page.Paragraph(sharing);
@@ -24,33 +28,44 @@ internal static class AirTimeSection
 
         RoundRecord[] rounds = [.. run.Rounds.Where(round => round.Access is not null)];
         double Mean(Func<RoundRecord, double> figure) => RoundRecord.Mean(rounds.Select(figure));
+        var summary = run.Summary;
+        string RoundMs(double totalS) => Show(1e3 * totalS / summary.Rounds, "F1");
         List<string[]> rows =
         [
-            ["this run", Show(Mean(Passes), "F2"), Show(Mean(AirTimeMs), "F1")],
+            ["this run, measured", Show(Mean(Passes), "F2"), RoundMs(summary.AirTimeS), RoundMs(summary.ClockTimeS)],
         ];
         var sentTogether = rounds.Any(round => round.Access == "together");
         if (sentTogether)
         {
-            rows.Add(["taking turns, calculated", Show(Mean(Senders), "F2"), Show(Mean(TurnsAirTimeMs), "F1")]);
+            rows.Add([Forecast, Show(Mean(Senders), "F2"), RoundMs(summary.TurnsAirTimeS), "no forecast"]);
         }
 
-        page.Table(["a round's mean", "passes", "air time (ms)"], rows)
-            .Paragraph(
-                "A pass sends the gradient's length once. Air time counts soundings, pilots and retries, and not the waits between bursts."
-            );
+        page.Table(["a round's mean", "passes", "air time (ms)", "clock time (ms)"], rows)
+            .Paragraph($"A pass sends the gradient's length once. {Definitions}")
+            .Notice(double.IsNaN(summary.ClockTimeS), "An earlier version ran some rounds; a time that they lack has no mean.");
         if (rounds.Max(Passes) - rounds.Min(Passes) > 0.01)
         {
-            var passes = RoundChart("passes").FromZero().Line("this run", ByRound(run, Passes));
-            page.Figure(passes.Line("taking turns", ByRound(run, Senders), isDashed: true).ToSvg(), "Passes in each round.");
+            var passes = RoundChart("passes").FromZero().Line("this run, measured", ByRound(run, Passes));
+            page.Figure(passes.Line(Forecast, ByRound(run, Senders), isDashed: true).ToSvg(), "Passes in each round.");
         }
 
-        if (sentTogether && rounds.Max(AirTimeMs) > (1 + SameAirTime) * rounds.Min(AirTimeMs))
+        if (Varies(rounds.Select(AirTimeMs)) || Varies(rounds.Select(ClockTimeMs)))
         {
-            var airTime = RoundChart("air time (ms)").FromZero().Line("this run", ByRound(run, AirTimeMs));
-            airTime.Line("taking turns", ByRound(run, TurnsAirTimeMs), isDashed: true);
-            page.Figure(airTime.ToSvg(), "Air time in each round.");
+            var times = RoundChart("time (ms)")
+                .FromZero()
+                .Line("clock time, measured", ByRound(run, ClockTimeMs))
+                .Line("air time, measured", ByRound(run, AirTimeMs));
+            if (sentTogether)
+            {
+                times.Line("air time in turns, forecast", ByRound(run, TurnsForecastMs), isDashed: true);
+            }
+
+            page.Figure(times.ToSvg(), "Clock time and air time in each round.");
         }
     }
+
+    private static bool Varies(IEnumerable<double> times) =>
+        times.Where(double.IsFinite).Order().ToArray() is [var least, .., var most] && most > (1 + SameTime) * least;
 
     private static double Passes(RoundRecord round) => round[RoundColumn.Passes];
 
@@ -58,5 +73,8 @@ internal static class AirTimeSection
 
     private static double AirTimeMs(RoundRecord round) => 1e3 * round[RoundColumn.AirTimeS];
 
-    private static double TurnsAirTimeMs(RoundRecord round) => 1e3 * round[RoundColumn.TurnsAirTimeS];
+    private static double ClockTimeMs(RoundRecord round) => 1e3 * round[RoundColumn.ClockTimeS];
+
+    private static double TurnsForecastMs(RoundRecord round) =>
+        round.Access == "together" ? 1e3 * round[RoundColumn.TurnsAirTimeS] : double.NaN;
 }

@@ -62,10 +62,7 @@ internal static class ReproductionReport
                 new[]
                 {
                     row.Claim.Text,
-                    SweepReport.WithMargin(
-                        new Estimate(100 * row.Difference.Mean, 100 * row.Difference.Margin, row.Difference.Count),
-                        "F2"
-                    ),
+                    SweepReport.WithMargin(row.Difference.Times(100), "F2"),
                     row.Verdict,
                 }
             );

@@ -21,11 +21,8 @@ internal static class RunHeadlines
             ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
             ["last plan, from the best possible", double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
             ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],
-            ["air time", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
-            [
-                "air time in turns",
-                Show(summary.Access == "together" ? summary.TurnsAirTimeS * 1e3 / summary.Rounds : null, "F1", "ms a round"),
-            ],
+            ["clock time, measured", Show(summary.ClockTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
+            ["air time, measured", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
             ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
             ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
             ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],

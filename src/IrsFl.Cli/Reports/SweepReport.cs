@@ -10,7 +10,9 @@ internal sealed record SweepTable(string Conditions, string[] Headers, string[][
 
 internal static class SweepReport
 {
-    private const double SameAirTime = 0.05;
+    public const string AirTimeTitle = "air time of a round (ms)";
+    public const string ClockTimeTitle = "clock time of a round (ms)";
+    private const double SameTime = 0.05;
 
     public static string Write(Sweep sweep)
     {
@@ -20,14 +22,17 @@ internal static class SweepReport
         {
             // The first key with numbers makes the best x axis.
             var along = Math.Max(0, axes.ToList().FindIndex(axis => axis.Values.Count > 1 && IsNumeric(axis)));
-            void Add(string name, string title, Func<BatchResult, double> figure, string caption) =>
+            void Add(string name, string title, Func<IReadOnlyList<string>, Estimate> figure, string caption) =>
                 AddFigure(page, sweep, name, Against(sweep, along, title, figure), caption);
-            Add("accuracy", "final test accuracy", run => run.Accuracy, "Accuracy after the last round.");
-            Add("nmse", "NMSE (dB)", run => run.NmseDb, "Each run's NMSE.");
-            double[] airTimesS = [.. sweep.Runs.Select(run => run.RoundAirTimeS).Where(double.IsFinite)];
-            if (airTimesS is not [] && airTimesS.Max() > (1 + SameAirTime) * airTimesS.Min())
+            Add("accuracy", "final test accuracy", at => sweep.Mean(at, run => run.Accuracy), "Accuracy after the last round.");
+            Add("nmse", "NMSE (dB)", at => sweep.Mean(at, run => run.NmseDb), "Each run's NMSE.");
+            if (Varies(sweep, run => run.RoundAirTimeS) || Varies(sweep, run => run.RoundClockTimeS))
             {
-                Add("airtime", "air time of a round (ms)", AirTimeMs, "Air time, with soundings, pilots and retries.");
+                Add("airtime", AirTimeTitle, at => AirTimeMs(sweep, at), "Air time, with soundings, pilots and retries.");
+                if (HasClockTime(sweep, sweep.Plan.Combinations()))
+                {
+                    Add("clocktime", ClockTimeTitle, at => ClockTimeMs(sweep, at), "Clock time, with the waits between bursts.");
+                }
             }
         }
 
@@ -53,7 +58,8 @@ internal static class SweepReport
                 .. IfAir(
                     Show(sweep.Mean(settings, run => run.EstimatedNmseDb).Mean, "F1"),
                     Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
-                    Show(sweep.Mean(settings, AirTimeMs).Mean, "F1")
+                    Show(AirTimeMs(sweep, settings).Mean, "F1"),
+                    Show(ClockTimeMs(sweep, settings).Mean, "F1")
                 ),
             ];
         }
@@ -66,13 +72,19 @@ internal static class SweepReport
                 "runs",
                 "accuracy",
                 "NMSE (dB)",
-                .. IfAir("estimated", "passes", "air (ms)"),
+                .. IfAir("estimated", "passes", "air (ms)", "clock (ms)"),
             ],
             [.. sweep.Plan.Combinations().Select(Row)]
         );
     }
 
-    public static double AirTimeMs(BatchResult run) => 1e3 * run.RoundAirTimeS;
+    public static Estimate AirTimeMs(Sweep sweep, IReadOnlyList<string> settings) => sweep.RoundAirTimeS(settings).Times(1e3);
+
+    public static Estimate ClockTimeMs(Sweep sweep, IReadOnlyList<string> settings) => sweep.RoundClockTimeS(settings).Times(1e3);
+
+    /// <summary>False if earlier versions ran them all.</summary>
+    public static bool HasClockTime(Sweep sweep, IEnumerable<IReadOnlyList<string>> combinations) =>
+        combinations.Any(settings => sweep.RoundClockTimeS(settings).Count > 0);
 
     public static string OverSeeds(int count) =>
         count == 1 ? "for one seed" : $"over {count} seeds, with 95 % confidence intervals";
@@ -165,7 +177,11 @@ internal static class SweepReport
         return chart;
     }
 
-    private static Chart Against(Sweep sweep, int along, string title, Func<BatchResult, double> figure)
+    private static bool Varies(Sweep sweep, Func<BatchResult, double> time) =>
+        sweep.Runs.Select(time).Where(double.IsFinite).Order().ToArray() is [var least, .., var most]
+        && most > (1 + SameTime) * least;
+
+    private static Chart Against(Sweep sweep, int along, string title, Func<IReadOnlyList<string>, Estimate> figure)
     {
         var axis = sweep.Plan.Axes![along];
         var isNumeric = IsNumeric(axis);
@@ -175,7 +191,7 @@ internal static class SweepReport
         {
             var others = Others(line.First());
             var points = line.Select(
-                (settings, index) => (X: isNumeric ? AsNumber(axis.Values[index]) : index, sweep.Mean(settings, figure))
+                (settings, index) => (X: isNumeric ? AsNumber(axis.Values[index]) : index, figure(settings))
             );
             chart.Band(
                 others is [] ? null : SettingLabel.ForLegend(others),

@@ -36,9 +36,10 @@ internal static class WaveformReport
                 bench,
                 access,
                 $"{nodeCount}",
-                SweepReport.WithMargin(sweep.Mean(settings, SweepReport.AirTimeMs), "F1"),
+                SweepReport.WithMargin(SweepReport.AirTimeMs(sweep, settings), "F1"),
                 HtmlPage.Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
                 HtmlPage.Show(sweep.Mean(settings, run => run.NmseDb).Mean, "F1"),
+                SweepReport.WithMargin(SweepReport.ClockTimeMs(sweep, settings), "F1"),
             ];
         }
 
@@ -49,8 +50,8 @@ internal static class WaveformReport
             select Row(bench, access, nodeCount);
         var noise = AddedNoiseLabel.InBrackets(sweep.Of(sweep.Plan.Waveform!.AirTimeCases().First())[0].AddedNoiseDb);
         return new SweepTable(
-            $"a round's air time{noise}, {OverSeeds(sweep)}",
-            ["bench", "access", "nodes", "air time (ms)", "passes", "NMSE (dB)"],
+            $"a round's air time and clock time{noise}, {OverSeeds(sweep)}",
+            ["bench", "access", "nodes", "air time (ms)", "passes", "NMSE (dB)", "clock time (ms)"],
             [.. rows]
         );
     }
@@ -101,16 +102,14 @@ internal static class WaveformReport
     public static void AddAirTime(HtmlPage page, Sweep sweep)
     {
         var figures = sweep.Plan.Waveform!;
-        void Add(string name, string title, Func<BatchResult, double> figure, string caption)
+        void Add(string name, string title, Func<IReadOnlyList<string>, Estimate> figure, string caption)
         {
             var chart = new Chart("number of nodes", title).Counting().FromZero();
             foreach (var (number, bench) in AirTimeBenches.Index())
             {
                 foreach (var access in Accesses)
                 {
-                    var points = figures.NodeCounts.Select(count =>
-                        ((double)count, sweep.Mean(AirTimeCase(bench, access, count), figure))
-                    );
+                    var points = figures.NodeCounts.Select(count => ((double)count, figure(AirTimeCase(bench, access, count))));
                     chart.Band($"{access} on {bench}", points, isDashed: access == "turns", number);
                 }
             }
@@ -128,15 +127,20 @@ internal static class WaveformReport
         page.Heading("Air time")
             .Paragraph(
                 "The radios of lab share a clock. Those of free do not, so nodes that send together need more passes. "
-                    + "Air time counts soundings, pilots and retries, and neither the calibration nor the waits between bursts."
+                    + AirTimeSection.Definitions
             );
         Add(
             "airtime",
-            "air time of a round (ms)",
-            SweepReport.AirTimeMs,
+            SweepReport.AirTimeTitle,
+            at => SweepReport.AirTimeMs(sweep, at),
             "Air time against the number of nodes. Where the turns of both benches agree, one line hides the other."
         );
-        Add("airtime-passes", "passes", run => run.Passes, "How often a round sends the gradient's length.");
+        if (SweepReport.HasClockTime(sweep, figures.AirTimeCases()))
+        {
+            Add("airtime-clock", SweepReport.ClockTimeTitle, at => SweepReport.ClockTimeMs(sweep, at), "The same runs' clock time.");
+        }
+
+        Add("airtime-passes", "passes", at => sweep.Mean(at, run => run.Passes), "How often a round sends the gradient's length.");
         var table = AirTimeTable(sweep);
         page.Table(table.Headers, table.Rows);
     }

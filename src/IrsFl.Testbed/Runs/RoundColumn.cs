@@ -16,6 +16,7 @@ internal sealed class RoundColumn
     public static readonly RoundColumn MisalignmentDb = Relative("misalignmentDb", delivery => delivery.MisalignmentEnergy);
     public static readonly RoundColumn CsiErrorDb = Relative("csiErrorDb", delivery => delivery.CsiErrorEnergy);
     public static readonly RoundColumn Access = new("access", round => round.Delivery.Access?.ToString().ToLowerInvariant());
+    public static readonly RoundColumn ClockTimeS = new("clockTimeS", round => round.Delivery.ClockTimeS);
 
     private readonly Func<AggregationResult, object?> _valueOf;
 

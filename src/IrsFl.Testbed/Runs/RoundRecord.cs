@@ -55,8 +55,13 @@ internal sealed record RoundRecord(
     public static double MeanRatioDb(IEnumerable<double> decibels) =>
         Units.ToDb(decibels.Where(double.IsFinite).Select(Units.PowerFromDb).DefaultIfEmpty(double.NaN).Average());
 
-    /// <summary>The sum over the rounds that have the figure.</summary>
-    public static double Sum(IEnumerable<double> figures) => figures.Where(double.IsFinite).DefaultIfEmpty(double.NaN).Sum();
+    /// <summary>The sum over the rounds that used the air. NaN if one lacks the figure, as when an earlier version ran it.</summary>
+    public static double Total(IEnumerable<RoundRecord> rounds, RoundColumn column) =>
+        rounds
+            .Where(round => round.Bursts > 0 || round.Access is not null)
+            .Select(round => round[column])
+            .DefaultIfEmpty(double.NaN)
+            .Sum();
 
     /// <summary>The mean over the rounds that have the figure.</summary>
     public static double Mean(IEnumerable<double> figures) => figures.Where(double.IsFinite).DefaultIfEmpty(double.NaN).Average();

@@ -38,13 +38,16 @@ internal sealed record RunSummary(
 
     public string? AccessReason { get; init; }
 
-    /// <summary>The air time that the run would have taken in turns.</summary>
+    /// <summary>The air time in turns: a forecast for each round in which the nodes sent together.</summary>
     public double TurnsAirTimeS { get; init; }
 
     public double? AddedNoiseDb { get; init; }
 
     /// <summary>The nodes on each transmit channel; null without radios.</summary>
     public int[][]? NodesByTransmitter { get; init; }
+
+    /// <summary>The rounds' time on the receiver's clock, with the waits that air time leaves out.</summary>
+    public double ClockTimeS { get; init; }
 
     public static RunSummary Of(
         Bench bench,
@@ -77,14 +80,15 @@ internal sealed record RunSummary(
             rounds.Max(round => round.SideValues),
             rounds.Max(round => round[RoundColumn.DownlinkValues]),
             RoundRecord.Mean(rounds.Select(round => round[RoundColumn.Passes])),
-            RoundRecord.Sum(rounds.Select(round => round[RoundColumn.AirTimeS])),
+            RoundRecord.Total(rounds, RoundColumn.AirTimeS),
             RoundRecord.MeanRatioDb(rounds.Select(round => round[RoundColumn.EstimatedNmseDb])),
             BoundsSummary.Of(bench.Settings, rounds)
         )
         {
             Access = rounds[^1].Access,
             AccessReason = plan?.AccessReason,
-            TurnsAirTimeS = RoundRecord.Sum(rounds.Select(round => round[RoundColumn.TurnsAirTimeS])),
+            TurnsAirTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsAirTimeS),
+            ClockTimeS = RoundRecord.Total(rounds, RoundColumn.ClockTimeS),
             AddedNoiseDb = bench.UsesRadios ? aggregation.AddedNoiseDb : null,
             NodesByTransmitter = manifest.Devices is { } devices
                 ? Share(new TransmitterMap(bench.NodeCount, devices.Nodes.Count))

@@ -10,6 +10,8 @@ internal readonly record struct Estimate(double Mean, double Margin, int Count)
 
     public double High => Mean + Margin;
 
+    public Estimate Times(double factor) => new(factor * Mean, factor * Margin, Count);
+
     public static Estimate Of(IEnumerable<double> samples)
     {
         double[] values = [.. samples.Where(double.IsFinite)];

@@ -48,12 +48,18 @@ internal sealed record BatchResult(
     /// <summary>The whole run's; undefined without radios.</summary>
     public double AirTimeS { get; init; } = double.NaN;
 
+    /// <summary>The whole run's; also undefined if version 0.2.0 or an earlier one ran it.</summary>
+    public double ClockTimeS { get; init; } = double.NaN;
+
     public double EstimatedNmseDb { get; init; } = double.NaN;
 
     public double? AddedNoiseDb { get; init; }
 
     [System.Text.Json.Serialization.JsonIgnore]
-    public double RoundAirTimeS => AirTimeS / Accuracies.Values.Length;
+    public double RoundAirTimeS => AirTimeS / RoundNmseDb.Count;
+
+    [System.Text.Json.Serialization.JsonIgnore]
+    public double RoundClockTimeS => ClockTimeS / RoundNmseDb.Count;
 
     [System.Text.Json.Serialization.JsonIgnore]
     public double Accuracy => Failure is null && Accuracies.Values is [.., var last] ? last : double.NaN;
@@ -136,7 +142,8 @@ internal sealed class RunBatch(string folder)
             RoundNmseDb = [.. rounds.Select(round => round.NmseDb)],
             Recoveries = recoveries,
             Passes = RoundRecord.Mean(wholeRun.Select(round => round[RoundColumn.Passes])),
-            AirTimeS = RoundRecord.Sum(wholeRun.Select(round => round[RoundColumn.AirTimeS])),
+            AirTimeS = RoundRecord.Total(wholeRun, RoundColumn.AirTimeS),
+            ClockTimeS = RoundRecord.Total(wholeRun, RoundColumn.ClockTimeS),
             EstimatedNmseDb = RoundRecord.MeanRatioDb(wholeRun.Select(round => round[RoundColumn.EstimatedNmseDb])),
         };
     }

@@ -117,6 +117,14 @@ internal sealed class Sweep
     public Estimate Mean(IReadOnlyList<string> settings, Func<BatchResult, double> figure) =>
         Estimate.Of(Of(settings).Select(figure));
 
+    public Estimate RoundAirTimeS(IReadOnlyList<string> settings) => Mean(settings, run => run.RoundAirTimeS);
+
+    /// <summary>Over the same seeds as the air time beside it, and so undefined if an earlier version ran one of them.</summary>
+    public Estimate RoundClockTimeS(IReadOnlyList<string> settings) =>
+        Mean(settings, run => run.RoundClockTimeS) is var clock && clock.Count == RoundAirTimeS(settings).Count
+            ? clock
+            : Estimate.Of([]);
+
     /// <summary>The accuracy after each round, over the runs that finished.</summary>
     public Estimate[] Curve(IReadOnlyList<string> settings)
     {

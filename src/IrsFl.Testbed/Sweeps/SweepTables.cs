@@ -23,12 +23,13 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
                 run.IrsGainDb,
                 run.Failure,
                 .. IfAir<object?>(run.Passes, run.AirTimeS, run.RoundAirTimeS, run.EstimatedNmseDb, run.AddedNoiseDb),
+                .. IfAir<object?>(run.ClockTimeS, run.RoundClockTimeS),
             ];
         object?[] SummaryRow(IReadOnlyList<string> settings)
         {
             var accuracy = sweep.Mean(settings, run => run.Accuracy);
             var nmse = sweep.Mean(settings, run => run.NmseDb);
-            var airTime = sweep.Mean(settings, run => run.RoundAirTimeS);
+            var (airTime, clockTime) = (sweep.RoundAirTimeS(settings), sweep.RoundClockTimeS(settings));
             var passes = sweep.Mean(settings, run => run.Passes).Mean;
             var estimatedDb = sweep.Mean(settings, run => run.EstimatedNmseDb).Mean;
             return
@@ -39,11 +40,20 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
                 nmse.Mean,
                 nmse.Margin,
                 .. IfAir<object?>(passes, airTime.Mean, airTime.Margin, estimatedDb, sweep.Of(settings)[0].AddedNoiseDb),
+                .. IfAir<object?>(clockTime.Mean, clockTime.Margin),
             ];
         }
 
-        var airResults = IfAir("passes", "airTimeS", "roundAirTimeS", "estimatedNmseDb", "addedNoiseDb");
-        var airSummaries = IfAir("passes", "roundAirTimeS", "roundAirTimeMarginS", "estimatedNmseDb", "addedNoiseDb");
+        string[] airResults =
+        [
+            .. IfAir("passes", "airTimeS", "roundAirTimeS", "estimatedNmseDb", "addedNoiseDb"),
+            .. IfAir("clockTimeS", "roundClockTimeS"),
+        ];
+        string[] airSummaries =
+        [
+            .. IfAir("passes", "roundAirTimeS", "roundAirTimeMarginS", "estimatedNmseDb", "addedNoiseDb"),
+            .. IfAir("roundClockTimeS", "roundClockTimeMarginS"),
+        ];
         Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults], settings =>
             sweep.Of(settings).Select(ResultRow)
         );
