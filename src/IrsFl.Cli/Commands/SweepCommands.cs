@@ -34,7 +34,8 @@ internal static class SweepCommands
     private static readonly Option<string?> Figures = Text(
         "--figures",
         "LIST",
-        "Some of paper (its five), noise (schemes against added noise) and airtime (against the nodes). Default: all."
+        "Some of paper (its five), noise (schemes against added noise), airtime (against the nodes) and clocktime "
+            + "(against the nodes and the gradient's length). Default: all."
     );
     private static readonly Argument<string[]> Folders = new("DIR")
     {
@@ -158,7 +159,7 @@ internal static class SweepCommands
         var opening = sweep.Plan.Simulated ? $"{SimulatedLabel.Opening(sweep.Plan.SimulatedOn)}, on" : "On";
         foreach (var table in isReproduction ? ReproductionReport.Tables(sweep) : [SweepReport.Table(sweep)])
         {
-            Console.WriteLine(Terminal.Printable($"{opening} {sweep.Plan.Data}, {table.Conditions}:"));
+            Console.WriteLine(Terminal.Printable($"{opening} {table.Data ?? sweep.Plan.Data}, {table.Conditions}:"));
             Terminal.WriteTable(table.Headers, table.Rows);
         }
 

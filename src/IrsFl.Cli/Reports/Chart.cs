@@ -29,6 +29,7 @@ internal sealed class Chart
         Background = OxyColors.White,
         PlotAreaBorderColor = OxyColors.Gray,
     };
+    private readonly PointLabels _labels = new();
     private int _lineCount;
     private string _footnote = "";
 
@@ -84,6 +85,37 @@ internal sealed class Chart
         return this;
     }
 
+    /// <summary>Both axes in decades. To be called first.</summary>
+    public Chart Logarithmic()
+    {
+        foreach (var (index, linear) in _model.Axes.ToArray().Index())
+        {
+            _model.Axes[index] = new LogarithmicAxis
+            {
+                Position = linear.Position,
+                Title = linear.Title,
+                MinimumPadding = linear.MinimumPadding,
+                MaximumPadding = linear.MaximumPadding,
+                AxisTitleDistance = linear.AxisTitleDistance,
+                MajorGridlineStyle = linear.MajorGridlineStyle,
+                MajorGridlineColor = linear.MajorGridlineColor,
+                IntervalLength = 1.5 * linear.IntervalLength,
+                StringFormat = "0.###",
+            };
+        }
+
+        return this;
+    }
+
+    /// <summary>A short text beside a point, which may also be crossed out.</summary>
+    public void Label(double x, double y, string text, int colourNumber, bool isCrossed)
+    {
+        if (double.IsFinite(y))
+        {
+            _labels.Labels.Add((new DataPoint(x, y), text, Colours[colourNumber % Colours.Length], isCrossed));
+        }
+    }
+
     /// <summary>Small print inside the picture, so that its conditions go wherever it is shown.</summary>
     public Chart Footnote(string text)
     {
@@ -135,7 +167,8 @@ internal sealed class Chart
     public Chart Band(string? label, IEnumerable<(double X, Estimate Y)> points, bool isDashed = false, int? colourNumber = null)
     {
         var all = points.ToArray();
-        var known = all.Where(point => double.IsFinite(point.Y.Margin)).ToArray();
+        var floor = _model.Axes[1] is LogarithmicAxis ? 0 : double.NegativeInfinity;
+        var known = all.Where(point => point.Y.Low > floor).ToArray();
         var colour = OxyColor.FromAColor(40, Colours[(colourNumber ?? _lineCount) % Colours.Length]);
         var band = new AreaSeries
         {
@@ -181,13 +214,28 @@ internal sealed class Chart
             );
         }
 
+        if (_labels.Labels is not [])
+        {
+            _model.Annotations.Add(_labels);
+            // Room for the last points' labels.
+            (_model.Axes[0].MaximumDataMargin, _model.Axes[1].MaximumDataMargin) = (32, 12);
+        }
+
         var footnote = Terminal.Wrap(_footnote, (int)((width - 16) / FootnoteLetterWidth));
         var footnoteHeight = footnote is [] ? 0 : 6 + (footnote.Count * FootnoteLineHeight);
         height += footnoteHeight;
         _model.Padding = new OxyThickness(8, 8, 12, 8 + footnoteHeight);
         var firstBaseline = height + 7 - (footnote.Count * FootnoteLineHeight);
         var texts = footnote.Select((line, index) => SmallPrint(line, firstBaseline + (index * FootnoteLineHeight)));
-        var svg = SvgExporter.ExportToString(_model, width, height, isDocument: false, new RoomyTextMeasurer());
+        // Converters such as librsvg ignore dominant-baseline, and would shift every text up.
+        var svg = SvgExporter.ExportToString(
+            _model,
+            width,
+            height,
+            isDocument: false,
+            new RoomyTextMeasurer(),
+            useVerticalTextAlignmentWorkaround: true
+        );
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..]
             .Replace("width=\"100%\" height=\"100%\"", $"width=\"{width}\" height=\"{height}\"")
             .Replace("</svg>", string.Concat(texts) + "</svg>")

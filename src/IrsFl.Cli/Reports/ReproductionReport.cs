@@ -21,6 +21,11 @@ internal static class ReproductionReport
         {
             yield return WaveformReport.AirTimeTable(sweep);
         }
+
+        if (sweep.Plan.Draws(Reproduction.ClockTime))
+        {
+            yield return new ClockTimeReport(sweep).Table();
+        }
     }
 
     public static string Write(Sweep sweep)
@@ -44,6 +49,11 @@ internal static class ReproductionReport
         if (sweep.Plan.Draws(Reproduction.AirTime))
         {
             WaveformReport.AddAirTime(page, sweep);
+        }
+
+        if (sweep.Plan.Draws(Reproduction.ClockTime))
+        {
+            new ClockTimeReport(sweep).AddTo(page);
         }
 
         return SweepReport.End(page, sweep);

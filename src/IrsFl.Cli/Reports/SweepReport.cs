@@ -5,8 +5,8 @@ using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;
 
-/// <summary>Means for the terminal and the report. The conditions finish a sentence that names the data.</summary>
-internal sealed record SweepTable(string Conditions, string[] Headers, string[][] Rows);
+/// <summary>Means for terminal and report. The conditions end a sentence that names the data, by default the sweep's.</summary>
+internal sealed record SweepTable(string Conditions, string[] Headers, string[][] Rows, string? Data = null);
 
 internal static class SweepReport
 {

@@ -137,7 +137,7 @@ internal static class WaveformReport
         );
         if (SweepReport.HasClockTime(sweep, figures.AirTimeCases()))
         {
-            Add("airtime-clock", SweepReport.ClockTimeTitle, at => SweepReport.ClockTimeMs(sweep, at), "The same runs' clock time.");
+            Add("airtime-clock", SweepReport.ClockTimeTitle, at => SweepReport.ClockTimeMs(sweep, at), "Clock time of those runs.");
         }
 
         Add("airtime-passes", "passes", at => sweep.Mean(at, run => run.Passes), "How often a round sends the gradient's length.");
@@ -145,9 +145,9 @@ internal static class WaveformReport
         page.Table(table.Headers, table.Rows);
     }
 
-    private static string BenchLabel(Sweep sweep, string name) =>
+    public static string BenchLabel(Sweep sweep, string name) =>
         sweep.Plan.Waveform!.Benches == For([], isQuick: false).Benches ? name : $"{name} with changes";
 
-    private static string OverSeeds(Sweep sweep) =>
+    public static string OverSeeds(Sweep sweep) =>
         SweepReport.OverSeeds(Math.Min(sweep.Plan.Seeds.Count, sweep.Plan.Waveform!.MostSeeds));
 }

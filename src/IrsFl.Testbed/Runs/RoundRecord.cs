@@ -55,7 +55,7 @@ internal sealed record RoundRecord(
     public static double MeanRatioDb(IEnumerable<double> decibels) =>
         Units.ToDb(decibels.Where(double.IsFinite).Select(Units.PowerFromDb).DefaultIfEmpty(double.NaN).Average());
 
-    /// <summary>The sum over the rounds that used the air. NaN if one lacks the figure, as when an earlier version ran it.</summary>
+    /// <summary>The sum over the rounds that used the air. NaN if one lacks the figure, as those of older versions do.</summary>
     public static double Total(IEnumerable<RoundRecord> rounds, RoundColumn column) =>
         rounds
             .Where(round => round.Bursts > 0 || round.Access is not null)

@@ -14,8 +14,9 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
     public const string Paper = "paper";
     public const string Noise = "noise";
     public const string AirTime = "airtime";
+    public const string ClockTime = "clocktime";
     private const string QuickImages = "training.images=3000";
-    private static readonly string[] AllFigures = [Paper, Noise, AirTime];
+    private static readonly string[] AllFigures = [Paper, Noise, AirTime, ClockTime];
 
     private string[] WaveformOverrides =>
         IsQuick ? [QuickImages, Invariant($"training.rounds={WaveformFigures.QuickRounds}"), .. Overrides] : [.. Overrides];
@@ -83,7 +84,7 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         try
         {
             var waveform = WaveformFigures.For(WaveformOverrides, IsQuick);
-            foreach (var settings in waveform.NoiseCases().Concat(waveform.AirTimeCases()))
+            foreach (var settings in waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.ClockTime!.Cases()))
             {
                 WaveformFigures.Load(settings, WaveformOverrides);
             }

@@ -19,8 +19,8 @@ internal sealed record BatchPoint(IReadOnlyList<string> Settings, long Seed)
 }
 
 /// <summary>
-/// A run, with the accuracy after each round. One that a device fault ended has a failure and the rounds before it, but no
-/// figures for the whole run, which could not be compared with those of others.
+/// A run, with the accuracy after each round if it trains. One that a device fault ended has a failure and the rounds before it,
+/// but no figures for the whole run, which could not be compared with those of others.
 /// </summary>
 internal sealed record BatchResult(
     string Format,
@@ -127,12 +127,13 @@ internal sealed class RunBatch(string folder)
     private static BatchResult Summarise(BatchPoint point, List<RoundRecord> rounds, List<string> recoveries, string? failure)
     {
         var wholeRun = failure is null ? rounds : [];
+        double[] accuracies = [.. rounds.Select(round => round.Accuracy).Where(double.IsFinite)];
         return new BatchResult(
             BatchResult.CurrentFormat,
             RunManifest.CurrentVersion,
             point.Settings,
             point.Seed,
-            new JsonTensor([rounds.Count], [.. rounds.Select(round => round.Accuracy)]),
+            new JsonTensor([accuracies.Length], accuracies),
             RoundRecord.MeanRatioDb(wholeRun.Select(round => round.NmseDb)),
             RoundRecord.MeanRatioDb(wholeRun.Select(round => round.PredictedNmseDb)),
             RoundRecord.Mean(wholeRun.Select(round => round.IrsGainDb)),
@@ -151,7 +152,10 @@ internal sealed class RunBatch(string folder)
     private BatchResult TrainAndSave(Bench varied, Dataset data, BatchPoint point, int threads, CancellationToken cancellation)
     {
         var bench = varied.With(Invariant($"seed={point.Seed}"));
-        var trainer = new Trainer(bench.Settings, data, withTwin: false, threads);
+        var workload =
+            GaussianGradients.For(bench.Settings, point.Settings)
+            ?? (IWorkload)new Trainer(bench.Settings, data, withTwin: false, threads);
+        var uncountedRounds = workload is GaussianGradients ? GaussianGradients.UncountedRounds : 0;
         var rounds = new List<RoundRecord>();
         var recoveries = new List<string>();
         using var devices = bench.Connect();
@@ -159,7 +163,7 @@ internal sealed class RunBatch(string folder)
         {
             // Those of a round that did not finish.
             recoveries.AddRange(devices.Observer.Recoveries!.Take());
-            var result = Summarise(point, rounds, recoveries, failure) with
+            var result = Summarise(point, [.. rounds.Skip(uncountedRounds)], recoveries, failure) with
             {
                 AddedNoiseDb = bench.Settings.Aggregation.AddedNoiseDb,
             };
@@ -176,7 +180,7 @@ internal sealed class RunBatch(string folder)
                 rounds.Add(record);
                 recoveries.AddRange(result.Recoveries);
             };
-            loop.Run(trainer, cancellation);
+            loop.Run(workload, cancellation);
             return Keep(null);
         }
         catch (DeviceFaultException fault) when (fault.IsTransient)

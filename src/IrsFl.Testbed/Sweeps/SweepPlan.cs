@@ -178,6 +178,11 @@ internal sealed record SweepPlan(
         {
             yield return (Reproduction.AirTime, Waveform.AirTimeCases());
         }
+
+        if (Draws(Reproduction.ClockTime) && Waveform?.ClockTime is { } clockTime)
+        {
+            yield return (Reproduction.ClockTime, clockTime.Cases());
+        }
     }
 
     public IEnumerable<IReadOnlyList<string>> Combinations() => Parts().SelectMany(part => part.Combinations);

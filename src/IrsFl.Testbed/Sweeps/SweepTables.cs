@@ -34,7 +34,7 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
             var estimatedDb = sweep.Mean(settings, run => run.EstimatedNmseDb).Mean;
             return
             [
-                accuracy.Count,
+                sweep.Of(settings).Count(run => run.Failure is null),
                 accuracy.Mean,
                 accuracy.Margin,
                 nmse.Mean,
@@ -57,7 +57,11 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
         Write("results.csv", ["seed", "accuracy", "nmseDb", "predictedNmseDb", "irsGainDb", "failure", .. airResults], settings =>
             sweep.Of(settings).Select(ResultRow)
         );
-        Write("curves.csv", ["seed", "round", "accuracy"], settings => sweep.Of(settings).SelectMany(CurveRows));
+        if (!_combinations.SelectMany(settings => settings).Any(GaussianGradients.IsSetting))
+        {
+            Write("curves.csv", ["seed", "round", "accuracy"], settings => sweep.Of(settings).SelectMany(CurveRows));
+        }
+
         Write("summary.csv", ["runs", "accuracy", "accuracyMargin", "nmseDb", "nmseMarginDb", .. airSummaries], settings =>
             [SummaryRow(settings)]
         );

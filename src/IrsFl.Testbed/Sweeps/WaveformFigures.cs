@@ -26,13 +26,17 @@ internal sealed record WaveformFigures(
 
     public static IReadOnlyList<string> Accesses { get; } = ["together", "turns"];
 
+    /// <summary>Null in a folder of version 0.2.0.</summary>
+    public ClockTimeFigures? ClockTime { get; init; }
+
     public static WaveformFigures For(IReadOnlyList<string> overrides, bool isQuick)
     {
-        var benches = string.Join(
-            '\n',
-            AirTimeBenches.Select(name => BenchWriter.Brief(Load([BasePrefix + name], overrides).Settings))
-        );
-        return isQuick ? new(benches, [50, 60, 70], [2, 5, 10], 1) : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 5);
+        BenchSettings[] settings = [.. AirTimeBenches.Select(name => Load([BasePrefix + name], overrides).Settings)];
+        var benches = string.Join('\n', settings.Select(BenchWriter.Brief));
+        WaveformFigures figures = isQuick
+            ? new(benches, [50, 60, 70], [2, 5, 10], 1)
+            : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 5);
+        return figures with { ClockTime = ClockTimeFigures.For(overrides, settings, isQuick) };
     }
 
     public static IReadOnlyList<string> NoiseCase(string scheme, bool hasIrs, int addedNoiseDb) =>
@@ -55,10 +59,11 @@ internal sealed record WaveformFigures(
         var applying = overrides.Where(text =>
             BenchReader.ReadOverride(text).Key is { Name: not "base" } key && key.AppliesOn(BenchBase.Lab)
         );
-        var bench = Bench.Load("lab", [.. applying, .. settings]);
+        var bench = Bench.Load("lab", [.. applying, .. settings.Where(setting => !GaussianGradients.IsSetting(setting))]);
         var isForAirTime = settings.Any(setting => setting.StartsWith(AccessPrefix, StringComparison.Ordinal));
-        return isForAirTime && bench.Settings.Training.Rounds > AirTimeRounds
-            ? bench.With(Invariant($"training.rounds={AirTimeRounds}"))
+        var mostRounds = settings.Any(GaussianGradients.IsSetting) ? ClockTimeFigures.Rounds : AirTimeRounds;
+        return isForAirTime && bench.Settings.Training.Rounds > mostRounds
+            ? bench.With(Invariant($"training.rounds={mostRounds}"))
             : bench;
     }
 
