@@ -111,6 +111,16 @@ public sealed class SweepTests : WarmToolTest
         Assert.Equal(Lines("pinned/results.csv"), Lines("old/results.csv"));
         Run([.. TinySweep("2-3"), "--out", "new"]).Succeeded();
         Run("sweep", "merge", "old", "new", "--out", "mixed").Failed(2, "another simulated room");
+
+        // A run of version 0.2.0 has no clock time, and the other seed's must not pass for the mean of both.
+        Assert.DoesNotMatch(",,$", Lines("new/summary.csv")[1]);
+        var path = Path.GetRelativePath(Folder.Root, Directory.GetFiles(Folder["new/runs"], "*seed2.json").Single());
+        var run = Json(path).AsObject();
+        Assert.True(run.Remove("clockTimeS"));
+        File.WriteAllText(Folder[path], run.ToJsonString());
+        Run([.. TinySweep("2-3"), "--out", "new"]).Succeeded();
+        Assert.Equal([true, false], Lines("new/results.csv")[1..].Select(line => line.EndsWith(",,", StringComparison.Ordinal)));
+        Assert.EndsWith(",,", Lines("new/summary.csv")[1]);
     }
 
     [Fact]
@@ -166,11 +176,39 @@ public sealed class SweepTests : WarmToolTest
         Assert.Equal((1, 10, 10), (passes["lab,together,10"], passes["lab,turns,10"], passes["free,turns,10"]));
         var airTime = Column("a/airtime-summary.csv", "roundAirTimeS");
         Assert.InRange(airTime["lab,turns,10"] / airTime["lab,turns,2"], 2, 5);
-        Assert.Contains("together on free", SvgText("a/airtime.svg"));
+        Assert.All(Column("a/airtime-summary.csv", "roundClockTimeS"), clock => Assert.True(clock.Value > airTime[clock.Key]));
+        Assert.All(["a/airtime.svg", "a/airtime-clock.svg"], name => Assert.Contains("together on free", SvgText(name)));
 
         Run([.. reproduce, .. Set("radio.lead_time_s=0.01")]).Failed(2, "another bench");
         Run([.. reproduce, "--figures", "nose"]).Failed(2, "--figures nose", "airtime");
         Run([.. reproduce, "--figures", "paper"]).Failed(2, "direct_loss_db has no effect on the paper bench");
+    }
+
+    [Fact]
+    public void Reproduce_draws_clock_time_at_one_target_and_marks_the_points_that_miss_it()
+    {
+        // A target that turns reach, and two passes of nodes on clocks of their own do not.
+        var settings = Set("aggregation.target_nmse_db=-24", "aggregation.max_passes=2", "radio.lead_time_s=0.02");
+        string[] reproduce = ["reproduce", "--quick", "--figures", "clocktime", "--data", "images", "--rounds", "1", .. settings];
+        var shown = Run([.. reproduce, "--out", "a"]).Succeeded().Output;
+        const string summary = "a/clocktime-summary.csv";
+        var nmseDb = Column(summary, "nmseDb");
+        var verdicts = shown.Split('\n').Select(line => line.Trim().Split(' ')[^1]).Where(word => word is "met" or "missed");
+        Assert.Equal(nmseDb.Values.Select(reached => reached > -24 ? "missed" : "met"), verdicts);
+        Assert.Equal(2, verdicts.Distinct().Count());
+
+        var (clockTime, airTime) = (Column(summary, "roundClockTimeS"), Column(summary, "roundAirTimeS"));
+        Assert.All(clockTime, clock => Assert.InRange(clock.Value, Math.Max(0.02, airTime[clock.Key]), double.MaxValue));
+        Assert.True(airTime["lab,turns,8,30000,false,10,-10,-24"] > 3 * airTime["lab,turns,8,1000,false,10,-10,-24"]);
+        var nmse = nmseDb["lab,together,8,7840,false,10,-10,-24"].ToString("F1", CultureInfo.InvariantCulture);
+        Assert.All(["a/clocktime-nodes.svg", "a/clocktime-length.svg"], name =>
+            Assert.All([nmse, "Simulated", "tx_power_dbm=10", "target of -24 dB"], text => Assert.Contains(text, SvgText(name)))
+        );
+
+        var results = Lines("a/clocktime-results.csv");
+        File.Delete(Directory.GetFiles(Folder["a/runs"])[0]);
+        Assert.Equal("run 1/1\n", Run([.. reproduce, "--out", "a"]).Succeeded().Errors);
+        Assert.Equal(results, Lines("a/clocktime-results.csv"));
     }
 
     [Fact]
@@ -195,7 +233,7 @@ public sealed class SweepTests : WarmToolTest
         Assert.Contains("aggregation.added_noise_db = 30", shown.Succeeded().Output);
         Assert.Matches("surface off.*Simulated: bench desk.*added noise 30 dB", SvgText("a/accuracy.svg"));
         Assert.EndsWith(
-            "irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb",
+            "irsGainDb,failure,passes,airTimeS,roundAirTimeS,estimatedNmseDb,addedNoiseDb,clockTimeS,roundClockTimeS",
             Lines("a/results.csv")[0]
         );
         Assert.All(Column("a/summary.csv", "addedNoiseDb").Values, added => Assert.Equal(30, added));

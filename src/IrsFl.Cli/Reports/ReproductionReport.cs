@@ -21,6 +21,11 @@ internal static class ReproductionReport
         {
             yield return WaveformReport.AirTimeTable(sweep);
         }
+
+        if (sweep.Plan.Draws(Reproduction.ClockTime))
+        {
+            yield return new ClockTimeReport(sweep).Table();
+        }
     }
 
     public static string Write(Sweep sweep)
@@ -46,6 +51,11 @@ internal static class ReproductionReport
             WaveformReport.AddAirTime(page, sweep);
         }
 
+        if (sweep.Plan.Draws(Reproduction.ClockTime))
+        {
+            new ClockTimeReport(sweep).AddTo(page);
+        }
+
         return SweepReport.End(page, sweep);
     }
 
@@ -62,10 +72,7 @@ internal static class ReproductionReport
                 new[]
                 {
                     row.Claim.Text,
-                    SweepReport.WithMargin(
-                        new Estimate(100 * row.Difference.Mean, 100 * row.Difference.Margin, row.Difference.Count),
-                        "F2"
-                    ),
+                    SweepReport.WithMargin(row.Difference.Times(100), "F2"),
                     row.Verdict,
                 }
             );
