@@ -46,8 +46,8 @@ internal static class CalibrateCommand
         using (var devices = new BenchDevices(bench, progress.Observer))
         {
             calibration = new AggregatorFactory(bench)
-                .CreateKeeper(devices, devices.Observer, cancellation)
-                .Calibrate(cancellation);
+                .CreateRadioUplink(devices, devices.Observer, cancellation)
+                .Surface.Calibrate(cancellation);
         }
 
         var report = new OutputFile(paths[2], path => CalibrationReport.Write(calibration, path));

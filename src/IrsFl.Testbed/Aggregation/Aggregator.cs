@@ -26,6 +26,9 @@ public sealed class Aggregator : IDisposable
 
     internal IUplink Uplink { get; }
 
+    /// <summary>Null where the channel is known or not used.</summary>
+    internal RadioUplink? Radio => Uplink as RadioUplink;
+
     /// <summary>Is told each round's number before anything is sent.</summary>
     internal Action<int>? BeginRound { get; init; }
 
@@ -34,7 +37,7 @@ public sealed class Aggregator : IDisposable
     internal int RoundsDone { get; private set; }
 
     /// <summary>What a later process needs to go on from here.</summary>
-    internal AggregatorState State => new(RoundsDone, [.. _scheme.Deficits ?? new double[NodeCount]], Uplink.Keeper?.State);
+    internal AggregatorState State => new(RoundsDone, [.. _scheme.Deficits ?? new double[NodeCount]], Radio?.State);
 
     /// <summary>Runs one round. Over radios, the first one calibrates.</summary>
     /// <param name="gradients">A gradient for each node, all equally long, with finite entries below 1e100. They are not changed.</param>
@@ -98,7 +101,7 @@ public sealed class Aggregator : IDisposable
             state.Deficits.CopyTo(deficits, 0);
         }
 
-        Uplink.Keeper?.Restore(state.Radios, cancellation);
+        Radio?.Restore(state.Radios, cancellation);
     }
 
     // Constant gradients need no air: the reported means are all there is.

@@ -17,9 +17,6 @@ internal interface IUplink
     /// <summary>How the last round was planned; null if none was.</summary>
     PlannedRound? LastPlanned => null;
 
-    /// <summary>The calibration and the devices; null where the channel is known or not used.</summary>
-    ChannelKeeper? Keeper => null;
-
     /// <summary>Has the shares chosen, and writes the weighted mean, as the server gets it, over zeros.</summary>
     Delivery Deliver(RoundParties round, double[] mean, CancellationToken cancellation);
 }

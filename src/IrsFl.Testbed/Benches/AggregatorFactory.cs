@@ -5,7 +5,9 @@ using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Simulation;
 
 namespace IrsFl.Testbed.Benches;
@@ -33,6 +35,9 @@ internal sealed class AggregatorFactory(Bench bench)
     /// <summary>Takes the place of aggregation.method.</summary>
     public ISurfacePlanner? Planner { get; init; }
 
+    /// <summary>What lies between the server and the nodes.</summary>
+    public Func<INodes, INodes> Network { get; init; } = nodes => nodes;
+
     /// <summary>On the bench's own devices, of which it opens those that it needs.</summary>
     public Aggregator Create(BenchDevices devices, CancellationToken cancellation)
     {
@@ -44,7 +49,7 @@ internal sealed class AggregatorFactory(Bench bench)
             uplink =
                 _settings.Base == BenchBase.Paper
                     ? CreatePaperUplink()
-                    : new RadioUplink(CreateKeeper(devices, observer, cancellation), _settings.Aggregation, _settings.Seed);
+                    : CreateRadioUplink(devices, observer, cancellation);
         }
 
         return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!)
@@ -66,8 +71,8 @@ internal sealed class AggregatorFactory(Bench bench)
         double? maxGainDb = scheme.UsesAir && !areSimulated ? PermittedGainDb() : null;
 
         var observer = Observer.Silent.KeepingRecoveries();
-        var keeper = CreateKeeper(radios, board, areSimulated || areEmulated, observer, cancellation);
-        foreach (var (channel, tuning) in keeper.Control.Link.Radios.TransmitterTunings.Index())
+        var radio = CreateRadioUplink(radios, board, areSimulated || areEmulated, observer, cancellation);
+        foreach (var (channel, tuning) in radio.Control.Link.Radios.TransmitterTunings.Index())
         {
             if (maxGainDb is not null && !(tuning.GainDb <= maxGainDb + GainRoundingDb))
             {
@@ -78,19 +83,19 @@ internal sealed class AggregatorFactory(Bench bench)
             }
         }
 
-        IUplink uplink = scheme.UsesAir ? new RadioUplink(keeper, _settings.Aggregation, _settings.Seed) : new IdealUplink();
+        IUplink uplink = scheme.UsesAir ? radio : new IdealUplink();
         return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!);
     }
 
     /// <summary>The bench's own radios and board, tuned and ready to calibrate.</summary>
-    public ChannelKeeper CreateKeeper(BenchDevices devices, Observer observer, CancellationToken cancellation)
+    public RadioUplink CreateRadioUplink(BenchDevices devices, Observer observer, CancellationToken cancellation)
     {
         // The board first: it opens quickly, and is what a second controller must be refused.
         var board = _settings.Irs.Enabled ? devices.OpenBoard(cancellation) : null;
-        return CreateKeeper(devices.OpenRadios(cancellation), board, bench.GivesSimulatedFigures, observer, cancellation);
+        return CreateRadioUplink(devices.OpenRadios(cancellation), board, bench.GivesSimulatedFigures, observer, cancellation);
     }
 
-    private ChannelKeeper CreateKeeper(
+    private RadioUplink CreateRadioUplink(
         IRadioBank radios,
         IIrsBoard? board,
         bool isSimulated,
@@ -106,22 +111,25 @@ internal sealed class AggregatorFactory(Bench bench)
             );
         }
 
-        var link = new RadioLink(radios, _settings.Radio, _settings.Nodes, _settings.Receiver, cancellation);
+        var nodes = new LocalNodes(radios.Transmitters, _settings.Radio, _settings.Nodes);
+        var tuned = new RadioSet(radios, Network(nodes), _settings.Radio, _settings.Receiver, cancellation);
+        var link = new RadioLink(tuned, _settings.Radio, _settings.Nodes);
         var control = new BenchControl(link, board, _settings.Calibration, _settings.Aggregation, observer);
-        var keeper = new ChannelKeeper(
+        var map = new TransmitterMap(bench.NodeCount, transmitterCount);
+        var surface = new SurfaceControl(
             control,
             new Calibrator(control, board is null ? null : bench.Profile, _settings.Calibration, isSimulated),
             CreatePlanner(),
-            new TransmitterMap(bench.NodeCount, transmitterCount),
+            map,
             _settings.Calibration.ChangeThresholdDb,
             _settings.Seed
         );
         if (Calibration is not null)
         {
-            keeper.Adopt(Calibration, CalibrationName ?? "The calibration");
+            surface.Adopt(Calibration, CalibrationName ?? "The calibration");
         }
 
-        return keeper;
+        return new RadioUplink(control, surface, nodes, map, _settings.Aggregation, _settings.Seed);
     }
 
     private double PermittedGainDb()

@@ -71,7 +71,7 @@ internal sealed class Calibrator
             board?.Columns ?? 0,
             board?.StateCount ?? 0,
             [.. radios.TransmitterRadios.Select(radio => $"{radio.Model} {radio.Serial}".Trim())],
-            $"{radios.ReceiverRadio.Model} {radios.ReceiverRadio.Serial}".Trim(),
+            $"{radios.Receiver.Description.Model} {radios.Receiver.Description.Serial}".Trim(),
             BenchIdentity.DescribeLevels(
                 radios.TransmitterTunings[0].GainDb,
                 radios.ReceiverTuning.GainDb,
@@ -118,7 +118,7 @@ internal sealed class Calibrator
     {
         try
         {
-            return scan.Run(reference, _control.Sounder.SymbolsFor(minSymbols));
+            return scan.Run(reference, _control.Csi.SymbolsFor(minSymbols));
         }
         catch (DeviceFaultException fault) when (fault.IsTransient && _settings.Method == CalibrationMethod.Auto)
         {

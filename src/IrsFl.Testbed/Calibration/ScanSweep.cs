@@ -113,7 +113,7 @@ internal sealed class ScanSweep(
 
         while (soundings.Count < rows.Length)
         {
-            control.Attempt("The scan", ScanOnce, cancellation);
+            control.Recovery.Attempt("The scan", ScanOnce, cancellation);
             observer.Progress("calibrating", soundings.Count, rows.Length, "");
         }
 
@@ -143,7 +143,7 @@ internal sealed class ScanSweep(
         foreach (var sounding in referenceSteps.Select(step => steps[step]).OfType<Sounding>())
         {
             _references.Add(sounding);
-            control.Sounder.Learn(sounding, scan.Reference);
+            control.Csi.Learn(sounding, scan.Reference);
         }
 
         PatternCount += steps.Length - scan.LeadInSteps;

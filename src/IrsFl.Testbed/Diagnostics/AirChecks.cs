@@ -22,7 +22,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     public bool Examine()
     {
         control.AcquireWithRetries(cancellation);
-        var probes = control.Acquisition.Probes;
+        var probes = control.Csi.Probes;
         var typicalDelay = probes.Where(probe => probe.IsHeard).Select(probe => probe.DelaySamples).DefaultIfEmpty().Median();
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
         if (!probes.All(probe => probe.IsHeard))
@@ -63,7 +63,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
 
         var forecast = new Forecast(control, bench, report, cancellation);
         forecast.ExamineLeadTime();
-        forecast.Predict(levels.Snrs, atRest[^1].NoisePower);
+        forecast.Predict(levels.Snrs);
         return true;
     }
 

@@ -25,10 +25,10 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
             return;
         }
 
-        var setS = _link.LeadTimeS;
+        var setS = _link.Lead.SetS;
         var shortestS = LeadTimesS.FirstOrDefault(Holds, double.NaN);
-        _link.LeadTimeS = setS;
-        _link.LeadGrowth = 1;
+        _link.Lead.SetS = setS;
+        _link.Lead.Growth = 1;
         var text = Invariant(
             $"{shortestS * 1e3:G3} ms is the shortest that held for {BurstsThatMustHold} bursts; the bench has {setS * 1e3:G3} ms"
         );
@@ -53,7 +53,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
     }
 
     /// <summary>For independent gradients of equal power, before the surface is planned.</summary>
-    public void Predict(double[] snrs, double noisePower)
+    public void Predict(double[] snrs)
     {
         var (settings, nodeCount) = (bench.Aggregation, bench.Nodes.Count);
         if (!_link.Radios.IsTimed && settings.Access == Access.Together)
@@ -68,7 +68,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
             return;
         }
 
-        var choice = AccessChoice.For(_link, settings, nodeCount, GradientLength, noisePower, new AccessHistory());
+        var choice = AccessChoice.For(control, settings, nodeCount, GradientLength, new AccessHistory());
         var isTogether = choice.Access == Access.Together;
         var cannotConverge = isTogether && choice.Passes > settings.MaxPasses;
         var remedy = cannotConverge ? ". Shorten radio.lead_time_s, or set aggregation.access = \"best\"." : "";
@@ -106,13 +106,13 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
 
     private bool Holds(double leadTimeS)
     {
-        _link.LeadTimeS = leadTimeS;
+        _link.Lead.SetS = leadTimeS;
         for (var burst = 0; burst < BurstsThatMustHold; burst++)
         {
-            _link.LeadGrowth = 1;
+            _link.Lead.Growth = 1;
             try
             {
-                control.Sounder.Sound("doctor", 0, cancellation);
+                control.Csi.Sound("doctor", 0, cancellation);
             }
             catch (DeviceFaultException fault) when (fault.IsTransient)
             {

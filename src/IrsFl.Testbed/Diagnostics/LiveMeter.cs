@@ -3,6 +3,7 @@ using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Nodes;
 
 namespace IrsFl.Testbed.Diagnostics;
 
@@ -27,7 +28,7 @@ internal sealed class LiveMeter
     private readonly bool[] _wasEverHeard;
     private readonly bool[] _clipsAlone;
     private RadioLink _link;
-    private Sounder _sounder;
+    private CsiTracker _csi;
     private long _lastTicks;
     private double _timeS;
     private bool _isOpen;
@@ -84,13 +85,15 @@ internal sealed class LiveMeter
     // Adding zero turns -0 into 0.
     private static double Rounded(double value, int digits) => Math.Round(value, digits) + 0.0;
 
-    [MemberNotNull(nameof(_link), nameof(_sounder))]
+    [MemberNotNull(nameof(_link), nameof(_csi))]
     private void Open(CancellationToken cancellation)
     {
         var settings = _bench.Settings;
         var radios = _devices.OpenRadios(cancellation);
-        _link = new RadioLink(radios, settings.Radio, settings.Nodes, settings.Receiver, cancellation) { Recorder = _tap };
-        _sounder = new BenchControl(_link, null, settings.Calibration, settings.Aggregation, _devices.Observer).Sounder;
+        var nodes = new LocalNodes(radios.Transmitters, settings.Radio, settings.Nodes);
+        var tuned = new RadioSet(radios, nodes, settings.Radio, settings.Receiver, cancellation);
+        _link = new RadioLink(tuned, settings.Radio, settings.Nodes) { Recorder = _tap };
+        _csi = new BenchControl(_link, null, settings.Calibration, settings.Aggregation, _devices.Observer).Csi;
         _lastTicks = _link.Radios.NowTicks;
         _needsAcquisition = true;
         _isOpen = true;
@@ -116,7 +119,7 @@ internal sealed class LiveMeter
 
             CountTime();
             FindTransmitters(cancellation);
-            var sounding = BelowClipping(() => _sounder.Sound(Purpose, PilotSymbols, cancellation));
+            var sounding = BelowClipping(() => _csi.Sound(Purpose, PilotSymbols, cancellation));
             CountTime();
             return sounding;
         }
@@ -152,7 +155,7 @@ internal sealed class LiveMeter
 
         if (_needsAcquisition)
         {
-            _link.Tracks = [.. Enumerable.Range(0, _link.TransmitterCount).Select(index => Acquire(index, 0, cancellation))];
+            _csi.Adopt([.. Enumerable.Range(0, _link.TransmitterCount).Select(index => Acquire(index, 0, cancellation))]);
             _needsAcquisition = false;
         }
         else if (_unheard is not [])
@@ -160,7 +163,7 @@ internal sealed class LiveMeter
             var transmitter = _unheard[_searchCount % _unheard.Length];
             var effort = (int)(_searchCount / _unheard.Length % (Probe.MostEffort + 1));
             _searchCount++;
-            _link.Tracks[transmitter] = Acquire(transmitter, effort, cancellation);
+            _csi.Adopt([.. _link.Tracks.Select((track, index) => index == transmitter ? Acquire(index, effort, cancellation) : track)]);
         }
     }
 

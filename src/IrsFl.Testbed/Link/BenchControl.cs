@@ -77,6 +77,18 @@ internal sealed class BenchControl
     public void AcquireWithRetries(CancellationToken cancellation) =>
         Recovery.Attempt("Acquisition", () => Csi.Acquire(cancellation), cancellation);
 
+    /// <summary>Makes the CSI fresh, with retries, and has the board confirm its pattern: one that restarted would look like a new room.</summary>
+    public void Prepare(string task, CsiDemand demand, CancellationToken cancellation)
+    {
+        void Try()
+        {
+            Csi.Refresh(demand, cancellation);
+            Confirm(cancellation);
+        }
+
+        Recovery.Attempt(task, Try, cancellation);
+    }
+
     /// <summary>Whether there is nothing to set.</summary>
     public bool Holds(byte[] pattern) => _board is null || (Pattern is not null && pattern.SequenceEqual(Pattern));
 

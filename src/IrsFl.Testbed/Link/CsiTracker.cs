@@ -229,7 +229,6 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     private void Sound(CsiDemand demand, CancellationToken cancellation)
     {
         Degrade(CsiState.Stale);
-        control.Confirm(cancellation);
         SoundLongEnough(demand.Senders, cancellation);
         _faded.RemoveWhere(IsHeard);
         int[] unheard = [.. demand.Senders.Where(transmitter => !IsHeard(transmitter) && !(demand.MayFade && _faded.Contains(transmitter)))];

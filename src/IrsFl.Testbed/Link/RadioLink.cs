@@ -161,7 +161,6 @@ internal sealed class RadioLink
         {
             flight.Capture = capture with { Level = reports.Select(report => report.HighestLevel).Append(flight.Level).Min() };
             Account.AirTicks += flight.Grants[0].PreambleSamples + flight.Grants[0].Content.SampleCount(Grid);
-            Account.EndTicks = Radios.ToElapsed(capture.StartTicks + capture.Samples.Length);
             Recorder?.Add(flight.Capture, flight.Plan.Purpose, patternHex);
         }
     }

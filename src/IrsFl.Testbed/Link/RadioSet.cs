@@ -27,7 +27,7 @@ internal sealed class RadioSet
         TransmitterTunings = [.. RadioOf.Select(index => _reports[index].Tuning)];
         TransmitterRadios = [.. RadioOf.Select(index => _reports[index].Description)];
         IsTimed = bank.Receiver.TimingUncertaintyS == 0 && _reports.All(report => report.TimingUncertaintyS == 0);
-        Queue = _reports.All(report => report.GapSamples is not null) ? bank.Receiver as IQueueingReceiver : null;
+        Queue = IsTimed && _reports.All(report => report.GapSamples is not null) ? bank.Receiver as IQueueingReceiver : null;
         CheckTuning(radio.CarrierHz);
         bank.AlignClocks(cancellation);
     }
@@ -60,9 +60,7 @@ internal sealed class RadioSet
     public long NowTicks => Receiver.ReadClockTicks();
 
     /// <summary>The same, but running on evenly when the clocks are aligned anew.</summary>
-    public long ElapsedTicks => ToElapsed(NowTicks);
-
-    public long ToElapsed(long ticks) => ticks + _realignedTicks;
+    public long ElapsedTicks => NowTicks + _realignedTicks;
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
     public double UncertaintyS(int radio) => _reports[radio].TimingUncertaintyS + Receiver.TimingUncertaintyS;

@@ -1,11 +1,12 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 
 namespace IrsFl.Testbed.Modem;
 
-/// <summary>Products of rows of cells, on the processor's vector units. The result may overwrite either factor.</summary>
+/// <summary>Sums and products of rows of cells, on the processor's vector units. The result may overwrite either factor.</summary>
 internal static class ComplexVectors
 {
     /// <summary>result = left x right.</summary>
@@ -44,6 +45,16 @@ internal static class ComplexVectors
             sum[i] += left[i] * right[i] * scale;
         }
     }
+
+    /// <summary>sum += values.</summary>
+    public static void Add(ReadOnlySpan<Complex> values, Span<Complex> sum) =>
+        TensorPrimitives.Add(Parts(sum), Parts(values), MemoryMarshal.Cast<Complex, double>(sum));
+
+    /// <summary>rest -= values.</summary>
+    public static void Subtract(ReadOnlySpan<Complex> values, Span<Complex> rest) =>
+        TensorPrimitives.Subtract(Parts(rest), Parts(values), MemoryMarshal.Cast<Complex, double>(rest));
+
+    private static ReadOnlySpan<double> Parts(ReadOnlySpan<Complex> values) => MemoryMarshal.Cast<Complex, double>(values);
 
     // Without such units, all is left to the scalar loop.
     private static ReadOnlySpan<Vector256<double>> Pairs(ReadOnlySpan<Complex> values) =>

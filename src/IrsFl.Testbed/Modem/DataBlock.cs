@@ -32,6 +32,7 @@ internal sealed class DataBlock
 
         Interleaver = dense.MovedTo(places);
         PilotCells = [.. pilots];
+        PilotSymbols = [.. pilots.Select(cell => cell / columnCount)];
         PilotColumns = [.. pilots.Select(cell => cell % columnCount)];
     }
 
@@ -46,6 +47,8 @@ internal sealed class DataBlock
 
     /// <summary>Rising.</summary>
     public int[] PilotCells { get; }
+
+    public int[] PilotSymbols { get; }
 
     public int[] PilotColumns { get; }
 

@@ -22,7 +22,6 @@ public sealed class BenchSession : IDisposable
     private readonly RunSession _run;
     private readonly RunMonitor _monitor;
     private readonly IIrsBoard? _board;
-    private CellSender? _sender;
 
     // What the board should hold; null until it has been set or asked.
     private byte[]? _pattern;
@@ -53,7 +52,7 @@ public sealed class BenchSession : IDisposable
     /// <summary>The surface; null if the bench drives none.</summary>
     public IrsDescription? Board => _board?.Description;
 
-    /// <summary>The noise in one received cell at the last sounding, in the unit of |h|²; NaN before the first.</summary>
+    /// <summary>The noise in one received cell at the last sounding or transmission, in the unit of |h|²; NaN before the first.</summary>
     public double NoisePower { get; private set; } = double.NaN;
 
     /// <summary>The run folder's full path.</summary>
@@ -132,9 +131,9 @@ public sealed class BenchSession : IDisposable
     /// <param name="cancellation">Stops the transmitters.</param>
     public Complex[,] Sound(CancellationToken cancellation = default)
     {
-        var sender = Sender(cancellation);
-        var channels = Call("sound", () => sender.Sound(HeldPattern(cancellation), cancellation));
-        NoisePower = sender.Channels.Sounding!.NoisePower;
+        var radio = Radio(cancellation);
+        var channels = Call("sound", () => radio.Cells.Sound(HeldPattern(cancellation), cancellation));
+        NoisePower = radio.Control.Csi.NoisePower;
         return RowMajor.Matrix(channels, SubcarrierCount);
     }
 
@@ -143,10 +142,10 @@ public sealed class BenchSession : IDisposable
     /// <param name="cancellation">Stops the transmitters.</param>
     public Reception Transmit(Complex[,,] cells, CancellationToken cancellation = default)
     {
-        CellSender.Check(cells, NodeCount, SubcarrierCount);
-        var sender = Sender(cancellation);
-        var reception = Call("transmit", () => sender.Send(cells, HeldPattern(cancellation), cancellation));
-        NoisePower = sender.Channels.Sounding!.NoisePower;
+        CellUplink.Check(cells, NodeCount, SubcarrierCount);
+        var radio = Radio(cancellation);
+        var reception = Call("transmit", () => radio.Cells.Send(cells, HeldPattern(cancellation), cancellation));
+        NoisePower = radio.Control.Csi.NoisePower;
         return reception;
     }
 
@@ -154,10 +153,9 @@ public sealed class BenchSession : IDisposable
     /// <param name="cancellation">Stops the transmitters.</param>
     public ChannelFile Calibrate(CancellationToken cancellation = default)
     {
-        var keeper = Keeper(cancellation);
+        var surface = Radio(cancellation).Surface;
         var pattern = HeldPattern(cancellation);
-        _sender?.Channels.Spoil();
-        var calibration = Call("calibrate", () => keeper.Calibrate(cancellation));
+        var calibration = Call("calibrate", () => surface.Calibrate(cancellation));
         Show(pattern, cancellation);
         return calibration;
     }
@@ -186,11 +184,10 @@ public sealed class BenchSession : IDisposable
             choices.Setting?.PatternFor(RequireBoard().Description.ElementCount, Board!.StateCount);
         }
 
-        var keeper = OpenAggregator(cancellation).Uplink.Keeper;
-        _sender?.Channels.Spoil();
+        var radio = OpenAggregator(cancellation).Radio;
         _monitor.Sending(batch);
         var result = RunRound(batch, choices, cancellation);
-        _pattern = keeper?.Control.Pattern ?? _pattern;
+        _pattern = radio?.Control.Pattern ?? _pattern;
         _monitor.Received(result);
         _run.Folder.Append(RoundRecord.Of(_run.Aggregator.RoundsDone, result));
         _monitor.ShowIfDue();
@@ -218,7 +215,7 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>The calibration that rounds plan from, which is made if there is none.</summary>
     internal ChannelFile CurrentCalibration(CancellationToken cancellation) =>
-        Keeper(cancellation).Calibration ?? Calibrate(cancellation);
+        Radio(cancellation).Surface.Room?.Calibration ?? Calibrate(cancellation);
 
     private AggregationResult RunRound(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
     {
@@ -257,22 +254,16 @@ public sealed class BenchSession : IDisposable
         return _run.Aggregator;
     }
 
-    private ChannelKeeper Keeper(CancellationToken cancellation) =>
-        OpenAggregator(cancellation).Uplink.Keeper
+    private RadioUplink Radio(CancellationToken cancellation) =>
+        OpenAggregator(cancellation).Radio
         ?? throw new InvalidInputException($"{_bench.Name}: this needs radios; the paper bench and the ideal scheme use none.");
-
-    private CellSender Sender(CancellationToken cancellation)
-    {
-        var keeper = Keeper(cancellation);
-        return _sender ??= new CellSender(keeper.Control, keeper.Map, _bench.Settings.Aggregation, _bench.Settings.Seed);
-    }
 
     private byte[] HeldPattern(CancellationToken cancellation) =>
         _pattern ??= _board is null ? [] : OnBoard(() => _board.ReadPattern(cancellation));
 
     private void Show(byte[] pattern, CancellationToken cancellation)
     {
-        if (_run.IsOpen && _run.Aggregator.Uplink.Keeper?.Control is { } control)
+        if (_run.IsOpen && _run.Aggregator.Radio?.Control is { } control)
         {
             control.ShowWithRetries(pattern, cancellation);
             return;

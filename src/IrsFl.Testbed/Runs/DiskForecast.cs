@@ -66,15 +66,13 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         AnnotationBytes + (SigMfMeta.SampleBytes * (payloadSymbols + Framing.Symbols) * Link.Grid.SymbolSamples);
 
     private double SoundingBytes() =>
-        Link.Radios.IsTimed
-            ? BurstBytes(control!.Sounder.SymbolsFor(0))
-            : Link.TransmitterCount * BurstBytes(Sounding.SymbolsFor(1, bench.Calibration.PilotSymbols));
+        Link.TransmitterCount / Link.MostSenders * BurstBytes(control!.Csi.SymbolsFor(0));
 
     // A probe is recorded with all the time in which it may come.
     private double AcquisitionBytes() =>
-        Link.Radios.StreamOf.Sum(stream =>
+        Link.Radios.RadioOf.Sum(radio =>
         {
-            var waitS = Link.Radios.UncertaintyS(stream) + (Link.Radios.SharesClock ? 0 : FreeProbeMarginsS);
+            var waitS = Link.Radios.UncertaintyS(radio) + (Link.Radios.SharesClock ? 0 : FreeProbeMarginsS);
             return SigMfMeta.SampleBytes * (ProbeSamples + (waitS * Link.SampleRateHz));
         });
 
@@ -100,16 +98,17 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
     private double RoundBytes(int gradientLength)
     {
         var (settings, nodeCount, width) = (bench.Aggregation, bench.Nodes.Count, Link.Grid.SubcarrierCount);
-        var takesTurns = !Link.Radios.IsTimed || Link.TransmitterCount == 1 || settings.Access == Access.Turns;
+        var takesTurns = Link.MostSenders == 1 || settings.Access == Access.Turns;
         var groupCount = (nodeCount + Link.TransmitterCount - 1) / Link.TransmitterCount;
         var together = groupCount * (Link.Radios.SharesClock ? 1 : Math.Min(FreePasses, settings.MaxPasses));
         var passes =
             takesTurns ? nodeCount
             : settings.Access == Access.Best ? Math.Min(together, nodeCount)
+            : settings.Access == Access.Fastest ? Math.Max(together, nodeCount)
             : together;
 
         var symbols = DataBlock.SymbolsFor((int)Math.Ceiling((double)gradientLength / (UsableBand.EntriesPerCell * width)));
-        var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : AccessChoice.LeastBurstSymbols;
+        var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : BurstLength.LeastSymbols;
         var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);
         var pilotSymbols = 2 * (takesTurns ? 1 : Link.TransmitterCount);
         // Each burst is described by a weight for every symbol, and a weight, a place and an offset for every subcarrier.

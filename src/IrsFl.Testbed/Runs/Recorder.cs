@@ -108,7 +108,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             _samples.Flush(flushToDisk: true);
             _samples.Dispose();
             File.Move(_stem + ".part", stem + SigMfMeta.DataExtension, overwrite: true);
-            var (grid, radio) = (_link.Grid, _link.Radios.ReceiverRadio);
+            var (grid, radio) = (_link.Grid, _link.Radios.Receiver.Description);
             var global = new SigMfGlobal(
                 _link.SampleRateHz,
                 SigMfMeta.Format,

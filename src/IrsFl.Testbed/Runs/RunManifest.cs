@@ -54,6 +54,6 @@ internal sealed record DeviceReadBack(IrsDescription? Irs, IReadOnlyList<RadioRe
                     new RadioReadBack(radio, tuning)
                 ),
             ],
-            new RadioReadBack(control.Link.Radios.ReceiverRadio, control.Link.Radios.ReceiverTuning)
+            new RadioReadBack(control.Link.Radios.Receiver.Description, control.Link.Radios.ReceiverTuning)
         );
 }

@@ -1,11 +1,11 @@
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
-using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
+using IrsFl.Testbed.Link;
 using Serilog;
 using Serilog.Core;
 using Serilog.Formatting.Compact;
@@ -98,21 +98,21 @@ internal sealed class RunSession : IDisposable
             var calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath);
             _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
 
-            var keeper = Aggregator.Uplink.Keeper;
+            var control = Aggregator.Radio?.Control;
             if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint))
             {
                 checkpoint = null;
             }
 
-            CheckDisk(keeper);
-            StoreBenchAsOpened(keeper);
-            keeper?.Calibrated += StoreCalibration;
+            CheckDisk(control);
+            StoreBenchAsOpened(control);
+            Aggregator.Radio?.Surface.Calibrated += StoreCalibration;
             if (checkpoint is not null)
             {
                 Restore(checkpoint, cancellation);
             }
 
-            Recorder = keeper is not null && Folder.Manifest.Recorded ? new Recorder(Folder.Root, keeper.Control.Link) : null;
+            Recorder = control is not null && Folder.Manifest.Recorded ? new Recorder(Folder.Root, control.Link) : null;
             _loop = new RoundLoop(Aggregator, _log, Recorder);
         }
         catch (Exception failure)
@@ -148,7 +148,7 @@ internal sealed class RunSession : IDisposable
     {
         try
         {
-            Aggregator.Uplink.Keeper?.Adopt(calibration, name);
+            Aggregator.Radio?.Surface.Adopt(calibration, name);
             return true;
         }
         catch (InvalidInputException misfit) when (checkpoint is { Aggregator.RoundsDone: 0 })
@@ -159,11 +159,11 @@ internal sealed class RunSession : IDisposable
         }
     }
 
-    private void CheckDisk(ChannelKeeper? keeper)
+    private void CheckDisk(BenchControl? control)
     {
         if (_size is not null)
         {
-            var forecast = new DiskForecast(Bench.Settings, keeper?.Control);
+            var forecast = new DiskForecast(Bench.Settings, control);
             var bytes = forecast.Bytes(_size, calibrates: _calibrationName is null, Folder.Manifest.Recorded);
             _log.Information("The run will write about {ExpectedBytes} bytes", bytes);
             DiskForecast.RequireRoom(Folder.Root, bytes);
@@ -183,15 +183,15 @@ internal sealed class RunSession : IDisposable
         Aggregator.Restore(state, cancellation);
         if (checkpoint.Begun?.BoardPattern is { } pattern)
         {
-            Aggregator.Uplink.Keeper?.Control.ShowWithRetries(pattern, cancellation);
+            Aggregator.Radio?.Control.ShowWithRetries(pattern, cancellation);
         }
 
         Devices.Simulator?.ClockTicks = checkpoint.SimulatedTicks;
     }
 
-    private void StoreBenchAsOpened(ChannelKeeper? keeper)
+    private void StoreBenchAsOpened(BenchControl? control)
     {
-        var readBack = keeper is null ? null : DeviceReadBack.Of(keeper.Control);
+        var readBack = control is null ? null : DeviceReadBack.Of(control);
         if (readBack?.Receiver.Tuning is { } tuning)
         {
             Bench = Bench.With(
@@ -210,12 +210,12 @@ internal sealed class RunSession : IDisposable
 
     private void StoreCalibration(ChannelFile calibration)
     {
-        var (control, isFirst) = (Aggregator.Uplink.Keeper!.Control, _calibrationName is null);
+        var (control, isFirst) = (Aggregator.Radio!.Control, _calibrationName is null);
         var stem = Invariant($"calibration-round-{Aggregator.RoundsDone + 1}");
         _calibrationName = File.Exists(Folder[RunFolder.FirstCalibrationName])
             ? Numbered.FirstFree(stem, name => File.Exists(Folder[name + ".json"])) + ".json"
             : RunFolder.FirstCalibrationName;
-        var reached = Checkpoint() with { Begun = new BegunRound(control.Pattern, isFirst ? control.RetryCount : 0, !isFirst) };
+        var reached = Checkpoint() with { Begun = new BegunRound(control.Pattern, isFirst ? control.Recovery.RetryCount : 0, !isFirst) };
 
         // The first checkpoint replaces none, so it can go ahead of its calibration: once that is on the disk, it counts.
         if (isFirst)

@@ -42,7 +42,7 @@ internal sealed class RadioSettings
     [Key("The mean transmit power limit, in dB below the converter's full scale.", 6, 60)]
     public double BackoffDb { get; set; } = 14;
 
-    [Key("How far ahead a burst is scheduled. Default: 0.05.", 1e-4, 5, Example = "0.05")]
+    [Key("How far ahead a slot is granted. Default: 0.05.", 1e-4, 5, Example = "0.05")]
     public double? LeadTimeS { get; set; }
 
     [Key("The delay from transmit to receive timestamp. Only a hint of where to search: it is found over the air.", -1e5, 1e5)]

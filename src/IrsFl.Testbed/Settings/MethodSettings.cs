@@ -14,6 +14,7 @@ internal enum Access
     Together,
     Turns,
     Best,
+    Fastest,
 }
 
 internal enum PhaseMethod
@@ -112,10 +113,12 @@ internal sealed class AggregationSettings
     )]
     public bool BlockPerSubcarrier { get; set; } = true;
 
-    [Key("Whether nodes send at once (AirComp) or one by one; best takes what reaches the target in less air time.")]
+    [Key(
+        "Whether nodes send at once (AirComp) or one by one. best takes what reaches the target in less air time, fastest in less clock time."
+    )]
     public Access Access { get; set; }
 
-    [Key("Nodes send what they still owe until the NMSE is down to this, or misalignment is no longer what sets it.", -60, 60)]
+    [Key("Nodes send their residual again until the NMSE is down to this, or misalignment is no longer what sets it.", -60, 60)]
     public double TargetNmseDb { get; set; } = -20;
 
     [Key("The most passes for a group. With 1, a burst is taken as it arrives, or fails by tolerance_deg.", 1, 1000)]

@@ -31,8 +31,8 @@ internal sealed class SimulatedBench : IRadioBank
 
     public IReadOnlyList<ITransmitter> Transmitters { get; }
 
-    /// <summary>Whether a train is on the air, which is listened to only when it is over.</summary>
-    public bool IsInTrain => _receiver.IsInTrain;
+    /// <summary>Whether captures are queued, each of which is listened to only when it is over.</summary>
+    public bool HasCapturesQueued => _receiver.HasCapturesQueued;
 
     public IReceiver Receiver => _receiver;
 
@@ -110,9 +110,11 @@ internal sealed class SimulatedBench : IRadioBank
 
     private sealed class NodeRadio(SimulatedBench owner, FrontEnd frontEnd)
         : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestLatencyS),
-            ITrainTransmitter
+            IQueueingTransmitter
     {
         public int ChannelCount => 1;
+
+        public int GapSamples => 0;
 
         public Task TransmitAsync(
             long startTicks,
@@ -120,11 +122,12 @@ internal sealed class SimulatedBench : IRadioBank
             CancellationToken cancellation
         ) => At(startTicks, () => Send(startTicks, channels.Single().Span), cancellation);
 
-        public Task TransmitTrainAsync(
-            IReadOnlyList<long> startTicks,
+        public Task QueueAsync(
+            long startTicks,
             IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            double leadTimeS,
             CancellationToken cancellation
-        ) => Task.WhenAll(startTicks.Select(ticks => TransmitAsync(ticks, channels, cancellation)));
+        ) => TransmitAsync(startTicks, channels, cancellation);
 
         public void StopTransmitting()
         {
@@ -149,11 +152,11 @@ internal sealed class SimulatedBench : IRadioBank
 
     private sealed class ServerRadio(SimulatedBench owner)
         : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS),
-            ITrainReceiver
+            IQueueingReceiver
     {
-        private Train? _train;
+        private readonly List<Queued> _queued = [];
 
-        public bool IsInTrain => _train is not null;
+        public bool HasCapturesQueued => _queued.Count > 0;
 
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
             At(
@@ -166,36 +169,49 @@ internal sealed class SimulatedBench : IRadioBank
                 cancellation
             );
 
-        public Task ReceiveTrainAsync(
-            IReadOnlyList<long> startTicks,
-            IReadOnlyList<Complex32[]> captures,
-            CancellationToken cancellation
-        )
+        public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation)
         {
-            var started = At(startTicks[0], () => _train = new Train(startTicks, captures), cancellation);
-            return _train?.Outcome.Task ?? started;
+            var queued = new Queued(startTicks, samples);
+            var accepted = At(startTicks, () => _queued.Add(queued), cancellation);
+            if (accepted.IsCompletedSuccessfully)
+            {
+                queued.OnCancel = cancellation.Register(() => Drop(queued, cancellation));
+            }
+
+            return accepted.IsCompletedSuccessfully ? queued.Outcome.Task : accepted;
         }
 
         public void WaitUntil(long ticks, CancellationToken cancellation)
         {
-            Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(FrontEnd.Crystal.ToTrueTicks(ticks)));
-            if (_train is not { } train || ticks < train.StartTicks[^1] + train.Captures[^1].Length)
-            {
-                return;
-            }
-
-            _train = null;
             lock (Owner.Air)
             {
-                foreach (var (startTicks, samples) in train.StartTicks.Zip(train.Captures))
+                if (cancellation.IsCancellationRequested)
                 {
-                    Capture(startTicks, samples);
+                    return;
                 }
 
-                Forget();
+                Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(FrontEnd.Crystal.ToTrueTicks(ticks)));
+                while (_queued is [var first, ..] && first.StartTicks + first.Samples.Length <= ticks)
+                {
+                    _queued.RemoveAt(0);
+                    first.OnCancel.Unregister();
+                    Capture(first.StartTicks, first.Samples.Span);
+                    Forget();
+                    first.Outcome.SetResult();
+                }
             }
+        }
 
-            train.Outcome.SetResult();
+        private void Drop(Queued queued, CancellationToken cancellation)
+        {
+            lock (Owner.Air)
+            {
+                if (_queued.Remove(queued))
+                {
+                    Forget();
+                    queued.Outcome.SetCanceled(cancellation);
+                }
+            }
         }
 
         private void Capture(long startTicks, Span<Complex32> samples)
@@ -208,16 +224,28 @@ internal sealed class SimulatedBench : IRadioBank
             Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + samples.Length)));
         }
 
-        // A resumed run knows the time alone, so no burst outlives its capture.
+        // A resumed run knows the time alone, so no burst outlives the last capture.
         private void Forget()
         {
+            if (_queued is [var next, ..])
+            {
+                Owner.Air.Forget(Math.Min(Owner.ClockTicks, (long)FrontEnd.Crystal.ToTrueTicks(next.StartTicks)));
+                return;
+            }
+
             Owner.Air.ForgetBursts();
             Owner.Air.Forget(Owner.ClockTicks);
         }
 
-        private sealed record Train(IReadOnlyList<long> StartTicks, IReadOnlyList<Complex32[]> Captures)
+        private sealed class Queued(long startTicks, Memory<Complex32> samples)
         {
+            public long StartTicks => startTicks;
+
+            public Memory<Complex32> Samples => samples;
+
             public TaskCompletionSource Outcome { get; } = new();
+
+            public CancellationTokenRegistration OnCancel { get; set; }
         }
     }
 }

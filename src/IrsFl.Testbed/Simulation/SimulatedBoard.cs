@@ -25,7 +25,7 @@ internal sealed class SimulatedBoard(SimulatedBench owner, BenchSettings bench) 
         _pattern = [.. states];
         _scan = null;
         owner.ClockTicks += CallTicks;
-        if (owner.IsInTrain)
+        if (owner.HasCapturesQueued)
         {
             owner.Air.SetPatternAt(owner.ClockTicks, states);
         }

@@ -37,7 +37,7 @@ internal sealed record ClockTimeFigures(
             .. DefaultConditions.Select(usual => overrides.LastOrDefault(given => KeyOf(given) == KeyOf(usual), usual)),
         ];
         var targetDb = benches[0].Aggregation.TargetNmseDb;
-        double[] leadTimesS = [.. benches.Select(bench => bench.Radio.LeadTimeS ?? RadioLink.DefaultLeadTimeS)];
+        double[] leadTimesS = [.. benches.Select(bench => bench.Radio.LeadTimeS ?? LeadTime.DefaultS)];
         return isQuick
             ? new(conditions, targetDb, leadTimesS, [2, UsualNodeCount], [1000, UsualLength, 30_000])
             : new(conditions, targetDb, leadTimesS, [2, 4, UsualNodeCount, 12, 16, 20], [1000, UsualLength, 100_000, 1_000_000]);

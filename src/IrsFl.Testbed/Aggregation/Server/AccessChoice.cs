@@ -29,100 +29,94 @@ internal sealed record AccessHistory(double Cancellation = 1, double Passes = 0)
 /// <param name="TurnsAirTimeS">The air time of taking turns, without the sounding that both need.</param>
 internal sealed record AccessChoice(Access Access, string Reason, double Passes, double TurnsAirTimeS)
 {
-    public const int LeastBurstSymbols = 128;
-    private const double MostSlipSamples = 2;
-
     // The forecast rests on a rough measure of the phase noise, and may be high by this factor's inverse.
     private const double ForecastLeeway = 0.7;
 
-    // A node that sends alone has its phase followed through the burst.
-    private const int LongerTurns = 4;
-
     /// <summary>Chooses for so many nodes with gradients of this length, on a link that has been sounded.</summary>
-    public static AccessChoice For(
-        RadioLink link,
-        AggregationSettings settings,
-        int nodeCount,
-        int length,
-        double noisePower,
-        AccessHistory history
-    )
+    public static AccessChoice For(BenchControl control, AggregationSettings settings, int nodeCount, int length, AccessHistory history)
     {
-        int[] slots = [.. link.Tracks.Select(track => PilotedBurst.SlotSymbols(track, noisePower))];
-        var turnsS = nodeCount * AirTimeS(link, settings, Access.Turns, length, (int)Math.Ceiling(slots.Average()));
-        if (!link.Radios.IsTimed || (link.TransmitterCount == 1 && settings.Access != Access.Together))
+        var link = control.Link;
+        int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(track, control.Csi.NoisePower))];
+        var turn = PassOf(control, settings, Access.Turns, length, (int)Math.Ceiling(pilots.Average()));
+        var turns = Cost.Of(link, turn, nodeCount, passes: 1);
+        if (link.MostSenders == 1 && settings.Access != Access.Together)
         {
-            var why = link.Radios.IsTimed
+            var why = link.TransmitterCount == 1 && link.Radios.IsTimed
                 ? "there is only one transmitter"
                 : "the radios have no timestamps, so their bursts cannot be made to meet";
-            return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turnsS);
+            return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns.AirTimeS);
         }
 
         var forecast = PassesToTarget(LeftByPass(link), Units.PowerFromDb(settings.TargetNmseDb) / history.Cancellation);
         var passes = history.Passes > 0 ? Math.Max(history.Passes, ForecastLeeway * forecast) : forecast;
         var groupCount = (nodeCount + link.TransmitterCount - 1) / link.TransmitterCount;
-        var togetherS = groupCount * passes * AirTimeS(link, settings, Access.Together, length, slots.Sum());
+        var together = Cost.Of(link, PassOf(control, settings, Access.Together, length, pilots.Sum()), groupCount, passes);
         var phases = Invariant(
             $"phases can be predicted to {double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link))):F0} degrees over the lead time"
         );
-        var costs = Invariant(
-            $"together takes about {passes:F1} passes and {togetherS * 1e3:F1} ms of air time, turns {turnsS * 1e3:F1} ms"
-        );
-        if (settings.Access != Access.Best)
+        var costs = Invariant($"the forecast for the data is {together} together, in {passes:F1} passes, and {turns} in turns");
+        AccessChoice Choose(Access access, string reason) => new(access, reason, passes, turns.AirTimeS);
+        if (settings.Access is Access.Together or Access.Turns)
         {
-            return new AccessChoice(settings.Access, $"as aggregation.access says ({phases}; {costs})", passes, turnsS);
+            return Choose(settings.Access, $"as aggregation.access says ({phases}; {costs})");
         }
 
         if (passes > settings.MaxPasses)
         {
-            return new AccessChoice(
-                Access.Turns,
-                $"{phases}, so together would need more than aggregation.max_passes",
-                passes,
-                turnsS
-            );
+            return Choose(Access.Turns, $"{phases}, so together would need more than aggregation.max_passes");
         }
 
-        var isWorthTrying = history.Passes == 0 && togetherS >= turnsS && ForecastLeeway * togetherS < turnsS;
-        var access = togetherS < turnsS || isWorthTrying ? Access.Together : Access.Turns;
-        return new AccessChoice(
-            access,
-            $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}",
-            passes,
-            turnsS
+        var ratio = settings.Access == Access.Fastest ? together.ClockTimeS / turns.ClockTimeS : together.AirTimeS / turns.AirTimeS;
+        var isWorthTrying = history.Passes == 0 && ratio >= 1 && ForecastLeeway * ratio < 1;
+        return Choose(
+            ratio < 1 || isWorthTrying ? Access.Together : Access.Turns,
+            $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}"
         );
     }
 
-    /// <summary>The longest body. Within it, neither the phase nor the sample clock may stray far from a straight line.</summary>
-    public static int BurstSymbols(RadioLink link, AggregationSettings settings, Access access)
-    {
-        // Pinned at both ends, a random walk keeps a sixth of its variance. That may be a tenth of the target.
-        var wanderS = 0.6 * Units.PowerFromDb(settings.TargetNmseDb) / link.Tracks.Max(track => track.Phase.Noise.WanderPerS);
-        var byWander = Math.Max(LeastBurstSymbols, wanderS / link.SymbolS) * (access == Access.Turns ? LongerTurns : 1);
-        var slipPerSymbol =
-            link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample)) * link.Grid.SymbolSamples;
-        return (int)Math.Clamp(Math.Min(byWander, MostSlipSamples / slipPerSymbol), 1, settings.MaxBurstSymbols);
-    }
-
     /// <summary>
-    /// The share of what is owed that a pass leaves. The weight takes out the receiver's half of the phase error, and of the
-    /// nodes' own about as much as two of them have, since those that owe most count most.
+    /// The share of the residual that a pass leaves. The weight takes out the receiver's half of the phase error, and of the
+    /// nodes' own about as much as two of them have, since the largest residuals count most.
     /// </summary>
     public static double LeftByPass(RadioLink link) =>
         (1 - Math.Exp(-PhaseErrorVariance(link) / 2)) * Math.Pow(1 - (1.0 / link.TransmitterCount), 2);
 
     private static double PhaseErrorVariance(RadioLink link) =>
-        link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.GrownLeadTimeS));
+        link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.Lead.TimeS));
 
     // Passes are whole, which adds a half on average.
     private static double PassesToTarget(double left, double target) =>
         left <= target ? 1 : Math.Min(999, (Math.Log(target) / Math.Log(Math.Min(left, 0.999))) + 0.5);
 
-    private static double AirTimeS(RadioLink link, AggregationSettings settings, Access access, int length, int slotSymbols)
+    // One pass of one group.
+    private static (int BurstCount, double AirTimeS) PassOf(
+        BenchControl control,
+        AggregationSettings settings,
+        Access access,
+        int length,
+        int pilotSymbols
+    )
     {
+        var link = control.Link;
         var dataSymbols = (int)Math.Ceiling((double)length / (UsableBand.EntriesPerCell * link.Grid.SubcarrierCount));
-        var perBurst = DataBlock.DataSymbolsIn(BurstSymbols(link, settings, access));
-        double BurstS(int symbols) => symbols == 0 ? 0 : link.DurationS(DataBlock.SymbolsFor(symbols) + (2 * slotSymbols));
-        return (dataSymbols / perBurst * BurstS(perBurst)) + BurstS(dataSymbols % perBurst);
+        var perBurst = DataBlock.DataSymbolsIn(BurstLength.BodySymbols(control, settings, access));
+        double BurstS(int symbols) =>
+            symbols == 0 ? 0 : SlotQueue.AirTicks(link, DataBlock.SymbolsFor(symbols) + (2 * pilotSymbols)) / link.SampleRateHz;
+        return ((dataSymbols + perBurst - 1) / perBurst, (dataSymbols / perBurst * BurstS(perBurst)) + BurstS(dataSymbols % perBurst));
+    }
+
+    private readonly record struct Cost(double AirTimeS, double ClockTimeS)
+    {
+        // A pass must wait for the one before it, and other segments fill that wait until the last of them is open.
+        public static Cost Of(RadioLink link, (int BurstCount, double AirTimeS) pass, int groupCount, double passes)
+        {
+            var (burstCount, airTimeS) = (pass.BurstCount * groupCount * passes, pass.AirTimeS * groupCount * passes);
+            var waitS = link.Radios.Queue is null
+                ? burstCount * link.Lead.TimeS
+                : ((1 + (groupCount * (passes - 1))) * link.Lead.TimeS) + (burstCount * link.Radios.GapSamples / link.SampleRateHz);
+            return new Cost(airTimeS, airTimeS + waitS);
+        }
+
+        public override string ToString() => Invariant($"{AirTimeS * 1e3:F1} ms on the air and {ClockTimeS * 1e3:F0} ms on the clock");
     }
 }

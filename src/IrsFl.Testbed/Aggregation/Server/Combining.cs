@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
@@ -47,13 +48,15 @@ internal sealed record Combining(
         var ofSymbols = SymbolWeights.AsComplex("symbolWeights", "one for each symbol", block.Length / Subcarriers.Length);
         var ofColumns = ColumnWeights.AsComplex("columnWeights", "one for each subcarrier in use", Subcarriers.Length);
         var width = body.Length / ofSymbols.Length;
+        var row = new Complex[Subcarriers.Length];
         for (var symbol = 0; symbol < ofSymbols.Length; symbol++)
         {
-            for (var column = 0; column < ofColumns.Length; column++)
+            for (var column = 0; column < row.Length; column++)
             {
-                block[(symbol * ofColumns.Length) + column] +=
-                    body[(symbol * width) + Subcarriers[column]] * ofSymbols[symbol] * ofColumns[column];
+                row[column] = body[(symbol * width) + Subcarriers[column]];
             }
+
+            ComplexVectors.AddProduct(ofSymbols[symbol], row, ofColumns, block.AsSpan(symbol * row.Length, row.Length));
         }
     }
 }

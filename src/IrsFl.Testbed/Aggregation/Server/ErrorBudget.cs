@@ -4,7 +4,7 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="Measured">All but the added noise, as the scattered pilots show it.</param>
 /// <param name="Noise">The receiver's noise.</param>
 /// <param name="AddedNoise">The server's own.</param>
-/// <param name="Misalignment">What the nodes still owe, less what is only noise in the gains that say so.</param>
+/// <param name="Misalignment">The nodes' residuals, less what is only noise in the gains that say so.</param>
 /// <param name="CsiError">From the noise in the CSI.</param>
 internal readonly record struct ErrorBudget(
     double Measured,

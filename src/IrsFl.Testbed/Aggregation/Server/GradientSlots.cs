@@ -47,7 +47,16 @@ internal sealed class GradientSlots(
 
     private SideChannel Side => _link.Account.Side;
 
-    public void Prepare(CancellationToken cancellation) => control.Csi.Refresh(plan.Demand, cancellation);
+    public void Prepare(CancellationToken cancellation)
+    {
+        // A board that restarts in mid-round shows as a fault or as CSI that is stale.
+        if (!IsReady)
+        {
+            control.Confirm(cancellation);
+        }
+
+        control.Csi.Refresh(plan.Demand, cancellation);
+    }
 
     public ISlot? Next()
     {

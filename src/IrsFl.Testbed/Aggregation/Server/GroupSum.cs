@@ -1,12 +1,13 @@
 using System.Numerics;
-using IrsFl.Testbed.Signalling;
+using System.Runtime.InteropServices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>The server's side of the nodes that send a segment at once: the sum of their passes, and how far it is from what they owe.</summary>
+/// <summary>The server's side of the nodes that send a segment at once: the sum of their passes, and its error.</summary>
 internal sealed class GroupSum
 {
     private readonly SegmentSchedule _schedule;
@@ -14,8 +15,8 @@ internal sealed class GroupSum
     private readonly OfdmGrid _grid;
     private readonly ScatteredPilots _pilots;
 
-    // Each node's scattered pilots, as far as it still owes them.
-    private readonly Complex[][] _owedPilots;
+    // The residual of each node's scattered pilots.
+    private readonly Complex[][] _pilotResiduals;
 
     // Powers in a cell.
     private double _noisePower;
@@ -28,19 +29,20 @@ internal sealed class GroupSum
     {
         Nodes = nodes;
         _schedule = schedule;
-        _block = schedule.Layout.Block;
+        _block = schedule.Block;
         _grid = grid;
-        _owedPilots = [.. nodes.Select(schedule.PilotsOf)];
-        Complex[] pilotSum =
-        [
-            .. _block.PilotCells.Select((_, i) => _owedPilots.Aggregate(Complex.Zero, (sum, pilots) => sum + pilots[i])),
-        ];
+        _pilotResiduals = [.. nodes.Select(schedule.PilotsOf)];
+        var pilotSum = new Complex[_block.PilotCells.Length];
+        foreach (var pilots in _pilotResiduals)
+        {
+            ComplexVectors.Add(pilots, pilotSum);
+        }
+
         _pilots = new ScatteredPilots(_block, pilotSum);
         SignalPower = Enumerable
             .Range(0, _block.ColumnCount)
             .Average(column => nodes.Sum(node => schedule.PowerOf(node, column)));
         Cells = new Complex[_block.CellCount];
-        Owed = new OwedReport[nodes.Length];
     }
 
     public int[] Nodes { get; }
@@ -54,16 +56,19 @@ internal sealed class GroupSum
     public double SignalPower { get; }
 
     /// <summary>The data block as received so far.</summary>
-    public Complex[] Cells { get; private set; }
+    public Complex[] Cells { get; }
 
     /// <summary>The noise that the server adds to it; null for none.</summary>
     public Complex[]? AddedCells { get; private set; }
 
     /// <summary>Each node's last report.</summary>
-    public OwedReport[] Owed { get; }
+    public ResidualReport[] Residuals { get; set; } = [];
+
+    /// <summary>The CSI that each node had when it reported, and so precodes its next pass by; empty before the first report.</summary>
+    public double[][] Csi { get; set; } = [];
 
     /// <summary>What another pass could mend. It would put the noise of the last gains in the place of the error that they show.</summary>
-    public double MendablePower => IsTurn ? 0 : Math.Max(0, Owed.Sum(report => report.Power) - (2 * _gainNoisePower));
+    public double MendablePower => IsTurn ? 0 : Math.Max(0, Residuals.Sum(report => report.Power) - (2 * _gainNoisePower));
 
     public ErrorBudget Errors
     {
@@ -86,61 +91,59 @@ internal sealed class GroupSum
     }
 
     /// <summary>Propositions 1 and 2: the least m with which every node keeps its mean power limit.</summary>
-    public PassGrant NextPass() => new(Math.Sqrt(Math.Max(Owed.Max(report => report.TransmitPower), double.Epsilon)));
+    public double ReceiveFactor => Math.Sqrt(Math.Max(Residuals.Max(report => report.TransmitPower), double.Epsilon));
 
     /// <summary>Adds a pass to the sum, unless its scattered pilots show a fault.</summary>
     /// <param name="burst">What arrived.</param>
-    /// <param name="grant">What the nodes sent it by.</param>
     /// <param name="tracks">The track of each node's transmitter.</param>
     /// <param name="weighsBurst">When false, nodes that send together are taken as they arrive, with w = 1.</param>
     /// <param name="addedNoise">What to add to the cells, if anything.</param>
-    /// <returns>How the pass was taken, and what each node has thereby delivered.</returns>
-    public (Combining Combining, ArrivalGrant[] Arrivals) Add(
+    /// <returns>How the pass was taken, and the gain w g with which each node has thereby delivered.</returns>
+    public (Combining Combining, BurstGain[] Arrivals) Add(
         PilotedBurst burst,
-        PassGrant grant,
         TransmitterTrack[] tracks,
         bool weighsBurst,
         AddedNoise? addedNoise
     )
     {
         BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
-        double[] powers = [.. Owed.Select(report => report.Power)];
+        double[] powers = [.. Residuals.Select(report => report.Power)];
         var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
         var columnWeights = ColumnWeights(weight, tracks[0]);
-        Complex[] symbolWeights = [.. weight.OverSymbols(_block.SymbolCount).Select(value => value * grant.ReceiveFactor)];
+        Complex[] symbolWeights = [.. weight.OverSymbols(_block.SymbolCount).Select(value => value * ReceiveFactor)];
         var noiseGain = symbolWeights[0].Power();
         double[] columnNoises = [.. columnWeights.Select(value => value.Power() * noiseGain * burst.NoisePower)];
         if (IsTurn)
         {
-            PassWeights.FollowPhase(symbolWeights, _pilots.Match(Sum(burst, symbolWeights, columnWeights).Cells, columnNoises));
+            PassWeights.FollowPhase(symbolWeights, _pilots.Match(PilotsIn(burst, symbolWeights, columnWeights), columnNoises));
         }
 
-        var (combining, cells) = Sum(burst, symbolWeights, columnWeights);
-        ArrivalGrant[] arrivals = [.. gains.Select(gain => new ArrivalGrant(gain.Times(weight)))];
-        Complex[][] delivered = [.. arrivals.Select(Delivered)];
-        var owed = OwedInColumns(tracks);
+        BurstGain[] arrivals = [.. gains.Select(gain => gain.Times(weight))];
+        Complex[][] delivered = [.. arrivals.Select((gain, sender) => Delivered(gain, sender, tracks[sender]))];
+        var sent = SentInColumns(tracks);
         var gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
-        Complex[] arrived = [.. _block.PilotCells.Select(cell => cells[cell] - Cells[cell])];
+        var arrived = PilotsIn(burst, symbolWeights, columnWeights);
         ColumnPowers[] columns =
         [
-            .. owed.Zip(columnNoises, (column, noise) => new ColumnPowers(column.Signal, noise + column.CsiError)),
+            .. sent.Zip(columnNoises, (column, noise) => new ColumnPowers(column.Signal, noise + column.CsiError)),
         ];
         new BodyCheck(_block, arrived, delivered, columns, gainNoisePower / powers.Sum()).Verify(Nodes);
 
         for (var sender = 0; sender < Nodes.Length; sender++)
         {
-            _owedPilots[sender] = [.. _owedPilots[sender].Zip(delivered[sender], Complex.Subtract)];
+            ComplexVectors.Subtract(delivered[sender], _pilotResiduals[sender]);
         }
 
-        Cells = cells;
-        _csiErrorPower = PassCount > 0 ? _csiErrorPower : owed.Average(column => column.CsiError);
+        var combining = CombiningOf(burst, symbolWeights, columnWeights);
+        combining.Add(burst.Body.Span, Cells);
+        _csiErrorPower = PassCount > 0 ? _csiErrorPower : sent.Average(column => column.CsiError);
         PassCount++;
         _noisePower += columnNoises.Average();
         _gainNoisePower = gainNoisePower;
-        _measuredPower = _pilots.ErrorPower(cells);
+        _measuredPower = _pilots.ErrorPower(Cells);
         if (addedNoise is not null)
         {
-            combining.Add(addedNoise.Draw(burst.Body.Length), AddedCells ??= new Complex[cells.Length]);
+            combining.Add(addedNoise.Draw(burst.Body.Length), AddedCells ??= new Complex[Cells.Length]);
             _addedNoisePower += columnNoises.Average() * addedNoise.Power / burst.NoisePower;
         }
 
@@ -153,10 +156,23 @@ internal sealed class GroupSum
         return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] / first.Csi[j] : ofSubcarriers[j])];
     }
 
-    private (Combining Combining, Complex[] Cells) Sum(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
+    // The scattered pilots of a pass, weighted.
+    private Complex[] PilotsIn(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
     {
-        var combining = new Combining(
-            _schedule.Layout.FirstEntry,
+        var body = burst.Body.Span;
+        var pilots = new Complex[_block.PilotCells.Length];
+        for (var i = 0; i < pilots.Length; i++)
+        {
+            var (symbol, column) = (_block.PilotSymbols[i], _block.PilotColumns[i]);
+            pilots[i] = body[(symbol * _grid.SubcarrierCount) + _schedule.Subcarriers[column]] * symbolWeights[symbol] * columnWeights[column];
+        }
+
+        return pilots;
+    }
+
+    private Combining CombiningOf(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights) =>
+        new(
+            _schedule.FirstEntry,
             _block.Interleaver.ValueCount,
             _schedule.Subcarriers,
             _block.Interleaver.KeepsGroups,
@@ -166,36 +182,39 @@ internal sealed class GroupSum
             JsonTensor.Of(symbolWeights, symbolWeights.Length),
             JsonTensor.Of(columnWeights, columnWeights.Length)
         );
-        Complex[] cells = [.. Cells];
-        combining.Add(burst.Body, cells);
-        return (combining, cells);
-    }
 
-    // What each node put into the scattered pilots, if it arrived with this gain.
-    private Complex[] Delivered(ArrivalGrant arrival, int sender)
+    // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then.
+    private Complex[] Delivered(BurstGain gain, int sender, TransmitterTrack track)
     {
-        var (ofSymbols, ofSubcarriers) = (arrival.Gain.OverSymbols(_block.SymbolCount), arrival.Gain.OverSubcarriers(_grid));
-        var delivered = new Complex[_block.PilotCells.Length];
+        var (ofSymbols, ofSubcarriers) = (gain.OverSymbols(_block.SymbolCount), gain.OverSubcarriers(_grid));
+        var precodedBy = MemoryMarshal.Cast<double, Complex>(Csi[sender]);
+        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && track.CsiParts != Csi[sender]; j++)
+        {
+            ofSubcarriers[j] *= track.Csi[j] / precodedBy[j];
+        }
+
+        Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];
+        var (residuals, symbols, columns) = (_pilotResiduals[sender], _block.PilotSymbols, _block.PilotColumns);
+        var delivered = new Complex[residuals.Length];
         for (var i = 0; i < delivered.Length; i++)
         {
-            var (symbol, column) = Math.DivRem(_block.PilotCells[i], _block.ColumnCount);
-            delivered[i] = _owedPilots[sender][i] * ofSymbols[symbol] * ofSubcarriers[_schedule.Subcarriers[column]];
+            delivered[i] = residuals[i] * ofSymbols[symbols[i]] * ofColumns[columns[i]];
         }
 
         return delivered;
     }
 
-    // For each column, the power that the nodes owe, and what the errors of their CSI make of it.
-    private (double Signal, double CsiError)[] OwedInColumns(TransmitterTrack[] tracks)
+    // For each column, the power of the nodes' residuals, and what the errors of their CSI make of it.
+    private (double Signal, double CsiError)[] SentInColumns(TransmitterTrack[] tracks)
     {
         var columns = new (double Signal, double CsiError)[_block.ColumnCount];
         foreach (var (sender, node) in Nodes.Index())
         {
-            var owedShare =
-                Owed[sender].Power / Enumerable.Range(0, columns.Length).Average(column => _schedule.PowerOf(node, column));
+            var leftShare =
+                Residuals[sender].Power / Enumerable.Range(0, columns.Length).Average(column => _schedule.PowerOf(node, column));
             foreach (var (column, subcarrier) in _schedule.Subcarriers.Index())
             {
-                var power = owedShare * _schedule.PowerOf(node, column);
+                var power = leftShare * _schedule.PowerOf(node, column);
                 columns[column].Signal += power;
                 columns[column].CsiError +=
                     power * Math.Min(1, tracks[sender].CsiErrorPower / tracks[sender].Csi[subcarrier].Power());

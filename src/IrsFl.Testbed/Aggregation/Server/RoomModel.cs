@@ -1,16 +1,44 @@
 using System.Numerics;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>
-/// Follows the room from one calibration on. While it is seen to move, the channels in state 0 are sounded in every round,
-/// and the gain that plans lose is added up until measuring again would have been cheaper.
-/// </summary>
-internal sealed class RoomWatch
+internal enum RoomMotion
 {
+    /// <summary>It has never been seen to move, so what a plan loses is the model's own error.</summary>
+    Still,
+
+    /// <summary>The channels in state 0 are sounded in every round.</summary>
+    Moving,
+
+    /// <summary>It has moved, and come to rest.</summary>
+    Settled,
+}
+
+/// <summary>What the CSI under a plan says of the room.</summary>
+internal enum RoomVerdict
+{
+    AsModelled,
+
+    /// <summary>It lies further from the model than anything so far explains.</summary>
+    Unexplained,
+
+    /// <summary>It lies so far from the model that the room must be measured again, whatever that costs.</summary>
+    Changed,
+}
+
+/// <summary>
+/// The model that plans are made from: one calibration, and what has been seen of the room since. The gain that plans lose is
+/// added up until measuring again would have been cheaper.
+/// </summary>
+internal sealed class RoomModel
+{
+    // A model that was poor from the start, say for a wrong profile, is no reason to calibrate in every round.
+    private const double MismatchGrowthForChange = 4;
+
     // A room in which state 0 has not changed for so long is at rest.
     private const double RestS = 10;
 
@@ -24,19 +52,21 @@ internal sealed class RoomWatch
     private const double QuickS = 2;
     private readonly Calibrator _calibrator;
     private readonly RadioLink _link;
-    private readonly ChannelFile _calibration;
-    private readonly double _gain;
+    private readonly TransmitterMap _map;
+    private readonly double _changeThreshold;
 
-    /// <param name="calibrator">What measures.</param>
-    /// <param name="link">Whose clock counts.</param>
-    /// <param name="calibration">The room as it was.</param>
-    /// <param name="gainDb">How much the radios' gains were raised since, which scales every channel alike.</param>
-    public RoomWatch(Calibrator calibrator, RadioLink link, ChannelFile calibration, double gainDb)
+    // The radios' gains may have been raised since the calibration, which scales every channel alike.
+    private readonly double _gain;
+    private ChannelModel? _model;
+
+    public RoomModel(Calibrator calibrator, RadioLink link, TransmitterMap map, ChannelFile calibration, double changeThresholdDb)
     {
         _calibrator = calibrator;
         _link = link;
-        _calibration = calibration;
-        _gain = Units.AmplitudeFromDb(gainDb);
+        _map = map;
+        _changeThreshold = Units.PowerFromDb(changeThresholdDb);
+        Calibration = calibration;
+        _gain = Units.AmplitudeFromDb(Measurement.Bench.GainToDb(calibrator.Identity));
         var nowTicks = link.Radios.NowTicks;
         // Half of the self-check's error is the model's, and half of that lies in the magnitudes.
         var modelError = Units.PowerFromDb(Quality.PredictionErrorDb) / 4;
@@ -49,13 +79,22 @@ internal sealed class RoomWatch
         };
     }
 
-    public RoomState State { get; set; }
+    public ChannelFile Calibration { get; }
 
-    /// <summary>The model, one row for each transmitter, at the calibration's gains.</summary>
-    public ChannelSet Channels =>
-        State.DirectParts is { } parts
-            ? new ChannelSet(Calibrated.NodeCount, Calibrated.SubcarrierCount, RoomState.ChannelsOf(parts), Calibrated.Cascade)
-            : Calibrated;
+    public RoomState State { get; private set; }
+
+    /// <summary>The mismatch of the first round that was planned from this calibration; null before it.</summary>
+    public double? FirstMismatch { get; set; }
+
+    public RoomMotion Motion =>
+        State.IsMoving ? RoomMotion.Moving
+        : State.StateZeroParts is null ? RoomMotion.Still
+        : RoomMotion.Settled;
+
+    /// <summary>A row for each node, at the calibration's gains.</summary>
+    public ChannelModel Model => _model ??= new ChannelModel(_map.ForNodes(Channels), Calibration.Surface);
+
+    public double NoisePower => Measurement.NoisePower;
 
     /// <summary>T x N, at today's gains.</summary>
     public Complex[] StateZero =>
@@ -65,20 +104,37 @@ internal sealed class RoomWatch
                 : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1)
         );
 
-    private ChannelSet Calibrated => _calibration.Channels;
+    private ChannelSet Channels =>
+        State.DirectParts is { } parts
+            ? new ChannelSet(Calibrated.NodeCount, Calibrated.SubcarrierCount, RoomState.ChannelsOf(parts), Calibrated.Cascade)
+            : Calibrated;
 
-    private Measurement Measurement => _calibration.Measurement!;
+    private ChannelSet Calibrated => Calibration.Channels;
+
+    private Measurement Measurement => Calibration.Measurement!;
 
     private CalibrationQuality Quality => Measurement.Quality;
 
     public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gain)];
 
-    /// <summary>A transmitter's mean power over random patterns.</summary>
-    public double TypicalPower(int transmitter) =>
-        Measurement.NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+    public void Restore(RoomState? state, double? firstMismatch)
+    {
+        State = state ?? State;
+        FirstMismatch = firstMismatch;
+        _model = null;
+    }
 
-    /// <summary>Whether a round's sounding lies further from the model than anything so far explains.</summary>
-    public bool IsSurprise(double mismatch) => mismatch > Math.Max(LeastMismatch, 2 * State.ExplainedMismatch);
+    /// <summary>Compares the CSI with these K x N predictions, and finds the node that is furthest off, as a share of its power.</summary>
+    public (int Node, double Mismatch, RoomVerdict Verdict) Judge(Complex[] predicted)
+    {
+        var (node, mismatch) = Enumerable.Range(0, _map.NodeCount).Select(node => (node, Mismatch(predicted, node))).MaxBy(pair => pair.Item2);
+        FirstMismatch ??= mismatch;
+        var verdict =
+            mismatch > Math.Max(_changeThreshold, MismatchGrowthForChange * FirstMismatch.Value) ? RoomVerdict.Changed
+            : mismatch > Math.Max(LeastMismatch, 2 * State.ExplainedMismatch) ? RoomVerdict.Unexplained
+            : RoomVerdict.AsModelled;
+        return (node, mismatch, verdict);
+    }
 
     public void Explain(double mismatch) =>
         State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
@@ -92,9 +148,7 @@ internal sealed class RoomWatch
     /// <param name="soundingS">How long it takes to set a pattern and sound it.</param>
     public bool RemedyPays(double lossDb, double soundingS)
     {
-        // In a room that never moved, a loss is the model's own error, which measuring again would only repeat.
-        var hasMoved = State.IsMoving || State.StateZeroParts is not null;
-        var netLossDb = hasMoved && double.IsFinite(lossDb) ? Math.Max(0, lossDb - State.FreshLossDb) : 0;
+        var netLossDb = Motion != RoomMotion.Still && double.IsFinite(lossDb) ? Math.Max(0, lossDb - State.FreshLossDb) : 0;
         var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
         State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
         var costS = State.NeedsSweep ? Quality.DurationS : (RandomPatterns + 2) * soundingS;
@@ -104,7 +158,7 @@ internal sealed class RoomWatch
     /// <summary>Sounds state 0, the plan and a few random patterns, and fits the direct paths. False if those alone do not explain them.</summary>
     public bool UpdateDirectPaths(byte[] planned, SeededRandom random, CancellationToken cancellation)
     {
-        var surface = _calibration.Surface;
+        var surface = Calibration.Surface;
         var groups = surface.Groups ?? [.. Enumerable.Range(0, planned.Length)];
         byte[] RandomPattern()
         {
@@ -135,6 +189,7 @@ internal sealed class RoomWatch
             {
                 NeedsSweep = true,
             };
+        _model = null;
         return fits;
     }
 
@@ -146,6 +201,19 @@ internal sealed class RoomWatch
             ExplainedMismatch = mismatch,
             WastedUntilTicks = _link.Radios.NowTicks,
         };
+
+    // A transmitter's mean power over random patterns.
+    private double TypicalPower(int transmitter) => NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+
+    // Magnitudes only: a retune or restart changes phase and delay, but not what the plan depends on.
+    private double Mismatch(Complex[] predictedOfAll, int node)
+    {
+        var track = _link.TrackOf(node);
+        var predicted = predictedOfAll.AsSpan(node * track.Csi.Length, track.Csi.Length).ToArray();
+        var error = track.Csi.ToArray().Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2)).Average();
+        return Math.Max(0, error - (2 * track.CsiErrorPower))
+            / double.MaxNumber(predicted.Average(channel => channel.Power()), TypicalPower(_map.TransmitterOf(node)));
+    }
 
     private double SecondsSince(long ticks) => Math.Abs(_link.SecondsSince(ticks));
 

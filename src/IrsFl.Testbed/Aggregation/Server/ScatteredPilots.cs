@@ -4,7 +4,7 @@ using IrsFl.Testbed.Modem;
 namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>
-/// The pilots among a block's data. They are owed, sent and weighted like any cell, and the server knows their sum, so they show
+/// The pilots among a block's data. They are sent, weighted and sent again like any cell, and the server knows their sum, so they show
 /// the whole error of the data, whatever its cause.
 /// </summary>
 /// <param name="block">Where they lie.</param>
@@ -17,13 +17,12 @@ internal sealed class ScatteredPilots(DataBlock block, Complex[] expected)
     public Complex[] Errors(Complex[] cells) => [.. block.PilotCells.Select((cell, i) => cells[cell] - expected[i])];
 
     /// <summary>For each symbol, its pilots times the conjugates of what they should be, each over its column's noise.</summary>
-    public Complex[] Match(Complex[] cells, double[] columnNoises)
+    public Complex[] Match(Complex[] pilots, double[] columnNoises)
     {
         var matches = new Complex[block.SymbolCount];
-        foreach (var (i, cell) in block.PilotCells.Index())
+        for (var i = 0; i < pilots.Length; i++)
         {
-            var (symbol, column) = Math.DivRem(cell, block.ColumnCount);
-            matches[symbol] += cells[cell] / columnNoises[column] * Complex.Conjugate(expected[i]);
+            matches[block.PilotSymbols[i]] += pilots[i] / columnNoises[block.PilotColumns[i]] * Complex.Conjugate(expected[i]);
         }
 
         return matches;

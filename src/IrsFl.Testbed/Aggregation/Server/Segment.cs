@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
-using System.Runtime.InteropServices;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Aggregation.Server;
@@ -78,8 +78,7 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
         var sum = blocks is [var only] ? only : new Complex[schedule.Block.CellCount];
         foreach (var block in blocks.Where(block => block != sum))
         {
-            var parts = MemoryMarshal.Cast<Complex, double>(sum.AsSpan());
-            TensorPrimitives.Add(parts, MemoryMarshal.Cast<Complex, double>(block), parts);
+            ComplexVectors.Add(block, sum);
         }
 
         schedule.Block.Interleaver.Unpack(sum, 1, schedule.Offsets, entries.Span);

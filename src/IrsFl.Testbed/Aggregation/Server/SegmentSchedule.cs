@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
@@ -15,14 +16,16 @@ internal sealed class SegmentSchedule
 
     /// <param name="round">The round.</param>
     /// <param name="shares">Each node's share.</param>
-    /// <param name="layout">The segment.</param>
+    /// <param name="firstEntry">Where in the gradients the segment starts.</param>
+    /// <param name="block">Its cells.</param>
     /// <param name="groups">What each node made of it.</param>
     /// <param name="csi">K x N.</param>
     /// <param name="usable">The subcarriers in use, one for each of the block's columns.</param>
     public SegmentSchedule(
         ServerRound round,
         double[] shares,
-        SegmentLayout layout,
+        int firstEntry,
+        DataBlock block,
         GroupReport[] groups,
         Complex[] csi,
         int[] usable
@@ -30,7 +33,8 @@ internal sealed class SegmentSchedule
     {
         _shares = shares;
         _groups = groups;
-        Layout = layout;
+        FirstEntry = firstEntry;
+        Block = block;
         bool IsSender(int node) => shares[node] * shares[node] * groups[node].Powers.Average() > LeastPower;
         Senders = [.. Enumerable.Range(0, round.NodeCount).Where(IsSender)];
         Subcarriers = usable;
@@ -58,7 +62,9 @@ internal sealed class SegmentSchedule
         }
     }
 
-    public SegmentLayout Layout { get; }
+    public int FirstEntry { get; }
+
+    public DataBlock Block { get; }
 
     /// <summary>The nodes that have something to send.</summary>
     public int[] Senders { get; }
@@ -69,7 +75,7 @@ internal sealed class SegmentSchedule
     /// <summary>For each group of entries, the weighted mean of what the nodes took off it, which is added back.</summary>
     public double[] Offsets { get; }
 
-    public PlacementGrant GrantFor(int node) => new(_shares[node], _isInOrder ? null : Subcarriers);
+    public Placement PlacementOf(int node, bool invertsChannel) => new(_shares[node], _isInOrder ? null : Subcarriers, invertsChannel);
 
     /// <summary>The mean power of a node's share in one column.</summary>
     public double PowerOf(int node, int column) =>
@@ -77,5 +83,5 @@ internal sealed class SegmentSchedule
 
     /// <summary>A node's scattered pilots, times its share.</summary>
     public Complex[] PilotsOf(int node) =>
-        [.. Layout.Block.PilotsOf(node, _groups[node].Powers).Select(pilot => _shares[node] * pilot)];
+        Block.PilotsOf(node, Array.ConvertAll(_groups[node].Powers, power => _shares[node] * _shares[node] * power));
 }

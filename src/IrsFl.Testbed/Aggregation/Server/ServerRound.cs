@@ -16,6 +16,9 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
     /// <summary>The caller's setting of the surface, in the planner's place.</summary>
     public SurfaceSetting? FixedSetting { get; init; }
 
+    /// <summary>What messages call it.</summary>
+    public string Name => Invariant($"Round {Number}");
+
     public int NodeCount => Reports.Length;
 
     /// <summary>Whether the means, which travel beside the air, are all there is.</summary>
@@ -28,6 +31,8 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
 
     /// <summary>Whether the node has more to send than its mean, and is wanted.</summary>
     public bool MaySend(int node) => Reports[node].Variance > 0 && WantedShares[node] > 0;
+
+    public bool IsSending(int node, double[] shares) => shares[node] > 0 && Reports[node].Variance > 0;
 
     /// <summary>The scheme's shares for these costs. The noise is the variance of a received entry per unit of m².</summary>
     public ShareChoice Weigh(double[] costs, double noisePerEntry)

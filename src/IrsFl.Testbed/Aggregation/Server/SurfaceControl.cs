@@ -137,14 +137,7 @@ internal sealed class SurfaceControl(
         var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
         var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
         var demand = new CsiDemand(given ?? LastPattern!, [.. needed.Select(map.TransmitterOf).Distinct()]);
-        void Refresh()
-        {
-            // Afterwards, since a board that has just restarted would look like a new room.
-            control.Csi.Refresh(demand, cancellation);
-            control.Confirm(cancellation);
-        }
-
-        control.Recovery.Attempt(round.Name, Refresh, cancellation);
+        control.Prepare(round.Name, demand, cancellation);
         return demand;
     }
 

@@ -13,7 +13,4 @@ internal sealed class AirAccount(SideChannel side)
 
     /// <summary>The time that was spent meanwhile on work with an account of its own, such as a calibration.</summary>
     public long ExcludedTicks { get; set; }
-
-    /// <summary>When its last slot ended, as <see cref="RadioSet.ElapsedTicks"/> counts.</summary>
-    public long? EndTicks { get; set; }
 }

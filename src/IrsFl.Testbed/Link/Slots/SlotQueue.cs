@@ -31,6 +31,17 @@ internal abstract class SlotQueue : IDisposable
     public static SlotQueue For(RadioLink link, CancellationToken cancellation) =>
         link.Radios.IsTimed ? new TimedSlots(link, cancellation) : new UntimedSlots(link, cancellation);
 
+    /// <summary>The length of a burst with this payload, and with its preamble if it needs one.</summary>
+    public static int AirTicks(RadioLink link, int payloadSymbols)
+    {
+        var sampleCount = Modem.Framing.SampleCount(link.Grid, payloadSymbols);
+        return sampleCount + (link.Radios.IsTimed ? 0 : UntimedSlots.PreambleSamples(sampleCount));
+    }
+
+    /// <summary>How long before its start a slot may be planned. Without timestamps it waits for every radio's transmission.</summary>
+    public static long HorizonTicks(RadioLink link) =>
+        link.LeadTicks + (link.Radios.IsTimed ? 0 : link.Radios.RadioOf.Distinct().Sum(radio => UntimedSlots.FullSamples(link, radio)));
+
     /// <summary>Waits until another slot is due to be granted. False if one should be taken out first.</summary>
     /// <param name="gapTicks">The silence before it.</param>
     /// <param name="busyTicks">How long the caller is away when it deals with a slot that has come back.</param>
