@@ -143,7 +143,11 @@ class Radio : public SoapySDR::Device {
     void setFrequency(int direction, size_t channel, const std::string &stage, double hertz, const SoapySDR::Kwargs &) override {
         if (stage == "RF") setFrequency(direction, channel, hertz, {});
     }
-    double getFrequency(int, size_t, const std::string &stage) const override { return stage == "RF" ? carrierHz : 0; }
+    double getFrequency(int, size_t) const override { return carrierHz; }
+    double getFrequency(int direction, size_t, const std::string &stage) const override {
+        const double loAheadHz = call("lo-ahead", direction).next<double>();
+        return stage == "RF" ? carrierHz + loAheadHz : -loAheadHz;
+    }
     std::vector<double> listSampleRates(int, size_t) const override { return {sampleRateHz}; }
     double getSampleRate(int, size_t) const override { return sampleRateHz; }
     void setBandwidth(int direction, size_t, double hertz) override { call("set-bandwidth", direction, hertz); }

@@ -94,6 +94,7 @@ internal sealed class EmulatedRadio
             ["antennas", var direction] => Words(Tuner(direction).Antennas),
             ["antenna", var direction, var channel] => Words(Tuner(direction).Antenna(Whole(channel))),
             ["bandwidth", var direction] => $"{Tuner(direction).BandwidthHz}",
+            ["lo-ahead", var direction] => $"{Tuner(direction).LoAheadHz}",
             ["tuning-stages"] => Words(Imitation.HasMixer ? "RF BB" : "RF"),
             ["master-clock"] => $"{Timing.MasterClockHz ?? 0}",
             ["clock-sources"] => Words(Timing.ClockSources),

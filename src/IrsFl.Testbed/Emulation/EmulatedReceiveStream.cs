@@ -13,12 +13,16 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
     private const int PlutoBuffers = 4;
     private const int OtherBuffers = 15;
     private const double LongestStartUpS = 0.005;
+
+    // A stream without an end does not show its captures, so each stretch of this length counts as one.
+    private const double StretchS = 0.02;
     private readonly Imitation _imitation = plan.Imitation;
     private readonly SeededRandom _startUps = new(faults.Seed, plan.Serial, 1);
     private readonly object _gate = new();
     private long _startTicks;
     private long _nextTicks;
     private long _endTicks;
+    private long _nextStretchTicks;
     private int _pendingError;
     private (long AtTicks, bool IsReported)? _gap;
 
@@ -83,6 +87,7 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
                     return new StreamResult(error);
                 }
 
+                DrawGap();
                 var nowTicks = clock.NowTicks;
                 var wanted = Math.Min(samples.Length, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
                 var ready = Math.Min(wanted, ReadyTicks(nowTicks) - _nextTicks);
@@ -109,11 +114,20 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         _pendingError = startTicks < nowTicks ? StreamError : 0;
         _endTicks = count > 0 ? startTicks + count : long.MaxValue;
         _endTicks = _pendingError == 0 ? _endTicks : startTicks;
+        _nextStretchTicks = startTicks;
+        _gap = null;
+    }
+
+    private void DrawGap()
+    {
+        if (!_imitation.IsTimed || _gap is not null || _nextTicks < _nextStretchTicks || _endTicks - _nextTicks <= 2 * DroppedTicks)
+        {
+            return;
+        }
+
         // Half of the gaps show only in the timestamps.
-        _gap =
-            count > 2 * DroppedTicks && faults.Strikes(InjectedFault.Overflow, plan.Serial, out var detail)
-                ? (startTicks + (count / 2), detail % 2 == 0)
-                : null;
+        _gap = faults.Strikes(InjectedFault.Overflow, plan.Serial, out var detail) ? (_nextTicks + DroppedTicks, detail % 2 == 0) : null;
+        _nextStretchTicks = _endTicks == long.MaxValue ? _nextTicks + air.TicksIn(StretchS) : _endTicks;
     }
 
     private void StartUntimed(long startTicks)

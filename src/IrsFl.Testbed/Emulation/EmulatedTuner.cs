@@ -33,6 +33,9 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
 
     public double LoOffsetHz { get; private set; }
 
+    /// <summary>How far the LO is above the carrier.</summary>
+    public double LoAheadHz => LoOffsetHz + plan.Imitation.LoErrorHz(air.Radio.CarrierHz + LoOffsetHz);
+
     /// <summary>The channels of the stream that is set up; none if there is no stream.</summary>
     public int[] StreamChannels { get; set; } = [];
 
@@ -69,7 +72,7 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
     public void Send(int place, long burstStartTicks, long offset, ReadOnlySpan<Complex32> samples)
     {
         var transmitter = plan.Transmitters[StreamChannels[place]];
-        var mixer = MixerPhase(burstStartTicks);
+        var mixerRadians = MixerRadians(burstStartTicks);
         for (var start = 0; start < samples.Length; start += PieceSamples)
         {
             var piece = samples[start..Math.Min(samples.Length, start + PieceSamples)].ToArray();
@@ -79,9 +82,10 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
                 continue;
             }
 
-            foreach (ref var sample in piece.AsSpan())
+            Phasors.Turn(piece, mixerRadians, piece);
+            foreach (ref var sample in plan.Imitation.Driver == "bladerf" ? piece.AsSpan() : [])
             {
-                sample = plan.Imitation.Driver == "bladerf" ? Wrapped(sample) : sample * mixer;
+                sample = Wrapped(sample);
             }
 
             var (pieceOffset, sent) = plan.RateFactor == 1 ? (offset + start, piece) : AtWrongRate(offset + start, piece);
@@ -89,8 +93,8 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
         }
     }
 
-    /// <summary>Fills a part of a capture.</summary>
-    public void Listen(long captureStartTicks, long startTicks, Span<Complex32> samples)
+    /// <summary>Fills a part of a stream.</summary>
+    public void Listen(long streamStartTicks, long startTicks, Span<Complex32> samples)
     {
         if (!plan.Receives)
         {
@@ -99,11 +103,10 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
         }
 
         air.Listen(startTicks, samples);
-        var mixer = MixerPhase(captureStartTicks).Conjugate();
-        var dc = plan.Imitation.IsB200Family && !_isDcCalibrated ? UncalibratedDc : 0;
-        foreach (ref var sample in mixer == Complex32.One && dc == 0 ? [] : samples)
+        Phasors.Turn(samples, -MixerRadians(streamStartTicks), samples);
+        foreach (ref var sample in plan.Imitation.IsB200Family && !_isDcCalibrated ? samples : [])
         {
-            sample = (sample * mixer) + dc;
+            sample += UncalibratedDc;
         }
     }
 
@@ -125,17 +128,8 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
     }
 
     // A USRP's mixer starts each burst at phase 0, which leaves the phase that the LO has gained on the carrier until then.
-    private Complex32 MixerPhase(long startTicks)
-    {
-        if (plan.Imitation.Driver != "uhd")
-        {
-            return Complex32.One;
-        }
-
-        var loAheadHz = LoOffsetHz + plan.Imitation.LoErrorHz(air.Radio.CarrierHz + LoOffsetHz);
-        var cycles = loAheadHz / air.Radio.SampleRateHz * startTicks % 1;
-        return Complex32.FromPolarCoordinates(1, (float)(Math.Tau * cycles));
-    }
+    private double MixerRadians(long startTicks) =>
+        plan.Imitation.Driver == "uhd" ? Math.Tau * (LoAheadHz / air.Radio.SampleRateHz * startTicks % 1) : 0;
 
     // Windowed-sinc interpolation. The tails of neighbouring pieces add up in the air, so the pieces join.
     private (long Offset, Complex32[] Samples) AtWrongRate(long offset, Complex32[] piece)

@@ -3,7 +3,10 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>A transmit stream with timestamps. A late burst is written with success, and shows only in the status.</summary>
+/// <summary>
+/// A transmit stream with timestamps. Bursts leave in the order in which they are written. One that is late, or too close behind
+/// another, is written with success, and shows only in the status.
+/// </summary>
 internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
     : IEmulatedTransmitStream
 {
@@ -11,14 +14,25 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
     private const double UntimedLatencyS = 0.001;
     private const double BufferS = 2;
     private const double LimeIdleS = 0.1;
+    private const int LimePacketSamples = 1020;
+    private const int BladeRfBufferSamples = 4096;
     private const int MostEvents = 1000;
     private readonly object _gate = new();
     private readonly List<(long DueTicks, int Code)> _events = [];
     private Burst? _burst;
 
+    // The end of what has been written, with its padding.
+    private long _busyUntilTicks;
+
     private sealed record Burst(long StartTicks, bool IsDropped, bool IsAcknowledged, int LongestWrite, long Written = 0)
     {
         public long NextTicks => StartTicks + Written;
+
+        /// <summary>The device's tick for which its next sample is meant, wherever that really goes.</summary>
+        public long? NextStamp { get; init; }
+
+        /// <summary>It has lost its time, and no word of it comes.</summary>
+        public bool IsStray { get; init; }
     }
 
     // Without its stream argument, a bladeRF times only a single channel.
@@ -41,14 +55,23 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
 
         lock (_gate)
         {
-            var burst = _burst is not null && stampTicks is null ? Continue(_burst) : Begin(stampTicks);
+            long? stamp = stampTicks is null ? null : ToTicks(timeNs, air.Radio.SampleRateHz);
+            var continues = _burst is not null && (stamp is null || stamp == _burst.NextStamp);
+            if (!continues && stampTicks < _busyUntilTicks && plan.Imitation.Driver == "bladerf")
+            {
+                // Its library knows how far it has padded.
+                return TimeError;
+            }
+
+            var burst = continues ? Continue(_burst!) : Begin(stampTicks) with { NextStamp = stamp };
             var taken = Math.Min(offered, burst.LongestWrite);
             for (var place = 0; place < tuner.StreamChannels.Length && !burst.IsDropped; place++)
             {
                 tuner.Send(place, burst.StartTicks, burst.Written, samples.Slice(place * offered, taken));
             }
 
-            _burst = burst with { Written = burst.Written + taken };
+            _burst = burst with { Written = burst.Written + taken, NextStamp = burst.NextStamp + taken };
+            _busyUntilTicks = burst.IsDropped ? _busyUntilTicks : _burst.NextTicks;
             if (taken == offered && (flags & EndBurst) != 0)
             {
                 End(_burst);
@@ -70,9 +93,9 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
                 {
                     var (dueTicks, code) = _events[index];
                     _events.RemoveAt(index);
-                    return code == 0
-                        ? new StreamResult(0, HasTime | EndBurst, clock.ToDeviceNs(dueTicks))
-                        : new StreamResult(code, HasTime, clock.ToDeviceNs(nowTicks));
+                    // A Lime gives the time of the last sample that it has passed on.
+                    var ticks = plan.Imitation.Driver == "lime" ? _busyUntilTicks : dueTicks;
+                    return new StreamResult(code, code == 0 ? HasTime | EndBurst : HasTime, clock.ToDeviceNs(ticks));
                 }
 
                 if (nowTicks >= untilTicks)
@@ -94,6 +117,7 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
             if (plan.Imitation.Driver == "lime")
             {
                 _events.Clear();
+                _busyUntilTicks = 0;
                 Array.ForEach(plan.Transmitters, air.Cancel);
             }
         }
@@ -107,24 +131,28 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
         }
 
         var longestWrite = faults.LongestWrite(plan.Serial);
-        // What SoapyRemote does when the driver behind it times out once: the burst leaves at once, and no word comes.
+        // What SoapyRemote does when the driver behind it times out once: the burst does not wait for its time.
         var losesTime = faults.Strikes(InjectedFault.UntimedBurst, plan.Serial, out _);
         if (stampTicks is not { } startTicks || losesTime)
         {
-            var atOnceTicks = clock.NowTicks + air.TicksIn(UntimedLatencyS);
-            return new Burst(atOnceTicks, IsDropped: false, plan.Imitation.Acknowledges && !losesTime, longestWrite);
+            var isAcknowledged = plan.Imitation.Acknowledges && !losesTime;
+            return new Burst(SoonestTicks(), IsDropped: false, isAcknowledged, longestWrite) { IsStray = losesTime };
         }
 
-        var isLate = faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _) || startTicks < clock.NowTicks;
+        // The radio looks at a burst's time only when those before it have left.
+        var seenTicks = Math.Max(clock.NowTicks, _busyUntilTicks);
+        var isLate = faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _) || startTicks < seenTicks;
         if (isLate)
         {
-            Report(0, TimeError);
+            Report(Math.Max(startTicks, seenTicks), TimeError);
         }
 
         return new Burst(startTicks, IsDropped: isLate, plan.Imitation.Acknowledges && !isLate, longestWrite);
     }
 
-    // Samples that come too late leave at once. A bladeRF does not say so.
+    private long SoonestTicks() => Math.Max(clock.NowTicks + air.TicksIn(UntimedLatencyS), _busyUntilTicks);
+
+    // Samples that come too late leave at once, unless a USRP is told to drop them. A bladeRF does not say so.
     private Burst Continue(Burst burst)
     {
         if (burst.IsDropped || burst.NextTicks >= clock.NowTicks)
@@ -132,17 +160,20 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
             return burst;
         }
 
-        if (plan.Imitation.Driver != "bladerf")
+        if (plan.Imitation.Driver != "bladerf" && !burst.IsStray)
         {
-            Report(0, Underflow);
+            Report(burst.NextTicks, Underflow);
         }
 
-        return burst with { StartTicks = clock.NowTicks + air.TicksIn(UntimedLatencyS), Written = 0 };
+        return plan.Imitation.Driver == "uhd" && tuner.StreamArguments.Contains("underflow_policy=next_burst")
+            ? burst with { IsDropped = true, IsAcknowledged = false }
+            : burst with { StartTicks = SoonestTicks(), Written = 0 };
     }
 
     private void End(Burst burst)
     {
         _burst = null;
+        _busyUntilTicks += burst.IsDropped ? 0 : PaddingAfter(burst.Written);
         if (burst.IsAcknowledged)
         {
             Report(burst.NextTicks, 0);
@@ -154,6 +185,15 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
             Report(clock.NowTicks + air.TicksIn(LimeIdleS), Underflow);
         }
     }
+
+    // A Lime fills its last packet with zeros, and a bladeRF its last buffer. A USRP needs a moment to see the next time.
+    private long PaddingAfter(long length) =>
+        plan.Imitation.Driver switch
+        {
+            "lime" => LimePacketSamples - 1 - ((length - 1) % LimePacketSamples),
+            "bladerf" => BladeRfBufferSamples - 1 - ((length - 1) % BladeRfBufferSamples),
+            _ => 1,
+        };
 
     private void Report(long dueTicks, int code)
     {

@@ -11,6 +11,12 @@ internal sealed partial record DriverTraits
     /// <summary>A burst that left on time is reported, so that silence means it did not.</summary>
     public bool AcknowledgesBursts { get; init; }
 
+    /// <summary>The least silence between two timed bursts; null if the driver pads a burst's end to a buffer of its MTU.</summary>
+    public int? BurstGapSamples { get; init; }
+
+    /// <summary>Each packet takes its time from the write that fills it, and leaves untimed if that has none.</summary>
+    public bool NeedsTimeOnEveryWrite { get; init; }
+
     /// <summary>What the driver calls its 10 MHz input.</summary>
     public string ExternalClockName { get; init; } = "external";
 
@@ -47,9 +53,25 @@ internal sealed partial record DriverTraits
     public static DriverTraits Of(string driver, string model) =>
         driver.ToLowerInvariant() switch
         {
-            "uhd" => new() { AcknowledgesBursts = true, MixerRestarts = true, IsB200Family = B200Family().IsMatch(model) },
+            "uhd" => new()
+            {
+                AcknowledgesBursts = true,
+                // The FPGA needs one clock cycle. The rest is an allowance for its filters to empty.
+                BurstGapSamples = 100,
+                MixerRestarts = true,
+                // By default the rest of a late burst leaves untimed, and runs into the next.
+                StreamArguments = "underflow_policy=next_burst",
+                IsB200Family = B200Family().IsMatch(model),
+            },
             "bladerf" => new() { AcknowledgesBursts = true, ExternalClockName = "ref_in", StreamArguments = "meta=meta" },
-            "lime" => new() { ClockNeedsReceiving = true, ReportsIdleAsUnderflow = true },
+            "lime" => new()
+            {
+                // Its largest packet.
+                BurstGapSamples = 1360,
+                NeedsTimeOnEveryWrite = true,
+                ClockNeedsReceiving = true,
+                ReportsIdleAsUnderflow = true,
+            },
             "plutosdr" => new() { IgnoresTimestamps = true, HidesOverflow = true, TransmitBufferSamples = 4096 },
             "hackrf" => new()
             {

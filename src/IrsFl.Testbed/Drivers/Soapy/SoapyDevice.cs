@@ -21,6 +21,7 @@ internal sealed unsafe class SoapyDevice : IDisposable
     {
         Arguments = arguments;
         Name = arguments;
+        Clock = new DeviceClock(this);
         CallTimeoutS = callTimeoutS;
         EnsureLoaded();
         EmulatorModule.LoadModulesFor(DriverTraits.Argument(arguments, "driver"));
@@ -51,6 +52,8 @@ internal sealed unsafe class SoapyDevice : IDisposable
     public RadioDescription Description { get; }
 
     public DriverTraits Traits { get; }
+
+    public DeviceClock Clock { get; }
 
     /// <summary>Whether it sends and receives at timestamps.</summary>
     public bool IsTimed { get; }
@@ -104,7 +107,12 @@ internal sealed unsafe class SoapyDevice : IDisposable
         return SoapySDRDevice_lastStatus() == 0 ? result : throw Fault(fault, LastError());
     }
 
-    public DeviceFaultException Fault(DeviceFault fault, string cause) => new(fault, $"{Name}: {cause.TrimEnd('.')}.");
+    public DeviceFaultException Fault(DeviceFault fault, string cause)
+    {
+        // A wrong idea of its time may be the cause.
+        Clock.Forget();
+        return new(fault, $"{Name}: {cause.TrimEnd('.')}.");
+    }
 
     public DeviceFaultException Mismatch(string setting, string wanted, string found) =>
         Fault(

@@ -98,6 +98,9 @@ internal static unsafe partial class SoapyNative
     [LibraryImport(Library)]
     public static partial double SoapySDRDevice_getFrequency(nint device, int direction, nuint channel);
 
+    [LibraryImport(Library, StringMarshalling = Utf8)]
+    public static partial double SoapySDRDevice_getFrequencyComponent(nint device, int direction, nuint channel, string name);
+
     [LibraryImport(Library)]
     public static partial nint* SoapySDRDevice_listFrequencies(nint device, int direction, nuint channel, out nuint count);
 

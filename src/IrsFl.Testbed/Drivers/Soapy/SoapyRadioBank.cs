@@ -59,6 +59,8 @@ internal sealed class SoapyRadioBank : IRadioBank
         {
             alignment.AlignToPps();
         }
+
+        _devices.ForEach(device => device.Clock.Forget());
     }
 
     public void Dispose()

@@ -11,7 +11,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
     : SoapyStream(device, setup, radio),
         IReceiver
 {
-    private const int LeastPacketSamples = 16_384;
+    private const int LongReadSamples = 16_384;
     private Complex32[] _buffer = [];
 
     /// <summary>What readStream gives. The samples last until the next read.</summary>
@@ -20,21 +20,14 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
     /// <param name="TimeNs">The first sample's time, if the driver tells.</param>
     protected readonly record struct Packet(int Error, ReadOnlyMemory<Complex32> Samples, long? TimeNs);
 
-    public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
-        Start(() =>
-        {
-            cancellation.ThrowIfCancellationRequested();
-            Capture(startTicks, samples.Span, cancellation);
-        });
+    public abstract Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation);
 
-    protected abstract void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation);
-
-    protected Packet ReadPacket(CancellationToken cancellation)
+    /// <summary>Reads towards a number of samples. A read lasts until it is full, so the last one ends with them if it can.</summary>
+    protected Packet ReadPacket(long wanted = long.MaxValue)
     {
-        cancellation.ThrowIfCancellationRequested();
-        ObjectDisposedException.ThrowIf(IsClosing, this);
         // Less than a whole packet at a time loses samples or timestamps on some drivers.
-        var length = Math.Max(LeastPacketSamples, MtuSamples);
+        var length = Math.Max(LongReadSamples, MtuSamples);
+        var asked = (nuint)Math.Clamp(wanted <= length ? wanted : wanted - MtuSamples, MtuSamples, length);
         var channelCount = Setup.Channels.Length;
         if (_buffer.Length != length * channelCount)
         {
@@ -51,7 +44,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
 
             var flags = 0;
             var timeout = new CLong(PollUs);
-            var count = SoapySDRDevice_readStream(Device.Handle, Stream, buffers, (nuint)length, ref flags, out var timeNs, timeout);
+            var count = SoapySDRDevice_readStream(Device.Handle, Stream, buffers, asked, ref flags, out var timeNs, timeout);
             Device.Checked(count);
             return count is > 0 or SoapyCodes.Timeout
                 ? new Packet(0, _buffer.AsMemory(0, Math.Max(0, count)), (flags & SoapyCodes.HasTime) != 0 ? timeNs : null)

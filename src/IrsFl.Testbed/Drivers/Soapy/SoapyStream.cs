@@ -14,8 +14,8 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
     /// <summary>How long after its end a burst may take to be reported or delivered.</summary>
     protected const double GraceS = 0.5;
 
-    // No real burst is scheduled further ahead; a wrong clock must not turn into a long wait.
-    private const double LongestWaitS = 120;
+    /// <summary>No real burst is scheduled further ahead; a wrong clock must not turn into a long wait.</summary>
+    protected const double LongestWaitS = 120;
 
     // Radios without timestamps all count from here.
     private static readonly long ComputerClockOrigin = Stopwatch.GetTimestamp();
@@ -57,12 +57,13 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
             tuner.RecalibrateDcOffset(requested.CarrierHz);
             var found = tuner.ReadBack();
             _sampleRateHz = found.SampleRateHz;
+            Device.Clock.Forget();
             return found;
         });
 
     public long ReadClockTicks() =>
         Device.IsTimed
-            ? SoapyCodes.ToTicks(Device.ReadTimeNs(""), SampleRateHz)
+            ? SoapyCodes.ToTicks(Device.Clock.NowNs, SampleRateHz)
             : (long)(Stopwatch.GetElapsedTime(ComputerClockOrigin).TotalSeconds * SampleRateHz);
 
     public bool? ReadReferenceLock() => Device.ReadLock();
@@ -104,9 +105,9 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
         return false;
     }
 
-    protected void Activate(int flags = 0, long timeNs = 0, int count = 0)
+    protected void Activate(int flags = 0, long timeNs = 0)
     {
-        var code = SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, (nuint)count);
+        var code = SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, 0);
         DriverThread.ReportProgress();
         if (code < 0)
         {

@@ -26,18 +26,15 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
 
     public int ChannelCount => Setup.Channels.Length;
 
-    /// <summary>One call of <see cref="TransmitAsync"/>. It is stopped by cancellation too.</summary>
+    /// <summary>What is to be sent. It is stopped by cancellation too.</summary>
     protected sealed record Burst(
         long StartTicks,
         IReadOnlyList<ReadOnlyMemory<Complex32>> Channels,
         Func<bool> IsStopped,
-        Func<bool> IsCancelled
+        CancellationToken Cancellation
     )
     {
         public int Length => Channels[0].Length;
-
-        /// <summary>The later ticks from which it is sent again, if it is a train.</summary>
-        public long[] RepeatTicks { get; init; } = [];
     }
 
     /// <summary>What readStreamStatus gives: an error code, or 0 with flags.</summary>
@@ -67,17 +64,15 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         return found;
     }
 
-    public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
-        StartSending(startTicks, [], channels, cancellation);
+    public abstract Task TransmitAsync(
+        long startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        CancellationToken cancellation
+    );
 
     public void StopTransmitting() => Interlocked.Increment(ref _stopCount);
 
-    protected Task StartSending(
-        long startTicks,
-        long[] repeatTicks,
-        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
-        CancellationToken cancellation
-    )
+    protected Burst NewBurst(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
     {
         if (channels.Count != ChannelCount || channels.Any(channel => channel.IsEmpty || channel.Length != channels[0].Length))
         {
@@ -85,34 +80,21 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         }
 
         var stopsBefore = Volatile.Read(ref _stopCount);
-        var burst = new Burst(
+        return new Burst(
             startTicks,
             channels,
             IsStopped: () => Volatile.Read(ref _stopCount) != stopsBefore || cancellation.IsCancellationRequested || IsClosing,
-            IsCancelled: () => cancellation.IsCancellationRequested
-        )
-        {
-            RepeatTicks = repeatTicks,
-        };
-        return Start(() =>
-        {
-            if (!_isGainSafe)
-            {
-                throw NotAllowed();
-            }
-
-            if (!burst.IsStopped())
-            {
-                EnsureActive();
-                Send(burst);
-            }
-
-            cancellation.ThrowIfCancellationRequested();
-        });
+            cancellation
+        );
     }
 
-    /// <summary>Returns when the burst is over, so that the next cannot overlap it; at once if it is cancelled.</summary>
-    protected abstract void Send(Burst burst);
+    protected void CheckPermission()
+    {
+        if (!_isGainSafe)
+        {
+            throw NotAllowed();
+        }
+    }
 
     /// <summary>Drops what the driver still holds, where it can. UHD cannot: a queued burst leaves all the same.</summary>
     protected void Flush()
@@ -185,7 +167,7 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         }
     }
 
-    private void EnsureActive()
+    protected void EnsureActive()
     {
         if (!_isActive)
         {

@@ -76,6 +76,10 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
         return found.MaxBy(tuning => tuning.GainDb)!;
     }
 
+    /// <summary>Where the first channel's LO really is. The digital mixer makes up the rest to the carrier.</summary>
+    public double ReadLoHz() =>
+        device.Checked(SoapySDRDevice_getFrequencyComponent(device.Handle, _direction, (nuint)setup.Channels[0], "RF"));
+
     private RadioTuning ReadBack(nuint channel) =>
         new(
             device.Checked(SoapySDRDevice_getFrequency(device.Handle, _direction, channel)),

@@ -5,16 +5,35 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Timed captures. Samples are placed by their timestamps, so leftovers are dropped and any gap is a fault.</summary>
-internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
-    : SoapyReceiver(device, setup, radio),
-        ITrainReceiver
+/// <summary>
+/// Cuts the queued captures out of one timed stream, since a Lime holds only one command. Samples are placed by their timestamps,
+/// so leftovers are dropped, and a gap fails the captures that it touches.
+/// </summary>
+internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 {
+    // The stream pauses for a capture that is further off than this, and than the lead time that its command needs.
+    private const double ShortestPauseS = 0.015;
+    private readonly TransferQueue<Capture> _queue;
     private bool _isTuned;
+    private double _mixerHz;
+
+    // Null while no stream runs for the captures.
+    private long? _streamStartTicks;
+
+    // The last packet. It may reach into a capture that was queued while it was read.
+    private ReadOnlyMemory<Complex32> _packet;
+    private long _packetTicks;
+    private bool _hasLostSamples;
+
+    public TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+        : base(device, setup, radio) => _queue = new(Start, Step);
+
+    private long NextTicks => _packetTicks + _packet.Length;
 
     public override RadioTuning Tune(RadioTuning requested)
     {
         var found = base.Tune(requested);
+        _mixerHz = Device.Traits.MixerRestarts ? Device.Call(new StreamTuner(Device, Setup, Radio).ReadLoHz) - found.CarrierHz : 0;
         _isTuned = true;
         KeepClockRunning();
         return found;
@@ -26,30 +45,21 @@ internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, Radio
         if (_isTuned && Device.Traits.ClockNeedsReceiving)
         {
             Device.Call(() => Activate());
+            Device.Clock.Forget();
         }
     }
 
-    // Each capture is asked for when the one before has ended, since a Lime holds only one such command.
-    public Task ReceiveTrainAsync(
-        IReadOnlyList<long> startTicks,
-        IReadOnlyList<Complex32[]> captures,
-        CancellationToken cancellation
-    ) =>
-        Start(() =>
-        {
-            foreach (var (ticks, samples) in startTicks.Zip(captures))
-            {
-                cancellation.ThrowIfCancellationRequested();
-                Capture(ticks, samples, cancellation);
-            }
-        });
+    public override Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+        QueueAsync(startTicks, samples, cancellation);
+
+    public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+        _queue.Add(new Capture(startTicks, samples, cancellation));
 
     public void WaitUntil(long ticks, CancellationToken cancellation)
     {
         var remainingS = SecondsUntil(ticks);
         var giveUp = new Deadline(remainingS + GraceS);
-        // A sleep is whole milliseconds and a little more, so the last one is spent reading the clock.
-        while (remainingS > 0 && !cancellation.WaitHandle.WaitOne((int)(remainingS * 1e3)))
+        while (remainingS > 0 && !cancellation.WaitHandle.WaitOne((int)Math.Ceiling(remainingS * 1e3)))
         {
             var isLastLook = giveUp.HasPassed;
             remainingS = SecondsUntil(ticks);
@@ -60,62 +70,134 @@ internal sealed class TimedReceiver(SoapyDevice device, StreamSetup setup, Radio
         }
     }
 
-    protected override void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation)
+    private void Step(List<Capture> captures)
     {
-        var giveUp = new Deadline(SecondsUntil(startTicks + samples.Length) + GraceS);
-        Activate(HasTime | EndBurst, ToNanoseconds(startTicks, SampleRateHz), samples.Length);
-        try
+        captures.ForEach(Fill);
+        if (captures is [])
         {
-            var filled = 0;
-            while (filled < samples.Length)
-            {
-                var isLastRead = giveUp.HasPassed;
-                var useful = UsefulPart(ReadPacket(cancellation), startTicks + filled, hasBegun: filled > 0);
-                if (useful.IsEmpty && isLastRead)
-                {
-                    throw StreamFault(SoapyCodes.Timeout);
-                }
-
-                var count = Math.Min(useful.Length, samples.Length - filled);
-                useful[..count].CopyTo(samples[filled..]);
-                filled += count;
-                giveUp = count > 0 ? new Deadline(GraceS) : giveUp;
-            }
+            StopStream();
         }
-        catch when (!Device.Traits.ClockNeedsReceiving)
+        else if (captures.Find(capture => !capture.IsSettled) is { } oldest)
         {
-            Deactivate();
-            throw;
+            try
+            {
+                ReadFor(oldest);
+            }
+            catch (DeviceFaultException fault)
+            {
+                StopStream();
+                oldest.Settle(fault);
+            }
         }
     }
 
-    // The packet from the tick that is due on.
-    private ReadOnlySpan<Complex32> UsefulPart(Packet packet, long dueTicks, bool hasBegun)
+    private void Fill(Capture capture)
     {
+        if (capture.Cancellation.IsCancellationRequested || IsClosing)
+        {
+            capture.Settle(IsClosing ? new ObjectDisposedException(Device.Name) : new OperationCanceledException(capture.Cancellation));
+        }
+        else if (_streamStartTicks is { } streamStartTicks && !_packet.IsEmpty && capture.DueTicks < NextTicks)
+        {
+            if (capture.DueTicks < _packetTicks)
+            {
+                capture.Settle(StreamFault(capture.GiveUp is null && !_hasLostSamples ? TimeError : Overflow));
+                return;
+            }
+
+            var useful = _packet.Span[(int)(capture.DueTicks - _packetTicks)..];
+            var count = Math.Min(useful.Length, capture.Missing);
+            // A USRP's mixer starts at phase 0 with the stream. Turned back, each capture is as if it had its own.
+            var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - streamStartTicks), 1);
+            Phasors.Turn(useful[..count], -Math.Tau * cycles, capture.Samples.Span[capture.Filled..]);
+            capture.Filled += count;
+            capture.GiveUp = new Deadline(GraceS);
+            if (capture.Missing == 0)
+            {
+                capture.Settle(null);
+            }
+        }
+    }
+
+    private void ReadFor(Capture capture)
+    {
+        if (capture.GiveUp is null)
+        {
+            capture.GiveUp = new Deadline(SecondsUntil(capture.StartTicks + capture.Samples.Length) + GraceS);
+            if (SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeS ?? 0))
+            {
+                StopStream();
+            }
+        }
+
+        if (_streamStartTicks is null)
+        {
+            (_streamStartTicks, _packet, _packetTicks) = (capture.StartTicks, default, capture.StartTicks);
+            Activate(HasTime, ToNanoseconds(capture.StartTicks, SampleRateHz));
+        }
+
+        var isLastRead = capture.GiveUp.Value.HasPassed;
+        Take(ReadPacket(capture.DueTicks + capture.Missing - NextTicks));
+        if (isLastRead && NextTicks <= capture.DueTicks)
+        {
+            throw StreamFault(SoapyCodes.Timeout);
+        }
+    }
+
+    private void Take(Packet packet)
+    {
+        var hasBegun = NextTicks > _streamStartTicks;
+        var followsOn = hasBegun && !(_hasLostSamples && _packet.IsEmpty);
+        (_packetTicks, _packet) = (NextTicks, default);
         switch (packet.Error)
         {
-            // An overflow before the capture begins is old news.
-            case Overflow when !hasBegun:
-            case 0 when packet.Samples.IsEmpty:
-                return [];
+            // The next timestamp tells what was lost.
+            case Overflow or Corruption:
+                _hasLostSamples = true;
+                return;
             // UHD reports a late receive command as a plain stream error.
-            case StreamError when !hasBegun:
-                throw StreamFault(TimeError);
             case < 0:
-                throw StreamFault(packet.Error);
+                throw StreamFault(packet.Error == StreamError && !hasBegun ? TimeError : packet.Error);
+            case 0 when packet.Samples.IsEmpty:
+                return;
         }
 
-        if (packet.TimeNs is not { } timeNs)
-        {
-            return hasBegun ? packet.Samples.Span : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
-        }
-
-        var earlySamples = dueTicks - ToTicks(timeNs, SampleRateHz);
-        if (earlySamples < 0 || (earlySamples > 0 && hasBegun))
+        var ticks =
+            packet.TimeNs is { } timeNs ? ToTicks(timeNs, SampleRateHz)
+            : followsOn ? NextTicks
+            : hasBegun ? throw StreamFault(Overflow)
+            : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
+        if (hasBegun && ticks < NextTicks)
         {
             throw StreamFault(Overflow);
         }
 
-        return packet.Samples.Span[(int)Math.Min(earlySamples, packet.Samples.Length)..];
+        (_hasLostSamples, _packetTicks, _packet) = (ticks > NextTicks, ticks, packet.Samples);
+    }
+
+    private void StopStream()
+    {
+        var wasRunning = _streamStartTicks is not null;
+        _streamStartTicks = null;
+        if (wasRunning && !Device.Traits.ClockNeedsReceiving)
+        {
+            Deactivate();
+        }
+    }
+
+    private sealed class Capture(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) : Transfer
+    {
+        public long StartTicks => startTicks;
+
+        public Memory<Complex32> Samples => samples;
+
+        public CancellationToken Cancellation => cancellation;
+
+        public int Filled { get; set; }
+
+        public int Missing => samples.Length - Filled;
+
+        /// <summary>The tick of the first sample that it lacks.</summary>
+        public long DueTicks => startTicks + Filled;
     }
 }

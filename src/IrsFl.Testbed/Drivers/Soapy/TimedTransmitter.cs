@@ -5,15 +5,33 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Queues each burst with its timestamp, waits for its end, and asks the driver whether it left on time.</summary>
-internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
-    : SoapyTransmitter(device, setup, radio),
-        ITrainTransmitter
+/// <summary>Hands the radio each queued burst in pieces as their time nears, and learns from its reports which left on time.</summary>
+internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
 {
-    private const int LastReportUs = 2000;
+    private const double PieceS = 0.002;
+
+    // A sleep is whole milliseconds, so a piece goes this much early rather than late.
+    private const double WakeUpS = 0.001;
+
+    // Where nothing is acknowledged, a burst is good if no fault is reported until this long after its end.
+    private const double LastReportS = 0.002;
+    private readonly TransferQueue<QueuedBurst> _queue;
+
+    // When the driver last had no fault to report.
+    private long _quietTicks;
+
+    public TimedTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+        : base(device, setup, radio) => _queue = new(Start, Step);
 
     /// <summary>Called after tuning, on a radio whose clock stands still unless it receives.</summary>
     public Action<RadioTuning>? StartClock { get; init; }
+
+    /// <summary>Known once the radio is tuned.</summary>
+    public int GapSamples => Device.Traits.BurstGapSamples ?? MtuSamples;
+
+    private bool Acknowledges => Device.Traits.AcknowledgesBursts;
+
+    private int PieceSamples => (int)Math.Ceiling(PieceS * SampleRateHz / MtuSamples) * MtuSamples;
 
     public override RadioTuning Tune(RadioTuning requested)
     {
@@ -22,129 +40,248 @@ internal sealed class TimedTransmitter(SoapyDevice device, StreamSetup setup, Ra
         return found;
     }
 
-    public Task TransmitTrainAsync(
-        IReadOnlyList<long> startTicks,
+    public override Task TransmitAsync(
+        long startTicks,
         IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
         CancellationToken cancellation
-    ) => StartSending(startTicks[0], [.. startTicks.Skip(1)], channels, cancellation);
+    ) => QueueAsync(startTicks, channels, LongestWaitS, cancellation);
 
-    protected override void Send(Burst burst)
+    public Task QueueAsync(
+        long startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        double leadTimeS,
+        CancellationToken cancellation
+    ) =>
+        // A radio can only drop all that it holds, so to cancel one burst is to stop them all.
+        _queue.Add(new QueuedBurst(NewBurst(startTicks, channels, cancellation), leadTimeS, cancellation.Register(StopTransmitting)));
+
+    private void Step(List<QueuedBurst> bursts)
     {
-        DiscardReports();
-        var untilEndS = SecondsUntil(burst.StartTicks + burst.Length);
-        Turn TurnAt(long ticks)
+        if (bursts is [])
         {
-            var laterS = (ticks - burst.StartTicks) / SampleRateHz;
-            return new Turn(
-                ToNanoseconds(ticks, SampleRateHz),
-                new(laterS),
-                new(laterS + untilEndS),
-                new(laterS + untilEndS + GraceS)
-            );
+            return;
         }
 
-        Turn[] turns = [TurnAt(burst.StartTicks), .. burst.RepeatTicks.Select(TurnAt)];
-        var end = turns[0].End;
-        var hasLeft = false;
-        try
+        CheckPermission();
+        WithdrawStopped(bursts);
+        if (bursts.Find(burst => !burst.IsHandedOver) is { } next && HandOverTicks(next) <= ReadClockTicks())
         {
-            foreach (var turn in turns)
+            if (bursts.TrueForAll(burst => burst.Written == 0))
             {
-                if (!SleepUntil(turn.HandOver, burst.IsStopped))
-                {
-                    return;
-                }
-
-                end = turn.End;
-                Queue(burst, turn.StartNs, turn.GiveUp);
+                EnsureActive();
+                DiscardReports();
             }
 
-            // Where nothing is acknowledged, one look at the reports finds every fault.
-            var confirmed = Device.Traits.AcknowledgesBursts ? turns : turns[^1..];
-            hasLeft =
-                SleepUntil(end, burst.IsStopped) && confirmed.All(turn => ConfirmSent(burst, turn.StartNs, turns[^1].GiveUp));
+            WritePiece(next);
         }
-        finally
+
+        // Both are taken before the reports are read, so that a computer that stalls does not blame the radio.
+        var isLastLook = bursts[0].GiveUp is { HasPassed: true };
+        var nowTicks = ReadClockTicks();
+        if (bursts.Exists(burst => ReportsDueTicks(burst) <= nowTicks))
         {
-            if (!hasLeft)
-            {
-                Flush();
-                SleepUntil(end, burst.IsCancelled);
-            }
+            ReadReports(bursts, nowTicks);
+        }
+
+        foreach (var burst in bursts)
+        {
+            burst.GiveUp ??= new Deadline(SecondsUntil(burst.StartTicks + burst.Length) + GraceS);
+            SettleIfKnown(burst, nowTicks, isLastLook && burst == bursts[0]);
+        }
+
+        Rest(bursts);
+    }
+
+    private void Rest(List<QueuedBurst> bursts)
+    {
+        var nowTicks = ReadClockTicks();
+        var pieceTicks = bursts.Find(burst => !burst.IsHandedOver) is { } next ? HandOverTicks(next) : long.MaxValue;
+        if (pieceTicks > nowTicks && bursts.Find(burst => !burst.IsSettled) is { } oldest)
+        {
+            var restS = ((double)Math.Min(pieceTicks, ReportsDueTicks(oldest)) - nowTicks) / SampleRateHz;
+            _queue.Sleep((int)Math.Clamp(Math.Ceiling(restS * 1e3), 1, PollUs / 1e3));
         }
     }
 
-    private void Queue(Burst burst, long startNs, Deadline giveUp)
-    {
-        var queued = 0;
-        try
-        {
-            while (queued < burst.Length && !burst.IsStopped())
-            {
-                // Drivers may take only a part, so the end is marked on each call, and the time until a sample is taken.
-                var flags = queued == 0 ? EndBurst | HasTime : EndBurst;
-                var taken = Offer(burst.Channels, queued, burst.Length - queued, flags, startNs);
-                if (taken == 0 && giveUp.HasPassed)
-                {
-                    throw StreamFault(SoapyCodes.Timeout);
-                }
+    // A driver that pads a burst's end to a buffer also keeps the last part of a piece back, until the next fills its buffer.
+    private long HandOverTicks(QueuedBurst burst) =>
+        burst.StartTicks + Math.Max(0, burst.Written - GapSamples) - TicksIn(burst.LeadTimeS + WakeUpS);
 
-                queued += taken;
+    // Reports that carry their time can wait for the burst's end. The others must be caught as they come.
+    private long ReportsDueTicks(QueuedBurst burst) =>
+        burst.Written == 0 ? long.MaxValue
+        : !Acknowledges ? burst.StartTicks
+        : burst.IsHandedOver ? burst.EndTicks
+        : burst.StartTicks + burst.Length;
+
+    private long TicksIn(double seconds) => (long)(seconds * SampleRateHz);
+
+    private void WithdrawStopped(List<QueuedBurst> bursts)
+    {
+        var isInRadio = false;
+        foreach (var burst in bursts)
+        {
+            if (!burst.IsWithdrawn && burst.Burst.IsStopped())
+            {
+                burst.IsWithdrawn = true;
+                isInRadio |= burst.Written > 0;
+                CutShort(burst);
             }
         }
-        finally
+
+        if (isInRadio)
         {
-            if (queued > 0 && queued < burst.Length)
-            {
-                EndOnZeros(1);
-            }
+            Flush();
         }
     }
 
-    // A late burst is written with success, and shows only in the reports. False if the burst is stopped first.
-    private bool ConfirmSent(Burst burst, long startNs, Deadline giveUp)
+    private void WritePiece(QueuedBurst burst)
     {
-        var acknowledges = Device.Traits.AcknowledgesBursts;
-        for (var reads = 0; reads < MostReports && !burst.IsStopped(); reads++)
+        // Samples that are overdue would leave late on some radios, and into the next burst's time.
+        if (burst.EndTicks < ReadClockTicks())
         {
-            var isLastRead = !acknowledges || giveUp.HasPassed;
-            if (ReadReport(acknowledges ? PollUs : LastReportUs) is not { } report)
+            Fail(burst, StreamFault(burst.Written == 0 ? TimeError : Underflow));
+            return;
+        }
+
+        // Drivers may take only a part, so the end is marked on each call that offers it, and the time until a sample is taken.
+        var count = Math.Min(PieceSamples - (burst.Written % PieceSamples), burst.Length - burst.Written);
+        var end = burst.Written + count == burst.Length ? EndBurst : 0;
+        var time = burst.Written == 0 || Device.Traits.NeedsTimeOnEveryWrite ? HasTime : 0;
+        try
+        {
+            burst.Written += Offer(burst.Burst.Channels, burst.Written, count, end | time, ToNanoseconds(burst.EndTicks, SampleRateHz));
+            burst.IsHandedOver = burst.Written == burst.Length;
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            Fail(burst, fault);
+        }
+    }
+
+    private void Fail(QueuedBurst burst, DeviceFaultException fault)
+    {
+        burst.Fault ??= fault;
+        CutShort(burst);
+    }
+
+    private void CutShort(QueuedBurst burst)
+    {
+        if (!burst.IsHandedOver && burst.Written > 0)
+        {
+            EndOnZeros(1);
+        }
+
+        burst.IsHandedOver = true;
+    }
+
+    // A late burst is written with success, and shows only in the reports.
+    private void ReadReports(List<QueuedBurst> bursts, long nowTicks)
+    {
+        for (var reads = 0; reads < MostReports && ReadReport(0) is { } report; reads++)
+        {
+            // A Lime's reports carry the time of the last sample written, and not their own.
+            long? ticks = Acknowledges && (report.Flags & HasTime) != 0 ? ToTicks(report.TimeNs, SampleRateHz) : null;
+            if (IsFault(report))
             {
-                if (isLastRead)
-                {
-                    break;
-                }
+                Blame(bursts, StreamFault(report.Code), ticks);
             }
-            else if (IsFault(report))
+            else if (report.Code == 0 && (report.Flags & EndBurst) != 0)
             {
-                throw StreamFault(report.Code);
-            }
-            else if (IsAcknowledgement(report, startNs))
-            {
-                return true;
+                Acknowledge(bursts, ticks);
             }
         }
 
-        if (burst.IsStopped())
-        {
-            return false;
-        }
-
-        if (acknowledges)
-        {
-            throw Device.Fault(DeviceFault.Unacknowledged, "the burst was not acknowledged, so it may have left untimed");
-        }
-
-        return true;
+        _quietTicks = nowTicks;
     }
 
     // A Lime's queue is empty, and so "underflows", while the burst waits in the radio for its time.
     private bool IsFault(Report report) => report.Code < 0 && !(report.Code == Underflow && Device.Traits.ReportsIdleAsUnderflow);
 
-    // One from before the start belongs to an earlier burst.
-    private static bool IsAcknowledgement(Report report, long startNs) =>
-        report.Code == 0 && (report.Flags & EndBurst) != 0 && ((report.Flags & HasTime) == 0 || report.TimeNs >= startNs);
+    // The fault is that of the last burst to start before it, and a leftover if there is none. If it does not tell its time, it
+    // may be that of any burst that has started since the last look.
+    private void Blame(List<QueuedBurst> bursts, DeviceFaultException fault, long? ticks)
+    {
+        var (fromTicks, toTicks) = (ticks ?? _quietTicks, ticks ?? ReadClockTicks());
+        var started = bursts.FindAll(burst => burst.Written > 0 && burst.StartTicks <= toTicks);
+        foreach (var burst in started.Where(burst => burst == started[^1] || burst.StartTicks > fromTicks))
+        {
+            Fail(burst, fault);
+        }
+    }
 
-    // One of the times at which a burst is sent.
-    private readonly record struct Turn(long StartNs, Deadline HandOver, Deadline End, Deadline GiveUp);
+    // An acknowledgement bears about the time of its burst's end. They come in order, so the bursts before it will get none.
+    private void Acknowledge(List<QueuedBurst> bursts, long? ticks)
+    {
+        var awaited = bursts.FindAll(burst => burst is { Written: > 0, IsHandedOver: true, IsWithdrawn: false });
+        var index = ticks is null
+            ? awaited.FindIndex(burst => burst is { IsAcknowledged: false, Fault: null })
+            : awaited.FindLastIndex(burst => burst.StartTicks + (burst.Written / 2) <= ticks);
+        if (index >= 0)
+        {
+            awaited[index].IsAcknowledged = true;
+            awaited[..index].FindAll(burst => !burst.IsAcknowledged).ForEach(burst => Fail(burst, Unacknowledged()));
+        }
+    }
+
+    // What the radio holds of a burst may still leave, so its task lasts until then, unless nobody waits.
+    private void SettleIfKnown(QueuedBurst burst, long nowTicks, bool isLastLook)
+    {
+        var isOver = burst.Written == 0 || burst.EndTicks <= nowTicks || isLastLook;
+        if (burst.IsWithdrawn && burst.Burst.Cancellation.IsCancellationRequested)
+        {
+            burst.Settle(new OperationCanceledException(burst.Burst.Cancellation));
+        }
+        else if (burst.IsWithdrawn || burst.Fault is not null)
+        {
+            if (isOver || IsClosing)
+            {
+                burst.Settle(burst.Fault);
+            }
+        }
+        else if (burst.IsHandedOver && (Acknowledges ? burst.IsAcknowledged : burst.EndTicks + TicksIn(LastReportS) <= _quietTicks))
+        {
+            burst.Settle(null);
+        }
+        else if (isLastLook)
+        {
+            Fail(burst, Acknowledges && burst.IsHandedOver ? Unacknowledged() : StreamFault(SoapyCodes.Timeout));
+            burst.Settle(burst.Fault);
+        }
+    }
+
+    private DeviceFaultException Unacknowledged() =>
+        Device.Fault(DeviceFault.Unacknowledged, "the burst was not acknowledged, so it may have left untimed");
+
+    private sealed class QueuedBurst(Burst burst, double leadTimeS, CancellationTokenRegistration stopOnCancel) : Transfer
+    {
+        public Burst Burst => burst;
+
+        public double LeadTimeS => leadTimeS;
+
+        public long StartTicks => burst.StartTicks;
+
+        public int Length => burst.Length;
+
+        /// <summary>The samples that the driver has taken.</summary>
+        public int Written { get; set; }
+
+        /// <summary>The end of what is written.</summary>
+        public long EndTicks => StartTicks + Written;
+
+        /// <summary>No more of it will be written.</summary>
+        public bool IsHandedOver { get; set; }
+
+        public bool IsWithdrawn { get; set; }
+
+        public bool IsAcknowledged { get; set; }
+
+        public DeviceFaultException? Fault { get; set; }
+
+        public override void Settle(Exception? failure)
+        {
+            stopOnCancel.Unregister();
+            base.Settle(failure);
+        }
+    }
 }

@@ -19,7 +19,10 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
 
     public override double TimingUncertaintyS => Radio.TimingUncertaintyS ?? StartUpS;
 
-    protected override void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation)
+    public override Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+        Start(() => Capture(startTicks, samples.Span, cancellation));
+
+    private void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation)
     {
         var earliestTicks = startTicks - (long)(TimingUncertaintyS * SampleRateHz);
         SleepUntil(new Deadline(SecondsUntil(earliestTicks)), () => cancellation.IsCancellationRequested);
@@ -49,8 +52,10 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
         var received = 0;
         while (received < samples.Length)
         {
+            cancellation.ThrowIfCancellationRequested();
+            ObjectDisposedException.ThrowIf(IsClosing, this);
             var isLastRead = giveUp.HasPassed;
-            var packet = ReadPacket(cancellation);
+            var packet = ReadPacket();
             if (packet.Error < 0 || (packet.Samples.IsEmpty && isLastRead))
             {
                 throw StreamFault(packet.Error < 0 ? packet.Error : SoapyCodes.Timeout);

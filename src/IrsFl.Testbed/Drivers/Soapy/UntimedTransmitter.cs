@@ -18,7 +18,28 @@ internal sealed class UntimedTransmitter(SoapyDevice device, StreamSetup setup, 
 
     private int BufferSamples => Device.Traits.TransmitBufferSamples ?? MtuSamples;
 
-    protected override void Send(Burst burst)
+    public override Task TransmitAsync(
+        long startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        CancellationToken cancellation
+    )
+    {
+        var burst = NewBurst(startTicks, channels, cancellation);
+        return Start(() =>
+        {
+            CheckPermission();
+            if (!burst.IsStopped())
+            {
+                EnsureActive();
+                Send(burst);
+            }
+
+            cancellation.ThrowIfCancellationRequested();
+        });
+    }
+
+    // Returns when the burst is over, so that the next cannot overlap it; at once if it is cancelled.
+    private void Send(Burst burst)
     {
         var padded = PadToWholeBuffers(burst);
         if (!SleepUntil(new Deadline(SecondsUntil(burst.StartTicks)), burst.IsStopped))
@@ -40,7 +61,7 @@ internal sealed class UntimedTransmitter(SoapyDevice device, StreamSetup setup, 
         }
         finally
         {
-            SleepUntil(end, burst.IsCancelled);
+            SleepUntil(end, () => burst.Cancellation.IsCancellationRequested);
         }
     }
 

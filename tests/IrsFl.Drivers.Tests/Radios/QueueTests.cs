@@ -1,0 +1,196 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Emulation;
+using MathNet.Numerics;
+
+namespace IrsFl.Drivers.Tests.Radios;
+
+/// <summary>Many bursts and captures in flight, through the SoapySDR driver.</summary>
+public sealed class QueueTests
+{
+    private const double LeadTimeS = 0.01;
+    private const int LeadTicks = (int)(LeadTimeS * RadioRig.SampleRateHz);
+
+    // Three pieces, the last of them partial.
+    private const int Length = 30_011;
+
+    [Theory]
+    [InlineData("b210", 0)]
+    [InlineData("lime", 0)]
+    [InlineData("bladerf", 0)]
+    [InlineData("b210", 125_000)]
+    public async Task Each_burst_arrives_whole_in_its_own_capture_with_the_same_phase_and_is_known_soon(string kind, int pauseTicks)
+    {
+        using var rig = Rig(kind);
+        rig.Faults.Add("partial-write=0.2");
+        var slots = new Slots(rig, count: 8, pauseTicks: pauseTicks);
+        for (var slot = 0; slot < 8; slot++)
+        {
+            await Task.WhenAll(slots.Sent[slot], slots.Received[slot]);
+            Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[slot] - Length, -5000, 20_000);
+        }
+
+        slots.AssertArrived(0, 1, 2, 3, 4, 5, 6, 7);
+    }
+
+    [Theory]
+    [InlineData("b210", "late-burst", DeviceFault.Late)]
+    [InlineData("lime", "late-burst", DeviceFault.Late)]
+    [InlineData("bladerf", "late-burst", DeviceFault.Late)]
+    [InlineData("b210", "untimed-burst", DeviceFault.Unacknowledged)]
+    [InlineData("bladerf", "untimed-burst", DeviceFault.Unacknowledged)]
+    public async Task A_bad_burst_fails_alone(string kind, string fault, DeviceFault expected)
+    {
+        using var rig = Rig(kind);
+        var writes = 0;
+        rig.Emulated[0].BeforeCall = call => rig.Faults.Add($"{fault}={(call == "write" && ++writes == 7 ? 1 : 0)}");
+        var slots = new Slots(rig, count: 5);
+        Assert.Equal([null, null, expected, null, null], await FaultsOf(slots.Sent));
+        Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[^1], 0, Length + 20_000);
+        await Task.WhenAll(slots.Received);
+        slots.AssertArrived(0, 1, 3, 4);
+    }
+
+    [Theory]
+    [InlineData("b210")]
+    [InlineData("lime")]
+    [InlineData("bladerf")]
+    public async Task An_overflow_fails_only_the_capture_that_lost_samples(string kind)
+    {
+        using var rig = Rig(kind);
+        var slots = new Slots(rig, count: 8);
+        await slots.Received[0];
+        rig.Emulated[0].BeforeCall = _ => rig.Faults.Chances[InjectedFault.Overflow] = rig.Faults.Counts.IsEmpty ? 1 : 0;
+        var faults = await FaultsOf(slots.Received);
+        await Task.WhenAll(slots.Sent);
+        Assert.Equal(DeviceFault.Overflow, Assert.Single(faults, fault => fault is not null));
+        Assert.Null(faults[^1]);
+        slots.AssertArrived([.. Enumerable.Range(0, 8).Where(slot => faults[slot] is null)]);
+    }
+
+    [Theory]
+    [InlineData("b210")]
+    [InlineData("lime")]
+    [InlineData("bladerf")]
+    public async Task A_computer_that_stalls_loses_the_bursts_of_that_time_and_no_later_one(string kind)
+    {
+        using var rig = Rig(kind);
+        var writes = 0;
+        rig.Emulated[0].BeforeCall = call => Thread.Sleep(call == "write" && ++writes == 2 ? 16 : 0);
+        var slots = new Slots(rig, count: 5);
+        var faults = await FaultsOf(slots.Sent);
+        Assert.Equal([DeviceFault.Underflow, DeviceFault.Late, null, null, null], faults);
+        await Task.WhenAll(slots.Received);
+        slots.AssertArrived(2, 3, 4);
+    }
+
+    [Theory]
+    [InlineData("b210")]
+    [InlineData("lime")]
+    [InlineData("bladerf")]
+    public async Task A_radio_refuses_a_burst_that_leaves_no_gap(string kind)
+    {
+        using var rig = Rig(kind);
+        var slots = new Slots(rig, count: 2, pauseTicks: -((IQueueingTransmitter)rig.Radios.Transmitters[0]).GapSamples);
+        Assert.Equal([null, DeviceFault.Late], await FaultsOf(slots.Sent));
+        await Task.WhenAll(slots.Received);
+    }
+
+    [Theory]
+    [InlineData("b210", 8, Length, false)]
+    [InlineData("b210", 1, 8 * Length, true)]
+    [InlineData("lime", 8, Length, true)]
+    [InlineData("bladerf", 1, 8 * Length, false)]
+    public async Task A_stop_leaves_a_lead_time_and_a_piece_on_the_air_at_most(string kind, int count, int length, bool cancels)
+    {
+        using var rig = Rig(kind);
+        using var cancellation = new CancellationTokenSource();
+        var slots = new Slots(rig, count, length, sending: cancellation.Token);
+        slots.Receiver.WaitUntil(slots.StartTicks[0] + Length, Lab.Cancel);
+        var stopTicks = slots.Receiver.ReadClockTicks();
+        (cancels ? cancellation.Cancel : (Action)rig.Radios.Transmitters[0].StopTransmitting)();
+        var failure = await Record.ExceptionAsync(() => slots.Sent[^1]);
+        Assert.Equal(cancels, failure is OperationCanceledException);
+        await Task.WhenAll(slots.Received);
+        Assert.All(slots.Sent, sent => Assert.True(sent.IsCompleted));
+        var lastLoudTicks = slots.Captures.Zip(slots.StartTicks, (heard, ticks) => RadioRig.Loud(heard).Select(n => ticks + n));
+        Assert.InRange(lastLoudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -5000, LeadTicks + 25_000);
+        Assert.NotEmpty(RadioRig.Loud(await rig.Exchange(0, RadioRig.Tone(1000))));
+    }
+
+    [Fact]
+    public void Looking_at_the_clock_and_waiting_for_it_seldom_ask_the_radio()
+    {
+        using var rig = Rig("b210");
+        var receiver = (IQueueingReceiver)rig.Radios.Receiver;
+        var asked = 0;
+        rig.Emulated[0].BeforeCall = call => asked += call == "time" ? 1 : 0;
+        for (var wait = 0; wait < 100; wait++)
+        {
+            var ticks = receiver.ReadClockTicks() + 12_345;
+            receiver.WaitUntil(ticks, Lab.Cancel);
+            Assert.InRange(receiver.ReadClockTicks() - ticks, 0, 6000);
+            var trueTicks = rig.Emulated[0].Timing.ReadTimeNs("now", isReceiving: true) * 1e-9 * RadioRig.SampleRateHz;
+            Assert.InRange(trueTicks - receiver.ReadClockTicks(), -500, 5000);
+        }
+
+        Assert.InRange(asked, 1, 10);
+    }
+
+    [Fact]
+    public void A_clock_that_stands_still_is_noticed()
+    {
+        using var rig = Rig("lime");
+        var receiver = (IQueueingReceiver)rig.Radios.Receiver;
+        var ticks = receiver.ReadClockTicks() + 1_000_000;
+        rig.Emulated[0].Call(["stop-receive"], [], []);
+        Assert.Contains("stands still", Assert.Throws<DeviceFaultException>(() => receiver.WaitUntil(ticks, Lab.Cancel)).Message);
+    }
+
+    private static RadioRig Rig(string kind) =>
+        new(new(Imitates: $"{kind},receiver=node0"), "nodes.count=1", "simulation.impairments=false");
+
+    private static Task<DeviceFault?[]> FaultsOf(Task[] tasks) =>
+        Task.WhenAll(tasks.Select(async task => ((DeviceFaultException?)await Record.ExceptionAsync(() => task))?.Fault));
+
+    /// <summary>Bursts back to back, each a tone of its own, with their captures.</summary>
+    private sealed class Slots
+    {
+        public Slots(RadioRig rig, int count, int length = Length, int pauseTicks = 0, CancellationToken? sending = null)
+        {
+            var transmitter = (IQueueingTransmitter)rig.Radios.Transmitters[0];
+            Receiver = (IQueueingReceiver)rig.Radios.Receiver;
+            var firstTicks = Receiver.ReadClockTicks() + LeadTicks;
+            var slots = Enumerable.Range(0, count).ToArray();
+            StartTicks = [.. slots.Select(slot => firstTicks + (slot * (length + transmitter.GapSamples + pauseTicks)))];
+            Captures = [.. slots.Select(_ => new Complex32[length])];
+            Sent =
+            [
+                .. slots.Select(slot =>
+                    transmitter.QueueAsync(StartTicks[slot], [RadioRig.Tone(length, ToneOf(slot))], LeadTimeS, sending ?? Lab.Cancel)
+                ),
+            ];
+            Received = [.. slots.Select(slot => Receiver.QueueAsync(StartTicks[slot], Captures[slot], Lab.Cancel))];
+        }
+
+        public IQueueingReceiver Receiver { get; }
+
+        public long[] StartTicks { get; }
+
+        public Complex32[][] Captures { get; }
+
+        public Task[] Sent { get; }
+
+        public Task[] Received { get; }
+
+        // A sample of misplacement would turn the tone by 36 degrees, and a B210's mixer does so in 84 ms.
+        public void AssertArrived(params int[] slots)
+        {
+            var amplitudes = slots.Select(slot => RadioRig.Amplitude(Captures[slot], ToneOf(slot))).ToArray();
+            Assert.All(slots, slot => Assert.InRange(RadioRig.Loud(Captures[slot]).Length, Length - 10, Length));
+            Assert.InRange(amplitudes[0].Magnitude, 0.008, 1);
+            Assert.All(amplitudes, amplitude => Assert.InRange(((amplitude / amplitudes[0]) - 1).Magnitude, 0, 0.1));
+        }
+
+        private static double ToneOf(int slot) => 0.1 + (slot * 1e-4);
+    }
+}
