@@ -87,7 +87,7 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
                     return new StreamResult(error);
                 }
 
-                DrawGap();
+                DrawGap(samples.Length);
                 var nowTicks = clock.NowTicks;
                 var wanted = Math.Min(samples.Length, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
                 var ready = Math.Min(wanted, ReadyTicks(nowTicks) - _nextTicks);
@@ -118,16 +118,19 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         _gap = null;
     }
 
-    private void DrawGap()
+    private void DrawGap(int readSamples)
     {
-        if (!_imitation.IsTimed || _gap is not null || _nextTicks < _nextStretchTicks || _endTicks - _nextTicks <= 2 * DroppedTicks)
+        var reachTicks = Math.Min(_nextTicks + readSamples, _endTicks - (2 * DroppedTicks));
+        while (_imitation.IsTimed && _gap is null && _nextStretchTicks < reachTicks)
         {
-            return;
+            var fromTicks = Math.Max(_nextStretchTicks, _nextTicks);
+            _nextStretchTicks = _endTicks == long.MaxValue ? fromTicks + air.TicksIn(StretchS) : _endTicks;
+            if (faults.Strikes(InjectedFault.Overflow, plan.Serial, out var detail))
+            {
+                // Half of the gaps show only in the timestamps.
+                _gap = (fromTicks + DroppedTicks, detail % 2 == 0);
+            }
         }
-
-        // Half of the gaps show only in the timestamps.
-        _gap = faults.Strikes(InjectedFault.Overflow, plan.Serial, out var detail) ? (_nextTicks + DroppedTicks, detail % 2 == 0) : null;
-        _nextStretchTicks = _endTicks == long.MaxValue ? _nextTicks + air.TicksIn(StretchS) : _endTicks;
     }
 
     private void StartUntimed(long startTicks)

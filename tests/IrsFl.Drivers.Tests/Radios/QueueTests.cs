@@ -7,17 +7,19 @@ namespace IrsFl.Drivers.Tests.Radios;
 /// <summary>Many bursts and captures in flight, through the SoapySDR driver.</summary>
 public sealed class QueueTests
 {
-    private const double LeadTimeS = 0.01;
-    private const int LeadTicks = (int)(LeadTimeS * RadioRig.SampleRateHz);
+    // At 1 MS/s a tick is a microsecond.
+    private const int LeadTicks = 30_000;
+    private const int PieceTicks = 4096;
+    private const int Length = (7 * PieceTicks) + 1339;
 
-    // Three pieces, the last of them partial.
-    private const int Length = 30_011;
+    // In virtual time a thread may wake one of the timekeeper's steps late.
+    private const int StepTicks = 10_500;
 
     [Theory]
     [InlineData("b210", 0)]
     [InlineData("lime", 0)]
     [InlineData("bladerf", 0)]
-    [InlineData("b210", 125_000)]
+    [InlineData("b210", 25_000)]
     public async Task Each_burst_arrives_whole_in_its_own_capture_with_the_same_phase_and_is_known_soon(string kind, int pauseTicks)
     {
         using var rig = Rig(kind);
@@ -26,7 +28,7 @@ public sealed class QueueTests
         for (var slot = 0; slot < 8; slot++)
         {
             await Task.WhenAll(slots.Sent[slot], slots.Received[slot]);
-            Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[slot] - Length, -5000, 20_000);
+            Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[slot] - Length, -1000, 3000 + StepTicks);
         }
 
         slots.AssertArrived(0, 1, 2, 3, 4, 5, 6, 7);
@@ -42,10 +44,10 @@ public sealed class QueueTests
     {
         using var rig = Rig(kind);
         var writes = 0;
-        rig.Emulated[0].BeforeCall = call => rig.Faults.Add($"{fault}={(call == "write" && ++writes == 7 ? 1 : 0)}");
+        rig.Emulated[0].BeforeCall = call => rig.Faults.Add($"{fault}={(call == "write" && ++writes == 17 ? 1 : 0)}");
         var slots = new Slots(rig, count: 5);
         Assert.Equal([null, null, expected, null, null], await FaultsOf(slots.Sent));
-        Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[^1], 0, Length + 20_000);
+        Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[^1], 0, Length + 3000 + StepTicks);
         await Task.WhenAll(slots.Received);
         slots.AssertArrived(0, 1, 3, 4);
     }
@@ -75,7 +77,8 @@ public sealed class QueueTests
     {
         using var rig = Rig(kind);
         var writes = 0;
-        rig.Emulated[0].BeforeCall = call => Thread.Sleep(call == "write" && ++writes == 2 ? 16 : 0);
+        // From the first burst's second piece to the middle of the second burst.
+        rig.Emulated[0].BeforeCall = call => Thread.Sleep(call == "write" && ++writes == 2 ? 65 : 0);
         var slots = new Slots(rig, count: 5);
         var faults = await FaultsOf(slots.Sent);
         Assert.Equal([DeviceFault.Underflow, DeviceFault.Late, null, null, null], faults);
@@ -96,24 +99,25 @@ public sealed class QueueTests
     }
 
     [Theory]
-    [InlineData("b210", 8, Length, false)]
-    [InlineData("b210", 1, 8 * Length, true)]
-    [InlineData("lime", 8, Length, true)]
-    [InlineData("bladerf", 1, 8 * Length, false)]
+    [InlineData("b210", 4, Length, false)]
+    [InlineData("b210", 1, 4 * Length, true)]
+    [InlineData("lime", 4, Length, true)]
+    [InlineData("bladerf", 1, 4 * Length, false)]
     public async Task A_stop_leaves_a_lead_time_and_a_piece_on_the_air_at_most(string kind, int count, int length, bool cancels)
     {
         using var rig = Rig(kind);
+        var transmitter = (IQueueingTransmitter)rig.Radios.Transmitters[0];
         using var cancellation = new CancellationTokenSource();
         var slots = new Slots(rig, count, length, sending: cancellation.Token);
         slots.Receiver.WaitUntil(slots.StartTicks[0] + Length, Lab.Cancel);
         var stopTicks = slots.Receiver.ReadClockTicks();
-        (cancels ? cancellation.Cancel : (Action)rig.Radios.Transmitters[0].StopTransmitting)();
+        (cancels ? cancellation.Cancel : (Action)transmitter.StopTransmitting)();
         var failure = await Record.ExceptionAsync(() => slots.Sent[^1]);
         Assert.Equal(cancels, failure is OperationCanceledException);
         await Task.WhenAll(slots.Received);
         Assert.All(slots.Sent, sent => Assert.True(sent.IsCompleted));
         var lastLoudTicks = slots.Captures.Zip(slots.StartTicks, (heard, ticks) => RadioRig.Loud(heard).Select(n => ticks + n));
-        Assert.InRange(lastLoudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -5000, LeadTicks + 25_000);
+        Assert.InRange(lastLoudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -1000, LeadTicks + 1000 + PieceTicks + transmitter.GapSamples);
         Assert.NotEmpty(RadioRig.Loud(await rig.Exchange(0, RadioRig.Tone(1000))));
     }
 
@@ -126,14 +130,14 @@ public sealed class QueueTests
         rig.Emulated[0].BeforeCall = call => asked += call == "time" ? 1 : 0;
         for (var wait = 0; wait < 100; wait++)
         {
-            var ticks = receiver.ReadClockTicks() + 12_345;
+            var ticks = receiver.ReadClockTicks() + 2345;
             receiver.WaitUntil(ticks, Lab.Cancel);
-            Assert.InRange(receiver.ReadClockTicks() - ticks, 0, 6000);
-            var trueTicks = rig.Emulated[0].Timing.ReadTimeNs("now", isReceiving: true) * 1e-9 * RadioRig.SampleRateHz;
-            Assert.InRange(trueTicks - receiver.ReadClockTicks(), -500, 5000);
+            Assert.InRange(receiver.ReadClockTicks() - ticks, 0, 1000 + StepTicks);
+            var trueTicks = rig.Emulated[0].Timing.ReadTimeNs("now", isReceiving: true) / 1000;
+            Assert.InRange(trueTicks - receiver.ReadClockTicks(), -100, 1000);
         }
 
-        Assert.InRange(asked, 1, 10);
+        Assert.InRange(asked, 1, 20);
     }
 
     [Fact]
@@ -141,13 +145,13 @@ public sealed class QueueTests
     {
         using var rig = Rig("lime");
         var receiver = (IQueueingReceiver)rig.Radios.Receiver;
-        var ticks = receiver.ReadClockTicks() + 1_000_000;
+        var ticks = receiver.ReadClockTicks() + 200_000;
         rig.Emulated[0].Call(["stop-receive"], [], []);
         Assert.Contains("stands still", Assert.Throws<DeviceFaultException>(() => receiver.WaitUntil(ticks, Lab.Cancel)).Message);
     }
 
     private static RadioRig Rig(string kind) =>
-        new(new(Imitates: $"{kind},receiver=node0"), "nodes.count=1", "simulation.impairments=false");
+        new(new(Imitates: $"{kind},receiver=node0"), "nodes.count=1", "simulation.impairments=false", "radio.sample_rate_hz=1e6");
 
     private static Task<DeviceFault?[]> FaultsOf(Task[] tasks) =>
         Task.WhenAll(tasks.Select(async task => ((DeviceFaultException?)await Record.ExceptionAsync(() => task))?.Fault));
@@ -166,7 +170,7 @@ public sealed class QueueTests
             Sent =
             [
                 .. slots.Select(slot =>
-                    transmitter.QueueAsync(StartTicks[slot], [RadioRig.Tone(length, ToneOf(slot))], LeadTimeS, sending ?? Lab.Cancel)
+                    transmitter.QueueAsync(StartTicks[slot], [RadioRig.Tone(length, ToneOf(slot))], LeadTicks / 1e6, sending ?? Lab.Cancel)
                 ),
             ];
             Received = [.. slots.Select(slot => Receiver.QueueAsync(StartTicks[slot], Captures[slot], Lab.Cancel))];
@@ -191,6 +195,6 @@ public sealed class QueueTests
             Assert.All(amplitudes, amplitude => Assert.InRange(((amplitude / amplitudes[0]) - 1).Magnitude, 0, 0.1));
         }
 
-        private static double ToneOf(int slot) => 0.1 + (slot * 1e-4);
+        private static double ToneOf(int slot) => 0.1 + (slot * 5e-5);
     }
 }
