@@ -59,9 +59,10 @@ class Connection {
     ~Connection() { close(descriptor); }
 
     Answer exchange(const std::string &call, const Samples &samples) {
-        const std::string request = std::to_string(samples.size()) + ' ' + call + '\n';
+        // In one piece, so that the emulator wakes only once.
+        request = std::to_string(samples.size()) + ' ' + call + '\n';
+        request.append(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
         sendAll(request.data(), request.size());
-        sendAll(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
 
         std::string received;
         while (received.find('\n') == std::string::npos) receiveMore(received);
@@ -96,6 +97,7 @@ class Connection {
     }
 
     int descriptor;
+    std::string request;
 };
 
 struct Stream {

@@ -8,13 +8,15 @@ namespace IrsFl.Testbed.Emulation;
 
 /// <summary>
 /// The simulated air on the wall clock, for many threads. True time starts at 0, and a PPS marks each whole second. Changes are
-/// queued and computed in the background, so that the emulator's own work does not make a burst late.
+/// queued, and computed by the next listener or in the background, so that the emulator's own work does not make a burst late.
 /// </summary>
 internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTimeline
 {
     /// <summary>Samples older than this are gone.</summary>
     public const double MemoryS = 2;
 
+    // Waking a thread costs more than a change does.
+    private const int BatchChanges = 32;
     private readonly long _startedTimestamp = Stopwatch.GetTimestamp();
     private readonly ConcurrentQueue<Action> _changes = [];
     private readonly Lock _gate = new();
@@ -59,13 +61,14 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     public void Send(int transmitter, long startTicks, Complex32[] samples) =>
         Change(() => air.Send(transmitter, startTicks, samples));
 
-    /// <summary>Fills the buffer from a tick of the receiver's crystal.</summary>
+    /// <summary>Fills the buffer from a tick of the receiver's crystal. What came before that tick is gone.</summary>
     public void Listen(long startTicks, Span<Complex32> samples)
     {
         lock (_gate)
         {
             CatchUp();
             air.Listen(startTicks, samples);
+            air.Forget((long)air.Receiver.Crystal.ToTrueTicks(startTicks));
         }
     }
 
@@ -74,7 +77,7 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     private void Change(Action change)
     {
         _changes.Enqueue(change);
-        if (Interlocked.Exchange(ref _isCatchUpDue, 1) == 0)
+        if (_changes.Count >= BatchChanges && Interlocked.Exchange(ref _isCatchUpDue, 1) == 0)
         {
             ThreadPool.QueueUserWorkItem(_ => CatchUp());
         }

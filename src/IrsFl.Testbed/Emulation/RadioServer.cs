@@ -13,6 +13,9 @@ internal sealed class RadioServer : IDisposable
     private const int MostSentSamples = 1 << 20;
     private const int MostReceivedSamples = 1 << 17;
     private const int LongestLine = 4096;
+
+    // A call with a packet of samples comes in one read.
+    private const int InputBytes = 1 << 16;
     private readonly IReadOnlyList<EmulatedRadio> _radios;
     private readonly Socket _listener = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
     private readonly ConcurrentDictionary<Socket, bool> _connections = new();
@@ -72,7 +75,7 @@ internal sealed class RadioServer : IDisposable
     private void Serve(Socket connection)
     {
         using var network = new NetworkStream(connection, ownsSocket: true);
-        using var input = new BufferedStream(network);
+        using var input = new BufferedStream(network, InputBytes);
         // Kept from call to call: streams would otherwise fill the large object heap.
         Complex32[] sent = [];
         Complex32[] received = [];

@@ -116,9 +116,22 @@ public sealed class QueueTests
         Assert.Equal(cancels, failure is OperationCanceledException);
         await Task.WhenAll(slots.Received);
         Assert.All(slots.Sent, sent => Assert.True(sent.IsCompleted));
-        var lastLoudTicks = slots.Captures.Zip(slots.StartTicks, (heard, ticks) => RadioRig.Loud(heard).Select(n => ticks + n));
-        Assert.InRange(lastLoudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -1000, LeadTicks + 1000 + PieceTicks + transmitter.GapSamples);
+        var loudTicks = slots.Captures.Zip(slots.StartTicks, (heard, ticks) => RadioRig.Loud(heard).Select(n => ticks + n));
+        var mostTicks = LeadTicks + 1000 + PieceTicks + transmitter.GapSamples;
+        Assert.InRange(loudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -1000, mostTicks);
         Assert.NotEmpty(RadioRig.Loud(await rig.Exchange(0, RadioRig.Tone(1000))));
+    }
+
+    [Fact]
+    public async Task A_capture_that_is_queued_after_its_samples_have_passed_is_late_and_leaves_the_stream_running()
+    {
+        using var rig = Rig("b210");
+        var slots = new Slots(rig, count: 3);
+        await slots.Received[0];
+        var again = slots.Receiver.QueueAsync(slots.StartTicks[0] + Length - 10, new Complex32[10], Lab.Cancel);
+        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(again));
+        await Task.WhenAll([.. slots.Sent, .. slots.Received]);
+        slots.AssertArrived(0, 1, 2);
     }
 
     [Fact]
@@ -167,12 +180,9 @@ public sealed class QueueTests
             var slots = Enumerable.Range(0, count).ToArray();
             StartTicks = [.. slots.Select(slot => firstTicks + (slot * (length + transmitter.GapSamples + pauseTicks)))];
             Captures = [.. slots.Select(_ => new Complex32[length])];
-            Sent =
-            [
-                .. slots.Select(slot =>
-                    transmitter.QueueAsync(StartTicks[slot], [RadioRig.Tone(length, ToneOf(slot))], LeadTicks / 1e6, sending ?? Lab.Cancel)
-                ),
-            ];
+            Task Send(int slot, Complex32[] tone) =>
+                transmitter.QueueAsync(StartTicks[slot], [tone], LeadTicks / 1e6, sending ?? Lab.Cancel);
+            Sent = [.. slots.Select(slot => Send(slot, RadioRig.Tone(length, ToneOf(slot))))];
             Received = [.. slots.Select(slot => Receiver.QueueAsync(StartTicks[slot], Captures[slot], Lab.Cancel))];
         }
 

@@ -22,7 +22,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
 
     public abstract Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation);
 
-    /// <summary>Reads towards a number of samples. A read lasts until it is full, so the last one ends with them if it can.</summary>
+    /// <summary>A read lasts until it is full, so the last one ends with the wanted samples if it can.</summary>
     protected Packet ReadPacket(long wanted = long.MaxValue)
     {
         // Less than a whole packet at a time loses samples or timestamps on some drivers.

@@ -23,7 +23,10 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     // The last packet. It may reach into a capture that was queued while it was read.
     private ReadOnlyMemory<Complex32> _packet;
     private long _packetTicks;
-    private bool _hasLostSamples;
+
+    // What came before this tick has been handed out or dropped. What lies between it and the packet was lost.
+    private long _passedTicks;
+    private bool _awaitsTimestamp;
 
     public TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
         : base(device, setup, radio) => _queue = new(Start, Step);
@@ -73,9 +76,10 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     private void Step(List<Capture> captures)
     {
         captures.ForEach(Fill);
-        if (captures is [])
+        if (captures is [] || IsClosing)
         {
             StopStream();
+            ObjectDisposedException.ThrowIf(captures is not [], this);
         }
         else if (captures.Find(capture => !capture.IsSettled) is { } oldest)
         {
@@ -93,24 +97,25 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 
     private void Fill(Capture capture)
     {
-        if (capture.Cancellation.IsCancellationRequested || IsClosing)
+        if (capture.Cancellation.IsCancellationRequested)
         {
-            capture.Settle(IsClosing ? new ObjectDisposedException(Device.Name) : new OperationCanceledException(capture.Cancellation));
+            capture.Settle(new OperationCanceledException(capture.Cancellation));
         }
-        else if (_streamStartTicks is { } streamStartTicks && !_packet.IsEmpty && capture.DueTicks < NextTicks)
+        else if (capture.StartTicks >= _streamStartTicks && capture.DueTicks < NextTicks)
         {
-            if (capture.DueTicks < _packetTicks)
+            if (capture.DueTicks < Math.Max(_passedTicks, _packetTicks))
             {
-                capture.Settle(StreamFault(capture.GiveUp is null && !_hasLostSamples ? TimeError : Overflow));
+                capture.Settle(StreamFault(capture.DueTicks < _passedTicks ? TimeError : Overflow));
                 return;
             }
 
             var useful = _packet.Span[(int)(capture.DueTicks - _packetTicks)..];
             var count = Math.Min(useful.Length, capture.Missing);
             // A USRP's mixer starts at phase 0 with the stream. Turned back, each capture is as if it had its own.
-            var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - streamStartTicks), 1);
+            var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - _streamStartTicks.Value), 1);
             Phasors.Turn(useful[..count], -Math.Tau * cycles, capture.Samples.Span[capture.Filled..]);
             capture.Filled += count;
+            _passedTicks = capture.DueTicks;
             capture.GiveUp = new Deadline(GraceS);
             if (capture.Missing == 0)
             {
@@ -124,7 +129,8 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         if (capture.GiveUp is null)
         {
             capture.GiveUp = new Deadline(SecondsUntil(capture.StartTicks + capture.Samples.Length) + GraceS);
-            if (SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeS ?? 0))
+            var isFarOff = SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeS ?? 0);
+            if (isFarOff || capture.StartTicks < _streamStartTicks)
             {
                 StopStream();
             }
@@ -133,6 +139,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         if (_streamStartTicks is null)
         {
             (_streamStartTicks, _packet, _packetTicks) = (capture.StartTicks, default, capture.StartTicks);
+            _awaitsTimestamp = true;
             Activate(HasTime, ToNanoseconds(capture.StartTicks, SampleRateHz));
         }
 
@@ -147,13 +154,12 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     private void Take(Packet packet)
     {
         var hasBegun = NextTicks > _streamStartTicks;
-        var followsOn = hasBegun && !(_hasLostSamples && _packet.IsEmpty);
-        (_packetTicks, _packet) = (NextTicks, default);
+        (_passedTicks, _packetTicks, _packet) = (NextTicks, NextTicks, default);
         switch (packet.Error)
         {
             // The next timestamp tells what was lost.
             case Overflow or Corruption:
-                _hasLostSamples = true;
+                _awaitsTimestamp = true;
                 return;
             // UHD reports a late receive command as a plain stream error.
             case < 0:
@@ -164,7 +170,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 
         var ticks =
             packet.TimeNs is { } timeNs ? ToTicks(timeNs, SampleRateHz)
-            : followsOn ? NextTicks
+            : !_awaitsTimestamp ? NextTicks
             : hasBegun ? throw StreamFault(Overflow)
             : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
         if (hasBegun && ticks < NextTicks)
@@ -172,7 +178,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
             throw StreamFault(Overflow);
         }
 
-        (_hasLostSamples, _packetTicks, _packet) = (ticks > NextTicks, ticks, packet.Samples);
+        (_awaitsTimestamp, _packetTicks, _packet) = (false, ticks, packet.Samples);
     }
 
     private void StopStream()

@@ -5,7 +5,7 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>Hands the radio each queued burst in pieces as their time nears, and learns from its reports which left on time.</summary>
+/// <summary>Hands the radio each queued burst in pieces as its time nears, and reads from the reports which left on time.</summary>
 internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
 {
     private const double PieceS = 0.002;
@@ -51,24 +51,39 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
         IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
         double leadTimeS,
         CancellationToken cancellation
-    ) =>
+    )
+    {
+        var burst = NewBurst(startTicks, channels, cancellation);
         // A radio can only drop all that it holds, so to cancel one burst is to stop them all.
-        _queue.Add(new QueuedBurst(NewBurst(startTicks, channels, cancellation), leadTimeS, cancellation.Register(StopTransmitting)));
+        return _queue.Add(new QueuedBurst(burst, leadTimeS, cancellation.Register(StopTransmitting)));
+    }
 
     private void Step(List<QueuedBurst> bursts)
     {
-        if (bursts is [])
+        try
         {
-            return;
+            if (bursts is not [])
+            {
+                Advance(bursts);
+            }
         }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            // All of them fail, and none may be left open.
+            bursts.ForEach(CutShort);
+            throw;
+        }
+    }
 
+    private void Advance(List<QueuedBurst> bursts)
+    {
         CheckPermission();
         WithdrawStopped(bursts);
         if (bursts.Find(burst => !burst.IsHandedOver) is { } next && HandOverTicks(next) <= ReadClockTicks())
         {
+            EnsureActive();
             if (bursts.TrueForAll(burst => burst.Written == 0))
             {
-                EnsureActive();
                 DiscardReports();
             }
 
@@ -148,9 +163,10 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
         var count = Math.Min(PieceSamples - (burst.Written % PieceSamples), burst.Length - burst.Written);
         var end = burst.Written + count == burst.Length ? EndBurst : 0;
         var time = burst.Written == 0 || Device.Traits.NeedsTimeOnEveryWrite ? HasTime : 0;
+        var timeNs = ToNanoseconds(burst.EndTicks, SampleRateHz);
         try
         {
-            burst.Written += Offer(burst.Burst.Channels, burst.Written, count, end | time, ToNanoseconds(burst.EndTicks, SampleRateHz));
+            burst.Written += Offer(burst.Burst.Channels, burst.Written, count, end | time, timeNs);
             burst.IsHandedOver = burst.Written == burst.Length;
         }
         catch (DeviceFaultException fault) when (fault.IsTransient)

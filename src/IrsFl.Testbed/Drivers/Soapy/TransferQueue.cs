@@ -17,7 +17,7 @@ internal abstract class Transfer
 
 /// <summary>A stream's unsettled transfers, and the pump that works on them on the stream's thread while there are any.</summary>
 /// <param name="start">Starts work on the stream's thread.</param>
-/// <param name="step">Does a little for the transfers, oldest first. It is called once more with none. If it throws, all fail.</param>
+/// <param name="step">Does a little for the transfers, oldest first, and at last with none. If it throws, all fail.</param>
 internal sealed class TransferQueue<T>(Func<Action, Task> start, Action<List<T>> step)
     where T : Transfer
 {
@@ -36,9 +36,9 @@ internal sealed class TransferQueue<T>(Func<Action, Task> start, Action<List<T>>
             if (!_isPumping)
             {
                 // A pump whose driver hangs never returns, but its task fails.
-                var pump = start(Pump);
+                const TaskContinuationOptions IfFailed = TaskContinuationOptions.OnlyOnFaulted;
+                _ = start(Pump).ContinueWith(FailAll, CancellationToken.None, IfFailed, TaskScheduler.Default);
                 _isPumping = true;
-                _ = pump.ContinueWith(FailAll, CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
             }
         }
 
