@@ -59,9 +59,10 @@ class Connection {
     ~Connection() { close(descriptor); }
 
     Answer exchange(const std::string &call, const Samples &samples) {
-        const std::string request = std::to_string(samples.size()) + ' ' + call + '\n';
+        // In one piece, so that the emulator wakes only once.
+        request = std::to_string(samples.size()) + ' ' + call + '\n';
+        request.append(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
         sendAll(request.data(), request.size());
-        sendAll(reinterpret_cast<const char *>(samples.data()), samples.size() * sizeof samples[0]);
 
         std::string received;
         while (received.find('\n') == std::string::npos) receiveMore(received);
@@ -96,6 +97,7 @@ class Connection {
     }
 
     int descriptor;
+    std::string request;
 };
 
 struct Stream {
@@ -143,7 +145,11 @@ class Radio : public SoapySDR::Device {
     void setFrequency(int direction, size_t channel, const std::string &stage, double hertz, const SoapySDR::Kwargs &) override {
         if (stage == "RF") setFrequency(direction, channel, hertz, {});
     }
-    double getFrequency(int, size_t, const std::string &stage) const override { return stage == "RF" ? carrierHz : 0; }
+    double getFrequency(int, size_t) const override { return carrierHz; }
+    double getFrequency(int direction, size_t, const std::string &stage) const override {
+        const double loAheadHz = call("lo-ahead", direction).next<double>();
+        return stage == "RF" ? carrierHz + loAheadHz : -loAheadHz;
+    }
     std::vector<double> listSampleRates(int, size_t) const override { return {sampleRateHz}; }
     double getSampleRate(int, size_t) const override { return sampleRateHz; }
     void setBandwidth(int direction, size_t, double hertz) override { call("set-bandwidth", direction, hertz); }
