@@ -18,9 +18,9 @@ internal static class CalibrationTime
             "sweep                    patterns  radios' clock (s)  with acquisition and fit (s)  times as fast  error (dB)"
         );
         double? baselineS = null;
-        void Report(string name, IrsDriver protocol, bool sendsTrains, params string[] settings)
+        void Report(string name, IrsDriver protocol, bool queues, params string[] settings)
         {
-            var (quality, wallS) = Calibrate(protocol, sendsTrains, settings);
+            var (quality, wallS) = Calibrate(protocol, queues, settings);
             baselineS ??= wallS;
             Console.WriteLine(
                 FormattableString.Invariant(
@@ -29,13 +29,13 @@ internal static class CalibrationTime
             );
         }
 
-        Report("one burst at a time", IrsDriver.OpenSourceRis, sendsTrains: false, "calibration.reference_every=4");
-        Report("trains, read back", IrsDriver.OpenSourceRis, sendsTrains: true);
-        Report("trains, not read back", IrsDriver.OpenSourceRis, sendsTrains: true, "irs.read_back_sweeps=false");
-        Report("scan", IrsDriver.Link, sendsTrains: true);
+        Report("one burst at a time", IrsDriver.OpenSourceRis, queues: false, "calibration.reference_every=4");
+        Report("slots, read back", IrsDriver.OpenSourceRis, queues: true);
+        Report("slots, not read back", IrsDriver.OpenSourceRis, queues: true, "irs.read_back_sweeps=false");
+        Report("scan", IrsDriver.Link, queues: true);
     }
 
-    private static (CalibrationQuality Quality, double WallS) Calibrate(IrsDriver protocol, bool sendsTrains, string[] settings)
+    private static (CalibrationQuality Quality, double WallS) Calibrate(IrsDriver protocol, bool queues, string[] settings)
     {
         using var emulator = new Emulator(Bench.Load("lab"), new EmulatorOptions(protocol), new FaultPlan(0, Logger.None));
         var path = Path.Combine(Path.GetDirectoryName(emulator.SocketPath)!, "bench.toml");
@@ -44,18 +44,18 @@ internal static class CalibrationTime
         using var devices = bench.Connect();
         var radios = devices.OpenRadios();
         using var aggregator = bench.CreateAggregator(
-            sendsTrains ? radios : new WithoutTrains(radios),
+            queues ? radios : new OneAtATime(radios),
             devices.OpenBoard(),
             null,
             default
         );
-        var keeper = aggregator.Uplink.Keeper!;
-        var wallS = Timing.Seconds(() => keeper.Calibrate(CancellationToken.None));
-        return (keeper.Measurement.Quality, wallS);
+        var radio = aggregator.Radio!;
+        var wallS = Timing.Seconds(() => radio.Surface.Calibrate(CancellationToken.None));
+        return (radio.Surface.Room!.Calibration.Measurement!.Quality, wallS);
     }
 
     // The same radios, with only the public contract showing.
-    private sealed class WithoutTrains(IRadioBank radios) : IRadioBank, IReceiver
+    private sealed class OneAtATime(IRadioBank radios) : IRadioBank, IReceiver
     {
         public IReadOnlyList<ITransmitter> Transmitters => radios.Transmitters;
 

@@ -15,6 +15,17 @@ switch (args)
     case ["calibration"]:
         CalibrationTime.Run();
         return 0;
+    case ["clock", .. var settings]:
+        RoundTimes.Run(settings);
+        return 0;
+    case ["controller"]:
+        ControllerLoad.Run();
+        return 0;
+    case ["busy"]:
+        BusyAir.Run();
+        return 0;
+    case ["soak"]:
+        return Soak.Run() ? 0 : 1;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
@@ -22,6 +33,9 @@ switch (args)
         AgainstReference.PaperRun(mnist, tool);
         return 0;
     default:
-        Console.Error.WriteLine("Usage: modem | planner | serial | calibration | lifted | paper MNIST_FOLDER PATH_OF_IRSFL");
+        Console.Error.WriteLine(
+            "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted "
+                + "| paper MNIST_FOLDER PATH_OF_IRSFL"
+        );
         return 2;
 }

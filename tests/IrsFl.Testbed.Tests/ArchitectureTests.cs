@@ -6,23 +6,23 @@ public sealed class ArchitectureTests
 {
     private const string Root = "IrsFl.Testbed.";
     private const string Foundations = "Planning Modem Learning Devices Formats Datasets Settings";
-    private const string Controller = "Calibration Link Planning Modem Devices Formats Settings";
-    private const string Round = "Aggregation Schemes Server Signalling";
+    private const string Controller = "Calibration Link Signalling Planning Modem Devices Formats Settings";
+    private const string Round = "Aggregation Schemes Server Nodes";
 
     // A layer is a folder. The controller (Aggregation down to Link) may use neither the simulator nor a driver.
     private static readonly Dictionary<string, string> MayUse = new()
     {
         ["Sweeps"] = $"Runs Benches {Round} {Controller} {Foundations}",
-        ["Runs"] = $"Diagnostics Benches {Round} Node Simulation {Controller} {Foundations}",
+        ["Runs"] = $"Diagnostics Benches {Round} Simulation {Controller} {Foundations}",
         ["Diagnostics"] = $"Benches {Round} Drivers Simulation {Controller} {Foundations}",
         ["Benches"] = $"{Round} Emulation Drivers Simulation {Controller} {Foundations}",
-        ["Aggregation"] = $"Node Server Schemes Signalling {Controller}",
-        ["Server"] = $"Schemes Signalling {Controller}",
-        ["Node"] = "Signalling Modem",
+        ["Aggregation"] = $"Nodes Server Schemes {Controller}",
+        ["Server"] = $"Schemes {Controller}",
+        ["Nodes"] = "Signalling Modem Devices Settings",
         ["Schemes"] = "Planning Settings",
-        ["Signalling"] = "Modem",
+        ["Signalling"] = "Modem Devices",
         ["Calibration"] = Controller,
-        ["Link"] = "Modem Devices Settings",
+        ["Link"] = "Signalling Modem Devices Settings",
         ["Emulation"] = "Drivers Simulation Devices Settings",
         ["Drivers"] = "Devices Formats Settings",
         ["Simulation"] = "Planning Devices Formats Settings",
@@ -53,6 +53,7 @@ public sealed class ArchitectureTests
     [InlineData("Schemes")]
     [InlineData("Calibration")]
     [InlineData("Link")]
+    [InlineData("Nodes")]
     public void The_controller_cannot_read_the_simulation_settings(string layer) =>
         Assert.Empty(Users(layer, Root + "Settings.SimulationSettings", Root + "Settings.BenchSettings"));
 
@@ -64,8 +65,8 @@ public sealed class ArchitectureTests
 
     [Theory]
     [InlineData("Benches", "Simulation")]
-    [InlineData("Aggregation", "Node")]
-    [InlineData("Node", "Signalling")]
+    [InlineData("Aggregation", "Nodes")]
+    [InlineData("Nodes", "Signalling")]
     public void The_search_finds_a_dependency_that_exists(string layer, string used) => Assert.NotEmpty(Users(layer, TypesOf(used)));
 
     [Fact]

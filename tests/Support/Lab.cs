@@ -1,7 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Aggregation;
-using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Modem;
@@ -40,8 +39,7 @@ internal sealed class Lab : IDisposable
 
     public Aggregator Aggregator { get; }
 
-    /// <summary>The radio uplink's calibration and devices.</summary>
-    public ChannelKeeper Uplink => Aggregator.Uplink.Keeper!;
+    public RadioUplink Uplink => Aggregator.Radio!;
 
     public SimulatedBench Simulator => _devices.Simulator!;
 
@@ -83,7 +81,7 @@ internal sealed class Lab : IDisposable
     public AggregationResult Send(double[][] gradients, double[]? sampleCounts = null) =>
         Aggregator.Aggregate(gradients, sampleCounts, Cancel);
 
-    public ChannelFile Calibrate() => Uplink.Calibrate(Cancel);
+    public ChannelFile Calibrate() => Uplink.Surface.Calibrate(Cancel);
 
     /// <summary>
     /// Like those of MNIST sorted by label, where independent gradients would give the mean 4 times its energy, and 2.7 times

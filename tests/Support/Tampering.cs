@@ -3,33 +3,47 @@ using MathNet.Numerics;
 
 namespace IrsFl.TestSupport;
 
-/// <summary>Changes what radios send, without their saying so.</summary>
+/// <summary>Changes what simulated radios send and receive. They say nothing of it, unless a hook throws a device fault.</summary>
 internal sealed class Tampering
 {
+    /// <summary>Takes the transmitter, the start and the samples, and returns the start.</summary>
     public Func<int, long, Complex32[], long> OnSend { get; set; } = (_, startTicks, _) => startTicks;
+
+    /// <summary>Takes a capture's start and its samples, once they are there.</summary>
+    public Action<long, Memory<Complex32>> OnReceive { get; set; } = (_, _) => { };
 
     /// <summary>A gain that is asked for below this reads back as this.</summary>
     public double LeastGainDb { get; set; } = double.MinValue;
 
+    /// <summary>When false, only the released contract shows, and so the radios take one burst at a time.</summary>
+    public bool Queues { get; init; }
+
     public IRadioBank Around(IRadioBank inner) => new Bank(inner, this);
+
+    private Radio Around(IRadio inner, int node) => Queues ? new QueueingRadio(inner, node, this) : new Radio(inner, node, this);
 
     private sealed class Bank(IRadioBank inner, Tampering tampering) : IRadioBank
     {
-        public IReadOnlyList<ITransmitter> Transmitters { get; } =
-        [.. inner.Transmitters.Select((radio, node) => new Radio(radio, node, tampering))];
+        public IReadOnlyList<ITransmitter> Transmitters { get; } = [.. inner.Transmitters.Select(tampering.Around)];
 
-        public IReceiver Receiver { get; } = new Radio(inner.Receiver, -1, tampering);
+        public IReceiver Receiver { get; } = tampering.Around(inner.Receiver, -1);
+
+        public bool SharesClock => inner.SharesClock;
 
         public void AlignClocks(CancellationToken cancellation) => inner.AlignClocks(cancellation);
 
         public void Dispose() => inner.Dispose();
     }
 
-    private sealed class Radio(IRadio inner, int node, Tampering tampering) : ITransmitter, IReceiver
+    private class Radio(IRadio inner, int node, Tampering tampering) : ITransmitter, IReceiver
     {
         public RadioDescription Description => inner.Description;
 
+        public double TimingUncertaintyS => inner.TimingUncertaintyS;
+
         public int ChannelCount => 1;
+
+        protected IRadio Inner => inner;
 
         public RadioTuning Tune(RadioTuning requested) =>
             inner.Tune(requested with { GainDb = Math.Max(requested.GainDb, tampering.LeastGainDb) });
@@ -40,17 +54,44 @@ internal sealed class Tampering
 
         public void StopTransmitting() => ((ITransmitter)inner).StopTransmitting();
 
-        public Task TransmitAsync(
+        public async Task TransmitAsync(
             long startTicks,
             IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
             CancellationToken cancellation
         )
         {
             var samples = channels[0].ToArray();
-            return ((ITransmitter)inner).TransmitAsync(tampering.OnSend(node, startTicks, samples), [samples], cancellation);
+            var tamperedTicks = tampering.OnSend(node, startTicks, samples);
+            await ((ITransmitter)inner).TransmitAsync(tamperedTicks, [samples], cancellation).ConfigureAwait(false);
         }
 
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
-            ((IReceiver)inner).ReceiveAsync(startTicks, samples, cancellation);
+            After(((IReceiver)inner).ReceiveAsync(startTicks, samples, cancellation), startTicks, samples);
+
+        protected async Task After(Task receiving, long startTicks, Memory<Complex32> samples)
+        {
+            await receiving.ConfigureAwait(false);
+            tampering.OnReceive(startTicks, samples);
+        }
+    }
+
+    private sealed class QueueingRadio(IRadio inner, int node, Tampering tampering)
+        : Radio(inner, node, tampering),
+            IQueueingTransmitter,
+            IQueueingReceiver
+    {
+        public int GapSamples => 0;
+
+        public Task QueueAsync(
+            long startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            double leadTimeS,
+            CancellationToken cancellation
+        ) => TransmitAsync(startTicks, channels, cancellation);
+
+        public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
+            After(((IQueueingReceiver)Inner).QueueAsync(startTicks, samples, cancellation), startTicks, samples);
+
+        public void WaitUntil(long ticks, CancellationToken cancellation) => ((IQueueingReceiver)Inner).WaitUntil(ticks, cancellation);
     }
 }

@@ -112,8 +112,7 @@ internal sealed class AggregatorFactory(Bench bench)
         }
 
         var nodes = new LocalNodes(radios.Transmitters, _settings.Radio, _settings.Nodes);
-        var tuned = new RadioSet(radios, Network(nodes), _settings.Radio, _settings.Receiver, cancellation);
-        var link = new RadioLink(tuned, _settings.Radio, _settings.Nodes);
+        var link = new RadioLink(radios, Network(nodes), _settings.Radio, _settings.Nodes, _settings.Receiver, cancellation);
         var control = new BenchControl(link, board, _settings.Calibration, _settings.Aggregation, observer);
         var map = new TransmitterMap(bench.NodeCount, transmitterCount);
         var surface = new SurfaceControl(

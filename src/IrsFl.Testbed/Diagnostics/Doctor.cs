@@ -2,6 +2,7 @@ using System.Diagnostics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Diagnostics;
@@ -56,10 +57,7 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
             );
             ExamineLocks(radios);
         }
-        else if (
-            Try("tuning", () => new RadioLink(radios, _settings.Radio, _settings.Nodes, _settings.Receiver, cancellation)) is
-            { } link
-        )
+        else if (Try("tuning", () => Tune(radios)) is { } link)
         {
             ExamineTuning(link);
             ExamineLocks(radios);
@@ -145,6 +143,12 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
             )
         );
         return board;
+    }
+
+    private RadioLink Tune(IRadioBank radios)
+    {
+        var nodes = new LocalNodes(radios.Transmitters, _settings.Radio, _settings.Nodes);
+        return new RadioLink(radios, nodes, _settings.Radio, _settings.Nodes, _settings.Receiver, cancellation);
     }
 
     private void ExamineTuning(RadioLink link)

@@ -91,8 +91,7 @@ internal sealed class LiveMeter
         var settings = _bench.Settings;
         var radios = _devices.OpenRadios(cancellation);
         var nodes = new LocalNodes(radios.Transmitters, settings.Radio, settings.Nodes);
-        var tuned = new RadioSet(radios, nodes, settings.Radio, settings.Receiver, cancellation);
-        _link = new RadioLink(tuned, settings.Radio, settings.Nodes) { Recorder = _tap };
+        _link = new RadioLink(radios, nodes, settings.Radio, settings.Nodes, settings.Receiver, cancellation) { Recorder = _tap };
         _csi = new BenchControl(_link, null, settings.Calibration, settings.Aggregation, _devices.Observer).Csi;
         _lastTicks = _link.Radios.NowTicks;
         _needsAcquisition = true;

@@ -30,9 +30,16 @@ internal sealed class RadioLink
     private readonly TransmitLevels _levels;
     private long _checkedTicks;
 
-    public RadioLink(RadioSet radios, RadioSettings radio, NodeSettings nodes)
+    public RadioLink(
+        IRadioBank radios,
+        INodes network,
+        RadioSettings radio,
+        NodeSettings nodes,
+        ReceiverSettings receiver,
+        CancellationToken cancellation
+    )
     {
-        Radios = radios;
+        Radios = new RadioSet(radios, network, radio, receiver, cancellation);
         Lead = new LeadTime(radio.LeadTimeS ?? LeadTime.DefaultS, radios.Receiver.TimingUncertaintyS);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         Chirps = new Chirps(Grid);
@@ -139,11 +146,12 @@ internal sealed class RadioLink
             queue.Add(flight, 0);
             queue.Remove(queue.WaitForEnd());
             Record(flight, PatternHex);
-            if ((regrant = Check(flight, regrant, isLast: true)) is null)
+            if (Check(flight, regrant, isLast: true) is not { } again)
             {
                 return BurstOf(flight);
             }
 
+            regrant = again;
             if (plan.FixedStartTicks is not null)
             {
                 throw new DeviceFaultException(DeviceFault.Late, "The nodes could not send as granted, and the moment has passed.");

@@ -139,7 +139,7 @@ public sealed class FaultTests
         receiver.Tune(new RadioTuning(5.53e9, 5e6, 30));
         Assert.Contains(
             "clipped",
-            Assert.Throws<DeviceFaultException>(() => lab.Uplink.Control.Sounder.Sound("sounding", 0, Lab.Cancel)).Message
+            Assert.Throws<DeviceFaultException>(() => lab.Uplink.Control.Csi.Sound("sounding", 0, Lab.Cancel)).Message
         );
         Assert.Equal(0.5, lab.Uplink.Control.Link.LevelOf("sounding"));
         receiver.Tune(new RadioTuning(5.53e9, 5e6, 0));

@@ -65,7 +65,7 @@ public sealed class MagnitudeTests : IDisposable
         var bursts = new List<Complex32[]>();
         var tampering = new Tampering();
         using var lab = new Lab(tampering, [.. Small, $"aggregation.max_burst_symbols={BurstSymbols}"]);
-        var sender = new CellSender(lab.Uplink.Control, lab.Uplink.Map, lab.Bench.Settings.Aggregation, 0);
+        var sender = lab.Uplink.Cells;
         var (width, pattern, random) = (lab.Grid.SubcarrierCount, new byte[8], new SeededRandom(1, "test cells"));
         var h = sender.Sound(pattern, Lab.Cancel);
 
@@ -74,7 +74,7 @@ public sealed class MagnitudeTests : IDisposable
         Complex Loud(int _) => Math.Sqrt(3) * Units.Phasor(random.NextUniform(0, Math.Tau));
         Complex[] loud = [.. Enumerable.Range(0, BurstSymbols * width).Select(Loud)];
         loud.CopyTo(RowMajor.Entries(cells));
-        CellSender.Check(cells, 3, width);
+        CellUplink.Check(cells, 3, width);
         tampering.OnSend = (_, startTicks, samples) =>
         {
             bursts.Add([.. samples]);

@@ -32,6 +32,6 @@ public sealed class OwnRadioTests
         using var aggregator = areOurs
             ? Plain.CreateAggregator(radios, null, null, Lab.Cancel)
             : Plain.With(Lab.MayTransmit).CreateAggregator(new Tampering().Around(radios), null, null, Lab.Cancel);
-        Assert.Equal(areOurs, aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Bench.Simulated);
+        Assert.Equal(areOurs, aggregator.Radio!.Surface.Calibrate(Lab.Cancel).Measurement!.Bench.Simulated);
     }
 }

@@ -151,7 +151,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
         using var lab = new Lab(Lab.Small);
         lab.Calibrate().Save(folder["room.json"]);
         var stored = ChannelFile.Load(folder["room.json"]);
-        Assert.Equal(lab.Uplink.Calibration!.Channels.Cascade, stored.Channels.Cascade);
+        Assert.Equal(lab.Uplink.Surface.Room!.Calibration!.Channels.Cascade, stored.Channels.Cascade);
 
         using var retuned = lab.Bench.CreateAggregator(lab.Simulator, lab.Simulator.Board, stored, Lab.Cancel);
         var result = retuned.Aggregate(Lab.Gradients(8, 1000), null, Lab.Cancel);
@@ -177,7 +177,7 @@ public sealed class CalibrationTests(ITestOutputHelper output)
             null,
             Lab.Cancel
         );
-        Assert.InRange(aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -25);
+        Assert.InRange(aggregator.Radio!.Surface.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -25);
     }
 
     // Restarts just after every ninth pattern, and says so only at the next call.

@@ -51,7 +51,7 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
         if (needsNoSweep)
         {
             Assert.InRange(recalibrations, 1, 6);
-            Assert.Same(calibration, lab.Uplink.Calibration);
+            Assert.Same(calibration, lab.Uplink.Surface.Room!.Calibration);
         }
     }
 
@@ -82,9 +82,9 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
             .Bench.With("receiver.gain_db=-6")
             .CreateAggregator(lab.Simulator, lab.Simulator.Board, old, Lab.Cancel);
         Assert.True(later.Aggregate(Lab.Gradients(4, 500), null, Lab.Cancel).Delivery.Recalibrated);
-        var (keeper, truth) = (later.Uplink.Keeper!, lab.TrueChannels());
-        Assert.Same(old, keeper.Calibration);
-        Assert.InRange(lab.CostDb(truth, keeper.Control.Pattern!) - lab.PlanOn(truth).ObjectiveDb, -0.5, 0.5);
+        var (radio, truth) = (later.Radio!, lab.TrueChannels());
+        Assert.Same(old, radio.Surface.Room!.Calibration);
+        Assert.InRange(lab.CostDb(truth, radio.Control.Pattern!) - lab.PlanOn(truth).ObjectiveDb, -0.5, 0.5);
     }
 
     [Fact]
@@ -107,7 +107,7 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
         Assert.Contains(Rounds(whole, 0), round => round.Delivery.Recalibrated);
 
         using var resumed = new Lab(settings);
-        resumed.Uplink.Adopt(Testbed.Calibration.ChannelFile.Load(folder["room.json"]), "room.json");
+        resumed.Uplink.Surface.Adopt(Testbed.Calibration.ChannelFile.Load(folder["room.json"]), "room.json");
         var stored = JsonSerializer.Serialize(whole.Aggregator.State, JsonFile.Compact);
         resumed.Aggregator.Restore(JsonSerializer.Deserialize<AggregatorState>(stored, JsonFile.Compact)!, Lab.Cancel);
         resumed.Simulator.ClockTicks = whole.Simulator.ClockTicks;

@@ -23,7 +23,7 @@ public sealed class ScanSweepTests(ITestOutputHelper output)
         Assert.InRange(quality.DurationS, 0.4, 1);
         Assert.InRange(quality.PredictionErrorDb, -40, checkDb);
         Assert.Equal([0, 140], calibration.Surface.DeadElements);
-        Assert.Equal(0, lab.Uplink.Control.RetryCount);
+        Assert.Equal(0, lab.Uplink.Control.Recovery.RetryCount);
         Assert.InRange(lab.Send(Lab.Gradients(8, 1000)).NmseDb, -50, -17);
 
         // The truth does not know of dead elements.
@@ -129,6 +129,6 @@ public sealed class ScanSweepTests(ITestOutputHelper output)
         using var devices = bench.Connect();
         var board = wrap(devices.OpenBoard(Lab.Cancel));
         using var aggregator = bench.CreateAggregator(devices.OpenRadios(Lab.Cancel), board, null, Lab.Cancel);
-        return (aggregator.Uplink.Keeper!.Calibrate(Lab.Cancel).Measurement!.Quality, board.Scans);
+        return (aggregator.Radio!.Surface.Calibrate(Lab.Cancel).Measurement!.Quality, board.Scans);
     }
 }

@@ -38,9 +38,9 @@ public sealed class SoundingTrainTests(ITestOutputHelper output)
                 devices.Simulator!.ClockTicks += call % 11 == 0 ? (long)(5e6 * 0.002 * Math.Pow(2, (call / 11) - 1)) : 0,
         };
         using var aggregator = bench.CreateAggregator(radios, board, null, Lab.Cancel);
-        var keeper = aggregator.Uplink.Keeper!;
-        Assert.InRange(keeper.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -26);
-        Assert.Equal(0, keeper.Control.RetryCount);
+        var radio = aggregator.Radio!;
+        Assert.InRange(radio.Surface.Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -26);
+        Assert.Equal(0, radio.Control.Recovery.RetryCount);
     }
 
     [Fact]
@@ -48,7 +48,7 @@ public sealed class SoundingTrainTests(ITestOutputHelper output)
     {
         using var lab = new Lab([.. Small, "simulation.interferer_chance=0.2"]);
         var model = lab.Calibrate().Channels;
-        Assert.InRange(lab.Uplink.Control.RetryCount, 5, 60);
+        Assert.InRange(lab.Uplink.Control.Recovery.RetryCount, 5, 60);
         Assert.InRange(lab.ModelErrorDb(model), -45, -28);
     }
 
@@ -73,10 +73,10 @@ public sealed class SoundingTrainTests(ITestOutputHelper output)
 
         var board = new UnreliableBoard(devices.OpenBoard(Lab.Cancel)) { BeforeSet = Disturb };
         using var aggregator = bench.CreateAggregator(devices.OpenRadios(Lab.Cancel), board, null, Lab.Cancel);
-        var keeper = aggregator.Uplink.Keeper!;
-        ChannelFile Calibrate(CancellationToken cancellation) => keeper.Calibrate(cancellation);
+        var radio = aggregator.Radio!;
+        ChannelFile Calibrate(CancellationToken cancellation) => radio.Surface.Calibrate(cancellation);
         Assert.ThrowsAny<OperationCanceledException>(() => Calibrate(stop.Token));
         Assert.InRange(Calibrate(Lab.Cancel).Measurement!.Quality.PredictionErrorDb, -45, -26);
-        Assert.Equal(1, keeper.Control.RetryCount);
+        Assert.Equal(1, radio.Control.Recovery.RetryCount);
     }
 }

@@ -18,9 +18,9 @@ public sealed class RecoveryTests
         using var lab = new Lab(TwoNodes);
         lab.Rounds(1);
         Mislead(lab, delayPerS, cfoHz);
-        lab.Uplink.Control.Sounder.State = lab.Uplink.Control.Sounder.State with { SymbolCount = pilotSymbols };
+        lab.Uplink.Control.Csi.Restore(lab.Uplink.Control.Csi.Memory with { SymbolCount = pilotSymbols });
         Assert.All(lab.Rounds(2), round => Assert.InRange(round.NmseDb, -50, -20));
-        Assert.NotEqual(0, lab.Uplink.Control.RetryCount);
+        Assert.NotEqual(0, lab.Uplink.Control.Recovery.RetryCount);
     }
 
     [Fact]
@@ -45,7 +45,7 @@ public sealed class RecoveryTests
         TransmitterTrack[] before = [.. control.Link.Tracks];
         var lateSamples = new Queue<int>([-1500, secondLateSamples]);
         tampering.OnSend = (node, startTicks, _) => startTicks + (node == 1 && lateSamples.TryDequeue(out var late) ? late : 0);
-        control.Acquisition.Doubt();
+        control.Csi.Degrade(CsiState.Lost);
         control.AcquireWithRetries(Lab.Cancel);
         Assert.Empty(lateSamples);
         Assert.Equal(before, control.Link.Tracks);

@@ -33,8 +33,8 @@ public sealed class TrackingTests
         Probe Take(params string[] settings)
         {
             using var lab = new Lab(["nodes.count=1", "radio.time_source=external", .. settings]);
-            lab.Uplink.Control.Acquisition.Ensure(Lab.Cancel);
-            return lab.Uplink.Control.Acquisition.Probes[0];
+            lab.Uplink.Control.Csi.Acquire(Lab.Cancel);
+            return lab.Uplink.Control.Csi.Probes[0];
         }
 
         var probe = Take(
@@ -95,11 +95,10 @@ public sealed class TrackingTests
         int Symbols(double powerDbm)
         {
             using var lab = new Lab("nodes.count=2", "irs.enabled=false", $"simulation.tx_power_dbm={powerDbm}");
-            var sounding = lab.Uplink.Control.Sounder.SoundClearly([0, 1], Lab.Cancel);
-            Assert.All(sounding.Transmitters, sounded =>
-                Assert.InRange(Units.ToDb(sounded.MeanPower / sounded.ErrorPower), 11, 70)
-            );
-            return sounding.SymbolCount;
+            var control = lab.Uplink.Control;
+            control.Csi.Refresh(new CsiDemand([], [0, 1]), Lab.Cancel);
+            Assert.All(control.Link.Tracks, track => Assert.InRange(Units.ToDb(track.CsiPower / track.CsiErrorPower), 11, 70));
+            return control.Csi.Memory.SymbolCount;
         }
 
         Assert.Equal(64, Symbols(-10));

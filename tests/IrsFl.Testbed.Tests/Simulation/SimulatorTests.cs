@@ -74,8 +74,8 @@ public sealed class SimulatorTests
     public void A_sounding_sees_the_rooms_own_response()
     {
         using var lab = new Lab("simulation.impairments=false", "simulation.tx_power_dbm=40");
-        lab.Uplink.Control.Sounder.Sound("test", 0, Lab.Cancel);
-        var measured = lab.Uplink.Control.Sounder.Sound("test", 0, Lab.Cancel).Channels;
+        lab.Uplink.Control.Csi.Sound("test", 0, Lab.Cancel);
+        var measured = lab.Uplink.Control.Csi.Sound("test", 0, Lab.Cancel).Channels;
         var truth = lab.TrueChannelsLike(measured, new byte[256]).Effective(lab.States, new byte[256]);
         Assert.InRange(Units.ToDb(measured.Zip(truth, (a, b) => (a - b).Power()).Sum() / Units.Energy(truth)), -100, -45);
     }

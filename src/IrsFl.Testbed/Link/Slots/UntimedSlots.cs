@@ -135,7 +135,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
     {
         var reach = SearchedSymbols * Link.Grid.SymbolSamples;
         return expected - reach is >= 0 and var first && first + preambleSamples + (2 * reach) <= window.Length
-            ? first + Link.Chirps.Of(preambleSamples, rises: false).Find(window.Slice(first.Value, preambleSamples + (2 * reach)))
+            ? first + Link.Chirps.Of(preambleSamples, rises: false).Find(window.Slice(first, preambleSamples + (2 * reach)))
             : null;
     }
 }
