@@ -19,7 +19,7 @@ internal static class BusyAir
             using var emulator = new Emulator(emulated, new EmulatorOptions(IrsDriver.Link), new FaultPlan(0, Logger.None));
             var path = Path.Combine(Path.GetDirectoryName(emulator.SocketPath)!, "bench.toml");
             File.WriteAllText(path, emulator.BenchToml);
-            using var aggregator = Bench.Load(path).CreateAggregator();
+            using var aggregator = Bench.Load(path).OpenAggregator();
             var gradients = Rounds.Gradients(4, 2_000_000);
             aggregator.Aggregate(Rounds.Gradients(4, 500_000));
             for (var round = 0; round < 3; round++)

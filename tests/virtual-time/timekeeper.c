@@ -148,7 +148,8 @@ static void advance(void) {
     int64_t next_ns = now_ns + LONGEST_STEP_NS;
     for (struct sleeper *sleeper = shared->sleepers; sleeper < shared->sleepers + MOST_SLEEPERS; sleeper++) {
         const int64_t deadline_ns = sleeper->deadline_ns;
-        if (deadline_ns > now_ns && deadline_ns < next_ns) next_ns = deadline_ns;
+        /* Readings of the clock may have carried it past a deadline, whose sleeper is then woken at the next tick. */
+        if (deadline_ns != 0 && deadline_ns < next_ns) next_ns = deadline_ns > now_ns ? deadline_ns : now_ns + 1;
     }
     shared->now_ns = (next_ns + TICK_NS - 1) / TICK_NS * TICK_NS;
 

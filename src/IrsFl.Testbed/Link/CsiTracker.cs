@@ -211,7 +211,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     // Whether the error that the next burst will meet does harm, and a sounding would at least halve it.
     private bool HasAged(int transmitter, long nowTicks)
     {
-        var (track, leadS) = (_link.Tracks[transmitter], _link.Lead.TimeS);
+        var (track, leadS) = (_link.Tracks[transmitter], SlotQueue.HorizonTicks(_link) / _link.SampleRateHz);
         var ageing = track.Ageing;
         var errorPower = track.CsiErrorPower + (ageing.PowerPerS * (leadS + ((nowTicks - ageing.CsiTicks) / _link.SampleRateHz)));
         return errorPower > Units.PowerFromDb(aggregation.TargetNmseDb - HarmlessBelowTargetDb) * track.CsiPower

@@ -12,8 +12,8 @@ public sealed class QueueTests
     private const int PieceTicks = 4096;
     private const int Length = (7 * PieceTicks) + 1339;
 
-    // In virtual time a thread may wake one of the timekeeper's steps late.
-    private const int StepTicks = 10_500;
+    // In virtual time a sleep is whole milliseconds, and ends on one of the timekeeper's ticks.
+    private const int StepTicks = 2000;
 
     [Theory]
     [InlineData("b210", 0)]
