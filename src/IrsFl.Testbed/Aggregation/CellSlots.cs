@@ -44,7 +44,13 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
 
     public bool IsReady => control.Csi.State == CsiState.Fresh;
 
-    public void Prepare(CancellationToken cancellation) => control.Csi.Refresh(demand, cancellation);
+    public void Prepare(CancellationToken cancellation)
+    {
+        if (!IsReady)
+        {
+            control.Csi.Settle(demand, cancellation);
+        }
+    }
 
     public ISlot Next()
     {

@@ -5,7 +5,8 @@ namespace IrsFl.Testbed.Link;
 
 /// <summary>
 /// How a transmitter's CSI keeps up with its channel between soundings. The pilots of data bursts are short, so their deviations
-/// from the CSI are averaged. The average joins the CSI once it is as long as a sounding, or as soon as noise cannot explain it.
+/// from the CSI are averaged. The average joins the CSI once it is as long as a sounding, or as soon as the channel has changed:
+/// by more than noise explains, or by as much as the ageing so far leads one to expect.
 /// </summary>
 /// <param name="CsiTicks">The moment that the CSI is for.</param>
 /// <param name="SoundedErrorPower">The error that the last sounding left.</param>
@@ -16,6 +17,10 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
 
     // Noise alone passes this once in 30,000 bursts.
     private const double ChangeSigmas = 4;
+
+    // Beyond this share of the pilots' noise, more averaging would blur more than it gains.
+    private const double MostAgeingShare = 0.25;
+    private const double NewsWeight = 0.3;
 
     /// <summary>The pilot symbols that have been averaged since the CSI last changed.</summary>
     public int SymbolCount { get; init; }
@@ -56,9 +61,14 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
 
         // Both powers are means over N subcarriers, so the logarithm of their ratio has a variance of about 2 / N.
         var (found, expected) = (Units.Energy(deviation) / deviation.Length, track.CsiErrorPower + ageing.NoisePower);
-        var hasChanged = found > expected * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / deviation.Length));
-        return hasChanged || ageing.SymbolCount >= MostSymbols
-            ? ageing.Merged(track, deviation, hasChanged ? found - expected : 0)
+        if (found > expected * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / deviation.Length)))
+        {
+            return ageing.Merged(track, deviation, found - expected);
+        }
+
+        var agedPower = ageing.PowerPerS * ageing.AgeTicks / track.Phase.SampleRateHz;
+        return agedPower > MostAgeingShare * ageing.NoisePower || ageing.SymbolCount >= MostSymbols
+            ? ageing.Merged(track, deviation, Math.Max(0, double.Lerp(agedPower, found - expected, NewsWeight)))
             : track with { Ageing = ageing };
     }
 

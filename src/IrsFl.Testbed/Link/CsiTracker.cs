@@ -56,6 +56,10 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     // Gradients that cancel raise an error of the CSI by about 6 dB, and it should still hardly add to the target.
     private const double HarmlessBelowTargetDb = 15;
+
+    // What a sounding must gain. Between slots in flight it must gain more, since it leaves the air idle for two lead times.
+    private const double GainBeforeWorkDb = 0.5;
+    private const double GainInFlightDb = 3;
     private readonly RadioLink _link = control.Link;
     private readonly Acquisition _acquisition = new(control);
 
@@ -180,7 +184,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         foreach (var (transmitter, track) in tracks)
         {
             _link.Tracks[transmitter] = track;
-            Degrade(HasAged(transmitter, track.Phase.Ticks) ? CsiState.Stale : CsiState.Fresh);
+            Degrade(HasAged(transmitter, track.Phase.Ticks, GainInFlightDb) ? CsiState.Stale : CsiState.Fresh);
         }
     }
 
@@ -206,16 +210,16 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     // Pilots that have only just come cannot be bettered.
     private bool HasPaused() => _link.SecondsSince(_link.Tracks.Max(track => track.Phase.Ticks)) > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
 
-    private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks);
+    private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks, GainBeforeWorkDb);
 
-    // Whether the error that the next burst will meet does harm, and a sounding would at least halve it.
-    private bool HasAged(int transmitter, long nowTicks)
+    // Whether the error that the next burst will meet does harm, and a sounding would lower it by so much.
+    private bool HasAged(int transmitter, long nowTicks, double leastGainDb)
     {
         var (track, leadS) = (_link.Tracks[transmitter], SlotQueue.HorizonTicks(_link) / _link.SampleRateHz);
         var ageing = track.Ageing;
         var errorPower = track.CsiErrorPower + (ageing.PowerPerS * (leadS + ((nowTicks - ageing.CsiTicks) / _link.SampleRateHz)));
         return errorPower > Units.PowerFromDb(aggregation.TargetNmseDb - HarmlessBelowTargetDb) * track.CsiPower
-            && errorPower > 2 * (ageing.SoundedErrorPower + (ageing.PowerPerS * leadS));
+            && errorPower > Units.PowerFromDb(leastGainDb) * (ageing.SoundedErrorPower + (ageing.PowerPerS * leadS));
     }
 
     private bool IsUnsettled(int transmitter)

@@ -53,9 +53,8 @@ internal sealed class GradientSlots(
         if (!IsReady)
         {
             control.Confirm(cancellation);
+            control.Csi.Refresh(plan.Demand, cancellation);
         }
-
-        control.Csi.Refresh(plan.Demand, cancellation);
     }
 
     public ISlot? Next()
