@@ -24,11 +24,14 @@ internal sealed class Lab : IDisposable
         _devices = Bench.Connect();
         Aggregator = tampering is null
             ? Bench.CreateAggregator(_devices, maxThreads: 2, ownsDevices: false, Cancel)
-            : Bench.CreateAggregator(tampering.Around(_devices.OpenRadios(Cancel)), _devices.OpenBoard(Cancel), null, Cancel);
+            : Bench.CreateAggregator(tampering.Around(_devices.OpenRadios(Cancel)), Bench.Settings.Irs.Enabled ? _devices.OpenBoard(Cancel) : null, null, Cancel);
     }
 
     /// <summary>A surface that calibrates quickly, for tests that are not about its size.</summary>
     public static string[] Small => ["irs.rows=4", "irs.columns=8", "simulation.receiver_antenna_gain_db=24"];
+
+    /// <summary>Strong links without a surface, so that the link alone sets the time.</summary>
+    public static string[] StrongLinks => ["irs.enabled=false", "simulation.tx_power_dbm=10", "receiver.gain_db=-10"];
 
     /// <summary>What radios of a test's own need, since they count as real.</summary>
     public static string[] MayTransmit => ["radio.allow_transmit=true", "radio.max_gain_db=60"];

@@ -105,6 +105,8 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
             throw new DeviceFaultException(DeviceFault.PatternLost, "The board may have lost its pattern during the burst.");
         }
 
+        burst.Accept();
+
         // Without timestamps the phase is whatever the burst happened to meet, and says nothing of the bench.
         var undone = _link.Radios.IsTimed ? BurstGain.One : burst.Arrivals[0].Gain;
         var weight = new BurstGain(content.ReceiveFactor / undone.Amplitude, -undone.StartRadians, -undone.EndRadians, -undone.DelaySamples);

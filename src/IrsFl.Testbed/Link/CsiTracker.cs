@@ -212,13 +212,15 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks, GainBeforeWorkDb);
 
-    // Whether the error that the next burst will meet does harm, and a sounding would lower it by so much.
+    // Whether the error that the next burst will meet does harm, and a sounding would lower it by so much. Where nodes
+    // only ever send alone it never does, since each burst is equalised by its own pilots.
     private bool HasAged(int transmitter, long nowTicks, double leastGainDb)
     {
-        var (track, leadS) = (_link.Tracks[transmitter], SlotQueue.HorizonTicks(_link) / _link.SampleRateHz);
+        var (track, leadS) = (_link.Tracks[transmitter], _link.Lead.TimeS);
         var ageing = track.Ageing;
         var errorPower = track.CsiErrorPower + (ageing.PowerPerS * (leadS + ((nowTicks - ageing.CsiTicks) / _link.SampleRateHz)));
-        return errorPower > Units.PowerFromDb(aggregation.TargetNmseDb - HarmlessBelowTargetDb) * track.CsiPower
+        return _link.MostSenders > 1
+            && errorPower > Units.PowerFromDb(aggregation.TargetNmseDb - HarmlessBelowTargetDb) * track.CsiPower
             && errorPower > Units.PowerFromDb(leastGainDb) * (ageing.SoundedErrorPower + (ageing.PowerPerS * leadS));
     }
 

@@ -9,18 +9,45 @@ namespace IrsFl.Testbed.Link;
 /// <param name="GainVariance">What noise and jitter in the pilots make of that gain: no pass can mend a smaller error.</param>
 internal readonly record struct Arrival(BurstGain Gain, double GainVariance);
 
+/// <summary>How far a sender's mean phase over the body lies from its <see cref="Arrival"/>, and the noise in that.</summary>
+internal readonly record struct BodyPhase(double Radians, double Variance);
+
 /// <summary>
 /// A burst in which each sender's pilots come alone, before and after a body that all send at once. The pilots tell the gain
 /// with which each really arrived, or that it was silent or off its time.
 /// </summary>
-/// <param name="Body">Symbols x N: the sum of the senders' cells, each through its CSI and its gain, and noise.</param>
-/// <param name="FirstBodySymbol">Where the body lies in the payload.</param>
-/// <param name="NoisePower">The noise in one cell.</param>
-/// <param name="Arrivals">One for each sender.</param>
-internal sealed record PilotedBurst(ReadOnlyMemory<Complex> Body, int FirstBodySymbol, double NoisePower, Arrival[] Arrivals)
+internal sealed class PilotedBurst
 {
     private const double WantedPilotSnr = 100;
     private const int MostPilotSymbols = 256;
+    private readonly CsiTracker _csi;
+    private readonly SenderPilots[] _senders;
+
+    private PilotedBurst(CsiTracker csi, ReceivedBurst burst, SenderPilots[] senders)
+    {
+        var (content, width) = ((DataContent)burst.Grants[0].Content, burst.Grid.SubcarrierCount);
+        _csi = csi;
+        Body = burst.Payload.Cells.AsMemory(content.HeadSymbols * width, content.BodySymbols * width);
+        FirstBodySymbol = content.HeadSymbols;
+        NoisePower = burst.Payload.NoisePower;
+        Tracks = [.. senders.Select(sender => sender.WithCsi())];
+        _senders = [.. senders.Zip(Tracks, (sender, track) => sender.Against(track))];
+        Arrivals = [.. _senders.Select(sender => sender.Arrival())];
+    }
+
+    /// <summary>Symbols x N: the sum of the senders' cells, each through its CSI and its gain, and noise.</summary>
+    public ReadOnlyMemory<Complex> Body { get; }
+
+    /// <summary>Where the body lies in the payload.</summary>
+    public int FirstBodySymbol { get; }
+
+    /// <summary>In one cell.</summary>
+    public double NoisePower { get; }
+
+    /// <summary>Each sender's track, with its CSI as the pilots leave it.</summary>
+    public TransmitterTrack[] Tracks { get; }
+
+    public Arrival[] Arrivals { get; }
 
     /// <summary>Enough pilot symbols, at each end, to tell this transmitter from a missing one.</summary>
     public static int PilotSymbols(TransmitterTrack track, double noisePower) =>
@@ -41,7 +68,7 @@ internal sealed record PilotedBurst(ReadOnlyMemory<Complex> Body, int FirstBodyS
         return new SlotPlan("data", [.. placed.Select(sender => (sender.Node, (BurstContent)(sender.Content with { HeadSymbols = headSymbols })))]);
     }
 
-    /// <summary>Checks the pilots, and only then lets the tracks and the CSI learn from them.</summary>
+    /// <summary>Checks the pilots. Nothing is learnt from them until the burst is accepted.</summary>
     /// <param name="control">The bench, with every sender sounded.</param>
     /// <param name="burst">What arrived; null if it was not found.</param>
     /// <param name="firstNode">Who is named then.</param>
@@ -67,14 +94,10 @@ internal sealed record PilotedBurst(ReadOnlyMemory<Complex> Body, int FirstBodyS
             }
         }
 
-        TransmitterTrack[] tracks = [.. senders.Select(sender => sender.UpdatedTrack())];
-        control.Csi.Learn(senders.Select(sender => sender.Transmitter).Zip(tracks), burst.Payload.NoisePower);
-        var (content, width) = ((DataContent)burst.Grants[0].Content, link.Grid.SubcarrierCount);
-        return new PilotedBurst(
-            burst.Payload.Cells.AsMemory(content.HeadSymbols * width, content.BodySymbols * width),
-            content.HeadSymbols,
-            burst.Payload.NoisePower,
-            [.. senders.Zip(tracks, (sender, track) => sender.Against(track).Arrival())]
-        );
+        return new PilotedBurst(control.Csi, burst, senders);
     }
+
+    /// <summary>Lets the tracks and the CSI learn from a burst that has passed every check.</summary>
+    public void Accept(BodyPhase[]? bodies = null) =>
+        _csi.Learn(_senders.Select((sender, index) => (sender.Transmitter, sender.WithTiming(Tracks[index], bodies?[index]))), NoisePower);
 }

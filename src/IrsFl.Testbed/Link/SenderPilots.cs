@@ -116,27 +116,41 @@ internal sealed class SenderPilots
         );
     }
 
-    /// <summary>The track after these pilots: its delay, its phase and its CSI.</summary>
-    public TransmitterTrack UpdatedTrack()
+    /// <summary>A track after the delay and the phases that these pilots show.</summary>
+    /// <param name="track">The track before.</param>
+    /// <param name="body">What the pilots in the body show, if anything.</param>
+    public TransmitterTrack WithTiming(TransmitterTrack track, BodyPhase? body)
     {
         var sent = _grant.Alignment;
-        PhaseLook Look(End end)
+        PhaseLook Look(double symbol, double radians, double variance, int symbolCount)
         {
-            var ticks = _burst.TicksAt(end.MiddleSymbol);
-            return new PhaseLook(ticks, sent.RadiansAt(ticks) + end.Gain.Phase, PhaseVariance, DurationS);
+            var ticks = _burst.TicksAt(symbol);
+            return new PhaseLook(ticks, sent.RadiansAt(ticks) + radians, variance, symbolCount * _link.SymbolS);
         }
 
-        var track = _link.Radios.IsTimed
-            ? _track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, PhaseVariance / 2 / _link.Grid.DelayCurvature)
-            : _track.Disturbed(double.MaxValue, 0);
-        track = track.AfterPhases(Look(_head), Look(_tail));
+        track = _link.Radios.IsTimed
+            ? track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, PhaseVariance / 2 / _link.Grid.DelayCurvature)
+            : track.Disturbed(double.MaxValue, 0);
+        var phase = track.Phase.After(Look(_head.MiddleSymbol, _head.Gain.Phase, PhaseVariance, _content.PilotSymbols));
+        // Where the phase wanders further within the body than the jitter is wide, the tail alone says all about its future.
+        if (body is var (bodyRadians, variance) && phase.Noise.WanderPerS * _content.BodySymbols * _link.SymbolS < phase.Noise.Jitter)
+        {
+            var middle = _content.HeadSymbols + (_content.BodySymbols / 2.0);
+            phase = phase.After(Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols));
+        }
 
+        return track with { Phase = phase.After(Look(_tail.MiddleSymbol, _tail.Gain.Phase, PhaseVariance, _content.PilotSymbols)) };
+    }
+
+    /// <summary>The track with the CSI that these pilots leave.</summary>
+    public TransmitterTrack WithCsi()
+    {
         // The two ends carry other pilots, so their difference shows the radios' distortion too.
         Complex[] mean = [.. _head.Channel.Zip(_tail.Channel, (head, tail) => (head + tail) / 2)];
         var scatterPower = _head.Channel.Zip(_tail.Channel, (head, tail) => (head - tail).Power() / 4).Average();
         var symbolCount = 2 * _content.PilotSymbols;
         var noisePower = Math.Max(scatterPower, _burst.Payload.NoisePower / symbolCount);
-        return CsiAgeing.After(track, mean, noisePower, symbolCount, _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2));
+        return CsiAgeing.After(_track, mean, noisePower, symbolCount, _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2));
     }
 
     private ReadOnlySpan<Complex> Received(int firstSymbol) => _burst.Payload.Cells.AsSpan(firstSymbol * Width, _content.PilotSymbols * Width);

@@ -3,6 +3,7 @@ using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
+using Complex32 = MathNet.Numerics.Complex32;
 
 namespace IrsFl.Testbed.Modem;
 
@@ -24,6 +25,24 @@ internal static class ComplexVectors
         for (var i = 2 * lefts.Length; i < left.Length; i++)
         {
             result[i] = left[i] * right[i];
+        }
+    }
+
+    /// <summary>samples x= factors x scale.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Multiply(Span<Complex32> samples, ReadOnlySpan<Complex32> factors, Complex32 scale)
+    {
+        var vectors = Vector256.IsHardwareAccelerated ? MemoryMarshal.Cast<Complex32, Vector256<float>>(samples) : [];
+        var others = MemoryMarshal.Cast<Complex32, Vector256<float>>(factors);
+        var scales = Vector256.Create(Vector64.Create(scale.Real, scale.Imaginary));
+        for (var i = 0; i < vectors.Length; i++)
+        {
+            vectors[i] = Product(vectors[i], Product(others[i], scales));
+        }
+
+        for (var i = 4 * vectors.Length; i < samples.Length; i++)
+        {
+            samples[i] *= factors[i] * scale;
         }
     }
 
@@ -66,5 +85,13 @@ internal static class ComplexVectors
         var reals = Vector256.Shuffle(right, Vector256.Create(0, 0, 2, 2L));
         var imaginaries = Vector256.Shuffle(right, Vector256.Create(1, 1, 3, 3L)) * Vector256.Create(-1, 1, -1, 1.0);
         return (left * reals) + (Vector256.Shuffle(left, Vector256.Create(1, 0, 3, 2L)) * imaginaries);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector256<float> Product(Vector256<float> left, Vector256<float> right)
+    {
+        var reals = Vector256.Shuffle(right, Vector256.Create(0, 0, 2, 2, 4, 4, 6, 6));
+        var imaginaries = Vector256.Shuffle(right, Vector256.Create(1, 1, 3, 3, 5, 5, 7, 7)) * Vector256.Create(-1f, 1, -1, 1, -1, 1, -1, 1);
+        return (left * reals) + (Vector256.Shuffle(left, Vector256.Create(1, 0, 3, 2, 5, 4, 7, 6)) * imaginaries);
     }
 }

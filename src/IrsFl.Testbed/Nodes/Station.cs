@@ -23,6 +23,10 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     /// <summary>The highest |I| or |Q| that is ever sent.</summary>
     private const double PeakLimit = 0.95;
 
+    // A few stray peaks are clipped, by this much and this share of the burst's energy at most. That spares all nodes a back-off.
+    private const double DeepestClip = 0.87;
+    private const double MostClippedShare = 3e-5;
+
     // Room for cells of modulus 1 that were rounded to single precision.
     private const double MostMeanPower = 1 + 1e-5;
     private readonly BurstModulator _modulator = new(grid);
@@ -52,9 +56,10 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             var ownEarlySamples = earlySamples + grant.Alignment.ClockOffsetTicks - first.Alignment.ClockOffsetTicks;
             var meanPower = Write(grant, payload, ownEarlySamples, burst[grant.PreambleSamples..]);
             WritePreamble(grant, rises: index == 0, burst);
-            var byPeak = PeakLimit / (nominalAmplitude * Samples.Peak(burst));
+            var byPeak = PeakLimit / (nominalAmplitude * PeakAfterClipping(burst));
             highestLevels[index] = meanPower > MostMeanPower ? Math.Min(byPeak, 1 / Math.Sqrt(meanPower)) : byPeak;
             Samples.Scale(burst, nominalAmplitude * Math.Min(Math.Min(grant.Level, 1), highestLevels[index]));
+            Samples.Clip(burst, PeakLimit);
         }
 
         var startTicks = first.StartTicks + first.Alignment.ClockOffsetTicks - earlySamples;
@@ -87,6 +92,13 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
         }
 
         return [.. highestLevels.Select(level => new BurstReport(level) { IsMissed = isMissed, Fault = fault?.Fault, Cause = fault?.Message })];
+    }
+
+    private double PeakAfterClipping(ReadOnlySpan<Complex32> burst)
+    {
+        var peak = Samples.Peak(burst);
+        var isNearLimit = nominalAmplitude * peak > DeepestClip * PeakLimit;
+        return isNearLimit && Samples.EnergyAbove(burst, DeepestClip * peak) < MostClippedShare * Samples.Energy(burst) ? DeepestClip * peak : peak;
     }
 
     // Returns the highest mean power of any part.

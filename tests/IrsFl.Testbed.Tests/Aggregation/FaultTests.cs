@@ -86,9 +86,10 @@ public sealed class FaultTests
     {
         using var quiet = new Lab([.. Lab.Small, "nodes.count=4"]);
         using var busy = new Lab([.. Lab.Small, "nodes.count=4", "simulation.interferer_chance=0.2"]);
-        var (without, with) = (quiet.Rounds(25), busy.Rounds(25));
+        var (without, with) = (quiet.Rounds(60), busy.Rounds(60));
         Assert.Equal(0, without.Sum(round => round.Delivery.Retries));
-        Assert.InRange(with.Skip(1).Sum(round => round.Delivery.Retries), 4, 30);
+        // A burst is sent again 0.25 times in the mean, so 59 give 15 retries with a standard deviation of 4.3.
+        Assert.InRange(with.Skip(1).Sum(round => round.Delivery.Retries), 2, 36);
         Assert.Equal(Lab.MeanNmseDb(without), Lab.MeanNmseDb(with), 1.0);
     }
 
@@ -143,7 +144,8 @@ public sealed class FaultTests
         );
         Assert.Equal(0.5, lab.Uplink.Control.Link.LevelOf("sounding"));
         receiver.Tune(new RadioTuning(5.53e9, 5e6, 0));
-        var after = lab.Rounds(3)[^1];
+        lab.Uplink.Control.Csi.Sound("sounding", 0, Lab.Cancel);
+        var after = lab.Rounds(1)[0];
         Assert.Equal(1, lab.Uplink.Control.Link.LevelOf("sounding"));
         Assert.Equal(before.PredictedNmseDb, after.PredictedNmseDb, 1.0);
     }

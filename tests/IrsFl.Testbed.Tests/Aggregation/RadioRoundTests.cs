@@ -137,9 +137,9 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     }
 
     [Fact]
-    public void With_one_pass_long_gradients_are_sounded_as_often_as_the_wander_requires()
+    public void With_one_pass_a_pause_is_followed_by_a_sounding_if_the_wander_requires_it()
     {
-        (double NmseDb, int Soundings) Send(double wander)
+        (double NmseDb, int Soundings) AfterAPause(double wander)
         {
             using var lab = new Lab([
                 .. Lab.Small,
@@ -150,11 +150,12 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
             ]);
             var result = lab.Send(Lab.Gradients(2, 500_000));
             Assert.Equal(1, result.Delivery.Passes);
-            return (result.NmseDb, result.Delivery.Soundings);
+            lab.Simulator.ClockTicks += (long)(0.02 * 5e6);
+            return (result.NmseDb, lab.Send(Lab.Gradients(2, 500_000)).Delivery.Soundings);
         }
 
-        var (steady, restless) = (Send(0), Send(10));
-        Assert.InRange(steady.Soundings, 1, restless.Soundings / 2);
+        var (steady, restless) = (AfterAPause(0), AfterAPause(10));
+        Assert.Equal((0, 1), (steady.Soundings, restless.Soundings));
         Assert.InRange(restless.NmseDb, -40, -22);
     }
 
@@ -175,13 +176,13 @@ public sealed class RadioRoundTests(ITestOutputHelper output)
     {
         using var lab = new Lab([.. Lab.Small, "nodes.count=3"]);
         var delivery = lab.Rounds(3)[^1].Delivery;
-        Assert.Equal((1, 1), (delivery.Soundings, delivery.Bursts));
-        // Mean and variance; the power; what is owed before and after the pass; a peak for each of two bursts.
+        Assert.Equal((0, 1), (delivery.Soundings, delivery.Bursts));
+        // Mean and variance; the power; the residual before and after the pass; the burst's level and fate.
         Assert.Equal(2 + 1 + (2 * 2) + 2, delivery.SideValues);
-        // The layout; the share; the CSI; m; the gain that arrived; the alignment of two bursts.
-        Assert.Equal(3 + 1 + (2 * 48) + 1 + 4 + (2 * 5), delivery.DownlinkValues);
-        // Framing around 64 pilots, and around 82 symbols of data, 8 for their scattered pilots, and each node's two slots.
-        Assert.Equal((12 + 64 + 12 + 90 + 6) * 16e-6, delivery.AirTimeS, 1e-9);
+        // The segment; its share and the CSI; the slot, its alignment and its layout; the gain that arrived; the segment's end.
+        Assert.Equal(3 + (3 + (2 * 48)) + (3 + 6 + 6) + 5 + 1, delivery.DownlinkValues);
+        // Framing around 82 symbols of data, 8 for their scattered pilots, and each node's head and tail.
+        Assert.Equal((12 + 90 + 6) * 16e-6, delivery.AirTimeS, 1e-9);
     }
 
     [Fact]

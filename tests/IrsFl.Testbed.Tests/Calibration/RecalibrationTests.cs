@@ -67,8 +67,8 @@ public sealed class RecalibrationTests(ITestOutputHelper output)
         {
             var beforeTicks = lab.Simulator.ClockTicks;
             Assert.False(lab.Send(Lab.Gradients(4, 500, round)).Delivery.Recalibrated);
-            // One switch, one sounding and one burst of data.
-            Assert.InRange((lab.Simulator.ClockTicks - beforeTicks) / TicksPerS, 0.1, 0.13);
+            // One burst of data; and for a new pattern, one switch and one sounding.
+            Assert.InRange((lab.Simulator.ClockTicks - beforeTicks) / TicksPerS, 0.05, 0.13);
         }
     }
 

@@ -18,7 +18,8 @@ public sealed class RecoveryTests
         using var lab = new Lab(TwoNodes);
         lab.Rounds(1);
         Mislead(lab, delayPerS, cfoHz);
-        lab.Uplink.Control.Csi.Restore(lab.Uplink.Control.Csi.Memory with { SymbolCount = pilotSymbols });
+        var csi = lab.Uplink.Control.Csi;
+        csi.Restore(csi.Memory with { SymbolCount = pilotSymbols, IsFresh = pilotSymbols == 0 });
         Assert.All(lab.Rounds(2), round => Assert.InRange(round.NmseDb, -50, -20));
         Assert.NotEqual(0, lab.Uplink.Control.Recovery.RetryCount);
     }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
@@ -32,6 +33,9 @@ internal sealed class BodyCheck
     private readonly DataBlock _block;
     private readonly Complex[][] _delivered;
     private readonly Complex[] _residuals;
+
+    // Of the residuals in the window from each pilot on.
+    private readonly double[] _residualEnergies;
     private readonly ColumnPowers[] _columns;
     private readonly double _meanSignal;
 
@@ -52,16 +56,11 @@ internal sealed class BodyCheck
         _residuals = [.. arrived];
         foreach (var ofSender in delivered)
         {
-            for (var i = 0; i < ofSender.Length; i++)
-            {
-                _residuals[i] -= ofSender[i];
-            }
+            ComplexVectors.Subtract(ofSender, _residuals);
         }
 
-        var quietest = Starts(PilotsForGain)
-            .Select(first => Units.Energy(_residuals.AsSpan(first, PilotsForGain)))
-            .DefaultIfEmpty()
-            .Min();
+        _residualEnergies = [.. Starts(PilotsForGain).Select(first => Units.Energy(_residuals.AsSpan(first, PilotsForGain)))];
+        var quietest = _residualEnergies.DefaultIfEmpty().Min();
         var beyondNoise = (2 * quietest / PilotsForGain) - columns.Average(column => column.Noise);
         _distortion = Math.Max(0, beyondNoise / _meanSignal) + (3 * jitter);
     }
@@ -71,7 +70,7 @@ internal sealed class BodyCheck
     {
         foreach (var (node, pilots) in nodes.Zip(_delivered))
         {
-            if (Starts(PilotsForGain).Any(first => IsMissing(pilots, first)))
+            if (IsMissingSomewhere(pilots))
             {
                 throw Capture.Failed(Invariant($"The pilots among the data show that node {node} dropped out, or lost samples."));
             }
@@ -86,9 +85,22 @@ internal sealed class BodyCheck
         }
     }
 
+    /// <summary>Each sender's mean phase over the body. Its jitter averages out there, as it cannot in the short head and tail.</summary>
+    public BodyPhase[] Phases()
+    {
+        var errorPower = Units.Energy(_residuals) / _residuals.Length;
+        BodyPhase Of(Complex[] pilots)
+        {
+            var energy = Units.Energy(pilots);
+            return new BodyPhase((1 + (Units.InnerProduct(_residuals, pilots) / energy)).Phase, errorPower / (2 * energy));
+        }
+
+        return Array.ConvertAll(_delivered, Of);
+    }
+
     private IEnumerable<int> Starts(int windowLength) => Enumerable.Range(0, Math.Max(0, _residuals.Length - windowLength + 1));
 
-    private ColumnPowers ColumnOf(int pilot) => _columns[_block.PilotCells[pilot] % _block.ColumnCount];
+    private ColumnPowers ColumnOf(int pilot) => _columns[_block.PilotColumns[pilot]];
 
     private double Expected(int pilot, double distortion) =>
         ColumnOf(pilot).Noise + (distortion * Math.Max(_meanSignal, ColumnOf(pilot).Signal));
@@ -119,7 +131,7 @@ internal sealed class BodyCheck
     {
         var leakageFactor = _columns.Length / ColumnsOfLeakage;
         foreach (
-            var ofColumn in Enumerable.Range(0, _residuals.Length).GroupBy(pilot => _block.PilotCells[pilot] % _block.ColumnCount)
+            var ofColumn in Enumerable.Range(0, _residuals.Length).GroupBy(pilot => _block.PilotColumns[pilot])
         )
         {
             var expected =
@@ -132,6 +144,25 @@ internal sealed class BodyCheck
             {
                 return true;
             }
+        }
+
+        return false;
+    }
+
+    // To halve a gain, the residuals must have a quarter of the pilots' energy. Most windows are cleared by that alone.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool IsMissingSomewhere(Complex[] pilots)
+    {
+        var energy = Units.Energy(pilots.AsSpan(0, Math.Min(pilots.Length, PilotsForGain - 1)));
+        for (var first = 0; first < _residualEnergies.Length; first++)
+        {
+            energy += pilots[first + PilotsForGain - 1].Power();
+            if (_residualEnergies[first] > 0.24 * energy && IsMissing(pilots, first))
+            {
+                return true;
+            }
+
+            energy -= pilots[first].Power();
         }
 
         return false;
@@ -150,7 +181,7 @@ internal sealed class BodyCheck
         }
 
         // A strong sender's phase noise comes in spells, and must not pass for the loss of a faint sender.
-        var residualEnergy = Units.Energy(_residuals.AsSpan(first, PilotsForGain));
+        var residualEnergy = _residualEnergies[first];
         var unexplainedPower = (residualEnergy - (match.Power() / energy)) / PilotsForGain;
         var errorPower = Math.Max(errorEnergy / energy, Math.Min(unexplainedPower, MostPhaseNoise * _meanSignal));
         var sigma = Math.Sqrt(errorPower / (2 * energy));

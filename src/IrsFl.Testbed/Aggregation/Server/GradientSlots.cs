@@ -114,7 +114,7 @@ internal sealed class GradientSlots(
         var burst = PilotedBurst.Read(control, received, group.Nodes[0], weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg));
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
-        var (combining, arrivals) = group.Add(burst, [.. group.Nodes.Select(_link.TrackOf)], weighsBurst, noise);
+        var (combining, arrivals) = group.Add(burst, weighsBurst, noise);
         BurstCount++;
         _link.Recorder?.Describe(combining.Times(plan.Unit));
         if (!group.IsTurn)

@@ -93,19 +93,18 @@ internal sealed class GroupSum
     /// <summary>Propositions 1 and 2: the least m with which every node keeps its mean power limit.</summary>
     public double ReceiveFactor => Math.Sqrt(Math.Max(Residuals.Max(report => report.TransmitPower), double.Epsilon));
 
-    /// <summary>Adds a pass to the sum, unless its scattered pilots show a fault.</summary>
+    /// <summary>Accepts a pass and adds it to the sum, unless its scattered pilots show a fault.</summary>
     /// <param name="burst">What arrived.</param>
-    /// <param name="tracks">The track of each node's transmitter.</param>
     /// <param name="weighsBurst">When false, nodes that send together are taken as they arrive, with w = 1.</param>
     /// <param name="addedNoise">What to add to the cells, if anything.</param>
     /// <returns>How the pass was taken, and the gain w g with which each node has thereby delivered.</returns>
     public (Combining Combining, BurstGain[] Arrivals) Add(
         PilotedBurst burst,
-        TransmitterTrack[] tracks,
         bool weighsBurst,
         AddedNoise? addedNoise
     )
     {
+        var tracks = burst.Tracks;
         BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
         double[] powers = [.. Residuals.Select(report => report.Power)];
         var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
@@ -127,7 +126,10 @@ internal sealed class GroupSum
         [
             .. sent.Zip(columnNoises, (column, noise) => new ColumnPowers(column.Signal, noise + column.CsiError)),
         ];
-        new BodyCheck(_block, arrived, delivered, columns, gainNoisePower / powers.Sum()).Verify(Nodes);
+        var check = new BodyCheck(_block, arrived, delivered, columns, gainNoisePower / powers.Sum());
+        check.Verify(Nodes);
+        // Later passes are not evenly strong along the body, and a turn's phase has been taken out.
+        burst.Accept(PassCount == 0 && !IsTurn ? check.Phases() : null);
 
         for (var sender = 0; sender < Nodes.Length; sender++)
         {

@@ -4,22 +4,22 @@ using IrsFl.Testbed.Experiments;
 
 namespace IrsFl.Testbed.Tests.Calibration;
 
-public sealed class SoundingTrainTests(ITestOutputHelper output)
+public sealed class PatternSlotTests(ITestOutputHelper output)
 {
     private static readonly string[] Small = [.. Lab.Small, "nodes.count=3"];
 
     [Theory]
     [InlineData("coherent")]
     [InlineData("blind")]
-    public void Trains_take_little_more_than_the_switches_and_measure_as_well_as_single_bursts(string method)
+    public void Slots_take_little_more_than_the_switches_and_measure_as_well_as_single_bursts(string method)
     {
         string[] settings = [.. Small, $"calibration.method={method}"];
-        using var inTrains = new Lab(settings);
+        using var queued = new Lab(settings);
         // Radios of a user's own send one burst at a time.
         using var singly = new Lab(new Tampering(), settings);
-        var fast = inTrains.Calibrate().Measurement!.Quality;
+        var fast = queued.Calibrate().Measurement!.Quality;
         var slow = singly.Calibrate().Measurement!.Quality;
-        output.WriteLine($"FIGURE {method}: {fast.DurationS:F2} s in trains, {slow.DurationS:F2} s singly");
+        output.WriteLine($"FIGURE {method}: {fast.DurationS:F2} s queued, {slow.DurationS:F2} s singly");
         Assert.InRange(fast.DurationS / fast.PatternCount, 0.022, 0.028);
         Assert.InRange(slow.DurationS / slow.PatternCount, 0.06, 0.075);
         Assert.InRange(fast.PredictionErrorDb, -60, slow.PredictionErrorDb + 2);
@@ -53,7 +53,7 @@ public sealed class SoundingTrainTests(ITestOutputHelper output)
     }
 
     [Fact]
-    public void A_train_that_is_cancelled_or_loses_its_board_leaves_the_bench_usable()
+    public void A_sweep_that_is_cancelled_or_loses_its_board_leaves_the_bench_usable()
     {
         var bench = Bench.Load("lab", Small);
         using var devices = bench.Connect();

@@ -1,0 +1,129 @@
+using System.Text.Json;
+using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Formats;
+using MathNet.Numerics;
+
+namespace IrsFl.Testbed.Tests.Link;
+
+/// <summary>Many slots in flight, under faults, stalls and interrupts.</summary>
+public sealed class SchedulerTests
+{
+    private const int Length = 150_000;
+    private const long LeadTicks = 50_000;
+
+    // 27 slots in a round, of which 7 are in flight.
+    private static readonly string[] ShortSlots =
+        ["irs.enabled=false", "simulation.tx_power_dbm=0", "nodes.count=3", "aggregation.max_burst_symbols=64", "radio.lead_time_s=0.01"];
+    private static readonly double[][] Gradients = Lab.Gradients(3, Length);
+
+    [Theory]
+    [InlineData("lab")]
+    [InlineData("free")]
+    public void A_fault_costs_its_own_slot_one_try_and_never_reaches_the_mean(string bench)
+    {
+        var tampering = new Tampering { Queues = true };
+        using var lab = new Lab(tampering, [$"base={bench}", "aggregation.access=together", .. ShortSlots]);
+        lab.Send(Gradients);
+        var faults = new RandomFaults(tampering) { Chance = 0.1 };
+        AggregationResult[] rounds = [.. Enumerable.Range(0, 8).Select(_ => lab.Send(Gradients))];
+        Assert.InRange(faults.Count, 10, 200);
+        Assert.InRange(rounds.Sum(round => round.Delivery.Retries), faults.Count - 2, faults.Count);
+        // Each segment by itself, since one bad burst would hardly show in the whole mean.
+        var intended = Lab.Mean(Gradients).Chunk(5568);
+        Assert.All(rounds.SelectMany(round => round.Mean.Chunk(5568).Zip(intended, Lab.NmseDb)), nmseDb => Assert.InRange(nmseDb, -50, -15));
+    }
+
+    [Fact]
+    public void A_burst_that_strays_into_the_next_slot_is_not_taken_for_that_slot_s()
+    {
+        var tampering = new Tampering { Queues = true };
+        using var lab = new Lab(tampering, [.. ShortSlots, "nodes.count=1"]);
+        double[][] gradient = [Gradients[0]];
+        lab.Send(gradient);
+        var (count, earlier) = (0, Array.Empty<Complex32>());
+        tampering.OnSend = (_, startTicks, samples) =>
+        {
+            (++count == 5 ? earlier : samples).CopyTo(samples, 0);
+            earlier = samples;
+            return startTicks;
+        };
+        var result = lab.Send(gradient);
+        Assert.Single(result.Recoveries);
+        Assert.InRange(result.NmseDb, -50, -22);
+    }
+
+    [Fact]
+    public void A_controller_that_stalls_leaves_gaps_and_no_late_burst()
+    {
+        var tampering = new Tampering { Queues = true };
+        using var lab = new Lab(tampering, ShortSlots);
+        lab.Send(Gradients);
+        var (steady, count) = (lab.Send(Gradients), 0);
+        tampering.OnReceive = (_, _) => lab.Simulator.ClockTicks += ++count % 9 == 0 ? 3 * LeadTicks : 0;
+        var stalled = lab.Send(Gradients);
+        Assert.Empty(stalled.Recoveries);
+        Assert.Equal(steady.Delivery.AirTimeS, stalled.Delivery.AirTimeS, 1e-9);
+        Assert.InRange(stalled.Delivery.ClockTimeS - steady.Delivery.ClockTimeS, 0.04, 0.1);
+    }
+
+    [Fact]
+    public void An_interrupt_leaves_at_most_a_lead_time_granted_and_the_bench_usable()
+    {
+        var tampering = new Tampering { Queues = true };
+        using var lab = new Lab(tampering, ShortSlots);
+        lab.Send(Gradients);
+        using var stop = new CancellationTokenSource();
+        var (count, lastStartTicks) = (0, 0L);
+        tampering.OnSend = (_, startTicks, _) => lastStartTicks = startTicks;
+        tampering.OnReceive = (_, _) =>
+        {
+            if (++count == 10)
+            {
+                stop.Cancel();
+            }
+        };
+        Assert.ThrowsAny<OperationCanceledException>(() => lab.Aggregator.Aggregate(Gradients, null, stop.Token));
+        Assert.Equal(10, count);
+        Assert.InRange(lastStartTicks - lab.Simulator.ClockTicks, LeadTicks / 2, LeadTicks + 100);
+        var next = lab.Send(Gradients);
+        Assert.Empty(next.Recoveries);
+        Assert.InRange(next.NmseDb, -50, -20);
+    }
+
+    [Theory]
+    [InlineData("free")]
+    [InlineData("desk")]
+    public void A_run_that_is_resumed_amid_an_interferer_goes_on_to_the_last_bit(string bench)
+    {
+        string[] settings = [$"base={bench}", .. ShortSlots, "simulation.interferer_chance=0.3", "simulation.ageing_time_s=100"];
+        var gradients = Lab.Gradients(3, 50_000);
+        using var folder = new TempFolder();
+        using var whole = new Lab(settings);
+        whole.Calibrate().Save(folder["room.json"]);
+        whole.Send(gradients);
+
+        using var resumed = new Lab(settings);
+        resumed.Uplink.Surface.Adopt(Testbed.Calibration.ChannelFile.Load(folder["room.json"]), "room.json");
+        var stored = JsonSerializer.Serialize(whole.Aggregator.State, JsonFile.Compact);
+        resumed.Aggregator.Restore(JsonSerializer.Deserialize<AggregatorState>(stored, JsonFile.Compact)!, Lab.Cancel);
+        resumed.Simulator.ClockTicks = whole.Simulator.ClockTicks;
+        var (expected, found) = (whole.Send(gradients), resumed.Send(gradients));
+        Assert.NotEmpty(found.Recoveries);
+        Assert.Equal(expected.Mean, found.Mean);
+        Assert.Equal(expected.Delivery with { Shares = [] }, found.Delivery with { Shares = [] });
+    }
+
+    [Fact]
+    public void A_node_whose_peaks_force_it_lower_has_that_slot_granted_again_and_no_other()
+    {
+        using var lab = new Lab(ShortSlots);
+        lab.Send(Gradients);
+        var even = lab.Send(Gradients).Delivery;
+        double[][] spiked = [Gradients[0], [.. Gradients[1]], Gradients[2]];
+        spiked[1][Length / 2] = 300;
+        var result = lab.Send(spiked);
+        Assert.Empty(result.Recoveries);
+        Assert.Equal(spiked.Average(gradient => gradient[Length / 2]), result.Mean[Length / 2], 5.0);
+        Assert.Equal(1, (result.Delivery.AirTimeS - even.AirTimeS) / (even.AirTimeS / even.Bursts), 0.1);
+    }
+}

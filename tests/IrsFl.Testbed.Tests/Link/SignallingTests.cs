@@ -1,0 +1,71 @@
+using System.Text.Json;
+using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Benches;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Tests.Link;
+
+public sealed class SignallingTests
+{
+    [Theory]
+    [InlineData("free", "aggregation.scheme=auto")]
+    [InlineData("desk", "aggregation.scheme=all")]
+    public void A_round_whose_grants_and_reports_travel_as_JSON_gives_the_same_mean(string name, string setting)
+    {
+        var bench = Bench.Load(name, [.. Lab.StrongLinks, "nodes.count=3", setting]);
+        var direct = Send(bench, (_, nodes) => nodes);
+        var serialised = Send(bench, (_, nodes) => new Wire(nodes));
+        Assert.InRange(direct.NmseDb, -40, -18);
+        Assert.Equal(direct.Mean, serialised.Mean);
+    }
+
+    [Fact]
+    public void Nodes_that_were_not_ready_in_time_send_nothing_and_are_granted_a_later_slot()
+    {
+        var bench = Bench.Load("lab", [.. Lab.StrongLinks, "nodes.count=3"]);
+        var delayedCount = 0;
+        var result = Send(bench, (devices, nodes) => new Wire(nodes)
+        {
+            // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
+            BeforeSend = grants => devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
+        });
+        Assert.Equal(result.Delivery.Bursts + 1, delayedCount);
+        Assert.Empty(result.Recoveries);
+        Assert.InRange(result.NmseDb, -40, -18);
+    }
+
+    private static AggregationResult Send(Bench bench, Func<BenchDevices, INodes, INodes> network)
+    {
+        using var devices = bench.Connect();
+        using var aggregator = new AggregatorFactory(bench) { Network = nodes => network(devices, nodes) }.Create(devices, Lab.Cancel);
+        return aggregator.Aggregate(Lab.Gradients(3, 40_000), null, Lab.Cancel);
+    }
+
+    private sealed class Wire(INodes nodes) : INodes
+    {
+        public Action<IReadOnlyList<BurstGrant>> BeforeSend { get; init; } = _ => { };
+
+        public RadioReport[] Tune(double carrierHz, double sampleRateHz) => Copy(nodes.Tune(carrierHz, sampleRateHz));
+
+        public long ReadClockTicks(int radio) => nodes.ReadClockTicks(radio);
+
+        public bool? ReadReferenceLock(int radio) => nodes.ReadReferenceLock(radio);
+
+        public GroupReport[] Open(IReadOnlyList<OpenGrant> grants) => Copy(nodes.Open(Copy(grants)));
+
+        public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) => Copy(nodes.Update(Copy(grants)));
+
+        public void Close(IReadOnlyList<CloseGrant> grants) => nodes.Close(Copy(grants));
+
+        public async Task<BurstReport[]> Send(IReadOnlyList<BurstGrant> grants, CancellationToken cancellation)
+        {
+            BeforeSend(grants);
+            return Copy(await nodes.Send(Copy(grants), cancellation).ConfigureAwait(false));
+        }
+
+        public void StopTransmitting() => nodes.StopTransmitting();
+
+        private static T Copy<T>(T message) => JsonSerializer.Deserialize<T>(JsonSerializer.Serialize(message))!;
+    }
+}
