@@ -37,7 +37,10 @@ internal sealed class GradientBatch
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         var allSamples = sampleCounts.Sum();
         FairShares = [.. sampleCounts.Select(count => count / allSamples)];
-        Nodes = [.. gradients.Select(gradient => new LocalGradient(InUnits(gradient)))];
+        var nodes = new LocalGradient[nodeCount];
+        var options = new ParallelOptions { MaxDegreeOfParallelism = gradients[0].Length > ScoredAtOnce ? Environment.ProcessorCount : 1 };
+        Parallel.For(0, nodeCount, options, node => nodes[node] = new LocalGradient(InUnits(gradients[node])));
+        Nodes = nodes;
     }
 
     /// <summary>The gradients over <see cref="Unit"/>.</summary>

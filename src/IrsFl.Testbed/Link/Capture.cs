@@ -27,7 +27,7 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
         var modem = new OfdmModem(wholeBand);
         var (width, firstUsed) = (grid.SubcarrierCount, grid.Bin(0) - wholeBand.Bin(0) - (grid.Bin(0) > 0 ? 1 : 0));
         var symbolCount = (Samples.Length / grid.SymbolSamples) - (2 * Framing.GuardSymbols);
-        var cells = new Complex[(symbolCount - Framing.QuietSymbols) * width];
+        var cells = GC.AllocateUninitializedArray<Complex>((symbolCount - Framing.QuietSymbols) * width);
         var (inBand, guardBand) = (new double[symbolCount], new double[symbolCount]);
         var row = new Complex[wholeBand.SubcarrierCount];
         // The wider grid's modem would scale the cells by its own width.

@@ -23,8 +23,15 @@ internal readonly record struct BurstGain(double Amplitude, double StartRadians,
     /// <summary>The gain of a cell is its symbol's entry here, times its subcarrier's in <see cref="OverSubcarriers"/>.</summary>
     public Complex[] OverSymbols(int symbolCount)
     {
-        var gain = this;
-        return [.. Enumerable.Range(0, symbolCount).Select(symbol => gain.At((symbol + 0.5) / symbolCount))];
+        var gains = new Complex[symbolCount];
+        var (gain, step) = (At(0.5 / symbolCount), Units.Phasor((EndRadians - StartRadians) / symbolCount));
+        foreach (ref var entry in gains.AsSpan())
+        {
+            entry = gain;
+            gain *= step;
+        }
+
+        return gains;
     }
 
     public Complex[] OverSubcarriers(OfdmGrid grid)

@@ -7,6 +7,7 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
 {
     private const int NewtonSteps = 3;
     private const int MostOnStack = 256;
+    private const double SureShare = 0.95;
 
     /// <summary>Finds the strongest path within so many samples of 0.</summary>
     /// <param name="values">N: a channel, or one channel times the conjugate of another.</param>
@@ -17,7 +18,9 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
         // Half of the band's resolution in delay.
         var stepSamples = 0.5 * grid.FftSize / (grid.SubcarrierCount + 1);
         var best = At(values, grid, 0);
-        for (var delay = stepSamples; delay <= rangeSamples; delay += stepSamples)
+        // Mostly the delay has been predicted well, and no other could give a much larger sum.
+        var isFound = best.Sum.Magnitude > SureShare * MagnitudeSum(values);
+        for (var delay = stepSamples; delay <= rangeSamples && !isFound; delay += stepSamples)
         {
             best = Stronger(best, Stronger(At(values, grid, delay), At(values, grid, -delay)));
         }
@@ -41,6 +44,17 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
             values[j] *= turn;
             turn *= j + 1 == values.Length / 2 ? perBin * perBin : perBin;
         }
+    }
+
+    private static double MagnitudeSum(ReadOnlySpan<Complex> values)
+    {
+        var sum = 0.0;
+        foreach (var value in values)
+        {
+            sum += Math.Sqrt(value.Power());
+        }
+
+        return sum;
     }
 
     private static DelayFit Stronger(DelayFit first, DelayFit second) => second.Sum.Power() > first.Sum.Power() ? second : first;

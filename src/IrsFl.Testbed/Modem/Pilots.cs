@@ -4,6 +4,8 @@ namespace IrsFl.Testbed.Modem;
 
 internal static class Pilots
 {
+    private static readonly Complex[] Quadrants = [Complex.One, Complex.ImaginaryOne, -Complex.One, -Complex.ImaginaryOne];
+
     /// <summary>Unit cells with quadratic phase (a chirp), whose waveform has low peaks.</summary>
     public static Complex[] Symbol(OfdmGrid grid) =>
         [
@@ -16,7 +18,7 @@ internal static class Pilots
     public static Complex[] Scrambled(int cellCount, string purpose, params ReadOnlySpan<long> indices)
     {
         var random = new SeededRandom(0, purpose, indices);
-        var cells = new Complex[cellCount];
+        var cells = GC.AllocateUninitializedArray<Complex>(cellCount);
         foreach (ref var cell in cells.AsSpan())
         {
             cell = QuarterTurns(random.NextIndex(4));
@@ -29,14 +31,7 @@ internal static class Pilots
     public static (Complex[] Head, Complex[] Tail) HeadAndTail(int cellCount, int node, long slotTicks) =>
         (Scrambled(cellCount, "head", node, slotTicks), Scrambled(cellCount, "tail", node, slotTicks));
 
-    public static Complex QuarterTurns(int count) =>
-        (count & 3) switch
-        {
-            0 => Complex.One,
-            1 => Complex.ImaginaryOne,
-            2 => -Complex.One,
-            _ => -Complex.ImaginaryOne,
-        };
+    public static Complex QuarterTurns(int count) => Quadrants[count & 3];
 
     /// <summary>The symbols over which the nodes' cover codes are orthogonal.</summary>
     public static int CodeLength(int nodeCount) => (int)BitOperations.RoundUpToPowerOf2((uint)nodeCount);

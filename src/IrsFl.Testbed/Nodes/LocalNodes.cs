@@ -52,7 +52,9 @@ internal sealed class LocalNodes : INodes
 
     public GroupReport[] Open(IReadOnlyList<OpenGrant> grants) => SideBySide(grants, grant => GradientOf(grant).Open(grant));
 
-    public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) => SideBySide(grants, grant => GradientOf(grant).Update(grant));
+    // Only a pass that has arrived is enough work to be worth waking another thread.
+    public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) =>
+        grants[0].Arrival is null ? [.. grants.Select(Update)] : SideBySide(grants, Update);
 
     public void Close(IReadOnlyList<CloseGrant> grants)
     {
@@ -81,9 +83,12 @@ internal sealed class LocalNodes : INodes
     private static TResult[] SideBySide<T, TResult>(IReadOnlyList<T> items, Func<T, TResult> work)
     {
         var results = new TResult[items.Count];
-        Parallel.For(0, items.Count, index => results[index] = work(items[index]));
+        var options = new ParallelOptions { MaxDegreeOfParallelism = Math.Min(items.Count, Environment.ProcessorCount) };
+        Parallel.For(0, items.Count, options, index => results[index] = work(items[index]));
         return results;
     }
+
+    private ResidualReport Update(UpdateGrant grant) => GradientOf(grant).Update(grant);
 
     private GradientPayload GradientOf(IGrant grant) => (GradientPayload)_payloads[grant.Node];
 }
