@@ -3,6 +3,7 @@ using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Signalling;

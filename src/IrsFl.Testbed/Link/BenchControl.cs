@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Link;

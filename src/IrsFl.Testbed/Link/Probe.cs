@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using MathNet.Numerics.Statistics;
 

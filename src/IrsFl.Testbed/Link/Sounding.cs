@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 

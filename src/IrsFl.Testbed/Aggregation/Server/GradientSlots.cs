@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Signalling;

@@ -1,6 +1,6 @@
 using IrsFl.Testbed.Signalling;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>What some work, such as a round, has cost so far. Every burst counts, whether or not it was of use.</summary>
 internal sealed class AirAccount(SideChannel side)

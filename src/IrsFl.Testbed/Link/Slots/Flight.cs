@@ -1,7 +1,7 @@
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Signalling;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>One try of a slot, from its grants to its capture.</summary>
 /// <param name="plan">What is sent.</param>

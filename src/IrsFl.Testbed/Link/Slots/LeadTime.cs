@@ -1,4 +1,4 @@
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>How far ahead of its time a slot is granted: what the radios need, and what the nodes take to modulate.</summary>
 /// <param name="setS">As the bench file gives it.</param>

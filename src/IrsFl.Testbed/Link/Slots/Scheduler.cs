@@ -1,6 +1,6 @@
 using IrsFl.Testbed.Devices;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>
 /// Keeps the air busy: it grants slots a lead time ahead, and deals with each as it comes back. A slot that fails waits again,

@@ -2,7 +2,7 @@ using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>Who is to send what in a slot. All contents are equally long.</summary>
 /// <param name="Purpose">What recordings call it. Each purpose has a level of its own.</param>

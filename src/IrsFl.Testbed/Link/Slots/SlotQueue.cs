@@ -1,7 +1,8 @@
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>
 /// The slots in flight. It gives each its time and hides how the radios take them. Cancelling or disposing it stops the
@@ -34,7 +35,7 @@ internal abstract class SlotQueue : IDisposable
     /// <summary>The length of a burst with this payload, and with its preamble if it needs one.</summary>
     public static int AirTicks(RadioLink link, int payloadSymbols)
     {
-        var sampleCount = Modem.Framing.SampleCount(link.Grid, payloadSymbols);
+        var sampleCount = Framing.SampleCount(link.Grid, payloadSymbols);
         return sampleCount + (link.Radios.IsTimed ? 0 : UntimedSlots.PreambleSamples(sampleCount));
     }
 

@@ -1,7 +1,7 @@
 using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>
 /// Slots on radios with timestamps: back to back, and each granted a lead time ahead. Radios that take one burst at a time have

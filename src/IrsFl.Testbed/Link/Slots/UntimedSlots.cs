@@ -3,7 +3,7 @@ using System.Numerics;
 using IrsFl.Testbed.Signalling;
 using Complex32 = MathNet.Numerics.Complex32;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>
 /// Slots on radios without timestamps. Such a radio starts at an unknown moment, and the air must be left free for all of that
