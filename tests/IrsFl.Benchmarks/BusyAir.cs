@@ -15,7 +15,10 @@ internal static class BusyAir
         Console.WriteLine("bench  air (s)  wall (s)  busy (%)  passes  NMSE (dB)  retries");
         foreach (var name in new[] { "lab", "free" })
         {
-            var emulated = Bench.Load(name, [.. Rounds.StrongLinks, "nodes.count=4", "radio.sample_rate_hz=1e6", "aggregation.access=together"]);
+            var emulated = Bench.Load(
+                name,
+                [.. Rounds.StrongLinks, "nodes.count=4", "radio.sample_rate_hz=1e6", "aggregation.access=together"]
+            );
             using var emulator = new Emulator(emulated, new EmulatorOptions(IrsDriver.Link), new FaultPlan(0, Logger.None));
             var path = Path.Combine(Path.GetDirectoryName(emulator.SocketPath)!, "bench.toml");
             File.WriteAllText(path, emulator.BenchToml);

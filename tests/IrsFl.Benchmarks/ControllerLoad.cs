@@ -14,20 +14,36 @@ internal static class ControllerLoad
     public static void Run()
     {
         Console.WriteLine("bench  access    air (s)  wall (s)  processor (s)  wall for a second of air (s)");
-        foreach (var (name, access, length) in new[] { ("lab", "together", 5_000_000), ("free", "together", 2_000_000), ("free", "turns", 700_000) })
+        foreach (
+            var (name, access, length) in new[]
+            {
+                ("lab", "together", 5_000_000),
+                ("free", "together", 2_000_000),
+                ("free", "turns", 700_000),
+            }
+        )
         {
             var bench = Bench.Load(name, [.. Rounds.StrongLinks, .. Rounds.MayTransmit, $"aggregation.access={access}"]);
             var (gradients, tape) = (Rounds.Gradients(bench.NodeCount, length), new Tape());
             using var devices = bench.Connect();
             var taped = Send(bench, new Radios(devices.OpenRadios(), tape), gradients).Result;
-            var runs = Enumerable.Range(0, 5).Select(_ => Send(bench, new Radios(devices.OpenRadios(), tape.Rewound()), gradients)).ToArray();
+            var runs = Enumerable
+                .Range(0, 5)
+                .Select(_ => Send(bench, new Radios(devices.OpenRadios(), tape.Rewound()), gradients))
+                .ToArray();
             var (result, wallS, processorS) = runs.OrderBy(run => run.WallS).ElementAt(runs.Length / 2);
-            var airS = result.Mean.SequenceEqual(taped.Mean) ? result.Delivery.AirTimeS : throw new InvalidOperationException("The tape differs.");
+            var airS = result.Mean.SequenceEqual(taped.Mean)
+                ? result.Delivery.AirTimeS
+                : throw new InvalidOperationException("The tape differs.");
             Rounds.Print($"{name,-6} {access,-9} {airS,7:F2} {wallS,9:F2} {processorS,14:F2} {wallS / airS,29:F2}");
         }
     }
 
-    private static (AggregationResult Result, double WallS, double ProcessorS) Send(Bench bench, Radios radios, double[][] gradients)
+    private static (AggregationResult Result, double WallS, double ProcessorS) Send(
+        Bench bench,
+        Radios radios,
+        double[][] gradients
+    )
     {
         using var aggregator = bench.CreateAggregator(radios, null, null, default);
         aggregator.Aggregate(Rounds.Gradients(bench.NodeCount, 10_000));
@@ -59,7 +75,8 @@ internal static class ControllerLoad
 
     private sealed class Radios(IRadioBank simulated, Tape tape) : IRadioBank
     {
-        public IReadOnlyList<ITransmitter> Transmitters { get; } = [.. simulated.Transmitters.Select(radio => new Radio(radio, tape))];
+        public IReadOnlyList<ITransmitter> Transmitters { get; } =
+        [.. simulated.Transmitters.Select(radio => new Radio(radio, tape))];
 
         public IReceiver Receiver { get; } = new Radio(simulated.Receiver, tape);
 
@@ -86,11 +103,18 @@ internal static class ControllerLoad
 
         public void StopTransmitting() => ((ITransmitter)simulated).StopTransmitting();
 
-        public Task QueueAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, double leadTimeS, CancellationToken cancellation) =>
-            TransmitAsync(startTicks, channels, cancellation);
+        public Task QueueAsync(
+            long startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            double leadTimeS,
+            CancellationToken cancellation
+        ) => TransmitAsync(startTicks, channels, cancellation);
 
-        public Task TransmitAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation) =>
-            tape.IsPlaying ? Task.CompletedTask : ((ITransmitter)simulated).TransmitAsync(startTicks, channels, cancellation);
+        public Task TransmitAsync(
+            long startTicks,
+            IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+            CancellationToken cancellation
+        ) => tape.IsPlaying ? Task.CompletedTask : ((ITransmitter)simulated).TransmitAsync(startTicks, channels, cancellation);
 
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
             throw new NotSupportedException("The tape only queues.");

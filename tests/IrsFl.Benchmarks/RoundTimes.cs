@@ -9,12 +9,26 @@ internal static class RoundTimes
 {
     public static void Run(string[] settings)
     {
-        Console.WriteLine("bench  access    parameters  clock (ms)  air (ms)  passes  NMSE (dB)  retries  one at a time (ms)  times as fast");
-        foreach (var (name, access) in new[] { ("lab", "together"), ("lab", "turns"), ("free", "together"), ("free", "turns"), ("desk", "turns") })
+        Console.WriteLine(
+            "bench  access    parameters  clock (ms)  air (ms)  passes  NMSE (dB)  retries  one at a time (ms)  times as fast"
+        );
+        foreach (
+            var (name, access) in new[]
+            {
+                ("lab", "together"),
+                ("lab", "turns"),
+                ("free", "together"),
+                ("free", "turns"),
+                ("desk", "turns"),
+            }
+        )
         {
             foreach (var (length, count) in new[] { (7840, 40), (1_000_000, 2) })
             {
-                var bench = Bench.Load(name, [.. Rounds.StrongLinks, .. Rounds.MayTransmit, $"aggregation.access={access}", .. settings]);
+                var bench = Bench.Load(
+                    name,
+                    [.. Rounds.StrongLinks, .. Rounds.MayTransmit, $"aggregation.access={access}", .. settings]
+                );
                 var (clockMs, airMs, passes, nmseDb, retries) = Measure(bench, queues: true, length, count);
                 var singlyMs = name == "desk" ? double.NaN : Measure(bench, queues: false, length, count).ClockMs;
                 Rounds.Print(
@@ -35,7 +49,10 @@ internal static class RoundTimes
         var radios = devices.OpenRadios();
         using var aggregator = bench.CreateAggregator(queues ? radios : new Tampering().Around(radios), null, null, default);
         // The first round also acquires and sounds.
-        var rounds = Enumerable.Range(0, count + 1).Select(seed => aggregator.Aggregate(Rounds.Gradients(bench.NodeCount, length, seed))).ToArray()[1..];
+        var rounds = Enumerable
+            .Range(0, count + 1)
+            .Select(seed => aggregator.Aggregate(Rounds.Gradients(bench.NodeCount, length, seed)))
+            .ToArray()[1..];
         return (
             rounds.Average(round => round.Delivery.ClockTimeS) * 1e3,
             rounds.Average(round => round.Delivery.AirTimeS) * 1e3,

@@ -14,7 +14,10 @@ internal static class Rounds
     public static double[][] Gradients(int nodeCount, int length, int seed = 0)
     {
         var random = new SeededRandom(seed, "benchmark gradients");
-        return [.. Enumerable.Range(0, nodeCount).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray())];
+        return
+        [
+            .. Enumerable.Range(0, nodeCount).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray()),
+        ];
     }
 
     public static void Print(FormattableString line) => Console.WriteLine(FormattableString.Invariant(line));

@@ -25,7 +25,14 @@ internal static class Soak
     {
         var bench = Bench.Load(
             name,
-            [.. Rounds.MayTransmit, "irs.enabled=false", "simulation.tx_power_dbm=0", "nodes.count=4", "aggregation.max_burst_symbols=32", "aggregation.access=together"]
+            [
+                .. Rounds.MayTransmit,
+                "irs.enabled=false",
+                "simulation.tx_power_dbm=0",
+                "nodes.count=4",
+                "aggregation.max_burst_symbols=32",
+                "aggregation.access=together",
+            ]
         );
         using var devices = bench.Connect();
         var tampering = new Tampering { Queues = true };

@@ -24,7 +24,12 @@ internal sealed class Lab : IDisposable
         _devices = Bench.Connect();
         Aggregator = tampering is null
             ? Bench.CreateAggregator(_devices, maxThreads: 2, ownsDevices: false, Cancel)
-            : Bench.CreateAggregator(tampering.Around(_devices.OpenRadios(Cancel)), Bench.Settings.Irs.Enabled ? _devices.OpenBoard(Cancel) : null, null, Cancel);
+            : Bench.CreateAggregator(
+                tampering.Around(_devices.OpenRadios(Cancel)),
+                Bench.Settings.Irs.Enabled ? _devices.OpenBoard(Cancel) : null,
+                null,
+                Cancel
+            );
     }
 
     /// <summary>A surface that calibrates quickly, for tests that are not about its size.</summary>
@@ -62,9 +67,7 @@ internal sealed class Lab : IDisposable
         var random = new SeededRandom(seed, "test gradients");
         return
         [
-            .. Enumerable
-                .Range(0, nodeCount)
-                .Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray()),
+            .. Enumerable.Range(0, nodeCount).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray()),
         ];
     }
 

@@ -92,6 +92,7 @@ internal sealed class Tampering
         public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
             After(((IQueueingReceiver)Inner).QueueAsync(startTicks, samples, cancellation), startTicks, samples);
 
-        public void WaitUntil(long ticks, CancellationToken cancellation) => ((IQueueingReceiver)Inner).WaitUntil(ticks, cancellation);
+        public void WaitUntil(long ticks, CancellationToken cancellation) =>
+            ((IQueueingReceiver)Inner).WaitUntil(ticks, cancellation);
     }
 }

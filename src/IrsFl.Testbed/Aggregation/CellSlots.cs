@@ -21,8 +21,13 @@ internal sealed record CellBurst(
 );
 
 /// <summary>A caller's K x symbols x N cells as slots: one for each group of nodes and each run of symbols that fits a burst.</summary>
-internal sealed class CellSlots(BenchControl control, AggregationSettings settings, CsiDemand demand, Complex[,,] cells, int[][] groups)
-    : ISlotSource
+internal sealed class CellSlots(
+    BenchControl control,
+    AggregationSettings settings,
+    CsiDemand demand,
+    Complex[,,] cells,
+    int[][] groups
+) : ISlotSource
 {
     private readonly RadioLink _link = control.Link;
     private readonly Queue<Slot> _waiting = [];
@@ -77,7 +82,8 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
     private double MeanPower(int node, int firstSymbol, int symbolCount)
     {
         var width = _link.Grid.SubcarrierCount;
-        return Units.Energy(CellUplink.CellsOf(cells, node).Slice(firstSymbol * width, symbolCount * width)) / (symbolCount * width);
+        return Units.Energy(CellUplink.CellsOf(cells, node).Slice(firstSymbol * width, symbolCount * width))
+            / (symbolCount * width);
     }
 
     // What makes a node's cells meet the phase and delay of the CSI that was told; null if that CSI still holds.
@@ -89,7 +95,10 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
             return null;
         }
 
-        Complex[] products = [.. now.Csi.ToArray().Zip(told.Csi.ToArray(), (present, earlier) => present * Complex.Conjugate(earlier))];
+        Complex[] products =
+        [
+            .. now.Csi.ToArray().Zip(told.Csi.ToArray(), (present, earlier) => present * Complex.Conjugate(earlier)),
+        ];
         var fit = DelayFit.Of(products, _link.Grid, _link.Grid.PrefixSamples / 2.0);
         return new BurstGain(1, -fit.Sum.Phase, -fit.Sum.Phase, -fit.DelaySamples);
     }
@@ -110,7 +119,12 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
 
         // Without timestamps the phase is whatever the burst happened to meet, and says nothing of the bench.
         var undone = _link.Radios.IsTimed ? BurstGain.One : burst.Arrivals[0].Gain;
-        var weight = new BurstGain(content.ReceiveFactor / undone.Amplitude, -undone.StartRadians, -undone.EndRadians, -undone.DelaySamples);
+        var weight = new BurstGain(
+            content.ReceiveFactor / undone.Amplitude,
+            -undone.StartRadians,
+            -undone.EndRadians,
+            -undone.DelaySamples
+        );
         var (ofSymbols, ofSubcarriers) = (weight.OverSymbols(content.BodySymbols), weight.OverSubcarriers(_link.Grid));
         var noise = NoiseToAdd(burst);
         var body = noise?.Draw(burst.Body.Length) ?? new Complex[burst.Body.Length];
@@ -136,6 +150,7 @@ internal sealed class CellSlots(BenchControl control, AggregationSettings settin
     {
         public SlotPlan Plan() => owner.Plan(group, content);
 
-        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) => owner.Receive(group, content, burst, cancellation);
+        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) =>
+            owner.Receive(group, content, burst, cancellation);
     }
 }

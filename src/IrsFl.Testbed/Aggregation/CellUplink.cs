@@ -7,7 +7,13 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Aggregation;
 
 /// <summary>Sends cells as the caller made them, once and without a precoder, and adds up what arrives.</summary>
-internal sealed class CellUplink(BenchControl control, LocalNodes nodes, TransmitterMap map, AggregationSettings settings, long seed)
+internal sealed class CellUplink(
+    BenchControl control,
+    LocalNodes nodes,
+    TransmitterMap map,
+    AggregationSettings settings,
+    long seed
+)
 {
     private const int MostCells = 1 << 26;
 
@@ -54,7 +60,11 @@ internal sealed class CellUplink(BenchControl control, LocalNodes nodes, Transmi
     public Complex[] Sound(byte[] pattern, CancellationToken cancellation)
     {
         control.Csi.Degrade(CsiState.Stale);
-        control.Prepare("Sounding", new CsiDemand(pattern, [.. Enumerable.Range(0, map.TransmitterCount)]) { MayFade = true }, cancellation);
+        control.Prepare(
+            "Sounding",
+            new CsiDemand(pattern, [.. Enumerable.Range(0, map.TransmitterCount)]) { MayFade = true },
+            cancellation
+        );
         _told = (pattern, [.. _link.Tracks]);
         return map.ForNodes(control.Csi.Channels);
     }
@@ -119,7 +129,12 @@ internal sealed class CellUplink(BenchControl control, LocalNodes nodes, Transmi
         var groups = byHearing[true].GroupBy(node => node / _link.MostSenders);
         // With nothing to send there is still noise to receive, between the pilots of any one transmitter.
         var strongest = Enumerable.Range(0, map.TransmitterCount).MaxBy(index => _link.Tracks[index].CsiPower);
-        return byHearing.Contains(true) ? [.. groups.Select(group => group.ToArray())] : [[strongest]];
+        return byHearing.Contains(true)
+            ? [.. groups.Select(group => group.ToArray())]
+            :
+            [
+                [strongest],
+            ];
     }
 
     private AddedNoise? NoiseToAdd(PilotedBurst burst) =>

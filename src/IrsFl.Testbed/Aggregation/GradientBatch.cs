@@ -38,7 +38,10 @@ internal sealed class GradientBatch
         var allSamples = sampleCounts.Sum();
         FairShares = [.. sampleCounts.Select(count => count / allSamples)];
         var nodes = new LocalGradient[nodeCount];
-        var options = new ParallelOptions { MaxDegreeOfParallelism = gradients[0].Length > ScoredAtOnce ? Environment.ProcessorCount : 1 };
+        var options = new ParallelOptions
+        {
+            MaxDegreeOfParallelism = gradients[0].Length > ScoredAtOnce ? Environment.ProcessorCount : 1,
+        };
         Parallel.For(0, nodeCount, options, node => nodes[node] = new LocalGradient(InUnits(gradients[node])));
         Nodes = nodes;
     }

@@ -1,8 +1,8 @@
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
-using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
@@ -30,7 +30,10 @@ internal sealed class PaperUplink(
         var channels = channelsInRound(server.Number);
         var groupCount = PaperSchedule.GroupCount(server.Scheme, channels.SubcarrierCount);
         GroupLayout LayoutFor(int node) => new(node, groupCount, isBlockPerSubcarrier, server.Scheme.RemovesGroupMeans);
-        GroupReport[] groups = [.. nodes.Select((gradient, node) => side.Up(node, gradient.ReportGroups(side.Down(LayoutFor(node)))))];
+        GroupReport[] groups =
+        [
+            .. nodes.Select((gradient, node) => side.Up(node, gradient.ReportGroups(side.Down(LayoutFor(node))))),
+        ];
 
         var schedule = new PaperSchedule(server, groups, channels.SubcarrierCount, _noisePerEntry);
         var planned = PlanSurface(server, schedule, channels, cancellation);
@@ -58,7 +61,12 @@ internal sealed class PaperUplink(
     }
 
     // Where shares, places and phases depend on one another, start from the channels without the surface, and alternate.
-    private PlannedRound PlanSurface(ServerRound server, PaperSchedule schedule, ChannelSet channels, CancellationToken cancellation)
+    private PlannedRound PlanSurface(
+        ServerRound server,
+        PaperSchedule schedule,
+        ChannelSet channels,
+        CancellationToken cancellation
+    )
     {
         if (server.Scheme.Alternates)
         {

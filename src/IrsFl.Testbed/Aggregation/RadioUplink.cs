@@ -70,7 +70,9 @@ internal sealed class RadioUplink(
     {
         if (settings.Access == Access.Together && !_link.Radios.IsTimed)
         {
-            throw new InvalidInputException("aggregation.access: radios without timestamps cannot send together; use turns or best.");
+            throw new InvalidInputException(
+                "aggregation.access: radios without timestamps cannot send together; use turns or best."
+            );
         }
 
         var account = _link.Account = new AirAccount(round.Side);
@@ -111,15 +113,24 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, cancellation), cancellation);
         }
 
-        var slots = new GradientSlots(control, settings, _blocks, new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, seed);
+        var slots = new GradientSlots(
+            control,
+            settings,
+            _blocks,
+            new RoundPlan(server, demand, shares, choice.Access, round.Unit),
+            mean,
+            seed
+        );
         control.Scheduler.Run(server.Name, slots, cancellation);
 
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
-        var passesTogether = choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
+        var passesTogether =
+            choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
         _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
 
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
-        var irsGainDb = control.Board is null ? 0
+        var irsGainDb =
+            control.Board is null ? 0
             : LastPlanned is { } planned ? server.GainDb(signalPowers, channels, planned.Without)
             : double.NaN;
         return new Delivery(shares, errors.Noise + errors.AddedNoise, irsGainDb)
@@ -128,7 +139,8 @@ internal sealed class RadioUplink(
             AccessReason = choice.Reason,
             Bursts = slots.BurstCount,
             Passes = outcome.SentEntries / mean.Length,
-            TurnsAirTimeS = choice.Access == Access.Turns ? _link.Account.AirTicks / _link.SampleRateHz : soundingS + choice.TurnsAirTimeS,
+            TurnsAirTimeS =
+                choice.Access == Access.Turns ? _link.Account.AirTicks / _link.SampleRateHz : soundingS + choice.TurnsAirTimeS,
             EstimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy),
             MisalignmentEnergy = errors.Misalignment,
             CsiErrorEnergy = errors.CsiError,

@@ -51,7 +51,8 @@ internal sealed class PatternSlots(BenchControl control, PatternQueue patterns, 
         private bool _hasEnded;
         private int? _index;
 
-        public SlotPlan Plan() => Sounding.Plan(PatternSounder.Purpose, [.. Enumerable.Range(0, owner._link.TransmitterCount)], symbolCount);
+        public SlotPlan Plan() =>
+            Sounding.Plan(PatternSounder.Purpose, [.. Enumerable.Range(0, owner._link.TransmitterCount)], symbolCount);
 
         public bool End(long startTicks, CancellationToken cancellation)
         {

@@ -67,7 +67,11 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
         {
             if (control.Link.Radios.IsTimed)
             {
-                control.Scheduler.Run(Task, new PatternSlots(control, queue, _switches, control.Csi.SymbolsFor(SymbolCount)), cancellation);
+                control.Scheduler.Run(
+                    Task,
+                    new PatternSlots(control, queue, _switches, control.Csi.SymbolsFor(SymbolCount)),
+                    cancellation
+                );
             }
             else
             {

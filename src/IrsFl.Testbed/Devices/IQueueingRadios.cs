@@ -13,7 +13,12 @@ internal interface IQueueingTransmitter : ITransmitter
     /// times, and each task tells the fate of its own burst alone. The radio is handed no sample more than about
     /// <paramref name="leadTimeS"/> before it is due, so a stop leaves no more than that on the air.
     /// </summary>
-    Task QueueAsync(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, double leadTimeS, CancellationToken cancellation);
+    Task QueueAsync(
+        long startTicks,
+        IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+        double leadTimeS,
+        CancellationToken cancellation
+    );
 }
 
 /// <summary>A receiver with timestamps that takes many captures ahead.</summary>

@@ -162,7 +162,9 @@ internal sealed class LiveMeter
             var transmitter = _unheard[_searchCount % _unheard.Length];
             var effort = (int)(_searchCount / _unheard.Length % (Probe.MostEffort + 1));
             _searchCount++;
-            _csi.Adopt([.. _link.Tracks.Select((track, index) => index == transmitter ? Acquire(index, effort, cancellation) : track)]);
+            _csi.Adopt([
+                .. _link.Tracks.Select((track, index) => index == transmitter ? Acquire(index, effort, cancellation) : track),
+            ]);
         }
     }
 

@@ -48,17 +48,19 @@ internal sealed class Acquisition(BenchControl control)
 
     // A slot of its own, and not one of many in flight: all probes are alike, and one far off its time would pass for its neighbour.
     private Probe Take(int transmitter, int effort, CancellationToken cancellation) =>
-        control.Recovery.Attempt("Acquisition", () => Probe.Take(_link, transmitter, effort, cancellation), cancellation, isProbe: true);
+        control.Recovery.Attempt(
+            "Acquisition",
+            () => Probe.Take(_link, transmitter, effort, cancellation),
+            cancellation,
+            isProbe: true
+        );
 
     private Probe[] ProbeAll(CancellationToken cancellation)
     {
         Probe[] Again(Probe[] before, int effort) =>
             [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation))];
 
-        Probe[] probes =
-        [
-            .. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation)),
-        ];
+        Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation))];
         for (var effort = 1; effort <= Probe.MostEffort; effort++)
         {
             probes = Again(probes, effort);

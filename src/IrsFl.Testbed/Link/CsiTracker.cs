@@ -87,7 +87,10 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     public double LifeS =>
         aggregation.MaxPasses > 1
             ? LongestPauseS
-            : Math.Min(LongestPauseS, Math.Pow(aggregation.DriftBudgetDeg / _link.Tracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2));
+            : Math.Min(
+                LongestPauseS,
+                Math.Pow(aggregation.DriftBudgetDeg / _link.Tracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2)
+            );
 
     public static Devices.DeviceFaultException NotHeard(int transmitter) =>
         Capture.Failed(Invariant($"The pilots of node {transmitter} were not heard, even at their longest."));
@@ -123,7 +126,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         {
             State = CsiState.Lost;
             // The first acquisition sets the bench up, as a calibration does.
-            _link.Tracks = _link.Tracks is [] ? _link.OffAccount(() => _acquisition.Run(cancellation)) : _acquisition.Run(cancellation);
+            _link.Tracks = _link.Tracks is []
+                ? _link.OffAccount(() => _acquisition.Run(cancellation))
+                : _acquisition.Run(cancellation);
             // Long pilots fail at a CFO error that a probe cannot see. Short ones let the tracks learn it first.
             _memory = _memory with { SymbolCount = 0 };
             State = CsiState.Stale;
@@ -173,7 +178,12 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     {
         Degrade(CsiState.Stale);
         var (change, durationS) = (ExpectedChange(_memory.Pattern, pattern), sounding.SymbolCount * _link.SymbolS);
-        _link.Tracks = [.. _link.Tracks.Zip(sounding.Transmitters, (track, sounded) => SoundingUpdate.Apply(track, sounded, durationS, change, _link))];
+        _link.Tracks =
+        [
+            .. _link.Tracks.Zip(sounding.Transmitters, (track, sounded) =>
+                SoundingUpdate.Apply(track, sounded, durationS, change, _link)
+            ),
+        ];
         _memory = _memory with { Pattern = pattern, NoisePower = sounding.NoisePower };
     }
 
@@ -208,7 +218,8 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     }
 
     // Pilots that have only just come cannot be bettered.
-    private bool HasPaused() => _link.SecondsSince(_link.Tracks.Max(track => track.Phase.Ticks)) > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
+    private bool HasPaused() =>
+        _link.SecondsSince(_link.Tracks.Max(track => track.Phase.Ticks)) > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
 
     private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks, GainBeforeWorkDb);
 
@@ -229,7 +240,8 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         var phase = _link.Tracks[transmitter].Phase;
         var settledVariance = Math.Pow(double.DegreesToRadians(SettledPhaseDeg), 2);
         return _link.Radios.IsTimed
-            && phase.At(_link.NextStartTicks).ValueVariance > Math.Max(settledVariance, 2 * phase.Noise.SteadyVariance(_link.Lead.TimeS));
+            && phase.At(_link.NextStartTicks).ValueVariance
+                > Math.Max(settledVariance, 2 * phase.Noise.SteadyVariance(_link.Lead.TimeS));
     }
 
     private void Sound(CsiDemand demand, CancellationToken cancellation)
@@ -237,7 +249,10 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         Degrade(CsiState.Stale);
         SoundLongEnough(demand.Senders, cancellation);
         _faded.RemoveWhere(IsHeard);
-        int[] unheard = [.. demand.Senders.Where(transmitter => !IsHeard(transmitter) && !(demand.MayFade && _faded.Contains(transmitter)))];
+        int[] unheard =
+        [
+            .. demand.Senders.Where(transmitter => !IsHeard(transmitter) && !(demand.MayFade && _faded.Contains(transmitter))),
+        ];
         if (unheard is not [])
         {
             RequireFaded(demand.MayFade ? unheard : throw NotHeard(unheard[0]), cancellation);

@@ -66,7 +66,10 @@ internal sealed class PilotedBurst
             headSymbols += pilotSymbols;
         }
 
-        return new SlotPlan("data", [.. placed.Select(sender => (sender.Node, (BurstContent)(sender.Content with { HeadSymbols = headSymbols })))]);
+        return new SlotPlan(
+            "data",
+            [.. placed.Select(sender => (sender.Node, (BurstContent)(sender.Content with { HeadSymbols = headSymbols })))]
+        );
     }
 
     /// <summary>Checks the pilots. Nothing is learnt from them until the burst is accepted.</summary>
@@ -100,5 +103,8 @@ internal sealed class PilotedBurst
 
     /// <summary>Lets the tracks and the CSI learn from a burst that has passed every check.</summary>
     public void Accept(BodyPhase[]? bodies = null) =>
-        _csi.Learn(_senders.Select((sender, index) => (sender.Transmitter, sender.WithTiming(Tracks[index], bodies?[index]))), NoisePower);
+        _csi.Learn(
+            _senders.Select((sender, index) => (sender.Transmitter, sender.WithTiming(Tracks[index], bodies?[index]))),
+            NoisePower
+        );
 }

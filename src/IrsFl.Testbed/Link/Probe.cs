@@ -63,7 +63,10 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             || reader.Refine(capture, start, cyclesPerSample) is not { } fine
         )
         {
-            return unheard with { GarbledStretch = LoudSamples(capture.Samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)) };
+            return unheard with
+            {
+                GarbledStretch = LoudSamples(capture.Samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)),
+            };
         }
 
         return unheard with
@@ -101,7 +104,10 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
         public (int Start, double CyclesPerSample)? FindChirps(Complex32[] capture)
         {
-            if (BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, signal.Length) is not { } rising)
+            if (
+                BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, signal.Length)
+                is not { } rising
+            )
             {
                 return null;
             }
@@ -114,13 +120,18 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
             var shift = (spacing - signal.ChirpLength) / 2.0;
             var start = (int)Math.Round(rising + shift) - ProbeSignal.SilentSamples;
-            return start < 0 || start + signal.Length > capture.Length ? null : (start, shift * link.Chirps.Sweep / signal.ChirpLength);
+            return start < 0 || start + signal.Length > capture.Length
+                ? null
+                : (start, shift * link.Chirps.Sweep / signal.ChirpLength);
         }
 
         public Refined? Refine(Capture capture, int start, double cyclesPerSample)
         {
             var width = _grid.SubcarrierCount;
-            var channels = ChannelInEachSymbol(capture.Samples.AsSpan(start + signal.PilotStart, signal.PilotSamples), cyclesPerSample);
+            var channels = ChannelInEachSymbol(
+                capture.Samples.AsSpan(start + signal.PilotStart, signal.PilotSamples),
+                cyclesPerSample
+            );
             var radiansPerSymbol = StrongestTone(channels);
             var (first, second) = (new Complex[width], new Complex[width]);
             for (var cell = 0; cell < channels.Length; cell++)

@@ -160,7 +160,8 @@ internal sealed class RadioLink
         }
     }
 
-    public Flight NewFlight(SlotPlan plan, Regrant regrant) => new(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.HighestLevel));
+    public Flight NewFlight(SlotPlan plan, Regrant regrant) =>
+        new(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.HighestLevel));
 
     /// <summary>Charges a slot that is back to the account, and records it.</summary>
     public void Record(Flight flight, string? patternHex)
@@ -196,15 +197,22 @@ internal sealed class RadioLink
         }
 
         // A node that sends alone may back off by itself, but a sum is true only if all send at one level.
-        return ceiling < flight.Level && reports.Length > 1 ? before with { HighestLevel = TransmitLevels.PeakMargin * ceiling } : null;
+        return ceiling < flight.Level && reports.Length > 1
+            ? before with
+            {
+                HighestLevel = TransmitLevels.PeakMargin * ceiling,
+            }
+            : null;
     }
 
-    public ReceivedBurst? BurstOf(Flight flight) => flight.IsFound ? new ReceivedBurst(flight.Capture!, flight.Grants) { Grid = Grid } : null;
+    public ReceivedBurst? BurstOf(Flight flight) =>
+        flight.IsFound ? new ReceivedBurst(flight.Capture!, flight.Grants) { Grid = Grid } : null;
 
     /// <summary>Throws if something else transmitted during the quiet symbols or the payload, or this part of it.</summary>
     public void RefuseInterference(ReceivedBurst burst, Range? symbols = null)
     {
-        double[] Within(double[] powers) => [.. powers.AsSpan(0, Framing.QuietSymbols), .. powers.AsSpan(Framing.QuietSymbols)[symbols ?? ..]];
+        double[] Within(double[] powers) =>
+            [.. powers.AsSpan(0, Framing.QuietSymbols), .. powers.AsSpan(Framing.QuietSymbols)[symbols ?? ..]];
         var part = new Demodulated([], Within(burst.Payload.InBandPowers), Within(burst.Payload.GuardBandPowers));
         _interference.Verify(part, burst.Capture.Level);
     }
@@ -216,7 +224,10 @@ internal sealed class RadioLink
             flight.ThrowIfFailed();
             if (flight.Reports.Result.Any(report => report.IsMissed) && before.Misses >= MostMisses)
             {
-                throw new DeviceFaultException(DeviceFault.Late, "The nodes were not ready in time. If this recurs, raise radio.lead_time_s.");
+                throw new DeviceFaultException(
+                    DeviceFault.Late,
+                    "The nodes were not ready in time. If this recurs, raise radio.lead_time_s."
+                );
             }
 
             // Asking every radio takes long, and meanwhile the pilots show what a lost lock does.

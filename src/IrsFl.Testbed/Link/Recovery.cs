@@ -86,7 +86,13 @@ internal sealed class Recovery(BenchControl control, int attempts)
         }
 
         RetryCount++;
-        control.Observer.Log.Warning("{Task:l}, try {Attempt}: {Cause:l} ({Fault})", tries.Task, tries.Count, fault.Message, fault.Fault);
+        control.Observer.Log.Warning(
+            "{Task:l}, try {Attempt}: {Cause:l} ({Fault})",
+            tries.Task,
+            tries.Count,
+            fault.Message,
+            fault.Fault
+        );
     }
 
     /// <summary>Counts and logs a fault in a part of some work, which the caller does again.</summary>

@@ -60,7 +60,8 @@ internal sealed class SenderPilots
     private double DurationS => _content.PilotSymbols * _link.SymbolS;
 
     /// <summary>The same pilots against this track's CSI.</summary>
-    public SenderPilots Against(TransmitterTrack track) => track.CsiParts == _track.CsiParts ? this : new(_link, _burst, _grant, track);
+    public SenderPilots Against(TransmitterTrack track) =>
+        track.CsiParts == _track.CsiParts ? this : new(_link, _burst, _grant, track);
 
     /// <summary>What went wrong, or null. Phase error is no fault unless a tolerance makes it one.</summary>
     public string? Fault(double? toleranceRadians)
@@ -84,14 +85,19 @@ internal sealed class SenderPilots
         }
 
         var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * Width, Width);
-        if (stronger > 2 + leeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion)
+        if (
+            stronger > 2 + leeway
+            || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion
+        )
         {
             return Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)");
         }
 
         if (Math.Abs(TurnRadians) > (toleranceRadians ?? MostTurnRadians) + (1.5 * leeway / expected))
         {
-            return Invariant($"turned by {double.RadiansToDegrees(TurnRadians):F0} degrees during the burst, as with a carrier offset");
+            return Invariant(
+                $"turned by {double.RadiansToDegrees(TurnRadians):F0} degrees during the burst, as with a carrier offset"
+            );
         }
 
         var worse = (_head.Gain - expected).Magnitude > (_tail.Gain - expected).Magnitude ? _head.Gain : _tail.Gain;
@@ -134,13 +140,19 @@ internal sealed class SenderPilots
             : track.Disturbed(double.MaxValue, 0);
         var phase = track.Phase.After(Look(_head.MiddleSymbol, _head.Gain.Phase, PhaseVariance, _content.PilotSymbols));
         // Where the phase wanders further within the body than the jitter is wide, the tail alone says all about its future.
-        if (body is var (bodyRadians, variance) && phase.Noise.WanderPerS * _content.BodySymbols * _link.SymbolS < phase.Noise.Jitter)
+        if (
+            body is var (bodyRadians, variance)
+            && phase.Noise.WanderPerS * _content.BodySymbols * _link.SymbolS < phase.Noise.Jitter
+        )
         {
             var middle = _content.HeadSymbols + (_content.BodySymbols / 2.0);
             phase = phase.After(Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols));
         }
 
-        return track with { Phase = phase.After(Look(_tail.MiddleSymbol, _tail.Gain.Phase, PhaseVariance, _content.PilotSymbols)) };
+        return track with
+        {
+            Phase = phase.After(Look(_tail.MiddleSymbol, _tail.Gain.Phase, PhaseVariance, _content.PilotSymbols)),
+        };
     }
 
     /// <summary>The track with the CSI that these pilots leave.</summary>
@@ -151,10 +163,17 @@ internal sealed class SenderPilots
         var scatterPower = _head.Channel.Zip(_tail.Channel, (head, tail) => (head - tail).Power() / 4).Average();
         var symbolCount = 2 * _content.PilotSymbols;
         var noisePower = Math.Max(scatterPower, _burst.Payload.NoisePower / symbolCount);
-        return CsiAgeing.After(_track, mean, noisePower, symbolCount, _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2));
+        return CsiAgeing.After(
+            _track,
+            mean,
+            noisePower,
+            symbolCount,
+            _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2)
+        );
     }
 
-    private ReadOnlySpan<Complex> Received(int firstSymbol) => _burst.Payload.Cells.AsSpan(firstSymbol * Width, _content.PilotSymbols * Width);
+    private ReadOnlySpan<Complex> Received(int firstSymbol) =>
+        _burst.Payload.Cells.AsSpan(firstSymbol * Width, _content.PilotSymbols * Width);
 
     private Complex[] ChannelIn(int firstSymbol, Complex[] pilots)
     {

@@ -56,7 +56,14 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
     /// <summary>A slot in which these transmitters send their pilots at once.</summary>
     public static SlotPlan Plan(string purpose, int[] senders, int periodSymbols, int periodCount = 1) =>
-        new(purpose, [.. senders.Select((sender, code) => (sender, (BurstContent)new SoundingContent(code, senders.Length, periodSymbols, periodCount)))]);
+        new(
+            purpose,
+            [
+                .. senders.Select(
+                    (sender, code) => (sender, (BurstContent)new SoundingContent(code, senders.Length, periodSymbols, periodCount))
+                ),
+            ]
+        );
 
     /// <summary>The least length, from this one up, in which each half holds whole pairs of codes.</summary>
     public static int SymbolsFor(int senderCount, int minSymbols)

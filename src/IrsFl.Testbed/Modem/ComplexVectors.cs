@@ -91,7 +91,8 @@ internal static class ComplexVectors
     private static Vector256<float> Product(Vector256<float> left, Vector256<float> right)
     {
         var reals = Vector256.Shuffle(right, Vector256.Create(0, 0, 2, 2, 4, 4, 6, 6));
-        var imaginaries = Vector256.Shuffle(right, Vector256.Create(1, 1, 3, 3, 5, 5, 7, 7)) * Vector256.Create(-1f, 1, -1, 1, -1, 1, -1, 1);
+        var imaginaries =
+            Vector256.Shuffle(right, Vector256.Create(1, 1, 3, 3, 5, 5, 7, 7)) * Vector256.Create(-1f, 1, -1, 1, -1, 1, -1, 1);
         return (left * reals) + (Vector256.Shuffle(left, Vector256.Create(1, 0, 3, 2, 5, 4, 7, 6)) * imaginaries);
     }
 }

@@ -11,7 +11,8 @@ internal sealed class DataBlocks
         lock (_recent)
         {
             var block = _recent.Find(known =>
-                (known.Interleaver.ValueCount, known.ColumnCount, known.Interleaver.KeepsGroups) == (entryCount, columnCount, keepsGroups)
+                (known.Interleaver.ValueCount, known.ColumnCount, known.Interleaver.KeepsGroups)
+                == (entryCount, columnCount, keepsGroups)
             ) ?? new DataBlock(entryCount, columnCount, keepsGroups);
             _recent.Remove(block);
             _recent.RemoveRange(0, _recent.Count / KeptCount);

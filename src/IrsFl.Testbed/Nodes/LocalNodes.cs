@@ -22,7 +22,10 @@ internal sealed class LocalNodes : INodes
         _grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         _gainDb = nodes.GainDb;
         _stations = [.. radios.Select(each => new Station(each, _grid, Units.AmplitudeFromDb(-radio.BackoffDb)))];
-        _transmitters = [.. radios.SelectMany((each, station) => Enumerable.Range(0, each.ChannelCount).Select(channel => (station, channel)))];
+        _transmitters =
+        [
+            .. radios.SelectMany((each, station) => Enumerable.Range(0, each.ChannelCount).Select(channel => (station, channel))),
+        ];
     }
 
     /// <summary>Gives each node its gradient for the next round. An empty list frees the last ones.</summary>

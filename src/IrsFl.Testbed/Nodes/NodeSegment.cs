@@ -59,7 +59,8 @@ internal sealed class NodeSegment : IDisposable
 
     // Unused subcarriers carry no power, which leaves more for the others.
     private double TransmitPower =>
-        _energies.Zip(_precoder, (energy, precoder) => Share * Share * energy * precoder.Power()).Sum() / (_block.SymbolCount * Width);
+        _energies.Zip(_precoder, (energy, precoder) => Share * Share * energy * precoder.Power()).Sum()
+        / (_block.SymbolCount * Width);
 
     /// <param name="grant">What is new.</param>
     /// <param name="csi">The channel as the node now knows it.</param>

@@ -10,7 +10,13 @@ namespace IrsFl.Testbed.Nodes;
 internal sealed record ChannelGrant(BurstGrant Grant, int Channel, IPayload? Payload);
 
 /// <summary>The samples of a radio's channels, from this tick of its own clock on, and the highest level of each burst in them.</summary>
-internal sealed record Transmission(long StartTicks, double LeadTimeS, Complex32[][] Buffers, int SampleCount, double[] HighestLevels);
+internal sealed record Transmission(
+    long StartTicks,
+    double LeadTimeS,
+    Complex32[][] Buffers,
+    int SampleCount,
+    double[] HighestLevels
+);
 
 /// <summary>
 /// One transmitting radio, with the modulator and the power limit of the nodes that send on it. It turns grants into samples.
@@ -46,7 +52,10 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
         }
 
         var sampleCount = grants.Max(each => RangeOf(each.Grant).End.Value);
-        Complex32[][] buffers = [.. Enumerable.Range(0, radio.ChannelCount).Select(_ => ArrayPool<Complex32>.Shared.Rent(sampleCount))];
+        Complex32[][] buffers =
+        [
+            .. Enumerable.Range(0, radio.ChannelCount).Select(_ => ArrayPool<Complex32>.Shared.Rent(sampleCount)),
+        ];
         Array.ForEach(buffers, buffer => Array.Clear(buffer, 0, sampleCount));
         var highestLevels = new double[grants.Length];
         foreach (var (index, (grant, channel, payload)) in grants.Index())
@@ -91,14 +100,24 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             fault = failure;
         }
 
-        return [.. highestLevels.Select(level => new BurstReport(level) { IsMissed = isMissed, Fault = fault?.Fault, Cause = fault?.Message })];
+        return
+        [
+            .. highestLevels.Select(level => new BurstReport(level)
+            {
+                IsMissed = isMissed,
+                Fault = fault?.Fault,
+                Cause = fault?.Message,
+            }),
+        ];
     }
 
     private double PeakAfterClipping(ReadOnlySpan<Complex32> burst)
     {
         var peak = Samples.Peak(burst);
         var isNearLimit = nominalAmplitude * peak > DeepestClip * PeakLimit;
-        return isNearLimit && Samples.EnergyAbove(burst, DeepestClip * peak) < MostClippedShare * Samples.Energy(burst) ? DeepestClip * peak : peak;
+        return isNearLimit && Samples.EnergyAbove(burst, DeepestClip * peak) < MostClippedShare * Samples.Energy(burst)
+            ? DeepestClip * peak
+            : peak;
     }
 
     // Returns the highest mean power of any part.

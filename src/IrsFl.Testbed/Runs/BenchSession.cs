@@ -2,7 +2,6 @@ using System.Diagnostics;
 using System.Numerics;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
-using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;

@@ -215,7 +215,10 @@ internal sealed class RunSession : IDisposable
         _calibrationName = File.Exists(Folder[RunFolder.FirstCalibrationName])
             ? Numbered.FirstFree(stem, name => File.Exists(Folder[name + ".json"])) + ".json"
             : RunFolder.FirstCalibrationName;
-        var reached = Checkpoint() with { Begun = new BegunRound(control.Pattern, isFirst ? control.Recovery.RetryCount : 0, !isFirst) };
+        var reached = Checkpoint() with
+        {
+            Begun = new BegunRound(control.Pattern, isFirst ? control.Recovery.RetryCount : 0, !isFirst),
+        };
 
         // The first checkpoint replaces none, so it can go ahead of its calibration: once that is on the disk, it counts.
         if (isFirst)

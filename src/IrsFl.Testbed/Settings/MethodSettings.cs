@@ -124,12 +124,7 @@ internal sealed class AggregationSettings
     [Key("The most passes for a group. With 1, a burst is taken as it arrives, or fails by tolerance_deg.", 1, 1000)]
     public int MaxPasses { get; set; } = 16;
 
-    [Key(
-        "The server adds noise to the data cells, this far above the measured floor. Default: none.",
-        -100,
-        150,
-        Example = "60.0"
-    )]
+    [Key("The server adds noise to the data cells, this far above the measured floor. Default: none.", -100, 150, Example = "60.0")]
     public double? AddedNoiseDb { get; set; }
 
     [Key("Tries for a burst before its round fails; 8 times as many against an interferer.", 1, 100)]
@@ -194,12 +189,7 @@ internal sealed class BoundSettings
     )]
     public double? Rho { get; set; }
 
-    [Key(
-        "A sample's squared gradient is at most gamma1 + gamma2 times the global one.",
-        0,
-        On = AppliesTo.Both,
-        Example = "450.0"
-    )]
+    [Key("A sample's squared gradient is at most gamma1 + gamma2 times the global one.", 0, On = AppliesTo.Both, Example = "450.0")]
     public double? Gamma1 { get; set; }
 
     [Key("See gamma1.", 1, On = AppliesTo.Both, Example = "1.0")]

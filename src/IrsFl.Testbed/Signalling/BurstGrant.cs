@@ -10,8 +10,14 @@ namespace IrsFl.Testbed.Signalling;
 /// <param name="Level">The share of the nominal amplitude, which all senders of a slot have in common.</param>
 /// <param name="Alignment">What to undo.</param>
 /// <param name="Content">What to send.</param>
-internal sealed record BurstGrant(int Node, long StartTicks, double LeadTimeS, double Level, Alignment Alignment, BurstContent Content)
-    : IGrant
+internal sealed record BurstGrant(
+    int Node,
+    long StartTicks,
+    double LeadTimeS,
+    double Level,
+    Alignment Alignment,
+    BurstContent Content
+) : IGrant
 {
     /// <summary>The length of the chirp by which a burst without a timestamp is found; else 0.</summary>
     public int PreambleSamples { get; init; }

@@ -3,8 +3,14 @@ using IrsFl.Testbed.Modem;
 namespace IrsFl.Testbed.Signalling;
 
 /// <summary>Has a node pack the next segment of its gradient. From then on the segment is named by its first entry.</summary>
-internal sealed record OpenGrant(int Node, int FirstEntry, int EntryCount, int ColumnCount, bool KeepsGroups, bool RemovesGroupMeans)
-    : IGrant
+internal sealed record OpenGrant(
+    int Node,
+    int FirstEntry,
+    int EntryCount,
+    int ColumnCount,
+    bool KeepsGroups,
+    bool RemovesGroupMeans
+) : IGrant
 {
     public int ValueCount => 3;
 }

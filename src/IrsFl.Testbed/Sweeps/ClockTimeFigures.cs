@@ -1,4 +1,3 @@
-using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Settings;
 

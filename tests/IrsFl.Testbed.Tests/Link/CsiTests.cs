@@ -33,11 +33,13 @@ public sealed class CsiTests
         ];
         using var sounded = new Lab(settings);
         var afterSoundingsDb = Lab.MeanNmseDb([
-            .. Enumerable.Range(0, 16).Select(seed =>
-            {
-                sounded.Uplink.Control.Csi.Degrade(CsiState.Stale);
-                return sounded.Send(Lab.Gradients(3, 22_000, seed));
-            }),
+            .. Enumerable
+                .Range(0, 16)
+                .Select(seed =>
+                {
+                    sounded.Uplink.Control.Csi.Degrade(CsiState.Stale);
+                    return sounded.Send(Lab.Gradients(3, 22_000, seed));
+                }),
         ]);
         using var followed = new Lab(settings);
         Assert.InRange(followed.Send(Lab.Gradients(3, 1_400_000)).NmseDb, -50, afterSoundingsDb + 2);
@@ -67,7 +69,8 @@ public sealed class CsiTests
     private static (TransmitterTrack Track, double ErrorPower) Follow(double stepPower, int burstCount)
     {
         var random = new SeededRandom(1, "walk");
-        Complex[] Plus(Complex[] values, double power) => [.. values.Select(value => value + (Math.Sqrt(power) * random.NextComplexGaussian()))];
+        Complex[] Plus(Complex[] values, double power) =>
+            [.. values.Select(value => value + (Math.Sqrt(power) * random.NextComplexGaussian()))];
         var channel = Plus(new Complex[Width], 1);
         var soundedPower = 2 * PilotNoise / 64;
         var track = TransmitterTrack.Start(new Probe(0, 0, 0), 5e9, 5e6, sharesClock: true) with

@@ -25,7 +25,10 @@ public sealed class RoundTimeTests(ITestOutputHelper output)
         using var lab = new Lab([.. Lab.StrongLinks, $"base={bench}", $"aggregation.access={access}"]);
         lab.Rounds(2);
         var beforeTicks = lab.Simulator.ClockTicks;
-        var rounds = Enumerable.Range(0, length > 10_000 ? 1 : 12).Select(seed => lab.Send(Lab.Gradients(8, length, seed))).ToArray();
+        var rounds = Enumerable
+            .Range(0, length > 10_000 ? 1 : 12)
+            .Select(seed => lab.Send(Lab.Gradients(8, length, seed)))
+            .ToArray();
         var takenS = (lab.Simulator.ClockTicks - beforeTicks) / TicksPerS / rounds.Length;
         output.WriteLine($"FIGURE {bench}, {access}, {length}: {takenS * 1e3:F0} ms at {Lab.MeanNmseDb(rounds):F1} dB");
         Assert.InRange(takenS, 0, mostS);
@@ -38,7 +41,11 @@ public sealed class RoundTimeTests(ITestOutputHelper output)
     {
         using var lab = new Lab([.. Lab.Small, "nodes.count=3", "simulation.ageing_time_s=3", "simulation.direct_loss_db=10"]);
         var first = lab.Rounds(1)[0].Delivery;
-        Assert.InRange(first.ClockTimeS, 0.1, lab.Simulator.ClockTicks / TicksPerS - lab.Uplink.Surface.Room!.Calibration.Measurement!.Quality.DurationS);
+        Assert.InRange(
+            first.ClockTimeS,
+            0.1,
+            lab.Simulator.ClockTicks / TicksPerS - lab.Uplink.Surface.Room!.Calibration.Measurement!.Quality.DurationS
+        );
 
         var captures = new Captures();
         lab.Uplink.Control.Link.Recorder = captures;

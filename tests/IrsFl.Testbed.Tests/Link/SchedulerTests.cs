@@ -13,7 +13,13 @@ public sealed class SchedulerTests
 
     // 27 slots in a round, of which 7 are in flight.
     private static readonly string[] ShortSlots =
-        ["irs.enabled=false", "simulation.tx_power_dbm=0", "nodes.count=3", "aggregation.max_burst_symbols=64", "radio.lead_time_s=0.01"];
+    [
+        "irs.enabled=false",
+        "simulation.tx_power_dbm=0",
+        "nodes.count=3",
+        "aggregation.max_burst_symbols=64",
+        "radio.lead_time_s=0.01",
+    ];
     private static readonly double[][] Gradients = Lab.Gradients(3, Length);
 
     [Theory]
@@ -30,7 +36,9 @@ public sealed class SchedulerTests
         Assert.InRange(rounds.Sum(round => round.Delivery.Retries), faults.Count - 2, faults.Count);
         // Each segment by itself, since one bad burst would hardly show in the whole mean.
         var intended = Lab.Mean(Gradients).Chunk(5568);
-        Assert.All(rounds.SelectMany(round => round.Mean.Chunk(5568).Zip(intended, Lab.NmseDb)), nmseDb => Assert.InRange(nmseDb, -50, -15));
+        Assert.All(rounds.SelectMany(round => round.Mean.Chunk(5568).Zip(intended, Lab.NmseDb)), nmseDb =>
+            Assert.InRange(nmseDb, -50, -15)
+        );
     }
 
     [Fact]

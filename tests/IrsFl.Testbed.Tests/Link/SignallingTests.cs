@@ -28,7 +28,8 @@ public sealed class SignallingTests
         var result = Send(bench, (devices, nodes) => new Wire(nodes)
         {
             // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
-            BeforeSend = grants => devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
+            BeforeSend = grants =>
+                devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
         });
         Assert.Equal(result.Delivery.Bursts + 1, delayedCount);
         Assert.Empty(result.Recoveries);
@@ -38,7 +39,10 @@ public sealed class SignallingTests
     private static AggregationResult Send(Bench bench, Func<BenchDevices, INodes, INodes> network)
     {
         using var devices = bench.Connect();
-        using var aggregator = new AggregatorFactory(bench) { Network = nodes => network(devices, nodes) }.Create(devices, Lab.Cancel);
+        using var aggregator = new AggregatorFactory(bench) { Network = nodes => network(devices, nodes) }.Create(
+            devices,
+            Lab.Cancel
+        );
         return aggregator.Aggregate(Lab.Gradients(3, 40_000), null, Lab.Cancel);
     }
 

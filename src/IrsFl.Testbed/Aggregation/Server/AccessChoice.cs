@@ -34,7 +34,13 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
     private const double ForecastLeeway = 0.7;
 
     /// <summary>Chooses for so many nodes with gradients of this length, on a link that has been sounded.</summary>
-    public static AccessChoice For(BenchControl control, AggregationSettings settings, int nodeCount, int length, AccessHistory history)
+    public static AccessChoice For(
+        BenchControl control,
+        AggregationSettings settings,
+        int nodeCount,
+        int length,
+        AccessHistory history
+    )
     {
         var link = control.Link;
         int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(track, control.Csi.NoisePower))];
@@ -42,9 +48,10 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         var turns = Cost.Of(link, turn, nodeCount, passes: 1);
         if (link.MostSenders == 1 && settings.Access != Access.Together)
         {
-            var why = link.TransmitterCount == 1 && link.Radios.IsTimed
-                ? "there is only one transmitter"
-                : "the radios have no timestamps, so their bursts cannot be made to meet";
+            var why =
+                link.TransmitterCount == 1 && link.Radios.IsTimed
+                    ? "there is only one transmitter"
+                    : "the radios have no timestamps, so their bursts cannot be made to meet";
             return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns.AirTimeS);
         }
 
@@ -103,7 +110,10 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         var perBurst = DataBlock.DataSymbolsIn(BurstLength.BodySymbols(control, settings, access));
         double BurstS(int symbols) =>
             symbols == 0 ? 0 : SlotQueue.AirTicks(link, DataBlock.SymbolsFor(symbols) + (2 * pilotSymbols)) / link.SampleRateHz;
-        return ((dataSymbols + perBurst - 1) / perBurst, (dataSymbols / perBurst * BurstS(perBurst)) + BurstS(dataSymbols % perBurst));
+        return (
+            (dataSymbols + perBurst - 1) / perBurst,
+            (dataSymbols / perBurst * BurstS(perBurst)) + BurstS(dataSymbols % perBurst)
+        );
     }
 
     private readonly record struct Cost(double AirTimeS, double ClockTimeS)
@@ -118,6 +128,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             return new Cost(airTimeS, airTimeS + waitS);
         }
 
-        public override string ToString() => Invariant($"{AirTimeS * 1e3:F1} ms on the air and {ClockTimeS * 1e3:F0} ms on the clock");
+        public override string ToString() =>
+            Invariant($"{AirTimeS * 1e3:F1} ms on the air and {ClockTimeS * 1e3:F0} ms on the clock");
     }
 }

@@ -34,7 +34,13 @@ internal static class BurstLength
 
         // With one pass, a burst also ends before its CSI does; but one shorter than the wait before it would save little drift.
         var byCsi = Math.Max(control.Csi.LifeS - link.Lead.SetS, link.Lead.SetS) / link.SymbolS;
-        var longest = new[] { byWander, byCfo, MostSlipSamples / slipPerSymbol, settings.MaxPasses == 1 ? byCsi : double.MaxValue }.Min();
+        var longest = new[]
+        {
+            byWander,
+            byCfo,
+            MostSlipSamples / slipPerSymbol,
+            settings.MaxPasses == 1 ? byCsi : double.MaxValue,
+        }.Min();
         var symbols = (int)Math.Clamp(longest, 1, settings.MaxBurstSymbols);
         return symbols < LeastSymbols || symbols == settings.MaxBurstSymbols ? symbols : symbols / StepSymbols * StepSymbols;
     }

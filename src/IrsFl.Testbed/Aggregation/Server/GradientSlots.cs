@@ -74,13 +74,24 @@ internal sealed class GradientSlots(
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(control.Csi.Channels);
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(BurstLength.BodySymbols(control, settings, plan.Access));
-        var (first, count) = (_openedCount, Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols));
+        var (first, count) = (
+            _openedCount,
+            Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols)
+        );
         _openedCount += count;
 
         var scheme = round.Scheme;
         OpenGrant GrantFor(int node) => new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans);
         var reports = Side.Ask([.. Enumerable.Range(0, round.NodeCount).Select(GrantFor)], _nodes.Open);
-        var schedule = new SegmentSchedule(round, plan.Shares, first, blocks.Of(count, usable.Length, scheme.AssignsSubcarriers), reports, csi, usable);
+        var schedule = new SegmentSchedule(
+            round,
+            plan.Shares,
+            first,
+            blocks.Of(count, usable.Length, scheme.AssignsSubcarriers),
+            reports,
+            csi,
+            usable
+        );
         GroupSum[] groups =
         [
             .. schedule
@@ -99,10 +110,18 @@ internal sealed class GradientSlots(
     private SlotPlan Grant(Segment segment, GroupSum group)
     {
         var schedule = segment.Schedule;
-        if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(group.Nodes.Select(node => _link.TrackOf(node).CsiParts))))
+        if (
+            group.Csi is []
+            || (!group.IsTurn && !group.Csi.SequenceEqual(group.Nodes.Select(node => _link.TrackOf(node).CsiParts)))
+        )
         {
             var isFirst = group.Csi is [];
-            Update(segment, group, (grant, _) => grant with { Placement = isFirst ? schedule.PlacementOf(grant.Node, !group.IsTurn) : null });
+            Update(segment, group, (grant, _) =>
+                grant with
+                {
+                    Placement = isFirst ? schedule.PlacementOf(grant.Node, !group.IsTurn) : null,
+                }
+            );
         }
 
         var content = new DataContent(schedule.FirstEntry, schedule.Block.SymbolCount, group.ReceiveFactor);
@@ -112,7 +131,12 @@ internal sealed class GradientSlots(
     private void Receive(Segment segment, GroupSum group, ReceivedBurst? received)
     {
         var weighsBurst = settings.MaxPasses > 1 || group.IsTurn;
-        var burst = PilotedBurst.Read(control, received, group.Nodes[0], weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg));
+        var burst = PilotedBurst.Read(
+            control,
+            received,
+            group.Nodes[0],
+            weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg)
+        );
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
         var (combining, arrivals) = group.Add(burst, weighsBurst, noise);
@@ -157,7 +181,11 @@ internal sealed class GradientSlots(
         }
 
         segment.Finish();
-        _nodes.Close([.. Enumerable.Range(0, plan.Round.NodeCount).Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry)))]);
+        _nodes.Close([
+            .. Enumerable
+                .Range(0, plan.Round.NodeCount)
+                .Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry))),
+        ]);
         Outcome += outcome;
         _doneCount += segment.Schedule.Block.Interleaver.ValueCount;
         if (_doneCount < mean.Length)

@@ -39,9 +39,7 @@ internal sealed class GroupSum
         }
 
         _pilots = new ScatteredPilots(_block, pilotSum);
-        SignalPower = Enumerable
-            .Range(0, _block.ColumnCount)
-            .Average(column => nodes.Sum(node => schedule.PowerOf(node, column)));
+        SignalPower = Enumerable.Range(0, _block.ColumnCount).Average(column => nodes.Sum(node => schedule.PowerOf(node, column)));
         Cells = new Complex[_block.CellCount];
     }
 
@@ -98,11 +96,7 @@ internal sealed class GroupSum
     /// <param name="weighsBurst">When false, nodes that send together are taken as they arrive, with w = 1.</param>
     /// <param name="addedNoise">What to add to the cells, if anything.</param>
     /// <returns>How the pass was taken, and the gain w g with which each node has thereby delivered.</returns>
-    public (Combining Combining, BurstGain[] Arrivals) Add(
-        PilotedBurst burst,
-        bool weighsBurst,
-        AddedNoise? addedNoise
-    )
+    public (Combining Combining, BurstGain[] Arrivals) Add(PilotedBurst burst, bool weighsBurst, AddedNoise? addedNoise)
     {
         var tracks = burst.Tracks;
         BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
@@ -166,7 +160,10 @@ internal sealed class GroupSum
         for (var i = 0; i < pilots.Length; i++)
         {
             var (symbol, column) = (_block.PilotSymbols[i], _block.PilotColumns[i]);
-            pilots[i] = body[(symbol * _grid.SubcarrierCount) + _schedule.Subcarriers[column]] * symbolWeights[symbol] * columnWeights[column];
+            pilots[i] =
+                body[(symbol * _grid.SubcarrierCount) + _schedule.Subcarriers[column]]
+                * symbolWeights[symbol]
+                * columnWeights[column];
         }
 
         return pilots;

@@ -127,7 +127,10 @@ internal sealed class RoomModel
     /// <summary>Compares the CSI with these K x N predictions, and finds the node that is furthest off, as a share of its power.</summary>
     public (int Node, double Mismatch, RoomVerdict Verdict) Judge(Complex[] predicted)
     {
-        var (node, mismatch) = Enumerable.Range(0, _map.NodeCount).Select(node => (node, Mismatch(predicted, node))).MaxBy(pair => pair.Item2);
+        var (node, mismatch) = Enumerable
+            .Range(0, _map.NodeCount)
+            .Select(node => (node, Mismatch(predicted, node)))
+            .MaxBy(pair => pair.Item2);
         FirstMismatch ??= mismatch;
         var verdict =
             mismatch > Math.Max(_changeThreshold, MismatchGrowthForChange * FirstMismatch.Value) ? RoomVerdict.Changed
@@ -136,8 +139,7 @@ internal sealed class RoomModel
         return (node, mismatch, verdict);
     }
 
-    public void Explain(double mismatch) =>
-        State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
+    public void Explain(double mismatch) => State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
 
     /// <summary>T x N: the channels in state 0, now.</summary>
     public Complex[] SoundStateZero(CancellationToken cancellation) =>
@@ -203,14 +205,18 @@ internal sealed class RoomModel
         };
 
     // A transmitter's mean power over random patterns.
-    private double TypicalPower(int transmitter) => NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+    private double TypicalPower(int transmitter) =>
+        NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
 
     // Magnitudes only: a retune or restart changes phase and delay, but not what the plan depends on.
     private double Mismatch(Complex[] predictedOfAll, int node)
     {
         var track = _link.TrackOf(node);
         var predicted = predictedOfAll.AsSpan(node * track.Csi.Length, track.Csi.Length).ToArray();
-        var error = track.Csi.ToArray().Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2)).Average();
+        var error = track
+            .Csi.ToArray()
+            .Zip(predicted, (found, expected) => Math.Pow(found.Magnitude - expected.Magnitude, 2))
+            .Average();
         return Math.Max(0, error - (2 * track.CsiErrorPower))
             / double.MaxNumber(predicted.Average(channel => channel.Power()), TypicalPower(_map.TransmitterOf(node)));
     }

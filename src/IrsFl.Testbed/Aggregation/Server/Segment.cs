@@ -61,7 +61,9 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
     /// <summary>The group whose next pass would gain most; null if none is worth its air time.</summary>
     public GroupSum? NextToPass(Outcome outcome) =>
         outcome.Errors.NeedsPass(Units.PowerFromDb(settings.TargetNmseDb) * outcome.IntendedEnergy)
-            ? groups.Where(group => group.PassCount < settings.MaxPasses && group.MendablePower > 0).MaxBy(group => group.MendablePower)
+            ? groups
+                .Where(group => group.PassCount < settings.MaxPasses && group.MendablePower > 0)
+                .MaxBy(group => group.MendablePower)
             : null;
 
     /// <summary>Gives the entries the noise that the server adds, if any.</summary>

@@ -75,7 +75,8 @@ internal sealed class SegmentSchedule
     /// <summary>For each group of entries, the weighted mean of what the nodes took off it, which is added back.</summary>
     public double[] Offsets { get; }
 
-    public Placement PlacementOf(int node, bool invertsChannel) => new(_shares[node], _isInOrder ? null : Subcarriers, invertsChannel);
+    public Placement PlacementOf(int node, bool invertsChannel) =>
+        new(_shares[node], _isInOrder ? null : Subcarriers, invertsChannel);
 
     /// <summary>The mean power of a node's share in one column.</summary>
     public double PowerOf(int node, int column) =>

@@ -101,12 +101,17 @@ internal sealed class SurfaceControl(
     private (CsiDemand Demand, bool Recalibrated) MeasureAgain(ServerRound round, Comparison found, CancellationToken cancellation)
     {
         var (room, log) = (Room!, control.Observer.Log);
-        var cause = found.Verdict == RoomVerdict.Changed
-            ? Invariant($"node {found.Node} differs from the model by {Units.ToDb(found.Mismatch):F1} dB")
-            : Invariant($"the plan has lost {found.LossDb:F1} dB");
+        var cause =
+            found.Verdict == RoomVerdict.Changed
+                ? Invariant($"node {found.Node} differs from the model by {Units.ToDb(found.Mismatch):F1} dB")
+                : Invariant($"the plan has lost {found.LossDb:F1} dB");
         if (!room.State.NeedsSweep)
         {
-            var isUpdated = room.UpdateDirectPaths(LastPattern!, new SeededRandom(seed, "update patterns", round.Number), cancellation);
+            var isUpdated = room.UpdateDirectPaths(
+                LastPattern!,
+                new SeededRandom(seed, "update patterns", round.Number),
+                cancellation
+            );
             found = Compare(round, PlanSurface(round, cancellation), cancellation);
             if (isUpdated && found.Verdict != RoomVerdict.Changed)
             {
@@ -135,7 +140,9 @@ internal sealed class SurfaceControl(
     private CsiDemand Show(ServerRound round, CancellationToken cancellation)
     {
         var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
-        var needed = Enumerable.Range(0, round.NodeCount).Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
+        var needed = Enumerable
+            .Range(0, round.NodeCount)
+            .Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
         var demand = new CsiDemand(given ?? LastPattern!, [.. needed.Select(map.TransmitterOf).Distinct()]);
         control.Prepare(round.Name, demand, cancellation);
         return demand;
@@ -183,5 +190,12 @@ internal sealed class SurfaceControl(
     /// <param name="Mismatch">How far, as a share of its power.</param>
     /// <param name="LossDb">The plan's objective as measured, over that which the model promised.</param>
     /// <param name="DurationS">What setting the board and sounding takes.</param>
-    private sealed record Comparison(CsiDemand Demand, RoomVerdict Verdict, int Node, double Mismatch, double LossDb, double DurationS);
+    private sealed record Comparison(
+        CsiDemand Demand,
+        RoomVerdict Verdict,
+        int Node,
+        double Mismatch,
+        double LossDb,
+        double DurationS
+    );
 }

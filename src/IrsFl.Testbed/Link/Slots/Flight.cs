@@ -32,7 +32,8 @@ internal sealed class Flight(SlotPlan plan, double level)
     public bool IsMissed => Reports.IsCompletedSuccessfully && Reports.Result.All(report => report.IsMissed);
 
     /// <summary>Returns when the radios have let go of its buffers, whatever the outcome.</summary>
-    public void Wait() => Task.WhenAll(Reports, Listening).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
+    public void Wait() =>
+        Task.WhenAll(Reports, Listening).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
 
     /// <summary>Throws the gravest fault that a radio gave for it.</summary>
     public void ThrowIfFailed()
@@ -40,7 +41,10 @@ internal sealed class Flight(SlotPlan plan, double level)
         var faults = Grants
             .Zip(Reports.GetAwaiter().GetResult())
             .Where(pair => pair.Second.Fault is not null)
-            .Select(pair => new DeviceFaultException(pair.Second.Fault!.Value, Invariant($"Node {pair.First.Node}: {pair.Second.Cause}")))
+            .Select(pair => new DeviceFaultException(
+                pair.Second.Fault!.Value,
+                Invariant($"Node {pair.First.Node}: {pair.Second.Cause}")
+            ))
             .ToList();
         if (Listening.Exception?.InnerException is DeviceFaultException failure)
         {

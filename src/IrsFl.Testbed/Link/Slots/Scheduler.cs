@@ -24,7 +24,14 @@ internal sealed class Scheduler(RadioLink link, Recovery recovery, CsiTracker cs
         public Regrant Regrant { get; set; } = new();
     }
 
-    private sealed class Schedule(RadioLink link, Recovery recovery, CsiTracker csi, string task, ISlotSource source, SlotQueue queue)
+    private sealed class Schedule(
+        RadioLink link,
+        Recovery recovery,
+        CsiTracker csi,
+        string task,
+        ISlotSource source,
+        SlotQueue queue
+    )
     {
         private readonly Queue<Entry> _waiting = [];
         private readonly Dictionary<Flight, Entry> _inFlight = [];
@@ -45,7 +52,12 @@ internal sealed class Scheduler(RadioLink link, Recovery recovery, CsiTracker cs
                     recovery.Attempt(tries, () => source.Prepare(cancellation), cancellation);
                     Grant();
                 }
-                else if (IsWaiting && source.IsReady && csi.State != CsiState.Lost && queue.WaitForRoom(source.GapTicks, _busyTicks))
+                else if (
+                    IsWaiting
+                    && source.IsReady
+                    && csi.State != CsiState.Lost
+                    && queue.WaitForRoom(source.GapTicks, _busyTicks)
+                )
                 {
                     Grant();
                 }
@@ -58,7 +70,8 @@ internal sealed class Scheduler(RadioLink link, Recovery recovery, CsiTracker cs
 
         private void Grant()
         {
-            var entry = _waiting.TryDequeue(out var again) ? again
+            var entry =
+                _waiting.TryDequeue(out var again) ? again
                 : source.Next() is { } slot ? new Entry(slot, new Tries(task))
                 : null;
             if (entry is not null)
@@ -85,7 +98,8 @@ internal sealed class Scheduler(RadioLink link, Recovery recovery, CsiTracker cs
             catch (DeviceFaultException fault) when (fault.IsTransient)
             {
                 // One bad burst among good ones is only sent again. Anything more may be a channel that has changed.
-                var isAlone = entry!.Tries.Count == 0 && (fault.Fault != DeviceFault.CheckFailed || (queue.Count > 0 && !_lastFailed));
+                var isAlone =
+                    entry!.Tries.Count == 0 && (fault.Fault != DeviceFault.CheckFailed || (queue.Count > 0 && !_lastFailed));
                 csi.Degrade(isAlone ? CsiState.Fresh : CsiState.Stale);
                 recovery.Note(entry.Tries, fault);
                 Requeue(entry);

@@ -41,7 +41,8 @@ internal abstract class SlotQueue : IDisposable
 
     /// <summary>How long before its start a slot may be planned. Without timestamps it waits for every radio's transmission.</summary>
     public static long HorizonTicks(RadioLink link) =>
-        link.LeadTicks + (link.Radios.IsTimed ? 0 : link.Radios.RadioOf.Distinct().Sum(radio => UntimedSlots.FullSamples(link, radio)));
+        link.LeadTicks
+        + (link.Radios.IsTimed ? 0 : link.Radios.RadioOf.Distinct().Sum(radio => UntimedSlots.FullSamples(link, radio)));
 
     /// <summary>Waits until another slot is due to be granted. False if one should be taken out first.</summary>
     /// <param name="gapTicks">The silence before it.</param>
@@ -78,7 +79,10 @@ internal abstract class SlotQueue : IDisposable
     {
         var beforeTicks = Link.Radios.NowTicks;
         var reports = Link.Radios.Nodes.Send(grants, Cancellation);
-        Link.Lead.NotePreparation(Link.Radios.NowTicks - beforeTicks, grants.Sum(grant => (long)grant.Content.SampleCount(Link.Grid)));
+        Link.Lead.NotePreparation(
+            Link.Radios.NowTicks - beforeTicks,
+            grants.Sum(grant => (long)grant.Content.SampleCount(Link.Grid))
+        );
         return reports;
     }
 

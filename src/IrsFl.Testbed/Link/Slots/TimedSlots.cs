@@ -43,12 +43,16 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         _preparationTicks = Link.Lead.PreparationTicks((long)sampleCount * plan.Senders.Length);
         var readyTicks = Link.Radios.NowTicks + _preparationTicks;
         var earliestTicks =
-            Count == 0 ? readyTicks + Link.LeadTicks : Math.Max(NextFreeTicks(gapTicks), readyTicks + (long)(LeastLeadShare * Link.LeadTicks));
+            Count == 0
+                ? readyTicks + Link.LeadTicks
+                : Math.Max(NextFreeTicks(gapTicks), readyTicks + (long)(LeastLeadShare * Link.LeadTicks));
         var startTicks = plan.FixedStartTicks ?? Math.Max(earliestTicks, plan.NotBeforeTicks);
         var burstTicks = startTicks + plan.MarginSamples;
         BurstGrant GrantFor((int Node, BurstContent Content) sender)
         {
-            var alignment = plan.IsProbe ? Unaligned(sender.Node, burstTicks) : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
+            var alignment = plan.IsProbe
+                ? Unaligned(sender.Node, burstTicks)
+                : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
             return new BurstGrant(sender.Node, burstTicks, Link.Lead.TimeS, flight.Level, alignment, sender.Content);
         }
 
@@ -83,7 +87,8 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
     }
 
     // A slot that was not sent is over at once.
-    private static long EndOf(Flight flight) => flight.Capture is { } capture ? capture.StartTicks + capture.Samples.Length : long.MinValue / 2;
+    private static long EndOf(Flight flight) =>
+        flight.Capture is { } capture ? capture.StartTicks + capture.Samples.Length : long.MinValue / 2;
 
     private long NextFreeTicks(long gapTicks) =>
         _endTicks + Math.Max(gapTicks, Link.Radios.GapSamples + (LeastGapSymbols * Link.Grid.SymbolSamples));

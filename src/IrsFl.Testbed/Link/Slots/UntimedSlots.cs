@@ -54,7 +54,8 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         return _ended.Dequeue();
     }
 
-    private static async Task<BurstReport[]> One(Task<BurstReport[]> reports, int index) => [(await reports.ConfigureAwait(false))[index]];
+    private static async Task<BurstReport[]> One(Task<BurstReport[]> reports, int index) =>
+        [(await reports.ConfigureAwait(false))[index]];
 
     private int RadioOf(Flight flight) => Link.Radios.RadioOf[Link.TransmitterOf(flight.Plan.Senders[0].Node)];
 
@@ -104,8 +105,15 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         var middleTicks = ticks + PreambleOf(flight) + (SampleCountOf(flight) / 2);
         var alignment = flight.Plan.IsProbe
             ? Unaligned(node, ticks)
-            : Link.TrackOf(node).At(middleTicks) with { ClockOffsetTicks = offsetTicks, DelaySamples = 0 };
-        return new BurstGrant(node, ticks, Link.Lead.TimeS, flight.Level, alignment, content) { PreambleSamples = PreambleOf(flight) };
+            : Link.TrackOf(node).At(middleTicks) with
+            {
+                ClockOffsetTicks = offsetTicks,
+                DelaySamples = 0,
+            };
+        return new BurstGrant(node, ticks, Link.Lead.TimeS, flight.Level, alignment, content)
+        {
+            PreambleSamples = PreambleOf(flight),
+        };
     }
 
     private void Cut(Flight[] row, Span<Complex32> window, long windowTicks)
@@ -118,7 +126,12 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
 
         // A preamble begins a symbol after its burst does.
         var symbolSamples = Link.Grid.SymbolSamples;
-        var expected = BurstFinder.Find(Link.Chirps.Of(PreambleOf(row[0]), rises: true), window, LengthOf(row[0]), row.Sum(LengthOf));
+        var expected = BurstFinder.Find(
+            Link.Chirps.Of(PreambleOf(row[0]), rises: true),
+            window,
+            LengthOf(row[0]),
+            row.Sum(LengthOf)
+        );
         foreach (var flight in row)
         {
             var found = flight == row[0] ? expected : FindNear(expected, PreambleOf(flight), window);
