@@ -68,7 +68,7 @@ public sealed class ExampleTests : ToolTest
                     assert result.passes > 1 and used[-1]['firstEntry'] > 0 and used[0]['keepsGroups'], result.passes
                     assert len(used) < len(notes)
                 else:
-                    assert [burst['nodes'] for burst in used] == [[0], [1], [2]] and 'addedNoise' in used[0]
+                    assert sorted(burst['nodes'] for burst in used) == [[0], [1], [2]] and 'addedNoise' in used[0]
                 subprocess.run([os.environ['IRSFL'], 'replay', name], check=True)
             """,
             ExamplePath("decode_recording.py"),

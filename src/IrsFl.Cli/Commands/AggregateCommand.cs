@@ -175,7 +175,7 @@ internal static class AggregateCommand
         if (result.Delivery is { Access: { } access, AccessReason: { } reason })
         {
             var (clockMs, airMs) = (1e3 * result.Delivery.ClockTimeS, 1e3 * result.Delivery.AirTimeS);
-            Console.WriteLine($"Measured: {clockMs:F1} ms of clock time, {airMs:F1} ms of air time.");
+            Console.WriteLine($"Measured: {clockMs:F1} ms of clock time, {airMs:F1} ms of air time, the sounding included.");
             Console.WriteLine(RunHeadlines.Access(access == Access.Turns, reason));
         }
     }

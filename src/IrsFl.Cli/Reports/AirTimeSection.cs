@@ -11,7 +11,7 @@ internal static class AirTimeSection
         "Air time counts soundings, pilots and retries. Clock time runs from a round's start to its last sample, and so adds "
         + "the waits between bursts. Neither counts the calibration.";
     private const string Forecast = "taking turns, forecast";
-    private const double SameTime = 0.1;
+    private const double SameTime = 0.05;
 
     public static void Add(HtmlPage page, RunOutcome run)
     {
@@ -37,7 +37,7 @@ internal static class AirTimeSection
         var sentTogether = rounds.Any(round => round.Access == "together");
         if (sentTogether)
         {
-            rows.Add([Forecast, Show(Mean(Senders), "F2"), RoundMs(summary.TurnsAirTimeS), "no forecast"]);
+            rows.Add([Forecast, Show(Mean(Senders), "F2"), RoundMs(summary.TurnsAirTimeS), RoundMs(summary.TurnsClockTimeS)]);
         }
 
         page.Table(["a round's mean", "passes", "air time (ms)", "clock time (ms)"], rows)
@@ -64,7 +64,8 @@ internal static class AirTimeSection
         }
     }
 
-    private static bool Varies(IEnumerable<double> times) =>
+    /// <summary>Whether these times differ enough to be worth a figure.</summary>
+    public static bool Varies(IEnumerable<double> times) =>
         times.Where(double.IsFinite).Order().ToArray() is [var least, .., var most] && most > (1 + SameTime) * least;
 
     private static double Passes(RoundRecord round) => round[RoundColumn.Passes];

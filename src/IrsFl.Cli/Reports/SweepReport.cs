@@ -12,7 +12,6 @@ internal static class SweepReport
 {
     public const string AirTimeTitle = "air time of a round (ms)";
     public const string ClockTimeTitle = "clock time of a round (ms)";
-    private const double SameTime = 0.05;
 
     public static string Write(Sweep sweep)
     {
@@ -177,9 +176,7 @@ internal static class SweepReport
         return chart;
     }
 
-    private static bool Varies(Sweep sweep, Func<BatchResult, double> time) =>
-        sweep.Runs.Select(time).Where(double.IsFinite).Order().ToArray() is [var least, .., var most]
-        && most > (1 + SameTime) * least;
+    private static bool Varies(Sweep sweep, Func<BatchResult, double> time) => AirTimeSection.Varies(sweep.Runs.Select(time));
 
     private static Chart Against(Sweep sweep, int along, string title, Func<IReadOnlyList<string>, Estimate> figure)
     {

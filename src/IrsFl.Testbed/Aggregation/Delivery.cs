@@ -39,6 +39,8 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     /// <summary>The air time that taking turns would need.</summary>
     public double TurnsAirTimeS { get; init; } = double.NaN;
 
+    public double TurnsClockTimeS { get; init; } = double.NaN;
+
     /// <summary>The NMSE as the server can tell it, from pilots and reports alone.</summary>
     public double EstimatedNmseDb { get; init; } = double.NaN;
 

@@ -52,6 +52,11 @@ internal sealed class RadioUplink(
             Room = surface.Room?.State,
         };
 
+    // Of the round so far.
+    private double AirTimeS => _link.Account.AirTicks / _link.SampleRateHz;
+
+    private double ClockTimeS => (_link.Radios.ElapsedTicks - _link.Account.StartTicks) / _link.SampleRateHz;
+
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
     public void Restore(RadioState? state, CancellationToken cancellation)
     {
@@ -75,19 +80,11 @@ internal sealed class RadioUplink(
             );
         }
 
-        var account = _link.Account = new AirAccount(round.Side);
-        var (startTicks, retriesBefore) = (_link.Radios.ElapsedTicks, control.Recovery.RetryCount);
+        _link.Account = new AirAccount(round.Side) { StartTicks = _link.Radios.ElapsedTicks };
         nodes.Hold(round.Nodes);
         try
         {
-            var delivery = Send(round, mean, cancellation);
-            return delivery with
-            {
-                Soundings = account.SoundingCount,
-                AirTimeS = account.AirTicks / _link.SampleRateHz,
-                ClockTimeS = (_link.Radios.ElapsedTicks - startTicks - account.ExcludedTicks) / _link.SampleRateHz,
-                Retries = control.Recovery.RetryCount - retriesBefore,
-            };
+            return Send(round, mean, cancellation);
         }
         finally
         {
@@ -97,7 +94,7 @@ internal sealed class RadioUplink(
 
     private Delivery Send(RoundParties round, double[] mean, CancellationToken cancellation)
     {
-        var server = round.Server;
+        var (server, retriesBefore) = (round.Server, control.Recovery.RetryCount);
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
         var channels = map.ForNodes(control.Csi.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
@@ -107,7 +104,7 @@ internal sealed class RadioUplink(
         var senderCount = Enumerable.Range(0, server.NodeCount).Count(node => server.IsSending(node, shares));
         var choice = AccessChoice.For(control, settings, senderCount, server.Length, _history);
         Announce(choice, server.Number);
-        var soundingS = _link.Account.AirTicks / _link.SampleRateHz;
+        var beforeData = (AirTimeS, ClockTimeS);
         if (choice.Access == Access.Together)
         {
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, cancellation), cancellation);
@@ -123,6 +120,7 @@ internal sealed class RadioUplink(
         );
         control.Scheduler.Run(server.Name, slots, cancellation);
 
+        var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
         var passesTogether =
             choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
@@ -138,9 +136,13 @@ internal sealed class RadioUplink(
             Access = choice.Access,
             AccessReason = choice.Reason,
             Bursts = slots.BurstCount,
+            Soundings = _link.Account.SoundingCount,
+            Retries = control.Recovery.RetryCount - retriesBefore,
+            AirTimeS = AirTimeS,
+            ClockTimeS = clockTimeS,
             Passes = outcome.SentEntries / mean.Length,
-            TurnsAirTimeS =
-                choice.Access == Access.Turns ? _link.Account.AirTicks / _link.SampleRateHz : soundingS + choice.TurnsAirTimeS,
+            TurnsAirTimeS = choice.Access == Access.Turns ? AirTimeS : beforeData.AirTimeS + choice.Turns.AirTimeS,
+            TurnsClockTimeS = choice.Access == Access.Turns ? clockTimeS : beforeData.ClockTimeS + choice.Turns.ClockTimeS,
             EstimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy),
             MisalignmentEnergy = errors.Misalignment,
             CsiErrorEnergy = errors.CsiError,

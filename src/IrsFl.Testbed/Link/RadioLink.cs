@@ -127,7 +127,7 @@ internal sealed class RadioLink
         try
         {
             var result = work();
-            account.ExcludedTicks += Radios.ElapsedTicks - beforeTicks;
+            account.StartTicks += Radios.ElapsedTicks - beforeTicks;
             return result;
         }
         finally

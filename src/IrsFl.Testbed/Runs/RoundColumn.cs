@@ -17,6 +17,7 @@ internal sealed class RoundColumn
     public static readonly RoundColumn CsiErrorDb = Relative("csiErrorDb", delivery => delivery.CsiErrorEnergy);
     public static readonly RoundColumn Access = new("access", round => round.Delivery.Access?.ToString().ToLowerInvariant());
     public static readonly RoundColumn ClockTimeS = new("clockTimeS", round => round.Delivery.ClockTimeS);
+    public static readonly RoundColumn TurnsClockTimeS = new("turnsClockTimeS", round => round.Delivery.TurnsClockTimeS);
 
     private readonly Func<AggregationResult, object?> _valueOf;
 

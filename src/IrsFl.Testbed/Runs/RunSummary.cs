@@ -41,6 +41,8 @@ internal sealed record RunSummary(
     /// <summary>The air time in turns: a forecast for each round in which the nodes sent together.</summary>
     public double TurnsAirTimeS { get; init; }
 
+    public double TurnsClockTimeS { get; init; } = double.NaN;
+
     public double? AddedNoiseDb { get; init; }
 
     /// <summary>The nodes on each transmit channel; null without radios.</summary>
@@ -88,6 +90,7 @@ internal sealed record RunSummary(
             Access = rounds[^1].Access,
             AccessReason = plan?.AccessReason,
             TurnsAirTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsAirTimeS),
+            TurnsClockTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsClockTimeS),
             ClockTimeS = RoundRecord.Total(rounds, RoundColumn.ClockTimeS),
             AddedNoiseDb = bench.UsesRadios ? aggregation.AddedNoiseDb : null,
             NodesByTransmitter = manifest.Devices is { } devices

@@ -21,7 +21,10 @@ internal sealed record ClockTimeFigures(
     public const int UsualLength = 7840;
     public const int Rounds = 3;
 
-    // No calibration, and enough power without the surface for noise to leave the target within reach.
+    // Turns reach this or a little better whatever the target is, so aiming at it makes the passes of together end at a like NMSE.
+    private const double UsualTargetDb = -23;
+
+    // No sweep of the surface, and enough power without the surface for noise to leave the target within reach.
     private static readonly string[] DefaultConditions =
     [
         "irs.enabled=false",
@@ -36,7 +39,8 @@ internal sealed record ClockTimeFigures(
         [
             .. DefaultConditions.Select(usual => overrides.LastOrDefault(given => KeyOf(given) == KeyOf(usual), usual)),
         ];
-        var targetDb = benches[0].Aggregation.TargetNmseDb;
+        var isTargetGiven = overrides.Any(given => KeyOf(given) == KeyOf("aggregation.target_nmse_db=0"));
+        var targetDb = isTargetGiven ? benches[0].Aggregation.TargetNmseDb : UsualTargetDb;
         double[] leadTimesS = [.. benches.Select(bench => bench.Radio.LeadTimeS ?? LeadTime.DefaultS)];
         return isQuick
             ? new(conditions, targetDb, leadTimesS, [2, UsualNodeCount], [1000, UsualLength, 30_000])

@@ -8,7 +8,7 @@ namespace IrsFl.Testbed.Sweeps;
 /// <summary>Takes the trainer's place, whose gradient has only one length, in a run that has <see cref="Setting"/>.</summary>
 internal sealed class GaussianGradients(BenchSettings bench, int length) : IWorkload
 {
-    /// <summary>The first round acquires the nodes, so it comes on top of the bench's rounds and does not count.</summary>
+    /// <summary>Only the first round must sound the channels, so it comes on top of the bench's rounds and does not count.</summary>
     public const int UncountedRounds = 1;
     private const string Prefix = "entries=";
 

@@ -69,7 +69,7 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         string[] settings = ["nodes.transmitters=1", "irs.enabled=false", "aggregation.attempts=12"];
         using var lab = new EmulatedLab(new(Imitates: "plutosdr,receiver=node0"), settings);
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
-        for (var round = 0; round < 5; round++)
+        for (var round = 0; round < 100 && lab.Faults.Counts.Count < 2; round++)
         {
             var gradients = Lab.Gradients(2, 1000, round);
             Assert.InRange(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)), -50, -15);

@@ -27,8 +27,8 @@ internal sealed record AccessHistory(double Cancellation = 1, double Passes = 0)
 /// <param name="Access">Together or turns.</param>
 /// <param name="Reason">For people.</param>
 /// <param name="Passes">What each group is expected to need together; infinite where they cannot send together.</param>
-/// <param name="TurnsAirTimeS">The air time of taking turns, without the sounding that both need.</param>
-internal sealed record AccessChoice(Access Access, string Reason, double Passes, double TurnsAirTimeS)
+/// <param name="Turns">The forecast for taking turns, without any sounding.</param>
+internal sealed record AccessChoice(Access Access, string Reason, double Passes, AccessChoice.Cost Turns)
 {
     // The forecast rests on a rough measure of the phase noise, and may be high by this factor's inverse.
     private const double ForecastLeeway = 0.7;
@@ -52,33 +52,38 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
                 link.TransmitterCount == 1 && link.Radios.IsTimed
                     ? "there is only one transmitter"
                     : "the radios have no timestamps, so their bursts cannot be made to meet";
-            return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns.AirTimeS);
+            return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns);
         }
 
         var forecast = PassesToTarget(LeftByPass(link), Units.PowerFromDb(settings.TargetNmseDb) / history.Cancellation);
         var passes = history.Passes > 0 ? Math.Max(history.Passes, ForecastLeeway * forecast) : forecast;
         var groupCount = (nodeCount + link.TransmitterCount - 1) / link.TransmitterCount;
         var together = Cost.Of(link, PassOf(control, settings, Access.Together, length, pilots.Sum()), groupCount, passes);
-        var phases = Invariant(
-            $"phases can be predicted to {double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link))):F0} degrees over the lead time"
-        );
-        var costs = Invariant($"the forecast for the data is {together} together, in {passes:F1} passes, and {turns} in turns");
-        AccessChoice Choose(Access access, string reason) => new(access, reason, passes, turns.AirTimeS);
+        var phaseDeg = double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link)));
+        var outlook = Invariant($"With phases that can be predicted to {phaseDeg:F0} degrees, together is forecast to take {passes:F1} passes");
+        AccessChoice Choose(Access access, string cause, string advice = "") => new(access, $"{cause}. {outlook}{advice}", passes, turns);
         if (settings.Access is Access.Together or Access.Turns)
         {
-            return Choose(settings.Access, $"as aggregation.access says ({phases}; {costs})");
+            return Choose(settings.Access, "as aggregation.access says");
         }
 
         if (passes > settings.MaxPasses)
         {
-            return Choose(Access.Turns, $"{phases}, so together would need more than aggregation.max_passes");
+            return Choose(Access.Turns, "together would need more than aggregation.max_passes");
         }
 
-        var ratio = settings.Access == Access.Fastest ? together.ClockTimeS / turns.ClockTimeS : together.AirTimeS / turns.AirTimeS;
-        var isWorthTrying = history.Passes == 0 && ratio >= 1 && ForecastLeeway * ratio < 1;
+        var (airRatio, clockRatio) = (together.AirTimeS / turns.AirTimeS, together.ClockTimeS / turns.ClockTimeS);
+        var (ratio, time) = settings.Access == Access.Fastest ? (clockRatio, "clock time") : (airRatio, "air time");
+        if (history.Passes == 0 && ratio >= 1 && ForecastLeeway * ratio < 1)
+        {
+            return Choose(Access.Together, $"its {time} is forecast to be close enough to that of turns to try");
+        }
+
+        var isOtherSooner = (ratio < 1) != (clockRatio < 1);
         return Choose(
-            ratio < 1 || isWorthTrying ? Access.Together : Access.Turns,
-            $"{phases}; {costs}{(isWorthTrying ? ", which is close enough to try" : "")}"
+            ratio < 1 ? Access.Together : Access.Turns,
+            Invariant($"that is forecast to take {100 * Math.Min(ratio, 1 / ratio):F0} % of the {time} of {(ratio < 1 ? "turns" : "sending together")}"),
+            isOtherSooner ? ". On the clock the other access would be sooner, and aggregation.access = \"fastest\" would choose it" : ""
         );
     }
 
@@ -116,7 +121,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         );
     }
 
-    private readonly record struct Cost(double AirTimeS, double ClockTimeS)
+    internal readonly record struct Cost(double AirTimeS, double ClockTimeS)
     {
         // A pass must wait for the one before it, and other segments fill that wait until the last of them is open.
         public static Cost Of(RadioLink link, (int BurstCount, double AirTimeS) pass, int groupCount, double passes)
@@ -127,8 +132,5 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
                 : ((1 + (groupCount * (passes - 1))) * link.Lead.TimeS) + (burstCount * link.Radios.GapSamples / link.SampleRateHz);
             return new Cost(airTimeS, airTimeS + waitS);
         }
-
-        public override string ToString() =>
-            Invariant($"{AirTimeS * 1e3:F1} ms on the air and {ClockTimeS * 1e3:F0} ms on the clock");
     }
 }

@@ -11,6 +11,6 @@ internal sealed class AirAccount(SideChannel side)
 
     public int SoundingCount { get; set; }
 
-    /// <summary>The time that was spent meanwhile on work with an account of its own, such as a calibration.</summary>
-    public long ExcludedTicks { get; set; }
+    /// <summary>When it began, as <see cref="RadioSet.ElapsedTicks"/> counts; later by any time that a calibration took meanwhile.</summary>
+    public long StartTicks { get; set; }
 }
