@@ -12,6 +12,14 @@ internal sealed class Tampering
     /// <summary>Takes a capture's start and its samples, once they are there.</summary>
     public Action<long, Memory<Complex32>> OnReceive { get; set; } = (_, _) => { };
 
+    /// <summary>Is called before the controller waits for the receiver's clock.</summary>
+    public Action OnWait { get; set; } = () => { };
+
+    public Func<bool> IsLocked { get; set; } = () => true;
+
+    /// <summary>How often a transmitter was told to stop.</summary>
+    public int StopCount { get; private set; }
+
     /// <summary>A gain that is asked for below this reads back as this.</summary>
     public double LeastGainDb { get; set; } = double.MinValue;
 
@@ -45,14 +53,20 @@ internal sealed class Tampering
 
         protected IRadio Inner => inner;
 
+        protected Tampering Tampering => tampering;
+
         public RadioTuning Tune(RadioTuning requested) =>
             inner.Tune(requested with { GainDb = Math.Max(requested.GainDb, tampering.LeastGainDb) });
 
         public long ReadClockTicks() => inner.ReadClockTicks();
 
-        public bool? ReadReferenceLock() => inner.ReadReferenceLock();
+        public bool? ReadReferenceLock() => tampering.IsLocked();
 
-        public void StopTransmitting() => ((ITransmitter)inner).StopTransmitting();
+        public void StopTransmitting()
+        {
+            tampering.StopCount++;
+            ((ITransmitter)inner).StopTransmitting();
+        }
 
         public async Task TransmitAsync(
             long startTicks,
@@ -92,7 +106,10 @@ internal sealed class Tampering
         public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
             After(((IQueueingReceiver)Inner).QueueAsync(startTicks, samples, cancellation), startTicks, samples);
 
-        public void WaitUntil(long ticks, CancellationToken cancellation) =>
+        public void WaitUntil(long ticks, CancellationToken cancellation)
+        {
+            Tampering.OnWait();
             ((IQueueingReceiver)Inner).WaitUntil(ticks, cancellation);
+        }
     }
 }

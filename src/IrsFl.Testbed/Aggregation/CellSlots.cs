@@ -54,7 +54,7 @@ internal sealed class CellSlots(
     {
         if (!IsReady)
         {
-            control.Csi.Settle(demand, cancellation);
+            control.Csi.Settle(demand, demand.Senders, cancellation);
         }
     }
 

@@ -1,6 +1,7 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Settings;
 
@@ -74,7 +75,7 @@ internal sealed class CellUplink(
     {
         int[] senders = [.. Enumerable.Range(0, map.NodeCount).Where(node => Units.Energy(CellsOf(cells, node)) > 0)];
         var demand = new CsiDemand(pattern, [.. senders.Select(map.TransmitterOf).Distinct()]) { MayFade = true };
-        control.Recovery.Attempt("Sounding", () => control.Csi.Settle(demand, cancellation), cancellation);
+        control.Recovery.Attempt("Sounding", () => control.Csi.Settle(demand, demand.Senders, cancellation), cancellation);
         _told = _told?.Pattern.SequenceEqual(pattern) == true ? _told : (pattern, [.. _link.Tracks]);
         var slots = new CellSlots(control, settings, demand, cells, Groups(senders))
         {
@@ -85,7 +86,7 @@ internal sealed class CellUplink(
         nodes.Hold(cells);
         try
         {
-            control.Scheduler.Run("Transmitting", slots, cancellation);
+            Scheduler.Run(control, "Transmitting", slots, cancellation);
         }
         finally
         {

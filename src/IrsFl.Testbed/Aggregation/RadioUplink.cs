@@ -101,13 +101,14 @@ internal sealed class RadioUplink(
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
         var shares = server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
-        var senderCount = Enumerable.Range(0, server.NodeCount).Count(node => server.IsSending(node, shares));
-        var choice = AccessChoice.For(control, settings, senderCount, server.Length, _history);
+        int[] senders = [.. Enumerable.Range(0, server.NodeCount).Where(node => server.IsSending(node, shares))];
+        var choice = AccessChoice.For(control, settings, senders.Length, server.Length, _history);
         Announce(choice, server.Number);
         var beforeData = (AirTimeS, ClockTimeS);
         if (choice.Access == Access.Together)
         {
-            control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, cancellation), cancellation);
+            var transmitters = senders.Select(map.TransmitterOf);
+            control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
         var slots = new GradientSlots(
@@ -118,7 +119,7 @@ internal sealed class RadioUplink(
             mean,
             seed
         );
-        control.Scheduler.Run(server.Name, slots, cancellation);
+        Scheduler.Run(control, server.Name, slots, cancellation);
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);

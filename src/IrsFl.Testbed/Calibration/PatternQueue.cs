@@ -11,7 +11,7 @@ internal sealed class PatternQueue(BenchControl control, byte[][] patterns, Func
 {
     private readonly List<int> _waiting = [.. Enumerable.Range(0, patterns.Length)];
     private readonly Sounding?[] _soundings = new Sounding?[patterns.Length];
-    private readonly HashSet<int> _lookedAt = [];
+    private readonly HashSet<int> _soundedOnce = [];
 
     // Those since the pattern last changed, for which the board has not answered yet.
     private readonly List<int> _unconfirmed = [];
@@ -38,8 +38,8 @@ internal sealed class PatternQueue(BenchControl control, byte[][] patterns, Func
 
     public void Keep(int index, Sounding sounding)
     {
-        // A missing node is in a fade or missed its burst; only a second look tells which.
-        if (_lookedAt.Add(index) && !sounding.Transmitters.All(transmitter => transmitter.IsHeard))
+        // A missing node is in a fade or missed its burst; only a second sounding tells which.
+        if (_soundedOnce.Add(index) && !sounding.Transmitters.All(transmitter => transmitter.IsHeard))
         {
             PutBack(index);
             return;

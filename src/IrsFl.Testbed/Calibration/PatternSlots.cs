@@ -13,6 +13,8 @@ internal sealed class PatternSlots(BenchControl control, PatternQueue patterns, 
 {
     private readonly RadioLink _link = control.Link;
     private readonly int _sampleCount = Framing.SampleCount(control.Link.Grid, symbolCount);
+
+    // The slots that wait or are in flight, each of which will take one pattern.
     private int _comingCount;
     private long _inPlaceTicks = long.MinValue;
 

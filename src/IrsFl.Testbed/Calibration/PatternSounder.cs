@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Slots;
 using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Calibration;
@@ -67,7 +68,8 @@ internal sealed class PatternSounder(BenchControl control, CancellationToken can
         {
             if (control.Link.Radios.IsTimed)
             {
-                control.Scheduler.Run(
+                Scheduler.Run(
+                    control,
                     Task,
                     new PatternSlots(control, queue, _switches, control.Csi.SymbolsFor(SymbolCount)),
                     cancellation

@@ -1,6 +1,5 @@
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Devices;
-using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Link;
@@ -8,7 +7,7 @@ namespace IrsFl.Testbed.Link;
 /// <summary>What the control has learnt, for a later process.</summary>
 internal sealed record ControlState(LinkState Link, [property: JsonPropertyName("sounder")] CsiMemory Csi);
 
-/// <summary>The server's side of a bench: the link, its CSI and its scheduler, and the board.</summary>
+/// <summary>The server's side of a bench: the link, its CSI, its recovery from faults, and the board.</summary>
 internal sealed class BenchControl
 {
     private readonly IIrsBoard? _board;
@@ -26,7 +25,6 @@ internal sealed class BenchControl
         _board = board;
         Csi = new CsiTracker(this, calibration, aggregation);
         Recovery = new Recovery(this, aggregation.Attempts);
-        Scheduler = new Scheduler(link, Recovery, Csi);
     }
 
     public RadioLink Link { get; }
@@ -34,8 +32,6 @@ internal sealed class BenchControl
     public CsiTracker Csi { get; }
 
     public Recovery Recovery { get; }
-
-    public Scheduler Scheduler { get; }
 
     /// <summary>Null when there is no surface to drive.</summary>
     public IrsDescription? Board => _board?.Description;

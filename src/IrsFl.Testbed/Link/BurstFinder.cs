@@ -24,16 +24,16 @@ internal static class BurstFinder
     /// <param name="preamble">What to look for.</param>
     /// <param name="capture">Where.</param>
     /// <param name="burstSamples">The length of the burst that it begins.</param>
-    /// <param name="loudSamples">The same with all that follow without a pause.</param>
-    public static int? Find(Chirp preamble, ReadOnlySpan<Complex32> capture, int burstSamples, int loudSamples)
+    /// <param name="loudest">Where the energy says that it starts.</param>
+    public static int? Find(Chirp preamble, ReadOnlySpan<Complex32> capture, int burstSamples, int loudest)
     {
-        var loudest = LoudestStart(capture, loudSamples);
         var first = Math.Max(0, loudest - burstSamples);
         var end = Math.Min(capture.Length, loudest + (burstSamples / 2) + (2 * preamble.Samples.Length));
         return first + preamble.Find(capture[first..end]) ?? preamble.Find(capture);
     }
 
-    private static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples)
+    /// <summary>Where the loudest stretch of this length starts, to a few blocks.</summary>
+    public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples)
     {
         var powers = BlockPowers(capture);
         var length = burstSamples / BlockSamples;

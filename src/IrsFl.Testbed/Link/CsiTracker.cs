@@ -148,11 +148,11 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         }
     }
 
-    /// <summary>After a pause or a new acquisition the CFOs are uncertain, and a sounding mends that for less than a pass would.</summary>
-    public void Settle(CsiDemand demand, CancellationToken cancellation)
+    /// <summary>After a pause or a new acquisition the CFOs are uncertain, and a sounding settles them for less than a pass would.</summary>
+    public void Settle(CsiDemand demand, IEnumerable<int> senders, CancellationToken cancellation)
     {
         Refresh(demand, cancellation);
-        for (var tried = 0; tried < MostSettlingSoundings && demand.Senders.Where(IsHeard).Any(IsUnsettled); tried++)
+        for (var tried = 0; tried < MostSettlingSoundings && senders.Where(IsHeard).Any(IsUnsettled); tried++)
         {
             Sound(demand, cancellation);
         }
@@ -194,7 +194,10 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         foreach (var (transmitter, track) in tracks)
         {
             _link.Tracks[transmitter] = track;
-            Degrade(HasAged(transmitter, track.Phase.Ticks, GainInFlightDb) ? CsiState.Stale : CsiState.Fresh);
+            if (HasAged(transmitter, track.Phase.Ticks, GainInFlightDb))
+            {
+                Degrade(CsiState.Stale);
+            }
         }
     }
 
@@ -217,9 +220,11 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         return (4 * switched * switched) + (switched / 4);
     }
 
-    // Pilots that have only just come cannot be bettered.
+    // Any transmitter counts, so that a scheme does not go on judging a node that it leaves out by old CSI. Pilots that have only
+    // just come cannot be bettered.
     private bool HasPaused() =>
-        _link.SecondsSince(_link.Tracks.Max(track => track.Phase.Ticks)) > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
+        _link.SecondsSince(_link.Tracks.Min(track => Math.Max(track.Phase.Ticks, track.Ageing.CsiTicks)))
+        > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
 
     private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks, GainBeforeWorkDb);
 

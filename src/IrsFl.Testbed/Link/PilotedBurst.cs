@@ -7,7 +7,7 @@ namespace IrsFl.Testbed.Link;
 
 /// <summary>How a transmitter really arrived, against its CSI as this burst has left it.</summary>
 /// <param name="Gain">1 if its alignment was right.</param>
-/// <param name="GainVariance">What noise and jitter in the pilots make of that gain: no pass can mend a smaller error.</param>
+/// <param name="GainVariance">What noise and jitter in the pilots make of that gain: no pass can remove a smaller error.</param>
 internal readonly record struct Arrival(BurstGain Gain, double GainVariance);
 
 /// <summary>How far a sender's mean phase over the body lies from its <see cref="Arrival"/>, and the noise in that.</summary>

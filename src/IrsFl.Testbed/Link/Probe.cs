@@ -104,10 +104,8 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
         public (int Start, double CyclesPerSample)? FindChirps(Complex32[] capture)
         {
-            if (
-                BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, signal.Length)
-                is not { } rising
-            )
+            var loudest = BurstFinder.LoudestStart(capture, signal.Length);
+            if (BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, loudest) is not { } rising)
             {
                 return null;
             }

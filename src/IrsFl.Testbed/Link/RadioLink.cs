@@ -14,11 +14,6 @@ internal sealed record LinkState(
     double LeadGrowth
 );
 
-/// <summary>Why a slot is granted again, though nothing failed.</summary>
-/// <param name="HighestLevel">What the senders' peaks allow, if one of them had to send lower than the others.</param>
-/// <param name="Misses">How often the nodes were not ready in time.</param>
-internal sealed record Regrant(double HighestLevel = 1, int Misses = 0);
-
 /// <summary>
 /// The server's end of the link, and what every slot goes through there: it is counted and recorded, the radios are asked how it
 /// went, and it is checked for clipping and interference.
@@ -30,6 +25,7 @@ internal sealed class RadioLink
     private readonly InterferenceCheck _interference;
     private readonly TransmitLevels _levels;
     private long _checkedTicks;
+    private bool _hasJustRecorded;
 
     public RadioLink(
         IRadioBank radios,
@@ -145,9 +141,8 @@ internal sealed class RadioLink
         {
             var flight = NewFlight(plan, regrant);
             queue.Add(flight, 0);
-            queue.Remove(queue.WaitForEnd());
-            Record(flight, PatternHex);
-            if (Check(flight, regrant, isLast: true) is not { } again)
+            Land(queue, queue.WaitForEnd(), PatternHex);
+            if (Check(flight, isLast: true) is not { } again)
             {
                 return BurstOf(flight);
             }
@@ -160,12 +155,26 @@ internal sealed class RadioLink
         }
     }
 
-    public Flight NewFlight(SlotPlan plan, Regrant regrant) =>
-        new(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.HighestLevel));
-
-    /// <summary>Charges a slot that is back to the account, and records it.</summary>
-    public void Record(Flight flight, string? patternHex)
+    public Flight NewFlight(SlotPlan plan, Regrant regrant)
     {
+        _hasJustRecorded = false;
+        return new Flight(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.Level), regrant);
+    }
+
+    /// <summary>Says in the recording why the slot that has just come back is not used.</summary>
+    public void Reject(DeviceFault fault)
+    {
+        if (_hasJustRecorded)
+        {
+            Recorder?.Reject(fault);
+        }
+    }
+
+    /// <summary>Takes a slot that has ended out of its queue, charges it to the account, and records it.</summary>
+    public void Land(SlotQueue queue, Flight flight, string? patternHex)
+    {
+        queue.Remove(flight);
+        _hasJustRecorded = flight.Capture is not null;
         var reports = flight.Reports.IsCompletedSuccessfully ? Account.Side.Ask(flight.Grants, _ => flight.Reports.Result) : [];
         if (flight.Capture is { } capture)
         {
@@ -177,30 +186,29 @@ internal sealed class RadioLink
 
     /// <summary>Null if the slot was sent as granted; else how to grant it again.</summary>
     /// <param name="flight">The slot, once it is recorded.</param>
-    /// <param name="before">How it was granted this time.</param>
     /// <param name="isLast">Whether nothing else is in flight.</param>
     /// <exception cref="DeviceFaultException">A radio failed, or the receiver clipped.</exception>
-    public Regrant? Check(Flight flight, Regrant before, bool isLast)
+    public Regrant? Check(Flight flight, bool isLast)
     {
-        CheckRadios(flight, before, isLast);
+        CheckRadios(flight, isLast);
         var reports = flight.Reports.Result;
         if (reports.Any(report => report.IsMissed))
         {
-            return before with { Misses = before.Misses + 1 };
+            return flight.Regrant with { Misses = flight.Regrant.Misses + 1 };
         }
 
-        var ceiling = reports.Min(report => report.HighestLevel);
+        var highestLevel = reports.Min(report => report.HighestLevel);
         if (flight.IsFound)
         {
-            _levels.Adjust(flight.Plan.Purpose, flight.Capture!, flight.Grants.Select(grant => TransmitterOf(grant.Node)), ceiling);
+            _levels.Adjust(flight.Plan.Purpose, flight.Capture!, flight.Grants.Select(grant => TransmitterOf(grant.Node)), highestLevel);
             TransmitLevels.RefuseClipped(flight.Capture!);
         }
 
         // A node that sends alone may back off by itself, but a sum is true only if all send at one level.
-        return ceiling < flight.Level && reports.Length > 1
-            ? before with
+        return highestLevel < flight.Level && reports.Length > 1
+            ? flight.Regrant with
             {
-                HighestLevel = TransmitLevels.PeakMargin * ceiling,
+                Level = TransmitLevels.PeakMargin * highestLevel,
             }
             : null;
     }
@@ -217,12 +225,12 @@ internal sealed class RadioLink
         _interference.Verify(part, burst.Capture.Level);
     }
 
-    private void CheckRadios(Flight flight, Regrant before, bool isLast)
+    private void CheckRadios(Flight flight, bool isLast)
     {
         try
         {
             flight.ThrowIfFailed();
-            if (flight.Reports.Result.Any(report => report.IsMissed) && before.Misses >= MostMisses)
+            if (flight.Reports.Result.Any(report => report.IsMissed) && flight.Regrant.Misses >= MostMisses)
             {
                 throw new DeviceFaultException(
                     DeviceFault.Late,
@@ -240,7 +248,7 @@ internal sealed class RadioLink
         }
         catch (DeviceFaultException fault)
         {
-            if (isLast || fault.Fault == DeviceFault.ReferenceUnlocked)
+            if (isLast)
             {
                 Radios.Nodes.StopTransmitting();
             }

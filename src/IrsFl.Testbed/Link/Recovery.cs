@@ -67,7 +67,7 @@ internal sealed class Recovery(BenchControl control, int attempts)
         control.NoteFault(fault.Fault);
         if (fault.Fault != DeviceFault.PatternLost)
         {
-            control.Link.Recorder?.Reject(fault.Fault);
+            control.Link.Reject(fault.Fault);
         }
 
         var isInterference = fault.Fault == DeviceFault.Interference;

@@ -8,7 +8,7 @@ namespace IrsFl.Testbed.Link;
 internal sealed record TransmitLevel(double Level, double[] RecentPeaks)
 {
     /// <summary>For each of the last slots, the highest level that the senders' own peaks allowed.</summary>
-    public double[] RecentCeilings { get; init; } = [];
+    public double[] RecentHighestLevels { get; init; } = [];
 }
 
 /// <summary>
@@ -22,7 +22,7 @@ internal sealed class TransmitLevels(int transmitterCount)
 
     private const double LowestLevel = 1.0 / 64;
     private const double WantedPeak = 0.7;
-    private const int RememberedCeilings = 5;
+    private const int RememberedSlots = 5;
     private Dictionary<string, TransmitLevel> _byPurpose = [];
 
     public Dictionary<string, TransmitLevel> State
@@ -45,13 +45,13 @@ internal sealed class TransmitLevels(int transmitterCount)
     public double Of(string purpose) =>
         _byPurpose.GetValueOrDefault(purpose)?.Level ?? _byPurpose.Values.Select(known => known.Level).DefaultIfEmpty(1).Min();
 
-    /// <summary>One burst with a spike must not lower all that follow, so the usual ceiling counts and not the lowest.</summary>
+    /// <summary>One burst with a spike must not lower all that follow, so the usual level counts and not the lowest.</summary>
     public double ToGrant(string purpose) =>
-        _byPurpose.GetValueOrDefault(purpose)?.RecentCeilings is [_, ..] ceilings
-            ? Math.Min(Of(purpose), PeakMargin * ceilings.Median())
+        _byPurpose.GetValueOrDefault(purpose)?.RecentHighestLevels is [_, ..] levels
+            ? Math.Min(Of(purpose), PeakMargin * levels.Median())
             : Of(purpose);
 
-    public void Adjust(string purpose, Capture capture, IEnumerable<int> senders, double ceiling)
+    public void Adjust(string purpose, Capture capture, IEnumerable<int> senders, double highestLevel)
     {
         var known = _byPurpose.GetValueOrDefault(purpose) ?? new TransmitLevel(Of(purpose), []);
         double[] peaks = known.RecentPeaks.Length == transmitterCount ? [.. known.RecentPeaks] : new double[transmitterCount];
@@ -66,7 +66,7 @@ internal sealed class TransmitLevels(int transmitterCount)
         var level = capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, risen);
         _byPurpose[purpose] = new TransmitLevel(level, peaks)
         {
-            RecentCeilings = [.. known.RecentCeilings.TakeLast(RememberedCeilings - 1), Math.Min(ceiling, 1 / PeakMargin)],
+            RecentHighestLevels = [.. known.RecentHighestLevels.TakeLast(RememberedSlots - 1), Math.Min(highestLevel, 1 / PeakMargin)],
         };
     }
 }

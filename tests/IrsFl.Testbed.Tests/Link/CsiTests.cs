@@ -20,6 +20,14 @@ public sealed class CsiTests
     }
 
     [Fact]
+    public void A_node_that_is_left_out_is_sounded_again_every_second()
+    {
+        using var lab = new Lab([.. Lab.StrongLinks, "nodes.count=3", "aggregation.scheme=nodes", "aggregation.total=2"]);
+        // 30 rounds take 1.6 s.
+        Assert.Equal(2, lab.Rounds(30).Sum(round => round.Delivery.Soundings));
+    }
+
+    [Fact]
     public void A_long_gradient_follows_a_room_that_ages_as_well_as_short_ones_that_are_each_sounded()
     {
         string[] settings =

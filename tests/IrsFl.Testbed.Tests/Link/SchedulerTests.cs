@@ -1,5 +1,6 @@
 using System.Text.Json;
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using MathNet.Numerics;
 
@@ -39,6 +40,54 @@ public sealed class SchedulerTests
         Assert.All(rounds.SelectMany(round => round.Mean.Chunk(5568).Zip(intended, Lab.NmseDb)), nmseDb =>
             Assert.InRange(nmseDb, -50, -15)
         );
+    }
+
+    [Theory]
+    [InlineData("together")]
+    [InlineData("turns")]
+    public void A_node_that_has_moved_costs_each_slot_in_flight_one_try_at_most(string access)
+    {
+        string[] moving = ["simulation.moved_node=1", "simulation.fault_round=2", "aggregation.attempts=2"];
+        using var lab = new Lab([.. ShortSlots, .. moving, $"aggregation.access={access}"]);
+        lab.Send(Gradients);
+        var result = lab.Send(Gradients);
+        Assert.InRange(result.Delivery.Retries, 1, 9);
+        Assert.InRange(result.NmseDb, -50, -20);
+    }
+
+    [Theory]
+    [InlineData(DeviceFault.NoAnswer)]
+    [InlineData(DeviceFault.ReferenceUnlocked)]
+    public void A_fault_that_is_no_slot_s_own_stops_the_transmitters_and_costs_one_try(DeviceFault fault)
+    {
+        var tampering = new Tampering { Queues = true };
+        using var lab = new Lab(tampering, ShortSlots);
+        lab.Send(Gradients);
+        var count = 0;
+        tampering.IsLocked = () => fault != DeviceFault.ReferenceUnlocked || ++count != 6;
+        tampering.OnWait = () => _ = fault == DeviceFault.NoAnswer && ++count == 20 ? throw new DeviceFaultException(fault, "injected") : 0;
+        var result = lab.Send(Gradients);
+        Assert.Contains(fault.ToString(), Assert.Single(result.Recoveries));
+        Assert.Equal(3, tampering.StopCount);
+        Assert.InRange(result.NmseDb, -50, -20);
+    }
+
+    [Fact]
+    public void Without_timestamps_a_lost_preamble_costs_its_own_slot_and_not_the_row()
+    {
+        var tampering = new Tampering();
+        using var lab = new Lab(tampering, ["base=desk", .. ShortSlots]);
+        var gradients = Lab.Gradients(3, 20_000);
+        lab.Send(gradients);
+        var count = 0;
+        tampering.OnSend = (_, startTicks, samples) =>
+        {
+            Array.Clear(samples, 0, count++ == 0 ? 1200 : 0);
+            return startTicks;
+        };
+        var result = lab.Send(gradients);
+        Assert.Contains("not found", Assert.Single(result.Recoveries));
+        Assert.InRange(result.NmseDb, -50, -20);
     }
 
     [Fact]
@@ -91,7 +140,7 @@ public sealed class SchedulerTests
             }
         };
         Assert.ThrowsAny<OperationCanceledException>(() => lab.Aggregator.Aggregate(Gradients, null, stop.Token));
-        Assert.Equal(10, count);
+        Assert.Equal((10, 3), (count, tampering.StopCount));
         Assert.InRange(lastStartTicks - lab.Simulator.ClockTicks, LeadTicks / 2, LeadTicks + 100);
         var next = lab.Send(Gradients);
         Assert.Empty(next.Recoveries);

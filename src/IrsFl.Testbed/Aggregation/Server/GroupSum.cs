@@ -65,8 +65,8 @@ internal sealed class GroupSum
     /// <summary>The CSI that each node had when it reported, and so precodes its next pass by; empty before the first report.</summary>
     public double[][] Csi { get; set; } = [];
 
-    /// <summary>What another pass could mend. It would put the noise of the last gains in the place of the error that they show.</summary>
-    public double MendablePower => IsTurn ? 0 : Math.Max(0, Residuals.Sum(report => report.Power) - (2 * _gainNoisePower));
+    /// <summary>What another pass could remove. It would put the noise of the last gains in the place of the error that they show.</summary>
+    public double ReduciblePower => IsTurn ? 0 : Math.Max(0, Residuals.Sum(report => report.Power) - (2 * _gainNoisePower));
 
     public ErrorBudget Errors
     {
@@ -82,7 +82,7 @@ internal sealed class GroupSum
                 measured,
                 _noisePower * cellCount,
                 _addedNoisePower * cellCount,
-                MendablePower * filledCount,
+                ReduciblePower * filledCount,
                 _csiErrorPower * filledCount
             );
         }

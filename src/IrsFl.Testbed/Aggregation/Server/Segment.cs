@@ -62,8 +62,8 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
     public GroupSum? NextToPass(Outcome outcome) =>
         outcome.Errors.NeedsPass(Units.PowerFromDb(settings.TargetNmseDb) * outcome.IntendedEnergy)
             ? groups
-                .Where(group => group.PassCount < settings.MaxPasses && group.MendablePower > 0)
-                .MaxBy(group => group.MendablePower)
+                .Where(group => group.PassCount < settings.MaxPasses && group.ReduciblePower > 0)
+                .MaxBy(group => group.ReduciblePower)
             : null;
 
     /// <summary>Gives the entries the noise that the server adds, if any.</summary>

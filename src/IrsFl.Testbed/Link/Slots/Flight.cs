@@ -3,11 +3,19 @@ using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link.Slots;
 
+/// <summary>How a slot is granted again, when nothing has failed.</summary>
+/// <param name="Level">One that all senders' peaks allow, if one of them had to send lower than the others.</param>
+/// <param name="Misses">How often the nodes were not ready in time.</param>
+internal sealed record Regrant(double Level = 1, int Misses = 0);
+
 /// <summary>One try of a slot, from its grants to its capture.</summary>
 /// <param name="plan">What is sent.</param>
 /// <param name="level">The share of the nominal amplitude that is granted.</param>
-internal sealed class Flight(SlotPlan plan, double level)
+/// <param name="regrant">What earlier grants of the slot have shown.</param>
+internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
 {
+    public Regrant Regrant => regrant;
+
     public SlotPlan Plan => plan;
 
     public double Level => level;

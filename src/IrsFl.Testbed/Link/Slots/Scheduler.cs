@@ -6,147 +6,157 @@ namespace IrsFl.Testbed.Link.Slots;
 /// Keeps the air busy: it grants slots a lead time ahead, and deals with each as it comes back. A slot that fails waits again,
 /// while the others go on. Whatever needs the air to itself, such as a sounding, waits until all slots are back.
 /// </summary>
-internal sealed class Scheduler(RadioLink link, Recovery recovery, CsiTracker csi)
+internal sealed class Scheduler : IDisposable
 {
+    private readonly BenchControl _control;
+    private readonly RadioLink _link;
+    private readonly string _task;
+    private readonly ISlotSource _source;
+    private readonly CancellationToken _cancellation;
+
+    // A slot that is in neither of these is done.
+    private readonly Queue<Entry> _waiting = [];
+    private readonly List<(Flight Flight, Entry Entry)> _inFlight = [];
+    private SlotQueue _queue;
+
+    // How long the last slot that came back took to deal with.
+    private long _busyTicks;
+
+    private Scheduler(BenchControl control, string task, ISlotSource source, CancellationToken cancellation)
+    {
+        (_control, _link, _task, _source, _cancellation) = (control, control.Link, task, source, cancellation);
+        _queue = SlotQueue.For(_link, cancellation);
+    }
+
+    private bool HasWork => _waiting.Count > 0 || _source.HasNext;
+
     /// <summary>Returns when the source has no more slots and all are done.</summary>
+    /// <param name="control">The bench.</param>
     /// <param name="task">What messages call the work.</param>
     /// <param name="source">The slots.</param>
     /// <param name="cancellation">Stops the transmitters.</param>
     /// <exception cref="DeviceFaultException">A slot failed at every try, or a device is gone. The transmitters are stopped.</exception>
-    public void Run(string task, ISlotSource source, CancellationToken cancellation)
+    public static void Run(BenchControl control, string task, ISlotSource source, CancellationToken cancellation)
     {
-        using var queue = SlotQueue.For(link, cancellation);
-        new Schedule(link, recovery, csi, task, source, queue).Run(cancellation);
+        using var scheduler = new Scheduler(control, task, source, cancellation);
+        while (scheduler.HasWork || scheduler._inFlight.Count > 0)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            scheduler.Step();
+        }
     }
 
-    private sealed record Entry(ISlot Slot, Tries Tries)
+    public void Dispose() => _queue.Dispose();
+
+    private void Step()
     {
-        public Regrant Regrant { get; set; } = new();
+        if (_inFlight.Count == 0)
+        {
+            // What goes wrong here counts against the slot that waits for it.
+            _control.Recovery.Attempt(FirstTries(), () => _source.Prepare(_cancellation), _cancellation);
+        }
+
+        Entry? ended = null;
+        try
+        {
+            var mayGrant = HasWork && _source.IsReady && _control.Csi.State != CsiState.Lost;
+            if (_inFlight.Count == 0 || (mayGrant && _queue.WaitForRoom(_source.GapTicks, _busyTicks)))
+            {
+                Grant();
+                return;
+            }
+
+            var flight = _queue.WaitForEnd();
+            var beforeTicks = _link.Radios.NowTicks;
+            var place = _inFlight.FindIndex(pair => pair.Flight == flight);
+            ended = _inFlight[place].Entry;
+            _inFlight.RemoveAt(place);
+            Receive(flight, ended);
+            ended = null;
+            _busyTicks = _link.Radios.NowTicks - beforeTicks;
+        }
+        catch (DeviceFaultException fault) when (fault.IsTransient)
+        {
+            Recover(ended, fault);
+        }
     }
 
-    private sealed class Schedule(
-        RadioLink link,
-        Recovery recovery,
-        CsiTracker csi,
-        string task,
-        ISlotSource source,
-        SlotQueue queue
-    )
+    private void Grant()
     {
-        private readonly Queue<Entry> _waiting = [];
-        private readonly Dictionary<Flight, Entry> _inFlight = [];
-        private long _busyTicks;
-        private bool _lastFailed;
-
-        private bool IsWaiting => _waiting.Count > 0 || source.HasNext;
-
-        public void Run(CancellationToken cancellation)
+        var entry =
+            _waiting.TryDequeue(out var again) ? again
+            : _source.Next() is { } slot ? new Entry(slot, new Tries(_task), new Regrant())
+            : null;
+        if (entry is not null)
         {
-            while (IsWaiting || queue.Count > 0)
-            {
-                cancellation.ThrowIfCancellationRequested();
-                if (queue.Count == 0)
-                {
-                    // What goes wrong here counts against the slot that waits for it.
-                    var tries = _waiting.TryPeek(out var first) ? first.Tries : new Tries(task);
-                    recovery.Attempt(tries, () => source.Prepare(cancellation), cancellation);
-                    Grant();
-                }
-                else if (
-                    IsWaiting
-                    && source.IsReady
-                    && csi.State != CsiState.Lost
-                    && queue.WaitForRoom(source.GapTicks, _busyTicks)
-                )
-                {
-                    Grant();
-                }
-                else
-                {
-                    Receive(queue.WaitForEnd(), cancellation);
-                }
-            }
-        }
-
-        private void Grant()
-        {
-            var entry =
-                _waiting.TryDequeue(out var again) ? again
-                : source.Next() is { } slot ? new Entry(slot, new Tries(task))
-                : null;
-            if (entry is not null)
-            {
-                var flight = link.NewFlight(entry.Slot.Plan(), entry.Regrant);
-                _inFlight[flight] = entry;
-                queue.Add(flight, source.GapTicks);
-            }
-        }
-
-        private void Receive(Flight flight, CancellationToken cancellation)
-        {
-            var beforeTicks = link.Radios.NowTicks;
-            _inFlight.Remove(flight, out var entry);
-            try
-            {
-                if (!TryReceive(flight, entry!, cancellation))
-                {
-                    Requeue(entry!);
-                }
-
-                _lastFailed = false;
-            }
-            catch (DeviceFaultException fault) when (fault.IsTransient)
-            {
-                // One bad burst among good ones is only sent again. Anything more may be a channel that has changed.
-                var isAlone =
-                    entry!.Tries.Count == 0 && (fault.Fault != DeviceFault.CheckFailed || (queue.Count > 0 && !_lastFailed));
-                csi.Degrade(isAlone ? CsiState.Fresh : CsiState.Stale);
-                recovery.Note(entry.Tries, fault);
-                Requeue(entry);
-                _lastFailed = true;
-            }
-
-            _busyTicks = link.Radios.NowTicks - beforeTicks;
-        }
-
-        // False if the slot must be granted again, though nothing failed.
-        private bool TryReceive(Flight flight, Entry entry, CancellationToken cancellation)
-        {
-            var (patternHex, isOfUse) = (link.PatternHex, true);
-            try
-            {
-                isOfUse = flight.Capture is not { } capture || entry.Slot.End(capture.StartTicks, cancellation);
-            }
-            finally
-            {
-                queue.Remove(flight);
-                link.Record(flight, isOfUse ? patternHex : null);
-            }
-
-            if (link.Check(flight, entry.Regrant, isLast: queue.Count == 0) is { } regrant)
-            {
-                entry.Regrant = regrant;
-                return false;
-            }
-
-            if (isOfUse)
-            {
-                var burst = link.BurstOf(flight);
-                if (burst is not null)
-                {
-                    link.RefuseInterference(burst);
-                }
-
-                entry.Slot.Receive(burst, cancellation);
-            }
-
-            return true;
-        }
-
-        private void Requeue(Entry entry)
-        {
-            entry.Slot.Requeue();
-            _waiting.Enqueue(entry);
+            var flight = _link.NewFlight(entry.Slot.Plan(), entry.Regrant);
+            _inFlight.Add((flight, entry));
+            _queue.Add(flight, _source.GapTicks);
         }
     }
+
+    private void Receive(Flight flight, Entry entry)
+    {
+        var (patternHex, isOfUse) = (_link.PatternHex, true);
+        try
+        {
+            isOfUse = flight.Capture is not { } capture || entry.Slot.End(capture.StartTicks, _cancellation);
+        }
+        finally
+        {
+            _link.Land(_queue, flight, isOfUse ? patternHex : null);
+        }
+
+        if (_link.Check(flight, isLast: _queue.Count == 0) is { } regrant)
+        {
+            Requeue(entry with { Regrant = regrant });
+        }
+        else if (isOfUse)
+        {
+            var burst = _link.BurstOf(flight);
+            if (burst is not null)
+            {
+                _link.RefuseInterference(burst);
+            }
+
+            entry.Slot.Receive(burst, _cancellation);
+        }
+    }
+
+    // The slot is null if the fault was no slot's own, as when a clock could not be read.
+    private void Recover(Entry? failed, DeviceFaultException fault)
+    {
+        if (failed is not null)
+        {
+            Requeue(failed);
+        }
+
+        if (failed is null || fault.Fault == DeviceFault.ReferenceUnlocked)
+        {
+            // None of the slots in flight can be trusted, and none is to blame.
+            _queue.Dispose();
+            _queue = SlotQueue.For(_link, _cancellation);
+            _inFlight.ForEach(pair => Requeue(pair.Entry));
+            _inFlight.Clear();
+        }
+
+        // A failed check may be a channel that has changed, and so may what passes for another fault twice.
+        var tries = failed?.Tries ?? FirstTries();
+        if (fault.Fault == DeviceFault.CheckFailed || tries.Count > 0)
+        {
+            _control.Csi.Degrade(CsiState.Stale);
+        }
+
+        _control.Recovery.Note(tries, fault);
+    }
+
+    private Tries FirstTries() => _waiting.TryPeek(out var first) ? first.Tries : new Tries(_task);
+
+    private void Requeue(Entry entry)
+    {
+        entry.Slot.Requeue();
+        _waiting.Enqueue(entry);
+    }
+
+    private sealed record Entry(ISlot Slot, Tries Tries, Regrant Regrant);
 }

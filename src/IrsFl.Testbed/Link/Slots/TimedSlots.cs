@@ -62,7 +62,7 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         flight.Reports = Send(flight.Grants);
         if (!flight.IsMissed)
         {
-            var samples = GC.AllocateUninitializedArray<Complex32>(sampleCount + (2 * plan.MarginSamples));
+            var samples = new Complex32[sampleCount + (2 * plan.MarginSamples)];
             flight.Capture = new Capture(startTicks, samples, flight.Level);
             flight.Listening = Listen(startTicks, samples);
         }

@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Numerics;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 using Complex32 = MathNet.Numerics.Complex32;
 
@@ -54,6 +55,12 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         return _ended.Dequeue();
     }
 
+    private static int? FindNear(Chirp preamble, Span<Complex32> window, int expected, int reach)
+    {
+        var first = Math.Clamp(expected - reach, 0, window.Length);
+        return first + preamble.Find(window[first..Math.Min(window.Length, first + preamble.Samples.Length + (2 * reach))]);
+    }
+
     private static async Task<BurstReport[]> One(Task<BurstReport[]> reports, int index) =>
         [(await reports.ConfigureAwait(false))[index]];
 
@@ -93,8 +100,12 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             var listening = Listen(startTicks, window.AsMemory(0, windowSamples));
             Array.ForEach(row, flight => flight.Listening = listening);
             row[0].Wait();
-            Cut(row, window.AsSpan(0, windowSamples), startTicks);
-            ArrayPool<Complex32>.Shared.Return(window);
+            // After a fault the window holds anything, and a driver that was given up may still write to it.
+            Cut(row, listening.IsCompletedSuccessfully ? window.AsSpan(0, windowSamples) : new Complex32[windowSamples], startTicks);
+            if (listening.IsCompletedSuccessfully)
+            {
+                ArrayPool<Complex32>.Shared.Return(window);
+            }
         }
     }
 
@@ -124,31 +135,25 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             return;
         }
 
-        // A preamble begins a symbol after its burst does.
-        var symbolSamples = Link.Grid.SymbolSamples;
-        var expected = BurstFinder.Find(
-            Link.Chirps.Of(PreambleOf(row[0]), rises: true),
-            window,
-            LengthOf(row[0]),
-            row.Sum(LengthOf)
-        );
+        var byEnergy = BurstFinder.LoudestStart(window, row.Sum(LengthOf));
+        var expected = byEnergy;
         foreach (var flight in row)
         {
-            var found = flight == row[0] ? expected : FindNear(expected, PreambleOf(flight), window);
-            var start = (found + PreambleOf(flight) - symbolSamples) ?? -1;
+            // After a burst that is missing, only the energy tells roughly where the next one lies.
+            var chirp = Link.Chirps.Of(PreambleOf(flight), rises: flight == row[0]);
+            var found =
+                flight == row[0]
+                    ? BurstFinder.Find(chirp, window, LengthOf(flight), byEnergy)
+                    : FindNear(chirp, window, expected, SearchedSymbols * Link.Grid.SymbolSamples)
+                        ?? FindNear(chirp, window, byEnergy, LengthOf(flight) / 2);
+            // A preamble begins a symbol after its burst does.
+            var start = (found + PreambleOf(flight) - Link.Grid.SymbolSamples) ?? -1;
             flight.IsFound = start >= 0 && start + SampleCountOf(flight) <= window.Length;
             // The wait around a burst is not worth keeping; of a burst that is missing, the window's start stands in.
             start = flight.IsFound ? start : 0;
             flight.Capture = new Capture(windowTicks + start, [.. window.Slice(start, SampleCountOf(flight))], flight.Level);
             expected = (found ?? expected) + LengthOf(flight);
+            byEnergy += LengthOf(flight);
         }
-    }
-
-    private int? FindNear(int? expected, int preambleSamples, Span<Complex32> window)
-    {
-        var reach = SearchedSymbols * Link.Grid.SymbolSamples;
-        return expected - reach is >= 0 and var first && first + preambleSamples + (2 * reach) <= window.Length
-            ? first + Link.Chirps.Of(preambleSamples, rises: false).Find(window.Slice(first, preambleSamples + (2 * reach)))
-            : null;
     }
 }
