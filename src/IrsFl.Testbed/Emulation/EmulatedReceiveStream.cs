@@ -173,19 +173,25 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         if (_gap is { } gap && _nextTicks == gap.AtTicks)
         {
             // Without timestamps a gap is a stall for longer than the queue lasts.
-            _nextTicks += _imitation.IsTimed ? DroppedTicks : PlutoBuffers * BufferSamples;
+            SkipTo(_nextTicks + (_imitation.IsTimed ? DroppedTicks : PlutoBuffers * BufferSamples));
             _pendingError = gap.IsReported ? Overflow : 0;
-            _gap = null;
         }
         else if (_pendingError == 0 && _nextTicks < _endTicks && _nextTicks < nowTicks - QueueTicks)
         {
-            _nextTicks = Math.Min(_endTicks, ReadyTicks(nowTicks));
+            SkipTo(Math.Min(_endTicks, ReadyTicks(nowTicks)));
             _pendingError = IsPluto ? 0 : Overflow;
-            _gap = null;
         }
 
         var error = _pendingError;
         _pendingError = 0;
         return error;
+    }
+
+    // UHD starts the stream again after an overflow, and with it the mixer.
+    private void SkipTo(long ticks)
+    {
+        _nextTicks = ticks;
+        _startTicks = _imitation.Driver == "uhd" ? ticks : _startTicks;
+        _gap = null;
     }
 }

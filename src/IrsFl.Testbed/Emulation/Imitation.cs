@@ -54,6 +54,9 @@ internal sealed record Imitation(string Name, string Driver)
 
     public bool IsB200Family => Name is "b210" or "b200mini";
 
+    /// <summary>RFNoC radios ignore underflow_policy, and always go on with the next packet.</summary>
+    public bool HeedsUnderflowPolicy => IsB200Family || Name == "n210";
+
     public bool Acknowledges { get; init; }
 
     /// <summary>Whether it has a digital mixer, and so can tune with an offset.</summary>

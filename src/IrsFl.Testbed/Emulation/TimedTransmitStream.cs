@@ -5,7 +5,7 @@ namespace IrsFl.Testbed.Emulation;
 
 /// <summary>
 /// A transmit stream with timestamps. Bursts leave in the order in which they are written. One that is late, or too close behind
-/// another, is written with success, and shows only in the status.
+/// another, is written with success, and shows only in the status; on a bladeRF not even there.
 /// </summary>
 internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
     : IEmulatedTransmitStream
@@ -24,6 +24,9 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
     // The end of what has been written, with its padding.
     private long _busyUntilTicks;
 
+    // How far a bladeRF is behind the last burst's time, which its library does not know.
+    private long _lagTicks;
+
     private sealed record Burst(long StartTicks, bool IsDropped, bool IsAcknowledged, int LongestWrite, long Written = 0)
     {
         public long NextTicks => StartTicks + Written;
@@ -36,8 +39,12 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
     }
 
     // Without its stream argument, a bladeRF times only a single channel.
-    private bool UsesMetadata =>
-        plan.Imitation.Driver != "bladerf" || tuner.StreamChannels.Length == 1 || tuner.StreamArguments.Contains("meta=meta");
+    private bool UsesMetadata => !IsBladeRf || tuner.StreamChannels.Length == 1 || tuner.StreamArguments.Contains("meta=meta");
+
+    private bool IsBladeRf => plan.Imitation.Driver == "bladerf";
+
+    private bool DropsRestOfBurst =>
+        plan.Imitation.HeedsUnderflowPolicy && tuner.StreamArguments.Contains("underflow_policy=next_burst");
 
     public int Write(ReadOnlySpan<Complex32> samples, int flags, long timeNs, long timeoutUs)
     {
@@ -57,13 +64,21 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
         {
             long? stamp = stampTicks is null ? null : ToTicks(timeNs, air.Radio.SampleRateHz);
             var continues = _burst is not null && (stamp is null || stamp == _burst.NextStamp);
-            if (!continues && stampTicks < _busyUntilTicks && plan.Imitation.Driver == "bladerf")
+            if (!continues && IsBladeRf && stampTicks < _busyUntilTicks - _lagTicks)
             {
                 // Its library knows how far it has padded.
                 return TimeError;
             }
 
             var burst = continues ? Continue(_burst!) : Begin(stampTicks) with { NextStamp = stamp };
+            // Each of a Lime's packets has its own time, so the last can be late alone.
+            var isLimesLast = plan.Imitation.Driver == "lime" && continues && (flags & EndBurst) != 0 && !burst.IsDropped;
+            if (isLimesLast && faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _))
+            {
+                Report(burst.NextTicks, TimeError);
+                burst = burst with { IsDropped = true };
+            }
+
             var taken = Math.Min(offered, burst.LongestWrite);
             for (var place = 0; place < tuner.StreamChannels.Length && !burst.IsDropped; place++)
             {
@@ -130,6 +145,7 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
             clock.LoseLock();
         }
 
+        _lagTicks = 0;
         var longestWrite = faults.LongestWrite(plan.Serial);
         // What SoapyRemote does when the driver behind it times out once: the burst does not wait for its time.
         var losesTime = faults.Strikes(InjectedFault.UntimedBurst, plan.Serial, out _);
@@ -141,7 +157,15 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
 
         // The radio looks at a burst's time only when those before it have left.
         var seenTicks = Math.Max(clock.NowTicks, _busyUntilTicks);
-        var isLate = faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _) || startTicks < seenTicks;
+        var isDelayed = faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _);
+        if (IsBladeRf)
+        {
+            // It sends a late burst late, and its module makes the acknowledgement up.
+            _lagTicks = Math.Max(seenTicks - startTicks, isDelayed ? air.TicksIn(UntimedLatencyS) : 0);
+            return new Burst(startTicks + _lagTicks, IsDropped: false, IsAcknowledged: true, longestWrite);
+        }
+
+        var isLate = isDelayed || startTicks < seenTicks;
         if (isLate)
         {
             Report(Math.Max(startTicks, seenTicks), TimeError);
@@ -152,22 +176,34 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
 
     private long SoonestTicks() => Math.Max(clock.NowTicks + air.TicksIn(UntimedLatencyS), _busyUntilTicks);
 
-    // Samples that come too late leave at once, unless a USRP is told to drop them. A bladeRF does not say so.
+    // Samples that come too late leave at once, unless a USRP drops them as told. A bladeRF does not say so.
     private Burst Continue(Burst burst)
     {
+        if (burst.IsDropped && plan.Imitation.Driver == "uhd" && !DropsRestOfBurst)
+        {
+            // Only the late packet was dropped, and the rest carries no time.
+            var startTicks = Math.Max(burst.StartTicks, SoonestTicks());
+            return burst with { StartTicks = startTicks, Written = 0, IsDropped = false, IsAcknowledged = true };
+        }
+
         if (burst.IsDropped || burst.NextTicks >= clock.NowTicks)
         {
             return burst;
         }
 
-        if (plan.Imitation.Driver != "bladerf" && !burst.IsStray)
+        var soonestTicks = SoonestTicks();
+        if (IsBladeRf)
+        {
+            _lagTicks += soonestTicks - burst.NextTicks;
+        }
+        else if (!burst.IsStray)
         {
             Report(burst.NextTicks, Underflow);
         }
 
-        return plan.Imitation.Driver == "uhd" && tuner.StreamArguments.Contains("underflow_policy=next_burst")
+        return DropsRestOfBurst
             ? burst with { IsDropped = true, IsAcknowledged = false }
-            : burst with { StartTicks = SoonestTicks(), Written = 0 };
+            : burst with { StartTicks = soonestTicks, Written = 0 };
     }
 
     private void End(Burst burst)
@@ -176,7 +212,7 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
         _busyUntilTicks += burst.IsDropped ? 0 : PaddingAfter(burst.Written);
         if (burst.IsAcknowledged)
         {
-            Report(burst.NextTicks, 0);
+            Report(burst.NextTicks - _lagTicks, 0);
         }
 
         // A Lime passes the burst on to the radio at once, and then finds its queue empty.

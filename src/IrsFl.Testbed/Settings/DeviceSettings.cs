@@ -76,6 +76,8 @@ internal sealed class RadioSettings
     [Key("A real radio is given up when a call into its driver takes this long. Default: 10.", 0.5, 600, Example = "30.0")]
     public double? CallTimeoutS { get; set; }
 
+    internal double LeadTimeOrDefaultS => LeadTimeS ?? 0.05;
+
     internal bool SharesReference => ClockSource != "internal";
 }
 

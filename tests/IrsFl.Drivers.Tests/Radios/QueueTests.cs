@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Drivers.Soapy;
 using IrsFl.Testbed.Emulation;
 using MathNet.Numerics;
 
@@ -19,7 +20,7 @@ public sealed class QueueTests
     [InlineData("b210", 0)]
     [InlineData("lime", 0)]
     [InlineData("bladerf", 0)]
-    [InlineData("b210", 25_000)]
+    [InlineData("b210", 60_000)]
     public async Task Each_burst_arrives_whole_in_its_own_capture_with_the_same_phase_and_is_known_soon(string kind, int pauseTicks)
     {
         using var rig = Rig(kind);
@@ -36,15 +37,13 @@ public sealed class QueueTests
 
     [Theory]
     [InlineData("b210", "late-burst", DeviceFault.Late)]
-    [InlineData("lime", "late-burst", DeviceFault.Late)]
-    [InlineData("bladerf", "late-burst", DeviceFault.Late)]
+    [InlineData("n310", "late-burst", DeviceFault.Late)]
     [InlineData("b210", "untimed-burst", DeviceFault.Unacknowledged)]
     [InlineData("bladerf", "untimed-burst", DeviceFault.Unacknowledged)]
     public async Task A_bad_burst_fails_alone(string kind, string fault, DeviceFault expected)
     {
         using var rig = Rig(kind);
-        var writes = 0;
-        rig.Emulated[0].BeforeCall = call => rig.Faults.Add($"{fault}={(call == "write" && ++writes == 17 ? 1 : 0)}");
+        Inject(rig, fault, atWrite: 17);
         var slots = new Slots(rig, count: 5);
         Assert.Equal([null, null, expected, null, null], await FaultsOf(slots.Sent));
         Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[^1], 0, Length + 3000 + StepTicks);
@@ -53,10 +52,93 @@ public sealed class QueueTests
     }
 
     [Theory]
+    [InlineData(16, 2)]
+    [InlineData(17, 1)]
+    public async Task A_Limes_late_packet_fails_both_bursts_that_it_may_belong_to(int lateWrite, int intactSlot)
+    {
+        using var rig = Rig("lime");
+        // The second burst's last packet or the third's first is late, and the computer looks away from before one to after both.
+        Inject(rig, "late-burst", lateWrite, stalledWrite: 24);
+        var slots = new Slots(rig, count: 5);
+        Assert.Equal([null, DeviceFault.Late, DeviceFault.Late, null, null], await FaultsOf(slots.Sent));
+        await Task.WhenAll(slots.Received);
+        slots.AssertArrived(0, intactSlot, 3, 4);
+    }
+
+    [Fact]
+    public async Task A_bladeRF_sends_a_late_burst_late_and_calls_it_good()
+    {
+        using var rig = Rig("bladerf");
+        Inject(rig, "late-burst", atWrite: 9);
+        var slots = new Slots(rig, count: 3);
+        await Task.WhenAll([.. slots.Sent, .. slots.Received]);
+        Assert.InRange(RadioRig.Loud(slots.Captures[1])[0], 990, 1010);
+        slots.AssertArrived(0, 2);
+    }
+
+    [Fact]
+    public async Task A_bladeRFs_burst_is_overdue_a_buffer_before_the_end_of_what_is_written()
+    {
+        using var rig = Rig("bladerf");
+        var writes = 0;
+        // Until the middle of the second piece.
+        rig.Emulated[0].BeforeCall = call => Thread.Sleep(call == "write" && ++writes == 2 ? 35 : 0);
+        var slots = new Slots(rig, count: 1);
+        Assert.Equal(DeviceFault.Underflow, await RadioRig.FaultOf(slots.Sent[0]));
+        await slots.Received[0];
+    }
+
+    [Theory]
+    [InlineData("b210", 0, 0)]
+    [InlineData("n310", PieceTicks, LeadTicks + PieceTicks + StepTicks)]
+    public async Task The_rest_of_a_late_burst_is_dropped_or_cut_short(string kind, int leastLoud, int mostLoud)
+    {
+        using var rig = Rig(kind);
+        Inject(rig, "late-burst", atWrite: 1);
+        var slots = new Slots(rig, count: 1, length: 4 * Length);
+        Assert.Equal(DeviceFault.Late, await RadioRig.FaultOf(slots.Sent[0]));
+        await slots.Received[0];
+        Assert.InRange(RadioRig.Loud(slots.Captures[0]).Length, leastLoud, mostLoud);
+    }
+
+    [Fact]
+    public async Task A_fault_that_lasts_takes_back_what_the_radio_holds()
+    {
+        using var rig = Rig("lime");
+        var slots = new Slots(rig, count: 1, length: 4 * Length);
+        slots.Receiver.WaitUntil(slots.StartTicks[0] + Length, Lab.Cancel);
+        Assert.Throws<DeviceFaultException>(() => rig.Radios.Transmitters[0].Tune(new RadioTuning(5.53e9, 1e6, 500)));
+        Assert.Equal(DeviceFault.Unsupported, await RadioRig.FaultOf(slots.Sent[0]));
+        await slots.Received[0];
+        Assert.InRange(RadioRig.Loud(slots.Captures[0])[^1] - Length, -1000, 3 * StepTicks);
+    }
+
+    [Fact]
+    public async Task A_step_that_throws_spares_a_transfer_that_it_has_not_seen()
+    {
+        var (first, second) = (new BareTransfer(), new BareTransfer());
+        TransferQueue<Transfer>? queue = null;
+        queue = new(Task.Run, Step);
+        await Assert.ThrowsAsync<IOException>(() => queue.Add(first));
+        await second.Task;
+
+        void Step(List<Transfer> seen)
+        {
+            if (seen.Contains(first))
+            {
+                _ = queue!.Add(second);
+                throw new IOException();
+            }
+
+            seen.ForEach(transfer => transfer.Settle(null));
+        }
+    }
+
+    [Theory]
     [InlineData("b210")]
     [InlineData("lime")]
     [InlineData("bladerf")]
-    public async Task An_overflow_fails_only_the_capture_that_lost_samples(string kind)
+    public async Task An_overflow_fails_the_capture_that_lost_samples_and_later_ones_keep_their_phase(string kind)
     {
         using var rig = Rig(kind);
         var slots = new Slots(rig, count: 8);
@@ -64,8 +146,8 @@ public sealed class QueueTests
         rig.Emulated[0].BeforeCall = _ => rig.Faults.Chances[InjectedFault.Overflow] = rig.Faults.Counts.IsEmpty ? 1 : 0;
         var faults = await FaultsOf(slots.Received);
         await Task.WhenAll(slots.Sent);
-        Assert.Equal(DeviceFault.Overflow, Assert.Single(faults, fault => fault is not null));
-        Assert.Null(faults[^1]);
+        // The gap is at a capture's very end, too late for a USRP to start a new stream for the next.
+        Assert.Equal([null, DeviceFault.Overflow, kind == "b210" ? DeviceFault.Late : null, null, null, null, null, null], faults);
         slots.AssertArrived([.. Enumerable.Range(0, 8).Where(slot => faults[slot] is null)]);
     }
 
@@ -94,7 +176,8 @@ public sealed class QueueTests
     {
         using var rig = Rig(kind);
         var slots = new Slots(rig, count: 2, pauseTicks: -((IQueueingTransmitter)rig.Radios.Transmitters[0]).GapSamples);
-        Assert.Equal([null, DeviceFault.Late], await FaultsOf(slots.Sent));
+        // A Lime does not tell which of the two it means.
+        Assert.Equal([kind == "lime" ? DeviceFault.Late : null, DeviceFault.Late], await FaultsOf(slots.Sent));
         await Task.WhenAll(slots.Received);
     }
 
@@ -166,8 +249,24 @@ public sealed class QueueTests
     private static RadioRig Rig(string kind) =>
         new(new(Imitates: $"{kind},receiver=node0"), "nodes.count=1", "simulation.impairments=false", "radio.sample_rate_hz=1e6");
 
+    // A burst of the usual length takes eight writes.
+    private static void Inject(RadioRig rig, string fault, int atWrite, int stalledWrite = 0)
+    {
+        var writes = 0;
+        rig.Emulated[0].BeforeCall = call =>
+        {
+            if (call == "write")
+            {
+                rig.Faults.Add($"{fault}={(++writes == atWrite ? 1 : 0)}");
+                Thread.Sleep(writes == stalledWrite ? 6 : 0);
+            }
+        };
+    }
+
     private static Task<DeviceFault?[]> FaultsOf(Task[] tasks) =>
         Task.WhenAll(tasks.Select(async task => ((DeviceFaultException?)await Record.ExceptionAsync(() => task))?.Fault));
+
+    private sealed class BareTransfer : Transfer;
 
     /// <summary>Bursts back to back, each a tone of its own, with their captures.</summary>
     private sealed class Slots

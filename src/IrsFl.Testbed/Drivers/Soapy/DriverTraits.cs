@@ -29,7 +29,7 @@ internal sealed partial record DriverTraits
     /// <summary>It drops received buffers without a word when the reader falls behind.</summary>
     public bool HidesOverflow { get; init; }
 
-    /// <summary>The digital mixer starts each burst at phase 0.</summary>
+    /// <summary>The digital mixer starts each burst at phase 0, and a receive stream again after an overflow.</summary>
     public bool MixerRestarts { get; init; }
 
     /// <summary>The driver passes on only whole buffers of this size; null if that is its MTU.</summary>
@@ -59,7 +59,7 @@ internal sealed partial record DriverTraits
                 // The FPGA needs one clock cycle. The rest is an allowance for its filters to empty.
                 BurstGapSamples = 100,
                 MixerRestarts = true,
-                // By default the rest of a late burst leaves untimed, and runs into the next.
+                // By default the rest of a late burst leaves untimed. B200 and N210 heed this; X310 and N310 do not.
                 StreamArguments = "underflow_policy=next_burst",
                 IsB200Family = B200Family().IsMatch(model),
             },

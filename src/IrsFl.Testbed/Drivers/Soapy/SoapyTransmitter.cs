@@ -134,7 +134,7 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         {
             Offer([.. Enumerable.Repeat(zeros, ChannelCount)], 0, count, EndBurst);
         }
-        catch (DeviceFaultException fault) when (fault.IsTransient)
+        catch (DeviceFaultException)
         {
             // Whatever cut the burst short is the better explanation.
         }

@@ -7,7 +7,7 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>
 /// Cuts the queued captures out of one timed stream, since a Lime holds only one command. Samples are placed by their timestamps,
-/// so leftovers are dropped, and a gap fails the captures that it touches.
+/// so leftovers are dropped, and a gap fails the captures that it touches. On a USRP it also ends the stream.
 /// </summary>
 internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 {
@@ -16,9 +16,8 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     private readonly TransferQueue<Capture> _queue;
     private bool _isTuned;
     private double _mixerHz;
-
-    // Null while no stream runs for the captures.
-    private long? _streamStartTicks;
+    private bool _isStreaming;
+    private long _streamStartTicks;
 
     // The last packet. It may reach into a capture that was queued while it was read.
     private ReadOnlyMemory<Complex32> _packet;
@@ -31,7 +30,20 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     public TimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
         : base(device, setup, radio) => _queue = new(Start, Step);
 
+    /// <summary>Where the first sample that a capture lacks is.</summary>
+    private enum Place
+    {
+        OutsideStream,
+        Passed,
+        Lost,
+        InPacket,
+        ToCome,
+    }
+
     private long NextTicks => _packetTicks + _packet.Length;
+
+    // Until then, only leftovers of an earlier stream have come.
+    private bool HasBegun => NextTicks > _streamStartTicks;
 
     public override RadioTuning Tune(RadioTuning requested)
     {
@@ -95,24 +107,30 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         }
     }
 
+    private Place PlaceOf(Capture capture) =>
+        !_isStreaming || capture.StartTicks < _streamStartTicks ? Place.OutsideStream
+        : capture.DueTicks >= NextTicks ? Place.ToCome
+        : capture.DueTicks < _passedTicks ? Place.Passed
+        : capture.DueTicks < _packetTicks ? Place.Lost
+        : Place.InPacket;
+
     private void Fill(Capture capture)
     {
+        var place = PlaceOf(capture);
         if (capture.Cancellation.IsCancellationRequested)
         {
             capture.Settle(new OperationCanceledException(capture.Cancellation));
         }
-        else if (capture.StartTicks >= _streamStartTicks && capture.DueTicks < NextTicks)
+        else if (place is Place.Passed or Place.Lost)
         {
-            if (capture.DueTicks < Math.Max(_passedTicks, _packetTicks))
-            {
-                capture.Settle(StreamFault(capture.DueTicks < _passedTicks ? TimeError : Overflow));
-                return;
-            }
-
+            capture.Settle(StreamFault(place == Place.Passed ? TimeError : Overflow));
+        }
+        else if (place == Place.InPacket)
+        {
             var useful = _packet.Span[(int)(capture.DueTicks - _packetTicks)..];
             var count = Math.Min(useful.Length, capture.Missing);
             // A USRP's mixer starts at phase 0 with the stream. Turned back, each capture is as if it had its own.
-            var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - _streamStartTicks.Value), 1);
+            var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - _streamStartTicks), 1);
             Phasors.Turn(useful[..count], -Math.Tau * cycles, capture.Samples.Span[capture.Filled..]);
             capture.Filled += count;
             _passedTicks = capture.DueTicks;
@@ -129,18 +147,16 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         if (capture.GiveUp is null)
         {
             capture.GiveUp = new Deadline(SecondsUntil(capture.StartTicks + capture.Samples.Length) + GraceS);
-            var isFarOff = SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeS ?? 0);
-            if (isFarOff || capture.StartTicks < _streamStartTicks)
+            var isFarOff = SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeOrDefaultS);
+            if (isFarOff || PlaceOf(capture) == Place.OutsideStream)
             {
                 StopStream();
             }
         }
 
-        if (_streamStartTicks is null)
+        if (!_isStreaming)
         {
-            (_streamStartTicks, _packet, _packetTicks) = (capture.StartTicks, default, capture.StartTicks);
-            _awaitsTimestamp = true;
-            Activate(HasTime, ToNanoseconds(capture.StartTicks, SampleRateHz));
+            StartStream(capture.StartTicks);
         }
 
         var isLastRead = capture.GiveUp.Value.HasPassed;
@@ -153,17 +169,19 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 
     private void Take(Packet packet)
     {
-        var hasBegun = NextTicks > _streamStartTicks;
         (_passedTicks, _packetTicks, _packet) = (NextTicks, NextTicks, default);
         switch (packet.Error)
         {
+            // UHD starts the stream again by itself, and with it the mixer, so only a new timed stream has a known phase.
+            case Overflow or Corruption when Device.Traits.MixerRestarts:
+                throw StreamFault(Overflow);
             // The next timestamp tells what was lost.
             case Overflow or Corruption:
                 _awaitsTimestamp = true;
                 return;
             // UHD reports a late receive command as a plain stream error.
             case < 0:
-                throw StreamFault(packet.Error == StreamError && !hasBegun ? TimeError : packet.Error);
+                throw StreamFault(packet.Error == StreamError && !HasBegun ? TimeError : packet.Error);
             case 0 when packet.Samples.IsEmpty:
                 return;
         }
@@ -171,9 +189,11 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         var ticks =
             packet.TimeNs is { } timeNs ? ToTicks(timeNs, SampleRateHz)
             : !_awaitsTimestamp ? NextTicks
-            : hasBegun ? throw StreamFault(Overflow)
+            : HasBegun ? throw StreamFault(Overflow)
             : throw Device.Fault(DeviceFault.Unsupported, "its samples carry no timestamp");
-        if (hasBegun && ticks < NextTicks)
+        var goesBack = HasBegun && ticks < NextTicks;
+        var skips = ticks > Math.Max(NextTicks, _streamStartTicks);
+        if (goesBack || (skips && Device.Traits.MixerRestarts))
         {
             throw StreamFault(Overflow);
         }
@@ -181,10 +201,23 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         (_awaitsTimestamp, _packetTicks, _packet) = (false, ticks, packet.Samples);
     }
 
+    private void StartStream(long ticks)
+    {
+        // Leftovers of the last stream could fill a capture that is past, with another phase, before the radio calls it late.
+        if (Device.Traits.MixerRestarts && ticks < ReadClockTicks())
+        {
+            throw StreamFault(TimeError);
+        }
+
+        (_isStreaming, _awaitsTimestamp) = (true, true);
+        (_streamStartTicks, _packetTicks, _packet) = (ticks, ticks, default);
+        Activate(HasTime, ToNanoseconds(ticks, SampleRateHz));
+    }
+
     private void StopStream()
     {
-        var wasRunning = _streamStartTicks is not null;
-        _streamStartTicks = null;
+        var wasRunning = _isStreaming;
+        _isStreaming = false;
         if (wasRunning && !Device.Traits.ClockNeedsReceiving)
         {
             Deactivate();

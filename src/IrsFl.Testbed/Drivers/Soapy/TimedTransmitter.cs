@@ -67,10 +67,12 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
                 Advance(bursts);
             }
         }
-        catch (DeviceFaultException fault) when (fault.IsTransient)
+        catch when (bursts.Exists(burst => burst.Written > 0))
         {
-            // All of them fail, and none may be left open.
+            // All of them fail, so none may be left open or in the radio. A driver that was given up is not called again.
+            DriverThread.ReportProgress();
             bursts.ForEach(CutShort);
+            Flush();
             throw;
         }
     }
@@ -119,15 +121,15 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
     }
 
     // A driver that pads a burst's end to a buffer also keeps the last part of a piece back, until the next fills its buffer.
-    private long HandOverTicks(QueuedBurst burst) =>
-        burst.StartTicks + Math.Max(0, burst.Written - GapSamples) - TicksIn(burst.LeadTimeS + WakeUpS);
+    private long RunsDryTicks(QueuedBurst burst) => burst.StartTicks + Math.Max(0, burst.Written - GapSamples);
 
-    // Reports that carry their time can wait for the burst's end. The others must be caught as they come.
+    private long HandOverTicks(QueuedBurst burst) => RunsDryTicks(burst) - TicksIn(burst.LeadTimeS + WakeUpS);
+
+    // Reports are caught as they come if they carry no time, or while a bad burst can still be cut short.
     private long ReportsDueTicks(QueuedBurst burst) =>
         burst.Written == 0 ? long.MaxValue
-        : !Acknowledges ? burst.StartTicks
-        : burst.IsHandedOver ? burst.EndTicks
-        : burst.StartTicks + burst.Length;
+        : Acknowledges && burst.IsHandedOver ? burst.EndTicks
+        : burst.StartTicks;
 
     private long TicksIn(double seconds) => (long)(seconds * SampleRateHz);
 
@@ -153,7 +155,7 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
     private void WritePiece(QueuedBurst burst)
     {
         // Samples that are overdue would leave late on some radios, and into the next burst's time.
-        if (burst.EndTicks < ReadClockTicks())
+        if (RunsDryTicks(burst) < ReadClockTicks())
         {
             Fail(burst, StreamFault(burst.Written == 0 ? TimeError : Underflow));
             return;
@@ -215,12 +217,12 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
     private bool IsFault(Report report) => report.Code < 0 && !(report.Code == Underflow && Device.Traits.ReportsIdleAsUnderflow);
 
     // The fault is that of the last burst to start before it, and a leftover if there is none. If it does not tell its time, it
-    // may be that of any burst that has started since the last look.
+    // may be that of any that has started and is not known to be good; those that were at the last look have left the list.
     private void Blame(List<QueuedBurst> bursts, DeviceFaultException fault, long? ticks)
     {
-        var (fromTicks, toTicks) = (ticks ?? _quietTicks, ticks ?? ReadClockTicks());
-        var started = bursts.FindAll(burst => burst.Written > 0 && burst.StartTicks <= toTicks);
-        foreach (var burst in started.Where(burst => burst == started[^1] || burst.StartTicks > fromTicks))
+        var latestTicks = ticks ?? ReadClockTicks();
+        var started = bursts.FindAll(burst => burst.Written > 0 && burst.StartTicks <= latestTicks);
+        foreach (var burst in ticks is null ? started.Where(burst => !burst.IsAcknowledged) : started.TakeLast(1))
         {
             Fail(burst, fault);
         }

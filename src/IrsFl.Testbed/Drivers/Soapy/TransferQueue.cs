@@ -17,7 +17,7 @@ internal abstract class Transfer
 
 /// <summary>A stream's unsettled transfers, and the pump that works on them on the stream's thread while there are any.</summary>
 /// <param name="start">Starts work on the stream's thread.</param>
-/// <param name="step">Does a little for the transfers, oldest first, and at last with none. If it throws, all fail.</param>
+/// <param name="step">Does a little for the transfers, oldest first, and at last with none. If it throws, those fail.</param>
 internal sealed class TransferQueue<T>(Func<Action, Task> start, Action<List<T>> step)
     where T : Transfer
 {
@@ -71,7 +71,14 @@ internal sealed class TransferQueue<T>(Func<Action, Task> start, Action<List<T>>
             }
 
             DriverThread.ReportProgress();
-            step(seen);
+            try
+            {
+                step(seen);
+            }
+            catch (Exception failure)
+            {
+                seen.ForEach(transfer => transfer.Settle(failure));
+            }
         } while (seen.Count > 0 || !TryRest());
     }
 
