@@ -13,6 +13,9 @@ internal sealed class RadioRig : IDisposable
 {
     public const double SampleRateHz = 5e6;
     private const double LeadTimeS = 0.15;
+
+    // A reading of a radio's clock lags by up to its round trip.
+    private const int ClockLagTicks = 2500;
     private readonly EmulatedLab _lab;
     private readonly BenchDevices _devices;
 
@@ -100,9 +103,9 @@ internal sealed class RadioRig : IDisposable
         // The receiver's clock is read first, so the burst can only come later than it expects.
         var beforeTicks = receiver.ReadClockTicks();
         var sendTicks = (Radios.SharesClock ? beforeTicks : transmitter.ReadClockTicks()) + leadTicks;
-        var readingTicks = Radios.SharesClock ? 0 : receiver.ReadClockTicks() - beforeTicks + 200;
+        var readingTicks = Radios.SharesClock ? 0 : receiver.ReadClockTicks() - beforeTicks + (2 * ClockLagTicks);
         var uncertainTicks = (long)((transmitter.TimingUncertaintyS + receiver.TimingUncertaintyS) * SampleRateHz);
-        StartTicks = beforeTicks + leadTicks - (Radios.SharesClock ? 0 : 100);
+        StartTicks = beforeTicks + leadTicks - (Radios.SharesClock ? 0 : ClockLagTicks);
         var heard = new Complex32[burst.Length + uncertainTicks + readingTicks];
         await Task.WhenAll(
             transmitter.TransmitAsync(sendTicks, [.. Enumerable.Repeat(burst, transmitter.ChannelCount)], Lab.Cancel),
