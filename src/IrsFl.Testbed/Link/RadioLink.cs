@@ -37,7 +37,7 @@ internal sealed class RadioLink
     )
     {
         Radios = new RadioSet(radios, network, radio, receiver, cancellation);
-        Lead = new LeadTime(radio.LeadTimeS ?? LeadTime.DefaultS, radios.Receiver.TimingUncertaintyS);
+        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver.TimingUncertaintyS);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         Chirps = new Chirps(Grid);
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);

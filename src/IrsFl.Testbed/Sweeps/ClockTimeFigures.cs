@@ -1,4 +1,3 @@
-using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Sweeps;
@@ -41,7 +40,7 @@ internal sealed record ClockTimeFigures(
         ];
         var isTargetGiven = overrides.Any(given => KeyOf(given) == KeyOf("aggregation.target_nmse_db=0"));
         var targetDb = isTargetGiven ? benches[0].Aggregation.TargetNmseDb : UsualTargetDb;
-        double[] leadTimesS = [.. benches.Select(bench => bench.Radio.LeadTimeS ?? LeadTime.DefaultS)];
+        double[] leadTimesS = [.. benches.Select(bench => bench.Radio.LeadTimeOrDefaultS)];
         return isQuick
             ? new(conditions, targetDb, leadTimesS, [2, UsualNodeCount], [1000, UsualLength, 30_000])
             : new(conditions, targetDb, leadTimesS, [2, 4, UsualNodeCount, 12, 16, 20], [1000, UsualLength, 100_000, 1_000_000]);

@@ -86,7 +86,7 @@ public sealed class SchedulerTests
             return startTicks;
         };
         var result = lab.Send(gradients);
-        Assert.Contains("not found", Assert.Single(result.Recoveries));
+        Assert.Contains("node 0", Assert.Single(result.Recoveries));
         Assert.InRange(result.NmseDb, -50, -20);
     }
 

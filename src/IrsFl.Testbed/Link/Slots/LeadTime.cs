@@ -5,7 +5,6 @@ namespace IrsFl.Testbed.Link.Slots;
 /// <param name="leastS">A receiver without timestamps must be started that much ahead.</param>
 internal sealed class LeadTime(double setS, double leastS)
 {
-    public const double DefaultS = 0.05;
     private const double MostGrowth = 16;
     private const double Decay = 0.97;
     private const double NewsWeight = 0.25;
