@@ -33,17 +33,13 @@ internal sealed class GradientBatch
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
-        var largest = gradients.Select(CheckedLargest).Max();
+        var largest = InParallel(nodeCount, gradients[0].Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
+            .Select((magnitude, node) => magnitude < LargestMagnitude ? magnitude : throw NotFinite(gradients[node], node))
+            .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         var allSamples = sampleCounts.Sum();
         FairShares = [.. sampleCounts.Select(count => count / allSamples)];
-        var nodes = new LocalGradient[nodeCount];
-        var options = new ParallelOptions
-        {
-            MaxDegreeOfParallelism = gradients[0].Length > ScoredAtOnce ? Environment.ProcessorCount : 1,
-        };
-        Parallel.For(0, nodeCount, options, node => nodes[node] = new LocalGradient(InUnits(gradients[node])));
-        Nodes = nodes;
+        Nodes = InParallel(nodeCount, gradients[0].Length, node => new LocalGradient(InUnits(gradients[node])));
     }
 
     /// <summary>The gradients over <see cref="Unit"/>.</summary>
@@ -60,36 +56,37 @@ internal sealed class GradientBatch
     /// <summary>The energy of the exact weighted mean, and that of the received one's error. No result depends on this.</summary>
     public (double IntendedEnergy, double ErrorEnergy) Score(double[] shares, double[] received)
     {
-        var intendedEnergy = 0.0;
-        var errorEnergy = 0.0;
-        var chunk = new double[Math.Min(Length, ScoredAtOnce)];
-        for (var start = 0; start < Length; start += chunk.Length)
+        (double Intended, double Error) ScoreChunk(int index)
         {
-            var intended = chunk.AsSpan(0, Math.Min(chunk.Length, Length - start));
-            intended.Clear();
+            var start = index * ScoredAtOnce;
+            Span<double> intended = stackalloc double[Math.Min(ScoredAtOnce, Length - start)];
             foreach (var (node, gradient) in Nodes.Index())
             {
                 TensorPrimitives.MultiplyAdd(gradient.Entries.Slice(start, intended.Length), shares[node], intended, intended);
             }
 
-            intendedEnergy += TensorPrimitives.SumOfSquares<double>(intended);
+            var intendedEnergy = TensorPrimitives.SumOfSquares<double>(intended);
             TensorPrimitives.Subtract(intended, received.AsSpan(start, intended.Length), intended);
-            errorEnergy += TensorPrimitives.SumOfSquares<double>(intended);
+            return (intendedEnergy, TensorPrimitives.SumOfSquares<double>(intended));
         }
 
-        return (intendedEnergy, errorEnergy);
+        var chunks = InParallel((Length + ScoredAtOnce - 1) / ScoredAtOnce, Length, ScoreChunk);
+        return (chunks.Sum(chunk => chunk.Intended), chunks.Sum(chunk => chunk.Error));
     }
 
-    private static double CheckedLargest(double[] gradient, int node)
+    // Short gradients are not worth waking another thread for.
+    private static T[] InParallel<T>(int count, int gradientLength, Func<int, T> work)
     {
-        var largest = Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient));
-        if (largest < LargestMagnitude)
-        {
-            return largest;
-        }
+        var results = new T[count];
+        var options = new ParallelOptions { MaxDegreeOfParallelism = gradientLength > ScoredAtOnce ? Environment.ProcessorCount : 1 };
+        Parallel.For(0, count, options, index => results[index] = work(index));
+        return results;
+    }
 
+    private static InvalidInputException NotFinite(double[] gradient, int node)
+    {
         var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
-        throw new InvalidInputException(
+        return new InvalidInputException(
             Invariant($"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100.")
         );
     }

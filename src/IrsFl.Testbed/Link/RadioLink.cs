@@ -24,7 +24,9 @@ internal sealed class RadioLink
     private const int MostMisses = 2;
     private readonly InterferenceCheck _interference;
     private readonly TransmitLevels _levels;
-    private long _checkedTicks;
+
+    // When the locks were last read, in the present run of slots.
+    private long? _checkedTicks;
     private bool _hasJustRecorded;
 
     public RadioLink(
@@ -239,7 +241,7 @@ internal sealed class RadioLink
             }
 
             // Asking every radio takes long, and meanwhile the pilots show what a lost lock does.
-            if (isLast || Math.Abs(flight.Grants[0].StartTicks - _checkedTicks) > LeadTicks)
+            if (isLast || _checkedTicks is null || Math.Abs(flight.Grants[0].StartTicks - _checkedTicks.Value) > LeadTicks)
             {
                 _checkedTicks = flight.Grants[0].StartTicks;
                 Radios.CheckLocks();
@@ -259,6 +261,10 @@ internal sealed class RadioLink
             }
 
             throw;
+        }
+        finally
+        {
+            _checkedTicks = isLast ? null : _checkedTicks;
         }
     }
 }

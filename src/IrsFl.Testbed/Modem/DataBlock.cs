@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Numerics;
 
 namespace IrsFl.Testbed.Modem;
@@ -9,6 +10,8 @@ namespace IrsFl.Testbed.Modem;
 internal sealed class DataBlock
 {
     public const int PilotSpacing = 12;
+
+    private readonly ConcurrentDictionary<int, Complex[]> _unitPilots = [];
 
     public DataBlock(int entryCount, int columnCount, bool keepsGroups)
     {
@@ -63,11 +66,12 @@ internal sealed class DataBlock
     /// <param name="powers">The data's mean power in each column, or one for all.</param>
     public Complex[] PilotsOf(int node, double[] powers)
     {
-        var pilots = Pilots.Scrambled(PilotCells.Length, "scattered", node);
+        var units = _unitPilots.GetOrAdd(node, sender => Pilots.Scrambled(PilotCells.Length, "scattered", sender));
+        var pilots = GC.AllocateUninitializedArray<Complex>(units.Length);
         double[] amplitudes = [.. Enumerable.Range(0, ColumnCount).Select(column => Math.Sqrt(powers[column % powers.Length]))];
         for (var i = 0; i < pilots.Length; i++)
         {
-            pilots[i] *= amplitudes[PilotColumns[i]];
+            pilots[i] = units[i] * amplitudes[PilotColumns[i]];
         }
 
         return pilots;

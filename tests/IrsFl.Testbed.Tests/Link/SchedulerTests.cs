@@ -171,6 +171,26 @@ public sealed class SchedulerTests
     }
 
     [Fact]
+    public void The_lead_time_after_a_late_first_slot_does_not_depend_on_the_round_before()
+    {
+        double GrowthAfterLateSlot(long pauseTicks)
+        {
+            var tampering = new Tampering { Queues = true };
+            using var lab = new Lab(tampering, ShortSlots);
+            lab.Send(Gradients);
+            lab.Simulator.ClockTicks += pauseTicks;
+            var count = 0;
+            tampering.OnSend = (_, startTicks, _) => count++ == 0 ? throw new DeviceFaultException(DeviceFault.Late, "injected") : startTicks;
+            lab.Send(Gradients);
+            return lab.Uplink.Control.Link.Lead.Growth;
+        }
+
+        // A resumed run has no round before, which is like a pause.
+        Assert.InRange(GrowthAfterLateSlot(0), 1.5, 2);
+        Assert.Equal(GrowthAfterLateSlot(0), GrowthAfterLateSlot(5 * LeadTicks));
+    }
+
+    [Fact]
     public void A_node_whose_peaks_force_it_lower_has_that_slot_granted_again_and_no_other()
     {
         using var lab = new Lab(ShortSlots);

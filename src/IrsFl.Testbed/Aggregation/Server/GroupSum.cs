@@ -194,7 +194,7 @@ internal sealed class GroupSum
 
         Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];
         var (residuals, symbols, columns) = (_pilotResiduals[sender], _block.PilotSymbols, _block.PilotColumns);
-        var delivered = new Complex[residuals.Length];
+        var delivered = GC.AllocateUninitializedArray<Complex>(residuals.Length);
         for (var i = 0; i < delivered.Length; i++)
         {
             delivered[i] = residuals[i] * ofSymbols[symbols[i]] * ofColumns[columns[i]];
