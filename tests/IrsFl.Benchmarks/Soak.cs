@@ -56,8 +56,8 @@ internal static class Soak
         );
         Rounds.Print($"  memory: {memoryMb[(BatchCount / 10) - 1]:F1} MB after 1,000 rounds, {memoryMb[^1]:F1} MB after 10,000");
 
-        // Passes stop at the target, while one slot that lacked a node would leave -13 dB. A clock reads up to 0.3 ms old.
-        return worstDb < Math.Max(cleanDb, bench.Settings.Aggregation.TargetNmseDb) + 3
+        // One slot that lacked a node would leave -13 dB. A clock reads up to 0.3 ms old.
+        return worstDb < -15
             && mostLeft < 1.03
             && sameCount == BatchCount;
     }

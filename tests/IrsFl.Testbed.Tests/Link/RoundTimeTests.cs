@@ -16,6 +16,7 @@ public sealed class RoundTimeTests(ITestOutputHelper output)
     [InlineData("free", "turns", 7840, 0.035)]
     [InlineData("desk", "turns", 7840, 0.4)]
     [InlineData("lab", "together", 1_000_000, 0.25)]
+    [InlineData("lab", "turns", 1_000_000, 1.6)]
     [InlineData("free", "together", 1_000_000, 0.65)]
     [InlineData("free", "turns", 1_000_000, 1.6)]
     [InlineData("desk", "turns", 1_000_000, 3)]
