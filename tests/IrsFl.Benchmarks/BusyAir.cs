@@ -7,7 +7,9 @@ using Serilog.Core;
 
 namespace IrsFl.Benchmarks;
 
-/// <summary>The share of the wall time for which a long gradient keeps the air busy, through the SoapySDR driver and the emulator.</summary>
+/// <summary>
+/// The share of the wall time for which a long gradient keeps the air busy, through the SoapySDR driver and the emulator.
+/// </summary>
 internal static class BusyAir
 {
     public static void Run()

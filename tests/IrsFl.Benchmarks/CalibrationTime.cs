@@ -9,7 +9,10 @@ using Serilog.Core;
 
 namespace IrsFl.Benchmarks;
 
-/// <summary>Calibrating lab through the real drivers and the emulator, against a sweep that waits for each switch and each lead time in turn.</summary>
+/// <summary>
+/// Calibrating lab through the real drivers and the emulator, against a sweep that waits for each switch and each lead time in
+/// turn.
+/// </summary>
 internal static class CalibrationTime
 {
     public static void Run()

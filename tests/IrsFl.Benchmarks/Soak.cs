@@ -6,7 +6,9 @@ using IrsFl.TestSupport;
 
 namespace IrsFl.Benchmarks;
 
-/// <summary>10,000 small rounds of five slots each, under injected faults, interrupts and kills, against rounds without any.</summary>
+/// <summary>
+/// 10,000 small rounds of five slots each, under injected faults, interrupts and kills, against rounds without any.
+/// </summary>
 internal static class Soak
 {
     private const int RoundCount = 10_000;
@@ -57,9 +59,7 @@ internal static class Soak
         Rounds.Print($"  memory: {memoryMb[(BatchCount / 10) - 1]:F1} MB after 1,000 rounds, {memoryMb[^1]:F1} MB after 10,000");
 
         // One slot that lacked a node would leave -13 dB. A clock reads up to 0.3 ms old.
-        return worstDb < -15
-            && mostLeft < 1.03
-            && sameCount == BatchCount;
+        return worstDb < -15 && mostLeft < 1.03 && sameCount == BatchCount;
     }
 
     // Cancels as the first slot comes back. Returns how far ahead the last burst that the radios hold begins, in lead times.

@@ -4,7 +4,9 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.EndToEnd.Tests;
 
-/// <summary>Files that releases wrote, kept in tests/stored. They are never regenerated: every later version must open them.</summary>
+/// <summary>
+/// Files that releases wrote, kept in tests/stored. They are never regenerated: every later version must open them.
+/// </summary>
 public sealed class StoredFormatTests : WarmToolTest
 {
     public static TheoryData<string> Releases =>

@@ -5,7 +5,9 @@ using MathNet.Numerics;
 
 namespace IrsFl.TestSupport;
 
-/// <summary>Spoils a share of the slots, each in one of the ways that radios and the air do. Only transmitter 0 misbehaves.</summary>
+/// <summary>
+/// Spoils a share of the slots, each in one of the ways that radios and the air do. Only transmitter 0 misbehaves.
+/// </summary>
 internal sealed class RandomFaults
 {
     private const int SymbolSamples = 80;

@@ -6,7 +6,9 @@ using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>One round after another: the nodes' gradients in, their weighted mean out. Calls come from one thread at a time.</summary>
+/// <summary>
+/// One round after another: the nodes' gradients in, their weighted mean out. Calls come from one thread at a time.
+/// </summary>
 public sealed class Aggregator : IDisposable
 {
     private readonly IScheme _scheme;
@@ -40,8 +42,12 @@ public sealed class Aggregator : IDisposable
     internal AggregatorState State => new(RoundsDone, [.. _scheme.Deficits ?? new double[NodeCount]], Radio?.State);
 
     /// <summary>Runs one round. Over radios, the first one calibrates.</summary>
-    /// <param name="gradients">A gradient for each node, all equally long, with finite entries below 1e100. They are not changed.</param>
-    /// <param name="sampleCounts">Each node's number of samples, to which its fair share is proportional; null for equal shares.</param>
+    /// <param name="gradients">
+    /// A gradient for each node, all equally long, with finite entries below 1e100. They are not changed.
+    /// </param>
+    /// <param name="sampleCounts">
+    /// Each node's number of samples, to which its fair share is proportional; null for equal shares.
+    /// </param>
     /// <param name="cancellation">Stops the transmitters and ends the round.</param>
     /// <exception cref="InvalidInputException">The gradients have the wrong shape or are not finite. Nothing was sent.</exception>
     /// <exception cref="Devices.DeviceFaultException">A device failed, or a burst failed its check at every try.</exception>

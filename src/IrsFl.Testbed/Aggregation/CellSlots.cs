@@ -20,7 +20,9 @@ internal sealed record CellBurst(
     AddedNoise? AddedNoise
 );
 
-/// <summary>A caller's K x symbols x N cells as slots: one for each group of nodes and each run of symbols that fits a burst.</summary>
+/// <summary>
+/// A caller's K x symbols x N cells as slots: one for each group of nodes and each run of symbols that fits a burst.
+/// </summary>
 internal sealed class CellSlots(
     BenchControl control,
     AggregationSettings settings,

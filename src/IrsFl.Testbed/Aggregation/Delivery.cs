@@ -33,7 +33,9 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
 
     public double AirTimeS { get; init; } = double.NaN;
 
-    /// <summary>On the receiver's clock, from the round's start to its last sample. Waits count, and a calibration does not.</summary>
+    /// <summary>
+    /// On the receiver's clock, from the round's start to its last sample. Waits count, and a calibration does not.
+    /// </summary>
     public double ClockTimeS { get; init; } = double.NaN;
 
     /// <summary>The air time that taking turns would need.</summary>

@@ -3,7 +3,9 @@ using IrsFl.Testbed.Nodes;
 
 namespace IrsFl.Testbed.Aggregation;
 
-/// <summary>One round's gradients, checked. It hands each to its node, and is the only thing that sees them all: to score the round.</summary>
+/// <summary>
+/// One round's gradients, checked. It hands each to its node, and is the only thing that sees them all: to score the round.
+/// </summary>
 internal sealed class GradientBatch
 {
     private const double LargestMagnitude = 1e100;
@@ -33,7 +35,9 @@ internal sealed class GradientBatch
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
-        var largest = InParallel(nodeCount, gradients[0].Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
+        var largest = InParallel(nodeCount, gradients[0].Length, node =>
+                Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node]))
+            )
             .Select((magnitude, node) => magnitude < LargestMagnitude ? magnitude : throw NotFinite(gradients[node], node))
             .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
@@ -78,7 +82,10 @@ internal sealed class GradientBatch
     private static T[] InParallel<T>(int count, int gradientLength, Func<int, T> work)
     {
         var results = new T[count];
-        var options = new ParallelOptions { MaxDegreeOfParallelism = gradientLength > ScoredAtOnce ? Environment.ProcessorCount : 1 };
+        var options = new ParallelOptions
+        {
+            MaxDegreeOfParallelism = gradientLength > ScoredAtOnce ? Environment.ProcessorCount : 1,
+        };
         Parallel.For(0, count, options, index => results[index] = work(index));
         return results;
     }

@@ -19,7 +19,9 @@ internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double
     public RoomState? Room { get; init; }
 }
 
-/// <summary>Rounds over radios: the surface is set, the scheme chooses the shares, and the scheduler carries the gradients.</summary>
+/// <summary>
+/// Rounds over radios: the surface is set, the scheme chooses the shares, and the scheduler carries the gradients.
+/// </summary>
 internal sealed class RadioUplink(
     BenchControl control,
     SurfaceControl surface,

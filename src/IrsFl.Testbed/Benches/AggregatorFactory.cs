@@ -59,7 +59,9 @@ internal sealed class AggregatorFactory(Bench bench)
         };
     }
 
-    /// <summary>On any devices. Unless the radios are our simulator's, they are real, and may transmit only within the bench's limits.</summary>
+    /// <summary>
+    /// On any devices. Unless the radios are our simulator's, they are real, and may transmit only within the bench's limits.
+    /// </summary>
     public Aggregator Create(IRadioBank radios, IIrsBoard? board, CancellationToken cancellation)
     {
         // By type: any driver could describe itself as simulated.

@@ -10,7 +10,9 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>Sweeps the board and fits the channel model, from received samples alone.</summary>
 internal sealed class Calibrator
 {
-    /// <summary>Soundings between calibrations are few, and not averaged, so their pilots are this much longer than a sweep's.</summary>
+    /// <summary>
+    /// Soundings between calibrations are few, and not averaged, so their pilots are this much longer than a sweep's.
+    /// </summary>
     public const int UpdatePilotGrowth = 4;
 
     private const int ReferenceCandidates = 8;

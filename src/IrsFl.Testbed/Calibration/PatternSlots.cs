@@ -105,7 +105,9 @@ internal sealed class SwitchTimes(RadioLink link)
         }
     }
 
-    /// <summary>The gap with which those switches would have been done soonest, when each that overruns it takes more periods.</summary>
+    /// <summary>
+    /// The gap with which those switches would have been done soonest, when each that overruns it takes more periods.
+    /// </summary>
     public long GapTicks(int slotSamples)
     {
         double TotalTicks(double allowance) =>

@@ -5,7 +5,9 @@ using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Diagnostics;
 
-/// <summary>The doctor's checks that need the air: each node's time, carrier, phase and SNR, the levels, and the surface's effect.</summary>
+/// <summary>
+/// The doctor's checks that need the air: each node's time, carrier, phase and SNR, the levels, and the surface's effect.
+/// </summary>
 internal sealed class AirChecks(BenchControl control, BenchSettings bench, Action<Finding> report, CancellationToken cancellation)
 {
     private const int SurveyPatterns = 6;

@@ -74,7 +74,9 @@ internal sealed class BenchControl
     public void AcquireWithRetries(CancellationToken cancellation) =>
         Recovery.Attempt("Acquisition", () => Csi.Acquire(cancellation), cancellation);
 
-    /// <summary>Makes the CSI fresh, with retries, and has the board confirm its pattern: one that restarted would look like a new room.</summary>
+    /// <summary>
+    /// Makes the CSI fresh, with retries, and has the board confirm its pattern: one that restarted would look like a new room.
+    /// </summary>
     public void Prepare(string task, CsiDemand demand, CancellationToken cancellation)
     {
         void Try()

@@ -42,7 +42,9 @@ internal sealed record CsiMemory(byte[]? Pattern, int SymbolCount)
     public double NoisePower { get; init; }
 }
 
-/// <summary>The one owner of the transmitters' tracks and CSI. It decides when to acquire and to sound, and learns from all pilots.</summary>
+/// <summary>
+/// The one owner of the transmitters' tracks and CSI. It decides when to acquire and to sound, and learns from all pilots.
+/// </summary>
 internal sealed class CsiTracker(BenchControl control, CalibrationSettings calibration, AggregationSettings aggregation)
 {
     private const int MostSettlingSoundings = 3;
@@ -135,7 +137,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         }
     }
 
-    /// <summary>Makes the CSI fresh for this demand, by whatever that takes: setting the board, acquiring, sounding or nothing.</summary>
+    /// <summary>
+    /// Makes the CSI fresh for this demand, by whatever that takes: setting the board, acquiring, sounding or nothing.
+    /// </summary>
     /// <exception cref="Devices.DeviceFaultException">A device failed, or a sender was not heard.</exception>
     public void Refresh(CsiDemand demand, CancellationToken cancellation)
     {
@@ -148,7 +152,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         }
     }
 
-    /// <summary>After a pause or a new acquisition the CFOs are uncertain, and a sounding settles them for less than a pass would.</summary>
+    /// <summary>
+    /// After a pause or a new acquisition the CFOs are uncertain, and a sounding settles them for less than a pass would.
+    /// </summary>
     public void Settle(CsiDemand demand, IEnumerable<int> senders, CancellationToken cancellation)
     {
         Refresh(demand, cancellation);
@@ -173,7 +179,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         return sounding;
     }
 
-    /// <summary>Feeds the tracks a sounding under this pattern, which must be later than the last pilots that they were fed.</summary>
+    /// <summary>
+    /// Feeds the tracks a sounding under this pattern, which must be later than the last pilots that they were fed.
+    /// </summary>
     public void Learn(Sounding sounding, byte[]? pattern)
     {
         Degrade(CsiState.Stale);
@@ -187,7 +195,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         _memory = _memory with { Pattern = pattern, NoisePower = sounding.NoisePower };
     }
 
-    /// <summary>Takes the tracks as a data burst's pilots have left them. If a sounding would now do much better, one is due.</summary>
+    /// <summary>
+    /// Takes the tracks as a data burst's pilots have left them. If a sounding would now do much better, one is due.
+    /// </summary>
     public void Learn(IEnumerable<(int Transmitter, TransmitterTrack Track)> tracks, double noisePower)
     {
         _memory = _memory with { NoisePower = noisePower };

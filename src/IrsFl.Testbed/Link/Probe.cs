@@ -14,7 +14,9 @@ namespace IrsFl.Testbed.Link;
 /// </summary>
 /// <param name="Transmitter">Who sent.</param>
 /// <param name="Ticks">The middle of the pilots, on the receiver's clock.</param>
-/// <param name="ClockOffsetTicks">The transmitter's clock less the receiver's, as read, less the delay that the bench file gives.</param>
+/// <param name="ClockOffsetTicks">
+/// The transmitter's clock less the receiver's, as read, less the delay that the bench file gives.
+/// </param>
 internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 {
     /// <summary>See <see cref="ProbeSignal"/>.</summary>
@@ -38,7 +40,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
     public double CfoErrorHz { get; private init; } = 100;
 
-    /// <summary>For a probe that was not understood but whose energy came: how long that lasted, over how long it should. Else NaN.</summary>
+    /// <summary>
+    /// For a probe that was not understood but whose energy came: how long that lasted, over how long it should. Else NaN.
+    /// </summary>
     public double GarbledStretch { get; private init; } = double.NaN;
 
     public static Probe Take(RadioLink link, int transmitter, int effort, CancellationToken cancellation)
@@ -105,7 +109,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
         public (int Start, double CyclesPerSample)? FindChirps(Complex32[] capture)
         {
             var loudest = BurstFinder.LoudestStart(capture, signal.Length);
-            if (BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, loudest) is not { } rising)
+            if (
+                BurstFinder.Find(link.Chirps.Of(signal.ChirpLength, rises: true), capture, signal.Length, loudest) is not { } rising
+            )
             {
                 return null;
             }

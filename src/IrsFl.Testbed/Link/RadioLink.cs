@@ -202,7 +202,12 @@ internal sealed class RadioLink
         var highestLevel = reports.Min(report => report.HighestLevel);
         if (flight.IsFound)
         {
-            _levels.Adjust(flight.Plan.Purpose, flight.Capture!, flight.Grants.Select(grant => TransmitterOf(grant.Node)), highestLevel);
+            _levels.Adjust(
+                flight.Plan.Purpose,
+                flight.Capture!,
+                flight.Grants.Select(grant => TransmitterOf(grant.Node)),
+                highestLevel
+            );
             TransmitLevels.RefuseClipped(flight.Capture!);
         }
 

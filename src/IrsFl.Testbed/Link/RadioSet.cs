@@ -51,7 +51,9 @@ internal sealed class RadioSet
 
     public RadioTuning ReceiverTuning { get; }
 
-    /// <summary>Whether every radio has timestamps. Only then can bursts meet, and a phase last from one burst to the next.</summary>
+    /// <summary>
+    /// Whether every radio has timestamps. Only then can bursts meet, and a phase last from one burst to the next.
+    /// </summary>
     public bool IsTimed { get; }
 
     public bool SharesClock => IsTimed && _bank.SharesClock;
@@ -65,7 +67,9 @@ internal sealed class RadioSet
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
     public double UncertaintyS(int radio) => _reports[radio].TimingUncertaintyS + Receiver.TimingUncertaintyS;
 
-    /// <summary>A radio's clock less the receiver's, as well as the computer can read them. Of three tries, the quickest counts.</summary>
+    /// <summary>
+    /// A radio's clock less the receiver's, as well as the computer can read them. Of three tries, the quickest counts.
+    /// </summary>
     public long ReadClockOffsetTicks(int radio)
     {
         var (offset, quickest) = (0L, long.MaxValue);

@@ -61,7 +61,9 @@ internal sealed class Recovery(BenchControl control, int attempts)
         return result;
     }
 
-    /// <summary>Counts and logs a fault, and throws if that was the last try. A probe's faults say nothing against the tracks.</summary>
+    /// <summary>
+    /// Counts and logs a fault, and throws if that was the last try. A probe's faults say nothing against the tracks.
+    /// </summary>
     public void Note(Tries tries, DeviceFaultException fault, bool isProbe = false)
     {
         control.NoteFault(fault.Fault);

@@ -5,7 +5,9 @@ using MathNet.Numerics.Statistics;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>Sounds a board that steps by itself. The pilots run on through the scan, and each step's sounding is cut out of them.</summary>
+/// <summary>
+/// Sounds a board that steps by itself. The pilots run on through the scan, and each step's sounding is cut out of them.
+/// </summary>
 internal sealed class ScanSounder
 {
     private const string Purpose = "calibration";

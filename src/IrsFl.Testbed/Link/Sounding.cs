@@ -109,7 +109,9 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     }
 
     /// <summary>The sounding in a run of a burst's payload symbols.</summary>
-    /// <exception cref="Devices.DeviceFaultException">The pilots there are distorted, or a node was off its time or frequency.</exception>
+    /// <exception cref="Devices.DeviceFaultException">
+    /// The pilots there are distorted, or a node was off its time or frequency.
+    /// </exception>
     public static Sounding Read(RadioLink link, ReceivedBurst burst, int firstSymbol, int symbolCount)
     {
         var (senders, grid) = (burst.Grants, link.Grid);

@@ -17,7 +17,9 @@ internal static class SoundingUpdate
     /// <param name="track">The track before.</param>
     /// <param name="sounded">The new channel.</param>
     /// <param name="durationS">The pilots' length.</param>
-    /// <param name="expectedChange">The share of the channel's power that a new pattern may have changed since the last update.</param>
+    /// <param name="expectedChange">
+    /// The share of the channel's power that a new pattern may have changed since the last update.
+    /// </param>
     /// <param name="link">The link that it was sounded on.</param>
     public static TransmitterTrack Apply(
         TransmitterTrack track,

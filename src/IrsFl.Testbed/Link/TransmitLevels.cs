@@ -4,7 +4,9 @@ namespace IrsFl.Testbed.Link;
 
 /// <summary>What is known of one kind of burst.</summary>
 /// <param name="Level">The share of the nominal amplitude that the receiver bears.</param>
-/// <param name="RecentPeaks">For each transmitter, the peak of the last capture that it had a part in, as it would be at level 1.</param>
+/// <param name="RecentPeaks">
+/// For each transmitter, the peak of the last capture that it had a part in, as it would be at level 1.
+/// </param>
 internal sealed record TransmitLevel(double Level, double[] RecentPeaks)
 {
     /// <summary>For each of the last slots, the highest level that the senders' own peaks allowed.</summary>
@@ -66,7 +68,11 @@ internal sealed class TransmitLevels(int transmitterCount)
         var level = capture.IsClipped ? Math.Max(LowestLevel, capture.Level / 2) : Math.Min(1, risen);
         _byPurpose[purpose] = new TransmitLevel(level, peaks)
         {
-            RecentHighestLevels = [.. known.RecentHighestLevels.TakeLast(RememberedSlots - 1), Math.Min(highestLevel, 1 / PeakMargin)],
+            RecentHighestLevels =
+            [
+                .. known.RecentHighestLevels.TakeLast(RememberedSlots - 1),
+                Math.Min(highestLevel, 1 / PeakMargin),
+            ],
         };
     }
 }

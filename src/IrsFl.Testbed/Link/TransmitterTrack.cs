@@ -4,7 +4,9 @@ using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>All that the receiver knows of one transmit channel: its clock, its carrier, and its CSI once those are undone.</summary>
+/// <summary>
+/// All that the receiver knows of one transmit channel: its clock, its carrier, and its CSI once those are undone.
+/// </summary>
 /// <param name="Phase">The carrier.</param>
 /// <param name="CarrierHz">The nominal carrier frequency. One crystal drives carrier and samples, so the CFO gives the rate.</param>
 /// <param name="ClockOffsetTicks">Roughly the transmitter's clock less the receiver's.</param>

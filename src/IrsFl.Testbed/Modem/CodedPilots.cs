@@ -59,7 +59,9 @@ internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymb
         return (first, second);
     }
 
-    /// <summary>How far each symbol lies from the one so many whole codes before it. Only noise, unless a channel changed in between.</summary>
+    /// <summary>
+    /// How far each symbol lies from the one so many whole codes before it. Only noise, unless a channel changed in between.
+    /// </summary>
     public double[] Changes(Complex[] cells, int lagSymbols)
     {
         var width = _symbol.Length;

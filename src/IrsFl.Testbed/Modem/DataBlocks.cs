@@ -1,6 +1,8 @@
 namespace IrsFl.Testbed.Modem;
 
-/// <summary>Keeps the last few blocks, since most segments are alike and a block takes long to lay out. Safe from any thread.</summary>
+/// <summary>
+/// Keeps the last few blocks, since most segments are alike and a block takes long to lay out. Safe from any thread.
+/// </summary>
 internal sealed class DataBlocks
 {
     private const int KeptCount = 4;

@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace IrsFl.Testbed.Modem;
 
-/// <summary>The delay that explains a phase slope over the subcarriers best, and the values' sum once that slope is taken out.</summary>
+/// <summary>
+/// The delay that explains a phase slope over the subcarriers best, and the values' sum once that slope is taken out.
+/// </summary>
 internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
 {
     private const int NewtonSteps = 3;

@@ -14,7 +14,9 @@ internal sealed class Interleaver
     private readonly sbyte[] _signs;
     private int[] _slots;
 
-    /// <summary>With groups kept, each run of 2 x symbols values stays in one column, so that columns can be placed by content.</summary>
+    /// <summary>
+    /// With groups kept, each run of 2 x symbols values stays in one column, so that columns can be placed by content.
+    /// </summary>
     public Interleaver(int valueCount, int columnCount, bool keepsGroups)
     {
         (ValueCount, ColumnCount, KeepsGroups) = (valueCount, columnCount, keepsGroups);

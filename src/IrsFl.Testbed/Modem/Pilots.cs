@@ -27,7 +27,9 @@ internal static class Pilots
         return cells;
     }
 
-    /// <summary>A node's pilots before and after a body. They differ in every slot, so a burst that strays into another shows.</summary>
+    /// <summary>
+    /// A node's pilots before and after a body. They differ in every slot, so a burst that strays into another shows.
+    /// </summary>
     public static (Complex[] Head, Complex[] Tail) HeadAndTail(int cellCount, int node, long slotTicks) =>
         (Scrambled(cellCount, "head", node, slotTicks), Scrambled(cellCount, "tail", node, slotTicks));
 

@@ -5,7 +5,9 @@ namespace IrsFl.Testbed.Modem;
 
 /// <summary>What a transmitter sends to be acquired: a rising chirp, a falling chirp and pilots.</summary>
 /// <param name="chirps">Those of the link's grid.</param>
-/// <param name="effort">From 0 on. Each is four times as long as the one before, and so is heard on a link that is 6 dB weaker.</param>
+/// <param name="effort">
+/// From 0 on. Each is four times as long as the one before, and so is heard on a link that is 6 dB weaker.
+/// </param>
 internal sealed class ProbeSignal(Chirps chirps, int effort)
 {
     /// <summary>At each end.</summary>
@@ -14,7 +16,9 @@ internal sealed class ProbeSignal(Chirps chirps, int effort)
     private const int ShortestChirp = 2048;
     private const int FewestSymbols = 128;
 
-    /// <summary>The pilots have a short symbol of their own, so that what the chirps leave of the CFO is small against a subcarrier.</summary>
+    /// <summary>
+    /// The pilots have a short symbol of their own, so that what the chirps leave of the CFO is small against a subcarrier.
+    /// </summary>
     public OfdmGrid Grid { get; } = new(64, 16, 2 * (int)Math.Round(32 * chirps.Sweep));
 
     public int SymbolCount { get; } = FewestSymbols << Math.Min(2 * effort, 3);

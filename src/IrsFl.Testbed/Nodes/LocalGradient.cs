@@ -27,7 +27,9 @@ internal sealed class LocalGradient
     public bool HasOwnOffset(int groupLength, bool removesGroupMeans) =>
         removesGroupMeans && groupLength >= LeastEntriesForMean && Report.Variance > 0;
 
-    /// <summary>What the node takes off a group's entries, and the server adds back: the group's own mean, or else the gradient's.</summary>
+    /// <summary>
+    /// What the node takes off a group's entries, and the server adds back: the group's own mean, or else the gradient's.
+    /// </summary>
     public double OffsetOf(ReadOnlySpan<double> group, bool removesGroupMeans) =>
         HasOwnOffset(group.Length, removesGroupMeans) ? TensorPrimitives.Average(group) : Report.Mean;
 

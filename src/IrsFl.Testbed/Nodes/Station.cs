@@ -9,7 +9,9 @@ namespace IrsFl.Testbed.Nodes;
 /// <summary>A grant, with the channel of the radio that its node sends on, and that node's payload if it has one.</summary>
 internal sealed record ChannelGrant(BurstGrant Grant, int Channel, IPayload? Payload);
 
-/// <summary>The samples of a radio's channels, from this tick of its own clock on, and the highest level of each burst in them.</summary>
+/// <summary>
+/// The samples of a radio's channels, from this tick of its own clock on, and the highest level of each burst in them.
+/// </summary>
 internal sealed record Transmission(
     long StartTicks,
     double LeadTimeS,

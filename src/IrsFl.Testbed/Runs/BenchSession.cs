@@ -51,7 +51,9 @@ public sealed class BenchSession : IDisposable
     /// <summary>The surface; null if the bench drives none.</summary>
     public IrsDescription? Board => _board?.Description;
 
-    /// <summary>The noise in one received cell at the last sounding or transmission, in the unit of |h|²; NaN before the first.</summary>
+    /// <summary>
+    /// The noise in one received cell at the last sounding or transmission, in the unit of |h|²; NaN before the first.
+    /// </summary>
     public double NoisePower { get; private set; } = double.NaN;
 
     /// <summary>The run folder's full path.</summary>

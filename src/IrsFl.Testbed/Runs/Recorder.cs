@@ -6,7 +6,9 @@ using IrsFl.Testbed.Link;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>Saves every received burst: one SigMF recording for each round, and beside it the aggregate that the round gave.</summary>
+/// <summary>
+/// Saves every received burst: one SigMF recording for each round, and beside it the aggregate that the round gave.
+/// </summary>
 internal sealed class Recorder(string runFolder, RadioLink link)
 {
     public const string FolderName = "recording";

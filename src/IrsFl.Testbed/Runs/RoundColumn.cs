@@ -2,7 +2,9 @@ using IrsFl.Testbed.Aggregation;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>A column of rounds.csv that follows the shares, and so may be missing from an older file. One line below adds one.</summary>
+/// <summary>
+/// A column of rounds.csv that follows the shares, and so may be missing from an older file. One line below adds one.
+/// </summary>
 internal sealed class RoundColumn
 {
     private static readonly List<RoundColumn> Declared = [];

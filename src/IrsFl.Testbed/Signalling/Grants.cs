@@ -21,7 +21,9 @@ internal sealed record UpdateGrant(int Node, int FirstEntry) : IGrant
     /// <summary>Comes once, before the first pass.</summary>
     public Placement? Placement { get; init; }
 
-    /// <summary>The node's channel (h) on every subcarrier, as [re, im] pairs in a row; null if the last that it was told holds.</summary>
+    /// <summary>
+    /// The node's channel (h) on every subcarrier, as [re, im] pairs in a row; null if the last that it was told holds.
+    /// </summary>
     public double[]? CsiParts { get; init; }
 
     /// <summary>The gain, w g, with which the last pass joined the sum, if it went through that channel.</summary>

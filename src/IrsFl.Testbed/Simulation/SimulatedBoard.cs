@@ -3,7 +3,9 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>The board on the simulator's clock. Setting a pattern, and each of a scan's three calls, takes the switching time.</summary>
+/// <summary>
+/// The board on the simulator's clock. Setting a pattern, and each of a scan's three calls, takes the switching time.
+/// </summary>
 internal sealed class SimulatedBoard(SimulatedBench owner, BenchSettings bench) : IScanningBoard
 {
     private byte[] _pattern = new byte[bench.Irs.Rows * bench.Irs.Columns];

@@ -56,7 +56,9 @@ internal sealed record SweepPlan(
 
     public WaveformFigures? Waveform { get; init; }
 
-    /// <summary>The built-in bench that the sweep's own starts from, and whether it differs in more than its seed and rounds.</summary>
+    /// <summary>
+    /// The built-in bench that the sweep's own starts from, and whether it differs in more than its seed and rounds.
+    /// </summary>
     [System.Text.Json.Serialization.JsonIgnore]
     public string BenchLabel
     {
@@ -201,7 +203,9 @@ internal sealed record SweepPlan(
         return [.. points.DistinctBy(point => point.FileName)];
     }
 
-    /// <summary>Takes a new folder, or one that holds runs of the same bench and data, to which values and seeds may be added.</summary>
+    /// <summary>
+    /// Takes a new folder, or one that holds runs of the same bench and data, to which values and seeds may be added.
+    /// </summary>
     public void Claim(string folder)
     {
         var claimed = this;

@@ -2,7 +2,9 @@ using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Sweeps;
 
-/// <summary>The CSV files of some of a sweep's combinations. The columns about the air come last, and only if a run used radios.</summary>
+/// <summary>
+/// The CSV files of some of a sweep's combinations. The columns about the air come last, and only if a run used radios.
+/// </summary>
 internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>> listed, string namePrefix)
 {
     private readonly IReadOnlyList<string>[] _combinations =

@@ -3,7 +3,9 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Sweeps;
 
-/// <summary>The figures that reproduce adds to the paper's: its schemes against added noise, and air time against the nodes.</summary>
+/// <summary>
+/// The figures that reproduce adds to the paper's: its schemes against added noise, and air time against the nodes.
+/// </summary>
 /// <param name="Benches">What the user's settings make of lab and free.</param>
 /// <param name="AddedNoiseDb">The values along the first figure.</param>
 /// <param name="NodeCounts">Those along the second.</param>

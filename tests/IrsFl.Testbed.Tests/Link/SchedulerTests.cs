@@ -65,7 +65,8 @@ public sealed class SchedulerTests
         lab.Send(Gradients);
         var count = 0;
         tampering.IsLocked = () => fault != DeviceFault.ReferenceUnlocked || ++count != 6;
-        tampering.OnWait = () => _ = fault == DeviceFault.NoAnswer && ++count == 20 ? throw new DeviceFaultException(fault, "injected") : 0;
+        tampering.OnWait = () =>
+            _ = fault == DeviceFault.NoAnswer && ++count == 20 ? throw new DeviceFaultException(fault, "injected") : 0;
         var result = lab.Send(Gradients);
         Assert.Contains(fault.ToString(), Assert.Single(result.Recoveries));
         Assert.Equal(3, tampering.StopCount);
@@ -180,7 +181,8 @@ public sealed class SchedulerTests
             lab.Send(Gradients);
             lab.Simulator.ClockTicks += pauseTicks;
             var count = 0;
-            tampering.OnSend = (_, startTicks, _) => count++ == 0 ? throw new DeviceFaultException(DeviceFault.Late, "injected") : startTicks;
+            tampering.OnSend = (_, startTicks, _) =>
+                count++ == 0 ? throw new DeviceFaultException(DeviceFault.Late, "injected") : startTicks;
             lab.Send(Gradients);
             return lab.Uplink.Control.Link.Lead.Growth;
         }

@@ -6,7 +6,9 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>What earlier rounds say of the passes that the next will need.</summary>
-/// <param name="Cancellation">The gradients' energy over their mean's. The more they cancel, the more each node's error counts.</param>
+/// <param name="Cancellation">
+/// The gradients' energy over their mean's. The more they cancel, the more each node's error counts.
+/// </param>
 /// <param name="Passes">What a group that sent together needed lately; 0 if none has yet.</param>
 internal sealed record AccessHistory(double Cancellation = 1, double Passes = 0)
 {
@@ -60,8 +62,11 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         var groupCount = (nodeCount + link.TransmitterCount - 1) / link.TransmitterCount;
         var together = Cost.Of(link, PassOf(control, settings, Access.Together, length, pilots.Sum()), groupCount, passes);
         var phaseDeg = double.RadiansToDegrees(Math.Sqrt(PhaseErrorVariance(link)));
-        var outlook = Invariant($"With phases that can be predicted to {phaseDeg:F0} degrees, together is forecast to take {passes:F1} passes");
-        AccessChoice Choose(Access access, string cause, string advice = "") => new(access, $"{cause}. {outlook}{advice}", passes, turns);
+        var outlook = Invariant(
+            $"With phases that can be predicted to {phaseDeg:F0} degrees, together is forecast to take {passes:F1} passes"
+        );
+        AccessChoice Choose(Access access, string cause, string advice = "") =>
+            new(access, $"{cause}. {outlook}{advice}", passes, turns);
         if (settings.Access is Access.Together or Access.Turns)
         {
             return Choose(settings.Access, "as aggregation.access says");
@@ -82,8 +87,12 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         var isOtherSooner = (ratio < 1) != (clockRatio < 1);
         return Choose(
             ratio < 1 ? Access.Together : Access.Turns,
-            Invariant($"that is forecast to take {100 * Math.Min(ratio, 1 / ratio):F0} % of the {time} of {(ratio < 1 ? "turns" : "sending together")}"),
-            isOtherSooner ? ". On the clock the other access would be sooner, and aggregation.access = \"fastest\" would choose it" : ""
+            Invariant(
+                $"that is forecast to take {100 * Math.Min(ratio, 1 / ratio):F0} % of the {time} of {(ratio < 1 ? "turns" : "sending together")}"
+            ),
+            isOtherSooner
+                ? ". On the clock the other access would be sooner, and aggregation.access = \"fastest\" would choose it"
+                : ""
         );
     }
 

@@ -65,7 +65,9 @@ internal sealed class BodyCheck
         _distortion = Math.Max(0, beyondNoise / _meanSignal) + (3 * jitter);
     }
 
-    /// <summary>Throws if one of these nodes, the senders, is missing from a stretch of the body, or something else transmitted.</summary>
+    /// <summary>
+    /// Throws if one of these nodes, the senders, is missing from a stretch of the body, or something else transmitted.
+    /// </summary>
     public void Verify(int[] nodes)
     {
         foreach (var (node, pilots) in nodes.Zip(_delivered))
@@ -85,7 +87,9 @@ internal sealed class BodyCheck
         }
     }
 
-    /// <summary>Each sender's mean phase over the body. Its jitter averages out there, as it cannot in the short head and tail.</summary>
+    /// <summary>
+    /// Each sender's mean phase over the body. Its jitter averages out there, as it cannot in the short head and tail.
+    /// </summary>
     public BodyPhase[] Phases()
     {
         var errorPower = Units.Energy(_residuals) / _residuals.Length;

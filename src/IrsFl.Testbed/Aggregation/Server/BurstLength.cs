@@ -4,7 +4,9 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>How long a burst's body may be. Within it, neither the phase nor the sample clock may stray far from a straight line.</summary>
+/// <summary>
+/// How long a burst's body may be. Within it, neither the phase nor the sample clock may stray far from a straight line.
+/// </summary>
 internal static class BurstLength
 {
     public const int LeastSymbols = 128;

@@ -62,10 +62,14 @@ internal sealed class GroupSum
     /// <summary>Each node's last report.</summary>
     public ResidualReport[] Residuals { get; set; } = [];
 
-    /// <summary>The CSI that each node had when it reported, and so precodes its next pass by; empty before the first report.</summary>
+    /// <summary>
+    /// The CSI that each node had when it reported, and so precodes its next pass by; empty before the first report.
+    /// </summary>
     public double[][] Csi { get; set; } = [];
 
-    /// <summary>What another pass could remove. It would put the noise of the last gains in the place of the error that they show.</summary>
+    /// <summary>
+    /// What another pass could remove. It would put the noise of the last gains in the place of the error that they show.
+    /// </summary>
     public double ReduciblePower => IsTurn ? 0 : Math.Max(0, Residuals.Sum(report => report.Power) - (2 * _gainNoisePower));
 
     public ErrorBudget Errors

@@ -17,7 +17,10 @@ internal sealed class PaperSchedule(ServerRound round, GroupReport[] groups, int
 
     public double ReceiveFactorSquared { get; private set; }
 
-    /// <summary>The groups that a gradient is cut into. Few subcarriers are each shared by several, so that a strong one can serve more classes.</summary>
+    /// <summary>
+    /// The groups that a gradient is cut into. Few subcarriers are each shared by several, so that a strong one can serve more
+    /// classes.
+    /// </summary>
     public static int GroupCount(IScheme scheme, int subcarrierCount) =>
         subcarrierCount * (scheme.AssignsSubcarriers ? (LeastGroups + subcarrierCount - 1) / subcarrierCount : 1);
 

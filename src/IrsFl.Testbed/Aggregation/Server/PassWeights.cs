@@ -9,7 +9,9 @@ internal static class PassWeights
     // With this SNR a symbol's phase is known to 0.7 degrees.
     private const double WantedPhaseSnr = 3300;
 
-    /// <summary>The w that leaves the least residual, the sum over the senders of power x |1 - w g|², at each end of the body.</summary>
+    /// <summary>
+    /// The w that leaves the least residual, the sum over the senders of power x |1 - w g|², at each end of the body.
+    /// </summary>
     public static BurstGain LeastSquares(IReadOnlyList<BurstGain> gains, IReadOnlyList<double> powers)
     {
         var (atStart, atEnd) = (Complex.Zero, Complex.Zero);

@@ -124,7 +124,9 @@ internal sealed class RoomModel
         _model = null;
     }
 
-    /// <summary>Compares the CSI with these K x N predictions, and finds the node that is furthest off, as a share of its power.</summary>
+    /// <summary>
+    /// Compares the CSI with these K x N predictions, and finds the node that is furthest off, as a share of its power.
+    /// </summary>
     public (int Node, double Mismatch, RoomVerdict Verdict) Judge(Complex[] predicted)
     {
         var (node, mismatch) = Enumerable
@@ -157,7 +159,9 @@ internal sealed class RoomModel
         return wastedS > costS || (netLossDb > MostLossDb && costS < QuickS);
     }
 
-    /// <summary>Sounds state 0, the plan and a few random patterns, and fits the direct paths. False if those alone do not explain them.</summary>
+    /// <summary>
+    /// Sounds state 0, the plan and a few random patterns, and fits the direct paths. False if those alone do not explain them.
+    /// </summary>
     public bool UpdateDirectPaths(byte[] planned, SeededRandom random, CancellationToken cancellation)
     {
         var surface = Calibration.Surface;

@@ -31,7 +31,9 @@ internal readonly record struct Outcome(
         );
 }
 
-/// <summary>The entries of the mean that fit one burst, and the groups of nodes that send them. It decides who must send again.</summary>
+/// <summary>
+/// The entries of the mean that fit one burst, and the groups of nodes that send them. It decides who must send again.
+/// </summary>
 internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memory<double> entries, AggregationSettings settings)
 {
     public SegmentSchedule Schedule => schedule;

@@ -5,7 +5,9 @@ using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>The server's plan for a segment of the gradients, from the CSI and the nodes' reports: who sends, and on which subcarriers.</summary>
+/// <summary>
+/// The server's plan for a segment of the gradients, from the CSI and the nodes' reports: who sends, and on which subcarriers.
+/// </summary>
 internal sealed class SegmentSchedule
 {
     // A weaker share underflows in the checks of its burst. It is over 1,000 dB below the round's largest entry.

@@ -42,7 +42,9 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
         return Scheme.Weigh(new RoundInfo(Number, FairShares, means, variances, costs, noisePerEntry));
     }
 
-    /// <summary>How much lower the objective is on the one set of K x N channels than on the other, each with its best weights.</summary>
+    /// <summary>
+    /// How much lower the objective is on the one set of K x N channels than on the other, each with its best weights.
+    /// </summary>
     public double GainDb(double[] signalPowers, Complex[] with, Complex[] without)
     {
         double Objective(Complex[] channels)

@@ -5,7 +5,9 @@ using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>Plans and sets the surface for each round from the room's model, and has the room measured again when that pays.</summary>
+/// <summary>
+/// Plans and sets the surface for each round from the room's model, and has the room measured again when that pays.
+/// </summary>
 internal sealed class SurfaceControl(
     BenchControl control,
     Calibrator calibrator,

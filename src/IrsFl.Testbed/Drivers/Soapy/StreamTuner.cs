@@ -20,7 +20,9 @@ internal sealed record StreamSetup(
     string StreamArguments = ""
 );
 
-/// <summary>Sets the channels of one stream, and reads them back. To be used within <see cref="SoapyDevice.Call(Action)"/>.</summary>
+/// <summary>
+/// Sets the channels of one stream, and reads them back. To be used within <see cref="SoapyDevice.Call(Action)"/>.
+/// </summary>
 internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, RadioSettings radio)
 {
     private const DeviceFault Refusal = DeviceFault.Unsupported;

@@ -11,6 +11,8 @@ internal sealed class AirAccount(SideChannel side)
 
     public int SoundingCount { get; set; }
 
-    /// <summary>When it began, as <see cref="RadioSet.ElapsedTicks"/> counts; later by any time that a calibration took meanwhile.</summary>
+    /// <summary>
+    /// When it began, as <see cref="RadioSet.ElapsedTicks"/> counts; later by any time that a calibration took meanwhile.
+    /// </summary>
     public long StartTicks { get; set; }
 }

@@ -35,7 +35,9 @@ internal sealed class Scheduler : IDisposable
     /// <param name="task">What messages call the work.</param>
     /// <param name="source">The slots.</param>
     /// <param name="cancellation">Stops the transmitters.</param>
-    /// <exception cref="DeviceFaultException">A slot failed at every try, or a device is gone. The transmitters are stopped.</exception>
+    /// <exception cref="DeviceFaultException">
+    /// A slot failed at every try, or a device is gone. The transmitters are stopped.
+    /// </exception>
     public static void Run(BenchControl control, string task, ISlotSource source, CancellationToken cancellation)
     {
         using var scheduler = new Scheduler(control, task, source, cancellation);

@@ -39,7 +39,9 @@ internal abstract class SlotQueue : IDisposable
         return sampleCount + (link.Radios.IsTimed ? 0 : UntimedSlots.PreambleSamples(sampleCount));
     }
 
-    /// <summary>How long before its start a slot may be planned. Without timestamps it waits for every radio's transmission.</summary>
+    /// <summary>
+    /// How long before its start a slot may be planned. Without timestamps it waits for every radio's transmission.
+    /// </summary>
     public static long HorizonTicks(RadioLink link) =>
         link.LeadTicks
         + (link.Radios.IsTimed ? 0 : link.Radios.RadioOf.Distinct().Sum(radio => UntimedSlots.FullSamples(link, radio)));

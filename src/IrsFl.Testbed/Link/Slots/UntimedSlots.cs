@@ -101,7 +101,11 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             Array.ForEach(row, flight => flight.Listening = listening);
             row[0].Wait();
             // After a fault the window holds anything, and a driver that was given up may still write to it.
-            Cut(row, listening.IsCompletedSuccessfully ? window.AsSpan(0, windowSamples) : new Complex32[windowSamples], startTicks);
+            Cut(
+                row,
+                listening.IsCompletedSuccessfully ? window.AsSpan(0, windowSamples) : new Complex32[windowSamples],
+                startTicks
+            );
             if (listening.IsCompletedSuccessfully)
             {
                 ArrayPool<Complex32>.Shared.Return(window);
