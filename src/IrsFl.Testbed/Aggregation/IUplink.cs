@@ -1,5 +1,5 @@
-using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;

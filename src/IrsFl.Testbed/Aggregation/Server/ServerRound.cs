@@ -1,7 +1,7 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
-using IrsFl.Testbed.Signalling;
 using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
