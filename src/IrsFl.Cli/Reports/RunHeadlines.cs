@@ -48,7 +48,7 @@ internal static class RunHeadlines
         }
 
         var last = summary.Access == "turns" ? "took turns" : "sent together";
-        return $"The nodes sent together in {togetherCount} rounds and took turns in {turnsCount}. "
+        return $"Of {togetherCount + turnsCount} rounds, the nodes sent together in {togetherCount} and took turns in {turnsCount}. "
             + $"In the last they {last}{Because(summary.AccessReason)}.";
     }
 
