@@ -57,9 +57,11 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
         Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000), null, Lab.Cancel).NmseDb, -50, -22);
         lab.Faults.Add("untimed-burst=0.2");
-        Assert.All(Enumerable.Range(0, 8), round =>
-            Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000, round), null, Lab.Cancel).NmseDb, -50, -22)
-        );
+        for (var round = 0; round < 8 || (round < 100 && lab.Faults.Counts.IsEmpty); round++)
+        {
+            Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000, round), null, Lab.Cancel).NmseDb, -50, -22);
+        }
+
         Assert.InRange(lab.Faults.Counts[InjectedFault.UntimedBurst], 1, 100);
     }
 
