@@ -137,8 +137,10 @@ static bool is_idle(void) {
     const pid_t newest = newest_thread();
     bool has_grown = seen_up_to == 0 || newest < seen_up_to;
     for (pid_t thread = seen_up_to + 1; thread <= newest && !has_grown; thread++) has_grown = is_ours(thread);
-    const bool has_run = processor_time_ns() != before_ns;
     if (has_grown) list_threads();
+
+    /* A thread has its number before it can be listed. So the list is whole only if none, old or new, was busy starting one. */
+    const bool has_run = (has_grown && is_any_thread_busy()) || processor_time_ns() != before_ns;
     if (!has_run) seen_up_to = newest;
     return !has_grown && !has_run;
 }

@@ -32,7 +32,8 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         ];
         Array.ForEach(chances, lab.Faults.Add);
         var errorsDb = new List<double>();
-        for (var round = 0; round < 100; round++)
+        bool HasMetAll() => lab.Faults.Counts.Count == Enum.GetValues<InjectedFault>().Length;
+        for (var round = 0; round < 100 || (round < 1000 && !HasMetAll()); round++)
         {
             var gradients = Lab.Gradients(2, 1000, round);
             errorsDb.Add(Lab.NmseDb(aggregator.Aggregate(gradients, null, Lab.Cancel).Mean, Lab.Mean(gradients)));

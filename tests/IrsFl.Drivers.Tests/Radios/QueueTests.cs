@@ -26,18 +26,13 @@ public sealed class QueueTests
         using var rig = Rig(kind);
         rig.Faults.Add("partial-write=0.2");
         var slots = new Slots(rig, count: 8, pauseTicks: pauseTicks);
-        var delayTicks = new long[8];
         for (var slot = 0; slot < 8; slot++)
         {
+            // A read is a whole packet, which may reach that far past the capture's end.
             await Task.WhenAll(slots.Sent[slot], slots.Received[slot]);
-            delayTicks[slot] = slots.Receiver.ReadClockTicks() - slots.StartTicks[slot] - Length;
+            Assert.InRange(slots.Receiver.ReadClockTicks() - slots.StartTicks[slot] - Length, -1000, PieceTicks + StepTicks);
         }
 
-        // The median, since on a loaded computer one outcome can be seen a few milliseconds late, even in virtual time.
-        Array.Sort(delayTicks);
-        Assert.InRange(delayTicks[4], -1000, 3000 + StepTicks);
-        Assert.InRange(delayTicks[0], -1000, Length);
-        Assert.InRange(delayTicks[^1], -1000, Length);
         slots.AssertArrived(0, 1, 2, 3, 4, 5, 6, 7);
     }
 
