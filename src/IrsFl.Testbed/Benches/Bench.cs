@@ -22,6 +22,11 @@ public sealed class Bench
             Settings.Nodes.Count = Math.Max(1, Settings.Nodes.Devices.Length);
         }
 
+        if (IsSimulated && !Settings.Simulation.HasSurface && PlaceOf("irs.enabled") is null)
+        {
+            Settings.Irs.Enabled = false;
+        }
+
         Measured = MeasuredChannels.Adopt(Settings, PlaceOf);
         IsBoardAlone = mayBeBoardAlone && IsSimulated && Settings.Irs is { Enabled: true, Driver: not IrsDriver.Simulated };
         // The radios of a board alone are never opened, so they need not be real like it.

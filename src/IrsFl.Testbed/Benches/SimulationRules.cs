@@ -51,6 +51,11 @@ internal static class SimulationRules
                 "simulation.clock_offsets_ppm"
             ),
             new(
+                simulation.PathGainsDb.Length > transmitterCount,
+                $"simulation.path_gains_db lists more than {transmitters}",
+                "simulation.path_gains_db"
+            ),
+            new(
                 simulation.LateNode >= transmitterCount,
                 $"simulation.late_node must be one of {transmitters}, counted from 0",
                 "simulation.late_node"

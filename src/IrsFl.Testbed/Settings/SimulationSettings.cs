@@ -11,6 +11,9 @@ internal sealed class SimulationSettings
     [Key("The receiver's noise figure.", 0, 60)]
     public double NoiseFigureDb { get; set; } = 8;
 
+    [Key("When false the room has no surface at all, and irs.enabled is false unless it is set.")]
+    public bool HasSurface { get; set; } = true;
+
     [Key("An element's width.", 1e-4, 1)]
     public double CellWidthM { get; set; } = 0.020;
 
@@ -59,6 +62,23 @@ internal sealed class SimulationSettings
     [Key("The decay time of the direct path's Rayleigh taps.", 0, 1e-6)]
     public double DelaySpreadS { get; set; } = 50e-9;
 
+    [Key("Each transmitter's paths, from 0 on, are this much stronger.", -100, 100, Example = "[50, 0, 0]")]
+    public double[] PathGainsDb { get; set; } = [];
+
+    [Key("A path off a person who walks, against each node's mean channel. Default: none.", -100, 20, Example = "-10.0")]
+    public double? WalkerDb { get; set; }
+
+    [Key("That path's Doppler shift.", 0.01, 1000)]
+    public double WalkerDopplerHz { get; set; } = 30;
+
+    [Key(
+        "Transmitter 0 is the receiver's own radio, and leaks into it this far above its mean channel. Default: it is not.",
+        -100,
+        100,
+        Example = "40.0"
+    )]
+    public double? SelfLeakageDb { get; set; }
+
     [Key("Switches jitter, wander, IQ image, DC and the converters on or off together.")]
     public bool Impairments { get; set; } = true;
 
@@ -67,6 +87,12 @@ internal sealed class SimulationSettings
 
     [Key("The jitter's correlation time.", 1e-7, 1e-3)]
     public double JitterTimeS { get; set; } = 1e-4;
+
+    [Key("Each radio's PLL phase noise, rms.", 0, 30)]
+    public double PllNoiseDeg { get; set; }
+
+    [Key("The offset from the carrier up to which that noise is flat.", 1e3, 1e7)]
+    public double PllBandwidthHz { get; set; } = 100e3;
 
     [Key("Each radio's phase random walk, in degrees per root second.", 0, 1e4)]
     public double WanderDegPerRootS { get; set; } = 3;
@@ -77,11 +103,40 @@ internal sealed class SimulationSettings
     [Key("The random walk of each radio's carrier frequency, in hertz per root second.", 0, 1e4)]
     public double DriftHzPerRootS { get; set; }
 
+    [Key("Each radio's crystal steps up or down by this, as a TCXO does.", 0, 1000)]
+    public double FrequencyStepPpb { get; set; }
+
+    [Key("It steps once in every period of this length, at a random moment.", 0.1, 1e6)]
+    public double FrequencyStepEveryS { get; set; } = 2;
+
+    [Key("Each radio's crystal starts up to this far from where it settles.", 0, 10)]
+    public double WarmUpPpm { get; set; }
+
+    [Key("The time constant with which it settles.", 0.1, 1e5)]
+    public double WarmUpTimeS { get; set; } = 60;
+
+    [Key("The time constant with which a transmitter's output rises at the start of each transmission.", 0, 0.01)]
+    public double TurnOnTimeS { get; set; }
+
+    [Key(
+        "Each transmitter's LO leaks this far below its power limit, also while it is idle. Default: only within a burst.",
+        -200,
+        0,
+        Example = "-35.0"
+    )]
+    public double? IdleLoLeakageDbc { get; set; }
+
     [Key("When false, no radio has timestamps: a burst leaves 5 to 100 ms after it is written.")]
     public bool Timestamps { get; set; } = true;
 
-    [Key("The chance that a 200 us wideband packet, 10 dB above the nodes' sum, lands anywhere in a burst.", 0, 1)]
+    [Key("The chance that someone else's wideband packet lands anywhere in a burst.", 0, 1)]
     public double InterfererChance { get; set; }
+
+    [Key("The length of such a packet.", 1e-7, 0.1)]
+    public double InterfererTimeS { get; set; } = 200e-6;
+
+    [Key("Its power, against the nodes' sum as it is received.", -60, 60)]
+    public double InterfererDb { get; set; } = 10;
 
     [Key("Each radio's IQ image.", -200, -6)]
     public double IqImageDb { get; set; } = -45;

@@ -16,6 +16,10 @@ internal sealed class Crystal
     private readonly double _knotS;
     private readonly double _wanderPerKnot;
     private readonly double _driftHzPerRootS;
+    private readonly double _sampleRateHz;
+    private readonly double _warmUpHz;
+    private readonly double _warmUpS;
+    private readonly FrequencySteps? _steps;
     private readonly RandomPath<double>? _wander;
     private readonly RandomPath<Drift>? _drift;
 
@@ -34,6 +38,15 @@ internal sealed class Crystal
         if (HasOwnOrigin(bench.Radio))
         {
             OriginTicks = (long)(random.NextUniform(EarliestOriginS, LatestOriginS) * bench.Radio.SampleRateHz);
+        }
+
+        _sampleRateHz = bench.Radio.SampleRateHz;
+        _warmUpS = simulation.WarmUpTimeS;
+        _warmUpHz = new SeededRandom(_seed, "warm-up", radio).NextUniform(-1, 1) * simulation.WarmUpPpm * 1e-6 * bench.Radio.CarrierHz;
+        if (simulation.FrequencyStepPpb > 0)
+        {
+            var stepHz = simulation.FrequencyStepPpb * 1e-9 * bench.Radio.CarrierHz;
+            _steps = new FrequencySteps(_seed, radio, stepHz, simulation.FrequencyStepEveryS);
         }
 
         if (simulation.Impairments && _wanderPerKnot > 0)
@@ -89,8 +102,16 @@ internal sealed class Crystal
 
     private double GainedTicks(double trueTicks) => (Offset * trueTicks) + (DriftCycles(trueTicks) / _cyclesPerTick);
 
-    // The cubic that has both knots' phases and frequencies.
+    // From all that changes the frequency over time.
     private double DriftCycles(double trueTicks)
+    {
+        var timeS = Math.Max(0, trueTicks / _sampleRateHz);
+        var fromWarmUp = _warmUpHz == 0 ? 0 : _warmUpHz * _warmUpS * (1 - Math.Exp(-timeS / _warmUpS));
+        return WalkCycles(trueTicks) + fromWarmUp + (_steps?.CyclesAt(timeS) ?? 0);
+    }
+
+    // The cubic that has both knots' phases and frequencies.
+    private double WalkCycles(double trueTicks)
     {
         if (_drift is null)
         {

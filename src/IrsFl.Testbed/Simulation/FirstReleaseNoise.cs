@@ -14,6 +14,7 @@ internal sealed class FirstReleaseNoise(BenchSettings bench)
 
     public static bool AppliesTo(BenchSettings bench) =>
         bench.Simulation is { AngleDependence: false, OscillatorPpm: 0, DriftHzPerRootS: 0, Timestamps: true }
+        && bench.Simulation is { PllNoiseDeg: 0, FrequencyStepPpb: 0, WarmUpPpm: 0, IdleLoLeakageDbc: null }
         && !Crystal.HasOwnOrigin(bench.Radio);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -19,12 +19,16 @@ internal sealed class FrontEnd
 
     // The crystals' phase is a straight line over this many samples.
     private const int StraightSamples = 512;
+
+    // What is left of a turn-on after so many is below the rounding of a float.
+    private const int SettledTimeConstants = 17;
     private readonly BenchSettings _bench;
     private readonly SimulationSettings _simulation;
     private readonly double _gainError;
     private readonly Complex _image;
     private readonly Complex _dcOffset;
     private int _tuneCount;
+    private Complex _tunedGain;
 
     public FrontEnd(BenchSettings bench, int index, Crystal crystal)
     {
@@ -64,8 +68,11 @@ internal sealed class FrontEnd
     public void Tune(double gainDb)
     {
         var phase = Math.Tau * new SeededRandom(_bench.Seed, "tune", Index, _tuneCount++).NextDouble();
-        Gain = _gainError * Units.AmplitudeFromDb(gainDb) * Units.Phasor(phase);
+        Gain = _tunedGain = _gainError * Units.AmplitudeFromDb(gainDb) * Units.Phasor(phase);
     }
+
+    /// <summary>Sets the gain this far from that of the last tune, and leaves the carrier alone.</summary>
+    public void ChangeGain(double changeDb) => Gain = _tunedGain * Units.AmplitudeFromDb(changeDb);
 
     /// <summary>A converter: rounds to its resolution and clips at full scale.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -121,12 +128,13 @@ internal sealed class FrontEnd
         }
     }
 
-    /// <summary>Applies the gain, the phase jitter, and a carrier phase that is given in cycles at any tick.</summary>
+    /// <summary>Applies the gain, the phase jitter, the PLL's noise, and a carrier phase that is given in cycles at any tick.</summary>
     /// <remarks>Works in whole vectors: the waveform needs up to seven samples of room after the last.</remarks>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Rotate(Waveform waveform, int first, int count, long startTicks, Func<long, double> cyclesAt)
     {
         var jitter = DrawJitterCycles(startTicks, (count / Lanes) + 2);
+        var pll = DrawPllCycles(startTicks, count + Lanes);
         var magnitude = (float)Gain.Magnitude;
         var gainCycles = Gain.Phase / Math.Tau;
         var cyclesAfter = cyclesAt(startTicks);
@@ -142,12 +150,28 @@ internal sealed class FrontEnd
                 var step = n / Lanes;
                 var offset = (float)(cycles - Math.Round(cycles)) + jitter[step];
                 var slope = (float)cyclesPerSample + ((jitter[step + 1] - jitter[step]) / Lanes);
-                var (cos, sin) = Phasor(Vector256.Create(offset) + (Vector256<float>.Indices * slope));
+                var line = Vector256.Create(offset) + (Vector256<float>.Indices * slope);
+                var (cos, sin) = Phasor(pll is null ? line : line + Vector256.Create(pll, n));
                 var real = Vector256.Create(waveform.Real, first + n) * magnitude;
                 var imaginary = Vector256.Create(waveform.Imaginary, first + n) * magnitude;
                 ((real * cos) - (imaginary * sin)).CopyTo(waveform.Real, first + n);
                 ((real * sin) + (imaginary * cos)).CopyTo(waveform.Imaginary, first + n);
             }
+        }
+    }
+
+    /// <summary>Lets the output rise as 1 - exp(-t / turn-on time), from this sample on.</summary>
+    /// <param name="waveform">Changed in place.</param>
+    /// <param name="first">Where the samples begin.</param>
+    /// <param name="onTicks">How long the transmitter has been on by then.</param>
+    public void TurnOn(Waveform waveform, int first, long onTicks)
+    {
+        var timeConstantTicks = _simulation.TurnOnTimeS * _bench.Radio.SampleRateHz;
+        for (var n = first; n < waveform.Length && onTicks < SettledTimeConstants * timeConstantTicks; n++, onTicks++)
+        {
+            var gain = (float)(1 - Math.Exp(-onTicks / timeConstantTicks));
+            waveform.Real[n] *= gain;
+            waveform.Imaginary[n] *= gain;
         }
     }
 
@@ -175,19 +199,32 @@ internal sealed class FrontEnd
     private static Vector256<float> Repeat(Complex value) =>
         Vector256.Create(Vector64.Create((float)value.Real, (float)value.Imaginary));
 
-    // A first-order autoregression, one value for every eight samples.
+    // A first-order autoregression.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private float[] DrawJitterCycles(long startTicks, int steps)
+    private static float[] DrawCycles(int steps, double rmsRadians, double keptPerStep, SeededRandom random)
     {
-        var jitter = new float[steps];
-        FillGaussian(jitter, JitterRadians / Math.Tau, new SeededRandom(_bench.Seed, "jitter", Index, startTicks));
-        var kept = (float)JitterKept;
-        var renewed = (float)Math.Sqrt(1 - (JitterKept * JitterKept));
+        var cycles = new float[steps];
+        FillGaussian(cycles, rmsRadians / Math.Tau, random);
+        var (kept, renewed) = ((float)keptPerStep, (float)Math.Sqrt(1 - (keptPerStep * keptPerStep)));
         for (var step = 1; step < steps; step++)
         {
-            jitter[step] = (kept * jitter[step - 1]) + (renewed * jitter[step]);
+            cycles[step] = (kept * cycles[step - 1]) + (renewed * cycles[step]);
         }
 
-        return jitter;
+        return cycles;
     }
+
+    // One value for every eight samples.
+    private float[] DrawJitterCycles(long startTicks, int steps) =>
+        DrawCycles(steps, JitterRadians, JitterKept, new SeededRandom(_bench.Seed, "jitter", Index, startTicks));
+
+    private float[]? DrawPllCycles(long startTicks, int sampleCount) =>
+        _simulation.PllNoiseDeg == 0
+            ? null
+            : DrawCycles(
+                sampleCount,
+                double.DegreesToRadians(_simulation.PllNoiseDeg),
+                Math.Exp(-Math.Tau * _simulation.PllBandwidthHz / _bench.Radio.SampleRateHz),
+                new SeededRandom(_bench.Seed, "pll", Index, startTicks)
+            );
 }

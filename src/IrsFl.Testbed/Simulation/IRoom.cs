@@ -11,6 +11,9 @@ internal interface IRoom
     /// <summary>Elements x frequencies: the path through each element at unit reflection.</summary>
     Complex[] Cascade(int transmitter, bool hasMoved, double[] offsetsHz);
 
+    /// <summary>The power of the direct paths, as a mean over their fades.</summary>
+    double DirectPower(int transmitter, bool hasMoved);
+
     /// <summary>For each frequency: the paths that the surface does not change.</summary>
     Complex[] Direct(int transmitter, bool hasMoved, double[] offsetsHz, double timeS);
 }

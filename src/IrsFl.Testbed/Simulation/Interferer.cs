@@ -3,14 +3,11 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>Someone else's short wideband packets, each on top of a burst. Times are the receiver's ticks.</summary>
+/// <summary>Someone else's wideband packets, each on top of a burst. Times are the receiver's ticks.</summary>
 /// <param name="bench">Gives the chance and the seed.</param>
 /// <param name="nodesSum">What arrives from the nodes in a range of ticks.</param>
 internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> nodesSum)
 {
-    private const double PacketS = 200e-6;
-    private const double AboveNodesDb = 10;
-
     // A stretch this far below the burst's strongest is silence, and does not count toward the nodes' level.
     private const double SilenceDb = -20;
     private readonly List<(TickRange Ticks, Waveform Samples)> _packets = [];
@@ -66,7 +63,7 @@ internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> 
         _decided.RemoveAll(burst => burst.End < beforeTicks);
     }
 
-    private int PacketSamples => (int)Math.Round(PacketS * bench.Radio.SampleRateHz);
+    private int PacketSamples => Math.Max(1, (int)Math.Round(bench.Simulation.InterfererTimeS * bench.Radio.SampleRateHz));
 
     private void Draw(TickRange burst)
     {
@@ -78,7 +75,7 @@ internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> 
 
         // Its middle is anywhere in the burst, so it may hang over either end.
         var start = burst.Start + random.NextIndex(burst.Length) - (PacketSamples / 2);
-        var rmsOfParts = Math.Sqrt(NodesPower(burst) * Units.PowerFromDb(AboveNodesDb) / 2);
+        var rmsOfParts = Math.Sqrt(NodesPower(burst) * Units.PowerFromDb(bench.Simulation.InterfererDb) / 2);
         var samples = new Waveform(PacketSamples);
         VectorMath.FillGaussian(samples.Real, rmsOfParts, random);
         VectorMath.FillGaussian(samples.Imaginary, rmsOfParts, random);

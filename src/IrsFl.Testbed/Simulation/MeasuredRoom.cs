@@ -82,6 +82,11 @@ internal sealed class MeasuredRoom : IRoom
         return response;
     }
 
+    public double DirectPower(int transmitter, bool hasMoved) =>
+        LinksInBand()
+            .Where(link => link / _channels.SubcarrierCount == transmitter)
+            .Average(link => (_scale * _channels.Direct[link]).Power());
+
     private int Link(int node, int point) => (node * _channels.SubcarrierCount) + _columns[point];
 
     // A wide sweep's level is judged within the bench's band, or at the point nearest to it.

@@ -12,7 +12,8 @@ internal sealed class Propagation
     private readonly IRoom _room;
     private readonly double[] _offsetsHz;
     private readonly Reflector _reflector;
-    private readonly Dictionary<Place, (Complex[] Direct, Complex[] Cascade)> _paths = [];
+    private readonly StrayPaths _stray;
+    private readonly Dictionary<Place, Paths> _paths = [];
     private readonly List<HeldPattern> _patterns = [];
 
     public Propagation(BenchSettings bench, ElementProfile profile, IRoom room, double[] offsetsHz)
@@ -21,6 +22,7 @@ internal sealed class Propagation
         _room = room;
         _offsetsHz = offsetsHz;
         _reflector = new Reflector(bench, profile, offsetsHz);
+        _stray = new StrayPaths(bench, offsetsHz);
         Switch(long.MinValue, new byte[bench.Irs.Rows * bench.Irs.Columns]);
     }
 
@@ -41,13 +43,15 @@ internal sealed class Propagation
         _patterns[0] = _patterns[0] with { FromTicks = long.MinValue };
     }
 
-    /// <summary>Cuts a range of ticks where the pattern changes, and gives the response in each part.</summary>
+    /// <summary>Cuts a range of ticks where the pattern or a stray path changes, and gives the response in each part.</summary>
     public IEnumerable<(TickRange Ticks, Complex[] Response)> During(TickRange range, int transmitter, bool hasMoved, double timeS)
     {
         var place = new Place(transmitter, hasMoved);
         if (!_paths.TryGetValue(place, out var paths))
         {
-            paths = (_room.Direct(transmitter, hasMoved, _offsetsHz, 0), _room.Cascade(transmitter, hasMoved, _offsetsHz));
+            var cascade = _bench.Simulation.HasSurface ? _room.Cascade(transmitter, hasMoved, _offsetsHz) : [];
+            var meanPower = _room.DirectPower(transmitter, hasMoved) + (Units.Energy(cascade) / _offsetsHz.Length);
+            paths = new Paths(_room.Direct(transmitter, hasMoved, _offsetsHz, 0), cascade, meanPower);
             _paths[place] = paths;
         }
 
@@ -67,7 +71,12 @@ internal sealed class Propagation
                 held.ThroughSurface[place] = throughSurface;
             }
 
-            yield return (part, [.. direct.Zip(throughSurface, Complex.Add)]);
+            foreach (var piece in _stray.HeldTicks is { } heldTicks ? part.Cut(heldTicks) : [part])
+            {
+                Complex[] response = [.. direct.Zip(throughSurface, Complex.Add)];
+                _stray.AddTo(response, transmitter, paths.MeanPower, piece.Start + (piece.Length / 2));
+                yield return (piece, response);
+            }
         }
     }
 
@@ -89,6 +98,9 @@ internal sealed class Propagation
     }
 
     private readonly record struct Place(int Transmitter, bool HasMoved);
+
+    // The mean power is over fades and random patterns, for elements that lose nothing.
+    private sealed record Paths(Complex[] Direct, Complex[] Cascade, double MeanPower);
 
     private sealed record HeldPattern(long FromTicks, Complex[][] Reflections)
     {

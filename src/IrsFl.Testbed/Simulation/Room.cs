@@ -70,12 +70,9 @@ internal sealed class Room(BenchSettings bench) : IRoom
     /// <summary>Rayleigh echoes with an exponential profile. Each is a sum of slow tones, so that it can age.</summary>
     public Complex[] Direct(int transmitter, bool hasMoved, double[] offsetsHz, double timeS)
     {
-        var (x, y) = PlaceOf(transmitter, hasMoved);
-        var distanceM = Math.Max(0.1, double.Hypot(x - ReceiverX, y - ReceiverY));
-        var wavelengthM = LightSpeedMPerS / bench.Radio.CarrierHz;
-        var amplitude = wavelengthM / (4 * Math.PI * distanceM) * Units.AmplitudeFromDb(-_simulation.DirectLossDb);
+        var distanceM = DistanceM(transmitter, hasMoved);
         double[] powers = [.. Enumerable.Range(0, EchoCount).Select(echo => Math.Exp(-echo / EchoesPerDecayTime))];
-        var scale = amplitude / Math.Sqrt(powers.Sum() * TonesPerEcho);
+        var scale = DirectAmplitude(distanceM) / Math.Sqrt(powers.Sum() * TonesPerEcho);
 
         // Tones with Gaussian Doppler shifts keep a correlation of exp(-turn^2 / 2): 1/e after the ageing time.
         var rmsTurnRadians = Math.Sqrt(2) * timeS / (_simulation.AgeingTimeS ?? double.PositiveInfinity);
@@ -99,6 +96,17 @@ internal sealed class Room(BenchSettings bench) : IRoom
 
         return response;
     }
+
+    public double DirectPower(int transmitter, bool hasMoved) => Math.Pow(DirectAmplitude(DistanceM(transmitter, hasMoved)), 2);
+
+    private double DistanceM(int transmitter, bool hasMoved)
+    {
+        var (x, y) = PlaceOf(transmitter, hasMoved);
+        return Math.Max(0.1, double.Hypot(x - ReceiverX, y - ReceiverY));
+    }
+
+    private double DirectAmplitude(double distanceM) =>
+        LightSpeedMPerS / bench.Radio.CarrierHz / (4 * Math.PI * distanceM) * Units.AmplitudeFromDb(-_simulation.DirectLossDb);
 
     private double EchoDelayS(int echo) => echo / EchoesPerDecayTime * _simulation.DelaySpreadS;
 }

@@ -25,11 +25,14 @@ internal sealed class SimulatedAir
     private readonly FirstReleaseNoise? _firstRelease;
     private readonly List<Emission> _emissions = [];
 
+    // For each transmitter, on its own clock, the last transmission: pieces that follow without a gap are one.
+    private readonly TickRange[] _transmissions;
+
     /// <param name="bench">The settings.</param>
     /// <param name="profile">What the elements really reflect.</param>
     /// <param name="radioOf">
     /// The radio that a transmitter is a channel of, named by its first transmitter or by <see cref="FrontEnd.ReceiverIndex"/>.
-    /// By default each is a radio of its own.
+    /// By default each is a radio of its own, but for one that leaks into the receiver.
     /// </param>
     /// <param name="measured">Takes the simulated room's place.</param>
     public SimulatedAir(BenchSettings bench, ElementProfile profile, Func<int, int>? radioOf = null, MeasuredRoom? measured = null)
@@ -51,7 +54,9 @@ internal sealed class SimulatedAir
         }
 
         Receiver = ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex);
-        Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(i => ChannelOf(radioOf?.Invoke(i) ?? i, i))];
+        radioOf ??= index => index == 0 && _simulation.SelfLeakageDb is not null ? FrontEnd.ReceiverIndex : index;
+        Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(index => ChannelOf(radioOf(index), index))];
+        _transmissions = new TickRange[Nodes.Length];
 
         var noiseDbfs = LinkBudget.NoiseDbfs(bench, measured?.StrongestSnrDb);
         NoiseRms = Units.AmplitudeFromDb(noiseDbfs);
@@ -103,6 +108,9 @@ internal sealed class SimulatedAir
         startTicks += FaultsApply && transmitter == _simulation.LateNode ? _simulation.LateSamples : 0;
         var radio = Nodes[transmitter];
         var padded = ToAnalogue(radio, samples);
+        var onSinceTicks = _transmissions[transmitter] is var last && last.End == startTicks ? last.Start : startTicks;
+        _transmissions[transmitter] = new TickRange(onSinceTicks, startTicks + samples.Length);
+        radio.TurnOn(padded, _filter.Padding, startTicks - onSinceTicks);
         if (_firstRelease is not null)
         {
             _firstRelease.Rotate(radio, padded, _filter.Padding, samples.Length, startTicks, ExtraCfoHz(transmitter));
@@ -158,7 +166,7 @@ internal sealed class SimulatedAir
     /// <summary>
     /// For tests: each transmitter's channels at a true tick, as a noiseless sounding at the nominal amplitude would find them
     /// once the clocks' difference is taken out. They come from the paths and the radios' gains and phases, not from the filters,
-    /// and leave out the elements' coupling and spread.
+    /// and leave out stray paths and the elements' coupling and spread.
     /// </summary>
     public ChannelSet TrueChannels(double[] offsetsHz, long trueTicks)
     {
@@ -170,7 +178,7 @@ internal sealed class SimulatedAir
             var straight = Room.Direct(transmitter, HasMoved(transmitter), offsetsHz, trueTicks / _bench.Radio.SampleRateHz);
             var reflected = Room.Cascade(transmitter, HasMoved(transmitter), offsetsHz);
             var carriers = Units.Phasor((Math.Tau * CarrierCycles(transmitter, trueTicks)) + receiverWander);
-            var gain = PathScale * NominalAmplitude * radio.Gain * Receiver.Gain * carriers;
+            var gain = PathScaleOf(transmitter) * NominalAmplitude * radio.Gain * Receiver.Gain * carriers;
             var delayS = (radio.DelaySamples + Receiver.DelaySamples) / _bench.Radio.SampleRateHz;
             foreach (var (i, offsetHz) in offsetsHz.Index())
             {
@@ -178,7 +186,7 @@ internal sealed class SimulatedAir
                 direct.Add(straight[i] * radios);
                 for (var path = i; path < reflected.Length; path += offsetsHz.Length)
                 {
-                    cascade.Add(reflected[path] * radios);
+                    cascade.Add(reflected[path] * radios * (_simulation.HasSurface ? 1 : 0));
                 }
             }
         }
@@ -187,6 +195,9 @@ internal sealed class SimulatedAir
     }
 
     private bool HasMoved(int transmitter) => FaultsApply && transmitter == _simulation.MovedNode;
+
+    private double PathScaleOf(int transmitter) =>
+        PathScale * Units.AmplitudeFromDb(_simulation.PathGainsDb.ElementAtOrDefault(transmitter));
 
     private double ExtraCfoHz(int transmitter) => FaultsApply ? _simulation.CarrierOffsetsHz.ElementAtOrDefault(transmitter) : 0;
 
@@ -221,16 +232,45 @@ internal sealed class SimulatedAir
 
         var crystal = Receiver.Crystal;
         double CyclesAt(long ticks) => -crystal.WanderRadians(crystal.ToTrueTicks(ticks)) / Math.Tau;
-        var signals = _emissions.Select(emission => emission.Heard).Concat(_interferer.Packets);
+        var signals = _simulation.IdleLoLeakageDbc is null
+            ? _emissions.Select(emission => emission.Heard).Concat(_interferer.Packets)
+            : [window];
         foreach (var range in TickRange.Merge(signals.Select(window.Within)))
         {
             var sum = NodesSum(range, range.Length + VectorMath.Lanes);
             _interferer.AddTo(sum, range);
+            AddIdleLeakage(sum, range);
             Receiver.Rotate(sum, 0, range.Length, range.Start, CyclesAt);
             sum.AddTo(samples.Slice((int)(range.Start - window.Start), range.Length));
         }
 
         return TensorPrimitives.SumOfSquares<float>(parts);
+    }
+
+    // Each transmitter's carrier, through the middle of its response.
+    private void AddIdleLeakage(Waveform sum, TickRange range)
+    {
+        if (_simulation.IdleLoLeakageDbc is not { } leakageDbc)
+        {
+            return;
+        }
+
+        var timeS = Receiver.Crystal.ToTrueTicks(range.Start) / _bench.Radio.SampleRateHz;
+        foreach (var (transmitter, radio) in Nodes.Index().Where(pair => !pair.Item.IsOffsetTuned))
+        {
+            var tone = new Waveform(sum.Length);
+            var amplitude = NominalAmplitude * Units.AmplitudeFromDb(leakageDbc) * PathScaleOf(transmitter);
+            foreach (var (part, response) in _propagation.During(range, transmitter, HasMoved(transmitter), timeS))
+            {
+                var path = amplitude * response[response.Length / 2];
+                Array.Fill(tone.Real, (float)path.Real, (int)(part.Start - range.Start), part.Length);
+                Array.Fill(tone.Imaginary, (float)path.Imaginary, (int)(part.Start - range.Start), part.Length);
+            }
+
+            radio.Rotate(tone, 0, range.Length, range.Start, ticks => CarrierCycles(transmitter, Receiver.Crystal.ToTrueTicks(ticks)));
+            TensorPrimitives.Add(sum.Real, tone.Real, sum.Real);
+            TensorPrimitives.Add(sum.Imaginary, tone.Imaginary, sum.Imaginary);
+        }
     }
 
     private float HearAsFirstRelease(FirstReleaseNoise noise, TickRange window, Span<Complex32> samples)
@@ -253,10 +293,10 @@ internal sealed class SimulatedAir
         {
             var transmitter = emission.Transmitter;
             var delaySamples = Nodes[transmitter].DelaySamples + Receiver.DelaySamples;
-            var heard = emission.Heard.Within(range);
+            var (heard, scale) = (emission.Heard.Within(range), PathScaleOf(transmitter));
             foreach (var (part, response) in _propagation.During(heard, transmitter, HasMoved(transmitter), timeS))
             {
-                emission.AddTo(sum, range.Start, part, [.. response.Select(path => path * PathScale)], delaySamples);
+                emission.AddTo(sum, range.Start, part, [.. response.Select(path => path * scale)], delaySamples);
             }
         }
 

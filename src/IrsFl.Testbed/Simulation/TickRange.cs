@@ -11,6 +11,15 @@ internal readonly record struct TickRange(long Start, long End)
 
     public bool Overlaps(TickRange other) => !Within(other).IsEmpty;
 
+    /// <summary>In pieces of this length, of which the last may be shorter.</summary>
+    public IEnumerable<TickRange> Cut(long length)
+    {
+        for (var start = Start; start < End; start += length)
+        {
+            yield return new TickRange(start, Math.Min(End, start + length));
+        }
+    }
+
     /// <summary>The same ticks as the fewest ranges, in order.</summary>
     public static List<TickRange> Merge(IEnumerable<TickRange> ranges)
     {
