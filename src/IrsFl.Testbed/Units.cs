@@ -20,6 +20,12 @@ internal static class Units
     public static double Energy(ReadOnlySpan<Complex> values) =>
         TensorPrimitives.SumOfSquares(MemoryMarshal.Cast<Complex, double>(values));
 
+    /// <summary>The mean of the squared magnitudes.</summary>
+    public static double MeanPower(ReadOnlySpan<Complex> values) => Energy(values) / values.Length;
+
+    /// <summary>The values as [re, im] pairs in a row, as they are stored.</summary>
+    public static double[] PartsOf(ReadOnlySpan<Complex> values) => [.. MemoryMarshal.Cast<Complex, double>(values)];
+
     /// <summary>The sum of left times the conjugate of right.</summary>
     public static Complex InnerProduct(ReadOnlySpan<Complex> left, ReadOnlySpan<Complex> right)
     {

@@ -127,8 +127,8 @@ static bool is_any_thread_busy(void) {
     return false;
 }
 
-/* Threads are looked at one by one, and a later one may wake an earlier one. It cannot without using the processor. */
-static bool is_idle(void) {
+/* Threads are looked at one by one, and a later one may wake an earlier one. That shows in the processor time. */
+static bool looks_idle(void) {
     static pid_t seen_up_to;
     const int64_t before_ns = processor_time_ns();
     if (is_any_thread_busy()) return false;
@@ -144,6 +144,9 @@ static bool is_idle(void) {
     if (!has_run) seen_up_to = newest;
     return !has_grown && !has_run;
 }
+
+/* A virtual machine may book a short run late or not at all. A second look then finds the thread that was woken. */
+static bool is_idle(void) { return looks_idle() && looks_idle(); }
 
 static void advance(void) {
     const int64_t now_ns = shared->now_ns;

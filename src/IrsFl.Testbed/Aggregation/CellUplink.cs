@@ -48,7 +48,7 @@ internal sealed class CellUplink(
         for (var node = 0; node < nodeCount; node++)
         {
             var own = CellsOf(cells, node);
-            var meanPower = Units.Energy(own) / own.Length;
+            var meanPower = Units.MeanPower(own);
             if (!(meanPower <= 1 + PowerTolerance))
             {
                 var flaw = double.IsFinite(meanPower) ? Invariant($"have a mean power of {meanPower:G7}") : "are not all finite";

@@ -17,6 +17,8 @@ internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double
     public AccessHistory? AccessHistory { get; init; }
 
     public RoomState? Room { get; init; }
+
+    public ErrorWatch? ErrorWatch { get; init; }
 }
 
 /// <summary>
@@ -31,10 +33,14 @@ internal sealed class RadioUplink(
     long seed
 ) : IUplink
 {
+    // So many passes are what radios that run free need, and no cause for a warning however few the nodes are.
+    private const int UsualPasses = 6;
     private readonly RadioLink _link = control.Link;
     private readonly DataBlocks _blocks = new();
     private AccessHistory _history = new();
+    private ErrorWatch _watch = new();
     private Access? _lastAccess;
+    private bool _hasNamedBest;
 
     public BenchControl Control => control;
 
@@ -51,6 +57,7 @@ internal sealed class RadioUplink(
         {
             Control = control.State,
             AccessHistory = _history,
+            ErrorWatch = _watch,
             Room = surface.Room?.State,
         };
 
@@ -68,8 +75,9 @@ internal sealed class RadioUplink(
         {
             surface.LastPattern = state.Pattern;
             surface.Room?.Restore(state.Room, state.ModelMismatch);
-            control.State = state.Control ?? control.State;
+            control.Restore(state.Control ?? control.State, cancellation);
             _history = state.AccessHistory ?? _history;
+            _watch = state.ErrorWatch ?? _watch;
         }
     }
 
@@ -129,6 +137,10 @@ internal sealed class RadioUplink(
             choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
         _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
 
+        var estimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy);
+        WarnOfPasses(senders.Length);
+        Watch(server.Number, estimatedNmseDb, Units.ToDb((errors.Noise + errors.AddedNoise) / outcome.IntendedEnergy));
+
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
         var irsGainDb =
             control.Board is null ? 0
@@ -146,11 +158,44 @@ internal sealed class RadioUplink(
             Passes = outcome.SentEntries / mean.Length,
             TurnsAirTimeS = choice.Access == Access.Turns ? AirTimeS : beforeData.AirTimeS + choice.Turns.AirTimeS,
             TurnsClockTimeS = choice.Access == Access.Turns ? clockTimeS : beforeData.ClockTimeS + choice.Turns.ClockTimeS,
-            EstimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy),
+            EstimatedNmseDb = estimatedNmseDb,
             MisalignmentEnergy = errors.Misalignment,
             CsiErrorEnergy = errors.CsiError,
             Recalibrated = recalibrated,
         };
+    }
+
+    private void Watch(int round, double estimatedDb, double noiseDb)
+    {
+        _watch = _watch.After(estimatedDb, noiseDb, settings.TargetNmseDb);
+        if (_watch.ShouldForget)
+        {
+            control.Observer.Log.Warning(
+                "Round {Round}: the NMSE is {EstimatedDb:F0} dB where noise explains {NoiseDb:F0} dB, as for {Count} rounds now. So all that was learnt of the nodes' clocks and channels is dropped, and they are acquired anew. If it stays, the radios distort or the room moves",
+                round,
+                estimatedDb,
+                noiseDb,
+                _watch.PoorRounds
+            );
+            control.Csi.Forget();
+            _watch = _watch.AfterForgetting();
+        }
+    }
+
+    // Turns take one pass for each sender.
+    private void WarnOfPasses(int senderCount)
+    {
+        var turnPasses = Math.Min(senderCount, _link.TransmitterCount);
+        var tooMany = Math.Max(UsualPasses, Math.Min(turnPasses, settings.MaxPasses - 1));
+        if (settings.Access == Access.Together && _history.Passes > tooMany && !_hasNamedBest)
+        {
+            _hasNamedBest = true;
+            control.Observer.Log.Warning(
+                "Sending together takes {Passes:F0} passes, since the nodes' phases or channels change from burst to burst; turns would take {Turns}. With aggregation.access = \"best\", the cheaper is chosen",
+                _history.Passes,
+                turnPasses
+            );
+        }
     }
 
     private void Announce(AccessChoice choice, int round)

@@ -86,10 +86,36 @@ internal sealed class Calibrator
 
     public ChannelFile Run(long seed, CancellationToken cancellation)
     {
+        var calibration = Sweep(_settings.Method, seed, cancellation);
+        // A phase that jumps between two references spoils the patterns between them, and does nothing to a blind sweep.
+        var quality = calibration.Measurement!.Quality;
+        if (_states is null || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true } || quality is not { IsSpoilt: true, Method: not "blind" })
+        {
+            return calibration;
+        }
+
+        _control.Observer.Log.Warning(
+            "The {Method:l} sweep left an error of {ErrorDb:F1} dB on unseen patterns, so a blind one follows, which needs no phases",
+            quality.Method,
+            quality.PredictionErrorDb
+        );
+        return Sweep(CalibrationMethod.Blind, seed, cancellation);
+    }
+
+    /// <summary>Sounds a few patterns between calibrations. The tracks are left as they are.</summary>
+    public Sounding[] Sound(byte[][] patterns, CalibrationQuality last, CancellationToken cancellation)
+    {
+        var sounder = new PatternSounder(_control, cancellation);
+        sounder.Expect(Units.PowerFromDb(last.Nodes.Min(node => node.SnrDb)), UpdatePilotGrowth);
+        return sounder.Measure(patterns, _ => false, Observer.Silent);
+    }
+
+    private ChannelFile Sweep(CalibrationMethod method, long seed, CancellationToken cancellation)
+    {
         var random = new SeededRandom(seed, "calibration patterns");
         byte[][] RandomPatterns(int count) => [.. Enumerable.Range(0, count).Select(_ => _design.RandomPattern(random))];
         var mayScan =
-            _settings.Method is CalibrationMethod.Auto or CalibrationMethod.Scan
+            method is CalibrationMethod.Auto or CalibrationMethod.Scan
             && _control.ScanLimits is not null
             && _control.Link.Radios.IsTimed;
         var candidates = RandomPatterns(mayScan ? ScanReferenceCandidates : ReferenceCandidates);
@@ -101,19 +127,11 @@ internal sealed class Calibrator
         var drift = sweep?.Drift;
         if (sweep is null)
         {
-            (sweep, drift) = SetEachPattern(sounder, reference, RandomPatterns(_settings.CheckPatterns), seed, cancellation);
+            (sweep, drift) = SetEachPattern(method, sounder, reference, RandomPatterns(_settings.CheckPatterns), seed, cancellation);
         }
 
         var durationS = _control.Link.SecondsSince(survey.Min(sounding => sounding.Ticks));
         return Assess(sweep, drift, sounder.PatternCount + scan.PatternCount, durationS);
-    }
-
-    /// <summary>Sounds a few patterns between calibrations. The tracks are left as they are.</summary>
-    public Sounding[] Sound(byte[][] patterns, CalibrationQuality last, CancellationToken cancellation)
-    {
-        var sounder = new PatternSounder(_control, cancellation);
-        sounder.Expect(Units.PowerFromDb(last.Nodes.Min(node => node.SnrDb)), UpdatePilotGrowth);
-        return sounder.Measure(patterns, _ => false, Observer.Silent);
     }
 
     private SweepResult? TryScan(ScanSweep scan, byte[] reference, int minSymbols)
@@ -134,6 +152,7 @@ internal sealed class Calibrator
 
     // Also returns what is known of the oscillators, which after a blind sweep is only what the trial showed.
     private (SweepResult Sweep, DriftTrack? Drift) SetEachPattern(
+        CalibrationMethod method,
         PatternSounder sounder,
         byte[] reference,
         byte[][] checks,
@@ -143,7 +162,7 @@ internal sealed class Calibrator
     {
         var coherent = new CoherentSweep(_control, _design, _settings, sounder);
         var trial = _control.Link.Radios.IsTimed ? coherent.Watch(reference) : null;
-        var isCoherent = _settings.Method switch
+        var isCoherent = method switch
         {
             CalibrationMethod.Blind => false,
             CalibrationMethod.Coherent => true,
@@ -162,6 +181,7 @@ internal sealed class Calibrator
         var selfCheck = new SelfCheck(model, _design.GroupCount, sweep.Averaging, [.. checks]);
         var noisePower = sweep.Soundings.Average(sounding => sounding.NoisePower);
         var (elementSnrDb, dead) = selfCheck.FindDeadElements(_states, Identity.IrsColumns);
+        var shares = _states is null ? null : SurfaceShare.Of(sweep.Soundings, _design.GroupCount);
         double[] timesS = drift?.TimesS ?? [];
         double[] phasesDeg = [.. (drift?.PhasesRadians ?? []).SelectMany(phases => phases).Select(double.RadiansToDegrees)];
         var quality = new CalibrationQuality(
@@ -173,7 +193,7 @@ internal sealed class Calibrator
             [
                 .. Enumerable
                     .Range(0, model.NodeCount)
-                    .Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node))),
+                    .Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node)) with { SurfaceShare = shares?[node] }),
             ],
             new JsonTensor([timesS.Length], timesS),
             new JsonTensor([model.NodeCount, timesS.Length], phasesDeg)
@@ -181,6 +201,7 @@ internal sealed class Calibrator
         {
             Method = sweep.Kind.ToString().ToLowerInvariant(),
             RoomChangePerS = drift?.RoomChangePerS ?? 0,
+            NoiseErrorDb = Units.ToDb(Enumerable.Range(0, model.NodeCount).Average(node => NoiseShare(sweep, node))),
         };
         _control.Observer.Log.Information(
             "Calibrated ({Method:l}) with {Patterns} patterns in {DurationS:F1} s; error on unseen patterns {ErrorDb:F1} dB",
@@ -204,9 +225,18 @@ internal sealed class Calibrator
                 noisePower,
                 JsonTensor.Of(sweep.StateZero, model.NodeCount, model.SubcarrierCount),
                 quality
-            ),
+            )
+            {
+                Gains = _control.Link.Radios.Gains is var gains && gains.TransmitDb.Min() < 0 ? gains : null,
+            },
         };
     }
+
+    // A check meets a sounding's noise twice: its own, and about as much again in the fit.
+    private static double NoiseShare(SweepResult sweep, int node) =>
+        2
+        * sweep.Soundings.Average(sounding => sounding.Transmitters[node].ErrorPower)
+        / sweep.Soundings.Average(sounding => sounding.Transmitters[node].MeanPower);
 
     private NodeQuality AssessNode(SweepResult sweep, int node, double noisePower, double errorDb)
     {

@@ -1,6 +1,8 @@
 using System.Globalization;
+using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Calibration;
@@ -21,6 +23,10 @@ internal sealed record Measurement(
     CalibrationQuality Quality
 )
 {
+    /// <summary>What gain control had changed; null for nothing.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public GainChanges? Gains { get; init; }
+
     public void Check(ChannelSet channels, Surface surface)
     {
         FrequenciesHz.AsReal("measurement.frequenciesHz", "one per subcarrier", channels.SubcarrierCount);
@@ -111,11 +117,44 @@ internal sealed record CalibrationQuality(
     JsonTensor ReferencePhasesDeg
 )
 {
+    private const double PoorErrorDb = -6;
+    private const double BeyondNoiseDb = 6;
+
     /// <summary>The kind of sweep: coherent, blind or scan.</summary>
     public string Method { get; init; } = "coherent";
 
     /// <summary>How fast magnitudes changed during it, as a share of a node's own; 0 if no change was seen.</summary>
     public double RoomChangePerS { get; init; }
+
+    /// <summary>The part of the error that the noise of the soundings explains; null if a version did not store it.</summary>
+    public double? NoiseErrorDb { get; init; }
+
+    /// <summary>Whether plans lose about a decibel or more. A blind sweep's figure shows only half of the error.</summary>
+    [JsonIgnore]
+    public bool IsPoor => PredictionErrorDb + (Method == "blind" ? 3 : 0) > PoorErrorDb;
+
+    /// <summary>Whether it is poor for another reason than noise, so that another sweep may well be better.</summary>
+    [JsonIgnore]
+    public bool IsSpoilt => IsPoor && PredictionErrorDb > NoiseErrorDb + BeyondNoiseDb;
+
+    /// <summary>What someone who plans from it should know.</summary>
+    public IEnumerable<string> Warnings()
+    {
+        if (IsPoor)
+        {
+            var remedy = IsSpoilt
+                ? "The room moved, an oscillator jumped, or irs.profile is wrong. Keep the room still, and calibrate again."
+                : "Raise the nodes' gain or calibration.pilot_symbols, or switch the elements in groups.";
+            yield return Invariant(
+                $"The calibration is poor: its error on unseen patterns is {PredictionErrorDb:F1} dB, so plans lose gain. {remedy}"
+            );
+        }
+
+        if (SurfaceShare.Warning(Nodes.Select(node => node.SurfaceShare)) is { } leakage)
+        {
+            yield return leakage;
+        }
+    }
 }
 
 /// <summary>One node's figures. The SNR is per subcarrier, as a mean over the sweep's patterns.</summary>
@@ -125,4 +164,8 @@ internal sealed record NodeQuality(
     double PredictionErrorDb,
     double PhaseJitterDeg,
     double WanderDegPerRootS
-);
+)
+{
+    /// <summary>See <see cref="Calibration.SurfaceShare"/>. Null without a surface, or if a version did not store it.</summary>
+    public double? SurfaceShare { get; init; }
+}

@@ -34,7 +34,7 @@ internal sealed class SelfCheck
                         Units.Energy(predicted)
                         + Units.Energy(measured)
                         - (2 * Units.InnerProduct(predicted, measured).Magnitude);
-                    return (error / measured.Length, Units.Energy(measured) / measured.Length);
+                    return (error / measured.Length, Units.MeanPower(measured));
                 }),
         ];
     }

@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Diagnostics;
 /// </summary>
 internal sealed class AirChecks(BenchControl control, BenchSettings bench, Action<Finding> report, CancellationToken cancellation)
 {
-    private const int SurveyPatterns = 6;
+    private const int SurveyPatterns = 16;
     private const int TimedSoundings = 128;
     private const int UntimedSoundings = 16;
     private const double LeastSurfaceEffectDb = 10;
@@ -35,6 +35,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
             return false;
         }
 
+        ExamineGainsAndTurnOn();
         var random = new SeededRandom(0, "doctor");
         byte[] RandomPattern() =>
             [
@@ -110,6 +111,21 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         }
     }
 
+    private void ExamineGainsAndTurnOn()
+    {
+        if (GainControl.Describe(_link.Radios) is { } changes)
+        {
+            var advice = "Every run will do the same; nodes.gain_offsets_db makes it a part of the bench file.";
+            report(new Finding(Verdict.Warn, "gain control", $"{changes}. {advice}"));
+        }
+
+        if (_link.TurnOnSamples > 0)
+        {
+            var turnOnUs = _link.TurnOnSamples / _link.SampleRateHz * 1e6;
+            report(new Finding(Verdict.Pass, "turn-on", Invariant($"slow, so each transmission begins with {turnOnUs:F0} us of zeros")));
+        }
+    }
+
     private void ExamineOscillator(int transmitter, TransmitterTrack track)
     {
         var ppm = track.CfoHz / track.CarrierHz * 1e6;
@@ -151,6 +167,11 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         var text = Invariant(
             $"a new pattern changes the channels by {Units.ToDb(change):F1} dB, against {Units.ToDb(changeAtRest):F1} dB at rest"
         );
+        if (SurfaceShare.Warning(SurfaceShare.Of(survey, control.Board!.ElementCount).Cast<double?>()) is { } leakage)
+        {
+            report(new Finding(Verdict.Warn, "leakage", leakage));
+        }
+
         if (Units.ToDb(change / changeAtRest) > LeastSurfaceEffectDb)
         {
             report(new Finding(Verdict.Pass, "surface", text));

@@ -1,3 +1,5 @@
+using IrsFl.Testbed.Modem;
+
 namespace IrsFl.Testbed.Link;
 
 /// <summary>Finds each transmitter's time and carrier over the air.</summary>
@@ -10,6 +12,9 @@ internal sealed class Acquisition(BenchControl control)
     private const double SameDelaySamples = 2.5;
     private const double SameCfoHz = 40;
     private const int OtherPatterns = 3;
+
+    // A turn-on that outlasts a probe is found in steps.
+    private const int MostTurnOnSteps = 3;
 
     // At this rate a probe's pilots would drift by ten samples, and not be understood.
     private const double MostRateErrorPpm = 1000;
@@ -27,8 +32,20 @@ internal sealed class Acquisition(BenchControl control)
     /// <summary>Probes every transmitter, and returns the tracks that follow.</summary>
     public TransmitterTrack[] Run(CancellationToken cancellation)
     {
+        var known = _link.Tracks;
         Probes = ProbeAll(cancellation);
-        return [.. Probes.Select(probe => Adopt(probe, _link.Tracks.ElementAtOrDefault(probe.Transmitter), cancellation))];
+        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains) && SettleGains(cancellation))
+        {
+            (known, Probes) = ([], ProbeAll(cancellation));
+        }
+
+        if (_link.Tracks is [])
+        {
+            Probes = Array.ConvertAll(Probes, probe => AfterTurnOn(probe, cancellation));
+        }
+
+        _link.NoteProbeLevel(Probes.Min(probe => probe.Level));
+        return [.. Probes.Select(probe => Adopt(probe, known.ElementAtOrDefault(probe.Transmitter), cancellation))];
     }
 
     private double AgeS(TransmitterTrack track) => _link.SecondsSince(track.Phase.Ticks);
@@ -55,32 +72,97 @@ internal sealed class Acquisition(BenchControl control)
             isProbe: true
         );
 
+    private Probe[] ProbeOnce(CancellationToken cancellation) =>
+        [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation))];
+
     private Probe[] ProbeAll(CancellationToken cancellation)
     {
-        Probe[] Again(Probe[] before, int effort) =>
-            [.. before.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation))];
-
-        Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation))];
-        for (var effort = 1; effort <= Probe.MostEffort; effort++)
+        var probes = ProbeOnce(cancellation);
+        bool RepeatUnheard(int effort)
         {
-            probes = Again(probes, effort);
-        }
-
-        if (control.Board is not { } board || probes.All(probe => probe.IsHeard))
-        {
-            return probes;
+            probes = [.. probes.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation))];
+            return !probes.All(probe => probe.IsHeard);
         }
 
         // The pattern in place may hold a transmitter in a fade.
-        var (original, random) = (control.CurrentPattern(cancellation), new SeededRandom(0, "acquisition"));
-        for (var tried = 0; tried < OtherPatterns && !probes.All(probe => probe.IsHeard); tried++)
+        if (Enumerable.Range(1, Probe.MostEffort).All(RepeatUnheard) && control.Board is not null)
         {
-            control.Show([.. original.Select(_ => (byte)random.NextIndex(board.StateCount))], cancellation);
-            probes = Again(probes, Probe.MostEffort);
+            UnderOtherPatterns(() => RepeatUnheard(Probe.MostEffort), cancellation);
+        }
+
+        return probes;
+    }
+
+    // Does the work under a few random patterns, for as long as it returns true.
+    private void UnderOtherPatterns(Func<bool> work, CancellationToken cancellation)
+    {
+        var (original, random) = (control.CurrentPattern(cancellation), new SeededRandom(0, "acquisition"));
+        for (var (tried, goesOn) = (0, true); tried < OtherPatterns && goesOn; tried++)
+        {
+            control.Show([.. original.Select(_ => (byte)random.NextIndex(control.Board!.StateCount))], cancellation);
+            goesOn = work();
         }
 
         control.Show(original, cancellation);
-        return probes;
+    }
+
+    // Gains are for the bench, and not for what the pattern in place makes of it.
+    private bool SettleGains(CancellationToken cancellation)
+    {
+        Probe[][] Survey()
+        {
+            if (control.Board is null)
+            {
+                return [ProbeOnce(cancellation)];
+            }
+
+            List<Probe[]> survey = [];
+            UnderOtherPatterns(
+                () =>
+                {
+                    survey.Add(ProbeOnce(cancellation));
+                    return true;
+                },
+                cancellation
+            );
+            return [.. survey];
+        }
+
+        var hasChanged = GainControl.Settle(_link, Survey, cancellation);
+        if (hasChanged)
+        {
+            control.Observer.Log.Warning(
+                "The nodes arrive at very unlike levels, so gain control has acted: {Changes:l}",
+                GainControl.Describe(_link.Radios) ?? "all gains are back at those of the bench file"
+            );
+        }
+
+        return hasChanged;
+    }
+
+    // Lengthens the zeros before each burst until the transmitter has settled by the first pilots, and returns its last probe.
+    private Probe AfterTurnOn(Probe probe, CancellationToken cancellation)
+    {
+        int Shortfall(Probe taken) => taken.SettlingSamples - (Framing.FirstPayloadSymbol * _link.Grid.SymbolSamples);
+        for (var step = 0; step < MostTurnOnSteps && Shortfall(probe) > 0; step++)
+        {
+            // A turn-on comes again, and a packet or a person does not.
+            var again = Take(probe.Transmitter, 0, cancellation);
+            if (Shortfall(again) <= 0)
+            {
+                return again.IsHeard ? again : probe;
+            }
+
+            _link.TurnOnSamples += Math.Min(Shortfall(probe), Shortfall(again));
+            control.Observer.Log.Information(
+                "Node {Node} turns on slowly, so each transmission begins with {TurnOnUs:F0} us of zeros",
+                probe.Transmitter,
+                _link.TurnOnSamples / _link.SampleRateHz * 1e6
+            );
+            probe = Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } settled ? settled : again;
+        }
+
+        return probe;
     }
 
     // A track that the probe bears out knows more than the probe. An unheard transmitter is taken to be on time, for the sounding to judge.

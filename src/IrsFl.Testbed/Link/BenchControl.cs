@@ -47,14 +47,12 @@ internal sealed class BenchControl
     /// <summary>How often the board has lost a pattern. What was measured just before may be wrong.</summary>
     public int PatternLossCount { get; private set; }
 
-    public ControlState State
+    public ControlState State => new(Link.State, Csi.Memory);
+
+    public void Restore(ControlState state, CancellationToken cancellation)
     {
-        get => new(Link.State, Csi.Memory);
-        set
-        {
-            Link.State = value.Link;
-            Csi.Restore(value.Csi);
-        }
+        Link.Restore(state.Link, cancellation);
+        Csi.Restore(state.Csi);
     }
 
     /// <summary>Sets the board, unless it is known to hold this pattern.</summary>

@@ -1,5 +1,7 @@
 using IrsFl.Testbed.Modem;
 using MathNet.Numerics;
+using MathNet.Numerics.Statistics;
+using NWaves.Transforms;
 
 namespace IrsFl.Testbed.Link;
 
@@ -7,6 +9,7 @@ namespace IrsFl.Testbed.Link;
 internal static class BurstFinder
 {
     public const int BlockSamples = 256;
+    private const double QuietShare = 0.1;
 
     /// <summary>The mean power of each block of samples.</summary>
     public static double[] BlockPowers(ReadOnlySpan<Complex32> samples)
@@ -18,6 +21,26 @@ internal static class BurstFinder
         }
 
         return powers;
+    }
+
+    /// <summary>The power between the bursts of a capture that is mostly silence.</summary>
+    public static double QuietPower(ReadOnlySpan<Complex32> samples) => BlockPowers(samples).Quantile(QuietShare);
+
+    /// <summary>The same without tones, such as the LO of an idle transmitter: from the median of a quiet block's spectrum.</summary>
+    public static double NoisePower(ReadOnlySpan<Complex32> samples)
+    {
+        var powers = BlockPowers(samples);
+        var quiet = powers.Index().OrderBy(block => block.Item).ElementAt((int)(QuietShare * powers.Length)).Index;
+        var (window, real, imaginary) = (Window.Hann(BlockSamples), new double[BlockSamples], new double[BlockSamples]);
+        for (var n = 0; n < BlockSamples; n++)
+        {
+            var sample = samples[(quiet * BlockSamples) + n];
+            (real[n], imaginary[n]) = (window[n] * sample.Real, window[n] * sample.Imaginary);
+        }
+
+        new Fft64(BlockSamples).Direct(real, imaginary);
+        // Noise gives exponential powers, whose median is ln 2 of their mean.
+        return real.Zip(imaginary, (x, y) => (x * x) + (y * y)).Median() / Math.Log(2) / window.Sum(weight => weight * weight);
     }
 
     /// <summary>Where the preamble starts, or null.</summary>

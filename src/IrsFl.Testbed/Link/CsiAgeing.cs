@@ -54,13 +54,13 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         var ageing = before with
         {
             SymbolCount = before.SymbolCount + symbolCount,
-            DeviationParts = PartsOf(deviation),
+            DeviationParts = Units.PartsOf(deviation),
             NoisePower = (Math.Pow(1 - weight, 2) * before.NoisePower) + (weight * weight * noisePower),
             AgeTicks = double.Lerp(before.AgeTicks, ticks - before.CsiTicks, weight),
         };
 
         // Both powers are means over N subcarriers, so the logarithm of their ratio has a variance of about 2 / N.
-        var (found, expected) = (Units.Energy(deviation) / deviation.Length, track.CsiErrorPower + ageing.NoisePower);
+        var (found, expected) = (Units.MeanPower(deviation), track.CsiErrorPower + ageing.NoisePower);
         if (found > expected * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / deviation.Length)))
         {
             return ageing.Merged(track, deviation, found - expected);
@@ -72,8 +72,6 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
             : track with { Ageing = ageing };
     }
 
-    private static double[] PartsOf(Complex[] values) => [.. MemoryMarshal.Cast<Complex, double>(values)];
-
     // A Kalman step, in which the change counts as error of the old CSI.
     private TransmitterTrack Merged(TransmitterTrack track, Complex[] deviation, double changePower)
     {
@@ -81,7 +79,7 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         var ageS = Math.Max(AgeTicks, 1) / track.Phase.SampleRateHz;
         return track with
         {
-            CsiParts = PartsOf([.. track.Csi.ToArray().Zip(deviation, (csi, step) => csi + (gain * step))]),
+            CsiParts = Units.PartsOf([.. track.Csi.ToArray().Zip(deviation, (csi, step) => csi + (gain * step))]),
             CsiErrorPower = gain * NoisePower,
             Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS),
         };

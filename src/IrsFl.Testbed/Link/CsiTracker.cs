@@ -102,6 +102,13 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     /// <summary>Lowers the state to this, unless it is lower already.</summary>
     public void Degrade(CsiState state) => State = state < State ? state : State;
 
+    /// <summary>Drops all that was learnt of the transmitters, so that they are acquired as if for the first time.</summary>
+    public void Forget()
+    {
+        (_link.Tracks, _memory, State) = ([], new CsiMemory(null, 0), CsiState.Lost);
+        _faded.Clear();
+    }
+
     public void Restore(CsiMemory memory)
     {
         _memory = memory;

@@ -37,7 +37,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
         var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
         var leakage = Math.Clamp(OwnLeakage(burst, Math.Min(quietFloor, floor)), LeastLeakage, MostLeakage);
-        var (hitCount, widebandCount) = (0, 0);
+        var (hitCount, widebandCount, firstHit, lastHit) = (0, 0, inBand.Length, 0);
         for (var symbol = 0; symbol < inBand.Length; symbol++)
         {
             var nearby = Math.Max(
@@ -46,7 +46,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
             );
             if (guardBand[symbol] > noiseCeiling + (leakage * nearby))
             {
-                hitCount++;
+                (hitCount, firstHit, lastHit) = (hitCount + 1, Math.Min(firstHit, symbol), symbol);
                 widebandCount += guardBand[symbol] > WidebandShare * inBand[symbol] ? 1 : 0;
             }
         }
@@ -56,7 +56,8 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
             throw Capture.Failed("The signal is lost in the steps of the receiver's converter. Raise receiver.gain_db.");
         }
 
-        if (widebandCount >= WidebandSymbols)
+        // A short or faint packet is not wide enough for that, but it keeps to one stretch, as a node's own spill does not.
+        if (widebandCount >= WidebandSymbols || (hitCount > 0 && lastHit - firstHit < inBand.Length / 2))
         {
             throw new DeviceFaultException(
                 DeviceFault.Interference,

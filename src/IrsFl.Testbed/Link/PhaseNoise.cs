@@ -14,6 +14,11 @@ internal sealed record PhaseNoise(double Jitter, double WanderPerS, double Drift
     // Jitter is taken to average out over looks that are longer than this.
     private const double JitterLifeS = 200e-6;
 
+    /// <summary>
+    /// Where learning starts. Wander and drift are those of a real pair of Plutos, at 5.53 GHz; a probe gives the jitter.
+    /// </summary>
+    public static PhaseNoise Measured { get; } = Of(1, 21, 1.8);
+
     [JsonIgnore]
     public double JitterDeg => double.RadiansToDegrees(Math.Sqrt(Jitter));
 
@@ -69,10 +74,14 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
     private const double Damping = 0.004;
     private const double MostSigmas = 4;
     private const double MostLogStep = 0.5;
+    private const double LogRaise = 1.5;
     private static readonly PhaseNoise Least = PhaseNoise.Of(0.05, 0.5, 0.01);
     private static readonly PhaseNoise Most = PhaseNoise.Of(45, 3000, 3000);
 
-    public static PhaseNoiseEstimate From(PhaseNoise guess) => new(guess, [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0);
+    public static PhaseNoiseEstimate From(PhaseNoise guess) => new(Bounded(guess), [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0);
+
+    /// <summary>After surprises that are too large to learn from one by one: more of every noise, and quick learning again.</summary>
+    public PhaseNoiseEstimate Raised() => From(Bounded(Noise.Scaled(_ => LogRaise)));
 
     public PhaseNoise Nudged(int kind) => Noise.Scaled(other => other == kind ? LogNudge : 0);
 
@@ -94,11 +103,13 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
             + (weight * ofLook);
         var step = weight * (information + (Damping * Matrix<double>.Build.DenseIdentity(PhaseNoise.KindCount))).Solve(gradient);
         var moved = Noise.Scaled(kind => Math.Clamp(step[kind], -MostLogStep, MostLogStep));
-        var bounded = new PhaseNoise(
-            Math.Clamp(moved.Jitter, Least.Jitter, Most.Jitter),
-            Math.Clamp(moved.WanderPerS, Least.WanderPerS, Most.WanderPerS),
-            Math.Clamp(moved.DriftPerS, Least.DriftPerS, Most.DriftPerS)
-        );
-        return new PhaseNoiseEstimate(bounded, information.ToColumnMajorArray(), LookCount + 1);
+        return new PhaseNoiseEstimate(Bounded(moved), information.ToColumnMajorArray(), LookCount + 1);
     }
+
+    private static PhaseNoise Bounded(PhaseNoise noise) =>
+        new(
+            Math.Clamp(noise.Jitter, Least.Jitter, Most.Jitter),
+            Math.Clamp(noise.WanderPerS, Least.WanderPerS, Most.WanderPerS),
+            Math.Clamp(noise.DriftPerS, Least.DriftPerS, Most.DriftPerS)
+        );
 }

@@ -27,29 +27,28 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     private const double LostVariance = 16;
     private const double OutlierSquaredSigmas = 25;
 
+    // Unlike radios on one reference differ by about so much, since their synthesisers have unlike steps.
+    private const double LockedCfoHz = 0.5;
+
     // Where the phase may well have wrapped, the nearest turn always looks right, and says nothing of the noise.
     private const double MostVarianceToLearn = 2.5;
 
     [JsonIgnore]
     public PhaseNoise Noise => Learnt.Noise;
 
-    /// <summary>Starts from a measured CFO. On a shared reference it is most likely 0, and the phase noise is low.</summary>
-    public static PhaseTracker Start(long ticks, double sampleRateHz, double cfoHz, double cfoErrorHz, bool sharesClock)
-    {
-        static PhaseHypothesis Around(double hertz, double errorHz, double logWeight)
-        {
-            var estimate = new DriftEstimate(0, Math.Tau * hertz, LostVariance, 0, Math.Pow(Math.Tau * errorHz, 2));
-            return new PhaseHypothesis(estimate, [.. Enumerable.Repeat(estimate, PhaseNoise.KindCount)], logWeight);
-        }
+    /// <summary>Whether the last burst showed a step of the CFO.</summary>
+    public bool HasStepped { get; init; }
 
-        var measured = Around(cfoHz, cfoErrorHz, 0);
+    /// <summary>Starts from a probe. On a shared reference the CFO is most likely 0.</summary>
+    public static PhaseTracker Start(long ticks, double sampleRateHz, double cfoHz, double cfoErrorHz, double jitter, bool sharesClock)
+    {
+        var measured = Around(Math.Tau * cfoHz, Math.Pow(Math.Tau * cfoErrorHz, 2), 0);
         var mayBeLocked = sharesClock && Math.Abs(cfoHz) < 4 * cfoErrorHz;
-        var guess = sharesClock ? PhaseNoise.Of(1.5, 8, 0.1) : PhaseNoise.Of(1.5, 50, 10);
         return new PhaseTracker(
             ticks,
             sampleRateHz,
-            mayBeLocked ? [Around(0, 0.5, 2), measured] : [measured],
-            PhaseNoiseEstimate.From(guess)
+            mayBeLocked ? [Around(0, Math.Pow(Math.Tau * LockedCfoHz, 2), 2), measured] : [measured],
+            PhaseNoiseEstimate.From(PhaseNoise.Measured with { Jitter = jitter })
         );
     }
 
@@ -58,6 +57,24 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     /// <summary>The tracker after something, such as a new IRS pattern, has turned the phase by an unknown step of this variance.</summary>
     public PhaseTracker Disturbed(double variance) =>
         With((estimate, _) => estimate with { ValueVariance = estimate.ValueVariance + Math.Min(variance, 2 * LostVariance) });
+
+    /// <summary>
+    /// The tracker after the looks of one burst, whose phases are unwrapped against each other. If they turn far from the CFO, that
+    /// has stepped, and the tracker starts again from their turn. Two steps in a row mean that it expects too little noise.
+    /// </summary>
+    public PhaseTracker AfterBurst(params PhaseLook[] looks)
+    {
+        var (first, last) = (looks[0], looks[^1]);
+        var (seconds, predicted) = ((last.Ticks - first.Ticks) / SampleRateHz, At(first.Ticks));
+        var ratePerS = (last.Radians - first.Radians) / seconds;
+        var rateVariance = (VarianceOf(first, Noise) + VarianceOf(last, Noise) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
+        var surprise = Math.Pow(ratePerS - predicted.RatePerS, 2);
+        var hasStepped = surprise > OutlierSquaredSigmas * (rateVariance + predicted.RateVariance);
+        var tracker = hasStepped
+            ? new PhaseTracker(first.Ticks, SampleRateHz, [Around(ratePerS, surprise, 0)], HasStepped ? Learnt.Raised() : Learnt)
+            : this;
+        return looks.Aggregate(tracker, (before, look) => before.After(look)) with { HasStepped = hasStepped };
+    }
 
     public PhaseTracker After(PhaseLook look)
     {
@@ -87,6 +104,13 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         }
 
         return new PhaseTracker(look.Ticks, SampleRateHz, doubted.Keep(branches, look), learnt);
+    }
+
+    // A CFO, with no idea of the phase.
+    private static PhaseHypothesis Around(double radiansPerS, double variance, double logWeight)
+    {
+        var estimate = new DriftEstimate(0, radiansPerS, LostVariance, 0, variance);
+        return new PhaseHypothesis(estimate, [.. Enumerable.Repeat(estimate, PhaseNoise.KindCount)], logWeight);
     }
 
     private static double VarianceOf(PhaseLook look, PhaseNoise noise) => look.NoiseVariance + noise.JitterOver(look.DurationS);

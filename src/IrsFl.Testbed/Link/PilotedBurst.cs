@@ -89,6 +89,8 @@ internal sealed class PilotedBurst
         }
 
         SenderPilots[] senders = [.. burst.Grants.Select(grant => new SenderPilots(link, burst, grant, link.TrackOf(grant.Node)))];
+        senders = toleranceRadians is null ? Array.ConvertAll(senders, sender => sender.OrAgainstNewChannel()) : senders;
+
         // A late node spills into its neighbour's pilots, so the one whose own pilots are furthest off is named.
         foreach (var sender in senders.OrderByDescending(sender => sender.Misfit))
         {

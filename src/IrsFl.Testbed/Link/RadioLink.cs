@@ -12,7 +12,13 @@ internal sealed record LinkState(
     Dictionary<string, TransmitLevel> Levels,
     double[] RecentFloors,
     double LeadGrowth
-);
+)
+{
+    /// <summary>Null in a checkpoint of a version without gain control.</summary>
+    public GainChanges? Gains { get; init; }
+
+    public int TurnOnSamples { get; init; }
+}
 
 /// <summary>
 /// The server's end of the link, and what every slot goes through there: it is counted and recorded, the radios are asked how it
@@ -49,6 +55,7 @@ internal sealed class RadioLink
                 .Range(0, TransmitterCount)
                 .Select(index => radio.TimingOffsetSamples + nodes.DelaySamples.ElementAtOrDefault(index)),
         ];
+        HasGainControl = nodes.GainControl;
         _interference = new InterferenceCheck(Grid);
         _levels = new TransmitLevels(TransmitterCount);
     }
@@ -71,7 +78,16 @@ internal sealed class RadioLink
 
     public double SymbolS => Grid.SymbolSamples / SampleRateHz;
 
-    public long LeadTicks => TicksIn(Lead.TimeS);
+    public long LeadTicks => TicksIn(Lead.TimeS) + TurnOnSamples;
+
+    /// <summary>The zeros that every transmission begins with, so that the slowest transmitter has turned on by its pilots.</summary>
+    public int TurnOnSamples { get; set; }
+
+    /// <summary>The least silence between two bursts of one radio.</summary>
+    public int GapSamples => Radios.GapSamples + TurnOnSamples;
+
+    /// <summary>Whether loud transmitters may be turned down.</summary>
+    public bool HasGainControl { get; }
 
     /// <summary>The rms, in full scale, of a node at its mean power limit. Payloads are written in this unit.</summary>
     public double NominalAmplitude { get; }
@@ -93,17 +109,35 @@ internal sealed class RadioLink
     /// <summary>When a slot that is granted now would start.</summary>
     public long NextStartTicks => Radios.NowTicks + LeadTicks;
 
-    public LinkState State
-    {
-        get => new([.. Tracks], _levels.State, _interference.RecentFloors, Lead.Growth);
-        set
+    public LinkState State =>
+        new([.. Tracks], _levels.State, _interference.RecentFloors, Lead.Growth)
         {
-            Tracks = value.Tracks.Length == TransmitterCount ? [.. value.Tracks] : [];
-            _levels.State = value.Levels;
-            _interference.RecentFloors = value.RecentFloors;
-            Lead.Growth = value.LeadGrowth;
+            Gains = Radios.Gains,
+            TurnOnSamples = TurnOnSamples,
+        };
+
+    public void Restore(LinkState state, CancellationToken cancellation)
+    {
+        ChangeGains(state.Gains, cancellation);
+        Tracks = state.Tracks.Length == TransmitterCount ? [.. state.Tracks] : [];
+        _levels.State = state.Levels;
+        _interference.RecentFloors = state.RecentFloors;
+        Lead.Growth = state.LeadGrowth;
+        TurnOnSamples = state.TurnOnSamples;
+    }
+
+    /// <summary>Sets the gains, unless they are null or for other transmitters, and drops what was known of the levels.</summary>
+    public void ChangeGains(GainChanges? gains, CancellationToken cancellation)
+    {
+        if (HasGainControl && gains?.TransmitDb.Length == TransmitterCount && Radios.ChangeGains(gains, cancellation))
+        {
+            _levels.State = [];
+            _interference.RecentFloors = [];
         }
     }
+
+    /// <summary>Lets every new kind of burst start at the level at which the loudest probe did not clip.</summary>
+    public void NoteProbeLevel(double level) => _levels.Set("probe", level);
 
     public int TransmitterOf(int node) => node % TransmitterCount;
 
@@ -160,7 +194,7 @@ internal sealed class RadioLink
     public Flight NewFlight(SlotPlan plan, Regrant regrant)
     {
         _hasJustRecorded = false;
-        return new Flight(plan, Math.Min(_levels.ToGrant(plan.Purpose), regrant.Level), regrant);
+        return new Flight(plan, Math.Min(plan.OwnLevel ?? _levels.ToGrant(plan.Purpose), regrant.Level), regrant);
     }
 
     /// <summary>Says in the recording why the slot that has just come back is not used.</summary>
@@ -200,7 +234,7 @@ internal sealed class RadioLink
         }
 
         var highestLevel = reports.Min(report => report.HighestLevel);
-        if (flight.IsFound)
+        if (flight.IsFound && flight.Plan.OwnLevel is null)
         {
             _levels.Adjust(
                 flight.Plan.Purpose,

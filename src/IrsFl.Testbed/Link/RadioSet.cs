@@ -15,19 +15,21 @@ internal sealed class RadioSet
     private const double TuningTolerance = 2e-6;
     private readonly IRadioBank _bank;
     private readonly RadioReport[] _reports;
+    private readonly RadioGain _receiverGain;
     private long _realignedTicks;
 
     public RadioSet(IRadioBank bank, INodes nodes, RadioSettings radio, ReceiverSettings receiver, CancellationToken cancellation)
     {
         _bank = bank;
         Nodes = nodes;
-        ReceiverTuning = bank.Receiver.Tune(new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
+        _receiverGain = new RadioGain(bank.Receiver, new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
         _reports = nodes.Tune(radio.CarrierHz, radio.SampleRateHz);
         RadioOf = [.. _reports.SelectMany((report, index) => Enumerable.Repeat(index, report.ChannelCount))];
         TransmitterTunings = [.. RadioOf.Select(index => _reports[index].Tuning)];
         TransmitterRadios = [.. RadioOf.Select(index => _reports[index].Description)];
         IsTimed = bank.Receiver.TimingUncertaintyS == 0 && _reports.All(report => report.TimingUncertaintyS == 0);
         Queue = IsTimed && _reports.All(report => report.GapSamples is not null) ? bank.Receiver as IQueueingReceiver : null;
+        (Gains, DigitalBackOffsDb) = (GainChanges.None(RadioOf.Length), new double[RadioOf.Length]);
         CheckTuning(radio.CarrierHz);
         bank.AlignClocks(cancellation);
     }
@@ -49,7 +51,13 @@ internal sealed class RadioSet
 
     public RadioTuning[] TransmitterTunings { get; }
 
-    public RadioTuning ReceiverTuning { get; }
+    public RadioTuning ReceiverTuning => _receiverGain.Tuning;
+
+    /// <summary>Against those tunings, as they were asked for.</summary>
+    public GainChanges Gains { get; private set; }
+
+    /// <summary>For each transmitter, the part of its change that its analog gain could not make.</summary>
+    public double[] DigitalBackOffsDb { get; private set; }
 
     /// <summary>
     /// Whether every radio has timestamps. Only then can bursts meet, and a phase last from one burst to the next.
@@ -86,6 +94,25 @@ internal sealed class RadioSet
         }
 
         return offset;
+    }
+
+    /// <summary>False if the gains were these already.</summary>
+    public bool ChangeGains(GainChanges gains, CancellationToken cancellation)
+    {
+        if (gains.ReceiveDb == Gains.ReceiveDb && gains.TransmitDb.SequenceEqual(Gains.TransmitDb))
+        {
+            return false;
+        }
+
+        DigitalBackOffsDb = Nodes.ChangeGains(gains.TransmitDb);
+        _receiverGain.Change([gains.ReceiveDb]);
+        Gains = gains;
+        if (_receiverGain.Retunes || _reports.Any(report => report.RetunesForGain))
+        {
+            Realign(cancellation);
+        }
+
+        return true;
     }
 
     public void Realign(CancellationToken cancellation)

@@ -14,6 +14,9 @@ internal sealed class SenderPilots
     private const double NoiseSigmas = 4;
     private const double MostDelaySamples = 1;
     private const double MostDistortion = 0.3;
+
+    // How often two ends, of which one holds none of the sender's pilots, may pass for the same channel.
+    private const double FalseMatchRate = 1e-9;
     private readonly RadioLink _link;
     private readonly ReceivedBurst _burst;
     private readonly BurstGrant _grant;
@@ -22,6 +25,9 @@ internal sealed class SenderPilots
     private readonly End _head;
     private readonly End _tail;
     private readonly double _delaySamples;
+
+    // N each: the channel as the head and the tail show it.
+    private readonly (Complex[] Head, Complex[] Tail) _arrived;
 
     // The noise in a cell and in the CSI, each over the CSI's mean power.
     private readonly double _noiseShare;
@@ -36,6 +42,7 @@ internal sealed class SenderPilots
         var (headPilots, tailPilots) = Pilots.HeadAndTail(_content.PilotSymbols * Width, grant.Node, grant.StartTicks);
         var tailSymbol = _content.HeadSymbols + _content.BodySymbols + _content.PilotOffset;
         var (head, tail) = (ChannelIn(_content.PilotOffset, headPilots), ChannelIn(tailSymbol, tailPilots));
+        _arrived = ([.. head], [.. tail]);
         var (headMatch, tailMatch) = (Match(head), Match(tail));
         var turnBack = Units.Phasor(-Units.InnerProduct(tailMatch, headMatch).Phase);
         Complex[] both = [.. headMatch.Zip(tailMatch, (first, second) => first + (second * turnBack))];
@@ -53,6 +60,11 @@ internal sealed class SenderPilots
     // Of one end's complex gain.
     private double GainNoise => _noiseShare / (_content.PilotSymbols * Width);
 
+    private double GainLeeway => NoiseSigmas * Math.Sqrt(GainNoise);
+
+    // Noise in the CSI makes it look stronger than what arrives.
+    private double ExpectedGain => 1 - _csiErrorShare;
+
     private double PhaseVariance => GainNoise / 2 / Math.Pow(1 - _csiErrorShare, 2);
 
     private double TurnRadians => (_tail.Gain * Complex.Conjugate(_head.Gain)).Phase;
@@ -63,34 +75,45 @@ internal sealed class SenderPilots
     public SenderPilots Against(TransmitterTrack track) =>
         track.CsiParts == _track.CsiParts ? this : new(_link, _burst, _grant, track);
 
+    /// <summary>
+    /// These pilots; or, if they are far from the CSI but their two ends clearly show one new channel, the same against that. It is
+    /// then the room that has changed, as when someone walks past a node in a fade, and the burst is as good as any.
+    /// </summary>
+    public SenderPilots OrAgainstNewChannel()
+    {
+        if (LevelFault() is null)
+        {
+            return this;
+        }
+
+        // The coherence of unrelated vectors with N entries passes x with a chance of (1 - x)^(N - 1).
+        var (head, tail) = _arrived;
+        var match = Units.InnerProduct(tail, head);
+        var coherence = match.Power() / (Units.Energy(head) * Units.Energy(tail));
+        var turnBack = Units.Phasor(-match.Phase);
+        Complex[] channel = [.. head.Zip(tail, (first, second) => (first + (second * turnBack)) / 2)];
+        if (!(Math.Pow(1 - coherence, Width - 1) < FalseMatchRate) || !DelayFit.IsInWindow(channel, _link.Grid))
+        {
+            return this;
+        }
+
+        var errorPower = _burst.Payload.NoisePower / (2 * _content.PilotSymbols);
+        return Against(SoundingUpdate.Replace(_track, channel, errorPower, _burst.TicksAt(_head.MiddleSymbol)));
+    }
+
     /// <summary>What went wrong, or null. Phase error is no fault unless a tolerance makes it one.</summary>
     public string? Fault(double? toleranceRadians)
     {
-        var (grid, leeway) = (_link.Grid, NoiseSigmas * Math.Sqrt(GainNoise));
-        var (weaker, stronger) = (
-            Math.Min(_head.Gain.Magnitude, _tail.Gain.Magnitude),
-            Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude)
-        );
-        // Noise in the CSI makes it look stronger than what arrives.
-        var expected = 1 - _csiErrorShare;
-        if (weaker < Math.Min(expected / 2, expected - leeway))
+        if (LevelFault() is { } fault)
         {
-            return "was silent, or far off its time";
+            return fault;
         }
 
+        var (grid, leeway, expected) = (_link.Grid, GainLeeway, ExpectedGain);
         var delayLeeway = NoiseSigmas * Math.Sqrt(PhaseVariance / grid.DelayCurvature);
         if (_link.Radios.IsTimed && Math.Abs(_delaySamples) > MostDelaySamples + delayLeeway)
         {
             return Invariant($"was about {Math.Abs(_delaySamples):F1} samples {(_delaySamples > 0 ? "late" : "early")}");
-        }
-
-        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * Width, Width);
-        if (
-            stronger > 2 + leeway
-            || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + (2 * _csiErrorShare) + MostDistortion
-        )
-        {
-            return Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)");
         }
 
         if (Math.Abs(TurnRadians) > (toleranceRadians ?? MostTurnRadians) + (1.5 * leeway / expected))
@@ -138,21 +161,17 @@ internal sealed class SenderPilots
         track = _link.Radios.IsTimed
             ? track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, PhaseVariance / 2 / _link.Grid.DelayCurvature)
             : track.Disturbed(double.MaxValue, 0);
-        var phase = track.Phase.After(Look(_head.MiddleSymbol, _head.Gain.Phase, PhaseVariance, _content.PilotSymbols));
+        var head = Look(_head.MiddleSymbol, _head.Gain.Phase, PhaseVariance, _content.PilotSymbols);
+        var tail = Look(_tail.MiddleSymbol, _head.Gain.Phase + TurnRadians, PhaseVariance, _content.PilotSymbols);
         // Where the phase wanders further within the body than the jitter is wide, the tail alone says all about its future.
-        if (
-            body is var (bodyRadians, variance)
-            && phase.Noise.WanderPerS * _content.BodySymbols * _link.SymbolS < phase.Noise.Jitter
-        )
+        var noise = track.Phase.Noise;
+        if (body is not var (bodyRadians, variance) || noise.WanderPerS * _content.BodySymbols * _link.SymbolS >= noise.Jitter)
         {
-            var middle = _content.HeadSymbols + (_content.BodySymbols / 2.0);
-            phase = phase.After(Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols));
+            return track.AfterPhases(head, tail);
         }
 
-        return track with
-        {
-            Phase = phase.After(Look(_tail.MiddleSymbol, _tail.Gain.Phase, PhaseVariance, _content.PilotSymbols)),
-        };
+        var middle = _content.HeadSymbols + (_content.BodySymbols / 2.0);
+        return track.AfterPhases(head, Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols), tail);
     }
 
     /// <summary>The track with the CSI that these pilots leave.</summary>
@@ -170,6 +189,21 @@ internal sealed class SenderPilots
             symbolCount,
             _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2)
         );
+    }
+
+    private string? LevelFault()
+    {
+        var weaker = Math.Min(_head.Gain.Magnitude, _tail.Gain.Magnitude);
+        if (weaker < Math.Min(ExpectedGain / 2, ExpectedGain - GainLeeway))
+        {
+            return "was silent, or far off its time";
+        }
+
+        var stronger = Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude);
+        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * Width, Width) + (2 * _csiErrorShare);
+        return stronger > 2 + GainLeeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + MostDistortion
+            ? Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)")
+            : null;
     }
 
     private ReadOnlySpan<Complex> Received(int firstSymbol) =>

@@ -13,7 +13,10 @@ namespace IrsFl.Testbed.Link;
 /// <param name="TurnRadians">How far its phase turned from the pilots' first half to their second.</param>
 internal sealed record SoundedChannel(Complex[] Channel, double ErrorPower, bool IsHeard, Alignment Alignment, double TurnRadians)
 {
-    public double MeanPower { get; } = Units.Energy(Channel) / Channel.Length;
+    public double MeanPower { get; } = Units.MeanPower(Channel);
+
+    /// <summary>The part of its error that the other senders' phase noise leaks into it, alike on all subcarriers.</summary>
+    public double LeakagePower { get; init; }
 }
 
 /// <summary>
@@ -30,7 +33,13 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
     // The radios' own flaws stay well below this share of the signal; a node that is off its time or frequency does not.
     private const double MostDistortion = 0.35;
-    private const double MostTurnRadians = 1.5;
+
+    // A CFO that turns the phase so far within one cover code leaks -20 dB into the other codes.
+    private const double MostCodeTurnRadians = 0.4;
+
+    // A smaller turn over all the pilots loses under 0.05 dB, and is left in.
+    private const double LeastSearchedRadians = 0.4;
+    private const int MostSearchBlocks = 64;
 
     /// <summary>T x N.</summary>
     public Complex[] Channels => [.. Transmitters.SelectMany(transmitter => transmitter.Channel)];
@@ -116,15 +125,15 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     {
         var (senders, grid) = (burst.Grants, link.Grid);
         var pilots = new CodedPilots(grid, senders.Length, ((SoundingContent)senders[0].Content).PeriodSymbols);
-        var halves = senders.Select((_, code) => pilots.Despread(burst.Payload.Cells, code, firstSymbol, symbolCount)).ToArray();
-        Complex[][] channels =
-        [
-            .. halves.Select(half => half.First.Zip(half.Second, (first, second) => (first + second) / 2).ToArray()),
-        ];
-        var residuals = Residuals(burst.Payload.Cells.AsSpan(firstSymbol * grid.SubcarrierCount), channels, symbolCount);
+        var (cells, symbols) = (burst.Payload.Cells, firstSymbol..(firstSymbol + symbolCount));
+        double[] turns = [.. senders.Select((_, code) => RadiansPerSymbol(pilots, burst.Payload, code, symbols))];
+        Complex[][][] halves = [.. turns.Select((turn, code) => pilots.Despread(cells, code, symbols, symbolCount / 2, turn))];
+        Complex[][] channels = [.. halves.Select(half => half[0].Zip(half[1], (first, second) => (first + second) / 2).ToArray())];
+        var residuals = Residuals(cells.AsSpan(firstSymbol * grid.SubcarrierCount), channels, symbolCount);
         var noisePower = burst.Payload.NoisePower;
         var ceiling = Capture.NoiseCeiling(noisePower, residuals.Length * (symbolCount - senders.Length), residuals.Length);
-        if (residuals.Average() > ceiling + (MostDistortion * channels.Sum(channel => Units.Energy(channel)) / residuals.Length))
+        var totalPower = channels.Sum(channel => Units.MeanPower(channel));
+        if (residuals.Average() > ceiling + (MostDistortion * totalPower))
         {
             throw Capture.Failed(
                 "The pilots are distorted: a node is off its time or frequency, or something else is transmitting."
@@ -132,6 +141,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         }
 
         var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2));
+        var distortionPower = Math.Max(0, residuals.Average() - (1.25 * noisePower)) / symbolCount;
         var sounded = new SoundedChannel[senders.Length];
         foreach (var (code, grant) in senders.Index())
         {
@@ -139,16 +149,19 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             sounded[code] = new SoundedChannel(
                 channels[code],
                 Math.Max(residuals.Average(), 1e-30) / symbolCount,
-                StandsOut(channels[code], residuals, noisePower, symbolCount),
+                StandsOut(channels[code], residuals, distortionPower, symbolCount),
                 sent with
                 {
                     Ticks = middleTicks,
                     DelaySamples = sent.DelayAt(middleTicks),
                     Radians = sent.RadiansAt(middleTicks),
                 },
-                Units.InnerProduct(halves[code].Second, halves[code].First).Phase
-            );
-            CheckAligned(grant.Node, sounded[code], link);
+                Units.InnerProduct(halves[code][1], halves[code][0]).Phase + (turns[code] * symbolCount / 2)
+            )
+            {
+                LeakagePower = totalPower > 0 ? distortionPower * (1 - (Units.MeanPower(channels[code]) / totalPower)) : 0,
+            };
+            CheckAligned(grant.Node, sounded[code], turns[code] * pilots.CodeLength, link.Grid);
         }
 
         var samples = burst.Capture.Samples.AsSpan(
@@ -156,6 +169,19 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             symbolCount * grid.SymbolSamples
         );
         return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));
+    }
+
+    // A sender's CFO beyond what it undid. Unless that is found, long pilots cancel themselves after a step of a crystal.
+    private static double RadiansPerSymbol(CodedPilots pilots, Demodulated payload, int code, Range symbols)
+    {
+        var (symbolCount, pairSymbols) = (symbols.End.Value - symbols.Start.Value, 2 * pilots.CodeLength);
+        var blockSymbols = pairSymbols * (int)Math.Ceiling((double)symbolCount / pairSymbols / MostSearchBlocks);
+        var blocks = pilots.Despread(payload.Cells, code, symbols, blockSymbols);
+        var (radiansPerBlock, gainedPower) = ToneSearch.Strongest(blocks);
+        // The mean power of N noise cells scatters by 1 / sqrt(N) of itself, at each rate that is tried.
+        var chancePower = 8 * payload.NoisePower / symbolCount / Math.Sqrt(blocks[0].Length);
+        var isTurning = gainedPower > chancePower && Math.Abs(radiansPerBlock) * blocks.Length > LeastSearchedRadians;
+        return isTurning ? radiansPerBlock / blockSymbols : 0;
     }
 
     // On each subcarrier, the power that no sender's code explains.
@@ -181,30 +207,27 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         ];
     }
 
-    private static bool StandsOut(Complex[] channel, double[] residuals, double noisePower, int symbolCount)
+    // Phase noise leaks alike on all subcarriers, so averaging over them does not tame it.
+    private static bool StandsOut(Complex[] channel, double[] residuals, double distortionPower, int symbolCount)
     {
         var overNoise = channel.Zip(residuals, (value, residual) => value.Power() * symbolCount / residual).Average();
-        // Another node's phase noise leaks alike on all subcarriers, so averaging over them does not tame it.
-        var leakage = Math.Max(0, residuals.Average() - (1.25 * noisePower)) / symbolCount;
-        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.Energy(channel) / channel.Length > 12 * leakage;
+        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.MeanPower(channel) > 12 * distortionPower;
     }
 
     // In a fade the strongest path may be any echo, so only a clear channel is judged, and only against the whole prefix.
-    private static void CheckAligned(int transmitter, SoundedChannel sounded, RadioLink link)
+    private static void CheckAligned(int transmitter, SoundedChannel sounded, double codeTurnRadians, OfdmGrid grid)
     {
         if (!sounded.IsHeard || sounded.MeanPower < 10 * sounded.ErrorPower)
         {
             return;
         }
 
-        var grid = link.Grid;
-        var delaySamples = DelayFit.Of(sounded.Channel, grid, Math.Min(grid.FftSize / 2, 2 * grid.PrefixSamples)).DelaySamples;
-        if (Math.Abs(delaySamples) > Math.Max(3, grid.WindowAdvance) + (0.5 / grid.Occupancy))
+        if (!DelayFit.IsInWindow(sounded.Channel, grid))
         {
             throw Capture.Failed(Invariant($"The pilots of node {transmitter} were off their time."));
         }
 
-        if (Math.Abs(sounded.TurnRadians) > MostTurnRadians)
+        if (Math.Abs(codeTurnRadians) > MostCodeTurnRadians)
         {
             throw Capture.Failed(
                 Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset.")

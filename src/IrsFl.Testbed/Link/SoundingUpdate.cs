@@ -1,5 +1,4 @@
 using System.Numerics;
-using System.Runtime.InteropServices;
 using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Link;
@@ -59,7 +58,8 @@ internal static class SoundingUpdate
         // With the measured phase and delay taken out, the CSI stays in the frame that the filters follow.
         DelayFit.Delay(csi, grid, -fit.DelaySamples, Units.Phasor(-fit.Sum.Phase));
         var noiseShare = sounded.ErrorPower / Math.Max(sounded.MeanPower - sounded.ErrorPower, sounded.ErrorPower / 10);
-        var phaseVariance = noiseShare * (1 + noiseShare) / (2 * csi.Length);
+        var leakageShare = noiseShare * sounded.LeakagePower / sounded.ErrorPower;
+        var phaseVariance = (noiseShare * (1 + noiseShare) / (2 * csi.Length)) + (leakageShare / 2);
         var sent = sounded.Alignment;
         PhaseLook Half(int side)
         {
@@ -76,11 +76,18 @@ internal static class SoundingUpdate
         return Centred(track.AfterPhases(Half(-1), Half(1)), csi, sounded.ErrorPower, grid);
     }
 
+    /// <summary>The track with a channel that says nothing of the one before, as it was at this moment.</summary>
+    public static TransmitterTrack Replace(TransmitterTrack track, Complex[] csi, double errorPower, long ticks)
+    {
+        var ageing = new CsiAgeing(ticks, track.Ageing.SoundedErrorPower, track.Ageing.PowerPerS);
+        return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing };
+    }
+
     // The phase and delay against the last CSI, and the share of the power that these two and the noise do not explain.
     private static (DelayFit Fit, double Change) CompareWithLast(TransmitterTrack track, SoundedChannel sounded, OfdmGrid grid)
     {
         var last = track.Csi;
-        var lastPower = last.Length == grid.SubcarrierCount ? (Units.Energy(last) / last.Length) - track.CsiErrorPower : 0;
+        var lastPower = last.Length == grid.SubcarrierCount ? Units.MeanPower(last) - track.CsiErrorPower : 0;
         var power = sounded.MeanPower - sounded.ErrorPower;
         if (!(lastPower > track.CsiErrorPower / 2 && power > 0))
         {
@@ -115,7 +122,7 @@ internal static class SoundingUpdate
     private static TransmitterTrack WithCsi(TransmitterTrack track, Complex[] csi, double errorPower) =>
         track with
         {
-            CsiParts = [.. MemoryMarshal.Cast<Complex, double>(csi)],
+            CsiParts = Units.PartsOf(csi),
             CsiErrorPower = errorPower,
         };
 }

@@ -53,6 +53,8 @@ internal sealed class TransmitLevels(int transmitterCount)
             ? Math.Min(Of(purpose), PeakMargin * levels.Median())
             : Of(purpose);
 
+    public void Set(string purpose, double level) => _byPurpose[purpose] = new TransmitLevel(Math.Max(LowestLevel, level), []);
+
     public void Adjust(string purpose, Capture capture, IEnumerable<int> senders, double highestLevel)
     {
         var known = _byPurpose.GetValueOrDefault(purpose) ?? new TransmitLevel(Of(purpose), []);

@@ -46,7 +46,7 @@ internal sealed record TransmitterTrack(
 
     public static TransmitterTrack Start(Probe probe, double carrierHz, double sampleRateHz, bool sharesClock) =>
         new(
-            PhaseTracker.Start(probe.Ticks, sampleRateHz, probe.CfoHz, probe.CfoErrorHz, sharesClock),
+            PhaseTracker.Start(probe.Ticks, sampleRateHz, probe.CfoHz, probe.CfoErrorHz, probe.PhaseVariance, sharesClock),
             carrierHz,
             probe.ClockOffsetTicks,
             probe.Ticks,
@@ -81,11 +81,7 @@ internal sealed record TransmitterTrack(
             Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
         };
 
-    public TransmitterTrack AfterPhases(PhaseLook first, PhaseLook second) =>
-        this with
-        {
-            Phase = Phase.After(first).After(second),
-        };
+    public TransmitterTrack AfterPhases(params PhaseLook[] looks) => this with { Phase = Phase.AfterBurst(looks) };
 
     /// <summary>The track after a measured delay, with the transmitter's pre-delay added back.</summary>
     public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance)

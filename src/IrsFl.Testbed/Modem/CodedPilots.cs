@@ -12,6 +12,7 @@ namespace IrsFl.Testbed.Modem;
 internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymbols)
 {
     private readonly Complex[] _symbol = Pilots.Symbol(grid);
+    private readonly Complex[] _inverse = Array.ConvertAll(Pilots.Symbol(grid), Complex.Conjugate);
 
     public int SenderCount => senderCount;
 
@@ -35,28 +36,28 @@ internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymb
         return cells;
     }
 
-    /// <summary>The channel as each half of a run of symbols shows it.</summary>
-    public (Complex[] First, Complex[] Second) Despread(Complex[] cells, int code, int firstSymbol, int symbolCount)
+    /// <summary>The channel as each of several equally long blocks of symbols in a row shows it.</summary>
+    /// <param name="cells">Symbols x N.</param>
+    /// <param name="code">The sender's.</param>
+    /// <param name="symbols">Where the blocks lie; any rest at the end is left out.</param>
+    /// <param name="blockSymbols">Whole pairs of codes.</param>
+    /// <param name="radiansPerSymbol">A turn that is taken out, about the middle of all the symbols.</param>
+    public Complex[][] Despread(Complex[] cells, int code, Range symbols, int blockSymbols, double radiansPerSymbol = 0)
     {
-        var (first, second) = (new Complex[_symbol.Length], new Complex[_symbol.Length]);
-        for (var symbol = firstSymbol; symbol < firstSymbol + symbolCount; symbol++)
+        var (first, count) = symbols.GetOffsetAndLength(cells.Length / _symbol.Length);
+        var blocks = new Complex[count / blockSymbols][];
+        for (var block = 0; block < blocks.Length; block++)
         {
-            var sums = symbol - firstSymbol < symbolCount / 2 ? first : second;
-            var row = cells.AsSpan(symbol * _symbol.Length, _symbol.Length);
-            var uncover = Complex.Conjugate(Cover(code, symbol));
-            for (var j = 0; j < sums.Length; j++)
+            var sums = blocks[block] = new Complex[_symbol.Length];
+            for (var place = block * blockSymbols; place < (block + 1) * blockSymbols; place++)
             {
-                sums[j] += row[j] * uncover;
+                var turn = Units.Phasor(radiansPerSymbol * (place - ((count - 1) / 2.0)));
+                var uncover = Complex.Conjugate(Cover(code, first + place) * turn) / blockSymbols;
+                ComplexVectors.AddProduct(uncover, cells.AsSpan((first + place) * sums.Length, sums.Length), _inverse, sums);
             }
         }
 
-        for (var j = 0; j < _symbol.Length; j++)
-        {
-            first[j] /= _symbol[j] * (symbolCount / 2);
-            second[j] /= _symbol[j] * (symbolCount / 2);
-        }
-
-        return (first, second);
+        return blocks;
     }
 
     /// <summary>

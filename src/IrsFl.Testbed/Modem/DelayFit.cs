@@ -36,6 +36,11 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
         return best;
     }
 
+    /// <summary>Whether a channel's strongest path lies where the FFT window tolerates it.</summary>
+    public static bool IsInWindow(ReadOnlySpan<Complex> channel, OfdmGrid grid) =>
+        Math.Abs(Of(channel, grid, Math.Min(grid.FftSize / 2, 2 * grid.PrefixSamples)).DelaySamples)
+        <= Math.Max(3, grid.WindowAdvance) + (0.5 / grid.Occupancy);
+
     /// <summary>Turns each subcarrier as a delay of so many samples would, and multiplies all by a gain.</summary>
     public static void Delay(Span<Complex> values, OfdmGrid grid, double delaySamples, Complex gain)
     {

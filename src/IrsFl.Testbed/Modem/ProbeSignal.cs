@@ -3,7 +3,7 @@ using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Modem;
 
-/// <summary>What a transmitter sends to be acquired: a rising chirp, a falling chirp and pilots.</summary>
+/// <summary>What a transmitter sends to be acquired: pilots, which also show its turn-on, a rising chirp and a falling chirp.</summary>
 /// <param name="chirps">Those of the link's grid.</param>
 /// <param name="effort">
 /// From 0 on. Each is four times as long as the one before, and so is heard on a link that is 6 dB weaker.
@@ -25,19 +25,19 @@ internal sealed class ProbeSignal(Chirps chirps, int effort)
 
     public int ChirpLength { get; } = ShortestChirp << (2 * effort);
 
-    public int PilotStart => SilentSamples + (2 * ChirpLength);
+    public int ChirpStart => SilentSamples + PilotSamples;
 
     public int PilotSamples => SymbolCount * Grid.SymbolSamples;
 
-    public int Length => PilotStart + PilotSamples + SilentSamples;
+    public int Length => ChirpStart + (2 * ChirpLength) + SilentSamples;
 
     public Complex[] Cells() => Pilots.Scrambled(SymbolCount * Grid.SubcarrierCount, "probe", 0);
 
     /// <summary>Writes it over silence.</summary>
     public void Write(Span<Complex32> samples)
     {
-        chirps.Of(ChirpLength, rises: true).Samples.CopyTo(samples[SilentSamples..]);
-        chirps.Of(ChirpLength, rises: false).Samples.CopyTo(samples[(SilentSamples + ChirpLength)..]);
-        new OfdmModem(Grid).Modulate(Cells(), samples.Slice(PilotStart, PilotSamples));
+        new OfdmModem(Grid).Modulate(Cells(), samples.Slice(SilentSamples, PilotSamples));
+        chirps.Of(ChirpLength, rises: true).Samples.CopyTo(samples[ChirpStart..]);
+        chirps.Of(ChirpLength, rises: false).Samples.CopyTo(samples[(ChirpStart + ChirpLength)..]);
     }
 }

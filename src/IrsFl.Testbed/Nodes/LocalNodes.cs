@@ -38,16 +38,17 @@ internal sealed class LocalNodes : INodes
 
     public RadioReport[] Tune(double carrierHz, double sampleRateHz)
     {
-        RadioReport Tune(ITransmitter radio)
-        {
-            var tuning = radio.Tune(new RadioTuning(carrierHz, sampleRateHz, _gainDb));
-            var gapSamples = (radio as IQueueingTransmitter)?.GapSamples;
-            return new RadioReport(radio.Description, tuning, radio.ChannelCount, radio.TimingUncertaintyS, gapSamples);
-        }
-
         _sampleRateHz = sampleRateHz;
-        return [.. _stations.Select(station => Tune(station.Radio))];
+        return [.. _stations.Select(station => station.Tune(new RadioTuning(carrierHz, sampleRateHz, _gainDb)))];
     }
+
+    public double[] ChangeGains(double[] changesDb) =>
+        [
+            .. _transmitters
+                .Zip(changesDb)
+                .GroupBy(pair => pair.First.Station, pair => pair.Second)
+                .SelectMany(own => _stations[own.Key].ChangeGains([.. own])),
+        ];
 
     public long ReadClockTicks(int radio) => _stations[radio].Radio.ReadClockTicks();
 

@@ -51,7 +51,7 @@ internal sealed class CellPayload(Complex[,,] cells, int node, OfdmGrid grid) : 
         return new BurstPart(content.HeadSymbols, own.ToArray())
         {
             Precoder = Array.ConvertAll(gain.OverSubcarriers(grid), turn => turn * scale),
-            MeanPower = Units.Energy(own) / own.Length * scale.Power(),
+            MeanPower = Units.MeanPower(own) * scale.Power(),
         };
     }
 }

@@ -39,8 +39,27 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     private const double MostMeanPower = 1 + 1e-5;
     private readonly BurstModulator _modulator = new(grid);
     private readonly Chirps _chirps = new(grid);
+    private double[] _backOffsDb = new double[radio.ChannelCount];
+    private RadioGain? _gain;
 
     public ITransmitter Radio => radio;
+
+    public RadioReport Tune(RadioTuning requested)
+    {
+        _gain = new RadioGain(radio, requested);
+        var gapSamples = (radio as IQueueingTransmitter)?.GapSamples;
+        return new RadioReport(radio.Description, _gain.Tuning, radio.ChannelCount, radio.TimingUncertaintyS, gapSamples, _gain.Retunes);
+    }
+
+    /// <summary>
+    /// The analog gain goes first, since it lowers the LO's leakage too and costs the converter no bits. Returns what is left for
+    /// each channel's samples. Nothing makes a channel louder than it was tuned.
+    /// </summary>
+    public double[] ChangeGains(double[] changesDb)
+    {
+        var wantedDb = Array.ConvertAll(changesDb, changeDb => Math.Min(0, changeDb));
+        return _backOffsDb = [.. _gain!.Change(wantedDb).Zip(wantedDb, (foundDb, askedDb) => Math.Max(0, foundDb - askedDb))];
+    }
 
     /// <summary>The grants are for one slot, or for several in a row.</summary>
     public Transmission Modulate(ChannelGrant[] grants)
@@ -49,7 +68,7 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
         var earlySamples = (long)Math.Round(first.Alignment.DelaySamples);
         Range RangeOf(BurstGrant grant)
         {
-            var offset = (int)(grant.StartTicks - first.StartTicks);
+            var offset = (int)(grant.StartTicks - first.StartTicks) + first.TurnOnSamples;
             return offset..(offset + grant.PreambleSamples + grant.Content.SampleCount(grid));
         }
 
@@ -71,9 +90,13 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             highestLevels[index] = meanPower > MostMeanPower ? Math.Min(byPeak, 1 / Math.Sqrt(meanPower)) : byPeak;
             Samples.Scale(burst, nominalAmplitude * Math.Min(Math.Min(grant.Level, 1), highestLevels[index]));
             Samples.Clip(burst, PeakLimit);
+            if (_backOffsDb[channel] > 0)
+            {
+                Samples.Scale(burst, Units.AmplitudeFromDb(-_backOffsDb[channel]));
+            }
         }
 
-        var startTicks = first.StartTicks + first.Alignment.ClockOffsetTicks - earlySamples;
+        var startTicks = first.StartTicks + first.Alignment.ClockOffsetTicks - earlySamples - first.TurnOnSamples;
         return new Transmission(startTicks, first.LeadTimeS, buffers, sampleCount, highestLevels);
     }
 

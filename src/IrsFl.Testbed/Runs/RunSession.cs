@@ -99,7 +99,7 @@ internal sealed class RunSession : IDisposable
             _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
 
             var control = Aggregator.Radio?.Control;
-            if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint))
+            if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint, cancellation))
             {
                 checkpoint = null;
             }
@@ -144,11 +144,11 @@ internal sealed class RunSession : IDisposable
     }
 
     // Before its first round a run may still go on with other devices.
-    private bool TryAdopt(ChannelFile calibration, string name, Checkpoint? checkpoint)
+    private bool TryAdopt(ChannelFile calibration, string name, Checkpoint? checkpoint, CancellationToken cancellation)
     {
         try
         {
-            Aggregator.Radio?.Surface.Adopt(calibration, name);
+            Aggregator.Radio?.Surface.Adopt(calibration, name, cancellation);
             return true;
         }
         catch (InvalidInputException misfit) when (checkpoint is { Aggregator.RoundsDone: 0 })

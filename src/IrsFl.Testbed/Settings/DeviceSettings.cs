@@ -111,6 +111,9 @@ internal sealed class NodeSettings
     [Key("Transmit gain on the radios' own scale; when simulated, dB above simulation.tx_power_dbm.", -200, 200)]
     public double GainDb { get; set; }
 
+    [Key("Turn down nodes that arrive far above the rest, and then turn up a receiver that was set low for them.")]
+    public bool GainControl { get; set; } = true;
+
     [Key("Added to gain_db for each of the devices, whose gain scales may differ.", -200, 200, Example = "[0, -40]")]
     public double[] GainOffsetsDb { get; set; } = [];
 

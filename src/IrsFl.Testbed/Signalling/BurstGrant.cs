@@ -22,7 +22,10 @@ internal sealed record BurstGrant(
     /// <summary>The length of the chirp by which a burst without a timestamp is found; else 0.</summary>
     public int PreambleSamples { get; init; }
 
-    public int ValueCount => 3 + Alignment.ValueCount + Content.ValueCount + (PreambleSamples > 0 ? 1 : 0);
+    /// <summary>The zeros that the radio sends before the start, while it turns on.</summary>
+    public int TurnOnSamples { get; init; }
+
+    public int ValueCount => 3 + Alignment.ValueCount + Content.ValueCount + Math.Sign(PreambleSamples) + Math.Sign(TurnOnSamples);
 }
 
 [JsonDerivedType(typeof(ProbeContent), "probe")]

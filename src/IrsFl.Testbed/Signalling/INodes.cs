@@ -9,6 +9,11 @@ internal interface INodes
     /// <summary>The transmit channels are counted in the order of these reports, and node k sends on channel k mod T.</summary>
     RadioReport[] Tune(double carrierHz, double sampleRateHz);
 
+    /// <summary>
+    /// Turns each transmit channel down from its gain as tuned. Returns the back-off that each has to make in its samples instead.
+    /// </summary>
+    double[] ChangeGains(double[] changesDb);
+
     long ReadClockTicks(int radio);
 
     /// <summary>Null when the radio cannot tell.</summary>

@@ -8,12 +8,14 @@ namespace IrsFl.Testbed.Signalling;
 /// <param name="ChannelCount">Its transmit channels.</param>
 /// <param name="TimingUncertaintyS">0 if it has timestamps.</param>
 /// <param name="GapSamples">The least silence between two bursts; null if it takes one burst at a time.</param>
+/// <param name="RetunesForGain">Whether a change of its gain may reset its clock.</param>
 internal sealed record RadioReport(
     RadioDescription Description,
     RadioTuning Tuning,
     int ChannelCount,
     double TimingUncertaintyS,
-    int? GapSamples
+    int? GapSamples,
+    bool RetunesForGain
 );
 
 /// <summary>The mean and the variance (delta) of a gradient's entries.</summary>

@@ -49,7 +49,7 @@ internal sealed class SimulatedBench : IRadioBank
 
     public void Dispose() => Air.ForgetBursts();
 
-    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS) : IRadio
+    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS) : IRadio, IAdjustableGain
     {
         public RadioDescription Description { get; } = new("simulated", "simulated radio", serial);
 
@@ -66,6 +66,12 @@ internal sealed class SimulatedBench : IRadioBank
         {
             FrontEnd.Tune(requested.GainDb);
             return requested with { CarrierHz = Owner._bench.Radio.CarrierHz, SampleRateHz = Owner._bench.Radio.SampleRateHz };
+        }
+
+        public double[] ChangeGains(double[] changesDb)
+        {
+            FrontEnd.ChangeGain(changesDb.Single());
+            return changesDb;
         }
 
         public long ReadClockTicks()

@@ -52,6 +52,8 @@ public sealed class SignallingTests
 
         public RadioReport[] Tune(double carrierHz, double sampleRateHz) => Copy(nodes.Tune(carrierHz, sampleRateHz));
 
+        public double[] ChangeGains(double[] changesDb) => Copy(nodes.ChangeGains(Copy(changesDb)));
+
         public long ReadClockTicks(int radio) => nodes.ReadClockTicks(radio);
 
         public bool? ReadReferenceLock(int radio) => nodes.ReadReferenceLock(radio);

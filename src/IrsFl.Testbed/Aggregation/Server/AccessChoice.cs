@@ -138,7 +138,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             var (burstCount, airTimeS) = (pass.BurstCount * groupCount * passes, pass.AirTimeS * groupCount * passes);
             var waitS = link.Radios.Queue is null
                 ? burstCount * link.Lead.TimeS
-                : ((1 + (groupCount * (passes - 1))) * link.Lead.TimeS) + (burstCount * link.Radios.GapSamples / link.SampleRateHz);
+                : ((1 + (groupCount * (passes - 1))) * link.Lead.TimeS) + (burstCount * link.GapSamples / link.SampleRateHz);
             return new Cost(airTimeS, airTimeS + waitS);
         }
     }

@@ -3,6 +3,7 @@ using System.Runtime.CompilerServices;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
+using MathNet.Numerics.Distributions;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
@@ -18,18 +19,25 @@ internal readonly record struct ColumnPowers(double Signal, double Noise);
 internal sealed class BodyCheck
 {
     private const int PilotsForGain = 16;
-
-    // A packet of 200 us covers more than so many pilots on the default grid.
-    private const int PilotsForPacket = 32;
     private const int PilotsForTone = 4;
-    private const double PacketRatio = 4;
-    private const double ToneRatio = 12;
+
+    // How often noise and distortion pass for an interferer in one run of pilots, even if they are so much stronger than expected.
+    private const double FalseAlarmRate = 1e-9;
+    private const double ExpectationMargin = 1.6;
     private const double DropoutSigmas = 7;
     private const double LeastDistortion = 0.03;
     private const double MostPhaseNoise = 0.01;
 
     // LO leakage counts as noise, but lies on a few subcarriers.
     private const double ColumnsOfLeakage = 4;
+
+    // A packet may have any length, so runs of 4 to 512 pilots are tried, each twice as long as the last.
+    private static readonly (int Length, double Limit)[] PacketRuns =
+    [
+        .. Enumerable.Range(2, 8).Select(power => (1 << power, EnergyLimit(1 << power))),
+    ];
+
+    private static readonly double ToneLimit = EnergyLimit(PilotsForTone);
     private readonly DataBlock _block;
     private readonly Complex[][] _delivered;
     private readonly Complex[] _residuals;
@@ -92,7 +100,7 @@ internal sealed class BodyCheck
     /// </summary>
     public BodyPhase[] Phases()
     {
-        var errorPower = Units.Energy(_residuals) / _residuals.Length;
+        var errorPower = Units.MeanPower(_residuals);
         BodyPhase Of(Complex[] pilots)
         {
             var energy = Units.Energy(pilots);
@@ -102,6 +110,25 @@ internal sealed class BodyCheck
         return Array.ConvertAll(_delivered, Of);
     }
 
+    // The energy of so many Gaussian cells of unit power has a gamma distribution.
+    private static double EnergyLimit(int cellCount) => ExpectationMargin * Gamma.InvCDF(cellCount, 1, 1 - FalseAlarmRate);
+
+    // No two pilots reach the limit alone, since the columns beside DC may be much noisier than the mean.
+    private static bool ExceedsSomewhere(double[] ratios, int length, double limit)
+    {
+        var (sum, most) = (0.0, limit / Math.Max(3, length / 4));
+        for (var i = 0; i < ratios.Length; i++)
+        {
+            sum += Math.Min(most, ratios[i]) - (i >= length ? Math.Min(most, ratios[i - length]) : 0);
+            if (!(sum < limit))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     private IEnumerable<int> Starts(int windowLength) => Enumerable.Range(0, Math.Max(0, _residuals.Length - windowLength + 1));
 
     private ColumnPowers ColumnOf(int pilot) => _columns[_block.PilotColumns[pilot]];
@@ -109,26 +136,10 @@ internal sealed class BodyCheck
     private double Expected(int pilot, double distortion) =>
         ColumnOf(pilot).Noise + (distortion * Math.Max(_meanSignal, ColumnOf(pilot).Signal));
 
-    // Each pilot counts only so much, since one column may be much noisier than the mean.
     private bool ShowsPacket()
     {
-        double[] ratios =
-        [
-            .. _residuals.Select(
-                (residual, i) => Math.Min(ToneRatio, residual.Power() / Expected(i, _distortion + LeastDistortion))
-            ),
-        ];
-        var windowSum = 0.0;
-        for (var i = 0; i < ratios.Length; i++)
-        {
-            windowSum += ratios[i] - (i >= PilotsForPacket ? ratios[i - PilotsForPacket] : 0);
-            if (!(windowSum < PacketRatio * PilotsForPacket))
-            {
-                return true;
-            }
-        }
-
-        return false;
+        double[] ratios = [.. _residuals.Select((residual, i) => residual.Power() / Expected(i, _distortion + LeastDistortion))];
+        return PacketRuns.Any(run => ExceedsSomewhere(ratios, run.Length, run.Limit));
     }
 
     private bool ShowsTone()
@@ -143,7 +154,7 @@ internal sealed class BodyCheck
             if (
                 ofColumn
                     .Chunk(PilotsForTone)
-                    .Any(run => run.Sum(pilot => _residuals[pilot].Power()) > ToneRatio * PilotsForTone * expected)
+                    .Any(run => run.Sum(pilot => _residuals[pilot].Power()) > ToneLimit * expected)
             )
             {
                 return true;

@@ -22,7 +22,7 @@ internal sealed class GroupSum
     private double _noisePower;
     private double _addedNoisePower;
     private double _csiErrorPower;
-    private double _gainNoisePower;
+    private double _reduciblePower;
     private double _measuredPower;
 
     public GroupSum(int[] nodes, SegmentSchedule schedule, OfdmGrid grid)
@@ -68,9 +68,9 @@ internal sealed class GroupSum
     public double[][] Csi { get; set; } = [];
 
     /// <summary>
-    /// What another pass could remove. It would put the noise of the last gains in the place of the error that they show.
+    /// What another pass could remove, as the scattered pilots show it. Residuals that are only noise in the gains do not count.
     /// </summary>
-    public double ReduciblePower => IsTurn ? 0 : Math.Max(0, Residuals.Sum(report => report.Power) - (2 * _gainNoisePower));
+    public double ReduciblePower => IsTurn ? 0 : Math.Clamp(_reduciblePower, 0, Residuals.Sum(report => report.Power));
 
     public ErrorBudget Errors
     {
@@ -105,7 +105,8 @@ internal sealed class GroupSum
         var tracks = burst.Tracks;
         BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
         double[] powers = [.. Residuals.Select(report => report.Power)];
-        var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
+        Complex[][] mismatches = [.. tracks.Select(Mismatch)];
+        var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers, mismatches) : BurstGain.One;
         var columnWeights = ColumnWeights(weight, tracks[0]);
         Complex[] symbolWeights = [.. weight.OverSymbols(_block.SymbolCount).Select(value => value * ReceiveFactor)];
         var noiseGain = symbolWeights[0].Power();
@@ -116,7 +117,7 @@ internal sealed class GroupSum
         }
 
         BurstGain[] arrivals = [.. gains.Select(gain => gain.Times(weight))];
-        Complex[][] delivered = [.. arrivals.Select((gain, sender) => Delivered(gain, sender, tracks[sender]))];
+        Complex[][] delivered = [.. arrivals.Select((gain, sender) => Delivered(gain, sender, mismatches[sender]))];
         var sent = SentInColumns(tracks);
         var gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
         var arrived = PilotsIn(burst, symbolWeights, columnWeights);
@@ -139,7 +140,7 @@ internal sealed class GroupSum
         _csiErrorPower = PassCount > 0 ? _csiErrorPower : sent.Average(column => column.CsiError);
         PassCount++;
         _noisePower += columnNoises.Average();
-        _gainNoisePower = gainNoisePower;
+        _reduciblePower = _pilots.GainFromAdding(Cells, _pilotResiduals);
         _measuredPower = _pilots.ErrorPower(Cells);
         if (addedNoise is not null)
         {
@@ -186,17 +187,18 @@ internal sealed class GroupSum
             JsonTensor.Of(columnWeights, columnWeights.Length)
         );
 
-    // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then.
-    private Complex[] Delivered(BurstGain gain, int sender, TransmitterTrack track)
+    // For each column, a sender's channel as it is now known, over the CSI that it precoded by.
+    private Complex[] Mismatch(TransmitterTrack track, int sender)
+    {
+        Complex At(int j) => track.Csi[j] / MemoryMarshal.Cast<double, Complex>(Csi[sender])[j];
+        return Array.ConvertAll(_schedule.Subcarriers, j => IsTurn || track.CsiParts == Csi[sender] ? Complex.One : At(j));
+    }
+
+    // What a node put into the scattered pilots, if it arrived with this gain.
+    private Complex[] Delivered(BurstGain gain, int sender, Complex[] mismatch)
     {
         var (ofSymbols, ofSubcarriers) = (gain.OverSymbols(_block.SymbolCount), gain.OverSubcarriers(_grid));
-        var precodedBy = MemoryMarshal.Cast<double, Complex>(Csi[sender]);
-        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && track.CsiParts != Csi[sender]; j++)
-        {
-            ofSubcarriers[j] *= track.Csi[j] / precodedBy[j];
-        }
-
-        Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];
+        Complex[] ofColumns = [.. _schedule.Subcarriers.Select((j, column) => ofSubcarriers[j] * mismatch[column])];
         var (residuals, symbols, columns) = (_pilotResiduals[sender], _block.PilotSymbols, _block.PilotColumns);
         var delivered = GC.AllocateUninitializedArray<Complex>(residuals.Length);
         for (var i = 0; i < delivered.Length; i++)

@@ -12,16 +12,20 @@ internal static class PassWeights
     /// <summary>
     /// The w that leaves the least residual, the sum over the senders of power x |1 - w g|², at each end of the body.
     /// </summary>
-    public static BurstGain LeastSquares(IReadOnlyList<BurstGain> gains, IReadOnlyList<double> powers)
+    /// <param name="gains">Each sender's, against its CSI as it is now.</param>
+    /// <param name="powers">What each sent.</param>
+    /// <param name="mismatches">The further factor in each sender's g, column by column, if it precoded by older CSI.</param>
+    public static BurstGain LeastSquares(BurstGain[] gains, double[] powers, Complex[][] mismatches)
     {
         var (atStart, atEnd) = (Complex.Zero, Complex.Zero);
         var (arrivedPower, delayMoment) = (0.0, 0.0);
         var total = powers.Sum();
-        foreach (var (gain, power) in gains.Zip(powers))
+        foreach (var (gain, power, mismatch) in gains.Zip(powers, mismatches))
         {
-            atStart += power / total * Complex.Conjugate(gain.At(0));
-            atEnd += power / total * Complex.Conjugate(gain.At(1));
-            arrivedPower += power / total * gain.Amplitude * gain.Amplitude;
+            var mean = mismatch.Aggregate(Complex.Add) / mismatch.Length;
+            atStart += power / total * Complex.Conjugate(gain.At(0) * mean);
+            atEnd += power / total * Complex.Conjugate(gain.At(1) * mean);
+            arrivedPower += power / total * gain.Amplitude * gain.Amplitude * Units.MeanPower(mismatch);
             delayMoment += power / total * gain.DelaySamples;
         }
 

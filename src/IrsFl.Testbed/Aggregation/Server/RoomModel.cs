@@ -47,6 +47,9 @@ internal sealed class RoomModel
     private const int RandomPatterns = 6;
     private const double MostMisfit = 0.016;
 
+    // After each further spoilt sweep, so many times as much must be lost before the next.
+    private const double SweepPatienceGrowth = 8;
+
     // A remedy this quick is not waited for once so much is lost.
     private const double MostLossDb = 1.5;
     private const double QuickS = 2;
@@ -59,7 +62,7 @@ internal sealed class RoomModel
     private readonly double _gain;
     private ChannelModel? _model;
 
-    public RoomModel(Calibrator calibrator, RadioLink link, TransmitterMap map, ChannelFile calibration, double changeThresholdDb)
+    public RoomModel(Calibrator calibrator, RadioLink link, TransmitterMap map, ChannelFile calibration, double changeThresholdDb, int spoiltSweepsBefore)
     {
         _calibrator = calibrator;
         _link = link;
@@ -76,6 +79,7 @@ internal sealed class RoomModel
             ChangedTicks = nowTicks,
             ExplainedMismatch = double.IsFinite(modelError) ? modelError : 0,
             WastedUntilTicks = nowTicks,
+            SpoiltSweeps = Quality.IsSpoilt ? spoiltSweepsBefore + 1 : 0,
         };
     }
 
@@ -90,6 +94,9 @@ internal sealed class RoomModel
         State.IsMoving ? RoomMotion.Moving
         : State.StateZeroParts is null ? RoomMotion.Still
         : RoomMotion.Settled;
+
+    /// <summary>Whether new direct paths alone would not do.</summary>
+    public bool NeedsSweep => State.NeedsSweep || State.SpoiltSweeps > 0;
 
     /// <summary>A row for each node, at the calibration's gains.</summary>
     public ChannelModel Model => _model ??= new ChannelModel(_map.ForNodes(Channels), Calibration.Surface);
@@ -152,10 +159,13 @@ internal sealed class RoomModel
     /// <param name="soundingS">How long it takes to set a pattern and sound it.</param>
     public bool RemedyPays(double lossDb, double soundingS)
     {
-        var netLossDb = Motion != RoomMotion.Still && double.IsFinite(lossDb) ? Math.Max(0, lossDb - State.FreshLossDb) : 0;
+        // What a spoilt calibration loses is no baseline: another sweep may win all of it back.
+        var isSpoilt = State.SpoiltSweeps > 0;
+        var counts = double.IsFinite(lossDb) && (isSpoilt || Motion != RoomMotion.Still);
+        var netLossDb = counts ? Math.Max(0, lossDb - (isSpoilt ? 0 : State.FreshLossDb)) : 0;
         var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
         State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
-        var costS = State.NeedsSweep ? Quality.DurationS : (RandomPatterns + 2) * soundingS;
+        var costS = NeedsSweep ? Quality.DurationS * Math.Pow(SweepPatienceGrowth, Math.Max(0, State.SpoiltSweeps - 1)) : (RandomPatterns + 2) * soundingS;
         return wastedS > costS || (netLossDb > MostLossDb && costS < QuickS);
     }
 
@@ -187,7 +197,7 @@ internal sealed class RoomModel
         State = fits
             ? State with
             {
-                DirectParts = RoomState.PartsOf(update.Direct),
+                DirectParts = Units.PartsOf(update.Direct),
                 WastedS = 0,
                 NeedsSweep = false,
             }
@@ -248,7 +258,7 @@ internal sealed class RoomModel
         // The old channels are kept until they differ beyond doubt, so that a slow change adds up.
         if (sounding.Transmitters.Where(HasChanged).Any())
         {
-            var parts = RoomState.PartsOf([.. now.Select(channel => channel / _gain)]);
+            var parts = Units.PartsOf([.. now.Select(channel => channel / _gain)]);
             State = State with { StateZeroParts = parts, ChangedTicks = sounding.Ticks, IsMoving = true };
         }
         else if (SecondsSince(State.ChangedTicks) > RestS)

@@ -33,7 +33,8 @@ internal sealed record RoomState
     /// <summary>Whether an update has shown that the elements' paths changed too.</summary>
     public bool NeedsSweep { get; init; }
 
-    public static double[] PartsOf(Complex[] channels) => [.. MemoryMarshal.Cast<Complex, double>(channels)];
+    /// <summary>How many calibrations in a row, up to this one, were poor for another reason than noise.</summary>
+    public int SpoiltSweeps { get; init; }
 
     public static Complex[] ChannelsOf(double[] parts) => [.. MemoryMarshal.Cast<double, Complex>(parts)];
 }

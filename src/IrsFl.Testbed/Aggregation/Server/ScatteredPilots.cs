@@ -16,6 +16,15 @@ internal sealed class ScatteredPilots(DataBlock block, Complex[] expected)
 
     public Complex[] Errors(Complex[] cells) => [.. block.PilotCells.Select((cell, i) => cells[cell] - expected[i])];
 
+    /// <summary>By how much the error in a cell would fall if these residuals of the pilots arrived too.</summary>
+    public double GainFromAdding(Complex[] cells, Complex[][] residuals)
+    {
+        var errors = Errors(cells);
+        var before = Units.MeanPower(errors);
+        Array.ForEach(residuals, residual => ComplexVectors.Add(residual, errors));
+        return before - Units.MeanPower(errors);
+    }
+
     /// <summary>For each symbol, its pilots times the conjugates of what they should be, each over its column's noise.</summary>
     public Complex[] Match(Complex[] pilots, double[] columnNoises)
     {

@@ -31,13 +31,19 @@ internal sealed class SurfaceControl(
     public PlannedRound? LastPlanned { get; private set; }
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
-    public void Adopt(ChannelFile calibration, string name)
+    public void Adopt(ChannelFile calibration, string name, CancellationToken cancellation)
     {
         var measurement = calibration.Measurement
             ?? throw new InvalidInputException($"{name}: these channels are not a calibration; make one with 'irsfl calibrate'.");
         if (measurement.Bench.DifferencesFrom(calibrator.Identity).ToArray() is [_, ..] differences)
         {
             throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
+        }
+
+        _link.ChangeGains(measurement.Gains, cancellation);
+        if (GainControl.Describe(_link.Radios) is { } changes)
+        {
+            control.Observer.Log.Warning("As in the calibration, {Changes:l}", changes);
         }
 
         // The room may have changed since, so the first comparison must not pass for the best that the model does.
@@ -95,8 +101,13 @@ internal sealed class SurfaceControl(
 
     private RoomModel Use(ChannelFile calibration)
     {
+        foreach (var warning in control.Board is null ? [] : calibration.Measurement!.Quality.Warnings())
+        {
+            control.Observer.Log.Warning("{Warning:l}", warning);
+        }
+
         LastPattern = null;
-        return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb);
+        return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb, Room?.State.SpoiltSweeps ?? 0);
     }
 
     // The direct paths alone take a few soundings, so they are tried first.
@@ -107,7 +118,7 @@ internal sealed class SurfaceControl(
             found.Verdict == RoomVerdict.Changed
                 ? Invariant($"node {found.Node} differs from the model by {Units.ToDb(found.Mismatch):F1} dB")
                 : Invariant($"the plan has lost {found.LossDb:F1} dB");
-        if (!room.State.NeedsSweep)
+        if (!room.NeedsSweep)
         {
             var isUpdated = room.UpdateDirectPaths(
                 LastPattern!,
@@ -132,7 +143,8 @@ internal sealed class SurfaceControl(
             }
         }
 
-        log.Warning("Round {Round}: the room has changed ({Change:l}), so the bench is calibrated again", round.Number, cause);
+        var why = room.State.SpoiltSweeps > 0 ? "the calibration is poor" : "the room has changed";
+        log.Warning("Round {Round}: {Why:l} ({Change:l}), so the bench is calibrated again", round.Number, why, cause);
         Calibrate(cancellation);
         found = Compare(round, PlanSurface(round, cancellation), cancellation);
         Room!.StartAfresh(found.LossDb, found.Mismatch);

@@ -40,7 +40,7 @@ internal sealed class Rehearsal(byte[][] groupStates, Complex[] levels, long see
         var random = new SeededRandom(seed, "rehearsal", trial);
 
         // The fit holds only what these patterns show, so random paths of the same power are added, and noise to match.
-        var pathRms = Math.Sqrt(Units.Energy(fit.Paths) / fit.Paths.Length);
+        var pathRms = Math.Sqrt(Units.MeanPower(fit.Paths));
         var paths = Array.ConvertAll(fit.Paths, path => path + (pathRms * Units.Phasor(random.NextUniform(0, Math.Tau))));
         var mean = fit.Constant - _design.Constant(0, fit.Paths);
         var room = new LinkFit(_design.Constant(mean, paths), paths);

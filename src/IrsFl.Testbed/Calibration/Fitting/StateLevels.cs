@@ -18,7 +18,7 @@ internal sealed class StateLevels
         _states = states;
         var midpoint = Midpoint(subcarrier);
         Complex[] offsets = [.. Enumerable.Range(0, states.Count).Select(state => states[state, subcarrier] - midpoint)];
-        var rms = Math.Sqrt(Units.Energy(offsets) / offsets.Length);
+        var rms = Math.Sqrt(Units.MeanPower(offsets));
         if (rms < LeastSwing)
         {
             throw new InvalidInputException("The profile's states reflect alike, so the surface cannot be fitted.");

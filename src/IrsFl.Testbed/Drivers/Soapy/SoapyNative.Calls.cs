@@ -6,6 +6,12 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 internal static unsafe partial class SoapyNative
 {
     [StructLayout(LayoutKind.Sequential)]
+    public readonly struct ValueRange
+    {
+        public readonly double Minimum, Maximum, Step;
+    }
+
+    [StructLayout(LayoutKind.Sequential)]
     public readonly struct Kwargs
     {
         public readonly nuint Size;
@@ -85,6 +91,9 @@ internal static unsafe partial class SoapyNative
 
     [LibraryImport(Library)]
     public static partial double SoapySDRDevice_getGain(nint device, int direction, nuint channel);
+
+    [LibraryImport(Library)]
+    public static partial ValueRange SoapySDRDevice_getGainRange(nint device, int direction, nuint channel);
 
     [LibraryImport(Library)]
     public static partial int SoapySDRDevice_setFrequency(

@@ -6,7 +6,7 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>One direction of one radio: its tuning, its clock, and its stream with a thread of its own.</summary>
-internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup, RadioSettings radio) : IRadio, IDisposable
+internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup, RadioSettings radio) : IRadio, IAdjustableGain, IDisposable
 {
     /// <summary>Short, so that a stop is noticed at once.</summary>
     protected const int PollUs = 10_000;
@@ -22,6 +22,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
     private readonly DriverThread _thread = device.CreateThread();
     private nint _stream;
     private double? _sampleRateHz;
+    private double[] _tunedGainsDb = [];
     private volatile bool _isClosing;
 
     public RadioDescription Description => Device.Description;
@@ -57,8 +58,17 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
             tuner.RecalibrateDcOffset(requested.CarrierHz);
             var found = tuner.ReadBack();
             _sampleRateHz = found.SampleRateHz;
+            _tunedGainsDb = tuner.ReadGains();
             Device.Clock.Forget();
             return found;
+        });
+
+    public double[] ChangeGains(double[] changesDb) =>
+        Device.Call<double[]>(() =>
+        {
+            var tuner = new StreamTuner(Device, Setup, Radio);
+            tuner.SetGains([.. _tunedGainsDb.Zip(changesDb, (tunedDb, changeDb) => tunedDb + changeDb)]);
+            return [.. tuner.ReadGains().Zip(_tunedGainsDb, (foundDb, tunedDb) => foundDb - tunedDb)];
         });
 
     public long ReadClockTicks() =>

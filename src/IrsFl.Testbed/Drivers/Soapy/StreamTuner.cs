@@ -51,6 +51,19 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
         SetCarrier(requested.CarrierHz);
     }
 
+    /// <summary>Sets each channel as near to its gain as its range allows: drivers differ in what they do beyond it.</summary>
+    public void SetGains(double[] gainsDb)
+    {
+        foreach (var (number, gainDb) in setup.Channels.Zip(gainsDb))
+        {
+            var range = device.Checked(SoapySDRDevice_getGainRange(device.Handle, _direction, (nuint)number));
+            var withinDb = range.Maximum > range.Minimum ? Math.Clamp(gainDb, range.Minimum, range.Maximum) : gainDb;
+            device.Checked(SoapySDRDevice_setGain(device.Handle, _direction, (nuint)number, withinDb), Refusal);
+        }
+    }
+
+    public double[] ReadGains() => [.. setup.Channels.Select(channel => ReadBack((nuint)channel).GainDb)];
+
     /// <summary>A B200's receiver keeps the DC offset of a tune made without a stream, until it tunes away and back.</summary>
     public void RecalibrateDcOffset(double carrierHz)
     {

@@ -12,6 +12,9 @@ internal sealed record SlotPlan(string Purpose, (int Node, BurstContent Content)
     /// <summary>For a probe: how long to listen before and after it is expected.</summary>
     public int MarginSamples { get; init; }
 
+    /// <summary>For a caller that chooses the level, and deals with clipping, by itself.</summary>
+    public double? OwnLevel { get; init; }
+
     public long NotBeforeTicks { get; init; } = long.MinValue;
 
     /// <summary>For a slot that is of use at this tick only.</summary>

@@ -53,7 +53,10 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
             var alignment = plan.IsProbe
                 ? Unaligned(sender.Node, burstTicks)
                 : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
-            return new BurstGrant(sender.Node, burstTicks, Link.Lead.TimeS, flight.Level, alignment, sender.Content);
+            return new BurstGrant(sender.Node, burstTicks, Link.Lead.TimeS, flight.Level, alignment, sender.Content)
+            {
+                TurnOnSamples = Link.TurnOnSamples,
+            };
         }
 
         flight.Grants = Array.ConvertAll(plan.Senders, GrantFor);
@@ -91,5 +94,5 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         flight.Capture is { } capture ? capture.StartTicks + capture.Samples.Length : long.MinValue / 2;
 
     private long NextFreeTicks(long gapTicks) =>
-        _endTicks + Math.Max(gapTicks, Link.Radios.GapSamples + (LeastGapSymbols * Link.Grid.SymbolSamples));
+        _endTicks + Math.Max(gapTicks, Link.GapSamples + (LeastGapSymbols * Link.Grid.SymbolSamples));
 }

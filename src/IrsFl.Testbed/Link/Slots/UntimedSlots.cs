@@ -128,6 +128,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         return new BurstGrant(node, ticks, Link.Lead.TimeS, flight.Level, alignment, content)
         {
             PreambleSamples = PreambleOf(flight),
+            TurnOnSamples = Link.TurnOnSamples,
         };
     }
 

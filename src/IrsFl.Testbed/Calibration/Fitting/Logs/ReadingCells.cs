@@ -79,7 +79,7 @@ internal sealed partial class ReadingCells
 
         static Complex Rms(Complex[] amplitudes) =>
             Array.FindAll(amplitudes, amplitude => !PatternLog.IsGap(amplitude)) is [_, ..] valid
-                ? Math.Sqrt(Units.Energy(valid) / valid.Length)
+                ? Math.Sqrt(Units.MeanPower(valid))
                 : amplitudes[0];
         var gaps = series.Values.Count(PatternLog.IsGap) is > 0 and var count
             ? Invariant($" (without {count} in all that are missing or invalid)")

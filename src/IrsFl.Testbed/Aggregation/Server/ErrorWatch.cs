@@ -1,0 +1,28 @@
+namespace IrsFl.Testbed.Aggregation.Server;
+
+/// <summary>
+/// Notices an error that stays far above what the noise predicts. The link may then have learnt something wrong, and should
+/// forget it. The radios' own distortion looks the same and stays, so each time it waits longer.
+/// </summary>
+/// <param name="PoorRounds">In a row.</param>
+/// <param name="GoodRounds">In a row.</param>
+/// <param name="Patience">The poor rounds after which the link forgets.</param>
+internal sealed record ErrorWatch(int PoorRounds = 0, int GoodRounds = 0, int Patience = ErrorWatch.FirstPatience)
+{
+    private const int FirstPatience = 3;
+    private const int PatienceGrowth = 8;
+    private const double AboveNoiseDb = 10;
+
+    // Passes end near the target, on either side of it.
+    private const double AboveTargetDb = 3;
+
+    public bool ShouldForget => PoorRounds >= Patience;
+
+    /// <summary>The watch after a round with this estimated NMSE, of which noise explains so much.</summary>
+    public ErrorWatch After(double estimatedDb, double noiseDb, double targetDb) =>
+        estimatedDb > Math.Max(noiseDb + AboveNoiseDb, targetDb + AboveTargetDb)
+            ? new(PoorRounds + 1, 0, Patience)
+            : new(0, GoodRounds + 1, GoodRounds >= Patience ? FirstPatience : Patience);
+
+    public ErrorWatch AfterForgetting() => new(0, 0, PatienceGrowth * Patience);
+}
