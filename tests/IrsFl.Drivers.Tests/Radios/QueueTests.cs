@@ -203,7 +203,8 @@ public sealed class QueueTests
         Assert.All(slots.Sent, sent => Assert.True(sent.IsCompleted));
         var loudTicks = slots.Captures.Zip(slots.StartTicks, (heard, ticks) => RadioRig.Loud(heard).Select(n => ticks + n));
         var mostTicks = LeadTicks + 1000 + PieceTicks + transmitter.GapSamples;
-        Assert.InRange(loudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -1000, mostTicks);
+        // The wait above may have ended in the gap after the first burst.
+        Assert.InRange(loudTicks.SelectMany(ticks => ticks).Max() - stopTicks, -1000 - StepTicks, mostTicks);
         Assert.NotEmpty(RadioRig.Loud(await rig.Exchange(0, RadioRig.Tone(1000))));
     }
 
