@@ -105,6 +105,7 @@ internal sealed class RadioUplink(
     private Delivery Send(RoundParties round, double[] mean, CancellationToken cancellation)
     {
         var (server, retriesBefore) = (round.Server, control.Recovery.RetryCount);
+        ForgetIfPoor(server.Number);
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
         var channels = map.ForNodes(control.Csi.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
@@ -139,7 +140,7 @@ internal sealed class RadioUplink(
 
         var estimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy);
         WarnOfPasses(senders.Length);
-        Watch(server.Number, estimatedNmseDb, Units.ToDb((errors.Noise + errors.AddedNoise) / outcome.IntendedEnergy));
+        _watch = _watch.After(estimatedNmseDb, Units.ToDb(errors.Total / (errors.Noise + errors.AddedNoise)), settings.TargetNmseDb);
 
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
         var irsGainDb =
@@ -165,16 +166,15 @@ internal sealed class RadioUplink(
         };
     }
 
-    private void Watch(int round, double estimatedDb, double noiseDb)
+    private void ForgetIfPoor(int round)
     {
-        _watch = _watch.After(estimatedDb, noiseDb, settings.TargetNmseDb);
         if (_watch.ShouldForget)
         {
             control.Observer.Log.Warning(
-                "Round {Round}: the NMSE is {EstimatedDb:F0} dB where noise explains {NoiseDb:F0} dB, as for {Count} rounds now. So all that was learnt of the nodes' clocks and channels is dropped, and they are acquired anew. If it stays, the radios distort or the room moves",
+                "Round {Round}: the error has been {ExcessDb:F0} dB above the noise for {Count} rounds, so all that was learnt of the "
+                    + "nodes' clocks and channels is dropped, and they are acquired anew. If it stays, the radios distort or the room moves",
                 round,
-                estimatedDb,
-                noiseDb,
+                _watch.ExcessDb,
                 _watch.PoorRounds
             );
             control.Csi.Forget();

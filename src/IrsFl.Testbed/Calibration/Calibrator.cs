@@ -89,7 +89,7 @@ internal sealed class Calibrator
         var calibration = Sweep(_settings.Method, seed, cancellation);
         // A phase that jumps between two references spoils the patterns between them, and does nothing to a blind sweep.
         var quality = calibration.Measurement!.Quality;
-        if (_states is null || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true } || quality is not { IsSpoilt: true, Method: not "blind" })
+        if (_states is null || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true } || quality is not { IsSpoilt: true, RoomChangePerS: 0, Method: not "blind" })
         {
             return calibration;
         }

@@ -29,17 +29,16 @@ internal sealed class Acquisition(BenchControl control)
     /// <summary>Tracks from another process hold only if the radios have run on since.</summary>
     public bool HaveRunOn => _link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item));
 
-    /// <summary>Probes every transmitter, and returns the tracks that follow.</summary>
-    public TransmitterTrack[] Run(CancellationToken cancellation)
+    /// <summary>Probes every transmitter, and returns the tracks that follow from that and from those that are known, if any.</summary>
+    public TransmitterTrack[] Run(TransmitterTrack[] known, CancellationToken cancellation)
     {
-        var known = _link.Tracks;
         Probes = ProbeAll(cancellation);
         if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains) && SettleGains(cancellation))
         {
             (known, Probes) = ([], ProbeAll(cancellation));
         }
 
-        if (_link.Tracks is [])
+        if (known is [])
         {
             Probes = Array.ConvertAll(Probes, probe => AfterTurnOn(probe, cancellation));
         }

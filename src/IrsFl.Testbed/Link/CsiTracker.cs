@@ -69,6 +69,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     private readonly HashSet<int> _faded = [];
     private CsiMemory _memory = new(null, 0);
     private bool _isRestored;
+    private bool _isForgetting;
 
     public CsiState State { get; private set; }
 
@@ -105,7 +106,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     /// <summary>Drops all that was learnt of the transmitters, so that they are acquired as if for the first time.</summary>
     public void Forget()
     {
-        (_link.Tracks, _memory, State) = ([], new CsiMemory(null, 0), CsiState.Lost);
+        (_isForgetting, _memory, State) = (true, new CsiMemory(null, 0), CsiState.Lost);
         _faded.Clear();
     }
 
@@ -136,8 +137,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
             State = CsiState.Lost;
             // The first acquisition sets the bench up, as a calibration does.
             _link.Tracks = _link.Tracks is []
-                ? _link.OffAccount(() => _acquisition.Run(cancellation))
-                : _acquisition.Run(cancellation);
+                ? _link.OffAccount(() => _acquisition.Run([], cancellation))
+                : _acquisition.Run(_isForgetting ? [] : _link.Tracks, cancellation);
+            _isForgetting = false;
             // Long pilots fail at a CFO error that a probe cannot see. Short ones let the tracks learn it first.
             _memory = _memory with { SymbolCount = 0 };
             State = CsiState.Stale;

@@ -20,6 +20,7 @@ internal readonly record struct BodyPhase(double Radians, double Variance);
 internal sealed class PilotedBurst
 {
     private const double WantedPilotSnr = 100;
+    private const double FadeMargin = 4;
     private const int MostPilotSymbols = 256;
     private readonly CsiTracker _csi;
     private readonly SenderPilots[] _senders;
@@ -51,8 +52,11 @@ internal sealed class PilotedBurst
     public Arrival[] Arrivals { get; }
 
     /// <summary>Enough pilot symbols, at each end, to tell this transmitter from a missing one.</summary>
-    public static int PilotSymbols(TransmitterTrack track, double noisePower) =>
-        (int)Math.Clamp(Math.Ceiling(WantedPilotSnr * noisePower / Math.Max(Units.Energy(track.Csi), 1e-300)), 1, MostPilotSymbols);
+    public static int PilotSymbols(TransmitterTrack track, double noisePower)
+    {
+        var wantedSnr = WantedPilotSnr * (track.IsFading ? FadeMargin : 1);
+        return (int)Math.Clamp(Math.Ceiling(wantedSnr * noisePower / Math.Max(Units.Energy(track.Csi), 1e-300)), 1, MostPilotSymbols);
+    }
 
     /// <summary>A slot for these equally long bodies, with a place for each sender's pilots.</summary>
     public static SlotPlan Plan(BenchControl control, IEnumerable<(int Node, DataContent Content)> bodies)

@@ -10,9 +10,10 @@ internal sealed class Tries(string task)
 
     public int Failures { get; set; }
 
-    public int Interferences { get; set; }
+    /// <summary>By an interferer or a fade.</summary>
+    public int Mishaps { get; set; }
 
-    public int Count => Failures + Interferences;
+    public int Count => Failures + Mishaps;
 }
 
 /// <summary>
@@ -21,8 +22,8 @@ internal sealed class Tries(string task)
 /// </summary>
 internal sealed class Recovery(BenchControl control, int attempts)
 {
-    // A shared band is busy again and again, and says nothing of the bench.
-    private const int PatienceWithInterference = 8;
+    // A shared band is busy again and again, and a moving room fades again and again. Neither says anything of the bench.
+    private const int Patience = 8;
     private bool _needsAlignment;
 
     /// <summary>Faults that were followed by another try.</summary>
@@ -72,12 +73,14 @@ internal sealed class Recovery(BenchControl control, int attempts)
             control.Link.Reject(fault.Fault);
         }
 
-        var isInterference = fault.Fault == DeviceFault.Interference;
-        var count = isInterference ? ++tries.Interferences : ++tries.Failures;
-        var isLast = count >= (isInterference ? PatienceWithInterference * attempts : attempts);
+        var isMishap =
+            fault.Fault == DeviceFault.Interference
+            || (fault.Fault == DeviceFault.CheckFailed && control.Link.Tracks.Any(track => track.IsFading));
+        var count = isMishap ? ++tries.Mishaps : ++tries.Failures;
+        var isLast = count >= (isMishap ? Patience * attempts : attempts);
         _needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
         // A wrong track can show as any fault: one whose delay has run away makes every burst late.
-        if (_needsAlignment || (!isProbe && (isLast || (isInterference ? count % PatienceWithInterference == 0 : count > 1))))
+        if (_needsAlignment || (!isProbe && (isLast || (isMishap ? count % Patience == 0 : count > 1))))
         {
             control.Csi.Degrade(CsiState.Lost);
         }

@@ -67,6 +67,10 @@ internal sealed class SenderPilots
 
     private double PhaseVariance => GainNoise / 2 / Math.Pow(1 - _csiErrorShare, 2);
 
+    private double DelayLeeway => NoiseSigmas * Math.Sqrt(PhaseVariance / _link.Grid.DelayCurvature);
+
+    private bool IsOffTime => _link.Radios.IsTimed && Math.Abs(_delaySamples) > MostDelaySamples + DelayLeeway;
+
     private double TurnRadians => (_tail.Gain * Complex.Conjugate(_head.Gain)).Phase;
 
     private double DurationS => _content.PilotSymbols * _link.SymbolS;
@@ -81,7 +85,7 @@ internal sealed class SenderPilots
     /// </summary>
     public SenderPilots OrAgainstNewChannel()
     {
-        if (LevelFault() is null)
+        if (LevelFault() is null && !(_track.IsFading && IsOffTime))
         {
             return this;
         }
@@ -109,9 +113,8 @@ internal sealed class SenderPilots
             return fault;
         }
 
-        var (grid, leeway, expected) = (_link.Grid, GainLeeway, ExpectedGain);
-        var delayLeeway = NoiseSigmas * Math.Sqrt(PhaseVariance / grid.DelayCurvature);
-        if (_link.Radios.IsTimed && Math.Abs(_delaySamples) > MostDelaySamples + delayLeeway)
+        var (leeway, expected) = (GainLeeway, ExpectedGain);
+        if (IsOffTime)
         {
             return Invariant($"was about {Math.Abs(_delaySamples):F1} samples {(_delaySamples > 0 ? "late" : "early")}");
         }
@@ -124,7 +127,7 @@ internal sealed class SenderPilots
         }
 
         var worse = (_head.Gain - expected).Magnitude > (_tail.Gain - expected).Magnitude ? _head.Gain : _tail.Gain;
-        var slopeRadians = Math.Max(0, Math.Abs(_delaySamples) - delayLeeway) * Math.Sqrt(grid.DelayCurvature);
+        var slopeRadians = Math.Max(0, Math.Abs(_delaySamples) - DelayLeeway) * Math.Sqrt(_link.Grid.DelayCurvature);
         return double.Hypot((worse - expected).Magnitude, slopeRadians) > toleranceRadians + leeway
             ? Invariant(
                 $"was {double.RadiansToDegrees(worse.Phase):F0} degrees out of phase, at {2 * Units.ToDb(worse.Magnitude):F1} dB and {_delaySamples:F2} samples"

@@ -44,6 +44,11 @@ internal static class SoundingUpdate
             track = track with { Ageing = track.Ageing with { PowerPerS = change * sounded.MeanPower / ageS } };
         }
 
+        if (expectedChange == 0 && HasFaded(track, sounded))
+        {
+            track = track with { FadedTicks = sounded.Alignment.Ticks };
+        }
+
         change = Math.Max(change, expectedChange);
         if (change > UnrelatedChange || !link.Radios.IsTimed)
         {
@@ -80,8 +85,14 @@ internal static class SoundingUpdate
     public static TransmitterTrack Replace(TransmitterTrack track, Complex[] csi, double errorPower, long ticks)
     {
         var ageing = new CsiAgeing(ticks, track.Ageing.SoundedErrorPower, track.Ageing.PowerPerS);
-        return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing };
+        return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing, FadedTicks = ticks };
     }
+
+    // By 3 dB either way, between two channels that were both heard.
+    private static bool HasFaded(TransmitterTrack track, SoundedChannel sounded) =>
+        track.CsiParts is not []
+        && track.CsiPower > 2 * track.CsiErrorPower
+        && (track.CsiPower - track.CsiErrorPower) / (sounded.MeanPower - sounded.ErrorPower) is < 0.5 or > 2;
 
     // The phase and delay against the last CSI, and the share of the power that these two and the noise do not explain.
     private static (DelayFit Fit, double Change) CompareWithLast(TransmitterTrack track, SoundedChannel sounded, OfdmGrid grid)

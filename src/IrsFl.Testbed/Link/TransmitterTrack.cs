@@ -25,6 +25,12 @@ internal sealed record TransmitterTrack(
     private const double UnexplainedRatePpm = 2;
     private const double OutlierSquaredSigmas = 25;
 
+    // In samples squared.
+    private const double FadeDelayVariance = 4;
+
+    // People pause, and walk on.
+    private const double FadingLifeS = 10;
+
     /// <summary>N, as [re, im] pairs in a row: the channel as it arrives when the alignment is right.</summary>
     public double[] CsiParts { get; init; } = [];
 
@@ -32,6 +38,13 @@ internal sealed record TransmitterTrack(
     public double CsiErrorPower { get; init; }
 
     public CsiAgeing Ageing { get; init; } = new(0, 0, 0);
+
+    /// <summary>When its channel was last seen to change as a whole, under one and the same pattern; null if never.</summary>
+    public long? FadedTicks { get; init; }
+
+    /// <summary>Whether that was so lately that any burst may meet a deep fade.</summary>
+    [JsonIgnore]
+    public bool IsFading => Phase.Ticks - FadedTicks < FadingLifeS * Phase.SampleRateHz;
 
     [JsonIgnore]
     public ReadOnlySpan<Complex> Csi => System.Runtime.InteropServices.MemoryMarshal.Cast<double, Complex>(CsiParts);
@@ -86,6 +99,8 @@ internal sealed record TransmitterTrack(
     /// <summary>The track after a measured delay, with the transmitter's pre-delay added back.</summary>
     public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance)
     {
+        // Paths that nearly cancel show any delay, which says nothing of the clock.
+        noiseVariance += IsFading ? FadeDelayVariance : 0;
         var predicted = DelayAt(Delay, ticks);
         var innovation = delaySamples - predicted.Value;
         if (!double.IsFinite(innovation + noiseVariance))

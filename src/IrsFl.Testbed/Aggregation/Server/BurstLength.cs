@@ -5,7 +5,8 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Aggregation.Server;
 
 /// <summary>
-/// How long a burst's body may be. Within it, neither the phase nor the sample clock may stray far from a straight line.
+/// How long a burst's body may be. Within it, neither the phase nor the sample clock may stray far from a straight line, and
+/// the channel must hold.
 /// </summary>
 internal static class BurstLength
 {
@@ -17,6 +18,9 @@ internal static class BurstLength
 
     // The turn that an error of the CFO gives the phase must stay well within what the pilots can tell.
     private const double TurnSigmas = 5;
+
+    // What the ageing of the CSI may add to the target, or to the noise if that is higher.
+    private const double AgeingShare = 0.01;
 
     // In steps, so that a slowly changing estimate of the wander does not call for a new block each time.
     private const int StepSymbols = 32;
@@ -40,10 +44,18 @@ internal static class BurstLength
         {
             byWander,
             byCfo,
+            Math.Max(LeastSymbols, link.Tracks.Min(track => SteadyS(track, control, settings)) / link.SymbolS),
             MostSlipSamples / slipPerSymbol,
             settings.MaxPasses == 1 ? byCsi : double.MaxValue,
         }.Min();
         var symbols = (int)Math.Clamp(longest, 1, settings.MaxBurstSymbols);
         return symbols < LeastSymbols || symbols == settings.MaxBurstSymbols ? symbols : symbols / StepSymbols * StepSymbols;
+    }
+
+    // A burst is precoded by the pilots of the last but one, so its CSI is two bursts older than a sounding's would be.
+    private static double SteadyS(TransmitterTrack track, BenchControl control, AggregationSettings settings)
+    {
+        var targetPower = Units.PowerFromDb(settings.TargetNmseDb) * track.CsiPower;
+        return track.IsFading ? 0 : AgeingShare * Math.Max(targetPower, control.Csi.NoisePower) / (2 * track.Ageing.PowerPerS);
     }
 }

@@ -6,12 +6,14 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="AddedNoise">The server's own.</param>
 /// <param name="Misalignment">The nodes' residuals, less what is only noise in the gains that say so.</param>
 /// <param name="CsiError">From the noise in the CSI.</param>
+/// <param name="Shortfall">By how much the sum is weaker than signal plus error, since a part of the signal never came.</param>
 internal readonly record struct ErrorBudget(
     double Measured,
     double Noise,
     double AddedNoise,
     double Misalignment,
-    double CsiError
+    double CsiError,
+    double Shortfall
 )
 {
     // Below this share of the error, a signal cannot be told from what arrived.
@@ -25,15 +27,16 @@ internal readonly record struct ErrorBudget(
             left.Noise + right.Noise,
             left.AddedNoise + right.AddedNoise,
             left.Misalignment + right.Misalignment,
-            left.CsiError + right.CsiError
+            left.CsiError + right.CsiError,
+            left.Shortfall + right.Shortfall
         );
 
     /// <summary>The energy of the intended mean.</summary>
     /// <param name="receivedEnergy">That of the mean as it arrived, before noise was added.</param>
     /// <param name="independentEnergy">What the reports give, if the gradients neither cancel nor reinforce one another.</param>
     public double IntendedEnergy(double receivedEnergy, double independentEnergy) =>
-        receivedEnergy - Measured > LeastVisibleSignal * Measured
-            ? receivedEnergy - Measured
+        receivedEnergy + Shortfall - Measured is var visible && visible > LeastVisibleSignal * Measured
+            ? visible
             : Math.Min(independentEnergy, LeastVisibleSignal * Measured);
 
     /// <summary>

@@ -18,10 +18,13 @@ internal sealed record ErrorWatch(int PoorRounds = 0, int GoodRounds = 0, int Pa
 
     public bool ShouldForget => PoorRounds >= Patience;
 
-    /// <summary>The watch after a round with this estimated NMSE, of which noise explains so much.</summary>
-    public ErrorWatch After(double estimatedDb, double noiseDb, double targetDb) =>
-        estimatedDb > Math.Max(noiseDb + AboveNoiseDb, targetDb + AboveTargetDb)
-            ? new(PoorRounds + 1, 0, Patience)
+    /// <summary>How far the last poor round's error was above the noise.</summary>
+    public double ExcessDb { get; init; }
+
+    /// <summary>The watch after a round with this estimated NMSE, which is so far above what the noise explains.</summary>
+    public ErrorWatch After(double estimatedDb, double excessDb, double targetDb) =>
+        excessDb > AboveNoiseDb && estimatedDb > targetDb + AboveTargetDb
+            ? new(PoorRounds + 1, 0, Patience) { ExcessDb = excessDb }
             : new(0, GoodRounds + 1, GoodRounds >= Patience ? FirstPatience : Patience);
 
     public ErrorWatch AfterForgetting() => new(0, 0, PatienceGrowth * Patience);

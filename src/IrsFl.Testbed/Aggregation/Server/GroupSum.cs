@@ -24,6 +24,7 @@ internal sealed class GroupSum
     private double _csiErrorPower;
     private double _reduciblePower;
     private double _measuredPower;
+    private double _shortfallPower;
 
     public GroupSum(int[] nodes, SegmentSchedule schedule, OfdmGrid grid)
     {
@@ -87,7 +88,8 @@ internal sealed class GroupSum
                 _noisePower * cellCount,
                 _addedNoisePower * cellCount,
                 ReduciblePower * filledCount,
-                _csiErrorPower * filledCount
+                _csiErrorPower * filledCount,
+                _shortfallPower * filledCount
             );
         }
     }
@@ -141,7 +143,7 @@ internal sealed class GroupSum
         PassCount++;
         _noisePower += columnNoises.Average();
         _reduciblePower = _pilots.GainFromAdding(Cells, _pilotResiduals);
-        _measuredPower = _pilots.ErrorPower(Cells);
+        (_measuredPower, _shortfallPower) = _pilots.ErrorPowers(Cells);
         if (addedNoise is not null)
         {
             combining.Add(addedNoise.Draw(burst.Body.Length), AddedCells ??= new Complex[Cells.Length]);
@@ -154,7 +156,9 @@ internal sealed class GroupSum
     private Complex[] ColumnWeights(BurstGain weight, TransmitterTrack first)
     {
         var ofSubcarriers = weight.OverSubcarriers(_grid);
-        return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] / first.Csi[j] : ofSubcarriers[j])];
+        // A subcarrier that lies within the error of its CSI may seem to be in any null, and is not inverted further.
+        Complex Equaliser(Complex csi) => Complex.Conjugate(csi) / Math.Max(csi.Power(), first.CsiErrorPower);
+        return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] * Equaliser(first.Csi[j]) : ofSubcarriers[j])];
     }
 
     // The scattered pilots of a pass, weighted.

@@ -95,8 +95,11 @@ internal sealed class RoomModel
         : State.StateZeroParts is null ? RoomMotion.Still
         : RoomMotion.Settled;
 
+    /// <summary>Whether the calibration is poor although neither noise nor a moving room explains that.</summary>
+    public bool IsSpoilt => State.SpoiltSweeps > 0 && Motion == RoomMotion.Still;
+
     /// <summary>Whether new direct paths alone would not do.</summary>
-    public bool NeedsSweep => State.NeedsSweep || State.SpoiltSweeps > 0;
+    public bool NeedsSweep => State.NeedsSweep || IsSpoilt;
 
     /// <summary>A row for each node, at the calibration's gains.</summary>
     public ChannelModel Model => _model ??= new ChannelModel(_map.ForNodes(Channels), Calibration.Surface);
@@ -160,9 +163,8 @@ internal sealed class RoomModel
     public bool RemedyPays(double lossDb, double soundingS)
     {
         // What a spoilt calibration loses is no baseline: another sweep may win all of it back.
-        var isSpoilt = State.SpoiltSweeps > 0;
-        var counts = double.IsFinite(lossDb) && (isSpoilt || Motion != RoomMotion.Still);
-        var netLossDb = counts ? Math.Max(0, lossDb - (isSpoilt ? 0 : State.FreshLossDb)) : 0;
+        var counts = double.IsFinite(lossDb) && (IsSpoilt || Motion != RoomMotion.Still);
+        var netLossDb = counts ? Math.Max(0, lossDb - (IsSpoilt ? 0 : State.FreshLossDb)) : 0;
         var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
         State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
         var costS = NeedsSweep ? Quality.DurationS * Math.Pow(SweepPatienceGrowth, Math.Max(0, State.SpoiltSweeps - 1)) : (RandomPatterns + 2) * soundingS;

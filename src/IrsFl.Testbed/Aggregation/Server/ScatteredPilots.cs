@@ -14,6 +14,9 @@ internal sealed class ScatteredPilots(DataBlock block, Complex[] expected)
     // So many pilots in a row meet about the same phase noise.
     private const int PilotsAtOnce = 4;
 
+    // A sum that arrives weaker than this says too little of its own power.
+    private const double LeastGainPower = 0.1;
+
     public Complex[] Errors(Complex[] cells) => [.. block.PilotCells.Select((cell, i) => cells[cell] - expected[i])];
 
     /// <summary>By how much the error in a cell would fall if these residuals of the pilots arrived too.</summary>
@@ -41,14 +44,17 @@ internal sealed class ScatteredPilots(DataBlock block, Complex[] expected)
     /// The error in a data cell. An error that all nodes share, such as the receiver's phase noise, is in proportion to their sum,
     /// and gradients that cancel have a smaller sum than the pilots; so that part is found and scaled to the data.
     /// </summary>
-    public double ErrorPower(Complex[] cells)
+    /// <returns>
+    /// That, and the power by which the cells fall short of signal plus error, when a part of the error is signal that never came.
+    /// </returns>
+    public (double Error, double Shortfall) ErrorPowers(Complex[] cells)
     {
         var errors = Errors(cells);
         var runCount = errors.Length / PilotsAtOnce;
         var (errorEnergy, pilotEnergy) = (Units.Energy(errors), Units.Energy(expected));
         if (runCount < 2 || !(pilotEnergy > 0))
         {
-            return errorEnergy / errors.Length;
+            return (errorEnergy / errors.Length, 0);
         }
 
         var alongSum = 0.0;
@@ -61,10 +67,17 @@ internal sealed class ScatteredPilots(DataBlock block, Complex[] expected)
 
         var ownPower = (errorEnergy - alongSum) / (errors.Length - runCount);
         var sharedEnergy = Math.Max(0, alongSum - (runCount * ownPower));
-        var dataEnergy = Units.Energy(cells) - block.PilotCells.Sum(cell => cells[cell].Power());
-        var sumPower = Math.Max(0, (dataEnergy / block.Interleaver.CellCount) - ownPower);
         // Noise alone makes some error look shared, which must not grow with a sum that is larger than the pilots'.
-        var isShared = sharedEnergy > 3 * Math.Sqrt(runCount) * ownPower;
-        return isShared ? ownPower + (sharedEnergy / pilotEnergy * sumPower) : errorEnergy / errors.Length;
+        if (!(sharedEnergy > 3 * Math.Sqrt(runCount) * ownPower))
+        {
+            return (errorEnergy / errors.Length, 0);
+        }
+
+        // The sum arrives with a gain g, where the mean of |1 - g|² is the shared error, and that of 1 - g is the missing share.
+        var (shared, missing) = (sharedEnergy / pilotEnergy, -Units.InnerProduct(errors, expected).Real / pilotEnergy);
+        var dataEnergy = Units.Energy(cells) - block.PilotCells.Sum(cell => cells[cell].Power());
+        var arrivedPower = Math.Max(0, (dataEnergy / block.Interleaver.CellCount) - ownPower);
+        var sumPower = arrivedPower / Math.Max(LeastGainPower, 1 - (2 * missing) + shared);
+        return (ownPower + (shared * sumPower), 2 * missing * sumPower);
     }
 }

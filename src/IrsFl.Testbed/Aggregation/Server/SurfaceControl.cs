@@ -143,7 +143,7 @@ internal sealed class SurfaceControl(
             }
         }
 
-        var why = room.State.SpoiltSweeps > 0 ? "the calibration is poor" : "the room has changed";
+        var why = room.IsSpoilt ? "the calibration is poor" : "the room has changed";
         log.Warning("Round {Round}: {Why:l} ({Change:l}), so the bench is calibrated again", round.Number, why, cause);
         Calibrate(cancellation);
         found = Compare(round, PlanSurface(round, cancellation), cancellation);
