@@ -6,9 +6,6 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>How much a room has changed between soundings of one pattern. It shows in the magnitudes, which oscillators leave alone.</summary>
 internal static class RoomChange
 {
-    // Another node's phase noise leaks alike into all subcarriers, so their mean scatters as one value does.
-    private const double SignificantOverError = 12;
-
     // The radios' own gains are no steadier than this, 0.03 dB.
     private const double LeastShare = 1e-5;
 
@@ -16,7 +13,7 @@ internal static class RoomChange
     public static double Between(double[] before, double[] after, double errorPower, double typicalPower)
     {
         var change = before.Zip(after, (first, second) => Math.Pow(first - second, 2)).Average();
-        return change > (SignificantOverError * errorPower) + (LeastShare * typicalPower) ? Math.Sqrt(change / typicalPower) : 0;
+        return change > (Sounding.LeakageScatter * errorPower) + (LeastShare * typicalPower) ? Math.Sqrt(change / typicalPower) : 0;
     }
 
     /// <summary>That change per second, from the first third of a sweep's references to the last, for the node with the most.</summary>

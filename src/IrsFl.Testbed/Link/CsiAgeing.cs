@@ -59,9 +59,8 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
             AgeTicks = double.Lerp(before.AgeTicks, ticks - before.CsiTicks, weight),
         };
 
-        // Both powers are means over N subcarriers, so the logarithm of their ratio has a variance of about 2 / N.
         var (found, expected) = (Units.MeanPower(deviation), track.CsiErrorPower + ageing.NoisePower);
-        if (found > expected * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / deviation.Length)))
+        if (found > Ceiling(expected, deviation.Length))
         {
             return ageing.Merged(track, deviation, found - expected);
         }
@@ -71,6 +70,13 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
             ? ageing.Merged(track, deviation, Math.Max(0, double.Lerp(agedPower, found - expected, NewsWeight)))
             : track with { Ageing = ageing };
     }
+
+    /// <summary>
+    /// What a power that is only error stays below. It and its expectation are means over N subcarriers, so the logarithm of their
+    /// ratio has a variance of about 2 / N.
+    /// </summary>
+    public static double Ceiling(double expectedPower, int subcarrierCount) =>
+        expectedPower * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / subcarrierCount));
 
     // A Kalman step, in which the change counts as error of the old CSI.
     private TransmitterTrack Merged(TransmitterTrack track, Complex[] deviation, double changePower)

@@ -29,6 +29,12 @@ internal sealed record SoundedChannel(Complex[] Channel, double ErrorPower, bool
 /// <param name="PeakDbfs">The receiver's highest sample.</param>
 internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, double NoisePower, double PeakDbfs)
 {
+    /// <summary>
+    /// Phase noise leaks alike on all subcarriers, so averaging over them does not tame it. Like a single Gaussian, it passes so
+    /// many times its mean power once in 160,000 soundings.
+    /// </summary>
+    public const double LeakageScatter = 12;
+
     private const int MinCodeRepeats = 8;
 
     // The radios' own flaws stay well below this share of the signal; a node that is off its time or frequency does not.
@@ -207,11 +213,10 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         ];
     }
 
-    // Phase noise leaks alike on all subcarriers, so averaging over them does not tame it.
     private static bool StandsOut(Complex[] channel, double[] residuals, double distortionPower, int symbolCount)
     {
         var overNoise = channel.Zip(residuals, (value, residual) => value.Power() * symbolCount / residual).Average();
-        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.MeanPower(channel) > 12 * distortionPower;
+        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.MeanPower(channel) > LeakageScatter * distortionPower;
     }
 
     // In a fade the strongest path may be any echo, so only a clear channel is judged, and only against the whole prefix.

@@ -38,15 +38,14 @@ internal static class SoundingUpdate
         }
 
         var (fit, change) = CompareWithLast(track, sounded, grid);
-        if (expectedChange == 0 && change <= UnrelatedChange)
+        if (expectedChange == 0 && track.CsiParts is not [])
         {
             var ageS = Math.Max(durationS, (sounded.Alignment.Ticks - before.CsiTicks) / link.SampleRateHz);
-            track = track with { Ageing = track.Ageing with { PowerPerS = change * sounded.MeanPower / ageS } };
-        }
-
-        if (expectedChange == 0 && HasFaded(track, sounded))
-        {
-            track = track with { FadedTicks = sounded.Alignment.Ticks };
+            track = track with
+            {
+                Ageing = track.Ageing with { PowerPerS = change > UnrelatedChange ? before.PowerPerS : AgeingPerS(track, sounded, fit, ageS) },
+                FadedTicks = HasFaded(track, sounded) ? sounded.Alignment.Ticks : track.FadedTicks,
+            };
         }
 
         change = Math.Max(change, expectedChange);
@@ -88,10 +87,18 @@ internal static class SoundingUpdate
         return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing, FadedTicks = ticks };
     }
 
+    // What phase and delay do not explain of the change, if it stands out. Otherwise the rate is at most what would have.
+    private static double AgeingPerS(TransmitterTrack track, SoundedChannel sounded, DelayFit fit, double ageS)
+    {
+        var found = sounded.MeanPower + track.CsiPower - (2 * fit.Sum.Magnitude / sounded.Channel.Length);
+        var errorPower = sounded.ErrorPower + track.CsiErrorPower;
+        var visible = CsiAgeing.Ceiling(errorPower, sounded.Channel.Length) + (Sounding.LeakageScatter * sounded.LeakagePower);
+        return found > visible ? (found - errorPower) / ageS : Math.Min(track.Ageing.PowerPerS, visible / ageS);
+    }
+
     // By 3 dB either way, between two channels that were both heard.
     private static bool HasFaded(TransmitterTrack track, SoundedChannel sounded) =>
-        track.CsiParts is not []
-        && track.CsiPower > 2 * track.CsiErrorPower
+        track.CsiPower > 2 * track.CsiErrorPower
         && (track.CsiPower - track.CsiErrorPower) / (sounded.MeanPower - sounded.ErrorPower) is < 0.5 or > 2;
 
     // The phase and delay against the last CSI, and the share of the power that these two and the noise do not explain.
