@@ -21,6 +21,7 @@ internal sealed class PilotedBurst
 {
     private const double WantedPilotSnr = 100;
     private const double FadeMargin = 4;
+    private const int AgeingPilotSymbols = 4;
     private const int MostPilotSymbols = 256;
     private readonly CsiTracker _csi;
     private readonly SenderPilots[] _senders;
@@ -51,11 +52,16 @@ internal sealed class PilotedBurst
 
     public Arrival[] Arrivals { get; }
 
-    /// <summary>Enough pilot symbols, at each end, to tell this transmitter from a missing one.</summary>
-    public static int PilotSymbols(TransmitterTrack track, double noisePower)
+    /// <summary>
+    /// Enough pilot symbols, at each end, to tell this transmitter from a missing one. If its channel ages by more than a sounding's
+    /// error within a lead time, there is no time to average over many bursts, and each must renew the CSI by itself.
+    /// </summary>
+    public static int PilotSymbols(BenchControl control, TransmitterTrack track)
     {
         var wantedSnr = WantedPilotSnr * (track.IsFading ? FadeMargin : 1);
-        return (int)Math.Clamp(Math.Ceiling(wantedSnr * noisePower / Math.Max(Units.Energy(track.Csi), 1e-300)), 1, MostPilotSymbols);
+        var forSnr = Math.Ceiling(wantedSnr * control.Csi.NoisePower / Math.Max(Units.Energy(track.Csi), 1e-300));
+        var isAgeing = track.Ageing.PowerPerS * control.Link.Lead.TimeS > track.Ageing.SoundedErrorPower;
+        return (int)Math.Clamp(forSnr, isAgeing ? AgeingPilotSymbols : 1, MostPilotSymbols);
     }
 
     /// <summary>A slot for these equally long bodies, with a place for each sender's pilots.</summary>
@@ -65,7 +71,7 @@ internal sealed class PilotedBurst
         var headSymbols = 0;
         foreach (var (node, content) in bodies)
         {
-            var pilotSymbols = PilotSymbols(control.Link.TrackOf(node), control.Csi.NoisePower);
+            var pilotSymbols = PilotSymbols(control, control.Link.TrackOf(node));
             placed.Add((node, content with { PilotOffset = headSymbols, PilotSymbols = pilotSymbols }));
             headSymbols += pilotSymbols;
         }

@@ -45,7 +45,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
     )
     {
         var link = control.Link;
-        int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(track, control.Csi.NoisePower))];
+        int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(control, track))];
         var turn = PassOf(control, settings, Access.Turns, length, (int)Math.Ceiling(pilots.Average()));
         var turns = Cost.Of(link, turn, nodeCount, passes: 1);
         if (link.MostSenders == 1 && settings.Access != Access.Together)

@@ -20,7 +20,7 @@ internal static class BurstLength
     private const double TurnSigmas = 5;
 
     // What the ageing of the CSI may add to the target, or to the noise if that is higher.
-    private const double AgeingShare = 0.01;
+    private const double AgeingShare = 0.003;
 
     // In steps, so that a slowly changing estimate of the wander does not call for a new block each time.
     private const int StepSymbols = 32;
