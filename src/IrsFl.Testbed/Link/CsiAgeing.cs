@@ -34,13 +34,16 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
     /// <summary>Their mean time, after <see cref="CsiTicks"/>.</summary>
     public double AgeTicks { get; init; }
 
+    public CsiTrend Trend { get; init; } = CsiTrend.None;
+
     /// <summary>The track after the pilots of one burst.</summary>
     /// <param name="track">The track before.</param>
     /// <param name="channel">N: what the pilots show, with their common phase and delay taken out.</param>
     /// <param name="noisePower">The noise in each entry of that.</param>
     /// <param name="symbolCount">The pilots' length.</param>
     /// <param name="ticks">Their middle.</param>
-    public static TransmitterTrack After(TransmitterTrack track, Complex[] channel, double noisePower, int symbolCount, long ticks)
+    /// <param name="leadS">How far ahead the CSI is needed.</param>
+    public static TransmitterTrack After(TransmitterTrack track, Complex[] channel, double noisePower, int symbolCount, long ticks, double leadS)
     {
         var before = track.Ageing;
         var weight = (double)symbolCount / (before.SymbolCount + symbolCount);
@@ -62,12 +65,12 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         var (found, expected) = (Units.MeanPower(deviation), track.CsiErrorPower + ageing.NoisePower);
         if (found > Ceiling(expected, deviation.Length))
         {
-            return ageing.Merged(track, deviation, found - expected);
+            return ageing.Merged(track, deviation, found - expected, leadS);
         }
 
         var agedPower = ageing.PowerPerS * ageing.AgeTicks / track.Phase.SampleRateHz;
         return agedPower > MostAgeingShare * ageing.NoisePower || ageing.SymbolCount >= MostSymbols
-            ? ageing.Merged(track, deviation, Math.Max(0, double.Lerp(agedPower, found - expected, NewsWeight)))
+            ? ageing.Merged(track, deviation, Math.Max(0, double.Lerp(agedPower, found - expected, NewsWeight)), leadS)
             : track with { Ageing = ageing };
     }
 
@@ -79,15 +82,16 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         expectedPower * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / subcarrierCount));
 
     // A Kalman step, in which the change counts as error of the old CSI.
-    private TransmitterTrack Merged(TransmitterTrack track, Complex[] deviation, double changePower)
+    private TransmitterTrack Merged(TransmitterTrack track, Complex[] deviation, double changePower, double leadS)
     {
         var gain = (track.CsiErrorPower + changePower) / (track.CsiErrorPower + changePower + NoisePower);
         var ageS = Math.Max(AgeTicks, 1) / track.Phase.SampleRateHz;
+        var step = Array.ConvertAll(deviation, value => gain * value);
         return track with
         {
-            CsiParts = Units.PartsOf([.. track.Csi.ToArray().Zip(deviation, (csi, step) => csi + (gain * step))]),
+            CsiParts = Units.PartsOf([.. track.Csi.ToArray().Zip(step, Complex.Add)]),
             CsiErrorPower = gain * NoisePower,
-            Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS),
+            Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS) { Trend = Trend.After(step, ageS, leadS) },
         };
     }
 }

@@ -190,7 +190,8 @@ internal sealed class SenderPilots
             mean,
             noisePower,
             symbolCount,
-            _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2)
+            _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2),
+            _link.Lead.TimeS
         );
     }
 

@@ -79,6 +79,9 @@ internal sealed record TransmitterTrack(
         );
     }
 
+    /// <summary>The CSI to precode by at this moment, which is <see cref="CsiParts"/> itself unless it has a trend.</summary>
+    public double[] CsiPartsAt(long ticks) => Ageing.Trend.Extend(CsiParts, (ticks - Ageing.CsiTicks) / Phase.SampleRateHz);
+
     /// <summary>A track that has just been started, with the rate that a later probe shows.</summary>
     public TransmitterTrack WithRateFrom(Probe later)
     {

@@ -90,7 +90,7 @@ public sealed class CsiTests
         for (var burst = 1; burst <= burstCount; burst++)
         {
             channel = Plus(channel, stepPower);
-            track = CsiAgeing.After(track, Plus(channel, PilotNoise), PilotNoise, 2, burst * BurstTicks);
+            track = CsiAgeing.After(track, Plus(channel, PilotNoise), PilotNoise, 2, burst * BurstTicks, 0.05);
             errors.Add(track.Csi.ToArray().Zip(channel, (csi, truth) => (csi - truth).Power()).Average());
         }
 

@@ -110,13 +110,12 @@ internal sealed class GradientSlots(
     private SlotPlan Grant(Segment segment, GroupSum group)
     {
         var schedule = segment.Schedule;
-        if (
-            group.Csi is []
-            || (!group.IsTurn && !group.Csi.SequenceEqual(group.Nodes.Select(node => _link.TrackOf(node).CsiParts)))
-        )
+        var startTicks = _link.NextStartTicks;
+        double[][] csi = [.. group.Nodes.Select(node => _link.TrackOf(node).CsiPartsAt(startTicks))];
+        if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(csi)))
         {
             var isFirst = group.Csi is [];
-            Update(segment, group, (grant, _) =>
+            Update(segment, group, csi, (grant, _) =>
                 grant with
                 {
                     Placement = isFirst ? schedule.PlacementOf(grant.Node, !group.IsTurn) : null,
@@ -144,16 +143,16 @@ internal sealed class GradientSlots(
         _link.Recorder?.Describe(combining.Times(plan.Unit));
         if (!group.IsTurn)
         {
-            Update(segment, group, (grant, sender) => grant with { Arrival = arrivals[sender] });
+            Update(segment, group, [.. burst.Tracks.Select(track => track.CsiParts)], (grant, sender) => grant with { Arrival = arrivals[sender] });
         }
 
         Review(segment);
     }
 
     // Tells the group's nodes their news, with their CSI if that has changed, and takes their reports.
-    private void Update(Segment segment, GroupSum group, Func<UpdateGrant, int, UpdateGrant> withNews)
+    private void Update(Segment segment, GroupSum group, double[][] csiParts, Func<UpdateGrant, int, UpdateGrant> withNews)
     {
-        group.Csi = [.. group.Nodes.Select(node => _link.TrackOf(node).CsiParts)];
+        group.Csi = csiParts;
         var grants = new UpdateGrant[group.Nodes.Length];
         foreach (var (sender, node) in group.Nodes.Index())
         {
