@@ -5,12 +5,12 @@ using MathNet.Numerics.Statistics;
 namespace IrsFl.Testbed.Link;
 
 /// <summary>
-/// Watches the guard band, in which no node sends, in every symbol of a burst. It tracks the noise floor there as the median of
-/// the last bursts, so a packet that covers a whole burst is seen, and a floor that has risen for good is soon accepted.
+/// Watches the guard band, in which no node sends, in every symbol of a burst. It tracks the noise floor there as the lowest of
+/// the last bursts, so a packet that covers whole bursts is seen, and a floor that has risen for good is soon accepted.
 /// </summary>
 internal sealed class InterferenceCheck(OfdmGrid grid)
 {
-    private const int RememberedBursts = 7;
+    private const int RememberedBursts = 12;
     private const double LeastLeakage = 0.01;
     private const double MostLeakage = 0.25;
 
@@ -22,7 +22,10 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
     /// <summary>The guard band's noise in the last bursts, in the converter's full scale.</summary>
     public double[] RecentFloors { get; set; } = [];
 
-    public void Verify(Demodulated burst, double level)
+    /// <param name="burst">What arrived.</param>
+    /// <param name="level">The share of the nominal amplitude at which it was sent.</param>
+    /// <param name="isLast">Whether no other follows at once. Only then is it remembered, since one packet may cover a whole row.</param>
+    public void Verify(Demodulated burst, double level, bool isLast)
     {
         if (_guardBinCount == 0)
         {
@@ -33,8 +36,9 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
         // A coarse converter may give only zeros in the quiet symbols, and show its steps only under a signal.
         var quietFloor = guardBand.Take(Framing.QuietSymbols).Median();
         var ownFloor = Math.Max(quietFloor, guardBand.Skip(Framing.QuietSymbols).Median());
-        RecentFloors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
-        var floor = Math.Min(ownFloor, 2 * RecentFloors.Median() / (level * level));
+        double[] floors = [.. RecentFloors.TakeLast(RememberedBursts - 1), ownFloor * level * level];
+        RecentFloors = isLast ? floors : RecentFloors;
+        var floor = Math.Min(ownFloor, 2 * floors.Min() / (level * level));
         var noiseCeiling = floor * (1.5 + (8 / Math.Sqrt(_guardBinCount)) + (40.0 / _guardBinCount));
         var leakage = Math.Clamp(OwnLeakage(burst, Math.Min(quietFloor, floor)), LeastLeakage, MostLeakage);
         var (hitCount, widebandCount, firstHit, lastHit) = (0, 0, inBand.Length, 0);

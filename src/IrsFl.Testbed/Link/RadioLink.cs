@@ -258,12 +258,12 @@ internal sealed class RadioLink
         flight.IsFound ? new ReceivedBurst(flight.Capture!, flight.Grants) { Grid = Grid } : null;
 
     /// <summary>Throws if something else transmitted during the quiet symbols or the payload, or this part of it.</summary>
-    public void RefuseInterference(ReceivedBurst burst, Range? symbols = null)
+    public void RefuseInterference(ReceivedBurst burst, Range? symbols = null, bool isLast = true)
     {
         double[] Within(double[] powers) =>
             [.. powers.AsSpan(0, Framing.QuietSymbols), .. powers.AsSpan(Framing.QuietSymbols)[symbols ?? ..]];
         var part = new Demodulated([], Within(burst.Payload.InBandPowers), Within(burst.Payload.GuardBandPowers));
-        _interference.Verify(part, burst.Capture.Level);
+        _interference.Verify(part, burst.Capture.Level, isLast);
     }
 
     private void CheckRadios(Flight flight, bool isLast)

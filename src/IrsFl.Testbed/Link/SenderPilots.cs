@@ -105,6 +105,12 @@ internal sealed class SenderPilots
         return Against(SoundingUpdate.Replace(_track, channel, errorPower, _burst.TicksAt(_head.MiddleSymbol)));
     }
 
+    /// <summary>Whether these pilots are there, and turned far and by about as much as the other's.</summary>
+    public bool HasTurnedLike(SenderPilots other) =>
+        LevelFault() is null
+        && Math.Abs(TurnRadians) > MostTurnRadians / 2
+        && Math.Abs(Math.IEEERemainder(TurnRadians - other.TurnRadians, Math.Tau)) < MostTurnRadians / 4;
+
     /// <summary>What went wrong, or null. Phase error is no fault unless a tolerance makes it one.</summary>
     public string? Fault(double? toleranceRadians)
     {

@@ -118,7 +118,7 @@ internal sealed class Scheduler : IDisposable
             var burst = _link.BurstOf(flight);
             if (burst is not null)
             {
-                _link.RefuseInterference(burst);
+                _link.RefuseInterference(burst, isLast: _queue.Count == 0);
             }
 
             entry.Slot.Receive(burst, _cancellation);
