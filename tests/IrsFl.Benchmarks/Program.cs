@@ -26,6 +26,9 @@ switch (args)
         return 0;
     case ["soak"]:
         return Soak.Run() ? 0 : 1;
+    case ["rooms", .. var names]:
+        RealRooms.Run(names);
+        return 0;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
@@ -35,7 +38,7 @@ switch (args)
     default:
         Console.Error.WriteLine(
             "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted "
-                + "| paper MNIST_FOLDER PATH_OF_IRSFL"
+                + "| rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL"
         );
         return 2;
 }

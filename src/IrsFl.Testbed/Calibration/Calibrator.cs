@@ -99,7 +99,8 @@ internal sealed class Calibrator
             quality.Method,
             quality.PredictionErrorDb
         );
-        return Sweep(CalibrationMethod.Blind, seed, cancellation);
+        var blind = Sweep(CalibrationMethod.Blind, seed, cancellation);
+        return blind.Measurement!.Quality.IsPoor ? calibration : blind;
     }
 
     /// <summary>Sounds a few patterns between calibrations. The tracks are left as they are.</summary>

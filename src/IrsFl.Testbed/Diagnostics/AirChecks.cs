@@ -143,8 +143,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
             )
         );
 
-        // Without timestamps no phase lasts from burst to burst, so only the jitter shows.
-        var noise = track.Phase.Noise;
+        var noise = control.Csi.PhaseNoiseOf(transmitter);
         var isRestless = _link.Radios.SharesClock && noise.WanderDegPerRootS > LockedWanderDegPerRootS;
         var walks = Invariant(
             $", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second"

@@ -100,6 +100,10 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     public bool IsHeard(int transmitter) => !_memory.Unheard.Contains(transmitter);
 
+    /// <summary>Without timestamps no phase lasts from burst to burst, so only the jitter shows, and a probe shows it best.</summary>
+    public PhaseNoise PhaseNoiseOf(int transmitter) =>
+        _link.Radios.IsTimed ? _link.Tracks[transmitter].Phase.Noise : new PhaseNoise(Probes[transmitter].PhaseVariance, 0, 0);
+
     /// <summary>Lowers the state to this, unless it is lower already.</summary>
     public void Degrade(CsiState state) => State = state < State ? state : State;
 

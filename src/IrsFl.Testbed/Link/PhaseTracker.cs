@@ -27,8 +27,10 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     private const double LostVariance = 16;
     private const double OutlierSquaredSigmas = 25;
 
-    // Unlike radios on one reference differ by about so much, since their synthesisers have unlike steps.
+    // Unlike radios on one reference differ by about so much, since their synthesisers have unlike steps, and keep to
+    // that for so long at least.
     private const double LockedCfoHz = 0.5;
+    private const double LockedLifeS = 30;
 
     // Where the phase may well have wrapped, the nearest turn always looks right, and says nothing of the noise.
     private const double MostVarianceToLearn = 2.5;
@@ -43,12 +45,13 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     public static PhaseTracker Start(long ticks, double sampleRateHz, double cfoHz, double cfoErrorHz, double jitter, bool sharesClock)
     {
         var measured = Around(Math.Tau * cfoHz, Math.Pow(Math.Tau * cfoErrorHz, 2), 0);
+        var guess = PhaseNoise.Measured with { Jitter = jitter };
         var mayBeLocked = sharesClock && Math.Abs(cfoHz) < 4 * cfoErrorHz;
         return new PhaseTracker(
             ticks,
             sampleRateHz,
             mayBeLocked ? [Around(0, Math.Pow(Math.Tau * LockedCfoHz, 2), 2), measured] : [measured],
-            PhaseNoiseEstimate.From(PhaseNoise.Measured with { Jitter = jitter })
+            PhaseNoiseEstimate.From(mayBeLocked ? guess with { DriftPerS = Math.Pow(Math.Tau * LockedCfoHz, 2) / LockedLifeS } : guess)
         );
     }
 

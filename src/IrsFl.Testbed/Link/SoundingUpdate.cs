@@ -87,13 +87,14 @@ internal static class SoundingUpdate
         return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing, FadedTicks = ticks };
     }
 
-    // What phase and delay do not explain of the change, if it stands out. Otherwise the rate is at most what would have.
+    // What phase and delay do not explain of the change, if it stands out. Otherwise the rate can only fall.
     private static double AgeingPerS(TransmitterTrack track, SoundedChannel sounded, DelayFit fit, double ageS)
     {
         var found = sounded.MeanPower + track.CsiPower - (2 * fit.Sum.Magnitude / sounded.Channel.Length);
         var errorPower = sounded.ErrorPower + track.CsiErrorPower;
         var visible = CsiAgeing.Ceiling(errorPower, sounded.Channel.Length) + (Sounding.LeakageScatter * sounded.LeakagePower);
-        return found > visible ? (found - errorPower) / ageS : Math.Min(track.Ageing.PowerPerS, visible / ageS);
+        var (before, now) = (track.Ageing.PowerPerS, (found - errorPower) / ageS);
+        return found > visible ? now : Math.Clamp((before + now) / 2, 0, before);
     }
 
     // By 3 dB either way, between two channels that were both heard.

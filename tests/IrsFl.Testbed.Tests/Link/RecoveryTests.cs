@@ -21,7 +21,8 @@ public sealed class RecoveryTests
         var csi = lab.Uplink.Control.Csi;
         csi.Restore(csi.Memory with { SymbolCount = pilotSymbols, IsFresh = pilotSymbols == 0 });
         Assert.All(lab.Rounds(2), round => Assert.InRange(round.NmseDb, -50, -20));
-        Assert.NotEqual(0, lab.Uplink.Control.Recovery.RetryCount);
+        // A sounding finds a CFO that is only a little off by itself.
+        Assert.Equal(pilotSymbols == 0, lab.Uplink.Control.Recovery.RetryCount > 0);
     }
 
     [Fact]

@@ -34,7 +34,9 @@ public sealed class SchedulerTests
         var faults = new RandomFaults(tampering) { Chance = 0.1 };
         AggregationResult[] rounds = [.. Enumerable.Range(0, 8).Select(_ => lab.Send(Gradients))];
         Assert.InRange(faults.Count, 10, 200);
-        Assert.InRange(rounds.Sum(round => round.Delivery.Retries), faults.Count - 2, faults.Count);
+        // A sounding that lacks a node is lengthened, which is no retry. One in 35 is spoilt so.
+        var lengthened = 3 + (rounds.Sum(round => round.Delivery.Soundings) / 20);
+        Assert.InRange(rounds.Sum(round => round.Delivery.Retries), faults.Count - lengthened, faults.Count);
         // Each segment by itself, since one bad burst would hardly show in the whole mean.
         var intended = Lab.Mean(Gradients).Chunk(5568);
         Assert.All(rounds.SelectMany(round => round.Mean.Chunk(5568).Zip(intended, Lab.NmseDb)), nmseDb =>
@@ -45,13 +47,13 @@ public sealed class SchedulerTests
     [Theory]
     [InlineData("together")]
     [InlineData("turns")]
-    public void A_node_that_has_moved_costs_each_slot_in_flight_one_try_at_most(string access)
+    public void A_node_that_has_moved_costs_no_try(string access)
     {
         string[] moving = ["simulation.moved_node=1", "simulation.fault_round=2", "aggregation.attempts=2"];
         using var lab = new Lab([.. ShortSlots, .. moving, $"aggregation.access={access}"]);
         lab.Send(Gradients);
         var result = lab.Send(Gradients);
-        Assert.InRange(result.Delivery.Retries, 1, 9);
+        Assert.Equal(0, result.Delivery.Retries);
         Assert.InRange(result.NmseDb, -50, -20);
     }
 

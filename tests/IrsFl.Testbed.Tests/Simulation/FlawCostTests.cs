@@ -95,7 +95,7 @@ public sealed class FlawCostTests
         List<Figures> runs = [];
         for (var seed = 1; seed <= Seeds; seed++)
         {
-            using var lab = new Lab([.. Small, "aggregation.starts=1", $"seed={seed}", .. settings]);
+            using var lab = new Lab([.. Small, "aggregation.starts=1", "calibration.method=coherent", $"seed={seed}", .. settings]);
             var calibration = lab.Calibrate();
             var plan = new Planner(calibration.Channels, calibration.Surface).Solve(AllNodes, Lab.Cancel);
             // One round is too short for the phase jitter to average out.
