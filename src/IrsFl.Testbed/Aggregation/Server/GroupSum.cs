@@ -107,8 +107,13 @@ internal sealed class GroupSum
         var tracks = burst.Tracks;
         BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
         double[] powers = [.. Residuals.Select(report => report.Power)];
-        Complex[][] mismatches = [.. tracks.Select(Mismatch)];
-        var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers, mismatches) : BurstGain.One;
+        var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
+        Complex[][] delivered = [.. gains.Select((gain, sender) => Delivered(gain.Times(weight), sender, tracks[sender]))];
+        if (weighsBurst && !IsTurn)
+        {
+            weight = weight.Times(PassWeights.Rescale(delivered, _pilotResiduals));
+        }
+
         var columnWeights = ColumnWeights(weight, tracks[0]);
         Complex[] symbolWeights = [.. weight.OverSymbols(_block.SymbolCount).Select(value => value * ReceiveFactor)];
         var noiseGain = symbolWeights[0].Power();
@@ -119,7 +124,6 @@ internal sealed class GroupSum
         }
 
         BurstGain[] arrivals = [.. gains.Select(gain => gain.Times(weight))];
-        Complex[][] delivered = [.. arrivals.Select((gain, sender) => Delivered(gain, sender, mismatches[sender]))];
         var sent = SentInColumns(tracks);
         var gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
         var arrived = PilotsIn(burst, symbolWeights, columnWeights);
@@ -191,18 +195,17 @@ internal sealed class GroupSum
             JsonTensor.Of(columnWeights, columnWeights.Length)
         );
 
-    // For each column, a sender's channel as it is now known, over the CSI that it precoded by.
-    private Complex[] Mismatch(TransmitterTrack track, int sender)
-    {
-        Complex At(int j) => track.Csi[j] / MemoryMarshal.Cast<double, Complex>(Csi[sender])[j];
-        return Array.ConvertAll(_schedule.Subcarriers, j => IsTurn || track.CsiParts == Csi[sender] ? Complex.One : At(j));
-    }
-
-    // What a node put into the scattered pilots, if it arrived with this gain.
-    private Complex[] Delivered(BurstGain gain, int sender, Complex[] mismatch)
+    // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then.
+    private Complex[] Delivered(BurstGain gain, int sender, TransmitterTrack track)
     {
         var (ofSymbols, ofSubcarriers) = (gain.OverSymbols(_block.SymbolCount), gain.OverSubcarriers(_grid));
-        Complex[] ofColumns = [.. _schedule.Subcarriers.Select((j, column) => ofSubcarriers[j] * mismatch[column])];
+        var precodedBy = MemoryMarshal.Cast<double, Complex>(Csi[sender]);
+        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && track.CsiParts != Csi[sender]; j++)
+        {
+            ofSubcarriers[j] *= track.Csi[j] / precodedBy[j];
+        }
+
+        Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];
         var (residuals, symbols, columns) = (_pilotResiduals[sender], _block.PilotSymbols, _block.PilotColumns);
         var delivered = GC.AllocateUninitializedArray<Complex>(residuals.Length);
         for (var i = 0; i < delivered.Length; i++)

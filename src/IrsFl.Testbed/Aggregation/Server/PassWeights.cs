@@ -12,20 +12,16 @@ internal static class PassWeights
     /// <summary>
     /// The w that leaves the least residual, the sum over the senders of power x |1 - w g|², at each end of the body.
     /// </summary>
-    /// <param name="gains">Each sender's, against its CSI as it is now.</param>
-    /// <param name="powers">What each sent.</param>
-    /// <param name="mismatches">The further factor in each sender's g, column by column, if it precoded by older CSI.</param>
-    public static BurstGain LeastSquares(BurstGain[] gains, double[] powers, Complex[][] mismatches)
+    public static BurstGain LeastSquares(IReadOnlyList<BurstGain> gains, IReadOnlyList<double> powers)
     {
         var (atStart, atEnd) = (Complex.Zero, Complex.Zero);
         var (arrivedPower, delayMoment) = (0.0, 0.0);
         var total = powers.Sum();
-        foreach (var (gain, power, mismatch) in gains.Zip(powers, mismatches))
+        foreach (var (gain, power) in gains.Zip(powers))
         {
-            var mean = mismatch.Aggregate(Complex.Add) / mismatch.Length;
-            atStart += power / total * Complex.Conjugate(gain.At(0) * mean);
-            atEnd += power / total * Complex.Conjugate(gain.At(1) * mean);
-            arrivedPower += power / total * gain.Amplitude * gain.Amplitude * Units.MeanPower(mismatch);
+            atStart += power / total * Complex.Conjugate(gain.At(0));
+            atEnd += power / total * Complex.Conjugate(gain.At(1));
+            arrivedPower += power / total * gain.Amplitude * gain.Amplitude;
             delayMoment += power / total * gain.DelaySamples;
         }
 
@@ -36,6 +32,25 @@ internal static class PassWeights
             atStart.Phase + turn,
             -delayMoment
         );
+    }
+
+    /// <summary>
+    /// Scales what the senders delivered of their scattered pilots so that it leaves the least residual, and returns the factor. That
+    /// is 1 unless a channel has changed since it was precoded for. Without it, the residual could then grow from pass to pass.
+    /// </summary>
+    public static BurstGain Rescale(Complex[][] delivered, Complex[][] residuals)
+    {
+        var match = residuals.Zip(delivered, (wanted, arrived) => Units.InnerProduct(wanted, arrived)).Aggregate(Complex.Add);
+        var factor = match / delivered.Sum(arrived => Units.Energy(arrived));
+        foreach (var arrived in delivered)
+        {
+            foreach (ref var pilot in arrived.AsSpan())
+            {
+                pilot *= factor;
+            }
+        }
+
+        return new BurstGain(factor.Magnitude, factor.Phase, factor.Phase, 0);
     }
 
     /// <summary>
