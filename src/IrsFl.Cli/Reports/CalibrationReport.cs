@@ -52,7 +52,7 @@ internal static class CalibrationReport
         var page = new HtmlPage($"irsfl calibration: {bench.CarrierHz / 1e9:G6} GHz, {channels.NodeCount} nodes")
             .Notice(bench.Simulated, SimulatedLabel.Notice(null))
             .Paragraph($"{bench.Irs}, measured {measurement.CreatedUtc:yyyy-MM-dd HH:mm} UTC with {bench.Levels}.");
-        Array.ForEach(Headlines(calibration), line => page.Paragraph(line));
+        Array.ForEach([.. Headlines(calibration), .. measurement.Warnings()], line => page.Paragraph(line));
         if (IsBlind(quality))
         {
             page.Paragraph(

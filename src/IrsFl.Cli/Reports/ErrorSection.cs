@@ -95,7 +95,7 @@ internal static class ErrorSection
     private static string Remedy(ErrorCause cause, RunOutcome run)
     {
         var bench = run.Bench;
-        var surface = bench.Irs.Enabled ? "" : ", or set irs.enabled = true";
+        var surface = bench.Irs.Enabled || !bench.Simulation.HasSurface ? "" : ", or set irs.enabled = true";
         return cause switch
         {
             ErrorCause.Noise when IsNoiseMostlyAdded(run) => $"Lower {AddedNoiseLabel.Key}{surface}.",

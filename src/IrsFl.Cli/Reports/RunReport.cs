@@ -33,6 +33,11 @@ internal static class RunReport
                     .. RunHeadlines.Rows(summary),
                 ]
             );
+        foreach (var warning in summary.Warnings)
+        {
+            page.Notice(true, warning);
+        }
+
         AddLearning(page, run);
         ErrorSection.Add(page, run);
         AirTimeSection.Add(page, run);

@@ -26,7 +26,7 @@ public sealed class AggregationResult
     /// <summary>The same as the paper's formula predicts it from the receive factor and the noise.</summary>
     public double PredictedNmseDb => RelativeDb(Delivery.NoiseEnergy);
 
-    /// <summary>A line for each fault that was retried, and each recalibration, since the last result.</summary>
+    /// <summary>A line for each fault that was retried, each recalibration and each other warning since the last result.</summary>
     public IReadOnlyList<string> Recoveries { get; }
 
     /// <summary>Its energies are in the square of <see cref="GradientBatch.Unit"/>.</summary>

@@ -66,6 +66,13 @@ internal sealed class RadioUplink(
 
     private double ClockTimeS => (_link.Radios.ElapsedTicks - _link.Account.StartTicks) / _link.SampleRateHz;
 
+    /// <summary>What anyone who reads the rounds' figures should know of the bench as it stands.</summary>
+    public string[] Warnings()
+    {
+        var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
+        return GainControl.Describe(_link.Radios) is { } changes ? [$"Under gain control, {changes}.", .. ofCalibration] : ofCalibration;
+    }
+
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
     public void Restore(RadioState? state, CancellationToken cancellation)
     {

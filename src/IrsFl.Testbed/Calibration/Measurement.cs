@@ -27,6 +27,9 @@ internal sealed record Measurement(
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public GainChanges? Gains { get; init; }
 
+    /// <summary>What someone who plans from it, or publishes its figures, should know.</summary>
+    public string[] Warnings() => Bench.IrsStateCount == 0 ? [] : [.. Quality.Warnings()];
+
     public void Check(ChannelSet channels, Surface surface)
     {
         FrequenciesHz.AsReal("measurement.frequenciesHz", "one per subcarrier", channels.SubcarrierCount);
@@ -43,6 +46,11 @@ internal sealed record Measurement(
             throw new InvalidInputException(
                 "measurement does not fit the channels: its noise, nodes, elements or states are wrong."
             );
+        }
+
+        if (Gains?.Fits(channels.NodeCount) == false)
+        {
+            throw new InvalidInputException("measurement.gains needs a transmitDb of 0 or less for each node, and a receiveDb of 0 or more.");
         }
     }
 }
@@ -137,7 +145,6 @@ internal sealed record CalibrationQuality(
     [JsonIgnore]
     public bool IsSpoilt => IsPoor && PredictionErrorDb > NoiseErrorDb + BeyondNoiseDb;
 
-    /// <summary>What someone who plans from it should know.</summary>
     public IEnumerable<string> Warnings()
     {
         if (IsPoor)

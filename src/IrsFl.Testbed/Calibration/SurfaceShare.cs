@@ -11,28 +11,30 @@ internal static class SurfaceShare
 
     // Two states align the elements' paths to this share of their amplitude, in the mean.
     private const double OneBitAlignment = 2 / Math.PI;
+    private const double HiddenSigmas = 3;
 
     /// <summary>
     /// From soundings under unrelated patterns. Such a pattern adds G groups' paths at random, and the best adds them in step, to
     /// G times that power. Only magnitudes count, which the oscillators leave alone; they show half of a small change.
     /// </summary>
-    public static double[] Of(Sounding[] soundings, int groupCount) =>
-        [
-            .. soundings[0]
-                .Transmitters.Select(
-                    (first, transmitter) =>
-                    {
-                        SoundedChannel[] own = [.. soundings.Select(sounding => sounding.Transmitters[transmitter])];
-                        double ScatterAt(int j) => 2 * own.Select(sounded => sounded.Channel[j].Magnitude).Variance();
-                        // Noise scatters the magnitudes too. Phase noise is most of a strong channel's error, and does not.
-                        var noisePower = soundings.Average(sounding => sounding.NoisePower / sounding.SymbolCount);
-                        var randomPower = Math.Max(0, Enumerable.Range(0, first.Channel.Length).Average(ScatterAt) - noisePower);
-                        var bestPower = OneBitAlignment * OneBitAlignment * groupCount * randomPower;
-                        var fixedPower = own.Average(sounded => sounded.MeanPower) - noisePower - randomPower;
-                        return fixedPower > 0 ? bestPower / (bestPower + fixedPower) : 1;
-                    }
-                ),
-        ];
+    public static double[] Of(Sounding[] soundings, int groupCount)
+    {
+        // Noise scatters the magnitudes too. Phase noise is most of a strong channel's error, and does not.
+        var noisePower = soundings.Average(sounding => sounding.NoisePower / sounding.SymbolCount);
+        double ShareOf(SoundedChannel[] own)
+        {
+            var width = own[0].Channel.Length;
+            var scatter = Enumerable.Range(0, width).Average(j => 2 * own.Select(sounded => sounded.Channel[j].Magnitude).Variance());
+            // What the noise could hide counts for the surface, so that a weak link is not taken for leakage.
+            var hiddenPower = HiddenSigmas * noisePower * Math.Sqrt(2.0 / (width * own.Length));
+            var randomPower = Math.Max(0, scatter - noisePower) + hiddenPower;
+            var bestPower = OneBitAlignment * OneBitAlignment * groupCount * randomPower;
+            var fixedPower = own.Average(sounded => sounded.MeanPower) - noisePower - randomPower;
+            return fixedPower > 0 ? bestPower / (bestPower + fixedPower) : 1;
+        }
+
+        return [.. soundings[0].Transmitters.Select((_, index) => ShareOf([.. soundings.Select(sounding => sounding.Transmitters[index])]))];
+    }
 
     /// <summary>Names the transmitters whose share is too small, with the remedy; null if there are none.</summary>
     public static string? Warning(IEnumerable<double?> shares)
@@ -43,7 +45,7 @@ internal static class SurfaceShare
         return named is []
             ? null
             : $"The surface's share of the channel's power is at best {string.Join(", ", named)}, so plans gain next to nothing. "
-                + "The rest is leakage within a radio that both sends and receives, or a direct path. Isolate the two: send and "
-                + "receive on separate radios or shielded cables, point both antennas at the surface, and put absorber between them.";
+                + "If the board does switch, the rest is leakage within a radio that both sends and receives, or a direct path. "
+                + "Isolate sender and receiver: use separate radios, point both antennas at the surface, and put absorber between them.";
     }
 }

@@ -187,7 +187,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
                 new Finding(
                     Verdict.Fail,
                     "surface",
-                    $"{text}. Check the board's supply, that the antennas face it, and that the carrier is in its band."
+                    $"{text}. Check the board's supply, that the antennas face it, that the carrier is in its band, and for leakage."
                 )
             );
         }

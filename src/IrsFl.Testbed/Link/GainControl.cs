@@ -5,6 +5,13 @@ namespace IrsFl.Testbed.Link;
 /// <param name="ReceiveDb">0 or more.</param>
 internal sealed record GainChanges(double[] TransmitDb, double ReceiveDb)
 {
+    // No radio's gain spans more.
+    private const double MostDb = 200;
+
+    /// <summary>Whether these could have been chosen for so many transmitters.</summary>
+    public bool Fits(int transmitterCount) =>
+        TransmitDb.Length == transmitterCount && TransmitDb.All(db => db is <= 0 and >= -MostDb) && ReceiveDb is >= 0 and <= MostDb;
+
     public static GainChanges None(int transmitterCount) => new(new double[transmitterCount], 0);
 }
 

@@ -17,11 +17,26 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
     // A node that is off its time leaks into the guard band too, but far less than it puts into the subcarriers.
     private const double WidebandShare = 0.3;
     private const int WidebandSymbols = 3;
+
+    // Even a hard limiter leaves under a quarter of a symbol's power density beside it. A wideband packet has as much there.
+    private const double MostClippingSpill = 0.5;
     private readonly int _guardBinCount = grid.FftSize - 2 - grid.SubcarrierCount;
 
     /// <summary>The guard band's noise in the last bursts, in the converter's full scale.</summary>
     public double[] RecentFloors { get; set; } = [];
 
+    /// <summary>Throws if what clipped the receiver was someone else's packet, which a lower level of the nodes would not cure.</summary>
+    public static void RefuseLoudPacket(Demodulated clipped)
+    {
+        var loudPower = clipped.InBandPowers.Max() / 2;
+        var loud = clipped.InBandPowers.Zip(clipped.GuardBandPowers).Where(symbol => symbol.First >= loudPower).ToArray();
+        if (loud.Sum(symbol => symbol.Second) > MostClippingSpill * loud.Sum(symbol => symbol.First))
+        {
+            throw new DeviceFaultException(DeviceFault.Interference, "Something else transmitted, and made the receiver clip.");
+        }
+    }
+
+    /// <summary>Throws if the guard band shows a packet, or a node that is off its time.</summary>
     /// <param name="burst">What arrived.</param>
     /// <param name="level">The share of the nominal amplitude at which it was sent.</param>
     /// <param name="isLast">Whether no other follows at once. Only then is it remembered, since one packet may cover a whole row.</param>

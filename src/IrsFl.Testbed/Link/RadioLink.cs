@@ -129,7 +129,7 @@ internal sealed class RadioLink
     /// <summary>Sets the gains, unless they are null or for other transmitters, and drops what was known of the levels.</summary>
     public void ChangeGains(GainChanges? gains, CancellationToken cancellation)
     {
-        if (HasGainControl && gains?.TransmitDb.Length == TransmitterCount && Radios.ChangeGains(gains, cancellation))
+        if (HasGainControl && gains is not null && gains.Fits(TransmitterCount) && Radios.ChangeGains(gains, cancellation))
         {
             _levels.State = [];
             _interference.RecentFloors = [];
@@ -236,6 +236,11 @@ internal sealed class RadioLink
         var highestLevel = reports.Min(report => report.HighestLevel);
         if (flight.IsFound && flight.Plan.OwnLevel is null)
         {
+            if (flight.Capture!.IsClipped)
+            {
+                InterferenceCheck.RefuseLoudPacket(flight.Capture.Demodulate(Grid));
+            }
+
             _levels.Adjust(
                 flight.Plan.Purpose,
                 flight.Capture!,

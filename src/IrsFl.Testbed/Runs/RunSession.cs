@@ -127,8 +127,11 @@ internal sealed class RunSession : IDisposable
         new(Runs.Checkpoint.CurrentFormat, Aggregator.State, _calibrationName, Devices.Simulator?.ClockTicks ?? 0, [], []);
 
     /// <summary>The run as it stands, after at least one round.</summary>
-    public RunOutcome Outcome(Dataset? data, PlanSnapshot? plan) =>
-        new(Folder.Root, Bench.Settings, RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan), Folder.Rounds, plan);
+    public RunOutcome Outcome(Dataset? data, PlanSnapshot? plan)
+    {
+        var summary = RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan) with { Warnings = _aggregator?.Radio?.Warnings() ?? [] };
+        return new RunOutcome(Folder.Root, Bench.Settings, summary, Folder.Rounds, plan);
+    }
 
     public RunOutcome Finish(Dataset? data, PlanSnapshot? plan)
     {

@@ -51,6 +51,9 @@ internal sealed record RunSummary(
     /// <summary>The rounds' time on the receiver's clock, with the waits that air time leaves out.</summary>
     public double ClockTimeS { get; init; }
 
+    /// <summary>What gain control had changed by the end, and what is wrong with the last calibration.</summary>
+    public IReadOnlyList<string> Warnings { get; init; } = [];
+
     public static RunSummary Of(
         Bench bench,
         RunManifest manifest,

@@ -67,6 +67,17 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     }
 
     [Fact]
+    public void A_loud_channel_of_a_B210_is_turned_down_by_its_own_analog_gain()
+    {
+        string[] room = ["simulation.path_gains_db=0,45", "simulation.turn_on_time_s=2e-4"];
+        using var lab = new EmulatedLab(new(Imitates: "b210", ChannelsPerRadio: 2), room);
+        using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
+        Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 7840), null, Lab.Cancel).NmseDb, -50, -22);
+        double GainDb(int channel) => (double)lab.Radios[0].Call(["gain", "0", $"{channel}"], [], []).Answer.GetArgument(0)!;
+        Assert.InRange(GainDb(0) - GainDb(1), 25, 45);
+    }
+
+    [Fact]
     public void On_one_Pluto_no_late_burst_and_no_silent_gap_reaches_the_mean()
     {
         string[] settings = ["nodes.transmitters=1", "irs.enabled=false", "aggregation.attempts=12"];

@@ -101,7 +101,7 @@ internal sealed class SurfaceControl(
 
     private RoomModel Use(ChannelFile calibration)
     {
-        foreach (var warning in control.Board is null ? [] : calibration.Measurement!.Quality.Warnings())
+        foreach (var warning in calibration.Measurement!.Warnings())
         {
             control.Observer.Log.Warning("{Warning:l}", warning);
         }
