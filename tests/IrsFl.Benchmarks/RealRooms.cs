@@ -10,7 +10,9 @@ internal static class RealRooms
 
     public static void Run(string[] names)
     {
-        Console.WriteLine("situation                  bench  finished  NMSE (dB)       over baseline (dB)  estimate off (dB)  passes");
+        Console.WriteLine(
+            "situation                  bench  finished  NMSE (dB)       over baseline (dB)  estimate off (dB)  passes"
+        );
         foreach (var trial in RoomTrial.All.Where(trial => names is [] || names.Contains(trial.Name)))
         {
             Print(trial, "lab");
@@ -25,7 +27,7 @@ internal static class RealRooms
         var over = trial.Baseline is null ? "" : Span(runs.Select(pair => pair.Run.NmseDb - pair.Baseline!.NmseDb));
         var estimate = Span(runs.Select(pair => pair.Run.EstimateErrorDb));
         var passes = runs.SelectMany(pair => pair.Run.Rounds).Average(round => round.Delivery.Passes);
-        Rounds.Print($"{trial.Name,-26} {bench,-6} {runs.Length,8}  {nmse,-15} {over,-19} {estimate,-18} {passes,6:F1}");
+        Rounds.Print($"{trial.Name, -26} {bench, -6} {runs.Length, 8}  {nmse, -15} {over, -19} {estimate, -18} {passes, 6:F1}");
     }
 
     private static (RoomRun Run, RoomRun? Baseline)[] Try(RoomTrial trial, string bench, int seed)
@@ -42,5 +44,6 @@ internal static class RealRooms
         }
     }
 
-    private static string Span(IEnumerable<double> values) => FormattableString.Invariant($"{values.Min():F1} to {values.Max():F1}");
+    private static string Span(IEnumerable<double> values) =>
+        FormattableString.Invariant($"{values.Min():F1} to {values.Max():F1}");
 }

@@ -40,7 +40,11 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
         new("walker, no surface", (bench, seed) => Rounds(Load(bench, seed, $"{NoSurface} simulation.walker_db=-10"), 40)),
         Against("turn-on", Board, "simulation.turn_on_time_s=200e-6"),
         Against("warm-up", Board, "simulation.warm_up_ppm=0.2"),
-        new("ageing", (bench, seed) => LongGradient(Load(bench, seed, Ageing)), (bench, seed, run) => Sounded(Load(bench, seed, Ageing), run)),
+        new(
+            "ageing",
+            (bench, seed) => LongGradient(Load(bench, seed, Ageing)),
+            (bench, seed, run) => Sounded(Load(bench, seed, Ageing), run)
+        ),
     ];
 
     public static RoomTrial Named(string name) => All.Single(trial => trial.Name == name);
@@ -51,12 +55,18 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
         using var devices = bench.Connect();
         var board = bench.Settings.Irs.Enabled ? devices.OpenBoard() : null;
         using var aggregator = bench.CreateAggregator((tampering ?? new()).Around(devices.OpenRadios()), board, null, default);
-        AggregationResult[] rounds = [.. Enumerable.Range(0, count).Select(round => aggregator.Aggregate(Gradients(Length, round, cancelled: 0.5)))];
+        AggregationResult[] rounds =
+        [
+            .. Enumerable.Range(0, count).Select(round => aggregator.Aggregate(Gradients(Length, round, cancelled: 0.5))),
+        ];
         return new RoomRun(rounds, devices.Simulator!.ClockTicks);
     }
 
     public static Bench Load(string bench, int seed, string settings) =>
-        Bench.Load(bench, [$"seed={seed}", "nodes.count=4", "radio.allow_transmit=true", "radio.max_gain_db=60", .. settings.Split(' ')]);
+        Bench.Load(
+            bench,
+            [$"seed={seed}", "nodes.count=4", "radio.allow_transmit=true", "radio.max_gain_db=60", .. settings.Split(' ')]
+        );
 
     private static RoomTrial Against(string name, string settings, string flaw) =>
         new(
@@ -102,7 +112,10 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
     private static double[][] Gradients(int length, int round, double cancelled)
     {
         var random = new SeededRandom(round, "room gradients");
-        double[][] own = [.. Enumerable.Range(0, 4).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray())];
+        double[][] own =
+        [
+            .. Enumerable.Range(0, 4).Select(_ => Enumerable.Range(0, length).Select(_ => random.NextGaussian()).ToArray()),
+        ];
         for (var i = 0; i < length; i++)
         {
             var common = cancelled * (own[0][i] + own[1][i] + own[2][i] + own[3][i]) / 4;

@@ -70,7 +70,9 @@ internal sealed class RadioUplink(
     public string[] Warnings()
     {
         var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
-        return GainControl.Describe(_link.Radios) is { } changes ? [$"Under gain control, {changes}.", .. ofCalibration] : ofCalibration;
+        return GainControl.Describe(_link.Radios) is { } changes
+            ? [$"Under gain control, {changes}.", .. ofCalibration]
+            : ofCalibration;
     }
 
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
@@ -147,7 +149,11 @@ internal sealed class RadioUplink(
 
         var estimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy);
         WarnOfPasses(senders.Length);
-        _watch = _watch.After(estimatedNmseDb, Units.ToDb(errors.Total / (errors.Noise + errors.AddedNoise)), settings.TargetNmseDb);
+        _watch = _watch.After(
+            estimatedNmseDb,
+            Units.ToDb(errors.Total / (errors.Noise + errors.AddedNoise)),
+            settings.TargetNmseDb
+        );
 
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
         var irsGainDb =

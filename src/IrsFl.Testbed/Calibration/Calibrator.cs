@@ -89,7 +89,11 @@ internal sealed class Calibrator
         var calibration = Sweep(_settings.Method, seed, cancellation);
         // A phase that jumps between two references spoils the patterns between them, and does nothing to a blind sweep.
         var quality = calibration.Measurement!.Quality;
-        if (_states is null || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true } || quality is not { IsSpoilt: true, RoomChangePerS: 0, Method: not "blind" })
+        if (
+            _states is null
+            || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true }
+            || quality is not { IsSpoilt: true, RoomChangePerS: 0, Method: not "blind" }
+        )
         {
             return calibration;
         }
@@ -128,7 +132,14 @@ internal sealed class Calibrator
         var drift = sweep?.Drift;
         if (sweep is null)
         {
-            (sweep, drift) = SetEachPattern(method, sounder, reference, RandomPatterns(_settings.CheckPatterns), seed, cancellation);
+            (sweep, drift) = SetEachPattern(
+                method,
+                sounder,
+                reference,
+                RandomPatterns(_settings.CheckPatterns),
+                seed,
+                cancellation
+            );
         }
 
         var durationS = _control.Link.SecondsSince(survey.Min(sounding => sounding.Ticks));
@@ -194,7 +205,12 @@ internal sealed class Calibrator
             [
                 .. Enumerable
                     .Range(0, model.NodeCount)
-                    .Select(node => AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node)) with { SurfaceShare = shares?[node] }),
+                    .Select(node =>
+                        AssessNode(sweep, node, noisePower, selfCheck.ErrorDb(node)) with
+                        {
+                            SurfaceShare = shares?[node],
+                        }
+                    ),
             ],
             new JsonTensor([timesS.Length], timesS),
             new JsonTensor([model.NodeCount, timesS.Length], phasesDeg)
@@ -261,8 +277,7 @@ internal sealed class Calibrator
         for (var j = 0; j < paths.Length && _states is not null; j++)
         {
             var meanState =
-                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j])
-                / _states.Count;
+                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j]) / _states.Count;
             foreach (var path in model.CascadeOf((node * paths.Length) + j))
             {
                 paths[j] += path * meanState;

@@ -50,7 +50,9 @@ internal sealed record Measurement(
 
         if (Gains?.Fits(channels.NodeCount) == false)
         {
-            throw new InvalidInputException("measurement.gains needs a transmitDb of 0 or less for each node, and a receiveDb of 0 or more.");
+            throw new InvalidInputException(
+                "measurement.gains needs a transmitDb of 0 or less for each node, and a receiveDb of 0 or more."
+            );
         }
     }
 }

@@ -24,7 +24,9 @@ internal static class SurfaceShare
         double ShareOf(SoundedChannel[] own)
         {
             var width = own[0].Channel.Length;
-            var scatter = Enumerable.Range(0, width).Average(j => 2 * own.Select(sounded => sounded.Channel[j].Magnitude).Variance());
+            var scatter = Enumerable
+                .Range(0, width)
+                .Average(j => 2 * own.Select(sounded => sounded.Channel[j].Magnitude).Variance());
             // What the noise could hide counts for the surface, so that a weak link is not taken for leakage.
             var hiddenPower = HiddenSigmas * noisePower * Math.Sqrt(2.0 / (width * own.Length));
             var randomPower = Math.Max(0, scatter - noisePower) + hiddenPower;
@@ -33,7 +35,11 @@ internal static class SurfaceShare
             return fixedPower > 0 ? bestPower / (bestPower + fixedPower) : 1;
         }
 
-        return [.. soundings[0].Transmitters.Select((_, index) => ShareOf([.. soundings.Select(sounding => sounding.Transmitters[index])]))];
+        return
+        [
+            .. soundings[0]
+                .Transmitters.Select((_, index) => ShareOf([.. soundings.Select(sounding => sounding.Transmitters[index])])),
+        ];
     }
 
     /// <summary>Names the transmitters whose share is too small, with the remedy; null if there are none.</summary>

@@ -29,9 +29,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
         if (!probes.All(probe => probe.IsHeard))
         {
-            report(
-                new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again.")
-            );
+            report(new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again."));
             return false;
         }
 
@@ -122,7 +120,9 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         if (_link.TurnOnSamples > 0)
         {
             var turnOnUs = _link.TurnOnSamples / _link.SampleRateHz * 1e6;
-            report(new Finding(Verdict.Pass, "turn-on", Invariant($"slow, so each transmission begins with {turnOnUs:F0} us of zeros")));
+            report(
+                new Finding(Verdict.Pass, "turn-on", Invariant($"slow, so each transmission begins with {turnOnUs:F0} us of zeros"))
+            );
         }
     }
 
@@ -135,19 +135,13 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
                 isOffReference ? Verdict.Warn : Verdict.Pass,
                 Invariant($"node {transmitter} carrier"),
                 Invariant($"CFO {track.CfoHz:0.0;-0.0;0.0} Hz ({ppm:0.000;-0.000;0.000} ppm)")
-                    + (
-                        isOffReference
-                            ? ". That is tracked, but it cannot be on the shared 10 MHz reference: check the cable."
-                            : ""
-                    )
+                    + (isOffReference ? ". That is tracked, but it cannot be on the shared 10 MHz reference: check the cable." : "")
             )
         );
 
         var noise = control.Csi.PhaseNoiseOf(transmitter);
         var isRestless = _link.Radios.SharesClock && noise.WanderDegPerRootS > LockedWanderDegPerRootS;
-        var walks = Invariant(
-            $", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second"
-        );
+        var walks = Invariant($", wander {noise.WanderDegPerRootS:F1} deg and drift {noise.DriftHzPerRootS:F2} Hz per root second");
         report(
             new Finding(
                 isRestless ? Verdict.Warn : Verdict.Pass,

@@ -84,7 +84,8 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / snrs[node % snrs.Length]);
         var noise = noiseOfNodes.Chunk(isTogether ? snrs.Length : 1).Sum(group => group.Max()) / nodeCount * settings.NoiseFactor;
         // The phase of a node that sends alone is followed symbol by symbol, which leaves little of its jitter.
-        var jitter = snrs.Select((_, index) => control.Csi.PhaseNoiseOf(index).Jitter).Average() * (isTogether ? 1 : JitterLeftInTurns);
+        var jitter =
+            snrs.Select((_, index) => control.Csi.PhaseNoiseOf(index).Jitter).Average() * (isTogether ? 1 : JitterLeftInTurns);
         var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
         // Passes end as soon as the target is met, so on average a little below it.
         var misalignment = Math.Max(

@@ -72,7 +72,8 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
         var peakDbfs = survey.Max(sounding => sounding.PeakDbfs);
         var noiseDbfs = Units.ToDb(survey.Average(sounding => sounding.NoisePower) / link.Grid.Occupancy) - backedOffDb;
         var text = Invariant($"peaks reach {peakDbfs:F1} dBFS, the noise {noiseDbfs:F0} dBFS");
-        string Set(double changeDb) => Invariant($"Set receiver.gain_db = {Math.Floor(bench.Receiver.GainDb + link.Radios.Gains.ReceiveDb + changeDb)}.");
+        string Set(double changeDb) =>
+            Invariant($"Set receiver.gain_db = {Math.Floor(bench.Receiver.GainDb + link.Radios.Gains.ReceiveDb + changeDb)}.");
         if (backedOffDb > 0)
         {
             report(

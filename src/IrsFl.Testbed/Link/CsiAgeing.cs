@@ -43,7 +43,14 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
     /// <param name="symbolCount">The pilots' length.</param>
     /// <param name="ticks">Their middle.</param>
     /// <param name="leadS">How far ahead the CSI is needed.</param>
-    public static TransmitterTrack After(TransmitterTrack track, Complex[] channel, double noisePower, int symbolCount, long ticks, double leadS)
+    public static TransmitterTrack After(
+        TransmitterTrack track,
+        Complex[] channel,
+        double noisePower,
+        int symbolCount,
+        long ticks,
+        double leadS
+    )
     {
         var before = track.Ageing;
         var weight = (double)symbolCount / (before.SymbolCount + symbolCount);
@@ -71,7 +78,10 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         var agedPower = ageing.PowerPerS * ageing.AgeTicks / track.Phase.SampleRateHz;
         return agedPower > MostAgeingShare * ageing.NoisePower || ageing.SymbolCount >= MostSymbols
             ? ageing.Merged(track, deviation, Math.Max(0, double.Lerp(agedPower, found - expected, NewsWeight)), leadS)
-            : track with { Ageing = ageing };
+            : track with
+            {
+                Ageing = ageing,
+            };
     }
 
     /// <summary>
@@ -91,7 +101,10 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         {
             CsiParts = Units.PartsOf([.. track.Csi.ToArray().Zip(step, Complex.Add)]),
             CsiErrorPower = gain * NoisePower,
-            Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS) { Trend = Trend.After(step, ageS, leadS) },
+            Ageing = new CsiAgeing(CsiTicks + (long)AgeTicks, SoundedErrorPower, changePower / ageS)
+            {
+                Trend = Trend.After(step, ageS, leadS),
+            },
         };
     }
 }

@@ -59,7 +59,11 @@ internal static class GainControl
         {
             var (now, wanted) = (link.Radios.Gains, Choose(new Levels(survey()), link.Radios.Gains));
             var furthestDb = now.TransmitDb.Zip(wanted.TransmitDb, (before, after) => Math.Abs(after - before)).Max();
-            if (changeCount == 0 ? furthestDb <= ToleranceDb : Math.Max(furthestDb, Math.Abs(wanted.ReceiveDb - now.ReceiveDb)) <= SettledDb)
+            if (
+                changeCount == 0
+                    ? furthestDb <= ToleranceDb
+                    : Math.Max(furthestDb, Math.Abs(wanted.ReceiveDb - now.ReceiveDb)) <= SettledDb
+            )
             {
                 return changeCount > 0;
             }
@@ -75,11 +79,19 @@ internal static class GainControl
     {
         string OfNode(double changeDb, int node) =>
             Invariant($"node {node} is turned down by {-changeDb:F0} dB")
-            + (radios.DigitalBackOffsDb[node] > SettledDb ? Invariant($" ({radios.DigitalBackOffsDb[node]:F0} dB of that in its samples, since its gain goes no lower; an attenuator would be cleaner)") : "");
+            + (
+                radios.DigitalBackOffsDb[node] > SettledDb
+                    ? Invariant(
+                        $" ({radios.DigitalBackOffsDb[node]:F0} dB of that in its samples, since its gain goes no lower; an attenuator would be cleaner)"
+                    )
+                    : ""
+            );
         string[] parts =
         [
             .. radios.Gains.TransmitDb.Index().Where(pair => pair.Item < 0).Select(pair => OfNode(pair.Item, pair.Index)),
-            .. radios.Gains.ReceiveDb > 0 ? [Invariant($"the receiver is turned up by {radios.Gains.ReceiveDb:F0} dB")] : Array.Empty<string>(),
+            .. radios.Gains.ReceiveDb > 0
+                ? [Invariant($"the receiver is turned up by {radios.Gains.ReceiveDb:F0} dB")]
+                : Array.Empty<string>(),
         ];
         return parts is [] ? null : string.Join(", ", parts);
     }
@@ -88,10 +100,7 @@ internal static class GainControl
     {
         double[] fullDbfs = [.. levels.SignalDbfs.Zip(now.TransmitDb, (dbfs, changeDb) => dbfs - changeDb)];
         var ceilingDbfs = levels.CeilingDbfs(fullDbfs);
-        double[] transmitDb =
-        [
-            .. fullDbfs.Select(dbfs => dbfs > ceilingDbfs + SettledDb ? Math.Round(ceilingDbfs - dbfs) : 0),
-        ];
+        double[] transmitDb = [.. fullDbfs.Select(dbfs => dbfs > ceilingDbfs + SettledDb ? Math.Round(ceilingDbfs - dbfs) : 0)];
         var roomDb = Math.Min(HighestSignalDbfs - ceilingDbfs, WantedNoiseDbfs - levels.NoiseDbfs);
         return new GainChanges(transmitDb, transmitDb.Min() < 0 ? Math.Max(0, Math.Round(now.ReceiveDb + roomDb)) : 0);
     }
@@ -101,7 +110,7 @@ internal static class GainControl
     {
         /// <summary>Minus infinity for a transmitter that was never heard.</summary>
         public double[] SignalDbfs { get; } =
-            [.. survey[0].Select((_, index) => Units.ToDb(survey.Average(probes => probes[index].SignalPower)))];
+        [.. survey[0].Select((_, index) => Units.ToDb(survey.Average(probes => probes[index].SignalPower)))];
 
         public double NoiseDbfs { get; } =
             Math.Max(ConverterNoiseDbfs, Units.ToDb(survey.SelectMany(probes => probes).Min(probe => probe.NoisePower)));

@@ -75,13 +75,27 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
     private const double MostSigmas = 4;
     private const double MostLogStep = 0.5;
     private const double LogRaise = 1.5;
+    private const double JitterLeeway = 3;
     private static readonly PhaseNoise Least = PhaseNoise.Of(0.05, 0.5, 0.01);
     private static readonly PhaseNoise Most = PhaseNoise.Of(45, 3000, 3000);
 
-    public static PhaseNoiseEstimate From(PhaseNoise guess) => new(Bounded(guess), [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0);
+    /// <summary>
+    /// Jitter can pass for any other noise over a few looks, and then hides it for good. So it is kept near what a probe has shown.
+    /// </summary>
+    public double MostJitter { get; init; } = Most.Jitter;
 
-    /// <summary>After surprises that are too large to learn from one by one: more of every noise, and quick learning again.</summary>
-    public PhaseNoiseEstimate Raised() => From(Bounded(Noise.Scaled(_ => LogRaise)));
+    public static PhaseNoiseEstimate From(PhaseNoise guess) =>
+        new(guess, [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0)
+        {
+            MostJitter = Math.Clamp(JitterLeeway * guess.Jitter, Least.Jitter, Most.Jitter),
+        };
+
+    /// <summary>After surprises that are too large to learn from one by one: more wander and drift, and quick learning again.</summary>
+    public PhaseNoiseEstimate Raised() =>
+        From(Bounded(Noise.Scaled(kind => kind == 0 ? 0 : LogRaise))) with
+        {
+            MostJitter = MostJitter,
+        };
 
     public PhaseNoise Nudged(int kind) => Noise.Scaled(other => other == kind ? LogNudge : 0);
 
@@ -103,12 +117,12 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
             + (weight * ofLook);
         var step = weight * (information + (Damping * Matrix<double>.Build.DenseIdentity(PhaseNoise.KindCount))).Solve(gradient);
         var moved = Noise.Scaled(kind => Math.Clamp(step[kind], -MostLogStep, MostLogStep));
-        return new PhaseNoiseEstimate(Bounded(moved), information.ToColumnMajorArray(), LookCount + 1);
+        return this with { Noise = Bounded(moved), Information = information.ToColumnMajorArray(), LookCount = LookCount + 1 };
     }
 
-    private static PhaseNoise Bounded(PhaseNoise noise) =>
+    private PhaseNoise Bounded(PhaseNoise noise) =>
         new(
-            Math.Clamp(noise.Jitter, Least.Jitter, Most.Jitter),
+            Math.Clamp(noise.Jitter, Least.Jitter, MostJitter),
             Math.Clamp(noise.WanderPerS, Least.WanderPerS, Most.WanderPerS),
             Math.Clamp(noise.DriftPerS, Least.DriftPerS, Most.DriftPerS)
         );

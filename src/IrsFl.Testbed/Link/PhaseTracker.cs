@@ -42,7 +42,14 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     public bool HasStepped { get; init; }
 
     /// <summary>Starts from a probe. On a shared reference the CFO is most likely 0.</summary>
-    public static PhaseTracker Start(long ticks, double sampleRateHz, double cfoHz, double cfoErrorHz, double jitter, bool sharesClock)
+    public static PhaseTracker Start(
+        long ticks,
+        double sampleRateHz,
+        double cfoHz,
+        double cfoErrorHz,
+        double jitter,
+        bool sharesClock
+    )
     {
         var measured = Around(Math.Tau * cfoHz, Math.Pow(Math.Tau * cfoErrorHz, 2), 0);
         var guess = PhaseNoise.Measured with { Jitter = jitter };
@@ -51,7 +58,9 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
             ticks,
             sampleRateHz,
             mayBeLocked ? [Around(0, Math.Pow(Math.Tau * LockedCfoHz, 2), 2), measured] : [measured],
-            PhaseNoiseEstimate.From(mayBeLocked ? guess with { DriftPerS = Math.Pow(Math.Tau * LockedCfoHz, 2) / LockedLifeS } : guess)
+            PhaseNoiseEstimate.From(
+                mayBeLocked ? guess with { DriftPerS = Math.Pow(Math.Tau * LockedCfoHz, 2) / LockedLifeS } : guess
+            )
         );
     }
 
@@ -70,7 +79,8 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         var (first, last) = (looks[0], looks[^1]);
         var (seconds, predicted) = ((last.Ticks - first.Ticks) / SampleRateHz, At(first.Ticks));
         var ratePerS = (last.Radians - first.Radians) / seconds;
-        var rateVariance = (VarianceOf(first, Noise) + VarianceOf(last, Noise) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
+        var rateVariance =
+            (VarianceOf(first, Noise) + VarianceOf(last, Noise) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
         var surprise = Math.Pow(ratePerS - predicted.RatePerS, 2);
         var hasStepped = surprise > OutlierSquaredSigmas * (rateVariance + predicted.RateVariance);
         var tracker = hasStepped

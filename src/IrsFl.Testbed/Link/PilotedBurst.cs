@@ -101,9 +101,15 @@ internal sealed class PilotedBurst
         SenderPilots[] senders = [.. burst.Grants.Select(grant => new SenderPilots(link, burst, grant, link.TrackOf(grant.Node)))];
         senders = toleranceRadians is null ? Array.ConvertAll(senders, sender => sender.OrAgainstNewChannel()) : senders;
 
-        if (senders.Length > 1 && senders.All(sender => sender.HasTurnedLike(senders[0])) && senders.Any(sender => sender.Fault(null) is not null))
+        if (
+            senders.Length > 1
+            && senders.All(sender => sender.HasTurnedLike(senders[0]))
+            && senders.Any(sender => sender.Fault(null) is not null)
+        )
         {
-            throw Capture.Failed("The pilots show that all nodes turned alike during the burst, as when the receiver's crystal steps.");
+            throw Capture.Failed(
+                "The pilots show that all nodes turned alike during the burst, as when the receiver's crystal steps."
+            );
         }
 
         // A late node spills into its neighbour's pilots, so the one whose own pilots are furthest off is named.

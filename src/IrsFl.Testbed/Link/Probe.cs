@@ -72,7 +72,11 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             NotBeforeTicks = isFirst ? link.Radios.NowTicks + link.TicksIn(FirstLeadTimeS) : long.MinValue,
         };
         var (capture, grants) = ExchangeBelowClipping(link, plan, cancellation);
-        var unheard = new Probe(transmitter, capture.StartTicks + (capture.Samples.Length / 2), grants[0].Alignment.ClockOffsetTicks)
+        var unheard = new Probe(
+            transmitter,
+            capture.StartTicks + (capture.Samples.Length / 2),
+            grants[0].Alignment.ClockOffsetTicks
+        )
         {
             NoisePower = BurstFinder.NoisePower(capture.Samples) * signal.Grid.Occupancy,
             Level = capture.Level,

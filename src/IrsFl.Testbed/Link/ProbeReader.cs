@@ -92,7 +92,10 @@ internal sealed class ProbeReader(RadioLink link, ProbeSignal signal)
     // Noise scatters a gain as much along itself as across, and phase noise only across. The noise hides a smaller share of itself.
     private static double PhaseScatter(Complex[] gains, double radiansPerSymbol)
     {
-        Complex[] steady = [.. gains.Select((gain, symbol) => gain * Units.Phasor(-radiansPerSymbol * (symbol - (gains.Length / 2))))];
+        Complex[] steady =
+        [
+            .. gains.Select((gain, symbol) => gain * Units.Phasor(-radiansPerSymbol * (symbol - (gains.Length / 2)))),
+        ];
         var across = steady.Average(gain => gain.Imaginary * gain.Imaginary);
         var noise = steady.Zip(steady.Skip(1), (before, after) => Math.Pow(after.Real - before.Real, 2) / 2).Average();
         return Math.Max(across - noise, noise / Math.Sqrt(gains.Length));

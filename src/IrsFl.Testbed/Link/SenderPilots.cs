@@ -180,7 +180,11 @@ internal sealed class SenderPilots
         }
 
         var middle = _content.HeadSymbols + (_content.BodySymbols / 2.0);
-        return track.AfterPhases(head, Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols), tail);
+        return track.AfterPhases(
+            head,
+            Look(middle, Arrival().Gain.At(0.5).Phase + bodyRadians, variance, _content.BodySymbols),
+            tail
+        );
     }
 
     /// <summary>The track with the CSI that these pilots leave.</summary>

@@ -43,7 +43,10 @@ internal static class SoundingUpdate
             var ageS = Math.Max(durationS, (sounded.Alignment.Ticks - before.CsiTicks) / link.SampleRateHz);
             track = track with
             {
-                Ageing = track.Ageing with { PowerPerS = change > UnrelatedChange ? before.PowerPerS : AgeingPerS(track, sounded, fit, ageS) },
+                Ageing = track.Ageing with
+                {
+                    PowerPerS = change > UnrelatedChange ? before.PowerPerS : AgeingPerS(track, sounded, fit, ageS),
+                },
                 FadedTicks = HasFaded(track, sounded) ? sounded.Alignment.Ticks : track.FadedTicks,
             };
         }
@@ -84,7 +87,11 @@ internal static class SoundingUpdate
     public static TransmitterTrack Replace(TransmitterTrack track, Complex[] csi, double errorPower, long ticks)
     {
         var ageing = new CsiAgeing(ticks, track.Ageing.SoundedErrorPower, track.Ageing.PowerPerS);
-        return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with { Ageing = ageing, FadedTicks = ticks };
+        return WithCsi(track.Disturbed(double.MaxValue, UnrelatedDelayVariance), csi, errorPower) with
+        {
+            Ageing = ageing,
+            FadedTicks = ticks,
+        };
     }
 
     // What phase and delay do not explain of the change, if it stands out. Otherwise the rate can only fall.

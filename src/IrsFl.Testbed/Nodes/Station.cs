@@ -48,7 +48,14 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     {
         _gain = new RadioGain(radio, requested);
         var gapSamples = (radio as IQueueingTransmitter)?.GapSamples;
-        return new RadioReport(radio.Description, _gain.Tuning, radio.ChannelCount, radio.TimingUncertaintyS, gapSamples, _gain.Retunes);
+        return new RadioReport(
+            radio.Description,
+            _gain.Tuning,
+            radio.ChannelCount,
+            radio.TimingUncertaintyS,
+            gapSamples,
+            _gain.Retunes
+        );
     }
 
     /// <summary>

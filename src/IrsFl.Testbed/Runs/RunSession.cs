@@ -99,7 +99,10 @@ internal sealed class RunSession : IDisposable
             _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
 
             var control = Aggregator.Radio?.Control;
-            if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint, cancellation))
+            if (
+                calibration is not null
+                && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint, cancellation)
+            )
             {
                 checkpoint = null;
             }
@@ -129,7 +132,10 @@ internal sealed class RunSession : IDisposable
     /// <summary>The run as it stands, after at least one round.</summary>
     public RunOutcome Outcome(Dataset? data, PlanSnapshot? plan)
     {
-        var summary = RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan) with { Warnings = _aggregator?.Radio?.Warnings() ?? [] };
+        var summary = RunSummary.Of(Bench, Folder.Manifest, data, Folder.Rounds, plan) with
+        {
+            Warnings = _aggregator?.Radio?.Warnings() ?? [],
+        };
         return new RunOutcome(Folder.Root, Bench.Settings, summary, Folder.Rounds, plan);
     }
 

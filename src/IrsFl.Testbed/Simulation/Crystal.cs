@@ -42,7 +42,8 @@ internal sealed class Crystal
 
         _sampleRateHz = bench.Radio.SampleRateHz;
         _warmUpS = simulation.WarmUpTimeS;
-        _warmUpHz = new SeededRandom(_seed, "warm-up", radio).NextUniform(-1, 1) * simulation.WarmUpPpm * 1e-6 * bench.Radio.CarrierHz;
+        _warmUpHz =
+            new SeededRandom(_seed, "warm-up", radio).NextUniform(-1, 1) * simulation.WarmUpPpm * 1e-6 * bench.Radio.CarrierHz;
         if (simulation.FrequencyStepPpb > 0)
         {
             var stepHz = simulation.FrequencyStepPpb * 1e-9 * bench.Radio.CarrierHz;

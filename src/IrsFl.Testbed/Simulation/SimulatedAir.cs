@@ -267,7 +267,9 @@ internal sealed class SimulatedAir
                 Array.Fill(tone.Imaginary, (float)path.Imaginary, (int)(part.Start - range.Start), part.Length);
             }
 
-            radio.Rotate(tone, 0, range.Length, range.Start, ticks => CarrierCycles(transmitter, Receiver.Crystal.ToTrueTicks(ticks)));
+            radio.Rotate(tone, 0, range.Length, range.Start, ticks =>
+                CarrierCycles(transmitter, Receiver.Crystal.ToTrueTicks(ticks))
+            );
             TensorPrimitives.Add(sum.Real, tone.Real, sum.Real);
             TensorPrimitives.Add(sum.Imaginary, tone.Imaginary, sum.Imaginary);
         }

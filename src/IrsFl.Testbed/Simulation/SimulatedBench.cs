@@ -49,7 +49,9 @@ internal sealed class SimulatedBench : IRadioBank
 
     public void Dispose() => Air.ForgetBursts();
 
-    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS) : IRadio, IAdjustableGain
+    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS)
+        : IRadio,
+            IAdjustableGain
     {
         public RadioDescription Description { get; } = new("simulated", "simulated radio", serial);
 
@@ -148,9 +150,7 @@ internal sealed class SimulatedBench : IRadioBank
         {
             var leavesTicks = HasTimestamps
                 ? startTicks
-                : FrontEnd.Crystal.ToDeviceTicks(
-                    startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS)
-                );
+                : FrontEnd.Crystal.ToDeviceTicks(startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS));
             var whole = (long)Math.Floor(leavesTicks);
             Owner.Air.Send(FrontEnd.Index, whole, samples, leavesTicks - whole);
         }

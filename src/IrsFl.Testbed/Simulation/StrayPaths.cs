@@ -15,7 +15,9 @@ internal sealed class StrayPaths(BenchSettings bench, double[] offsetsHz)
 
     /// <summary>How long these paths stay the same; null for ever.</summary>
     public long? HeldTicks =>
-        _simulation.WalkerDb is null ? null : (long)Math.Ceiling(HeldCycles / _simulation.WalkerDopplerHz * bench.Radio.SampleRateHz);
+        _simulation.WalkerDb is null
+            ? null
+            : (long)Math.Ceiling(HeldCycles / _simulation.WalkerDopplerHz * bench.Radio.SampleRateHz);
 
     /// <summary>Adds them to a response, whose power has this mean over fades and patterns.</summary>
     public void AddTo(Complex[] response, int transmitter, double meanPower, long ticks)

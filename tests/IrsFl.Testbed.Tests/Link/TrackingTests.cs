@@ -52,13 +52,12 @@ public sealed class TrackingTests
     [InlineData(1.5, 85, 17, 0.02)]
     [InlineData(1.5, 85, 17, 0.05)]
     [InlineData(1.5, 8.5, 1.7, 0.02)]
-    [InlineData(1.5, 850, 170, 0.003, 1.6)]
+    [InlineData(1.5, 850, 170, 0.003)]
     public void The_tracker_learns_the_phase_noise_and_predicts_as_well_as_a_filter_that_knew_it(
         double jitterDeg,
         double wander,
         double drift,
-        double leadTimeS,
-        double mostExcess = 1.3
+        double leadTimeS
     )
     {
         var (truth, random) = (PhaseNoise.Of(jitterDeg, wander, drift), new SeededRandom(1, "oscillator"));
@@ -87,7 +86,7 @@ public sealed class TrackingTests
             LookAfter(0.0016);
         }
 
-        Assert.InRange(errors.Skip(200).Average() / truth.SteadyVariance(leadTimeS), 0.6, mostExcess);
+        Assert.InRange(errors.Skip(200).Average() / truth.SteadyVariance(leadTimeS), 0.6, 1.3);
         Assert.InRange(tracker.Noise.JitterDeg / jitterDeg, 0.3, 2);
         Assert.InRange(tracker.Noise.SteadyVariance(leadTimeS) / truth.SteadyVariance(leadTimeS), 0.5, 2);
     }

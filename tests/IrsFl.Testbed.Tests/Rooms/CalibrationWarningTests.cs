@@ -73,7 +73,8 @@ public sealed class CalibrationWarningTests
         var (count, random) = (0, new SeededRandom(0, "jumps"));
         return new Tampering
         {
-            OnReceive = (_, samples) => Samples.Rotate(samples.Span, ++count >= first && count < end ? Math.Tau * random.NextDouble() : 0, 0),
+            OnReceive = (_, samples) =>
+                Samples.Rotate(samples.Span, ++count >= first && count < end ? Math.Tau * random.NextDouble() : 0, 0),
         };
     }
 }

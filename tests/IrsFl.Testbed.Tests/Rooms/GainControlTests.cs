@@ -7,7 +7,13 @@ namespace IrsFl.Testbed.Tests.Rooms;
 
 public sealed class GainControlTests
 {
-    private static readonly string[] OneLoud = [.. Lab.Small, "nodes.count=3", "simulation.path_gains_db=0,50", "receiver.gain_db=-35"];
+    private static readonly string[] OneLoud =
+    [
+        .. Lab.Small,
+        "nodes.count=3",
+        "simulation.path_gains_db=0,50",
+        "receiver.gain_db=-35",
+    ];
 
     [Theory]
     [InlineData("lab", 40)]
@@ -16,7 +22,10 @@ public sealed class GainControlTests
     [InlineData("free", 50)]
     public void A_node_beside_the_receiver_is_turned_down_and_named(string bench, int louderDb)
     {
-        using var lab = new Lab($"base={bench}", $"simulation.channels={TestData.External($"samples/rooms/near-far-{louderDb}.json")}");
+        using var lab = new Lab(
+            $"base={bench}",
+            $"simulation.channels={TestData.External($"samples/rooms/near-far-{louderDb}.json")}"
+        );
         var rounds = lab.Rounds(10);
         Assert.InRange(Lab.MeanNmseDb(rounds), -50, -20);
         Assert.Contains("node 0 is turned down", Assert.Single(rounds.SelectMany(round => round.Recoveries)));

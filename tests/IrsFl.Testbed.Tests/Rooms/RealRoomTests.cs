@@ -34,7 +34,9 @@ public sealed class RealRoomTests
     [InlineData(10, -19)]
     public void Oscillators_from_a_tenth_to_ten_times_those_of_free_are_learnt(double factor, double mostNmseDb)
     {
-        var walks = FormattableString.Invariant($"simulation.wander_deg_per_root_s={60 * factor} simulation.drift_hz_per_root_s={12 * factor}");
+        var walks = FormattableString.Invariant(
+            $"simulation.wander_deg_per_root_s={60 * factor} simulation.drift_hz_per_root_s={12 * factor}"
+        );
         var run = RoomTrial.Rounds(RoomTrial.Load("free", 1, $"{Strong} {walks}"), 30);
         Assert.InRange(run.NmseDb, -50, mostNmseDb);
         Assert.InRange(run.EstimateErrorDb, -3, 3);
@@ -61,7 +63,13 @@ public sealed class RealRoomTests
     public void The_longest_sounding_finds_a_weak_node_whose_crystal_has_stepped(double stepHz)
     {
         var step = FormattableString.Invariant($"simulation.carrier_offsets_hz={stepHz}");
-        using var lab = new Lab("nodes.count=4", "simulation.has_surface=false", "simulation.path_gains_db=-15", step, "simulation.fault_round=2");
+        using var lab = new Lab(
+            "nodes.count=4",
+            "simulation.has_surface=false",
+            "simulation.path_gains_db=-15",
+            step,
+            "simulation.fault_round=2"
+        );
         var control = lab.Uplink.Control;
         control.Csi.Sound("sounding", 0, Lab.Cancel);
         var before = control.Csi.Sound("sounding", 2048, Lab.Cancel).Transmitters[0];

@@ -13,7 +13,12 @@ public sealed class FlawCostTests
     private const int Seeds = 3;
     private const int Rounds = 12;
     private static readonly string[] Small =
-        ["nodes.count=4", "irs.rows=8", "irs.columns=8", "simulation.receiver_antenna_gain_db=18"];
+    [
+        "nodes.count=4",
+        "irs.rows=8",
+        "irs.columns=8",
+        "simulation.receiver_antenna_gain_db=18",
+    ];
     private static readonly PlanOptions AllNodes = new(WeightScheme.All) { Starts = 2, MaxThreads = 1 };
     private static readonly Lazy<Figures> OneBit = new(() => Measure());
 
@@ -140,7 +145,7 @@ public sealed class FlawCostTests
     private static double DescendDb(Func<byte[], double> costDb, byte[] pattern, int stateCount)
     {
         var bestDb = costDb(pattern);
-        for (var beforeDb = double.PositiveInfinity; bestDb < beforeDb;)
+        for (var beforeDb = double.PositiveInfinity; bestDb < beforeDb; )
         {
             beforeDb = bestDb;
             for (var change = 0; change < pattern.Length * stateCount; change++)

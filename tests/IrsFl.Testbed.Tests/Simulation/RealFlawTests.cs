@@ -85,7 +85,11 @@ public sealed class RealFlawTests
     [InlineData(1e-3, 5000)]
     public void A_packet_has_its_length(double seconds, int samples)
     {
-        string[] packet = ["simulation.interferer_chance=1", FormattableString.Invariant($"simulation.interferer_time_s={seconds}")];
+        string[] packet =
+        [
+            "simulation.interferer_chance=1",
+            FormattableString.Invariant($"simulation.interferer_time_s={seconds}"),
+        ];
         var gains = Gains(100_000, packet);
         int[] hit = [.. Enumerable.Range(0, gains.Length).Where(n => (gains[n] - 1).Magnitude > 0.05)];
         Assert.Equal(samples, hit[^1] - hit[0] + 1);

@@ -145,17 +145,11 @@ internal sealed class BodyCheck
     private bool ShowsTone()
     {
         var leakageFactor = _columns.Length / ColumnsOfLeakage;
-        foreach (
-            var ofColumn in Enumerable.Range(0, _residuals.Length).GroupBy(pilot => _block.PilotColumns[pilot])
-        )
+        foreach (var ofColumn in Enumerable.Range(0, _residuals.Length).GroupBy(pilot => _block.PilotColumns[pilot]))
         {
             var expected =
                 Expected(ofColumn.First(), _distortion + LeastDistortion) + (leakageFactor * _columns[ofColumn.Key].Noise);
-            if (
-                ofColumn
-                    .Chunk(PilotsForTone)
-                    .Any(run => run.Sum(pilot => _residuals[pilot].Power()) > ToneLimit * expected)
-            )
+            if (ofColumn.Chunk(PilotsForTone).Any(run => run.Sum(pilot => _residuals[pilot].Power()) > ToneLimit * expected))
             {
                 return true;
             }

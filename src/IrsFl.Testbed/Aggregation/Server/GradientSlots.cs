@@ -143,7 +143,12 @@ internal sealed class GradientSlots(
         _link.Recorder?.Describe(combining.Times(plan.Unit));
         if (!group.IsTurn)
         {
-            Update(segment, group, [.. burst.Tracks.Select(track => track.CsiParts)], (grant, sender) => grant with { Arrival = arrivals[sender] });
+            Update(segment, group, [.. burst.Tracks.Select(track => track.CsiParts)], (grant, sender) =>
+                grant with
+                {
+                    Arrival = arrivals[sender],
+                }
+            );
         }
 
         Review(segment);

@@ -62,7 +62,14 @@ internal sealed class RoomModel
     private readonly double _gain;
     private ChannelModel? _model;
 
-    public RoomModel(Calibrator calibrator, RadioLink link, TransmitterMap map, ChannelFile calibration, double changeThresholdDb, int spoiltSweepsBefore)
+    public RoomModel(
+        Calibrator calibrator,
+        RadioLink link,
+        TransmitterMap map,
+        ChannelFile calibration,
+        double changeThresholdDb,
+        int spoiltSweepsBefore
+    )
     {
         _calibrator = calibrator;
         _link = link;
@@ -167,7 +174,9 @@ internal sealed class RoomModel
         var netLossDb = counts ? Math.Max(0, lossDb - (IsSpoilt ? 0 : State.FreshLossDb)) : 0;
         var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
         State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
-        var costS = NeedsSweep ? Quality.DurationS * Math.Pow(SweepPatienceGrowth, Math.Max(0, State.SpoiltSweeps - 1)) : (RandomPatterns + 2) * soundingS;
+        var costS = NeedsSweep
+            ? Quality.DurationS * Math.Pow(SweepPatienceGrowth, Math.Max(0, State.SpoiltSweeps - 1))
+            : (RandomPatterns + 2) * soundingS;
         return wastedS > costS || (netLossDb > MostLossDb && costS < QuickS);
     }
 

@@ -6,7 +6,10 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>One direction of one radio: its tuning, its clock, and its stream with a thread of its own.</summary>
-internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup, RadioSettings radio) : IRadio, IAdjustableGain, IDisposable
+internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+    : IRadio,
+        IAdjustableGain,
+        IDisposable
 {
     /// <summary>Short, so that a stop is noticed at once.</summary>
     protected const int PollUs = 10_000;
