@@ -3,7 +3,9 @@ namespace IrsFl.Testbed.Devices;
 /// <summary>A radio that can set each channel's gain without tuning again.</summary>
 internal interface IAdjustableGain
 {
-    /// <summary>Sets each channel this far from its gain as tuned, within its range, and returns the changes as read back.</summary>
+    /// <summary>
+    /// Sets each channel this far from its gain as tuned, within its range, and returns the changes as read back.
+    /// </summary>
     double[] ChangeGains(double[] changesDb);
 }
 
@@ -18,7 +20,9 @@ internal sealed class RadioGain(IRadio radio, RadioTuning requested)
     /// <summary>Whether a change means tuning again, after which the clocks must be aligned.</summary>
     public bool Retunes => radio is not IAdjustableGain;
 
-    /// <summary>Returns the changes as read back. A radio that retunes has one gain for all channels, and takes the highest.</summary>
+    /// <summary>
+    /// Returns the changes as read back. A radio that retunes has one gain for all channels, and takes the highest.
+    /// </summary>
     public double[] Change(double[] changesDb)
     {
         if (radio is IAdjustableGain adjustable)

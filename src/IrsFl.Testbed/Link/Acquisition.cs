@@ -29,7 +29,9 @@ internal sealed class Acquisition(BenchControl control)
     /// <summary>Tracks from another process hold only if the radios have run on since.</summary>
     public bool HaveRunOn => _link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item));
 
-    /// <summary>Probes every transmitter, and returns the tracks that follow from that and from those that are known, if any.</summary>
+    /// <summary>
+    /// Probes every transmitter, and returns the tracks that follow from that and from those that are known, if any.
+    /// </summary>
     public TransmitterTrack[] Run(TransmitterTrack[] known, CancellationToken cancellation)
     {
         Probes = ProbeAll(cancellation);

@@ -26,7 +26,9 @@ internal static class BurstFinder
     /// <summary>The power between the bursts of a capture that is mostly silence.</summary>
     public static double QuietPower(ReadOnlySpan<Complex32> samples) => BlockPowers(samples).Quantile(QuietShare);
 
-    /// <summary>The same without tones, such as the LO of an idle transmitter: from the median of a quiet block's spectrum.</summary>
+    /// <summary>
+    /// The same without tones, such as the LO of an idle transmitter: from the median of a quiet block's spectrum.
+    /// </summary>
     public static double NoisePower(ReadOnlySpan<Complex32> samples)
     {
         var powers = BlockPowers(samples);

@@ -100,7 +100,9 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     public bool IsHeard(int transmitter) => !_memory.Unheard.Contains(transmitter);
 
-    /// <summary>Without timestamps no phase lasts from burst to burst, so only the jitter shows, and a probe shows it best.</summary>
+    /// <summary>
+    /// Without timestamps no phase lasts from burst to burst, so only the jitter shows, and a probe shows it best.
+    /// </summary>
     public PhaseNoise PhaseNoiseOf(int transmitter) =>
         _link.Radios.IsTimed ? _link.Tracks[transmitter].Phase.Noise : new PhaseNoise(Probes[transmitter].PhaseVariance, 0, 0);
 

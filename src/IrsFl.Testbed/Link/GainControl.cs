@@ -39,7 +39,9 @@ internal static class GainControl
     private const double WantedNoiseDbfs = -57;
     private const double HighestSignalDbfs = -27;
 
-    /// <summary>Whether a node is far too loud in these probes, or one that was turned down has become the weakest by far.</summary>
+    /// <summary>
+    /// Whether a node is far too loud in these probes, or one that was turned down has become the weakest by far.
+    /// </summary>
     public static bool IsNeeded(Probe[] probes, GainChanges now)
     {
         var levels = new Levels([probes]);

@@ -25,7 +25,9 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
     /// <summary>The guard band's noise in the last bursts, in the converter's full scale.</summary>
     public double[] RecentFloors { get; set; } = [];
 
-    /// <summary>Throws if what clipped the receiver was someone else's packet, which a lower level of the nodes would not cure.</summary>
+    /// <summary>
+    /// Throws if what clipped the receiver was someone else's packet, which a lower level of the nodes would not cure.
+    /// </summary>
     public static void RefuseLoudPacket(Demodulated clipped)
     {
         var loudPower = clipped.InBandPowers.Max() / 2;
@@ -39,7 +41,9 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
     /// <summary>Throws if the guard band shows a packet, or a node that is off its time.</summary>
     /// <param name="burst">What arrived.</param>
     /// <param name="level">The share of the nominal amplitude at which it was sent.</param>
-    /// <param name="isLast">Whether no other follows at once. Only then is it remembered, since one packet may cover a whole row.</param>
+    /// <param name="isLast">
+    /// Whether no other follows at once. Only then is it remembered, since one packet may cover a whole row.
+    /// </param>
     public void Verify(Demodulated burst, double level, bool isLast)
     {
         if (_guardBinCount == 0)

@@ -90,7 +90,9 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
             MostJitter = Math.Clamp(JitterLeeway * guess.Jitter, Least.Jitter, Most.Jitter),
         };
 
-    /// <summary>After surprises that are too large to learn from one by one: more wander and drift, and quick learning again.</summary>
+    /// <summary>
+    /// After surprises that are too large to learn from one by one: more wander and drift, and quick learning again.
+    /// </summary>
     public PhaseNoiseEstimate Raised() =>
         From(Bounded(Noise.Scaled(kind => kind == 0 ? 0 : LogRaise))) with
         {

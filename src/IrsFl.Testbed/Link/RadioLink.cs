@@ -80,7 +80,9 @@ internal sealed class RadioLink
 
     public long LeadTicks => TicksIn(Lead.TimeS) + TurnOnSamples;
 
-    /// <summary>The zeros that every transmission begins with, so that the slowest transmitter has turned on by its pilots.</summary>
+    /// <summary>
+    /// The zeros that every transmission begins with, so that the slowest transmitter has turned on by its pilots.
+    /// </summary>
     public int TurnOnSamples { get; set; }
 
     /// <summary>The least silence between two bursts of one radio.</summary>

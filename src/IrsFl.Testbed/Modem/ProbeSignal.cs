@@ -3,7 +3,9 @@ using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Modem;
 
-/// <summary>What a transmitter sends to be acquired: pilots, which also show its turn-on, a rising chirp and a falling chirp.</summary>
+/// <summary>
+/// What a transmitter sends to be acquired: pilots, which also show its turn-on, a rising chirp and a falling chirp.
+/// </summary>
 /// <param name="chirps">Those of the link's grid.</param>
 /// <param name="effort">
 /// From 0 on. Each is four times as long as the one before, and so is heard on a link that is 6 dB weaker.

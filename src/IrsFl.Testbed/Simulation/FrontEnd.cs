@@ -128,7 +128,9 @@ internal sealed class FrontEnd
         }
     }
 
-    /// <summary>Applies the gain, the phase jitter, the PLL's noise, and a carrier phase that is given in cycles at any tick.</summary>
+    /// <summary>
+    /// Applies the gain, the phase jitter, the PLL's noise, and a carrier phase that is given in cycles at any tick.
+    /// </summary>
     /// <remarks>Works in whole vectors: the waveform needs up to seven samples of room after the last.</remarks>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Rotate(Waveform waveform, int first, int count, long startTicks, Func<long, double> cyclesAt)

@@ -3,7 +3,9 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>The paths that no room has by itself: off a person who walks, and within a radio that both sends and receives.</summary>
+/// <summary>
+/// The paths that no room has by itself: off a person who walks, and within a radio that both sends and receives.
+/// </summary>
 internal sealed class StrayPaths(BenchSettings bench, double[] offsetsHz)
 {
     // The walker's path stands still for this share of a Doppler cycle, which is true to -43 dB of that path.

@@ -1,5 +1,4 @@
 using IrsFl.Testbed.Devices;
-using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Tests.Rooms;
