@@ -27,8 +27,7 @@ switch (args)
     case ["soak"]:
         return Soak.Run() ? 0 : 1;
     case ["rooms", .. var names]:
-        RealRooms.Run(names);
-        return 0;
+        return RealRooms.Run(names) ? 0 : 1;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;

@@ -8,26 +8,26 @@ internal static class RealRooms
 {
     private const int RoomCount = 10;
 
-    public static void Run(string[] names)
+    /// <summary>False if a run stopped.</summary>
+    public static bool Run(string[] names)
     {
         Console.WriteLine(
             "situation                  bench  finished  NMSE (dB)       over baseline (dB)  estimate off (dB)  passes"
         );
-        foreach (var trial in RoomTrial.All.Where(trial => names is [] || names.Contains(trial.Name)))
-        {
-            Print(trial, "lab");
-            Print(trial, "free");
-        }
+        var trials = RoomTrial.All.Where(trial => names is [] || names.Contains(trial.Name));
+        return trials.Sum(trial => Print(trial, "lab") + Print(trial, "free")) == 0;
     }
 
-    private static void Print(RoomTrial trial, string bench)
+    // Returns the runs that stopped.
+    private static int Print(RoomTrial trial, string bench)
     {
         var runs = Enumerable.Range(1, RoomCount).AsParallel().SelectMany(seed => Try(trial, bench, seed)).ToArray();
         var nmse = Span(runs.Select(pair => pair.Run.NmseDb));
         var over = trial.Baseline is null ? "" : Span(runs.Select(pair => pair.Run.NmseDb - pair.Baseline!.NmseDb));
         var estimate = Span(runs.Select(pair => pair.Run.EstimateErrorDb));
-        var passes = runs.SelectMany(pair => pair.Run.Rounds).Average(round => round.Delivery.Passes);
+        var passes = runs.SelectMany(pair => pair.Run.Rounds).Select(round => round.Delivery.Passes).DefaultIfEmpty().Average();
         Rounds.Print($"{trial.Name, -26} {bench, -6} {runs.Length, 8}  {nmse, -15} {over, -19} {estimate, -18} {passes, 6:F1}");
+        return RoomCount - runs.Length;
     }
 
     private static (RoomRun Run, RoomRun? Baseline)[] Try(RoomTrial trial, string bench, int seed)
@@ -45,5 +45,5 @@ internal static class RealRooms
     }
 
     private static string Span(IEnumerable<double> values) =>
-        FormattableString.Invariant($"{values.Min():F1} to {values.Max():F1}");
+        FormattableString.Invariant($"{values.DefaultIfEmpty().Min():F1} to {values.DefaultIfEmpty().Max():F1}");
 }

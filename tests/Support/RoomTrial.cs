@@ -7,10 +7,12 @@ using IrsFl.Testbed.Runs;
 
 namespace IrsFl.TestSupport;
 
-/// <summary>The rounds of one run in a simulated room, on radios that show only the released contract.</summary>
+/// <summary>The rounds of one run in a simulated room.</summary>
 internal sealed record RoomRun(AggregationResult[] Rounds, long EndTicks)
 {
     public double NmseDb => RoundRecord.MeanRatioDb(Rounds.Select(round => round.NmseDb));
+
+    public double PredictedNmseDb => RoundRecord.MeanRatioDb(Rounds.Select(round => round.PredictedNmseDb));
 
     /// <summary>How far the server's own estimate lies above that.</summary>
     public double EstimateErrorDb => RoundRecord.MeanRatioDb(Rounds.Select(round => round.Delivery.EstimatedNmseDb)) - NmseDb;
@@ -27,24 +29,22 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
     private const int Length = 7840;
     private const string Board = "irs.rows=4 irs.columns=8 simulation.receiver_antenna_gain_db=27";
     private const string NoSurface = "simulation.has_surface=false simulation.tx_power_dbm=20 receiver.gain_db=20";
-    private const string Flaws = "simulation.pll_noise_deg=1 simulation.idle_lo_leakage_dbc=-40";
-    private const string Ageing = $"{NoSurface} simulation.ageing_time_s=1 radio.lead_time_s=0.005";
+    private const string Flaws = "simulation.pll_noise_deg=1 simulation.idle_lo_leakage_dbc=-30";
+    private const string AgeingRoom = $"{NoSurface} simulation.ageing_time_s=1 radio.lead_time_s=0.005";
 
     public static RoomTrial[] All { get; } =
     [
         Against("one loud node", $"{Board} {Flaws}", "simulation.path_gains_db=50"),
-        Against("three loud nodes", $"{Board} {Flaws}", "simulation.path_gains_db=50,0,40,50 receiver.gain_db=-35"),
+        Against("three loud nodes", $"{Board} {Flaws}", "simulation.path_gains_db=50,0,40,50"),
+        Against("the same, receiver set low", $"{Board} {Flaws}", "simulation.path_gains_db=50,0,40,50 receiver.gain_db=-35"),
         new("crystal steps", (bench, seed) => Stepping(bench, seed, Board)),
         new("crystal steps, no surface", (bench, seed) => Stepping(bench, seed, NoSurface)),
         new("walker", (bench, seed) => Rounds(Load(bench, seed, $"{Board} simulation.walker_db=-10"), 40)),
         new("walker, no surface", (bench, seed) => Rounds(Load(bench, seed, $"{NoSurface} simulation.walker_db=-10"), 40)),
         Against("turn-on", Board, "simulation.turn_on_time_s=200e-6"),
         Against("warm-up", Board, "simulation.warm_up_ppm=0.2"),
-        new(
-            "ageing",
-            (bench, seed) => LongGradient(Load(bench, seed, Ageing)),
-            (bench, seed, run) => Sounded(Load(bench, seed, Ageing), run)
-        ),
+        Ageing("ageing", queues: false),
+        Ageing("ageing, slots in flight", queues: true),
     ];
 
     public static RoomTrial Named(string name) => All.Single(trial => trial.Name == name);
@@ -86,27 +86,25 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
         return Rounds(Load(bench, seed, $"{settings} {stepping}"), 150);
     }
 
-    // On the simulator's own radios, which keep many slots in flight, so that the CSI is at its oldest.
-    private static RoomRun LongGradient(Bench bench)
+    // The baseline sends gradients of one short burst, each after a sounding of its own, for as long as the long one took.
+    private static RoomTrial Ageing(string name, bool queues)
     {
-        using var devices = bench.Connect();
-        using var aggregator = bench.CreateAggregator(devices, maxThreads: 1, ownsDevices: false, default);
-        return new RoomRun([aggregator.Aggregate(Gradients(1_500_000, 0, cancelled: 0))], devices.Simulator!.ClockTicks);
-    }
-
-    // Gradients of one short burst, each after a sounding of its own, for as long as the other run took.
-    private static RoomRun Sounded(Bench bench, RoomRun other)
-    {
-        using var devices = bench.Connect();
-        using var aggregator = bench.CreateAggregator(devices, maxThreads: 1, ownsDevices: false, default);
-        List<AggregationResult> rounds = [];
-        while (devices.Simulator!.ClockTicks < other.EndTicks)
+        RoomRun Run(string bench, int seed, int length, long untilTicks)
         {
-            aggregator.Radio!.Control.Csi.Degrade(CsiState.Stale);
-            rounds.Add(aggregator.Aggregate(Gradients(11_000, rounds.Count, cancelled: 0)));
+            var loaded = Load(bench, seed, AgeingRoom);
+            using var devices = loaded.Connect();
+            var radios = new Tampering { Queues = queues }.Around(devices.OpenRadios());
+            using var aggregator = loaded.CreateAggregator(radios, null, null, default);
+            List<AggregationResult> rounds = [];
+            do
+            {
+                aggregator.Radio!.Control.Csi.Degrade(CsiState.Stale);
+                rounds.Add(aggregator.Aggregate(Gradients(length, rounds.Count, cancelled: 0)));
+            } while (devices.Simulator!.ClockTicks < untilTicks);
+            return new RoomRun([.. rounds], devices.Simulator.ClockTicks);
         }
 
-        return new RoomRun([.. rounds], devices.Simulator.ClockTicks);
+        return new(name, (bench, seed) => Run(bench, seed, 1_500_000, 0), (bench, seed, run) => Run(bench, seed, 11_000, run.EndTicks));
     }
 
     private static double[][] Gradients(int length, int round, double cancelled)

@@ -20,8 +20,8 @@ internal sealed class Tampering
     /// <summary>How often a transmitter was told to stop.</summary>
     public int StopCount { get; private set; }
 
-    /// <summary>A gain that is asked for below this reads back as this.</summary>
-    public double LeastGainDb { get; set; } = double.MinValue;
+    /// <summary>Takes the transmitter, or -1 for the receiver, and the gain that is asked for, and returns the one that is set.</summary>
+    public Func<int, double, double> OnGain { get; set; } = (_, gainDb) => gainDb;
 
     /// <summary>When false, only the released contract shows, and so the radios take one burst at a time.</summary>
     public bool Queues { get; init; }
@@ -56,7 +56,7 @@ internal sealed class Tampering
         protected Tampering Tampering => tampering;
 
         public RadioTuning Tune(RadioTuning requested) =>
-            inner.Tune(requested with { GainDb = Math.Max(requested.GainDb, tampering.LeastGainDb) });
+            inner.Tune(requested with { GainDb = tampering.OnGain(node, requested.GainDb) });
 
         public long ReadClockTicks() => inner.ReadClockTicks();
 

@@ -105,12 +105,20 @@ internal sealed class CellSlots(
         return new BurstGain(1, -fit.Sum.Phase, -fit.Sum.Phase, -fit.DelaySamples);
     }
 
+    // The pilots give a gain against the CSI as it is now, but the caller knows only the CSI that it was told.
+    private BurstGain AgainstTold(BurstGain gain, int node)
+    {
+        var (now, told) = (_link.TrackOf(node), Told[_link.TransmitterOf(node)]);
+        var growth = Math.Sqrt(now.CsiPower / told.CsiPower);
+        return gain with { Amplitude = gain.Amplitude * growth };
+    }
+
     private SlotPlan Plan(int[] group, DataContent content) =>
         PilotedBurst.Plan(control, group.Select(node => (node, content with { Precoding = TurnToTold(node) })));
 
     private void Receive(int[] group, DataContent content, ReceivedBurst? received, CancellationToken cancellation)
     {
-        var burst = PilotedBurst.Read(control, received, group[0], null);
+        var burst = PilotedBurst.Read(control, received, group[0], toleranceRadians: null, takesNewChannels: false);
         control.Confirm(cancellation);
         if (!control.Holds(demand.Pattern))
         {
@@ -118,9 +126,10 @@ internal sealed class CellSlots(
         }
 
         burst.Accept();
+        BurstGain[] gains = [.. group.Select((node, sender) => AgainstTold(burst.Arrivals[sender].Gain, node))];
 
         // Without timestamps the phase is whatever the burst happened to meet, and says nothing of the bench.
-        var undone = _link.Radios.IsTimed ? BurstGain.One : burst.Arrivals[0].Gain;
+        var undone = _link.Radios.IsTimed ? BurstGain.One : gains[0];
         var weight = new BurstGain(
             content.ReceiveFactor / undone.Amplitude,
             -undone.StartRadians,
@@ -141,7 +150,7 @@ internal sealed class CellSlots(
         foreach (var (sender, node) in group.Index().Where(pair => Senders.Contains(pair.Item)))
         {
             var symbols = content.First..(content.First + content.BodySymbols);
-            Reception.NoteArrival(node, symbols, _link.Radios.IsTimed ? burst.Arrivals[sender].Gain : BurstGain.One);
+            Reception.NoteArrival(node, symbols, _link.Radios.IsTimed ? gains[sender] : BurstGain.One);
         }
 
         var (symbolWeights, columnWeights) = (JsonTensor.Of(ofSymbols, ofSymbols.Length), JsonTensor.Of(ofSubcarriers, width));

@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Nodes;

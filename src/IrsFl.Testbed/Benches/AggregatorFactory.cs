@@ -127,7 +127,7 @@ internal sealed class AggregatorFactory(Bench bench)
         );
         if (Calibration is not null)
         {
-            surface.Adopt(Calibration, CalibrationName ?? "The calibration", cancellation);
+            surface.Adopt(Calibration, CalibrationName ?? "The calibration");
         }
 
         return new RadioUplink(control, surface, nodes, map, _settings.Aggregation, _settings.Seed);

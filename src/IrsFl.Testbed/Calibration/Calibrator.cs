@@ -92,7 +92,7 @@ internal sealed class Calibrator
         if (
             _states is null
             || _settings is not { Method: CalibrationMethod.Auto, DriftCorrection: true }
-            || quality is not { IsSpoilt: true, RoomChangePerS: 0, Method: not "blind" }
+            || quality is not { IsPoorBeyondNoise: true, RoomChangePerS: 0, Method: not "blind" }
         )
         {
             return calibration;

@@ -19,13 +19,13 @@ internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
     /// <param name="states">The elements' reflections.</param>
     /// <param name="patterns">Unlike ones, and well over two.</param>
     /// <param name="soundings">One for each.</param>
-    /// <param name="gain">How much stronger the soundings are than the model, for the radios' gains.</param>
+    /// <param name="gainOf">How much stronger a transmitter's soundings are than the model, for the radios' gains.</param>
     public static DirectPathUpdate Fit(
         ChannelSet model,
         ElementStates states,
         byte[][] patterns,
         Sounding[] soundings,
-        double gain
+        Func<int, double> gainOf
     )
     {
         Complex[][] predicted = [.. patterns.Select(pattern => model.Effective(states, pattern))];
@@ -39,7 +39,7 @@ internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
                 continue;
             }
 
-            var error = 0.0;
+            var (error, gain) = (0.0, gainOf(transmitter));
             for (var j = 0; j < model.SubcarrierCount; j++)
             {
                 var link = (transmitter * model.SubcarrierCount) + j;

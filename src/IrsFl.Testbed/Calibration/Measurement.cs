@@ -145,13 +145,13 @@ internal sealed record CalibrationQuality(
 
     /// <summary>Whether it is poor for another reason than noise, so that another sweep may well be better.</summary>
     [JsonIgnore]
-    public bool IsSpoilt => IsPoor && PredictionErrorDb > NoiseErrorDb + BeyondNoiseDb;
+    public bool IsPoorBeyondNoise => IsPoor && PredictionErrorDb > NoiseErrorDb + BeyondNoiseDb;
 
     public IEnumerable<string> Warnings()
     {
         if (IsPoor)
         {
-            var remedy = IsSpoilt
+            var remedy = IsPoorBeyondNoise
                 ? "The room moved, an oscillator jumped, or irs.profile is wrong. Keep the room still, and calibrate again."
                 : "Raise the nodes' gain or calibration.pilot_symbols, or switch the elements in groups.";
             yield return Invariant(

@@ -39,7 +39,25 @@ internal sealed class RadioGain(IRadio radio, RadioTuning requested)
         return Array.ConvertAll(changesDb, _ => _change.FoundDb);
     }
 
+    // The contract does not tell a radio's range. If it refuses a gain, the furthest that it takes is found by bisection.
     private RadioTuning Retune(double changeDb)
+    {
+        if (TryTune(changeDb) is { } tuning)
+        {
+            return tuning;
+        }
+
+        var (takenDb, refusedDb) = (0.0, changeDb);
+        while (Math.Abs(refusedDb - takenDb) > 1)
+        {
+            var middleDb = (takenDb + refusedDb) / 2;
+            (takenDb, refusedDb) = TryTune(middleDb) is null ? (takenDb, middleDb) : (middleDb, refusedDb);
+        }
+
+        return radio.Tune(requested with { GainDb = requested.GainDb + takenDb });
+    }
+
+    private RadioTuning? TryTune(double changeDb)
     {
         try
         {
@@ -47,8 +65,7 @@ internal sealed class RadioGain(IRadio radio, RadioTuning requested)
         }
         catch (DeviceFaultException fault) when (fault.Fault == DeviceFault.Unsupported)
         {
-            // That gain is beyond its range, which the contract does not tell.
-            return radio.Tune(requested);
+            return null;
         }
     }
 }

@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Settings;
 using MathNet.Numerics.Statistics;
 
@@ -113,7 +114,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     {
         if (GainControl.Describe(_link.Radios) is { } changes)
         {
-            var advice = "Every run will do the same; nodes.gain_offsets_db makes it a part of the bench file.";
+            var advice = "Every run will do the same, unless the bench file's own gains do it.";
             report(new Finding(Verdict.Warn, "gain control", $"{changes}. {advice}"));
         }
 

@@ -3,6 +3,7 @@ using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Nodes;
 
 namespace IrsFl.Testbed.Diagnostics;

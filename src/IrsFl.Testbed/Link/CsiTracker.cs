@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Link;

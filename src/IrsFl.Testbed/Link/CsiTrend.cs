@@ -30,7 +30,8 @@ internal sealed record CsiTrend(double[] Parts, double ChancePower)
     /// <summary>This CSI so much later; the same array if there is no trend.</summary>
     public double[] Extend(double[] csiParts, double seconds)
     {
-        var share = 1 - (ChanceMargin * ChancePower / Units.MeanPower(MemoryMarshal.Cast<double, Complex>(Parts)));
+        var power = Parts is [] ? 0 : Units.MeanPower(MemoryMarshal.Cast<double, Complex>(Parts));
+        var share = power > 0 ? 1 - (ChanceMargin * ChancePower / power) : 0;
         return share > 0 ? [.. csiParts.Zip(Parts, (part, perS) => part + (share * seconds * perS))] : csiParts;
     }
 }

@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Link;
 /// </summary>
 internal sealed class InterferenceCheck(OfdmGrid grid)
 {
-    private const int RememberedBursts = 12;
+    private const int RememberedBursts = 8;
     private const double LeastLeakage = 0.01;
     private const double MostLeakage = 0.25;
 
@@ -79,8 +79,7 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
             throw Capture.Failed("The signal is lost in the steps of the receiver's converter. Raise receiver.gain_db.");
         }
 
-        // A short or faint packet is not wide enough for that, but it keeps to one stretch, as a node's own spill does not.
-        if (widebandCount >= WidebandSymbols || (hitCount > 0 && lastHit - firstHit < inBand.Length / 2))
+        if (widebandCount >= WidebandSymbols)
         {
             throw new DeviceFaultException(
                 DeviceFault.Interference,
@@ -90,8 +89,10 @@ internal sealed class InterferenceCheck(OfdmGrid grid)
 
         if (hitCount > 0)
         {
-            throw Capture.Failed(
-                "The burst spills beside its band: a node is off its time or frequency, or something else is transmitting."
+            // A spill in one stretch may be a short or faint packet, and gets as many tries as any.
+            throw new DeviceFaultException(
+                lastHit - firstHit < inBand.Length / 2 ? DeviceFault.Interference : DeviceFault.CheckFailed,
+                "The burst spills beside its band: a node is off its time or lost samples, or something else is transmitting."
             );
         }
     }

@@ -87,8 +87,9 @@ internal sealed class PilotedBurst
     /// <param name="burst">What arrived; null if it was not found.</param>
     /// <param name="firstNode">Who is named then.</param>
     /// <param name="toleranceRadians">If given, a gain further than this from 1 is a fault too.</param>
+    /// <param name="takesNewChannels">Whether a channel that has clearly changed becomes the CSI. Otherwise it is a fault.</param>
     /// <exception cref="Devices.DeviceFaultException">The burst must not be used.</exception>
-    public static PilotedBurst Read(BenchControl control, ReceivedBurst? burst, int firstNode, double? toleranceRadians)
+    public static PilotedBurst Read(BenchControl control, ReceivedBurst? burst, int firstNode, double? toleranceRadians, bool takesNewChannels)
     {
         var link = control.Link;
         if (burst is null)
@@ -99,7 +100,7 @@ internal sealed class PilotedBurst
         }
 
         SenderPilots[] senders = [.. burst.Grants.Select(grant => new SenderPilots(link, burst, grant, link.TrackOf(grant.Node)))];
-        senders = toleranceRadians is null ? Array.ConvertAll(senders, sender => sender.OrAgainstNewChannel()) : senders;
+        senders = takesNewChannels ? Array.ConvertAll(senders, sender => sender.OrAgainstNewChannel()) : senders;
 
         if (
             senders.Length > 1

@@ -120,7 +120,11 @@ internal sealed class RadioLink
 
     public void Restore(LinkState state, CancellationToken cancellation)
     {
-        ChangeGains(state.Gains, cancellation);
+        if (HasGainControl && state.Gains is { } gains && gains.Fits(TransmitterCount))
+        {
+            ChangeGains(gains, cancellation);
+        }
+
         Tracks = state.Tracks.Length == TransmitterCount ? [.. state.Tracks] : [];
         _levels.State = state.Levels;
         _interference.RecentFloors = state.RecentFloors;
@@ -128,14 +132,17 @@ internal sealed class RadioLink
         TurnOnSamples = state.TurnOnSamples;
     }
 
-    /// <summary>Sets the gains, unless they are null or for other transmitters, and drops what was known of the levels.</summary>
-    public void ChangeGains(GainChanges? gains, CancellationToken cancellation)
+    /// <summary>Sets the gains, and drops what was known of the levels. False if they stay as they were.</summary>
+    public bool ChangeGains(GainChanges gains, CancellationToken cancellation)
     {
-        if (HasGainControl && gains is not null && gains.Fits(TransmitterCount) && Radios.ChangeGains(gains, cancellation))
+        var hasChanged = Radios.ChangeGains(gains, cancellation);
+        if (hasChanged)
         {
             _levels.State = [];
             _interference.RecentFloors = [];
         }
+
+        return hasChanged;
     }
 
     /// <summary>Lets every new kind of burst start at the level at which the loudest probe did not clip.</summary>

@@ -53,7 +53,7 @@ internal sealed class RadioSet
 
     public RadioTuning ReceiverTuning => _receiverGain.Tuning;
 
-    /// <summary>Against those tunings, as they were asked for.</summary>
+    /// <summary>Against those tunings, as they were read back.</summary>
     public GainChanges Gains { get; private set; }
 
     /// <summary>For each transmitter, the part of its change that its analog gain could not make.</summary>
@@ -96,23 +96,28 @@ internal sealed class RadioSet
         return offset;
     }
 
-    /// <summary>False if the gains were these already.</summary>
-    public bool ChangeGains(GainChanges gains, CancellationToken cancellation)
+    /// <summary>False if the gains stay as they were, also when the radios can do no more.</summary>
+    public bool ChangeGains(GainChanges wanted, CancellationToken cancellation)
     {
-        if (gains.ReceiveDb == Gains.ReceiveDb && gains.TransmitDb.SequenceEqual(Gains.TransmitDb))
+        var before = Gains;
+        bool AreAsBefore(GainChanges gains) => gains.ReceiveDb == before.ReceiveDb && gains.TransmitDb.SequenceEqual(before.TransmitDb);
+        if (AreAsBefore(wanted))
         {
             return false;
         }
 
-        DigitalBackOffsDb = Nodes.ChangeGains(gains.TransmitDb);
-        _receiverGain.Change([gains.ReceiveDb]);
-        Gains = gains;
+        var analogDb = Nodes.ChangeGains(wanted.TransmitDb);
+        DigitalBackOffsDb = [.. analogDb.Zip(wanted.TransmitDb, (foundDb, askedDb) => Math.Max(0, foundDb - askedDb))];
+        Gains = new GainChanges(
+            [.. analogDb.Zip(wanted.TransmitDb, (foundDb, askedDb) => askedDb == 0 ? 0 : Math.Min(foundDb, askedDb))],
+            Math.Max(0, _receiverGain.Change([wanted.ReceiveDb])[0])
+        );
         if (_receiverGain.Retunes || _reports.Any(report => report.RetunesForGain))
         {
             Realign(cancellation);
         }
 
-        return true;
+        return !AreAsBefore(Gains);
     }
 
     public void Realign(CancellationToken cancellation)

@@ -11,9 +11,9 @@ internal sealed class Tries(string task)
     public int Failures { get; set; }
 
     /// <summary>By an interferer or a fade.</summary>
-    public int Mishaps { get; set; }
+    public int Disturbances { get; set; }
 
-    public int Count => Failures + Mishaps;
+    public int Count => Failures + Disturbances;
 }
 
 /// <summary>
@@ -73,14 +73,14 @@ internal sealed class Recovery(BenchControl control, int attempts)
             control.Link.Reject(fault.Fault);
         }
 
-        var isMishap =
+        var isDisturbance =
             fault.Fault == DeviceFault.Interference
             || (fault.Fault == DeviceFault.CheckFailed && control.Link.Tracks.Any(track => track.IsFading));
-        var count = isMishap ? ++tries.Mishaps : ++tries.Failures;
-        var isLast = count >= (isMishap ? Patience * attempts : attempts);
+        var count = isDisturbance ? ++tries.Disturbances : ++tries.Failures;
+        var isLast = count >= (isDisturbance ? Patience * attempts : attempts);
         _needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
         // A wrong track can show as any fault: one whose delay has run away makes every burst late.
-        if (_needsAlignment || (!isProbe && (isLast || (isMishap ? count % Patience == 0 : count > 1))))
+        if (_needsAlignment || (!isProbe && (isLast || (isDisturbance ? count % Patience == 0 : count > 1))))
         {
             control.Csi.Degrade(CsiState.Lost);
         }

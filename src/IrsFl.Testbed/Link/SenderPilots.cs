@@ -90,13 +90,15 @@ internal sealed class SenderPilots
             return this;
         }
 
-        // The coherence of unrelated vectors with N entries passes x with a chance of (1 - x)^(N - 1).
         var (head, tail) = _arrived;
         var match = Units.InnerProduct(tail, head);
         var coherence = match.Power() / (Units.Energy(head) * Units.Energy(tail));
         var turnBack = Units.Phasor(-match.Phase);
         Complex[] channel = [.. head.Zip(tail, (first, second) => (first + (second * turnBack)) / 2)];
-        if (!(Math.Pow(1 - coherence, Width - 1) < FalseMatchRate) || !DelayFit.IsInWindow(channel, _link.Grid))
+
+        // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1). Noise has N, and a tone 1.
+        var entryCount = Math.Min(Width, (2 * Math.Pow(Units.Energy(channel), 2) / channel.Sum(value => Math.Pow(value.Power(), 2))) - 1);
+        if (!(Math.Pow(1 - coherence, entryCount - 1) < FalseMatchRate) || !DelayFit.IsInWindow(channel, _link.Grid))
         {
             return this;
         }

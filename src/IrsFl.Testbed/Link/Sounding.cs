@@ -16,7 +16,7 @@ internal sealed record SoundedChannel(Complex[] Channel, double ErrorPower, bool
     public double MeanPower { get; } = Units.MeanPower(Channel);
 
     /// <summary>The part of its error that the other senders' phase noise leaks into it, alike on all subcarriers.</summary>
-    public double LeakagePower { get; init; }
+    public double CrosstalkPower { get; init; }
 }
 
 /// <summary>
@@ -33,7 +33,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     /// Phase noise leaks alike on all subcarriers, so averaging over them does not tame it. Like a single Gaussian, it passes so
     /// many times its mean power once in 160,000 soundings.
     /// </summary>
-    public const double LeakageScatter = 12;
+    public const double CrosstalkScatter = 12;
 
     private const int MinCodeRepeats = 8;
 
@@ -46,6 +46,9 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     // A smaller turn over all the pilots loses under 0.05 dB, and is left in.
     private const double LeastSearchedRadians = 0.4;
     private const int MostSearchBlocks = 64;
+
+    // For 48 subcarriers, noise gains so many standard deviations at one of 64 rates in under one sounding of 10,000.
+    private const double SearchSigmas = 8;
 
     /// <summary>T x N.</summary>
     public Complex[] Channels => [.. Transmitters.SelectMany(transmitter => transmitter.Channel)];
@@ -132,11 +135,13 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         var (senders, grid) = (burst.Grants, link.Grid);
         var pilots = new CodedPilots(grid, senders.Length, ((SoundingContent)senders[0].Content).PeriodSymbols);
         var (cells, symbols) = (burst.Payload.Cells, firstSymbol..(firstSymbol + symbolCount));
-        double[] turns = [.. senders.Select((_, code) => RadiansPerSymbol(pilots, burst.Payload, code, symbols))];
-        Complex[][][] halves = [.. turns.Select((turn, code) => pilots.Despread(cells, code, symbols, symbolCount / 2, turn))];
-        Complex[][] channels = [.. halves.Select(half => half[0].Zip(half[1], (first, second) => (first + second) / 2).ToArray())];
-        var residuals = Residuals(cells.AsSpan(firstSymbol * grid.SubcarrierCount), channels, symbolCount);
         var noisePower = burst.Payload.NoisePower;
+        var despread = Despread(pilots, cells, symbols, new double[senders.Length]);
+        double[] turns =
+        [
+            .. senders.Select((_, code) => RadiansPerSymbol(pilots, burst.Payload, code, symbols, despread.Residuals.Average())),
+        ];
+        var (halves, channels, residuals) = turns.Any(turn => turn != 0) ? Despread(pilots, cells, symbols, turns) : despread;
         var ceiling = Capture.NoiseCeiling(noisePower, residuals.Length * (symbolCount - senders.Length), residuals.Length);
         var totalPower = channels.Sum(channel => Units.MeanPower(channel));
         if (residuals.Average() > ceiling + (MostDistortion * totalPower))
@@ -147,7 +152,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         }
 
         var middleTicks = burst.TicksAt(firstSymbol + (symbolCount / 2));
-        var distortionPower = Math.Max(0, residuals.Average() - (1.25 * noisePower)) / symbolCount;
+        var distortionPower = DistortionPower(residuals.Average(), noisePower) / symbolCount;
         var sounded = new SoundedChannel[senders.Length];
         foreach (var (code, grant) in senders.Index())
         {
@@ -165,7 +170,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
                 Units.InnerProduct(halves[code][1], halves[code][0]).Phase + (turns[code] * symbolCount / 2)
             )
             {
-                LeakagePower = totalPower > 0 ? distortionPower * (1 - (Units.MeanPower(channels[code]) / totalPower)) : 0,
+                CrosstalkPower = totalPower > 0 ? distortionPower * (1 - (Units.MeanPower(channels[code]) / totalPower)) : 0,
             };
             CheckAligned(grant.Node, sounded[code], turns[code] * pilots.CodeLength, link.Grid);
         }
@@ -177,15 +182,33 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));
     }
 
+    // Each sender's channel in the two halves and as a whole, with its turn for each symbol taken out, and what they leave.
+    private static (Complex[][][] Halves, Complex[][] Channels, double[] Residuals) Despread(
+        CodedPilots pilots,
+        Complex[] cells,
+        Range symbols,
+        double[] turns
+    )
+    {
+        var symbolCount = symbols.End.Value - symbols.Start.Value;
+        Complex[][][] halves = [.. turns.Select((turn, code) => pilots.Despread(cells, code, symbols, symbolCount / 2, turn))];
+        Complex[][] channels = [.. halves.Select(half => half[0].Zip(half[1], (first, second) => (first + second) / 2).ToArray())];
+        return (halves, channels, Residuals(cells.AsSpan(symbols.Start.Value * channels[0].Length), channels, symbolCount));
+    }
+
+    // The quiet symbols tell the noise to about a quarter of itself.
+    private static double DistortionPower(double residualPower, double noisePower) => Math.Max(0, residualPower - (1.25 * noisePower));
+
     // A sender's CFO beyond what it undid. Unless that is found, long pilots cancel themselves after a step of a crystal.
-    private static double RadiansPerSymbol(CodedPilots pilots, Demodulated payload, int code, Range symbols)
+    private static double RadiansPerSymbol(CodedPilots pilots, Demodulated payload, int code, Range symbols, double residualPower)
     {
         var (symbolCount, pairSymbols) = (symbols.End.Value - symbols.Start.Value, 2 * pilots.CodeLength);
         var blockSymbols = pairSymbols * (int)Math.Ceiling((double)symbolCount / pairSymbols / MostSearchBlocks);
         var blocks = pilots.Despread(payload.Cells, code, symbols, blockSymbols);
         var (radiansPerBlock, gainedPower) = ToneSearch.Strongest(blocks);
         // The mean power of N noise cells scatters by 1 / sqrt(N) of itself, at each rate that is tried.
-        var chancePower = 8 * payload.NoisePower / symbolCount / Math.Sqrt(blocks[0].Length);
+        var fromNoise = SearchSigmas * payload.NoisePower / Math.Sqrt(blocks[0].Length);
+        var chancePower = (fromNoise + (CrosstalkScatter * DistortionPower(residualPower, payload.NoisePower))) / symbolCount;
         var isTurning = gainedPower > chancePower && Math.Abs(radiansPerBlock) * blocks.Length > LeastSearchedRadians;
         return isTurning ? radiansPerBlock / blockSymbols : 0;
     }
@@ -216,7 +239,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     private static bool StandsOut(Complex[] channel, double[] residuals, double distortionPower, int symbolCount)
     {
         var overNoise = channel.Zip(residuals, (value, residual) => value.Power() * symbolCount / residual).Average();
-        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.MeanPower(channel) > LeakageScatter * distortionPower;
+        return overNoise > 1.5 + (5 / Math.Sqrt(channel.Length)) && Units.MeanPower(channel) > CrosstalkScatter * distortionPower;
     }
 
     // In a fade the strongest path may be any echo, so only a clear channel is judged, and only against the whole prefix.

@@ -65,8 +65,8 @@ internal static class SoundingUpdate
         // With the measured phase and delay taken out, the CSI stays in the frame that the filters follow.
         DelayFit.Delay(csi, grid, -fit.DelaySamples, Units.Phasor(-fit.Sum.Phase));
         var noiseShare = sounded.ErrorPower / Math.Max(sounded.MeanPower - sounded.ErrorPower, sounded.ErrorPower / 10);
-        var leakageShare = noiseShare * sounded.LeakagePower / sounded.ErrorPower;
-        var phaseVariance = (noiseShare * (1 + noiseShare) / (2 * csi.Length)) + (leakageShare / 2);
+        var crosstalkShare = noiseShare * sounded.CrosstalkPower / sounded.ErrorPower;
+        var phaseVariance = (noiseShare * (1 + noiseShare) / (2 * csi.Length)) + (crosstalkShare / 2);
         var sent = sounded.Alignment;
         PhaseLook Half(int side)
         {
@@ -99,7 +99,7 @@ internal static class SoundingUpdate
     {
         var found = sounded.MeanPower + track.CsiPower - (2 * fit.Sum.Magnitude / sounded.Channel.Length);
         var errorPower = sounded.ErrorPower + track.CsiErrorPower;
-        var visible = CsiAgeing.Ceiling(errorPower, sounded.Channel.Length) + (Sounding.LeakageScatter * sounded.LeakagePower);
+        var visible = CsiAgeing.Ceiling(errorPower, sounded.Channel.Length) + (Sounding.CrosstalkScatter * sounded.CrosstalkPower);
         var (before, now) = (track.Ageing.PowerPerS, (found - errorPower) / ageS);
         return found > visible ? now : Math.Clamp((before + now) / 2, 0, before);
     }

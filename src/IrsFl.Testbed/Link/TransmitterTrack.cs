@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Text.Json.Serialization;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
@@ -44,7 +45,7 @@ internal sealed record TransmitterTrack(
 
     /// <summary>Whether that was so lately that any burst may meet a deep fade.</summary>
     [JsonIgnore]
-    public bool IsFading => Phase.Ticks - FadedTicks < FadingLifeS * Phase.SampleRateHz;
+    public bool IsFading => FadedTicks is { } ticks && Math.Abs(Phase.Ticks - ticks) < FadingLifeS * Phase.SampleRateHz;
 
     [JsonIgnore]
     public ReadOnlySpan<Complex> Csi => System.Runtime.InteropServices.MemoryMarshal.Cast<double, Complex>(CsiParts);

@@ -51,7 +51,9 @@ internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymb
             var sums = blocks[block] = new Complex[_symbol.Length];
             for (var place = block * blockSymbols; place < (block + 1) * blockSymbols; place++)
             {
-                var turn = Units.Phasor(radiansPerSymbol * (place - ((count - 1) / 2.0)));
+                // One phase for each pair of codes, which so stay orthogonal.
+                var pairMiddle = (place / (2 * CodeLength) * 2 * CodeLength) + CodeLength;
+                var turn = Units.Phasor(radiansPerSymbol * (pairMiddle - (count / 2.0)));
                 var uncover = Complex.Conjugate(Cover(code, first + place) * turn) / blockSymbols;
                 ComplexVectors.AddProduct(uncover, cells.AsSpan((first + place) * sums.Length, sums.Length), _inverse, sums);
             }

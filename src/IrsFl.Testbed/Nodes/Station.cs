@@ -59,13 +59,15 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     }
 
     /// <summary>
-    /// The analog gain goes first, since it lowers the LO's leakage too and costs the converter no bits. Returns what is left for
-    /// each channel's samples. Nothing makes a channel louder than it was tuned.
+    /// The analog gain goes first, since it lowers the LO's leakage too and costs the converter no bits. Returns its changes as read
+    /// back. Nothing makes a channel louder than it was tuned.
     /// </summary>
     public double[] ChangeGains(double[] changesDb)
     {
         var wantedDb = Array.ConvertAll(changesDb, changeDb => Math.Min(0, changeDb));
-        return _backOffsDb = [.. _gain!.Change(wantedDb).Zip(wantedDb, (foundDb, askedDb) => Math.Max(0, foundDb - askedDb))];
+        var analogDb = _gain!.Change(wantedDb);
+        _backOffsDb = [.. analogDb.Zip(wantedDb, (foundDb, askedDb) => Math.Max(0, foundDb - askedDb))];
+        return analogDb;
     }
 
     /// <summary>The grants are for one slot, or for several in a row.</summary>

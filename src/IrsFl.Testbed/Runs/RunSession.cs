@@ -99,10 +99,7 @@ internal sealed class RunSession : IDisposable
             _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
 
             var control = Aggregator.Radio?.Control;
-            if (
-                calibration is not null
-                && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint, cancellation)
-            )
+            if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint))
             {
                 checkpoint = null;
             }
@@ -153,11 +150,11 @@ internal sealed class RunSession : IDisposable
     }
 
     // Before its first round a run may still go on with other devices.
-    private bool TryAdopt(ChannelFile calibration, string name, Checkpoint? checkpoint, CancellationToken cancellation)
+    private bool TryAdopt(ChannelFile calibration, string name, Checkpoint? checkpoint)
     {
         try
         {
-            Aggregator.Radio?.Surface.Adopt(calibration, name, cancellation);
+            Aggregator.Radio?.Surface.Adopt(calibration, name);
             return true;
         }
         catch (InvalidInputException misfit) when (checkpoint is { Aggregator.RoundsDone: 0 })

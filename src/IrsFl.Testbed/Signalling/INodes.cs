@@ -10,7 +10,8 @@ internal interface INodes
     RadioReport[] Tune(double carrierHz, double sampleRateHz);
 
     /// <summary>
-    /// Turns each transmit channel down from its gain as tuned. Returns the back-off that each has to make in its samples instead.
+    /// Turns each transmit channel down from its gain as tuned. Returns what its analog gain made of that; the rest is taken
+    /// off its samples.
     /// </summary>
     double[] ChangeGains(double[] changesDb);
 

@@ -18,7 +18,7 @@ public sealed class OwnRadioTests
         Refusal.Says(() => Create("radio.max_gain_db=10"), "radio.allow_transmit");
         Refusal.Says(() => Create("radio.allow_transmit=true"), "radio.max_gain_db");
         Refusal.Says(() => Create([.. Lab.MayTransmit, "nodes.gain_db=61"]), "nodes.gain_db is above");
-        tampering.LeastGainDb = 70;
+        tampering.OnGain = (_, gainDb) => Math.Max(gainDb, 70);
         Assert.Contains("reads back as 70 dB", Assert.Throws<DeviceFaultException>(() => Create(Lab.MayTransmit)).Message);
     }
 

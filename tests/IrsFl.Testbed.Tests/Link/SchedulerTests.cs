@@ -163,7 +163,7 @@ public sealed class SchedulerTests
         whole.Send(gradients);
 
         using var resumed = new Lab(settings);
-        resumed.Uplink.Surface.Adopt(Testbed.Calibration.ChannelFile.Load(folder["room.json"]), "room.json", Lab.Cancel);
+        resumed.Uplink.Surface.Adopt(Testbed.Calibration.ChannelFile.Load(folder["room.json"]), "room.json");
         var stored = JsonSerializer.Serialize(whole.Aggregator.State, JsonFile.Compact);
         resumed.Aggregator.Restore(JsonSerializer.Deserialize<AggregatorState>(stored, JsonFile.Compact)!, Lab.Cancel);
         resumed.Simulator.ClockTicks = whole.Simulator.ClockTicks;

@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Tests.Link;
@@ -61,7 +62,7 @@ public sealed class TrackingTests
     )
     {
         var (truth, random) = (PhaseNoise.Of(jitterDeg, wander, drift), new SeededRandom(1, "oscillator"));
-        var tracker = PhaseTracker.Start(0, 1e6, 1003, 10, truth.Jitter, sharesClock: false);
+        var tracker = PhaseTracker.Start(0, 1e6, 1003, 10, 2 * truth.Jitter, sharesClock: false);
         var (ticks, radians, radiansPerS) = (0L, 0.0, Math.Tau * 1000);
         double LookAfter(double seconds)
         {

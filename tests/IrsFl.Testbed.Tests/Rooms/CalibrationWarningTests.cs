@@ -59,7 +59,7 @@ public sealed class CalibrationWarningTests
     public void A_poor_calibration_is_a_warning_and_is_made_again_once_that_pays()
     {
         using var lab = new Lab(JumpingIn(30, 60), [.. Lab.Small, "nodes.count=2", "calibration.method=coherent"]);
-        Assert.True(lab.Calibrate().Measurement!.Quality.IsSpoilt);
+        Assert.True(lab.Calibrate().Measurement!.Quality.IsPoorBeyondNoise);
         var rounds = lab.Rounds(100);
         Assert.Contains("The calibration is poor", rounds[0].Recoveries[0]);
         var again = Assert.Single(rounds, round => round.Delivery.Recalibrated);

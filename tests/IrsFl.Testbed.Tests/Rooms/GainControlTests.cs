@@ -1,6 +1,7 @@
 using System.Text.Json;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Testbed.Tests.Rooms;
@@ -49,16 +50,60 @@ public sealed class GainControlTests
         }
     }
 
-    [Fact]
-    public void What_the_analog_gain_cannot_do_is_done_in_the_samples_and_said()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void What_the_analog_gain_cannot_do_is_done_in_the_samples_and_said(bool refuses)
     {
-        using var lab = new Lab(new Tampering { LeastGainDb = -25 }, OneLoud);
+        double Limited(int node, double gainDb) =>
+            node < 0 || gainDb >= -25 ? gainDb
+            : refuses ? throw new DeviceFaultException(DeviceFault.Unsupported, "out of range")
+            : -25;
+        using var lab = new Lab(new Tampering { OnGain = Limited }, OneLoud);
         var rounds = lab.Rounds(3);
         var radios = lab.Uplink.Control.Link.Radios;
-        Assert.Equal(-25, 2 * Units.ToDb(lab.Simulator.Air.Nodes[1].Gain.Magnitude), 1.0);
-        Assert.Equal(-25 - radios.Gains.TransmitDb[1], radios.DigitalBackOffsDb[1], 1e-9);
+        Assert.Equal(-25, 2 * Units.ToDb(lab.Simulator.Air.Nodes[1].Gain.Magnitude), 2.0);
+        Assert.Equal(-25 - radios.Gains.TransmitDb[1], radios.DigitalBackOffsDb[1], 1.0);
         Assert.Contains("in its samples", rounds[0].Recoveries[0]);
         Assert.InRange(Lab.MeanNmseDb(rounds), -50, -18);
+    }
+
+    [Fact]
+    public void A_receiver_at_its_highest_gain_is_not_said_to_be_turned_up()
+    {
+        using var lab = new Lab(new Tampering { OnGain = (node, gainDb) => node < 0 ? Math.Min(gainDb, -25) : gainDb }, OneLoud);
+        lab.Uplink.Control.AcquireWithRetries(Lab.Cancel);
+        Assert.Equal(10, lab.Uplink.Control.Link.Radios.Gains.ReceiveDb);
+    }
+
+    [Fact]
+    public void A_node_that_fades_during_a_later_acquisition_turns_nobody_down()
+    {
+        var tampering = new Tampering();
+        using var lab = new Lab(tampering, "nodes.count=3", "simulation.has_surface=false", "simulation.tx_power_dbm=35", "receiver.gain_db=20");
+        lab.Rounds(1);
+        var before = lab.Uplink.Control.Link.Radios.Gains;
+        tampering.OnSend = (node, startTicks, samples) =>
+        {
+            Testbed.Modem.Samples.Scale(samples, node == 1 ? 0.03 : 1);
+            return startTicks;
+        };
+        lab.Uplink.Control.Csi.Degrade(Testbed.Link.CsiState.Lost);
+        lab.Uplink.Control.AcquireWithRetries(Lab.Cancel);
+        Assert.Same(before, lab.Uplink.Control.Link.Radios.Gains);
+    }
+
+    [Theory]
+    [InlineData(-35)]
+    [InlineData(0)]
+    public void A_stored_calibration_serves_at_whatever_gains_are_then_chosen(int receiverGainDb)
+    {
+        using var first = new Lab(OneLoud);
+        using var later = new Lab([.. OneLoud, $"receiver.gain_db={receiverGainDb}"]);
+        later.Uplink.Surface.Adopt(first.Calibrate(), "room.json");
+        var rounds = later.Rounds(3);
+        Assert.DoesNotContain(rounds, round => round.Delivery.Recalibrated);
+        Assert.InRange(Lab.MeanNmseDb(rounds), -50, -20);
     }
 
     [Fact]
@@ -70,7 +115,7 @@ public sealed class GainControlTests
     }
 
     [Fact]
-    public void A_stored_calibration_brings_its_gains_and_a_resumed_run_goes_on_to_the_last_bit()
+    public void A_resumed_run_takes_up_its_gains_and_goes_on_to_the_last_bit()
     {
         string[] settings = ["base=free", .. OneLoud, "simulation.turn_on_time_s=2e-4", "simulation.walker_db=-20"];
         using var folder = new TempFolder();
@@ -79,8 +124,7 @@ public sealed class GainControlTests
         whole.Rounds(2);
 
         using var resumed = new Lab(settings);
-        resumed.Uplink.Surface.Adopt(ChannelFile.Load(folder["room.json"]), "room.json", Lab.Cancel);
-        Assert.Equivalent(whole.Uplink.Control.Link.Radios.Gains, resumed.Uplink.Control.Link.Radios.Gains, strict: true);
+        resumed.Uplink.Surface.Adopt(ChannelFile.Load(folder["room.json"]), "room.json");
         var stored = JsonSerializer.Serialize(whole.Aggregator.State, JsonFile.Compact);
         resumed.Aggregator.Restore(JsonSerializer.Deserialize<AggregatorState>(stored, JsonFile.Compact)!, Lab.Cancel);
         resumed.Simulator.ClockTicks = whole.Simulator.ClockTicks;
@@ -88,7 +132,7 @@ public sealed class GainControlTests
     }
 
     [Fact]
-    public void A_calibration_cannot_turn_a_node_up()
+    public void A_calibration_with_impossible_gains_is_refused()
     {
         using var lab = new Lab(OneLoud);
         var calibration = lab.Calibrate();

@@ -1,3 +1,4 @@
+using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
 
@@ -19,13 +20,14 @@ public sealed class RealRoomTests
         var trial = RoomTrial.Named(name);
         var run = trial.Run(bench, seed);
         Assert.InRange(run.EstimateErrorDb, -3, 3);
-        if (trial.Baseline?.Invoke(bench, seed, run) is { } baseline)
+        var mostDb = name switch
         {
-            Assert.InRange(run.NmseDb, -50, Math.Min(-20, baseline.NmseDb + (name == "ageing" ? 1.5 : 3)));
-        }
-
-        // Not even a node that never arrives may leave more than all of the gradients' energy, which is 4 times their mean's.
-        Assert.InRange(run.NmseDb, -50, 6);
+            // The manual's worst rooms. Nodes that send together cannot follow a walker.
+            "walker" or "walker, no surface" => bench == "lab" ? 0 : -10,
+            "crystal steps" or "crystal steps, no surface" => Math.Max(-17, run.PredictedNmseDb + 3),
+            _ => Math.Min(-20, trial.Baseline!(bench, seed, run).NmseDb + (name.StartsWith("ageing", StringComparison.Ordinal) ? 1.5 : 3)),
+        };
+        Assert.InRange(run.NmseDb, -50, mostDb);
     }
 
     [Theory]
@@ -76,6 +78,80 @@ public sealed class RealRoomTests
         var after = control.Csi.Sound("sounding", 2048, Lab.Cancel).Transmitters[0];
         Assert.Equal(Units.ToDb(before.MeanPower), Units.ToDb(after.MeanPower), 0.5);
         Assert.Equal(stepHz, control.Link.Tracks[0].CfoHz, 2.0);
+    }
+
+    [Theory]
+    [InlineData("lab")]
+    [InlineData("free")]
+    public void The_search_for_a_step_finds_none_in_a_silent_node(string bench)
+    {
+        using var lab = new Lab([$"base={bench}", .. Strong.Split(' '), "nodes.count=4", "simulation.silent_node=1", "simulation.fault_round=2"]);
+        lab.Rounds(1);
+        lab.Simulator.BeginRound(2);
+        var soundings = Enumerable.Range(0, 50).Select(_ => lab.Uplink.Control.Csi.Sound("sounding", 0, Lab.Cancel));
+        Assert.All(soundings, sounding => Assert.False(sounding.Transmitters[1].IsHeard));
+    }
+
+    [Fact]
+    public void An_idle_LO_does_not_pass_for_the_new_channel_of_a_silent_node()
+    {
+        var (tampering, silences) = (new Tampering(), 0);
+        string[] leaking = ["simulation.idle_lo_leakage_dbc=-20", "simulation.tx_power_dbm=35", "aggregation.access=turns"];
+        using var lab = new Lab(tampering, ["base=free", .. Strong.Split(' '), "nodes.count=4", .. leaking]);
+        lab.Rounds(1);
+        tampering.OnSend = (node, startTicks, samples) =>
+        {
+            Samples.Scale(samples, node == 1 && silences-- > 0 ? 0 : 1);
+            return startTicks;
+        };
+        for (var round = 0; round < 100; round++)
+        {
+            silences = 1;
+            Assert.InRange(lab.Send(Lab.Gradients(4, 2000, round)).NmseDb, -50, -10);
+        }
+    }
+
+    [Theory]
+    [InlineData(0.7)]
+    [InlineData(0.25)]
+    public void A_callers_cells_come_with_gains_that_explain_them_when_a_node_dips(double amplitude)
+    {
+        var tampering = new Tampering();
+        using var lab = new Lab(tampering, [.. Strong.Split(' '), "nodes.count=1"]);
+        var channel = lab.Uplink.Cells.Sound([], Lab.Cancel);
+        tampering.OnSend = (_, startTicks, samples) =>
+        {
+            Samples.Scale(samples, amplitude);
+            return startTicks;
+        };
+        var cells = new Complex[1, 16, 48];
+        Pilots.Scrambled(cells.Length, "cells").CopyTo(RowMajor.Entries(cells));
+        var reception = lab.Uplink.Cells.Send(cells, [], Lab.Cancel);
+        var gain = reception.GetGains()[0, 8, 20];
+        Assert.Equal(amplitude, gain.Magnitude, 0.03);
+        Assert.Equal(0, ((reception.Sum[8, 20] / (gain * channel[20] * cells[0, 8, 20])) - 1).Magnitude, 0.2);
+    }
+
+    [Fact]
+    public void An_amplifier_that_droops_under_its_signal_gets_no_zeros()
+    {
+        var tampering = new Tampering
+        {
+            OnSend = (_, startTicks, samples) =>
+            {
+                var first = Array.FindIndex(samples, sample => sample.MagnitudeSquared > 0);
+                for (var n = first; n < samples.Length; n++)
+                {
+                    samples[n] *= (float)(1 + (0.1 * Math.Exp((first - n) / 1500.0)));
+                }
+
+                return startTicks;
+            },
+        };
+        using var lab = new Lab(tampering, [.. Strong.Split(' '), "nodes.count=2"]);
+        lab.Uplink.Control.AcquireWithRetries(Lab.Cancel);
+        Assert.All(lab.Uplink.Control.Csi.Probes, probe => Assert.InRange(probe.SettlingSamples, 2000, 6000));
+        Assert.Equal(0, lab.Uplink.Control.Link.TurnOnSamples);
     }
 
     [Fact]

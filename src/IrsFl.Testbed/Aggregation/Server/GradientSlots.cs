@@ -134,7 +134,8 @@ internal sealed class GradientSlots(
             control,
             received,
             group.Nodes[0],
-            weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg)
+            weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg),
+            takesNewChannels: weighsBurst
         );
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);

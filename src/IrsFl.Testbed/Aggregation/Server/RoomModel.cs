@@ -47,8 +47,8 @@ internal sealed class RoomModel
     private const int RandomPatterns = 6;
     private const double MostMisfit = 0.016;
 
-    // After each further spoilt sweep, so many times as much must be lost before the next.
-    private const double SweepPatienceGrowth = 8;
+    // After each further poor sweep, so many times as much must be lost before the next.
+    private const double SweepCostGrowth = 8;
 
     // A remedy this quick is not waited for once so much is lost.
     private const double MostLossDb = 1.5;
@@ -58,8 +58,8 @@ internal sealed class RoomModel
     private readonly TransmitterMap _map;
     private readonly double _changeThreshold;
 
-    // The radios' gains may have been raised since the calibration, which scales every channel alike.
-    private readonly double _gain;
+    // The bench file's gains may have been raised since the calibration, which scales every channel alike.
+    private readonly double _benchGainDb;
     private ChannelModel? _model;
 
     public RoomModel(
@@ -68,7 +68,7 @@ internal sealed class RoomModel
         TransmitterMap map,
         ChannelFile calibration,
         double changeThresholdDb,
-        int spoiltSweepsBefore
+        int poorSweepsBefore
     )
     {
         _calibrator = calibrator;
@@ -76,7 +76,7 @@ internal sealed class RoomModel
         _map = map;
         _changeThreshold = Units.PowerFromDb(changeThresholdDb);
         Calibration = calibration;
-        _gain = Units.AmplitudeFromDb(Measurement.Bench.GainToDb(calibrator.Identity));
+        _benchGainDb = Measurement.Bench.GainToDb(calibrator.Identity);
         var nowTicks = link.Radios.NowTicks;
         // Half of the self-check's error is the model's, and half of that lies in the magnitudes.
         var modelError = Units.PowerFromDb(Quality.PredictionErrorDb) / 4;
@@ -86,7 +86,7 @@ internal sealed class RoomModel
             ChangedTicks = nowTicks,
             ExplainedMismatch = double.IsFinite(modelError) ? modelError : 0,
             WastedUntilTicks = nowTicks,
-            SpoiltSweeps = Quality.IsSpoilt ? spoiltSweepsBefore + 1 : 0,
+            PoorSweeps = Quality.IsPoorBeyondNoise ? poorSweepsBefore + 1 : 0,
         };
     }
 
@@ -103,10 +103,10 @@ internal sealed class RoomModel
         : RoomMotion.Settled;
 
     /// <summary>Whether the calibration is poor although neither noise nor a moving room explains that.</summary>
-    public bool IsSpoilt => State.SpoiltSweeps > 0 && Motion == RoomMotion.Still;
+    public bool IsPoorlyCalibrated => State.PoorSweeps > 0 && Motion == RoomMotion.Still;
 
     /// <summary>Whether new direct paths alone would not do.</summary>
-    public bool NeedsSweep => State.NeedsSweep || IsSpoilt;
+    public bool NeedsSweep => State.NeedsSweep || IsPoorlyCalibrated;
 
     /// <summary>A row for each node, at the calibration's gains.</summary>
     public ChannelModel Model => _model ??= new ChannelModel(_map.ForNodes(Channels), Calibration.Surface);
@@ -132,7 +132,8 @@ internal sealed class RoomModel
 
     private CalibrationQuality Quality => Measurement.Quality;
 
-    public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select(channel => channel * _gain)];
+    /// <summary>Takes T x N or K x N channels at the calibration's gains.</summary>
+    public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select((channel, link) => channel * GainOfLink(link))];
 
     public void Restore(RoomState? state, double? firstMismatch)
     {
@@ -169,13 +170,13 @@ internal sealed class RoomModel
     /// <param name="soundingS">How long it takes to set a pattern and sound it.</param>
     public bool RemedyPays(double lossDb, double soundingS)
     {
-        // What a spoilt calibration loses is no baseline: another sweep may win all of it back.
-        var counts = double.IsFinite(lossDb) && (IsSpoilt || Motion != RoomMotion.Still);
-        var netLossDb = counts ? Math.Max(0, lossDb - (IsSpoilt ? 0 : State.FreshLossDb)) : 0;
+        // What a poor calibration loses is no baseline: another sweep may win all of it back.
+        var counts = double.IsFinite(lossDb) && (IsPoorlyCalibrated || Motion != RoomMotion.Still);
+        var netLossDb = counts ? Math.Max(0, lossDb - (IsPoorlyCalibrated ? 0 : State.FreshLossDb)) : 0;
         var wastedS = State.WastedS + ((Units.PowerFromDb(netLossDb) - 1) * SecondsSince(State.WastedUntilTicks));
         State = State with { WastedS = wastedS, WastedUntilTicks = _link.Radios.NowTicks };
         var costS = NeedsSweep
-            ? Quality.DurationS * Math.Pow(SweepPatienceGrowth, Math.Max(0, State.SpoiltSweeps - 1))
+            ? Quality.DurationS * Math.Pow(SweepCostGrowth, Math.Max(0, State.PoorSweeps - 1))
             : (RandomPatterns + 2) * soundingS;
         return wastedS > costS || (netLossDb > MostLossDb && costS < QuickS);
     }
@@ -202,7 +203,7 @@ internal sealed class RoomModel
         ];
         var soundings = _calibrator.Sound(patterns, Quality, cancellation);
         NoteStateZero(soundings[^1]);
-        var update = DirectPathUpdate.Fit(Calibrated, surface.States!, patterns, soundings, _gain);
+        var update = DirectPathUpdate.Fit(Calibrated, surface.States!, patterns, soundings, GainOf);
         var allowed = Quality.Nodes.Select(node => Math.Max(MostMisfit, 4 * Units.PowerFromDb(node.PredictionErrorDb)));
         var fits = update.Misfits.Zip(allowed).All(pair => pair.First < pair.Second);
         State = fits
@@ -229,9 +230,15 @@ internal sealed class RoomModel
             WastedUntilTicks = _link.Radios.NowTicks,
         };
 
+    // How much stronger a transmitter's channel is than in the calibration, for the bench file's gains and for gain control.
+    private double GainOf(int transmitter) =>
+        Units.AmplitudeFromDb(_benchGainDb + _link.Radios.Gains.ChannelDb(transmitter) - (Measurement.Gains?.ChannelDb(transmitter) ?? 0));
+
+    private double GainOfLink(int link) => GainOf(_map.TransmitterOf(link / Calibrated.SubcarrierCount));
+
     // A transmitter's mean power over random patterns.
     private double TypicalPower(int transmitter) =>
-        NoisePower * _gain * _gain * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
+        NoisePower * Math.Pow(GainOf(transmitter), 2) * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
 
     // Magnitudes only: a retune or restart changes phase and delay, but not what the plan depends on.
     private double Mismatch(Complex[] predictedOfAll, int node)
@@ -269,7 +276,7 @@ internal sealed class RoomModel
         // The old channels are kept until they differ beyond doubt, so that a slow change adds up.
         if (sounding.Transmitters.Where(HasChanged).Any())
         {
-            var parts = Units.PartsOf([.. now.Select(channel => channel / _gain)]);
+            var parts = Units.PartsOf([.. now.Select((channel, link) => channel / GainOfLink(link))]);
             State = State with { StateZeroParts = parts, ChangedTicks = sounding.Ticks, IsMoving = true };
         }
         else if (SecondsSince(State.ChangedTicks) > RestS)

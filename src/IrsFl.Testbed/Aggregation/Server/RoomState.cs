@@ -34,7 +34,7 @@ internal sealed record RoomState
     public bool NeedsSweep { get; init; }
 
     /// <summary>How many calibrations in a row, up to this one, were poor for another reason than noise.</summary>
-    public int SpoiltSweeps { get; init; }
+    public int PoorSweeps { get; init; }
 
     public static Complex[] ChannelsOf(double[] parts) => [.. MemoryMarshal.Cast<double, Complex>(parts)];
 }

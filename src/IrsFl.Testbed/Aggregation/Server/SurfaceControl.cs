@@ -31,19 +31,13 @@ internal sealed class SurfaceControl(
     public PlannedRound? LastPlanned { get; private set; }
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
-    public void Adopt(ChannelFile calibration, string name, CancellationToken cancellation)
+    public void Adopt(ChannelFile calibration, string name)
     {
         var measurement = calibration.Measurement
             ?? throw new InvalidInputException($"{name}: these channels are not a calibration; make one with 'irsfl calibrate'.");
         if (measurement.Bench.DifferencesFrom(calibrator.Identity).ToArray() is [_, ..] differences)
         {
             throw new InvalidInputException($"{name}: this calibration is for another bench: {string.Join("; ", differences)}.");
-        }
-
-        _link.ChangeGains(measurement.Gains, cancellation);
-        if (GainControl.Describe(_link.Radios) is { } changes)
-        {
-            control.Observer.Log.Warning("As in the calibration, {Changes:l}", changes);
         }
 
         // The room may have changed since, so the first comparison must not pass for the best that the model does.
@@ -74,6 +68,8 @@ internal sealed class SurfaceControl(
             Calibrate(cancellation);
         }
 
+        // Acquisition may change the gains, and with them what the model predicts.
+        control.AcquireWithRetries(cancellation);
         var room = Room!;
         var predicted = PlanSurface(round, cancellation);
         if (control.Board is null)
@@ -107,7 +103,7 @@ internal sealed class SurfaceControl(
         }
 
         LastPattern = null;
-        return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb, Room?.State.SpoiltSweeps ?? 0);
+        return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb, Room?.State.PoorSweeps ?? 0);
     }
 
     // The direct paths alone take a few soundings, so they are tried first.
@@ -143,7 +139,7 @@ internal sealed class SurfaceControl(
             }
         }
 
-        var why = room.IsSpoilt ? "the calibration is poor" : "the room has changed";
+        var why = room.IsPoorlyCalibrated ? "the calibration is poor" : "the room has changed";
         log.Warning("Round {Round}: {Why:l} ({Change:l}), so the bench is calibrated again", round.Number, why, cause);
         Calibrate(cancellation);
         found = Compare(round, PlanSurface(round, cancellation), cancellation);

@@ -1,6 +1,6 @@
 using IrsFl.Testbed.Modem;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Probing;
 
 /// <summary>Finds each transmitter's time and carrier over the air.</summary>
 internal sealed class Acquisition(BenchControl control)
@@ -15,6 +15,7 @@ internal sealed class Acquisition(BenchControl control)
 
     // A turn-on that outlasts a probe is found in steps.
     private const int MostTurnOnSteps = 3;
+    private const double MostShortfallLeft = 0.75;
 
     // At this rate a probe's pilots would drift by ten samples, and not be understood.
     private const double MostRateErrorPpm = 1000;
@@ -35,7 +36,7 @@ internal sealed class Acquisition(BenchControl control)
     public TransmitterTrack[] Run(TransmitterTrack[] known, CancellationToken cancellation)
     {
         Probes = ProbeAll(cancellation);
-        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains) && SettleGains(cancellation))
+        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains, known) && SettleGains(cancellation))
         {
             (known, Probes) = ([], ProbeAll(cancellation));
         }
@@ -73,67 +74,57 @@ internal sealed class Acquisition(BenchControl control)
             isProbe: true
         );
 
-    private Probe[] ProbeOnce(CancellationToken cancellation) =>
-        [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation))];
+    private Probe[] RepeatUnheard(Probe[] probes, int effort, CancellationToken cancellation) =>
+        Array.ConvertAll(probes, probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation));
 
-    private Probe[] ProbeAll(CancellationToken cancellation)
+    // Under the pattern in place, with ever longer probes for those that are not heard.
+    private Probe[] ProbeEach(CancellationToken cancellation)
     {
-        var probes = ProbeOnce(cancellation);
-        bool RepeatUnheard(int effort)
+        Probe[] probes = [.. Enumerable.Range(0, _link.TransmitterCount).Select(transmitter => Take(transmitter, 0, cancellation))];
+        for (var effort = 1; effort <= Probe.MostEffort; effort++)
         {
-            probes = [.. probes.Select(probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation))];
-            return !probes.All(probe => probe.IsHeard);
-        }
-
-        // The pattern in place may hold a transmitter in a fade.
-        if (Enumerable.Range(1, Probe.MostEffort).All(RepeatUnheard) && control.Board is not null)
-        {
-            UnderOtherPatterns(() => RepeatUnheard(Probe.MostEffort), cancellation);
+            probes = RepeatUnheard(probes, effort, cancellation);
         }
 
         return probes;
     }
 
-    // Does the work under a few random patterns, for as long as it returns true.
-    private void UnderOtherPatterns(Func<bool> work, CancellationToken cancellation)
+    private Probe[] ProbeAll(CancellationToken cancellation)
+    {
+        var probes = ProbeEach(cancellation);
+        // The pattern in place may hold a transmitter in a fade.
+        if (control.Board is not null && !probes.All(probe => probe.IsHeard))
+        {
+            UnderOtherPatterns(() => probes = RepeatUnheard(probes, Probe.MostEffort, cancellation), cancellation);
+        }
+
+        return probes;
+    }
+
+    // Without a board the work is only repeated, which evens out a room that moves.
+    private Probe[][] UnderOtherPatterns(Func<Probe[]> work, CancellationToken cancellation)
     {
         var (original, random) = (control.CurrentPattern(cancellation), new SeededRandom(0, "acquisition"));
-        for (var (tried, goesOn) = (0, true); tried < OtherPatterns && goesOn; tried++)
+        var results = new Probe[OtherPatterns][];
+        for (var tried = 0; tried < OtherPatterns; tried++)
         {
             control.Show([.. original.Select(_ => (byte)random.NextIndex(control.Board!.StateCount))], cancellation);
-            goesOn = work();
+            results[tried] = work();
         }
 
         control.Show(original, cancellation);
+        return results;
     }
 
     // Gains are for the bench, and not for what the pattern in place makes of it.
     private bool SettleGains(CancellationToken cancellation)
     {
-        Probe[][] Survey()
-        {
-            if (control.Board is null)
-            {
-                return [ProbeOnce(cancellation)];
-            }
-
-            List<Probe[]> survey = [];
-            UnderOtherPatterns(
-                () =>
-                {
-                    survey.Add(ProbeOnce(cancellation));
-                    return true;
-                },
-                cancellation
-            );
-            return [.. survey];
-        }
-
-        var hasChanged = GainControl.Settle(_link, Survey, cancellation);
+        var hasChanged = GainControl.Settle(_link, () => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation), cancellation);
         if (hasChanged)
         {
             control.Observer.Log.Warning(
-                "The nodes arrive at very unlike levels, so gain control has acted: {Changes:l}",
+                "The nodes arrive at very unlike levels, node {Weakest} at the lowest. Under gain control, {Changes:l}",
+                Probes.MinBy(probe => probe.SignalPower)!.Transmitter,
                 GainControl.Describe(_link.Radios) ?? "all gains are back at those of the bench file"
             );
         }
@@ -148,19 +139,27 @@ internal sealed class Acquisition(BenchControl control)
         for (var step = 0; step < MostTurnOnSteps && Shortfall(probe) > 0; step++)
         {
             // A turn-on comes again, and a packet or a person does not.
-            var again = Take(probe.Transmitter, 0, cancellation);
-            if (Shortfall(again) <= 0)
+            var addedSamples = Math.Min(Shortfall(probe), Shortfall(Take(probe.Transmitter, 0, cancellation)));
+            if (addedSamples <= 0)
             {
-                return again.IsHeard ? again : probe;
+                break;
             }
 
-            _link.TurnOnSamples += Math.Min(Shortfall(probe), Shortfall(again));
+            _link.TurnOnSamples += addedSamples;
+            var later = Take(probe.Transmitter, 0, cancellation);
+            // Zeros do nothing for an amplifier that droops or settles once it has a signal.
+            if (!later.IsHeard || Shortfall(later) > MostShortfallLeft * addedSamples)
+            {
+                _link.TurnOnSamples -= addedSamples;
+                break;
+            }
+
             control.Observer.Log.Information(
                 "Node {Node} turns on slowly, so each transmission begins with {TurnOnUs:F0} us of zeros",
                 probe.Transmitter,
                 _link.TurnOnSamples / _link.SampleRateHz * 1e6
             );
-            probe = Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } settled ? settled : again;
+            probe = later;
         }
 
         return probe;

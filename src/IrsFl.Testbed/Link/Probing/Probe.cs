@@ -2,9 +2,8 @@ using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;
-using MathNet.Numerics.Statistics;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Probing;
 
 /// <summary>
 /// Acquisition: one transmitter sends pilots, a rising chirp and a falling chirp, with nothing undone. A CFO shifts the two
@@ -47,6 +46,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     /// <summary>In one cell, without any tone.</summary>
     public double NoisePower { get; private init; }
 
+    /// <summary>Whether tones had most of the power in the silence around it.</summary>
+    public bool HasTones { get; private init; }
+
     /// <summary>The share of the nominal amplitude at which the receiver did not clip.</summary>
     public double Level { get; private init; } = 1;
 
@@ -72,13 +74,15 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             NotBeforeTicks = isFirst ? link.Radios.NowTicks + link.TicksIn(FirstLeadTimeS) : long.MinValue,
         };
         var (capture, grants) = ExchangeBelowClipping(link, plan, cancellation);
+        var noisePower = BurstFinder.NoisePower(capture.Samples);
         var unheard = new Probe(
             transmitter,
             capture.StartTicks + (capture.Samples.Length / 2),
             grants[0].Alignment.ClockOffsetTicks
         )
         {
-            NoisePower = BurstFinder.NoisePower(capture.Samples) * signal.Grid.Occupancy,
+            NoisePower = noisePower * signal.Grid.Occupancy,
+            HasTones = BurstFinder.QuietPower(capture.Samples) > 2 * noisePower,
             Level = capture.Level,
         };
         var reader = new ProbeReader(link, signal);
@@ -134,7 +138,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     private static double LoudSamples(Complex32[] samples)
     {
         var powers = BurstFinder.BlockPowers(samples);
-        var (floor, top) = (powers.Quantile(0.1), powers.Order().SkipLast(8).LastOrDefault());
+        var (floor, top) = (BurstFinder.QuietPower(samples), powers.Order().SkipLast(8).LastOrDefault());
         return top > 3 * floor ? powers.Count(power => power > Math.Sqrt(floor * top)) * BurstFinder.BlockSamples : double.NaN;
     }
 }

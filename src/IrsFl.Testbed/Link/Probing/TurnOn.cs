@@ -1,6 +1,6 @@
 using MathNet.Numerics;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Probing;
 
 /// <summary>Finds a transmitter's turn-on in the first symbols that it sends: an amplitude a + b t + c exp(-t / tau).</summary>
 internal static class TurnOn

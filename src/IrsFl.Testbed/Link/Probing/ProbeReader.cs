@@ -3,7 +3,7 @@ using MathNet.Numerics;
 using NWaves.Transforms;
 using Complex = System.Numerics.Complex;
 
-namespace IrsFl.Testbed.Link;
+namespace IrsFl.Testbed.Link.Probing;
 
 /// <summary>What a probe's pilots show.</summary>
 /// <param name="DelaySamples">Beyond the start that the chirps gave.</param>
