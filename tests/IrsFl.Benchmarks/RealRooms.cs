@@ -26,7 +26,7 @@ internal static class RealRooms
         var over = trial.Baseline is null ? "" : Span(runs.Select(pair => pair.Run.NmseDb - pair.Baseline!.NmseDb));
         var estimate = Span(runs.Select(pair => pair.Run.EstimateErrorDb));
         var passes = runs.SelectMany(pair => pair.Run.Rounds).Select(round => round.Delivery.Passes).DefaultIfEmpty().Average();
-        Rounds.Print($"{trial.Name, -26} {bench, -6} {runs.Length, 8}  {nmse, -15} {over, -19} {estimate, -18} {passes, 6:F1}");
+        Rounds.Print($"{trial.Name,-26} {bench,-6} {runs.Length,8}  {nmse,-15} {over,-19} {estimate,-18} {passes,6:F1}");
         return RoomCount - runs.Length;
     }
 

@@ -104,7 +104,11 @@ internal sealed record RoomTrial(string Name, Func<string, int, RoomRun> Run, Fu
             return new RoomRun([.. rounds], devices.Simulator.ClockTicks);
         }
 
-        return new(name, (bench, seed) => Run(bench, seed, 1_500_000, 0), (bench, seed, run) => Run(bench, seed, 11_000, run.EndTicks));
+        return new(
+            name,
+            (bench, seed) => Run(bench, seed, 1_500_000, 0),
+            (bench, seed, run) => Run(bench, seed, 11_000, run.EndTicks)
+        );
     }
 
     private static double[][] Gradients(int length, int round, double cancelled)

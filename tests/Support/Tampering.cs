@@ -20,7 +20,9 @@ internal sealed class Tampering
     /// <summary>How often a transmitter was told to stop.</summary>
     public int StopCount { get; private set; }
 
-    /// <summary>Takes the transmitter, or -1 for the receiver, and the gain that is asked for, and returns the one that is set.</summary>
+    /// <summary>
+    /// Takes the transmitter, or -1 for the receiver, and the gain that is asked for, and returns the one that is set.
+    /// </summary>
     public Func<int, double, double> OnGain { get; set; } = (_, gainDb) => gainDb;
 
     /// <summary>When false, only the released contract shows, and so the radios take one burst at a time.</summary>

@@ -185,8 +185,9 @@ internal sealed class RadioUplink(
         if (_watch.ShouldForget)
         {
             control.Observer.Log.Warning(
-                "Round {Round}: the error has been {ExcessDb:F0} dB above the noise for {Count} rounds, so all that was learnt of the "
-                    + "nodes' clocks and channels is dropped, and they are acquired anew. If it stays, the radios distort or the room moves",
+                "Round {Round}: the error has been {ExcessDb:F0} dB above the noise for {Count} rounds, so all that was learnt "
+                    + "of the nodes' clocks and channels is dropped, and they are acquired anew. If it stays, the radios distort "
+                    + "or the room moves",
                 round,
                 _watch.ExcessDb,
                 _watch.PoorRounds
@@ -205,7 +206,8 @@ internal sealed class RadioUplink(
         {
             _hasNamedBest = true;
             control.Observer.Log.Warning(
-                "Sending together takes {Passes:F0} passes, since the nodes' phases or channels change from burst to burst; turns would take {Turns}. With aggregation.access = \"best\", the cheaper is chosen",
+                "Sending together takes {Passes:F0} passes, since the nodes' phases or channels change from burst to burst; "
+                    + "turns would take {Turns}. With aggregation.access = \"best\", the cheaper is chosen",
                 _history.Passes,
                 turnPasses
             );

@@ -99,7 +99,7 @@ internal sealed class Calibrator
         }
 
         _control.Observer.Log.Warning(
-            "The {Method:l} sweep left an error of {ErrorDb:F1} dB on unseen patterns, so a blind one follows, which needs no phases",
+            "The {Method:l} sweep left an error of {ErrorDb:F1} dB on unseen patterns, so a blind one follows",
             quality.Method,
             quality.PredictionErrorDb
         );

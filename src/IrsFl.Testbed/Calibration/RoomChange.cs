@@ -13,7 +13,9 @@ internal static class RoomChange
     public static double Between(double[] before, double[] after, double errorPower, double typicalPower)
     {
         var change = before.Zip(after, (first, second) => Math.Pow(first - second, 2)).Average();
-        return change > (Sounding.CrosstalkScatter * errorPower) + (LeastShare * typicalPower) ? Math.Sqrt(change / typicalPower) : 0;
+        return change > (Sounding.CrosstalkScatter * errorPower) + (LeastShare * typicalPower)
+            ? Math.Sqrt(change / typicalPower)
+            : 0;
     }
 
     /// <summary>That change per second, from the first third of a sweep's references to the last, for the node with the most.</summary>

@@ -52,6 +52,7 @@ internal static class SurfaceShare
             ? null
             : $"The surface's share of the channel's power is at best {string.Join(", ", named)}, so plans gain next to nothing. "
                 + "If the board does switch, the rest is leakage within a radio that both sends and receives, or a direct path. "
-                + "Isolate sender and receiver: use separate radios, point both antennas at the surface, and put absorber between them.";
+                + "Isolate sender and receiver: use separate radios, point both antennas at the surface, and put absorber "
+                + "between them.";
     }
 }

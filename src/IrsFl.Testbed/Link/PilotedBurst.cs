@@ -53,8 +53,8 @@ internal sealed class PilotedBurst
     public Arrival[] Arrivals { get; }
 
     /// <summary>
-    /// Enough pilot symbols, at each end, to tell this transmitter from a missing one. If its channel ages by more than a sounding's
-    /// error within a lead time, there is no time to average over many bursts, and each must renew the CSI by itself.
+    /// Enough pilot symbols, at each end, to tell this transmitter from a missing one. If its channel ages by more than a
+    /// sounding's error within a lead time, there is no time to average over many bursts, and each must renew the CSI by itself.
     /// </summary>
     public static int PilotSymbols(BenchControl control, TransmitterTrack track)
     {
@@ -89,7 +89,13 @@ internal sealed class PilotedBurst
     /// <param name="toleranceRadians">If given, a gain further than this from 1 is a fault too.</param>
     /// <param name="takesNewChannels">Whether a channel that has clearly changed becomes the CSI. Otherwise it is a fault.</param>
     /// <exception cref="Devices.DeviceFaultException">The burst must not be used.</exception>
-    public static PilotedBurst Read(BenchControl control, ReceivedBurst? burst, int firstNode, double? toleranceRadians, bool takesNewChannels)
+    public static PilotedBurst Read(
+        BenchControl control,
+        ReceivedBurst? burst,
+        int firstNode,
+        double? toleranceRadians,
+        bool takesNewChannels
+    )
     {
         var link = control.Link;
         if (burst is null)

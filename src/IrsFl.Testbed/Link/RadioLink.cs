@@ -182,7 +182,7 @@ internal sealed class RadioLink
     public ReceivedBurst? Exchange(SlotPlan plan, CancellationToken cancellation)
     {
         using var queue = SlotQueue.For(this, cancellation);
-        for (var regrant = new Regrant(); ; )
+        for (var regrant = new Regrant(); ;)
         {
             var flight = NewFlight(plan, regrant);
             queue.Add(flight, 0);

@@ -100,7 +100,8 @@ internal sealed class RadioSet
     public bool ChangeGains(GainChanges wanted, CancellationToken cancellation)
     {
         var before = Gains;
-        bool AreAsBefore(GainChanges gains) => gains.ReceiveDb == before.ReceiveDb && gains.TransmitDb.SequenceEqual(before.TransmitDb);
+        bool AreAsBefore(GainChanges gains) =>
+            gains.ReceiveDb == before.ReceiveDb && gains.TransmitDb.SequenceEqual(before.TransmitDb);
         if (AreAsBefore(wanted))
         {
             return false;

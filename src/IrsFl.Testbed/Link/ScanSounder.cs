@@ -157,7 +157,8 @@ internal sealed class ScanSounder
         const double Tolerance = StepFinder.ClockTolerance;
         var beforeS = RadioSet.ClockAgeS + DwellS + (Framing.FirstPayloadSymbol * _link.SymbolS);
         // The scan is started first, so its delay must also cover the nodes' modulating, with room to spare.
-        var leadS = (_link.LeadTicks / _link.SampleRateHz) + (1.5 * _link.Lead.PreparationShare * _link.TransmitterCount * scan.DurationS);
+        var modulatingS = 1.5 * _link.Lead.PreparationShare * _link.TransmitterCount * scan.DurationS;
+        var leadS = (_link.LeadTicks / _link.SampleRateHz) + modulatingS;
         var delayS = Math.Max(_limits.ShortestDelayS, (_roundTripS + leadS + beforeS) / (1 - Tolerance));
         if (delayS > ScanLimits.LongestDelayS)
         {

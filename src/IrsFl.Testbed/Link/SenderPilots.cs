@@ -97,7 +97,10 @@ internal sealed class SenderPilots
         Complex[] channel = [.. head.Zip(tail, (first, second) => (first + (second * turnBack)) / 2)];
 
         // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1). Noise has N, and a tone 1.
-        var entryCount = Math.Min(Width, (2 * Math.Pow(Units.Energy(channel), 2) / channel.Sum(value => Math.Pow(value.Power(), 2))) - 1);
+        var entryCount = Math.Min(
+            Width,
+            (2 * Math.Pow(Units.Energy(channel), 2) / channel.Sum(value => Math.Pow(value.Power(), 2))) - 1
+        );
         if (!(Math.Pow(1 - coherence, entryCount - 1) < FalseMatchRate) || !DelayFit.IsInWindow(channel, _link.Grid))
         {
             return this;

@@ -197,7 +197,8 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     }
 
     // The quiet symbols tell the noise to about a quarter of itself.
-    private static double DistortionPower(double residualPower, double noisePower) => Math.Max(0, residualPower - (1.25 * noisePower));
+    private static double DistortionPower(double residualPower, double noisePower) =>
+        Math.Max(0, residualPower - (1.25 * noisePower));
 
     // A sender's CFO beyond what it undid. Unless that is found, long pilots cancel themselves after a step of a crystal.
     private static double RadiansPerSymbol(CodedPilots pilots, Demodulated payload, int code, Range symbols, double residualPower)

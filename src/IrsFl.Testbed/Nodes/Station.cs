@@ -59,8 +59,8 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     }
 
     /// <summary>
-    /// The analog gain goes first, since it lowers the LO's leakage too and costs the converter no bits. Returns its changes as read
-    /// back. Nothing makes a channel louder than it was tuned.
+    /// The analog gain goes first, since it lowers the LO's leakage too and costs the converter no bits. Returns its changes as
+    /// read back. Nothing makes a channel louder than it was tuned.
     /// </summary>
     public double[] ChangeGains(double[] changesDb)
     {

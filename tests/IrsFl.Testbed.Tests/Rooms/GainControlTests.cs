@@ -80,7 +80,13 @@ public sealed class GainControlTests
     public void A_node_that_fades_during_a_later_acquisition_turns_nobody_down()
     {
         var tampering = new Tampering();
-        using var lab = new Lab(tampering, "nodes.count=3", "simulation.has_surface=false", "simulation.tx_power_dbm=35", "receiver.gain_db=20");
+        using var lab = new Lab(
+            tampering,
+            "nodes.count=3",
+            "simulation.has_surface=false",
+            "simulation.tx_power_dbm=35",
+            "receiver.gain_db=20"
+        );
         lab.Rounds(1);
         var before = lab.Uplink.Control.Link.Radios.Gains;
         tampering.OnSend = (node, startTicks, samples) =>

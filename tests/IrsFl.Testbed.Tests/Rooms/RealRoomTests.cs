@@ -1,6 +1,7 @@
 using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Modem;
+using Complex32 = MathNet.Numerics.Complex32;
 
 namespace IrsFl.Testbed.Tests.Rooms;
 
@@ -25,7 +26,10 @@ public sealed class RealRoomTests
             // The manual's worst rooms. Nodes that send together cannot follow a walker.
             "walker" or "walker, no surface" => bench == "lab" ? 0 : -10,
             "crystal steps" or "crystal steps, no surface" => Math.Max(-17, run.PredictedNmseDb + 3),
-            _ => Math.Min(-20, trial.Baseline!(bench, seed, run).NmseDb + (name.StartsWith("ageing", StringComparison.Ordinal) ? 1.5 : 3)),
+            _ => Math.Min(
+                -20,
+                trial.Baseline!(bench, seed, run).NmseDb + (name.StartsWith("ageing", StringComparison.Ordinal) ? 1.5 : 3)
+            ),
         };
         Assert.InRange(run.NmseDb, -50, mostDb);
     }
@@ -85,7 +89,13 @@ public sealed class RealRoomTests
     [InlineData("free")]
     public void The_search_for_a_step_finds_none_in_a_silent_node(string bench)
     {
-        using var lab = new Lab([$"base={bench}", .. Strong.Split(' '), "nodes.count=4", "simulation.silent_node=1", "simulation.fault_round=2"]);
+        using var lab = new Lab([
+            $"base={bench}",
+            .. Strong.Split(' '),
+            "nodes.count=4",
+            "simulation.silent_node=1",
+            "simulation.fault_round=2",
+        ]);
         lab.Rounds(1);
         lab.Simulator.BeginRound(2);
         var soundings = Enumerable.Range(0, 50).Select(_ => lab.Uplink.Control.Csi.Sound("sounding", 0, Lab.Cancel));
@@ -130,6 +140,27 @@ public sealed class RealRoomTests
         var gain = reception.GetGains()[0, 8, 20];
         Assert.Equal(amplitude, gain.Magnitude, 0.03);
         Assert.Equal(0, ((reception.Sum[8, 20] / (gain * channel[20] * cells[0, 8, 20])) - 1).Magnitude, 0.2);
+    }
+
+    [Theory]
+    [InlineData("lab")]
+    [InlineData("free")]
+    public void A_phase_that_settles_after_turn_on_is_waited_for_too(string bench)
+    {
+        var settling = new Tampering
+        {
+            OnSend = (_, startTicks, samples) =>
+            {
+                for (var n = 0; n < samples.Length; n++)
+                {
+                    samples[n] *= (Complex32)Units.Phasor(Math.Exp(-n / 1000.0));
+                }
+
+                return startTicks;
+            },
+        };
+        var (room, steady) = (RoomTrial.Load(bench, 1, Strong), new Tampering());
+        Assert.Equal(RoomTrial.Rounds(room, 20, steady).NmseDb, RoomTrial.Rounds(room, 20, settling).NmseDb, 3.0);
     }
 
     [Fact]

@@ -145,7 +145,7 @@ public sealed class FlawCostTests
     private static double DescendDb(Func<byte[], double> costDb, byte[] pattern, int stateCount)
     {
         var bestDb = costDb(pattern);
-        for (var beforeDb = double.PositiveInfinity; bestDb < beforeDb; )
+        for (var beforeDb = double.PositiveInfinity; bestDb < beforeDb;)
         {
             beforeDb = bestDb;
             for (var change = 0; change < pattern.Length * stateCount; change++)

@@ -35,8 +35,9 @@ internal static class PassWeights
     }
 
     /// <summary>
-    /// Scales what the senders delivered of their scattered pilots so that it leaves the least residual, and returns the factor. That
-    /// is 1 unless a channel has changed since it was precoded for. Without it, the residual could then grow from pass to pass.
+    /// Scales what the senders delivered of their scattered pilots so that it leaves the least residual, and returns the factor.
+    /// That is 1 unless a channel has changed since it was precoded for. Without it, the residual could then grow from pass to
+    /// pass.
     /// </summary>
     public static BurstGain Rescale(Complex[][] delivered, Complex[][] residuals)
     {

@@ -232,7 +232,9 @@ internal sealed class RoomModel
 
     // How much stronger a transmitter's channel is than in the calibration, for the bench file's gains and for gain control.
     private double GainOf(int transmitter) =>
-        Units.AmplitudeFromDb(_benchGainDb + _link.Radios.Gains.ChannelDb(transmitter) - (Measurement.Gains?.ChannelDb(transmitter) ?? 0));
+        Units.AmplitudeFromDb(
+            _benchGainDb + _link.Radios.Gains.ChannelDb(transmitter) - (Measurement.Gains?.ChannelDb(transmitter) ?? 0)
+        );
 
     private double GainOfLink(int link) => GainOf(_map.TransmitterOf(link / Calibrated.SubcarrierCount));
 

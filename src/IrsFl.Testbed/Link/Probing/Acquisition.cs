@@ -119,7 +119,11 @@ internal sealed class Acquisition(BenchControl control)
     // Gains are for the bench, and not for what the pattern in place makes of it.
     private bool SettleGains(CancellationToken cancellation)
     {
-        var hasChanged = GainControl.Settle(_link, () => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation), cancellation);
+        var hasChanged = GainControl.Settle(
+            _link,
+            () => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation),
+            cancellation
+        );
         if (hasChanged)
         {
             control.Observer.Log.Warning(

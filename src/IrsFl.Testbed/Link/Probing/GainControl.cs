@@ -24,7 +24,9 @@ internal static class GainControl
     private const double WantedNoiseDbfs = -57;
     private const double HighestSignalDbfs = -27;
 
-    /// <summary>Whether a node is far too loud in these probes, or one that was turned down has become the weakest by far.</summary>
+    /// <summary>
+    /// Whether a node is far too loud in these probes, or one that was turned down has become the weakest by far.
+    /// </summary>
     /// <param name="probes">One for each transmitter.</param>
     /// <param name="now">The gains at which they were sent.</param>
     /// <param name="known">
@@ -72,7 +74,9 @@ internal static class GainControl
         foreach (var (node, changeDb) in radios.Gains.TransmitDb.Index().Where(pair => pair.Item < 0))
         {
             var digitalDb = radios.DigitalBackOffsDb[node];
-            var digital = Invariant($" ({digitalDb:F0} dB of that in its samples, since its gain goes no lower: use an attenuator)");
+            var digital = Invariant(
+                $" ({digitalDb:F0} dB of that in its samples, since its gain goes no lower: use an attenuator)"
+            );
             parts.Add(Invariant($"node {node} is turned down by {-changeDb:F0} dB") + (digitalDb > SettledDb ? digital : ""));
         }
 
@@ -108,7 +112,7 @@ internal static class GainControl
     {
         /// <summary>Minus infinity for a transmitter that was never heard.</summary>
         public double[] SignalDbfs { get; } =
-            [.. survey[0].Select((_, index) => Units.ToDb(survey.Average(probes => probes[index].SignalPower)))];
+        [.. survey[0].Select((_, index) => Units.ToDb(survey.Average(probes => probes[index].SignalPower)))];
 
         public double NoiseDbfs { get; } =
             Math.Max(ConverterNoiseDbfs, Units.ToDb(survey.SelectMany(probes => probes).Min(probe => probe.NoisePower)));

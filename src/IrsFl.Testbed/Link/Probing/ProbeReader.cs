@@ -11,7 +11,7 @@ namespace IrsFl.Testbed.Link.Probing;
 /// <param name="CfoErrorHz">From the noise and the phase noise that were seen.</param>
 /// <param name="Power">As received, in the converter's full scale.</param>
 /// <param name="PhaseVariance">The scatter of the phase from symbol to symbol, beyond what noise explains.</param>
-/// <param name="SettlingSamples">From the probe's start until its amplitude has settled; 0 if no turn-on was seen.</param>
+/// <param name="SettlingSamples">From the probe's start until its gain has settled; 0 if no turn-on was seen.</param>
 internal sealed record ProbePilots(
     double DelaySamples,
     double CfoHz,
@@ -74,7 +74,7 @@ internal sealed class ProbeReader(RadioLink link, ProbeSignal signal)
 
         Complex[] channel = [.. first.Zip(second, (early, late) => (early + late) / 2)];
         Complex[] gains = [.. channels.Chunk(width).Select(row => Units.InnerProduct(row, channel) / Units.Energy(channel))];
-        var settlingSymbols = TurnOn.SettlingSymbols(Array.ConvertAll(gains, gain => gain.Magnitude));
+        var settlingSymbols = TurnOn.SettlingSymbols(gains);
         var phaseVariance = PhaseScatter(gains, turn.Phase / (_symbolCount / 2));
         var halfNoise = Math.Max(0, totalPower - signalPower) / signalPower / (_symbolCount / 2);
         var errorRadians = Math.Sqrt(((halfNoise + (halfNoise * halfNoise / 2)) / width) + (TurnPerScatter * phaseVariance));

@@ -1,26 +1,37 @@
 using MathNet.Numerics;
+using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Link.Probing;
 
-/// <summary>Finds a transmitter's turn-on in the first symbols that it sends: an amplitude a + b t + c exp(-t / tau).</summary>
+/// <summary>
+/// Finds a transmitter's turn-on in the first symbols that it sends: an amplitude or a phase of the form a + b t + c exp(-t / tau).
+/// </summary>
 internal static class TurnOn
 {
-    // An amplitude that is this far off leaves an error of -40 dB.
+    // A gain that is this far off leaves an error of -40 dB.
     private const double SettledShare = 0.01;
 
-    // Noise alone improves on the straight line by this many times its variance less than once in ten million fits.
-    private const double LeastImprovement = 36;
+    // Noise alone gives a c of so many standard deviations less than once in ten million fits.
+    private const double LeastSigmas = 6;
 
-    /// <summary>The symbols until the amplitude has settled; 0 if no turn-on stands out from the noise.</summary>
-    public static double SettlingSymbols(double[] amplitudes)
+    // Phase noise lasts for many symbols, and so does not average out as that takes for granted.
+    private const double LeastPhaseSigmas = 25;
+
+    /// <summary>The symbols until these gains, which lie around 1, have settled; 0 if no turn-on stands out.</summary>
+    public static double SettlingSymbols(Complex[] gains) =>
+        Math.Max(
+            SettlingSymbols(Array.ConvertAll(gains, gain => gain.Magnitude), LeastSigmas),
+            SettlingSymbols(Array.ConvertAll(gains, gain => gain.Phase), LeastPhaseSigmas)
+        );
+
+    private static double SettlingSymbols(double[] values, double leastSigmas)
     {
-        double[] times = [.. amplitudes.Select((_, symbol) => symbol + 0.5)];
-        var offLine = OffLine(times, amplitudes);
+        var offLine = OffLine(values);
         var (improvement, size, timeConstant) = (0.0, 0.0, 0.0);
         // A slower one could not be told from the line, which a moving room draws too.
-        for (var tried = 1.0; tried <= amplitudes.Length / 4; tried *= 1.2)
+        for (var tried = 1.0; tried <= values.Length / 4; tried *= 1.2)
         {
-            var shape = OffLine(times, Array.ConvertAll(times, time => Math.Exp(-time / tried)));
+            var shape = OffLine([.. values.Select((_, symbol) => Math.Exp(-(symbol + 0.5) / tried))]);
             var (match, energy) = (shape.Zip(offLine, (left, right) => left * right).Sum(), shape.Sum(value => value * value));
             if (match * match / energy > improvement)
             {
@@ -28,16 +39,15 @@ internal static class TurnOn
             }
         }
 
-        var noiseVariance = (offLine.Sum(value => value * value) - improvement) / (amplitudes.Length - 3);
-        return improvement > LeastImprovement * noiseVariance
-            ? Math.Max(0, timeConstant * Math.Log(size / amplitudes.Average() / SettledShare))
-            : 0;
+        var noiseVariance = (offLine.Sum(value => value * value) - improvement) / (values.Length - 3);
+        var standsOut = improvement > leastSigmas * leastSigmas * noiseVariance && size > SettledShare;
+        return standsOut ? timeConstant * Math.Log(size / SettledShare) : 0;
     }
 
-    /// <summary>What a least-squares line leaves of the values.</summary>
-    public static double[] OffLine(double[] times, double[] values)
+    // What a least-squares line leaves of the values.
+    private static double[] OffLine(double[] values)
     {
-        var (intercept, slope) = Fit.Line(times, values);
-        return [.. times.Zip(values, (time, value) => value - intercept - (slope * time))];
+        var (intercept, slope) = Fit.Line([.. values.Select((_, symbol) => (double)symbol)], values);
+        return [.. values.Select((value, symbol) => value - intercept - (slope * symbol))];
     }
 }
