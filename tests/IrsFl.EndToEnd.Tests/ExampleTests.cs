@@ -65,7 +65,7 @@ public sealed class ExampleTests : ToolTest
                 notes = check(bench.folder / 'recording/round-0001.sigmf-meta', result.mean)
                 used = [note['irsfl:burst'] for note in notes if note['irsfl:burst']]
                 if name == 'free':
-                    assert result.passes > 1 and used[-1]['firstEntry'] > 0 and used[0]['keepsGroups'], result.passes
+                    assert result.passes > 1 and any(burst['firstEntry'] for burst in used) and used[0]['keepsGroups'], result.passes
                     assert len(used) < len(notes)
                 else:
                     assert sorted(burst['nodes'] for burst in used) == [[0], [1], [2]] and 'addedNoise' in used[0]

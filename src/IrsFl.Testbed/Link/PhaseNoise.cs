@@ -99,6 +99,16 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
             MostJitter = MostJitter,
         };
 
+    /// <summary>
+    /// For a phase that wanders off between bursts, and so shows little of the drift: no less drift than the measured pair has for
+    /// so much wander.
+    /// </summary>
+    public PhaseNoiseEstimate WithUsualDrift()
+    {
+        var usualPerS = Noise.WanderPerS * PhaseNoise.Measured.DriftPerS / PhaseNoise.Measured.WanderPerS;
+        return this with { Noise = Noise with { DriftPerS = Math.Max(Noise.DriftPerS, usualPerS) } };
+    }
+
     public PhaseNoise Nudged(int kind) => Noise.Scaled(other => other == kind ? LogNudge : 0);
 
     public PhaseNoiseEstimate After(Innovation found, Innovation[] nudged)

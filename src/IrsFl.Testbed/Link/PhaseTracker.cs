@@ -83,9 +83,10 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
             (VarianceOf(first, Noise) + VarianceOf(last, Noise) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
         var surprise = Math.Pow(ratePerS - predicted.RatePerS, 2);
         var hasStepped = surprise > OutlierSquaredSigmas * (rateVariance + predicted.RateVariance);
+        var wanderVariance = Noise.WanderPerS * SecondsTo(first.Ticks);
         var tracker = hasStepped
             ? new PhaseTracker(first.Ticks, SampleRateHz, [Around(ratePerS, surprise, 0)], HasStepped ? Learnt.Raised() : Learnt)
-            : this;
+            : this with { Learnt = wanderVariance > MostVarianceToLearn ? Learnt.WithUsualDrift() : Learnt };
         return looks.Aggregate(tracker, (before, look) => before.After(look)) with { HasStepped = hasStepped };
     }
 

@@ -188,6 +188,9 @@ internal sealed class Acquisition(BenchControl control)
             return track;
         }
 
+        // It is the same oscillator, wherever its carrier has gone.
+        track = track with { Phase = track.Phase with { Learnt = known.Phase.Learnt } };
+
         // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
         // explain. A second probe shows either.
         if (_link.Radios.IsTimed && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
