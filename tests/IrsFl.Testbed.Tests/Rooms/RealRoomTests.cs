@@ -173,7 +173,7 @@ public sealed class RealRoomTests
                 var first = Array.FindIndex(samples, sample => sample.MagnitudeSquared > 0);
                 for (var n = first; n < samples.Length; n++)
                 {
-                    samples[n] *= (float)(1 + (0.1 * Math.Exp((first - n) / 1500.0)));
+                    samples[n] *= (float)(1 + (0.1 * Math.Exp((first - n) / 1000.0)));
                 }
 
                 return startTicks;

@@ -11,6 +11,9 @@ internal static class TurnOn
     // A gain that is this far off leaves an error of -40 dB.
     private const double SettledShare = 0.01;
 
+    // A slow turn-on starts far off. A bend that is slow and small is rather a moving room, or a sliding sample clock.
+    private const double LeastSlowShare = 0.2;
+
     // Noise alone gives a c of so many standard deviations less than once in ten million fits.
     private const double LeastSigmas = 6;
 
@@ -40,7 +43,8 @@ internal static class TurnOn
         }
 
         var noiseVariance = (offLine.Sum(value => value * value) - improvement) / (values.Length - 3);
-        var standsOut = improvement > leastSigmas * leastSigmas * noiseVariance && size > SettledShare;
+        var leastSize = timeConstant > values.Length / 8 ? LeastSlowShare : SettledShare;
+        var standsOut = improvement > leastSigmas * leastSigmas * noiseVariance && size > leastSize;
         return standsOut ? timeConstant * Math.Log(size / SettledShare) : 0;
     }
 
