@@ -171,17 +171,10 @@ internal sealed class LiveMeter
 
     private TransmitterTrack Acquire(int transmitter, int effort, CancellationToken cancellation)
     {
-        var probe = new Probe(transmitter, _link.Radios.NowTicks, 0);
-        try
-        {
-            probe = BelowClipping(() => Probe.Take(_link, transmitter, effort, cancellation));
-        }
-        catch (DeviceFaultException fault) when (fault.Fault == DeviceFault.CheckFailed && _tap.HasJustClipped)
-        {
-            // It clips even at the lowest level; the sounding will too, and show it.
-            _clipsAlone[transmitter] = true;
-        }
-
+        _tap.Clear();
+        var probe = Probe.Take(_link, transmitter, effort, cancellation);
+        // If it clips even at the lowest level, the sounding will too, and show it.
+        _clipsAlone[transmitter] |= probe.IsClipped;
         _fault = double.IsNaN(probe.GarbledStretch) ? _fault : probe.Finding();
         return TransmitterTrack.Start(probe, _link.Radios.ReceiverTuning.CarrierHz, _link.SampleRateHz, _link.Radios.SharesClock);
     }

@@ -80,15 +80,17 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
     private static readonly PhaseNoise Most = PhaseNoise.Of(45, 3000, 3000);
 
     /// <summary>
-    /// Jitter can pass for any other noise over a few looks, and then hides it for good. So it is kept near what a probe has shown.
+    /// The jitter as a probe showed it; null in a checkpoint of an older version. Over a few looks jitter can pass for any other
+    /// noise, and then hides it for good, so it is not learnt to be far above this.
     /// </summary>
-    public double MostJitter { get; init; } = Most.Jitter;
+    public double? ProbedJitter { get; init; }
+
+    /// <summary>For telling a step from noise: long pilots show little of the jitter, so it may have been learnt too low.</summary>
+    [JsonIgnore]
+    public PhaseNoise Cautious => Noise with { Jitter = Math.Max(Noise.Jitter, ProbedJitter ?? 0) };
 
     public static PhaseNoiseEstimate From(PhaseNoise guess) =>
-        new(guess, [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0)
-        {
-            MostJitter = Math.Clamp(JitterLeeway * guess.Jitter, Least.Jitter, Most.Jitter),
-        };
+        new(guess, [0.2, 0, 0, 0, 0.2, 0, 0, 0, 0.2], 0) { ProbedJitter = guess.Jitter };
 
     /// <summary>
     /// After surprises that are too large to learn from one by one: more wander and drift, and quick learning again.
@@ -96,7 +98,7 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
     public PhaseNoiseEstimate Raised() =>
         From(Bounded(Noise.Scaled(kind => kind == 0 ? 0 : LogRaise))) with
         {
-            MostJitter = MostJitter,
+            ProbedJitter = ProbedJitter,
         };
 
     /// <summary>
@@ -134,7 +136,7 @@ internal sealed record PhaseNoiseEstimate(PhaseNoise Noise, double[] Information
 
     private PhaseNoise Bounded(PhaseNoise noise) =>
         new(
-            Math.Clamp(noise.Jitter, Least.Jitter, MostJitter),
+            Math.Clamp(Math.Min(noise.Jitter, JitterLeeway * (ProbedJitter ?? Most.Jitter)), Least.Jitter, Most.Jitter),
             Math.Clamp(noise.WanderPerS, Least.WanderPerS, Most.WanderPerS),
             Math.Clamp(noise.DriftPerS, Least.DriftPerS, Most.DriftPerS)
         );

@@ -80,7 +80,7 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         var (seconds, predicted) = ((last.Ticks - first.Ticks) / SampleRateHz, At(first.Ticks));
         var ratePerS = (last.Radians - first.Radians) / seconds;
         var rateVariance =
-            (VarianceOf(first, Noise) + VarianceOf(last, Noise) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
+            (VarianceOf(first, Learnt.Cautious) + VarianceOf(last, Learnt.Cautious) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
         var surprise = Math.Pow(ratePerS - predicted.RatePerS, 2);
         var hasStepped = surprise > OutlierSquaredSigmas * (rateVariance + predicted.RateVariance);
         var wanderVariance = Noise.WanderPerS * SecondsTo(first.Ticks);

@@ -1,7 +1,6 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Link;
-using IrsFl.Testbed.Link.Probing;
 
 namespace IrsFl.Testbed.Tests.Link;
 
@@ -14,8 +13,7 @@ public sealed class CsiTests
     [Fact]
     public void Under_an_unchanged_pattern_only_a_long_pause_calls_for_a_sounding()
     {
-        // With the noise above the converter's steps, whose rounding of the pilots can pass for a change.
-        using var lab = new Lab([.. Lab.StrongLinks, "receiver.gain_db=10", "nodes.count=3"]);
+        using var lab = new Lab([.. Lab.StrongLinks, "nodes.count=3"]);
         Assert.Equal([1, 0, 0, 0], lab.Rounds(4).Select(round => round.Delivery.Soundings));
         lab.Simulator.ClockTicks += (long)(2 * 5e6);
         Assert.Equal([1, 0], lab.Rounds(2).Select(round => round.Delivery.Soundings));

@@ -30,9 +30,9 @@ public sealed class GainControlTests
         var rounds = lab.Rounds(10);
         Assert.InRange(Lab.MeanNmseDb(rounds), -50, -20);
         Assert.Contains("node 0 is turned down", Assert.Single(rounds.SelectMany(round => round.Recoveries)));
-        // To 10 dB above the rest, as three random patterns show them.
+        // To 6 dB above the rest, as three random patterns show them.
         var gains = lab.Uplink.Control.Link.Radios.Gains;
-        Assert.Equal(10 - louderDb, gains.TransmitDb[0], 6.0);
+        Assert.Equal(6 - louderDb, gains.TransmitDb[0], 6.0);
         Assert.Equal([0, 0, 0], gains.TransmitDb[1..]);
     }
 

@@ -36,9 +36,16 @@ internal sealed class Acquisition(BenchControl control)
     public TransmitterTrack[] Run(TransmitterTrack[] known, CancellationToken cancellation)
     {
         Probes = ProbeAll(cancellation);
-        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains, known) && SettleGains(cancellation))
+        // Gains are for the bench, and not for what the pattern in place makes of it.
+        Probe[][] Survey() => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation);
+        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains, known) && GainControl.Settle(_link, Survey, cancellation))
         {
             (known, Probes) = ([], ProbeAll(cancellation));
+            control.Observer.Log.Warning(
+                "The nodes arrive at very unlike levels, node {Weakest} at the lowest. Under gain control, {Changes:l}",
+                Probes.MinBy(probe => probe.SignalPower / Units.PowerFromDb(_link.Radios.Gains.TransmitDb[probe.Transmitter]))!.Transmitter,
+                GainControl.Describe(_link.Radios) ?? "all gains are back at those of the bench file"
+            );
         }
 
         if (known is [])
@@ -75,7 +82,7 @@ internal sealed class Acquisition(BenchControl control)
         );
 
     private Probe[] RepeatUnheard(Probe[] probes, int effort, CancellationToken cancellation) =>
-        Array.ConvertAll(probes, probe => probe.IsHeard ? probe : Take(probe.Transmitter, effort, cancellation));
+        Array.ConvertAll(probes, probe => probe.IsHeard || probe.IsClipped ? probe : Take(probe.Transmitter, effort, cancellation));
 
     // Under the pattern in place, with ever longer probes for those that are not heard.
     private Probe[] ProbeEach(CancellationToken cancellation)
@@ -114,26 +121,6 @@ internal sealed class Acquisition(BenchControl control)
 
         control.Show(original, cancellation);
         return results;
-    }
-
-    // Gains are for the bench, and not for what the pattern in place makes of it.
-    private bool SettleGains(CancellationToken cancellation)
-    {
-        var hasChanged = GainControl.Settle(
-            _link,
-            () => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation),
-            cancellation
-        );
-        if (hasChanged)
-        {
-            control.Observer.Log.Warning(
-                "The nodes arrive at very unlike levels, node {Weakest} at the lowest. Under gain control, {Changes:l}",
-                Probes.MinBy(probe => probe.SignalPower)!.Transmitter,
-                GainControl.Describe(_link.Radios) ?? "all gains are back at those of the bench file"
-            );
-        }
-
-        return hasChanged;
     }
 
     // Lengthens the zeros before each burst until the transmitter has settled by the first pilots, and returns its last probe.

@@ -7,15 +7,16 @@ namespace IrsFl.Testbed.Link.Probing;
 internal static class GainControl
 {
     // A loud node is brought down to the higher of these two. It then never limits the sum, and its flaws lie under the noise.
-    private const double AboveWeakestDb = 10;
+    private const double AboveWeakestDb = 6;
     private const double AboveNoiseDb = 25;
 
     // Fades move a node by less than this, and are left to the planner.
-    private const double ToleranceDb = 10;
+    private const double ToleranceDb = 14;
 
     // Gain scales are not true decibels, so a change is measured and corrected.
     private const double SettledDb = 3;
-    private const int MostChanges = 5;
+    private const int MostChanges = 6;
+    private const double BlindStepDb = 20;
 
     // The rounding noise of a 12-bit converter, which is what a capture of zeros may hide.
     private const double ConverterNoiseDbfs = -74;
@@ -41,7 +42,7 @@ internal static class GainControl
         var weakestUntouchedDbfs = levels.SignalDbfs.Where((_, index) => now.TransmitDb[index] == 0).DefaultIfEmpty(0).Min();
         bool IsTooLow(double dbfs, int index) =>
             now.TransmitDb[index] < 0 && probes[index].IsHeard && dbfs < weakestUntouchedDbfs - ToleranceDb;
-        return levels.SignalDbfs.Where(IsTooLoud).Any() || levels.SignalDbfs.Where(IsTooLow).Any();
+        return levels.IdleCarriersClip || levels.SignalDbfs.Where(IsTooLoud).Any() || levels.SignalDbfs.Where(IsTooLow).Any();
     }
 
     /// <summary>Measures and changes the gains until they fit. False if they already did.</summary>
@@ -90,6 +91,12 @@ internal static class GainControl
 
     private static GainChanges Choose(Levels levels, GainChanges now)
     {
+        // Nobody can tell whose they are, so all go down, and the weak nodes come back at the next change.
+        if (levels.IdleCarriersClip && now.TransmitDb.Max() == 0)
+        {
+            return now with { TransmitDb = Array.ConvertAll(now.TransmitDb, changeDb => changeDb - BlindStepDb) };
+        }
+
         double[] fullDbfs = [.. levels.SignalDbfs.Zip(now.TransmitDb, (dbfs, changeDb) => dbfs - changeDb)];
         var ceilingDbfs = levels.CeilingDbfs(fullDbfs);
         if (now.TransmitDb.Min() == 0 && fullDbfs.Max() <= ceilingDbfs + ToleranceDb)
@@ -116,6 +123,8 @@ internal static class GainControl
 
         public double NoiseDbfs { get; } =
             Math.Max(ConverterNoiseDbfs, Units.ToDb(survey.SelectMany(probes => probes).Min(probe => probe.NoisePower)));
+
+        public bool IdleCarriersClip { get; } = survey.Any(probes => probes.Any(probe => probe is { IsClipped: true, HasTones: true }));
 
         // An unheard node is missing, and does not count, unless the converter's steps or the others' idle LOs may hide it.
         public double CeilingDbfs(double[] signalDbfs)

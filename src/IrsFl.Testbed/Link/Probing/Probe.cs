@@ -52,6 +52,9 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     /// <summary>The share of the nominal amplitude at which the receiver did not clip.</summary>
     public double Level { get; private init; } = 1;
 
+    /// <summary>Whether the receiver clipped even at the lowest level.</summary>
+    public bool IsClipped { get; private init; }
+
     /// <summary>From its start until the transmitter had turned on; 0 if that was too quick to see.</summary>
     public int SettlingSamples { get; private init; }
 
@@ -85,6 +88,11 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             HasTones = BurstFinder.QuietPower(capture.Samples) > 2 * noisePower,
             Level = capture.Level,
         };
+        if (capture.IsClipped)
+        {
+            return unheard with { IsClipped = true };
+        }
+
         var reader = new ProbeReader(link, signal);
         if (
             reader.FindChirps(capture.Samples) is not var (start, cyclesPerSample)
@@ -113,6 +121,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     /// <summary>Why the transmitter cannot be used, or null.</summary>
     public string? Finding() =>
         IsHeard ? null
+        : IsClipped ? Invariant($"the receiver clips however low node {Transmitter} sends (lower receiver.gain_db)")
         : GarbledStretch is > 0.2 and < 5
             ? Invariant(
                 $"node {Transmitter} arrives garbled, lasting {GarbledStretch:F2} times what was sent (does a radio run at another sample rate than it says, or is receiver.gain_db far too low?)"
@@ -127,7 +136,6 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             var burst = link.Exchange(plan with { OwnLevel = level }, cancellation)!;
             if (!burst.Capture.IsClipped || level <= LowestLevel)
             {
-                TransmitLevels.RefuseClipped(burst.Capture);
                 return burst;
             }
 
