@@ -25,7 +25,9 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
     private const int MostWraps = 2;
     private const double LeastLogWeight = -14;
     private const double LostVariance = 16;
-    private const double OutlierSquaredSigmas = 25;
+
+    // Gaussian noise passes 6 sigma twice in a billion looks, which leaves room for a noise that was learnt a third too low.
+    private const double OutlierSquaredSigmas = 36;
 
     // Unlike radios on one reference differ by about so much, since their synthesisers have unlike steps, and keep to
     // that for so long at least.
@@ -80,13 +82,17 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         var (seconds, predicted) = ((last.Ticks - first.Ticks) / SampleRateHz, At(first.Ticks));
         var ratePerS = (last.Radians - first.Radians) / seconds;
         var rateVariance =
-            (VarianceOf(first, Learnt.Cautious) + VarianceOf(last, Learnt.Cautious) + (Noise.WanderPerS * seconds)) / (seconds * seconds);
+            (VarianceOf(first, Learnt.Cautious) + VarianceOf(last, Learnt.Cautious) + (Noise.WanderPerS * seconds))
+            / (seconds * seconds);
         var surprise = Math.Pow(ratePerS - predicted.RatePerS, 2);
         var hasStepped = surprise > OutlierSquaredSigmas * (rateVariance + predicted.RateVariance);
         var wanderVariance = Noise.WanderPerS * SecondsTo(first.Ticks);
         var tracker = hasStepped
             ? new PhaseTracker(first.Ticks, SampleRateHz, [Around(ratePerS, surprise, 0)], HasStepped ? Learnt.Raised() : Learnt)
-            : this with { Learnt = wanderVariance > MostVarianceToLearn ? Learnt.WithUsualDrift() : Learnt };
+            : this with
+            {
+                Learnt = wanderVariance > MostVarianceToLearn ? Learnt.WithUsualDrift() : Learnt,
+            };
         return looks.Aggregate(tracker, (before, look) => before.After(look)) with { HasStepped = hasStepped };
     }
 
@@ -111,7 +117,8 @@ internal sealed record PhaseTracker(long Ticks, double SampleRateHz, PhaseHypoth
         var learnt =
             innovation.Variance < MostVarianceToLearn ? Learnt.After(innovation, NudgedInnovations(likeliest, look)) : Learnt;
         var doubted = this;
-        if (innovation.SquaredSigmas > OutlierSquaredSigmas)
+        var cautiousVariance = likeliest.Predicted.ValueVariance + VarianceOf(look, Learnt.Cautious);
+        if (innovation.Radians * innovation.Radians > OutlierSquaredSigmas * cautiousVariance)
         {
             doubted = With((estimate, _) => estimate.Doubted(innovation.Radians, SecondsTo(look.Ticks)));
             branches = doubted.Branches(look);

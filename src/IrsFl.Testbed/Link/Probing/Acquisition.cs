@@ -38,12 +38,18 @@ internal sealed class Acquisition(BenchControl control)
         Probes = ProbeAll(cancellation);
         // Gains are for the bench, and not for what the pattern in place makes of it.
         Probe[][] Survey() => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation);
-        if (_link.HasGainControl && GainControl.IsNeeded(Probes, _link.Radios.Gains, known) && GainControl.Settle(_link, Survey, cancellation))
+        if (
+            _link.HasGainControl
+            && GainControl.IsNeeded(Probes, _link.Radios.Gains, known)
+            && GainControl.Settle(_link, Survey, cancellation)
+        )
         {
             (known, Probes) = ([], ProbeAll(cancellation));
             control.Observer.Log.Warning(
                 "The nodes arrive at very unlike levels, node {Weakest} at the lowest. Under gain control, {Changes:l}",
-                Probes.MinBy(probe => probe.SignalPower / Units.PowerFromDb(_link.Radios.Gains.TransmitDb[probe.Transmitter]))!.Transmitter,
+                Probes
+                    .MinBy(probe => probe.SignalPower / Units.PowerFromDb(_link.Radios.Gains.TransmitDb[probe.Transmitter]))!
+                    .Transmitter,
                 GainControl.Describe(_link.Radios) ?? "all gains are back at those of the bench file"
             );
         }

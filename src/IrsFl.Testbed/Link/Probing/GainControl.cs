@@ -124,7 +124,8 @@ internal static class GainControl
         public double NoiseDbfs { get; } =
             Math.Max(ConverterNoiseDbfs, Units.ToDb(survey.SelectMany(probes => probes).Min(probe => probe.NoisePower)));
 
-        public bool IdleCarriersClip { get; } = survey.Any(probes => probes.Any(probe => probe is { IsClipped: true, HasTones: true }));
+        public bool IdleCarriersClip { get; } =
+            survey.Any(probes => probes.Any(probe => probe is { IsClipped: true, HasTones: true }));
 
         // An unheard node is missing, and does not count, unless the converter's steps or the others' idle LOs may hide it.
         public double CeilingDbfs(double[] signalDbfs)
