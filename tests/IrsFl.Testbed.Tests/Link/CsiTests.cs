@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 
 namespace IrsFl.Testbed.Tests.Link;
 
