@@ -182,7 +182,8 @@ internal sealed class Acquisition(BenchControl control)
         }
 
         // It is the same oscillator, wherever its carrier has gone.
-        track = track with { Phase = track.Phase with { Learnt = known.Phase.Learnt } };
+        var learnt = known.Phase.Learnt with { ProbedJitter = probe.PhaseVariance };
+        track = track with { Phase = track.Phase with { Learnt = learnt } };
 
         // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
         // explain. A second probe shows either.
