@@ -188,21 +188,21 @@ public sealed class SweepTests : WarmToolTest
     public void Reproduce_draws_clock_time_at_one_target_and_marks_the_points_that_miss_it()
     {
         // A target that turns reach, and two passes of nodes on clocks of their own do not.
-        var settings = Set("aggregation.target_nmse_db=-24", "aggregation.max_passes=2", "radio.lead_time_s=0.02");
+        var settings = Set("aggregation.target_nmse_db=-30", "aggregation.max_passes=2", "radio.lead_time_s=0.02");
         string[] reproduce = ["reproduce", "--quick", "--figures", "clocktime", "--data", "images", "--rounds", "1", .. settings];
         var shown = Run([.. reproduce, "--out", "a"]).Succeeded().Output;
         const string summary = "a/clocktime-summary.csv";
         var nmseDb = Column(summary, "nmseDb");
         var verdicts = shown.Split('\n').Select(line => line.Trim().Split(' ')[^1]).Where(word => word is "met" or "missed");
-        Assert.Equal(nmseDb.Values.Select(reached => reached > -24 ? "missed" : "met"), verdicts);
+        Assert.Equal(nmseDb.Values.Select(reached => reached > -30 ? "missed" : "met"), verdicts);
         Assert.Equal(2, verdicts.Distinct().Count());
 
         var (clockTime, airTime) = (Column(summary, "roundClockTimeS"), Column(summary, "roundAirTimeS"));
         Assert.All(clockTime, clock => Assert.InRange(clock.Value, Math.Max(0.02, airTime[clock.Key]), double.MaxValue));
-        Assert.True(airTime["lab,turns,8,30000,false,10,-10,-24"] > 3 * airTime["lab,turns,8,1000,false,10,-10,-24"]);
-        var nmse = nmseDb["lab,together,8,7840,false,10,-10,-24"].ToString("F1", CultureInfo.InvariantCulture);
+        Assert.True(airTime["lab,turns,8,30000,false,10,-10,-30"] > 3 * airTime["lab,turns,8,1000,false,10,-10,-30"]);
+        var nmse = nmseDb["lab,together,8,7840,false,10,-10,-30"].ToString("F1", CultureInfo.InvariantCulture);
         Assert.All(["a/clocktime-nodes.svg", "a/clocktime-length.svg"], name =>
-            Assert.All([nmse, "Simulated", "tx_power_dbm=10", "target of -24 dB"], text => Assert.Contains(text, SvgText(name)))
+            Assert.All([nmse, "Simulated", "tx_power_dbm=10", "target of -30 dB"], text => Assert.Contains(text, SvgText(name)))
         );
 
         var results = Lines("a/clocktime-results.csv");

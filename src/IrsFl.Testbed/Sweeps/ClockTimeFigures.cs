@@ -20,7 +20,7 @@ internal sealed record ClockTimeFigures(
     public const int UsualLength = 7840;
     public const int Rounds = 3;
 
-    // Turns reach this or a little better whatever the target is, so aiming at it makes the passes of together end at a like NMSE.
+    // Passes reach this on every bench. Turns take no heed of a target, and may do much better.
     private const double UsualTargetDb = -23;
 
     // No sweep of the surface, and enough power without the surface for noise to leave the target within reach.
