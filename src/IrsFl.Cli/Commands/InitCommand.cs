@@ -14,7 +14,7 @@ internal static class InitCommand
         Description = "The file to write.",
         DefaultValueFactory = _ => "bench.toml",
     };
-    private static readonly string[] BuiltIn = ["lab", "free", "desk", "paper"];
+    private static readonly string[] BuiltIn = ["lab", "free", "desk", "plutos", "paper"];
     private static readonly Option<string?> Base = Choice("--base", "The built-in bench to start from. Default: lab.", BuiltIn);
 
     public static Command Create() =>

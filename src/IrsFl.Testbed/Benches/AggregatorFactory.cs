@@ -109,7 +109,7 @@ internal sealed class AggregatorFactory(Bench bench)
         if (_settings.Base == BenchBase.Paper || transmitterCount < 1 || transmitterCount > bench.NodeCount)
         {
             throw new InvalidInputException(
-                $"{bench.Name}: radios need a lab, free or desk bench whose nodes.count is at least their number of transmit channels."
+                $"{bench.Name}: radios need a bench other than paper, whose nodes.count is at least their number of transmit channels."
             );
         }
 

@@ -79,7 +79,7 @@ public sealed class Bench
     internal bool UsesRadios => Settings is { Base: not BenchBase.Paper, Aggregation.Scheme: not Scheme.Ideal };
 
     /// <summary>Reads a bench.</summary>
-    /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
+    /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>plutos</c>, <c>paper</c> or a TOML file.</param>
     /// <param name="overrides">Settings such as <c>aggregation.scheme=weights</c>, applied in order.</param>
     /// <exception cref="InvalidInputException">A key is unknown, or a value is of the wrong type or impossible.</exception>
     public static Bench Load(string nameOrPath, params IEnumerable<string> overrides) =>
@@ -123,7 +123,7 @@ public sealed class Bench
     internal static Bench Load(string nameOrPath, IEnumerable<string> overrides, bool mayBeBoardAlone)
     {
         // A file named like a later built-in bench opened before that bench existed, and still does.
-        if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" && !File.Exists(nameOrPath)))
+        if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" or "plutos" && !File.Exists(nameOrPath)))
         {
             var builtIn = BenchReader.ReadOverride($"base={nameOrPath}");
             return new Bench(nameOrPath, [builtIn, .. ReadOverrides(overrides)], mayBeBoardAlone);
@@ -133,7 +133,7 @@ public sealed class Bench
             File.Exists(nameOrPath) || Directory.Exists(nameOrPath)
                 ? InputFile.ReadText(nameOrPath, limitMebibytes: 1)
                 : throw new InvalidInputException(
-                    $"{nameOrPath}: no such file. A bench is lab, free, desk, paper or a TOML file; 'irsfl init' writes one."
+                    $"{nameOrPath}: no such file. A bench is lab, free, desk, plutos, paper or a TOML file; 'irsfl init' writes one."
                 );
         return string.IsNullOrWhiteSpace(text)
             ? throw new InvalidInputException($"{nameOrPath}: the file is empty.")

@@ -70,7 +70,7 @@ public sealed class BenchSession : IDisposable
     internal string? StoppedBy { get; set; }
 
     /// <summary>Opens the board. The radios are opened by the first call that needs them, so a board can be driven alone.</summary>
-    /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>paper</c> or a TOML file.</param>
+    /// <param name="nameOrPath"><c>lab</c>, <c>free</c>, <c>desk</c>, <c>plutos</c>, <c>paper</c> or a TOML file.</param>
     /// <param name="options">Null for the defaults.</param>
     /// <param name="cancellation">Ends the wait for devices.</param>
     /// <exception cref="InvalidInputException">The bench or an option is wrong.</exception>

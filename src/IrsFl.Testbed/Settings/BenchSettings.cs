@@ -30,12 +30,16 @@ internal sealed class BenchSettings
 
     public SimulationSettings Simulation { get; } = new();
 
+    /// <summary>Whether radios without timestamps stream without a pause.</summary>
+    internal bool IsContinuous => Radio.Continuous ?? Aggregation.Access == Access.Together;
+
     public static BenchSettings For(BenchBase builtIn) =>
         builtIn switch
         {
             BenchBase.Paper => Paper(),
             BenchBase.Free => Free(),
             BenchBase.Desk => Desk(),
+            BenchBase.Plutos => Plutos(),
             _ => new(),
         };
 
@@ -67,4 +71,13 @@ internal sealed class BenchSettings
         desk.Simulation.Timestamps = false;
         return desk;
     }
+
+    private static BenchSettings Plutos() =>
+        new()
+        {
+            Base = BenchBase.Plutos,
+            Radio = { ClockSource = "internal", TimeSource = "none", SampleRateHz = 2.5e6, LeadTimeS = 0.03, Continuous = true },
+            Nodes = { Count = 4 },
+            Simulation = { Timestamps = false, OscillatorPpm = 20, WanderDegPerRootS = 15, DriftHzPerRootS = 1.3, SlipEveryS = 5 },
+        };
 }

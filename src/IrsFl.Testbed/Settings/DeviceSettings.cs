@@ -66,6 +66,12 @@ internal sealed class RadioSettings
     public double? MasterClockHz { get; set; }
 
     [Key(
+        "Radios without timestamps stream without a pause, and so can send together. Default: if aggregation.access is together.",
+        Example = "true"
+    )]
+    public bool? Continuous { get; set; }
+
+    [Key(
         "How far a real radio without timestamps may miss a burst's time. Default: by driver, from 0.05.",
         0.001,
         2,

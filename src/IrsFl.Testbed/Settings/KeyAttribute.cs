@@ -6,12 +6,13 @@ internal enum BenchBase
     Paper,
     Free,
     Desk,
+    Plutos,
 }
 
 [Flags]
 internal enum AppliesTo
 {
-    /// <summary>Every bench with radios: lab, free and desk.</summary>
+    /// <summary>Every bench with radios: all but paper.</summary>
     Lab = 1,
     Paper = 2,
     Both = Lab | Paper,

@@ -126,8 +126,19 @@ internal sealed class SimulationSettings
     )]
     public double? IdleLoLeakageDbc { get; set; }
 
-    [Key("When false, no radio has timestamps: a burst leaves 5 to 100 ms after it is written.")]
+    [Key("When false, no radio has timestamps: unless it streams, a burst leaves 5 to 100 ms after it is written.")]
     public bool Timestamps { get; set; } = true;
+
+    [Key(
+        "A continuous stream slips once in every period of this length, at a random moment. Default: never.",
+        0.01,
+        1e9,
+        Example = "5.0"
+    )]
+    public double? SlipEveryS { get; set; }
+
+    [Key("Each slip is from 1 to so many samples.", 1, 1e6)]
+    public int LongestSlipSamples { get; set; } = 5000;
 
     [Key("The chance that someone else's wideband packet lands anywhere in a burst.", 0, 1)]
     public double InterfererChance { get; set; }
