@@ -58,7 +58,20 @@ internal sealed class CellUplink(
     }
 
     /// <summary>K x N.</summary>
-    public Complex[] Sound(byte[] pattern, CancellationToken cancellation)
+    public Complex[] Sound(byte[] pattern, CancellationToken cancellation) =>
+        control.WithFallback(() => SoundOnce(pattern, cancellation));
+
+    /// <summary>Sends cells that have been checked.</summary>
+    public Reception Send(Complex[,,] cells, byte[] pattern, CancellationToken cancellation) =>
+        control.WithFallback(() => SendOnce(cells, pattern, cancellation));
+
+    public static Span<Complex> CellsOf(Complex[,,] cells, int node)
+    {
+        var count = cells.GetLength(1) * cells.GetLength(2);
+        return RowMajor.Entries(cells).Slice(node * count, count);
+    }
+
+    private Complex[] SoundOnce(byte[] pattern, CancellationToken cancellation)
     {
         control.Csi.Degrade(CsiState.Stale);
         control.Prepare(
@@ -70,8 +83,7 @@ internal sealed class CellUplink(
         return map.ForNodes(control.Csi.Channels);
     }
 
-    /// <summary>Sends cells that have been checked.</summary>
-    public Reception Send(Complex[,,] cells, byte[] pattern, CancellationToken cancellation)
+    private Reception SendOnce(Complex[,,] cells, byte[] pattern, CancellationToken cancellation)
     {
         int[] senders = [.. Enumerable.Range(0, map.NodeCount).Where(node => Units.Energy(CellsOf(cells, node)) > 0)];
         var demand = new CsiDemand(pattern, [.. senders.Select(map.TransmitterOf).Distinct()]) { MayFade = true };
@@ -102,12 +114,6 @@ internal sealed class CellUplink(
         }
 
         return slots.Reception;
-    }
-
-    public static Span<Complex> CellsOf(Complex[,,] cells, int node)
-    {
-        var count = cells.GetLength(1) * cells.GetLength(2);
-        return RowMajor.Entries(cells).Slice(node * count, count);
     }
 
     // The nodes that send at once.

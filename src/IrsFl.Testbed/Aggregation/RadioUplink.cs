@@ -70,10 +70,8 @@ internal sealed class RadioUplink(
     /// <summary>What anyone who reads the rounds' figures should know of the bench as it stands.</summary>
     public string[] Warnings()
     {
-        var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
-        return GainControl.Describe(_link.Radios) is { } changes
-            ? [$"Under gain control, {changes}.", .. ofCalibration]
-            : ofCalibration;
+        var ofGains = GainControl.Describe(_link.Radios) is { } changes ? $"Under gain control, {changes}." : null;
+        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. surface.Room?.Calibration.Measurement!.Warnings() ?? []];
     }
 
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
@@ -93,18 +91,20 @@ internal sealed class RadioUplink(
 
     public Delivery Deliver(RoundParties round, double[] mean, CancellationToken cancellation)
     {
-        if (settings.Access == Access.Together && !_link.Radios.IsTimed)
+        if (settings.Access == Access.Together && !_link.Radios.IsTimed && _link.Slips.Failure is null)
         {
             throw new InvalidInputException(
-                "aggregation.access: radios without timestamps cannot send together; use turns or best."
+                "aggregation.access: radios without timestamps send together only with radio.continuous; or use turns or best."
             );
         }
 
         _link.Account = new AirAccount(round.Side) { StartTicks = _link.Radios.ElapsedTicks };
-        nodes.Hold(round.Nodes);
+        var retriesBefore = control.Recovery.RetryCount;
+        double[]? shares = null;
         try
         {
-            return Send(round, mean, cancellation);
+            var delivery = control.WithFallback(() => Send(round, ref shares, mean, cancellation));
+            return delivery with { Retries = control.Recovery.RetryCount - retriesBefore };
         }
         finally
         {
@@ -112,17 +112,19 @@ internal sealed class RadioUplink(
         }
     }
 
-    private Delivery Send(RoundParties round, double[] mean, CancellationToken cancellation)
+    // A scheme is asked for its shares once, even if the round starts again.
+    private Delivery Send(RoundParties round, ref double[]? shares, double[] mean, CancellationToken cancellation)
     {
-        var (server, retriesBefore) = (round.Server, control.Recovery.RetryCount);
+        var server = round.Server;
+        nodes.Hold(round.Nodes);
         ForgetIfPoor(server.Number);
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
         var channels = map.ForNodes(control.Csi.Channels);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
-        var shares = server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
+        shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
-        int[] senders = [.. Enumerable.Range(0, server.NodeCount).Where(node => server.IsSending(node, shares))];
+        var senders = server.Senders(shares);
         var choice = AccessChoice.For(control, settings, senders.Length, server.Length, _history);
         Announce(choice, server.Number);
         var beforeData = (AirTimeS, ClockTimeS);
@@ -167,7 +169,6 @@ internal sealed class RadioUplink(
             AccessReason = choice.Reason,
             Bursts = slots.BurstCount,
             Soundings = _link.Account.SoundingCount,
-            Retries = control.Recovery.RetryCount - retriesBefore,
             AirTimeS = AirTimeS,
             ClockTimeS = clockTimeS,
             Passes = outcome.SentEntries / mean.Length,

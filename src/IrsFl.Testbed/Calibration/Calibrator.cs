@@ -46,7 +46,9 @@ internal sealed class Calibrator
 
         if (settings.Method is CalibrationMethod.Coherent or CalibrationMethod.Scan && !radios.IsTimed)
         {
-            throw new InvalidInputException("calibration.method: radios without timestamps keep no phase; use auto or blind.");
+            throw new InvalidInputException(
+                "calibration.method: radios without timestamps keep no phase; use auto or blind, or set radio.continuous."
+            );
         }
 
         if (settings.Method == CalibrationMethod.Scan && control.ScanLimits is null)
@@ -177,7 +179,7 @@ internal sealed class Calibrator
         var isCoherent = method switch
         {
             CalibrationMethod.Blind => false,
-            CalibrationMethod.Coherent => true,
+            CalibrationMethod.Coherent => trial is not null,
             _ => trial is not null && (!_settings.DriftCorrection || coherent.CanFollow(trial)),
         };
         var sweep = isCoherent

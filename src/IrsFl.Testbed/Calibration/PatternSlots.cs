@@ -44,7 +44,7 @@ internal sealed class PatternSlots(BenchControl control, PatternQueue patterns, 
             control.Show(next, cancellation);
             var nowTicks = _link.Radios.NowTicks;
             switches.Add(nowTicks - fromTicks);
-            _inPlaceTicks = nowTicks + _link.TicksIn(RadioSet.ClockAgeS);
+            _inPlaceTicks = nowTicks + _link.TicksIn(_link.ClockAgeS);
         }
     }
 
@@ -112,6 +112,6 @@ internal sealed class SwitchTimes(RadioLink link)
     {
         double TotalTicks(double allowance) =>
             _ticks.Sum(ticks => Math.Ceiling((ticks + slotSamples) / (allowance + slotSamples)) * (allowance + slotSamples));
-        return (long)(_ticks.Count > 0 ? _ticks.MinBy(TotalTicks) : link.LeadTicks) + link.TicksIn(RadioSet.ClockAgeS + SpareS);
+        return (long)(_ticks.Count > 0 ? _ticks.MinBy(TotalTicks) : link.LeadTicks) + link.TicksIn(link.ClockAgeS + SpareS);
     }
 }

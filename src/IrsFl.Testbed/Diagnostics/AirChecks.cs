@@ -22,8 +22,15 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     private readonly RadioLink _link = control.Link;
 
     /// <summary>False if a node is missing, so that the later checks were left out.</summary>
-    public bool Examine()
+    public bool Examine() => control.WithFallback(ExamineAll);
+
+    private bool ExamineAll()
     {
+        if (_link.Slips.Warning is { } fallback)
+        {
+            report(new Finding(Verdict.Warn, "streams", fallback));
+        }
+
         control.AcquireWithRetries(cancellation);
         var probes = control.Csi.Probes;
         var typicalDelay = probes.Where(probe => probe.IsHeard).Select(probe => probe.DelaySamples).DefaultIfEmpty().Median();
@@ -35,6 +42,11 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         }
 
         ExamineGainsAndTurnOn();
+        if (_link.Radios.MaySlip)
+        {
+            report(StreamChecks.Examine(control, cancellation));
+        }
+
         var random = new SeededRandom(0, "doctor");
         byte[] RandomPattern() =>
             [
@@ -88,13 +100,8 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         }
         else if (!_link.Radios.SharesClock)
         {
-            report(
-                new Finding(
-                    Verdict.Pass,
-                    check,
-                    Invariant($"has its own clock; found {delayMs:+0.000;-0.000} ms from where it reads")
-                )
-            );
+            var clock = _link.Radios.MaySlip ? "is timed by a count of samples" : "has its own clock";
+            report(new Finding(Verdict.Pass, check, Invariant($"{clock}; found {delayMs:+0.000;-0.000} ms from where it reads")));
         }
         else
         {

@@ -73,12 +73,11 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
 
     private static string Clocks(IRadioBank radios)
     {
-        if (radios.Transmitters.Append<IRadio>(radios.Receiver).Any(radio => radio.TimingUncertaintyS > 0))
-        {
-            return "not all with timestamps";
-        }
-
-        return radios.SharesClock ? "on one clock" : "on clocks of their own";
+        IRadio[] all = [.. radios.Transmitters, radios.Receiver];
+        return all.Any(radio => radio.TimingUncertaintyS > 0) ? "not all with timestamps"
+            : all.Any(radio => radio is IContinuousRadio { IsContinuous: true }) ? "not all with timestamps, and streaming"
+            : radios.SharesClock ? "on one clock"
+            : "on clocks of their own";
     }
 
     private T? Try<T>(string check, Func<T> work)

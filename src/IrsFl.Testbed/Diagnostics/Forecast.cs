@@ -56,13 +56,13 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
     public void Predict(double[] snrs)
     {
         var (settings, nodeCount) = (bench.Aggregation, bench.Nodes.Count);
-        if (!_link.Radios.IsTimed && settings.Access == Access.Together)
+        if (!_link.Radios.IsTimed && settings.Access == Access.Together && _link.Slips.Failure is null)
         {
             report(
                 new Finding(
                     Verdict.Fail,
                     "access",
-                    "radios without timestamps cannot send together. Set aggregation.access = \"best\"."
+                    "radios without timestamps send together only with radio.continuous. Set that, or aggregation.access = \"best\"."
                 )
             );
             return;

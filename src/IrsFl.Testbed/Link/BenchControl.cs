@@ -25,6 +25,7 @@ internal sealed class BenchControl
         _board = board;
         Csi = new CsiTracker(this, calibration, aggregation);
         Recovery = new Recovery(this, aggregation.Attempts);
+        link.Slips.Slipped += NoteSlip;
     }
 
     public RadioLink Link { get; }
@@ -53,6 +54,27 @@ internal sealed class BenchControl
     {
         Link.Restore(state.Link, cancellation);
         Csi.Restore(state.Csi);
+    }
+
+    /// <summary>
+    /// Does some work. If the continuous streams cannot be held meanwhile, the radios fall back to bursts and it is done again.
+    /// </summary>
+    public T WithFallback<T>(Func<T> work)
+    {
+        try
+        {
+            return work();
+        }
+        catch (DeviceFaultException) when (Link.Radios.MaySlip && Link.Slips.Failure is not null)
+        {
+            Link.Radios.FallBackToBursts();
+            Link.Tracks = [];
+            Link.Lead.Growth = 1;
+            Link.Recorder?.RejectAll(DeviceFault.Underflow);
+            Csi.Forget();
+            Observer.Log.Warning("{Warning:l}", Link.Slips.Warning);
+            return work();
+        }
     }
 
     /// <summary>Sets the board, unless it is known to hold this pattern.</summary>
@@ -128,6 +150,12 @@ internal sealed class BenchControl
         {
             NotePattern(null);
         }
+    }
+
+    private void NoteSlip(Slips.Slip slip)
+    {
+        Csi.Degrade(CsiState.Stale);
+        Recovery.NoteSlip(slip);
     }
 
     private void NotePattern(byte[]? pattern)

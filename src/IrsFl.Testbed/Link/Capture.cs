@@ -67,6 +67,9 @@ internal interface IBurstRecorder
     /// <summary>Says of the last burst why it was not used.</summary>
     void Reject(DeviceFault fault);
 
+    /// <summary>Says of all bursts so far that they were not used after all.</summary>
+    void RejectAll(DeviceFault fault) { }
+
     /// <summary>Says of the last burst how it was used.</summary>
     void Describe(object details);
 }

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link.Slips;
 using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
@@ -18,6 +19,9 @@ internal sealed record LinkState(
     public GainChanges? Gains { get; init; }
 
     public int TurnOnSamples { get; init; }
+
+    /// <summary>Null if the bench never had continuous streams.</summary>
+    public StreamState? Streams { get; init; }
 }
 
 /// <summary>
@@ -45,7 +49,8 @@ internal sealed class RadioLink
     )
     {
         Radios = new RadioSet(radios, network, radio, receiver, cancellation);
-        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver.TimingUncertaintyS);
+        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver);
+        Slips = new SlipWatch(this);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         Chirps = new Chirps(Grid);
         NominalAmplitude = Units.AmplitudeFromDb(-radio.BackoffDb);
@@ -63,6 +68,8 @@ internal sealed class RadioLink
     public RadioSet Radios { get; }
 
     public LeadTime Lead { get; }
+
+    public SlipWatch Slips { get; }
 
     public OfdmGrid Grid { get; }
 
@@ -98,7 +105,19 @@ internal sealed class RadioLink
     public int[] ExpectedDelays { get; }
 
     /// <summary>One for each transmitter; empty before acquisition. <see cref="CsiTracker"/> keeps them.</summary>
-    public TransmitterTrack[] Tracks { get; set; } = [];
+    public TransmitterTrack[] Tracks
+    {
+        get;
+        set
+        {
+            field = value;
+            var latencies = value.Zip(ExpectedDelays, (track, expected) => track.LatencySamples + expected).Append(0);
+            Lead.LatencyS = Radios.MaySlip ? latencies.Max() / SampleRateHz : 0;
+        }
+    } = [];
+
+    /// <summary>How far a reading of the receiver's clock may be behind the air.</summary>
+    public double ClockAgeS => RadioSet.ClockAgeS + Math.Min(Lead.LatencyS, Radios.ReceiverStream?.LongestLatencyS ?? 0);
 
     /// <summary>What slots are charged to.</summary>
     public AirAccount Account { get; set; } = new(new SideChannel());
@@ -116,6 +135,7 @@ internal sealed class RadioLink
         {
             Gains = Radios.Gains,
             TurnOnSamples = TurnOnSamples,
+            Streams = Slips.State,
         };
 
     public void Restore(LinkState state, CancellationToken cancellation)
@@ -125,6 +145,7 @@ internal sealed class RadioLink
             ChangeGains(gains, cancellation);
         }
 
+        Slips.Restore(state.Streams);
         Tracks = state.Tracks.Length == TransmitterCount ? [.. state.Tracks] : [];
         _levels.State = state.Levels;
         _interference.RecentFloors = state.RecentFloors;
@@ -184,6 +205,7 @@ internal sealed class RadioLink
         using var queue = SlotQueue.For(this, cancellation);
         for (var regrant = new Regrant(); ;)
         {
+            Slips.Recover(cancellation, isTracked: plan.MarginSamples == 0);
             var flight = NewFlight(plan, regrant);
             queue.Add(flight, 0);
             Land(queue, queue.WaitForEnd(), PatternHex);
@@ -224,7 +246,14 @@ internal sealed class RadioLink
         if (flight.Capture is { } capture)
         {
             flight.Capture = capture with { Level = reports.Select(report => report.HighestLevel).Append(flight.Level).Min() };
-            Account.AirTicks += flight.Grants[0].PreambleSamples + flight.Grants[0].Content.SampleCount(Grid);
+            Account.AirTicks += flight.Grants[0].SampleCount(Grid);
+            if (flight.Grants[0].Sync is not null && flight.Plan.Syncs is null)
+            {
+                // Whatever reads or records the burst meets it as it would be on any other bench.
+                flight.WithSync = capture.Samples;
+                flight.Capture = flight.Capture with { Samples = capture.Samples[..flight.Grants[0].Content.SampleCount(Grid)] };
+            }
+
             Recorder?.Add(flight.Capture, flight.Plan.Purpose, patternHex);
         }
     }
@@ -240,6 +269,12 @@ internal sealed class RadioLink
         if (reports.Any(report => report.IsMissed))
         {
             return flight.Regrant with { Misses = flight.Regrant.Misses + 1 };
+        }
+
+        if (Slips.Check(flight) is { } slips)
+        {
+            Reject(DeviceFault.CheckFailed);
+            return flight.Regrant with { Slips = slips };
         }
 
         var highestLevel = reports.Min(report => report.HighestLevel);
@@ -303,7 +338,9 @@ internal sealed class RadioLink
         }
         catch (DeviceFaultException fault)
         {
-            if (isLast)
+            // Stopping a continuous stream would lose its count, which the fault may have shifted as it is.
+            Slips.Suspect();
+            if (isLast && !Radios.MaySlip)
             {
                 Radios.Nodes.StopTransmitting();
             }

@@ -14,8 +14,8 @@ internal sealed class RadioSet
     // Unlike radios tune in unlike steps; so much of a difference is tracked with the rest.
     private const double TuningTolerance = 2e-6;
     private readonly IRadioBank _bank;
-    private readonly RadioReport[] _reports;
     private readonly RadioGain _receiverGain;
+    private RadioReport[] _reports;
     private long _realignedTicks;
 
     public RadioSet(IRadioBank bank, INodes nodes, RadioSettings radio, ReceiverSettings receiver, CancellationToken cancellation)
@@ -27,8 +27,7 @@ internal sealed class RadioSet
         RadioOf = [.. _reports.SelectMany((report, index) => Enumerable.Repeat(index, report.ChannelCount))];
         TransmitterTunings = [.. RadioOf.Select(index => _reports[index].Tuning)];
         TransmitterRadios = [.. RadioOf.Select(index => _reports[index].Description)];
-        IsTimed = bank.Receiver.TimingUncertaintyS == 0 && _reports.All(report => report.TimingUncertaintyS == 0);
-        Queue = IsTimed && _reports.All(report => report.GapSamples is not null) ? bank.Receiver as IQueueingReceiver : null;
+        NoteTiming();
         (Gains, DigitalBackOffsDb) = (GainChanges.None(RadioOf.Length), new double[RadioOf.Length]);
         CheckTuning(radio.CarrierHz);
         bank.AlignClocks(cancellation);
@@ -39,7 +38,7 @@ internal sealed class RadioSet
     public IReceiver Receiver => _bank.Receiver;
 
     /// <summary>The receiver, if all radios take many bursts ahead; else null.</summary>
-    public IQueueingReceiver? Queue { get; }
+    public IQueueingReceiver? Queue { get; private set; }
 
     /// <summary>The least silence between two bursts that are queued.</summary>
     public int GapSamples => _reports.Max(report => report.GapSamples ?? 0);
@@ -60,20 +59,50 @@ internal sealed class RadioSet
     public double[] DigitalBackOffsDb { get; private set; }
 
     /// <summary>
-    /// Whether every radio has timestamps. Only then can bursts meet, and a phase last from one burst to the next.
+    /// Whether every radio has timestamps or a continuous stream. Only then can bursts meet, and a phase last from one burst to
+    /// the next.
     /// </summary>
-    public bool IsTimed { get; }
+    public bool IsTimed { get; private set; }
 
-    public bool SharesClock => IsTimed && _bank.SharesClock;
+    /// <summary>Whether the clock of some radio is the count of a continuous stream.</summary>
+    public bool MaySlip { get; private set; }
+
+    /// <summary>Null unless the receiver streams without a pause.</summary>
+    public IContinuousRadio? ReceiverStream => Receiver is IContinuousRadio { IsContinuous: true } stream ? stream : null;
+
+    public bool SharesClock => IsTimed && !MaySlip && _bank.SharesClock;
+
+    /// <summary>The samples that the receiver's stream is known to have lost. Its own count is so far behind the link's ticks.</summary>
+    public long LostTicks { get; set; }
 
     /// <summary>The receiver's clock.</summary>
-    public long NowTicks => Receiver.ReadClockTicks();
+    public long NowTicks => Receiver.ReadClockTicks() + LostTicks;
 
     /// <summary>The same, but running on evenly when the clocks are aligned anew.</summary>
     public long ElapsedTicks => NowTicks + _realignedTicks;
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
     public double UncertaintyS(int radio) => _reports[radio].TimingUncertaintyS + Receiver.TimingUncertaintyS;
+
+    /// <summary>The longest that a sample may take from this radio's count to the receiver's; 0 if neither streams.</summary>
+    public double LongestLatencyS(int radio) => (_reports[radio].LongestLatencyS ?? 0) + (ReceiverStream?.LongestLatencyS ?? 0);
+
+    /// <summary>Starts the continuous streams that are not running. True if there was one.</summary>
+    public bool StartStreams(CancellationToken cancellation)
+    {
+        var receiving = ReceiverStream?.StartStreamAsync(cancellation) ?? Task.FromResult(false);
+        return Task.WhenAll(receiving, Nodes.StartStreams(cancellation)).GetAwaiter().GetResult().Contains(true);
+    }
+
+    /// <summary>The receiver's clock may then be another, and the link's ticks run on.</summary>
+    public void FallBackToBursts()
+    {
+        _reports = Nodes.FallBackToBursts();
+        var beforeTicks = NowTicks;
+        ReceiverStream?.FallBackToBursts();
+        LostTicks += beforeTicks - NowTicks;
+        NoteTiming();
+    }
 
     /// <summary>
     /// A radio's clock less the receiver's, as well as the computer can read them. Of three tries, the quickest counts.
@@ -137,6 +166,13 @@ internal sealed class RadioSet
             var owner = unlocked >= 0 ? Invariant($"Node {Array.IndexOf(RadioOf, unlocked)}") : "The receiver";
             throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
         }
+    }
+
+    private void NoteTiming()
+    {
+        IsTimed = Receiver.TimingUncertaintyS == 0 && _reports.All(report => report.TimingUncertaintyS == 0);
+        MaySlip = ReceiverStream is not null || _reports.Any(report => report.LongestLatencyS is not null);
+        Queue = IsTimed && _reports.All(report => report.GapSamples is not null) ? Receiver as IQueueingReceiver : null;
     }
 
     private void CheckTuning(double carrierHz)

@@ -107,6 +107,13 @@ internal sealed class Recovery(BenchControl control, int attempts)
         control.Observer.Log.Warning("{Task:l} is measured again: {Cause:l} ({Fault})", part, fault.Message, fault.Fault);
     }
 
+    /// <summary>Counts and logs a slip. It is how such streams are, so it is no warning and uses up no try.</summary>
+    public void NoteSlip(Slips.Slip slip)
+    {
+        RetryCount++;
+        control.Observer.Log.Information("The stream of {Radio:l} slipped by {Samples} samples", slip.Radio, slip.Samples);
+    }
+
     /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
     public DeviceFaultException Explain(string failure, DeviceFaultException last)
     {

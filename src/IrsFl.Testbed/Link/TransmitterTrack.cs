@@ -38,6 +38,9 @@ internal sealed record TransmitterTrack(
     /// <summary>The error in each of those.</summary>
     public double CsiErrorPower { get; init; }
 
+    /// <summary>How much later than the clocks read its probe arrived. A slip moves a clock, and leaves this as it is.</summary>
+    public double LatencySamples { get; init; }
+
     public CsiAgeing Ageing { get; init; } = new(0, 0, 0);
 
     /// <summary>When its channel was last seen to change as a whole, under one and the same pattern; null if never.</summary>
@@ -65,7 +68,10 @@ internal sealed record TransmitterTrack(
             probe.ClockOffsetTicks,
             probe.Ticks,
             new DriftEstimate(probe.DelaySamples, 0, 1, 0, Math.Pow(UnexplainedRatePpm * 1e-6 * sampleRateHz, 2))
-        );
+        )
+        {
+            LatencySamples = probe.DelaySamples,
+        };
 
     public Alignment At(long ticks)
     {
@@ -97,6 +103,9 @@ internal sealed record TransmitterTrack(
             Phase = Phase.Disturbed(phaseVariance),
             Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
         };
+
+    /// <summary>The track after the count of its stream has fallen behind by so many samples.</summary>
+    public TransmitterTrack Slipped(long samples) => this with { ClockOffsetTicks = ClockOffsetTicks - samples };
 
     public TransmitterTrack AfterPhases(params PhaseLook[] looks) => this with { Phase = Phase.AfterBurst(looks) };
 

@@ -33,6 +33,9 @@ internal static class Pilots
     public static (Complex[] Head, Complex[] Tail) HeadAndTail(int cellCount, int node, long slotTicks) =>
         (Scrambled(cellCount, "head", node, slotTicks), Scrambled(cellCount, "tail", node, slotTicks));
 
+    /// <summary>What a node sends after a burst to show that its stream has not slipped.</summary>
+    public static Complex[] Sync(int cellCount, int node, long slotTicks) => Scrambled(cellCount, "sync", node, slotTicks);
+
     public static Complex QuarterTurns(int count) => Quadrants[count & 3];
 
     /// <summary>The symbols over which the nodes' cover codes are orthogonal.</summary>

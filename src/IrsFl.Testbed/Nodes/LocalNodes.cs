@@ -50,6 +50,18 @@ internal sealed class LocalNodes : INodes
                 .SelectMany(own => _stations[own.Key].ChangeGains([.. own])),
         ];
 
+    public async Task<bool> StartStreams(CancellationToken cancellation)
+    {
+        var starting = _stations.Select(station => station.Stream?.StartStreamAsync(cancellation) ?? Task.FromResult(false));
+        return (await Task.WhenAll(starting).ConfigureAwait(false)).Contains(true);
+    }
+
+    public RadioReport[] FallBackToBursts()
+    {
+        Array.ForEach(_stations, station => station.Stream?.FallBackToBursts());
+        return Array.ConvertAll(_stations, station => station.Report);
+    }
+
     public long ReadClockTicks(int radio) => _stations[radio].Radio.ReadClockTicks();
 
     public bool? ReadReferenceLock(int radio) => _stations[radio].Radio.ReadReferenceLock();

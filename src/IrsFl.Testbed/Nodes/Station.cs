@@ -44,18 +44,26 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
 
     public ITransmitter Radio => radio;
 
+    /// <summary>Null unless the radio streams without a pause.</summary>
+    public IContinuousRadio? Stream => radio is IContinuousRadio { IsContinuous: true } stream ? stream : null;
+
+    public RadioReport Report =>
+        new(
+            radio.Description,
+            _gain!.Tuning,
+            radio.ChannelCount,
+            radio.TimingUncertaintyS,
+            (radio as IQueueingTransmitter)?.GapSamples,
+            _gain.Retunes
+        )
+        {
+            LongestLatencyS = Stream?.LongestLatencyS,
+        };
+
     public RadioReport Tune(RadioTuning requested)
     {
         _gain = new RadioGain(radio, requested);
-        var gapSamples = (radio as IQueueingTransmitter)?.GapSamples;
-        return new RadioReport(
-            radio.Description,
-            _gain.Tuning,
-            radio.ChannelCount,
-            radio.TimingUncertaintyS,
-            gapSamples,
-            _gain.Retunes
-        );
+        return Report;
     }
 
     /// <summary>
@@ -78,7 +86,7 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
         Range RangeOf(BurstGrant grant)
         {
             var offset = (int)(grant.StartTicks - first.StartTicks) + first.TurnOnSamples;
-            return offset..(offset + grant.PreambleSamples + grant.Content.SampleCount(grid));
+            return offset..(offset + grant.SampleCount(grid));
         }
 
         var sampleCount = grants.Max(each => RangeOf(each.Grant).End.Value);
@@ -163,7 +171,18 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             return 1;
         }
 
-        var parts = grant.Content is SoundingContent sounding ? PartsOf(sounding) : PartsOf(grant, payload!);
+        List<BurstPart> parts = grant.Content switch
+        {
+            SoundingContent sounding => [.. PartsOf(sounding)],
+            DataContent => [.. PartsOf(grant, payload!)],
+            _ => [],
+        };
+        if (grant.Sync is { } sync)
+        {
+            var cells = Pilots.Sync(sync.SymbolCount * grid.SubcarrierCount, grant.Node, grant.StartTicks);
+            parts.Add(new BurstPart(sync.FirstSymbol - Framing.FirstPayloadSymbol, cells));
+        }
+
         foreach (var part in parts)
         {
             _modulator.Write(part, grant.Alignment, grant.StartTicks + grant.PreambleSamples, earlySamples, burst);

@@ -72,7 +72,8 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
     private double AcquisitionBytes() =>
         Link.Radios.RadioOf.Sum(radio =>
         {
-            var waitS = Link.Radios.UncertaintyS(radio) + (Link.Radios.SharesClock ? 0 : FreeProbeMarginsS);
+            var lateS = Link.Radios.UncertaintyS(radio) + Link.Radios.LongestLatencyS(radio);
+            var waitS = lateS + (Link.Radios.SharesClock ? 0 : FreeProbeMarginsS);
             return SigMfMeta.SampleBytes * (ProbeSamples + (waitS * Link.SampleRateHz));
         });
 

@@ -101,6 +101,14 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             }
         }
 
+        public void RejectAll(DeviceFault fault)
+        {
+            foreach (ref var annotation in CollectionsMarshal.AsSpan(_annotations))
+            {
+                annotation = annotation with { Burst = null, Fault = annotation.Fault ?? fault.ToString() };
+            }
+        }
+
         public void Describe(object details) =>
             _annotations[^1] = _annotations[^1] with { Burst = JsonSerializer.SerializeToElement(details, JsonFile.Compact) };
 

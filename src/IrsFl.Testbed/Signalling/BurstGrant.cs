@@ -25,12 +25,35 @@ internal sealed record BurstGrant(
     /// <summary>The zeros that the radio sends before the start, while it turns on.</summary>
     public int TurnOnSamples { get; init; }
 
-    public int ValueCount => 3 + Alignment.ValueCount + Content.ValueCount + Math.Sign(PreambleSamples) + Math.Sign(TurnOnSamples);
+    /// <summary>Null unless a stream may slip.</summary>
+    public SyncPlace? Sync { get; init; }
+
+    public int ValueCount =>
+        3
+        + Alignment.ValueCount
+        + Content.ValueCount
+        + Math.Sign(PreambleSamples)
+        + Math.Sign(TurnOnSamples)
+        + (Sync is null ? 0 : SyncPlace.ValueCount);
+
+    /// <summary>With its preamble and all senders' sync pilots.</summary>
+    public int SampleCount(OfdmGrid grid) =>
+        PreambleSamples + (Sync is null ? Content.SampleCount(grid) : Sync.BurstSymbols * grid.SymbolSamples);
+}
+
+/// <summary>Where a node's sync pilots lie: after the content, and apart from those of the other senders.</summary>
+/// <param name="FirstSymbol">Counted from the start of the burst.</param>
+/// <param name="SymbolCount">Their length.</param>
+/// <param name="BurstSymbols">The length of the burst, with all senders' sync pilots and the guard symbols after them.</param>
+internal sealed record SyncPlace(int FirstSymbol, int SymbolCount, int BurstSymbols)
+{
+    public const int ValueCount = 3;
 }
 
 [JsonDerivedType(typeof(ProbeContent), "probe")]
 [JsonDerivedType(typeof(SoundingContent), "sounding")]
 [JsonDerivedType(typeof(DataContent), "data")]
+[JsonDerivedType(typeof(SearchContent), "search")]
 internal abstract record BurstContent
 {
     public abstract int ValueCount { get; }
@@ -45,6 +68,14 @@ internal sealed record ProbeContent(int Effort) : BurstContent
     public override int ValueCount => 1;
 
     public override int SampleCount(OfdmGrid grid) => new ProbeSignal(new Chirps(grid), Effort).Length;
+}
+
+/// <summary>No payload: a search for slips needs the sync pilots alone.</summary>
+internal sealed record SearchContent : BurstContent
+{
+    public override int ValueCount => 0;
+
+    public override int SampleCount(OfdmGrid grid) => Framing.SampleCount(grid, 0);
 }
 
 /// <summary>Pilots under one of the senders' cover codes, for so many periods. See <see cref="CodedPilots"/>.</summary>

@@ -15,6 +15,13 @@ internal interface INodes
     /// </summary>
     double[] ChangeGains(double[] changesDb);
 
+    /// <summary>Starts the continuous streams that are not running. True if there was one.</summary>
+    /// <exception cref="Devices.DeviceFaultException">A stream does not reach its rate.</exception>
+    Task<bool> StartStreams(CancellationToken cancellation);
+
+    /// <summary>Ends the continuous streams for good, and reports on all radios as they then are.</summary>
+    RadioReport[] FallBackToBursts();
+
     long ReadClockTicks(int radio);
 
     /// <summary>Null when the radio cannot tell.</summary>

@@ -16,7 +16,11 @@ internal sealed record RadioReport(
     double TimingUncertaintyS,
     int? GapSamples,
     bool RetunesForGain
-);
+)
+{
+    /// <summary>Of its continuous stream; null if it has none.</summary>
+    public double? LongestLatencyS { get; init; }
+}
 
 /// <summary>The mean and the variance (delta) of a gradient's entries.</summary>
 internal sealed record GradientReport(double Mean, double Variance) : IReport

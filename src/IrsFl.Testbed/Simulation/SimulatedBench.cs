@@ -8,9 +8,13 @@ namespace IrsFl.Testbed.Simulation;
 internal sealed class SimulatedBench : IRadioBank
 {
     private const double ClockReadingErrorS = 0.3e-3;
-    private const double ShortestLatencyS = 0.005;
-    private const double LongestLatencyS = 0.1;
+    private const double ShortestBurstLatencyS = 0.005;
+    private const double LongestBurstLatencyS = 0.1;
     private const double EarliestCaptureS = 0.005;
+
+    // A Pluto's four transmit buffers, and one such buffer on the way back.
+    private const int TransmitQueueSamples = 4 * 4096;
+    private const int ReceiveDelaySamples = 4096;
     private readonly BenchSettings _bench;
     private readonly ServerRadio _receiver;
 
@@ -49,19 +53,36 @@ internal sealed class SimulatedBench : IRadioBank
 
     public void Dispose() => Air.ForgetBursts();
 
-    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS)
-        : IRadio,
+    /// <param name="owner">The bench.</param>
+    /// <param name="frontEnd">Its part of the air.</param>
+    /// <param name="serial">Its name.</param>
+    /// <param name="untimedUncertaintyS">Its timing uncertainty, when it takes bursts without timestamps.</param>
+    /// <param name="aheadSamples">How far the count of its continuous stream runs ahead of the antenna.</param>
+    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS, int aheadSamples)
+        : IContinuousRadio,
             IAdjustableGain
     {
+        private readonly SampleCount _count = new(owner._bench, frontEnd.Index);
+        private bool _hasFallenBack;
+
         public RadioDescription Description { get; } = new("simulated", "simulated radio", serial);
 
-        public double TimingUncertaintyS => HasTimestamps ? 0 : untimedUncertaintyS;
+        public double TimingUncertaintyS => IsTimed ? 0 : untimedUncertaintyS;
+
+        public bool IsContinuous => !Owner._bench.Simulation.Timestamps && Owner._bench.IsContinuous && !_hasFallenBack;
+
+        // A driver knows its queues only roughly.
+        public double LongestLatencyS => 2 * Math.Abs(aheadSamples) / Owner._bench.Radio.SampleRateHz;
 
         protected SimulatedBench Owner { get; } = owner;
 
         protected FrontEnd FrontEnd { get; } = frontEnd;
 
-        protected bool HasTimestamps => Owner._bench.Simulation.Timestamps;
+        protected bool IsTimed => Owner._bench.Simulation.Timestamps || IsContinuous;
+
+        protected SampleCount Count => IsContinuous ? _count : SampleCount.Steady;
+
+        protected int AheadSamples => IsContinuous ? aheadSamples : 0;
 
         // The room is built for one carrier and rate, so any other request snaps to them.
         public RadioTuning Tune(RadioTuning requested)
@@ -79,12 +100,17 @@ internal sealed class SimulatedBench : IRadioBank
         public long ReadClockTicks()
         {
             // A reading over USB is a little old when it arrives.
-            var isStale = HasTimestamps && Crystal.HasOwnOrigin(Owner._bench.Radio);
+            var isStale = IsTimed && Crystal.HasOwnOrigin(Owner._bench.Radio);
             var ageTicks = isStale ? DrawTicks("clock reading", Owner.ClockTicks, 0, ClockReadingErrorS) : 0;
             return (long)(NowTicks - ageTicks);
         }
 
         public bool? ReadReferenceLock() => true;
+
+        // Simulated time stands still while the bench idles, so a stream is never stopped for that.
+        public Task<bool> StartStreamAsync(CancellationToken cancellation) => Task.FromResult(false);
+
+        public void FallBackToBursts() => _hasFallenBack = true;
 
         protected double DrawTicks(string purpose, long atTicks, double leastS, double mostS) =>
             new SeededRandom(Owner._bench.Seed, purpose, FrontEnd.Index, atTicks).NextUniform(leastS, mostS)
@@ -113,11 +139,12 @@ internal sealed class SimulatedBench : IRadioBank
         }
 
         // On the clock that this radio's start times refer to.
-        private double NowTicks => HasTimestamps ? FrontEnd.Crystal.ToDeviceTicks(Owner.ClockTicks) : Owner.ClockTicks;
+        private double NowTicks =>
+            IsTimed ? Count.At(FrontEnd.Crystal.ToDeviceTicks(Owner.ClockTicks) + AheadSamples) : Owner.ClockTicks;
     }
 
     private sealed class NodeRadio(SimulatedBench owner, FrontEnd frontEnd)
-        : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestLatencyS),
+        : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestBurstLatencyS, TransmitQueueSamples),
             IQueueingTransmitter
     {
         public int ChannelCount => 1;
@@ -148,16 +175,25 @@ internal sealed class SimulatedBench : IRadioBank
 
         private void Send(long startTicks, ReadOnlySpan<Complex32> samples)
         {
-            var leavesTicks = HasTimestamps
-                ? startTicks
-                : FrontEnd.Crystal.ToDeviceTicks(startTicks + DrawTicks("latency", startTicks, ShortestLatencyS, LongestLatencyS));
+            if (IsTimed)
+            {
+                foreach (var (part, crystalTicks) in Count.Stretches(startTicks, samples.Length))
+                {
+                    Owner.Air.Send(FrontEnd.Index, crystalTicks, samples[part]);
+                }
+
+                return;
+            }
+
+            var latencyTicks = DrawTicks("latency", startTicks, ShortestBurstLatencyS, LongestBurstLatencyS);
+            var leavesTicks = FrontEnd.Crystal.ToDeviceTicks(startTicks + latencyTicks);
             var whole = (long)Math.Floor(leavesTicks);
             Owner.Air.Send(FrontEnd.Index, whole, samples, leavesTicks - whole);
         }
     }
 
     private sealed class ServerRadio(SimulatedBench owner)
-        : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS),
+        : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS, -ReceiveDelaySamples),
             IQueueingReceiver
     {
         private readonly List<Queued> _queued = [];
@@ -196,7 +232,8 @@ internal sealed class SimulatedBench : IRadioBank
                     return;
                 }
 
-                Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(FrontEnd.Crystal.ToTrueTicks(ticks)));
+                var trueTicks = FrontEnd.Crystal.ToTrueTicks(Count.ToCrystalTicks(ticks) - AheadSamples);
+                Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(trueTicks));
                 while (_queued is [var first, ..] && first.StartTicks + first.Samples.Length <= ticks)
                 {
                     _queued.RemoveAt(0);
@@ -223,10 +260,14 @@ internal sealed class SimulatedBench : IRadioBank
         private void Capture(long startTicks, Span<Complex32> samples)
         {
             var crystal = FrontEnd.Crystal;
-            var firstTicks = HasTimestamps
+            var firstTicks = IsTimed
                 ? startTicks
                 : (long)Math.Ceiling(crystal.ToDeviceTicks(startTicks - DrawTicks("capture", startTicks, 0, EarliestCaptureS)));
-            Owner.Air.Listen(firstTicks, samples);
+            foreach (var (part, crystalTicks) in Count.Stretches(firstTicks, samples.Length))
+            {
+                Owner.Air.Listen(crystalTicks, samples[part]);
+            }
+
             Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + samples.Length)));
         }
 
@@ -235,7 +276,8 @@ internal sealed class SimulatedBench : IRadioBank
         {
             if (_queued is [var next, ..])
             {
-                Owner.Air.Forget(Math.Min(Owner.ClockTicks, (long)FrontEnd.Crystal.ToTrueTicks(next.StartTicks)));
+                var nextTicks = FrontEnd.Crystal.ToTrueTicks(Count.ToCrystalTicks(next.StartTicks));
+                Owner.Air.Forget(Math.Min(Owner.ClockTicks, (long)nextTicks));
                 return;
             }
 

@@ -11,6 +11,7 @@ public sealed class SignallingTests
     [Theory]
     [InlineData("free", "aggregation.scheme=auto")]
     [InlineData("desk", "aggregation.scheme=all")]
+    [InlineData("plutos", "simulation.slip_every_s=0.5")]
     public void A_round_whose_grants_and_reports_travel_as_JSON_gives_the_same_mean(string name, string setting)
     {
         var bench = Bench.Load(name, [.. Lab.StrongLinks, "nodes.count=3", setting]);
@@ -53,6 +54,10 @@ public sealed class SignallingTests
         public RadioReport[] Tune(double carrierHz, double sampleRateHz) => Copy(nodes.Tune(carrierHz, sampleRateHz));
 
         public double[] ChangeGains(double[] changesDb) => Copy(nodes.ChangeGains(Copy(changesDb)));
+
+        public Task<bool> StartStreams(CancellationToken cancellation) => nodes.StartStreams(cancellation);
+
+        public RadioReport[] FallBackToBursts() => Copy(nodes.FallBackToBursts());
 
         public long ReadClockTicks(int radio) => nodes.ReadClockTicks(radio);
 

@@ -48,12 +48,12 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(control, track))];
         var turn = PassOf(control, settings, Access.Turns, length, (int)Math.Ceiling(pilots.Average()));
         var turns = Cost.Of(link, turn, nodeCount, passes: 1);
-        if (link.MostSenders == 1 && settings.Access != Access.Together)
+        if (!link.Radios.IsTimed || (link.TransmitterCount == 1 && settings.Access != Access.Together))
         {
             var why =
-                link.TransmitterCount == 1 && link.Radios.IsTimed
-                    ? "there is only one transmitter"
-                    : "the radios have no timestamps, so their bursts cannot be made to meet";
+                link.Radios.IsTimed ? "there is only one transmitter"
+                : link.Slips.Failure is not null ? "the radios have no timestamps, and their streams could not be held"
+                : "the radios have no timestamps, so their bursts cannot be made to meet";
             return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns);
         }
 

@@ -34,6 +34,8 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
 
     public bool IsSending(int node, double[] shares) => shares[node] > 0 && Reports[node].Variance > 0;
 
+    public int[] Senders(double[] shares) => [.. Enumerable.Range(0, NodeCount).Where(node => IsSending(node, shares))];
+
     /// <summary>The scheme's shares for these costs. The noise is the variance of a received entry per unit of m².</summary>
     public ShareChoice Weigh(double[] costs, double noisePerEntry)
     {

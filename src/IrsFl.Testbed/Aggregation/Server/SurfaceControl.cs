@@ -46,7 +46,7 @@ internal sealed class SurfaceControl(
 
     public ChannelFile Calibrate(CancellationToken cancellation)
     {
-        var calibration = _link.OffAccount(() => calibrator.Run(seed, cancellation));
+        var calibration = _link.OffAccount(() => control.WithFallback(() => calibrator.Run(seed, cancellation)));
         Use(calibration);
         Calibrated?.Invoke(calibration);
         return calibration;

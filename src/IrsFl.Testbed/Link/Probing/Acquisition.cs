@@ -186,8 +186,9 @@ internal sealed class Acquisition(BenchControl control)
         track = track with { Phase = track.Phase with { Learnt = learnt } };
 
         // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
-        // explain. A second probe shows either.
-        if (_link.Radios.IsTimed && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
+        // explain. A second probe shows either, unless a slip between the two could pass for a rate.
+        var canCompare = _link.Radios is { IsTimed: true, MaySlip: false };
+        if (canCompare && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
         {
             if (Agree(later, known))
             {

@@ -6,7 +6,11 @@ namespace IrsFl.Testbed.Link.Slots;
 /// <summary>How a slot is granted again, when nothing has failed.</summary>
 /// <param name="Level">One that all senders' peaks allow, if one of them had to send lower than the others.</param>
 /// <param name="Misses">How often the nodes were not ready in time.</param>
-internal sealed record Regrant(double Level = 1, int Misses = 0);
+internal sealed record Regrant(double Level = 1, int Misses = 0)
+{
+    /// <summary>What its earlier tries showed of the streams.</summary>
+    public Slips.SlotSlips Slips { get; init; } = new();
+}
 
 /// <summary>One try of a slot, from its grants to its capture.</summary>
 /// <param name="plan">What is sent.</param>
@@ -32,6 +36,9 @@ internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
 
     /// <summary>Null if nothing was sent.</summary>
     public Capture? Capture { get; set; }
+
+    /// <summary>Once it has landed: the capture's samples, and the sync pilots that followed them. Null if it had none.</summary>
+    public MathNet.Numerics.Complex32[]? WithSync { get; set; }
 
     /// <summary>False if the burst had to be searched for, and the capture only shows where it was expected.</summary>
     public bool IsFound { get; set; } = true;

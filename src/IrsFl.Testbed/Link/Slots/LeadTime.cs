@@ -2,8 +2,8 @@ namespace IrsFl.Testbed.Link.Slots;
 
 /// <summary>How far ahead of its time a slot is granted: what the radios need, and what the nodes take to modulate.</summary>
 /// <param name="setS">As the bench file gives it.</param>
-/// <param name="leastS">A receiver without timestamps must be started that much ahead.</param>
-internal sealed class LeadTime(double setS, double leastS)
+/// <param name="receiver">One that takes bursts without timestamps must be started its uncertainty ahead.</param>
+internal sealed class LeadTime(double setS, Devices.IReceiver receiver)
 {
     private const double MostGrowth = 16;
     private const double Decay = 0.97;
@@ -17,7 +17,13 @@ internal sealed class LeadTime(double setS, double leastS)
     /// <summary>The lead time over the one set. It doubles after a late or starved burst, and then falls back.</summary>
     public double Growth { get; set; } = 1;
 
-    public double TimeS => Math.Max(SetS, leastS) * Growth;
+    /// <summary>What the slowest continuous stream takes from its count to the receiver's; 0 without such streams.</summary>
+    public double LatencyS { get; set; }
+
+    /// <summary>How long before it is due a radio is handed a burst.</summary>
+    public double HandOverS => Math.Max(SetS, receiver.TimingUncertaintyS) * Growth;
+
+    public double TimeS => HandOverS + LatencyS;
 
     /// <summary>The time that modulating takes, over the time that one node's burst lasts.</summary>
     public double PreparationShare { get; private set; }

@@ -55,13 +55,13 @@ internal sealed class Scheduler : IDisposable
         if (_inFlight.Count == 0)
         {
             // What goes wrong here counts against the slot that waits for it.
-            _control.Recovery.Attempt(FirstTries(), () => _source.Prepare(_cancellation), _cancellation);
+            _control.Recovery.Attempt(FirstTries(), Prepare, _cancellation);
         }
 
         Entry? ended = null;
         try
         {
-            var mayGrant = HasWork && _source.IsReady && _control.Csi.State != CsiState.Lost;
+            var mayGrant = HasWork && _source.IsReady && _control.Csi.State != CsiState.Lost && !_link.Slips.IsSearchDue;
             if (_inFlight.Count == 0 || (mayGrant && _queue.WaitForRoom(_source.GapTicks, _busyTicks)))
             {
                 Grant();
@@ -81,6 +81,12 @@ internal sealed class Scheduler : IDisposable
         {
             Recover(ended, fault);
         }
+    }
+
+    private void Prepare()
+    {
+        _link.Slips.Recover(_cancellation);
+        _source.Prepare(_cancellation);
     }
 
     private void Grant()

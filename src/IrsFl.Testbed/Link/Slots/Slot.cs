@@ -9,8 +9,11 @@ namespace IrsFl.Testbed.Link.Slots;
 /// <param name="Senders">At most one node for each transmitter.</param>
 internal sealed record SlotPlan(string Purpose, (int Node, BurstContent Content)[] Senders)
 {
-    /// <summary>For a probe: how long to listen before and after it is expected.</summary>
+    /// <summary>For a probe or a search: how long to listen before and after it is expected.</summary>
     public int MarginSamples { get; init; }
+
+    /// <summary>For a search, which places each sender's sync pilots by itself.</summary>
+    public SyncPlace[]? Syncs { get; init; }
 
     /// <summary>For a caller that chooses the level, and deals with clipping, by itself.</summary>
     public double? OwnLevel { get; init; }

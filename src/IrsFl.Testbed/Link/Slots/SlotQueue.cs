@@ -83,7 +83,7 @@ internal abstract class SlotQueue : IDisposable
         var reports = Link.Radios.Nodes.Send(grants, Cancellation);
         Link.Lead.NotePreparation(
             Link.Radios.NowTicks - beforeTicks,
-            grants.Sum(grant => (long)grant.Content.SampleCount(Link.Grid))
+            grants.Sum(grant => (long)grant.SampleCount(Link.Grid))
         );
         return reports;
     }
@@ -91,6 +91,7 @@ internal abstract class SlotQueue : IDisposable
     /// <summary>A driver may throw at once, or from its task.</summary>
     protected async Task Listen(long startTicks, Memory<Complex32> samples)
     {
+        startTicks -= Link.Radios.LostTicks;
         var listening = Link.Radios.Queue is { } queue
             ? queue.QueueAsync(startTicks, samples, Cancellation)
             : Link.Radios.Receiver.ReceiveAsync(startTicks, samples, Cancellation);

@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Link.Slips;
 using IrsFl.Testbed.Signalling;
 using MathNet.Numerics;
 
@@ -32,40 +33,44 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
             return false;
         }
 
-        receiver.WaitUntil(dueTicks, Cancellation);
+        receiver.WaitUntil(dueTicks - Link.Radios.LostTicks, Cancellation);
         return true;
     }
 
     public override void Add(Flight flight, long gapTicks)
     {
         var plan = flight.Plan;
-        var sampleCount = plan.Senders[0].Content.SampleCount(Link.Grid);
+        var syncs = Link.Radios.MaySlip && !plan.IsProbe ? plan.Syncs ?? SyncPilots.After(plan, Link.Grid) : null;
+        var sampleCount = syncs?[0].BurstSymbols * Link.Grid.SymbolSamples ?? plan.Senders[0].Content.SampleCount(Link.Grid);
         _preparationTicks = Link.Lead.PreparationTicks((long)sampleCount * plan.Senders.Length);
         var readyTicks = Link.Radios.NowTicks + _preparationTicks;
+        var leastLeadTicks = (long)double.Lerp(Link.TicksIn(Link.Lead.LatencyS), Link.LeadTicks, LeastLeadShare);
         var earliestTicks =
-            Count == 0
-                ? readyTicks + Link.LeadTicks
-                : Math.Max(NextFreeTicks(gapTicks), readyTicks + (long)(LeastLeadShare * Link.LeadTicks));
+            Count == 0 ? readyTicks + Link.LeadTicks : Math.Max(NextFreeTicks(gapTicks), readyTicks + leastLeadTicks);
         var startTicks = plan.FixedStartTicks ?? Math.Max(earliestTicks, plan.NotBeforeTicks);
         var burstTicks = startTicks + plan.MarginSamples;
-        BurstGrant GrantFor((int Node, BurstContent Content) sender)
+        BurstGrant GrantFor((int Node, BurstContent Content) sender, int place)
         {
             var alignment = plan.IsProbe
                 ? Unaligned(sender.Node, burstTicks)
                 : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
-            return new BurstGrant(sender.Node, burstTicks, Link.Lead.TimeS, flight.Level, alignment, sender.Content)
+            return new BurstGrant(sender.Node, burstTicks, Link.Lead.HandOverS, flight.Level, alignment, sender.Content)
             {
                 TurnOnSamples = Link.TurnOnSamples,
+                Sync = syncs?[place],
             };
         }
 
-        flight.Grants = Array.ConvertAll(plan.Senders, GrantFor);
+        flight.Grants = [.. plan.Senders.Select(GrantFor)];
         flight.LeadGrowth = Link.Lead.Growth;
         Flights.Add(flight);
         flight.Reports = Send(flight.Grants);
         if (!flight.IsMissed)
         {
-            var samples = new Complex32[sampleCount + (2 * plan.MarginSamples)];
+            // A probe is what finds the latency, so it may come later by all of that.
+            var radio = Link.Radios.RadioOf[Link.TransmitterOf(plan.Senders[0].Node)];
+            var latencySamples = plan.IsProbe ? Link.TicksIn(Link.Radios.LongestLatencyS(radio)) : 0;
+            var samples = new Complex32[sampleCount + (2 * plan.MarginSamples) + latencySamples];
             flight.Capture = new Capture(startTicks, samples, flight.Level);
             flight.Listening = Listen(startTicks, samples);
         }
@@ -78,7 +83,7 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         var oldest = Flights[0];
         if (Link.Radios.Queue is { } receiver && oldest.Capture is not null)
         {
-            receiver.WaitUntil(EndOf(oldest), Cancellation);
+            receiver.WaitUntil(EndOf(oldest) - Link.Radios.LostTicks, Cancellation);
         }
         else
         {

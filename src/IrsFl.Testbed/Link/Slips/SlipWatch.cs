@@ -1,0 +1,156 @@
+using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Link.Slots;
+using IrsFl.Testbed.Signalling;
+
+namespace IrsFl.Testbed.Link.Slips;
+
+/// <summary>What a later process must know of the continuous streams.</summary>
+/// <param name="LostTicks">See <see cref="RadioSet.LostTicks"/>.</param>
+/// <param name="Failure">Why they were given up; null if they were not.</param>
+internal sealed record StreamState(long LostTicks, string? Failure);
+
+/// <summary>What the earlier tries of one slot showed of the streams.</summary>
+/// <param name="Count">How many of them were lost to a slip.</param>
+/// <param name="Epoch">That of the watch at the last of them; null before the first.</param>
+internal sealed record SlotSlips(int Count = 0, int? Epoch = null)
+{
+    /// <summary>The senders whose sync pilots were missing in that epoch.</summary>
+    public int[] Missing { get; init; } = [];
+}
+
+/// <summary>
+/// Keeps slips of continuous streams out of every slot. A slot whose sync pilots are not all on time is granted again, after a
+/// <see cref="SlipSearch"/>. If a stream cannot be started, or slips keep a slot from ever getting through, the watch gives up.
+/// </summary>
+internal sealed class SlipWatch(RadioLink link)
+{
+    public const string Remedy = "Lower radio.sample_rate_hz or the computer's load, or spread the radios over more USB controllers.";
+
+    // If one try in five meets a slip, under one slot in a million meets so many in a row.
+    private const int MostSlipsInRow = 9;
+
+    // Goes up with every search that shows a slip.
+    private int _epoch;
+    private bool _hasCsi;
+    private bool _hasRestarted;
+
+    public event Action<Slip>? Slipped;
+
+    public bool IsSearchDue { get; private set; }
+
+    /// <summary>Why the streams cannot be held; null while they can.</summary>
+    public string? Failure { get; private set; }
+
+    /// <summary>The same for people, with what follows and the remedy.</summary>
+    public string? Warning =>
+        Failure is null ? null : $"This computer cannot hold the radios' streams ({Failure}), so the nodes take turns. {Remedy}";
+
+    public StreamState? State => link.Radios.MaySlip || Failure is not null ? new(link.Radios.LostTicks, Failure) : null;
+
+    public void Restore(StreamState? state)
+    {
+        if (state is not null && link.Radios.MaySlip)
+        {
+            if (state.Failure is not null)
+            {
+                link.Radios.FallBackToBursts();
+            }
+
+            (link.Radios.LostTicks, Failure) = state;
+        }
+    }
+
+    /// <summary>Has the streams searched before the next slot.</summary>
+    public void Suspect() => (IsSearchDue, _hasCsi) = (link.Radios.MaySlip, false);
+
+    /// <summary>With nothing in flight: starts the streams that have stopped, and does any search that is due.</summary>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    /// <param name="isTracked">False before a probe or a search, which find their own time.</param>
+    /// <exception cref="DeviceFaultException">A radio failed. If that sets <see cref="Failure"/>, it is not transient.</exception>
+    public void Recover(CancellationToken cancellation, bool isTracked = true)
+    {
+        if (!link.Radios.MaySlip)
+        {
+            IsSearchDue = false;
+            return;
+        }
+
+        StartStreams(cancellation);
+        if (IsSearchDue && isTracked && link.Tracks is not [])
+        {
+            var search = new SlipSearch(link, _hasCsi);
+            var slips = search.Run(cancellation);
+            _epoch += slips is not [] || search.HasLostStream ? 1 : 0;
+            if (slips is not [] || _hasRestarted)
+            {
+                // A slip that was put down to the wrong radio, or an LO that was switched off, leaves the phase unknown.
+                link.Tracks = [.. link.Tracks.Select(track => track.Disturbed(double.MaxValue, 0))];
+            }
+
+            slips.ForEach(slip => Slipped?.Invoke(slip));
+            (IsSearchDue, _hasRestarted) = (false, false);
+        }
+    }
+
+    /// <summary>Null if a slot that has landed may be used; else what its next try must know.</summary>
+    /// <exception cref="DeviceFaultException">The streams cannot be held.</exception>
+    public SlotSlips? Check(Flight flight)
+    {
+        if (flight.WithSync is not { } samples)
+        {
+            return null;
+        }
+
+        var before = flight.Regrant.Slips;
+        var hasSlipped = before.Epoch < _epoch;
+        var known = new SlotSlips(before.Count + (hasSlipped ? 1 : 0), _epoch) { Missing = hasSlipped ? [] : before.Missing };
+
+        // Behind a slot that has slipped, any other may hold a stray part of it.
+        if (!IsSearchDue)
+        {
+            var hasCsi = flight.Grants[0].Content is DataContent;
+            int[] missing =
+            [
+                .. flight
+                    .Grants.Where(grant => !new SyncPilots(link.Grid, grant, link.TrackOf(grant.Node), hasCsi).AreOnTime(samples))
+                    .Select(grant => grant.Node),
+            ];
+            // A sender that is missing again, though no slip was found, is silent or in a fade. The slot's own checks judge that.
+            if (!missing.Except(known.Missing).Any())
+            {
+                return null;
+            }
+
+            (IsSearchDue, _hasCsi, known) = (true, hasCsi, known with { Missing = [.. known.Missing.Union(missing)] });
+        }
+
+        return known.Count + 1 < MostSlipsInRow
+            ? known
+            : throw GiveUp(Invariant($"they slipped in {MostSlipsInRow} tries of one burst in a row"));
+    }
+
+    private void StartStreams(CancellationToken cancellation)
+    {
+        try
+        {
+            if (link.Radios.StartStreams(cancellation) && link.Tracks is not [])
+            {
+                _hasRestarted = true;
+                Suspect();
+            }
+        }
+        catch (DeviceFaultException fault) when (fault.Fault is DeviceFault.Underflow or DeviceFault.Overflow)
+        {
+            throw GiveUp(fault.Message.TrimEnd('.'));
+        }
+    }
+
+    private DeviceFaultException GiveUp(string cause)
+    {
+        Failure = cause;
+        return new DeviceFaultException(
+            DeviceFault.Unsupported,
+            $"This computer cannot hold the radios' streams ({cause}). Set radio.continuous = false."
+        );
+    }
+}

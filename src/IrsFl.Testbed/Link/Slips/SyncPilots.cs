@@ -1,0 +1,115 @@
+using IrsFl.Testbed.Link.Slots;
+using IrsFl.Testbed.Modem;
+using IrsFl.Testbed.Signalling;
+using MathNet.Numerics;
+using Complex = System.Numerics.Complex;
+
+namespace IrsFl.Testbed.Link.Slips;
+
+/// <summary>
+/// One sender's sync pilots, which it sends alone at the end of a slot. A slip lasts, so if they are on time, the sender's stream
+/// and the receiver's were on time throughout the burst before them.
+/// </summary>
+/// <param name="grid">The subcarriers.</param>
+/// <param name="grant">What the sender was told.</param>
+/// <param name="track">The sender's.</param>
+/// <param name="hasCsi">Whether the track's CSI is that of the present pattern, and so can time the pilots closely.</param>
+internal sealed class SyncPilots(OfdmGrid grid, BurstGrant grant, TransmitterTrack track, bool hasCsi)
+{
+    // With fewer cells, even clean pilots would hardly stand out from chance.
+    private const int LeastCells = 96;
+
+    // A quarter of a sounding's length shows a sender that is 13 dB weaker than the sounding was made for.
+    private const int SoundingShare = 4;
+
+    // How often anything else may pass for the pilots at one delay. A search tries up to a million.
+    private const double FalseMatchRate = 1e-12;
+
+    // Under another pattern, or in a fade, the strongest path may be another echo.
+    private const double EchoSamples = 2.5;
+    private readonly SyncPlace _place = grant.Sync!;
+    private readonly Complex[] _cells = Pilots.Sync(grant.Sync!.SymbolCount * grid.SubcarrierCount, grant.Node, grant.StartTicks);
+    private readonly bool _matchesCsi = hasCsi && !track.IsFading;
+
+    /// <summary>Pilots that are further off their time than this have slipped.</summary>
+    public double ToleranceSamples => _matchesCsi ? 0.5 : EchoSamples;
+
+    private int FirstSample => _place.FirstSymbol * grid.SymbolSamples;
+
+    private int Length => _place.SymbolCount * grid.SymbolSamples;
+
+    /// <summary>The places after a slot's content, each about as easy to hear as that sender's own pilots.</summary>
+    public static SyncPlace[] After(SlotPlan plan, OfdmGrid grid)
+    {
+        int SymbolsFor(BurstContent content) =>
+            content is SoundingContent sounding
+                ? sounding.PeriodSymbols / Math.Max(SoundingShare, sounding.SenderCount)
+                : ((DataContent)content).PilotSymbols;
+        return InRow(plan.Senders[0].Content, [.. plan.Senders.Select(sender => SymbolsFor(sender.Content))], 0, grid);
+    }
+
+    /// <summary>Places of at least these lengths after this content, with a gap between each two.</summary>
+    public static SyncPlace[] InRow(BurstContent content, int[] symbolCounts, int gapSymbols, OfdmGrid grid)
+    {
+        int[] lengths = [.. symbolCounts.Select(count => Math.Max(count, (LeastCells - 1) / grid.SubcarrierCount + 1))];
+        var first = content.SampleCount(grid) / grid.SymbolSamples;
+        var burstSymbols = first + lengths.Sum() + (gapSymbols * (lengths.Length - 1)) + Framing.GuardSymbols;
+        var places = new SyncPlace[lengths.Length];
+        for (var sender = 0; sender < places.Length; first += lengths[sender++] + gapSymbols)
+        {
+            places[sender] = new SyncPlace(first, lengths[sender], burstSymbols);
+        }
+
+        return places;
+    }
+
+    /// <param name="burst">The slot's samples.</param>
+    public bool AreOnTime(ReadOnlySpan<Complex32> burst) =>
+        LateSamples(burst.Slice(FirstSample, Length)) is { } late && Math.Abs(late) <= ToleranceSamples;
+
+    /// <summary>How late they lie in a capture that begins so long before the slot; null if they are not in it.</summary>
+    public double? Find(ReadOnlySpan<Complex32> capture, int marginSamples)
+    {
+        var sent = new Complex32[Length];
+        new OfdmModem(grid).Modulate(_cells, sent);
+        var searched = capture.Slice(FirstSample, Length + (2 * marginSamples));
+        var powers = new MatchedFilter(sent).Correlate(searched);
+
+        // Each correlation counts against the energy that it was made from, so that a louder sender is not taken for this one.
+        // Under a thousandth of the mean energy, rounding would decide.
+        var leastEnergy = 1e-3 * Samples.Energy(searched) * Length / searched.Length;
+        var (energy, best, bestScore) = ((double)Samples.Energy(searched[..(Length - 1)]), 0, 0.0);
+        for (var start = 0; start < powers.Length; start++)
+        {
+            energy += searched[start + Length - 1].MagnitudeSquared - (start > 0 ? searched[start - 1].MagnitudeSquared : 0);
+            var score = powers[start] / Math.Max(energy, leastEnergy);
+            (best, bestScore) = score > bestScore ? (start, score) : (best, bestScore);
+        }
+
+        return best - marginSamples + LateSamples(searched.Slice(best, Length));
+    }
+
+    // Within the prefix; null if the samples are not these pilots.
+    private double? LateSamples(ReadOnlySpan<Complex32> samples)
+    {
+        var (received, channel) = (new Complex[_cells.Length], new Complex[grid.SubcarrierCount]);
+        new OfdmModem(grid).Demodulate(samples, received);
+        var csi = track.Csi;
+        for (var cell = 0; cell < received.Length; cell++)
+        {
+            var j = cell % channel.Length;
+            channel[j] += received[cell] * Complex.Conjugate(_matchesCsi ? _cells[cell] * csi[j] : _cells[cell]);
+        }
+
+        // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1).
+        var fit = DelayFit.Of(channel, grid, grid.PrefixSamples / 2.0);
+        var coherence = fit.Sum.Power() / (Units.Energy(received) * received.Length * (_matchesCsi ? track.CsiPower : 1));
+        if (!(Math.Pow(1 - Math.Min(1, coherence), received.Length - 1) < FalseMatchRate))
+        {
+            return null;
+        }
+
+        var isCsiClear = !csi.IsEmpty && track.CsiPower > 2 * track.CsiErrorPower;
+        return fit.DelaySamples - (!_matchesCsi && isCsiClear ? DelayFit.Of(csi, grid, EchoSamples).DelaySamples : 0);
+    }
+}
