@@ -26,6 +26,9 @@ switch (args)
         return 0;
     case ["soak"]:
         return Soak.Run() ? 0 : 1;
+    case ["slips", .. var settings]:
+        SlipSoak.Run(settings);
+        return 0;
     case ["rooms", .. var names]:
         return RealRooms.Run(names) ? 0 : 1;
     case ["lifted"]:
@@ -37,7 +40,7 @@ switch (args)
     default:
         Console.Error.WriteLine(
             "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted "
-                + "| rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL"
+                + "| slips [KEY=VALUE...] | rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL"
         );
         return 2;
 }

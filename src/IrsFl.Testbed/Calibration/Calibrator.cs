@@ -44,11 +44,9 @@ internal sealed class Calibrator
             );
         }
 
-        if (settings.Method is CalibrationMethod.Coherent or CalibrationMethod.Scan && !radios.IsTimed)
+        if (settings.Method is CalibrationMethod.Coherent or CalibrationMethod.Scan && !CanFollowPhase)
         {
-            throw new InvalidInputException(
-                "calibration.method: radios without timestamps keep no phase; use auto or blind, or set radio.continuous."
-            );
+            throw new InvalidInputException("calibration.method: radios without timestamps keep no phase; use auto or blind.");
         }
 
         if (settings.Method == CalibrationMethod.Scan && control.ScanLimits is null)
@@ -85,6 +83,9 @@ internal sealed class Calibrator
     }
 
     public BenchIdentity Identity { get; }
+
+    // On continuous streams, each slip would leave a gap between two references that no phase can be followed across.
+    private bool CanFollowPhase => _control.Link.Radios.HasTimestamps;
 
     public ChannelFile Run(long seed, CancellationToken cancellation)
     {
@@ -124,7 +125,7 @@ internal sealed class Calibrator
         var mayScan =
             method is CalibrationMethod.Auto or CalibrationMethod.Scan
             && _control.ScanLimits is not null
-            && _control.Link.Radios.IsTimed;
+            && CanFollowPhase;
         var candidates = RandomPatterns(mayScan ? ScanReferenceCandidates : ReferenceCandidates);
         var sounder = new PatternSounder(_control, cancellation);
         var survey = sounder.Survey(candidates);
@@ -179,8 +180,8 @@ internal sealed class Calibrator
         var isCoherent = method switch
         {
             CalibrationMethod.Blind => false,
-            CalibrationMethod.Coherent => trial is not null,
-            _ => trial is not null && (!_settings.DriftCorrection || coherent.CanFollow(trial)),
+            CalibrationMethod.Coherent => true,
+            _ => CanFollowPhase && (!_settings.DriftCorrection || coherent.CanFollow(trial!)),
         };
         var sweep = isCoherent
             ? coherent.Run(reference, trial!, checks)

@@ -33,8 +33,12 @@ internal sealed class PatternQueue(BenchControl control, byte[][] patterns, Func
         return index;
     }
 
-    /// <summary>It comes again as soon as that costs no extra switch, so that it stays between its references.</summary>
-    public void PutBack(int index) => _waiting.Insert(Next is { } next && control.Holds(next) ? 1 : 0, index);
+    /// <summary>
+    /// It comes again as soon as that costs no extra switch, so that it stays between its references. After a search for slips it
+    /// comes first, since only the same pattern can tell a fade from a slip.
+    /// </summary>
+    public void PutBack(int index) =>
+        _waiting.Insert(Next is { } next && control.Holds(next) && !control.Link.Slips.IsSearchDue ? 1 : 0, index);
 
     public void Keep(int index, Sounding sounding)
     {

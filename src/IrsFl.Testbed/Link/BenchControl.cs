@@ -25,7 +25,7 @@ internal sealed class BenchControl
         _board = board;
         Csi = new CsiTracker(this, calibration, aggregation);
         Recovery = new Recovery(this, aggregation.Attempts);
-        link.Slips.Slipped += NoteSlip;
+        link.Slips.Slipped += Recovery.NoteSlip;
     }
 
     public RadioLink Link { get; }
@@ -150,12 +150,6 @@ internal sealed class BenchControl
         {
             NotePattern(null);
         }
-    }
-
-    private void NoteSlip(Slips.Slip slip)
-    {
-        Csi.Degrade(CsiState.Stale);
-        Recovery.NoteSlip(slip);
     }
 
     private void NotePattern(byte[]? pattern)

@@ -67,10 +67,12 @@ internal sealed class RadioSet
     /// <summary>Whether the clock of some radio is the count of a continuous stream.</summary>
     public bool MaySlip { get; private set; }
 
+    public bool HasTimestamps => IsTimed && !MaySlip;
+
     /// <summary>Null unless the receiver streams without a pause.</summary>
     public IContinuousRadio? ReceiverStream => Receiver is IContinuousRadio { IsContinuous: true } stream ? stream : null;
 
-    public bool SharesClock => IsTimed && !MaySlip && _bank.SharesClock;
+    public bool SharesClock => HasTimestamps && _bank.SharesClock;
 
     /// <summary>The samples that the receiver's stream is known to have lost. Its own count is so far behind the link's ticks.</summary>
     public long LostTicks { get; set; }
@@ -80,6 +82,8 @@ internal sealed class RadioSet
 
     /// <summary>The same, but running on evenly when the clocks are aligned anew.</summary>
     public long ElapsedTicks => NowTicks + _realignedTicks;
+
+    public int FirstTransmitterOf(int radio) => Array.IndexOf(RadioOf, radio);
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>
     public double UncertaintyS(int radio) => _reports[radio].TimingUncertaintyS + Receiver.TimingUncertaintyS;
@@ -163,7 +167,7 @@ internal sealed class RadioSet
         var unlocked = Enumerable.Range(0, _reports.Length).FirstOrDefault(radio => Nodes.ReadReferenceLock(radio) == false, -1);
         if (unlocked >= 0 || Receiver.ReadReferenceLock() == false)
         {
-            var owner = unlocked >= 0 ? Invariant($"Node {Array.IndexOf(RadioOf, unlocked)}") : "The receiver";
+            var owner = unlocked >= 0 ? Invariant($"Node {FirstTransmitterOf(unlocked)}") : "The receiver";
             throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
         }
     }

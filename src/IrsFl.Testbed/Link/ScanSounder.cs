@@ -166,7 +166,7 @@ internal sealed class ScanSounder
         }
 
         var payloadS =
-            beforeS + _roundTripS + _link.ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
+            beforeS + _roundTripS + RadioSet.ClockAgeS + (2 * Tolerance * delayS) + ((1 + Tolerance) * (scan.DurationS + DwellS));
         var periodCount = (int)Math.Ceiling(payloadS / _link.SymbolS / _pilots.PeriodSymbols);
         var plan = Sounding.Plan(Purpose, [.. Enumerable.Range(0, _link.TransmitterCount)], _pilots.PeriodSymbols, periodCount);
 

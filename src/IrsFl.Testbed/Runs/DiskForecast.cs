@@ -87,7 +87,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         );
         var scans = control.ScanLimits is not null && settings.Method is CalibrationMethod.Auto or CalibrationMethod.Scan;
         var isBlind =
-            !Link.Radios.IsTimed
+            !Link.Radios.HasTimestamps
             || settings.Method == CalibrationMethod.Blind
             || (settings.Method == CalibrationMethod.Auto && !scans && !Link.Radios.SharesClock);
         var referencesPerPattern = 1.0 / (settings.ReferenceEvery ?? (scans ? 2 : 4));

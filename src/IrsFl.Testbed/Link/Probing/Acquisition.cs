@@ -187,8 +187,7 @@ internal sealed class Acquisition(BenchControl control)
 
         // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
         // explain. A second probe shows either, unless a slip between the two could pass for a rate.
-        var canCompare = _link.Radios is { IsTimed: true, MaySlip: false };
-        if (canCompare && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
+        if (_link.Radios.HasTimestamps && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
         {
             if (Agree(later, known))
             {

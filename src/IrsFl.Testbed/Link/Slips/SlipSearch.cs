@@ -4,13 +4,17 @@ using IrsFl.Testbed.Signalling;
 namespace IrsFl.Testbed.Link.Slips;
 
 /// <summary>A jump of a stream's count.</summary>
-/// <param name="Radio">What messages call its radio.</param>
+/// <param name="Transmitter">The first of its radio; null for the receiver.</param>
 /// <param name="Samples">How far the count fell behind.</param>
-internal sealed record Slip(string Radio, long Samples);
+internal sealed record Slip(int? Transmitter, long Samples)
+{
+    /// <summary>What messages call its radio.</summary>
+    public string Radio => Transmitter is { } node ? Invariant($"node {node}") : "the receiver";
+}
 
 /// <summary>
-/// Finds which streams have slipped and how far, in one slot of sync pilots, and moves their offsets. Carriers, CSI and the
-/// other radios' tracks stay as they are.
+/// Finds which streams have slipped and how far, in one slot of sync pilots, and moves their offsets. No LO notices a slip, so the
+/// tracks keep their carriers and their CSI.
 /// </summary>
 /// <param name="link">The link, with all transmitters tracked.</param>
 /// <param name="hasCsi">Whether the tracks' CSI is that of the present pattern.</param>
@@ -22,8 +26,9 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     private const double ReadingErrorS = 0.002;
     private const int ShortestSymbols = 16;
 
-    // For a radio that was not found, in its pilots' length and in its span.
-    private const int WiderSearch = 8;
+    // Each further effort, for the radios that were not found, has twice the span and four times the pilots.
+    private const int MostEffort = 2;
+    private readonly int[] _radioOf = link.Radios.RadioOf;
 
     /// <summary>Whether the clocks showed a slip that the pilots then did not.</summary>
     public bool HasLostStream { get; private set; }
@@ -31,51 +36,61 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     public List<Slip> Run(CancellationToken cancellation)
     {
         List<Slip> slips = [];
-        int[] radios = [.. link.Radios.RadioOf.Distinct()];
-        for (var effort = 1; effort <= WiderSearch && radios is not []; effort *= WiderSearch)
+        int[] radios = [.. _radioOf.Distinct()];
+        var mayBeReceiver = link.Radios.ReceiverStream is not null;
+        for (var effort = 0; effort <= MostEffort && radios is not []; effort++)
         {
-            var readings = radios.ToDictionary(radio => radio, ReadLateTicks);
-            var found = Find(readings, effort, cancellation);
-            slips.AddRange(Follow(found, mayBeReceiver: link.Radios.ReceiverStream is not null && radios.Length == RadioCount));
-            radios = [.. radios.Except(found.Select(arrival => arrival.Radio))];
-            HasLostStream = radios.Any(radio => readings[radio] != 0);
+            var lateByClock = radios.ToDictionary(radio => radio, ReadLateTicks);
+            var arrivals = Find(lateByClock, effort, cancellation);
+            slips.AddRange(Follow(arrivals, mayBeReceiver));
+            mayBeReceiver &= arrivals is [];
+            radios = [.. radios.Except(arrivals.Select(arrival => _radioOf[arrival.Transmitter]))];
+            HasLostStream = radios.Any(radio => lateByClock[radio] != 0);
         }
 
         return slips;
     }
 
-    private int RadioCount => link.Radios.RadioOf[^1] + 1;
-
-    private int FirstTransmitterOf(int radio) => Array.IndexOf(link.Radios.RadioOf, radio);
+    // Samples that the receiver lost make all radios early alike. So that is what most of them have in common, if it is early.
+    private static long LostByReceiver(Arrival[] radios)
+    {
+        var most = radios
+            .OrderBy(arrival => Math.Abs(arrival.LateSamples))
+            .Select(one => Array.FindAll(radios, other => Math.Abs(other.LateSamples - one.LateSamples) <= one.ToleranceSamples))
+            .MaxBy(alike => alike.Length);
+        var earlySamples = -most?.Average(arrival => arrival.LateSamples) ?? 0;
+        return earlySamples > most?[0].ToleranceSamples ? (long)Math.Round(earlySamples) : 0;
+    }
 
     // How late the clocks say that a radio's bursts now arrive; 0 if that is within their error.
     private long ReadLateTicks(int radio)
     {
-        var transmitter = FirstTransmitterOf(radio);
+        var transmitter = link.Radios.FirstTransmitterOf(radio);
         var track = link.Tracks[transmitter];
         var read = link.Radios.ReadClockOffsetTicks(radio) - link.ExpectedDelays[transmitter] - track.LatencySamples;
         var lateTicks = (long)(track.ClockOffsetTicks - track.At(link.Radios.NowTicks).DelaySamples - read);
         return Math.Abs(lateTicks) > link.TicksIn(ReadingErrorS) ? lateTicks : 0;
     }
 
-    private Arrival[] Find(Dictionary<int, long> readings, int effort, CancellationToken cancellation)
+    private Arrival[] Find(Dictionary<int, long> lateByClock, int effort, CancellationToken cancellation)
     {
-        var (content, grid, tracks) = (new SearchContent(), link.Grid, link.Tracks);
-        int[] senders = [.. Enumerable.Range(0, tracks.Length).Where(index => readings.ContainsKey(link.Radios.RadioOf[index]))];
-        var errorSamples = (int)link.TicksIn(ReadingErrorS);
+        int[] senders = [.. Enumerable.Range(0, _radioOf.Length).Where(index => lateByClock.ContainsKey(_radioOf[index]))];
+        var (content, errorSamples) = (new SearchContent(), (int)link.TicksIn(ReadingErrorS));
+        // So far apart that a sender that has slipped seldom meets the next.
+        var gapSymbols = errorSamples / link.Grid.SymbolSamples;
         var plan = new SlotPlan(Purpose, [.. senders.Select(sender => (sender, (BurstContent)content))])
         {
-            MarginSamples = 2 * errorSamples * effort,
+            MarginSamples = (2 * errorSamples) << effort,
             OwnLevel = link.LevelOf("probe"),
-            // So far apart that a sender that has slipped seldom meets the next.
-            Syncs = SyncPilots.InRow(content, [.. senders.Select(_ => ShortestSymbols * effort)], errorSamples / grid.SymbolSamples, grid),
+            Syncs = SyncPilots.InRow(content, [.. senders.Select(_ => ShortestSymbols << (2 * effort))], gapSymbols, link.Grid),
         };
 
+        var tracks = link.Tracks;
         ReceivedBurst burst;
         try
         {
             // For this slot alone, each radio sends by what its clock says.
-            link.Tracks = [.. tracks.Select((track, index) => track.Slipped(readings.GetValueOrDefault(link.Radios.RadioOf[index])))];
+            link.Tracks = [.. tracks.Zip(_radioOf, (track, radio) => track.Slipped(lateByClock.GetValueOrDefault(radio)))];
             burst = link.Exchange(plan, cancellation)!;
         }
         finally
@@ -86,56 +101,53 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
         List<Arrival> arrivals = [];
         foreach (var grant in burst.Grants)
         {
-            var (radio, ticksPerCount) = (link.Radios.RadioOf[grant.Node], 1 + grant.Alignment.DelayPerSample);
-            var pilots = new SyncPilots(grid, grant, tracks[grant.Node], hasCsi);
-            if (pilots.Find(burst.Capture.Samples, plan.MarginSamples) is { } late)
+            var (pilots, ticksPerCount) = (new SyncPilots(link, grant, hasCsi), 1 + grant.Alignment.DelayPerSample);
+            if (pilots.Find(burst.Capture.Samples, plan.MarginSamples) is { } reading)
             {
-                arrivals.Add(new Arrival(radio, late + (readings[radio] * ticksPerCount), ticksPerCount, pilots.ToleranceSamples));
+                var lateSamples = reading.LateSamples + (lateByClock[_radioOf[grant.Node]] * ticksPerCount);
+                arrivals.Add(new Arrival(grant.Node, lateSamples, ticksPerCount, pilots.ToleranceSamples, reading));
             }
         }
 
-        // The channels of one radio slip together.
-        return [.. arrivals.DistinctBy(arrival => arrival.Radio)];
+        return [.. arrivals];
     }
 
     private List<Slip> Follow(Arrival[] arrivals, bool mayBeReceiver)
     {
-        List<Slip> slips = [];
-        var lostTicks = mayBeReceiver ? LostByReceiver(arrivals) : 0;
-        if (lostTicks > 0)
+        // The channels of one radio slip together.
+        Arrival[] radios = [.. arrivals.DistinctBy(arrival => _radioOf[arrival.Transmitter])];
+        var lostTicks = mayBeReceiver ? LostByReceiver(radios) : 0;
+        link.Radios.LostTicks += lostTicks;
+        List<Slip> slips = lostTicks > 0 ? [new Slip(null, lostTicks)] : [];
+        foreach (var arrival in radios)
         {
-            link.Radios.LostTicks += lostTicks;
-            slips.Add(new Slip("the receiver", lostTicks));
-        }
-
-        foreach (var (radio, lateSamples, ticksPerCount, toleranceSamples) in arrivals)
-        {
-            var own = (lateSamples + lostTicks) / ticksPerCount;
-            if (Math.Abs(own) > toleranceSamples)
+            var (radio, own) = (_radioOf[arrival.Transmitter], (arrival.LateSamples + lostTicks) / arrival.TicksPerCount);
+            if (Math.Abs(own) > arrival.ToleranceSamples)
             {
                 var samples = (long)Math.Round(own);
-                link.Tracks = [.. link.Tracks.Select((track, index) => track.Slipped(link.Radios.RadioOf[index] == radio ? samples : 0))];
-                slips.Add(new Slip(Invariant($"node {FirstTransmitterOf(radio)}"), samples));
+                link.Tracks = [.. link.Tracks.Zip(_radioOf, (track, of) => track.Slipped(of == radio ? samples : 0))];
+                slips.Add(new Slip(link.Radios.FirstTransmitterOf(radio), samples));
             }
+        }
+
+        // A slip that is put down to the wrong radio, or is wrong by a sample, turns the phase by its share of the CFO.
+        var isCertain = slips is [] || (hasCsi && slips.Count == 1 && radios.Length > 1);
+        foreach (var (transmitter, _, _, _, (lateSamples, phase)) in arrivals)
+        {
+            var track = isCertain ? link.Tracks[transmitter] : link.Tracks[transmitter].Disturbed(double.MaxValue, 0);
+            // The search saves a sounding: it has seen the phase, at the moment at which the pilots really came.
+            link.Tracks[transmitter] = phase is { } look
+                ? track with { Phase = track.Phase.After(look with { Ticks = look.Ticks + lostTicks + (long)Math.Round(lateSamples) }) }
+                : track;
         }
 
         return slips;
     }
 
-    // Samples that the receiver lost make all radios early alike. So that is what most of them have in common, if it is early.
-    private static long LostByReceiver(Arrival[] arrivals)
-    {
-        var most = arrivals
-            .OrderBy(arrival => Math.Abs(arrival.LateSamples))
-            .Select(one => Array.FindAll(arrivals, other => Math.Abs(other.LateSamples - one.LateSamples) <= one.ToleranceSamples))
-            .MaxBy(alike => alike.Length);
-        var earlySamples = -most?.Average(arrival => arrival.LateSamples) ?? 0;
-        return earlySamples > most?[0].ToleranceSamples ? (long)Math.Round(earlySamples) : 0;
-    }
-
-    /// <param name="Radio">The transmitting radio.</param>
+    /// <param name="Transmitter">Who sent.</param>
     /// <param name="LateSamples">How much later than its track says its bursts arrive.</param>
     /// <param name="TicksPerCount">The receiver's sample rate over its own.</param>
     /// <param name="ToleranceSamples">Less than this is no slip.</param>
-    private sealed record Arrival(int Radio, double LateSamples, double TicksPerCount, double ToleranceSamples);
+    /// <param name="Reading">What its pilots showed.</param>
+    private sealed record Arrival(int Transmitter, double LateSamples, double TicksPerCount, double ToleranceSamples, SyncReading Reading);
 }

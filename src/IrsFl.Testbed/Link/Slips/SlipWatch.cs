@@ -32,7 +32,6 @@ internal sealed class SlipWatch(RadioLink link)
     // Goes up with every search that shows a slip.
     private int _epoch;
     private bool _hasCsi;
-    private bool _hasRestarted;
 
     public event Action<Slip>? Slipped;
 
@@ -81,14 +80,8 @@ internal sealed class SlipWatch(RadioLink link)
             var search = new SlipSearch(link, _hasCsi);
             var slips = search.Run(cancellation);
             _epoch += slips is not [] || search.HasLostStream ? 1 : 0;
-            if (slips is not [] || _hasRestarted)
-            {
-                // A slip that was put down to the wrong radio, or an LO that was switched off, leaves the phase unknown.
-                link.Tracks = [.. link.Tracks.Select(track => track.Disturbed(double.MaxValue, 0))];
-            }
-
             slips.ForEach(slip => Slipped?.Invoke(slip));
-            (IsSearchDue, _hasRestarted) = (false, false);
+            IsSearchDue = false;
         }
     }
 
@@ -109,12 +102,9 @@ internal sealed class SlipWatch(RadioLink link)
         if (!IsSearchDue)
         {
             var hasCsi = flight.Grants[0].Content is DataContent;
-            int[] missing =
-            [
-                .. flight
-                    .Grants.Where(grant => !new SyncPilots(link.Grid, grant, link.TrackOf(grant.Node), hasCsi).AreOnTime(samples))
-                    .Select(grant => grant.Node),
-            ];
+            bool IsMissing(BurstGrant grant) => !new SyncPilots(link, grant, hasCsi).AreOnTime(samples);
+            int[] missing = [.. flight.Grants.Where(IsMissing).Select(grant => grant.Node)];
+
             // A sender that is missing again, though no slip was found, is silent or in a fade. The slot's own checks judge that.
             if (!missing.Except(known.Missing).Any())
             {
@@ -135,7 +125,8 @@ internal sealed class SlipWatch(RadioLink link)
         {
             if (link.Radios.StartStreams(cancellation) && link.Tracks is not [])
             {
-                _hasRestarted = true;
+                // The LO may have been switched off meanwhile.
+                link.Tracks = [.. link.Tracks.Select(track => track.Disturbed(double.MaxValue, 0))];
                 Suspect();
             }
         }

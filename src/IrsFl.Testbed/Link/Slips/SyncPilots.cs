@@ -6,15 +6,19 @@ using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Link.Slips;
 
+/// <summary>What a sender's sync pilots show.</summary>
+/// <param name="LateSamples">How much later than granted they arrived.</param>
+/// <param name="Phase">The carrier's phase at their middle, as granted; null if there is no CSI to read it against.</param>
+internal readonly record struct SyncReading(double LateSamples, PhaseLook? Phase);
+
 /// <summary>
 /// One sender's sync pilots, which it sends alone at the end of a slot. A slip lasts, so if they are on time, the sender's stream
 /// and the receiver's were on time throughout the burst before them.
 /// </summary>
-/// <param name="grid">The subcarriers.</param>
+/// <param name="link">The link, which has the sender's track.</param>
 /// <param name="grant">What the sender was told.</param>
-/// <param name="track">The sender's.</param>
 /// <param name="hasCsi">Whether the track's CSI is that of the present pattern, and so can time the pilots closely.</param>
-internal sealed class SyncPilots(OfdmGrid grid, BurstGrant grant, TransmitterTrack track, bool hasCsi)
+internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
 {
     // With fewer cells, even clean pilots would hardly stand out from chance.
     private const int LeastCells = 96;
@@ -27,16 +31,19 @@ internal sealed class SyncPilots(OfdmGrid grid, BurstGrant grant, TransmitterTra
 
     // Under another pattern, or in a fade, the strongest path may be another echo.
     private const double EchoSamples = 2.5;
+    private readonly OfdmGrid _grid = link.Grid;
     private readonly SyncPlace _place = grant.Sync!;
-    private readonly Complex[] _cells = Pilots.Sync(grant.Sync!.SymbolCount * grid.SubcarrierCount, grant.Node, grant.StartTicks);
-    private readonly bool _matchesCsi = hasCsi && !track.IsFading;
+    private readonly TransmitterTrack _track = link.TrackOf(grant.Node);
+    private readonly bool _matchesCsi = hasCsi && !link.TrackOf(grant.Node).IsFading;
 
     /// <summary>Pilots that are further off their time than this have slipped.</summary>
     public double ToleranceSamples => _matchesCsi ? 0.5 : EchoSamples;
 
-    private int FirstSample => _place.FirstSymbol * grid.SymbolSamples;
+    private int FirstSample => _place.FirstSymbol * _grid.SymbolSamples;
 
-    private int Length => _place.SymbolCount * grid.SymbolSamples;
+    private int Length => _place.SymbolCount * _grid.SymbolSamples;
+
+    private Complex[] Cells => field ??= Pilots.Sync(_place.SymbolCount * _grid.SubcarrierCount, grant.Node, grant.StartTicks);
 
     /// <summary>The places after a slot's content, each about as easy to hear as that sender's own pilots.</summary>
     public static SyncPlace[] After(SlotPlan plan, OfdmGrid grid)
@@ -63,15 +70,14 @@ internal sealed class SyncPilots(OfdmGrid grid, BurstGrant grant, TransmitterTra
         return places;
     }
 
-    /// <param name="burst">The slot's samples.</param>
     public bool AreOnTime(ReadOnlySpan<Complex32> burst) =>
-        LateSamples(burst.Slice(FirstSample, Length)) is { } late && Math.Abs(late) <= ToleranceSamples;
+        Read(burst.Slice(FirstSample, Length), 0) is { } reading && Math.Abs(reading.LateSamples) <= ToleranceSamples;
 
-    /// <summary>How late they lie in a capture that begins so long before the slot; null if they are not in it.</summary>
-    public double? Find(ReadOnlySpan<Complex32> capture, int marginSamples)
+    /// <summary>Looks for them in a capture with this margin on both sides of the slot; null if they are not there.</summary>
+    public SyncReading? Find(ReadOnlySpan<Complex32> capture, int marginSamples)
     {
         var sent = new Complex32[Length];
-        new OfdmModem(grid).Modulate(_cells, sent);
+        new OfdmModem(_grid).Modulate(Cells, sent);
         var searched = capture.Slice(FirstSample, Length + (2 * marginSamples));
         var powers = new MatchedFilter(sent).Correlate(searched);
 
@@ -86,30 +92,42 @@ internal sealed class SyncPilots(OfdmGrid grid, BurstGrant grant, TransmitterTra
             (best, bestScore) = score > bestScore ? (start, score) : (best, bestScore);
         }
 
-        return best - marginSamples + LateSamples(searched.Slice(best, Length));
+        return Read(searched.Slice(best, Length), best - marginSamples);
     }
 
-    // Within the prefix; null if the samples are not these pilots.
-    private double? LateSamples(ReadOnlySpan<Complex32> samples)
+    // Null unless these samples, which lie so much later than granted, are the pilots to within the prefix.
+    private SyncReading? Read(ReadOnlySpan<Complex32> samples, int lateSamples)
     {
-        var (received, channel) = (new Complex[_cells.Length], new Complex[grid.SubcarrierCount]);
-        new OfdmModem(grid).Demodulate(samples, received);
-        var csi = track.Csi;
+        var (received, channel) = (new Complex[Cells.Length], new Complex[_grid.SubcarrierCount]);
+        new OfdmModem(_grid).Demodulate(samples, received);
+        var csi = _track.Csi;
         for (var cell = 0; cell < received.Length; cell++)
         {
             var j = cell % channel.Length;
-            channel[j] += received[cell] * Complex.Conjugate(_matchesCsi ? _cells[cell] * csi[j] : _cells[cell]);
+            channel[j] += received[cell] * Complex.Conjugate(_matchesCsi ? Cells[cell] * csi[j] : Cells[cell]);
         }
 
         // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1).
-        var fit = DelayFit.Of(channel, grid, grid.PrefixSamples / 2.0);
-        var coherence = fit.Sum.Power() / (Units.Energy(received) * received.Length * (_matchesCsi ? track.CsiPower : 1));
+        var fit = DelayFit.Of(channel, _grid, _grid.PrefixSamples / 2.0);
+        var coherence = fit.Sum.Power() / (Units.Energy(received) * received.Length * (_matchesCsi ? _track.CsiPower : 1));
         if (!(Math.Pow(1 - Math.Min(1, coherence), received.Length - 1) < FalseMatchRate))
         {
             return null;
         }
 
-        var isCsiClear = !csi.IsEmpty && track.CsiPower > 2 * track.CsiErrorPower;
-        return fit.DelaySamples - (!_matchesCsi && isCsiClear ? DelayFit.Of(csi, grid, EchoSamples).DelaySamples : 0);
+        if (!_matchesCsi)
+        {
+            // The track keeps the strongest path near 0, but not on it.
+            var isCsiClear = !csi.IsEmpty && _track.CsiPower > 2 * _track.CsiErrorPower;
+            var usualSamples = isCsiClear ? DelayFit.Of(csi, _grid, EchoSamples).DelaySamples : 0;
+            return new SyncReading(lateSamples + fit.DelaySamples - usualSamples, null);
+        }
+
+        var ticks = grant.StartTicks + FirstSample + (Length / 2);
+        var noiseVariance = Math.Max(0, 1 - coherence) / (2 * coherence * received.Length);
+        return new SyncReading(
+            lateSamples + fit.DelaySamples,
+            new PhaseLook(ticks, grant.Alignment.RadiansAt(ticks) + fit.Sum.Phase, noiseVariance, Length / link.SampleRateHz)
+        );
     }
 }

@@ -1,0 +1,29 @@
+using IrsFl.TestSupport;
+
+namespace IrsFl.Benchmarks;
+
+/// <summary>10,000 small rounds on streams that slip, against as many on streams that do not.</summary>
+internal static class SlipSoak
+{
+    private const int RoundCount = 10_000;
+    private const int Length = 2_000;
+
+    public static void Run(string[] settings)
+    {
+        var rounds = SlipTrial.Run(RoundCount, Length, settings);
+        var steady = SlipTrial.Run(RoundCount, Length, [.. settings, "simulation.slip_every_s=1e9"]);
+        var slips = rounds.SelectMany(round => round.Slips).CountBy(slip => slip.Radio).OrderBy(radio => radio.Key);
+        var costsS = SlipTrial.CostsS(rounds);
+        Rounds.Print($"in {rounds.Sum(round => round.ClockTimeS):F0} s, slips were found: {string.Join(", ", slips)}");
+        Rounds.Print($"  without slips, {steady.Sum(round => round.Slips.Length)} were found");
+        Rounds.Print($"a slip cost {costsS.Average():F3} s in the mean, and {costsS.Max():F3} s at most");
+        Rounds.Print($"  {costsS.Count(costS => costS >= 0.2)} of {costsS.Length} rounds with slips paid 0.2 s or more for each");
+        Rounds.Print(
+            $"the worst NMSE is {rounds.Max(round => round.NmseDb):F1} dB, and {steady.Max(round => round.NmseDb):F1} dB without slips"
+        );
+        foreach (var warning in rounds.SelectMany(round => round.Warnings))
+        {
+            Console.WriteLine($"  {warning}");
+        }
+    }
+}
