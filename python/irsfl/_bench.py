@@ -33,9 +33,9 @@ class Result:
 class Bench:
     """A bench that stays open until ``close`` or the end of a ``with`` block.
 
-    ``bench`` is "lab", "free", "desk", "paper" or a TOML file, and ``settings`` overrides its keys. ``out`` names a new run
-    folder, ``calibration`` a stored calibration, and ``record`` saves every received burst. ``executable`` defaults to the
-    environment's IRSFL, or else to ``irsfl`` on the PATH. The radios are opened by the first call that needs them.
+    ``bench`` is "lab", "free", "desk", "plutos", "paper" or a TOML file, and ``settings`` overrides its keys. ``out`` names a
+    new run folder, ``calibration`` a stored calibration, and ``record`` saves every received burst. ``executable`` defaults to
+    the environment's IRSFL, or else to ``irsfl`` on the PATH. The radios are opened by the first call that needs them.
 
     A bad argument raises ``BadInputError`` and a device fault ``IrsflError``. The bench stays usable after both, and after
     an interrupt, which cancels the call.

@@ -28,6 +28,7 @@ public sealed class RunFolderTests : WarmToolTest, IRunReporter
     [InlineData("lab", "simulation.interferer_chance=0.2")]
     [InlineData("lab", "irs.rows=1", "irs.columns=1", "simulation.receiver_antenna_gain_db=40")]
     [InlineData("free")]
+    [InlineData("plutos")]
     [InlineData("desk", "nodes.transmitters=1", "irs.columns=1", "calibration.check_patterns=2", "radio.sample_rate_hz=1e6")]
     public void A_run_stopped_before_round_1_keeps_its_calibration_and_ends_the_same(string name, params string[] settings)
     {
@@ -92,6 +93,7 @@ public sealed class RunFolderTests : WarmToolTest, IRunReporter
     [Theory]
     [InlineData("lab", "irs.rows=8")]
     [InlineData("free", "irs.rows=8")]
+    [InlineData("plutos", "irs.rows=8")]
     [InlineData("desk", "calibration.check_patterns=2", "radio.sample_rate_hz=1e6")]
     [InlineData("lab", "training.rounds=20", "aggregation.access=turns", "nodes.count=10")]
     public void The_forecast_covers_what_is_written_without_doubling_it(string name, params string[] settings)

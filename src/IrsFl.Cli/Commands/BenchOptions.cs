@@ -9,7 +9,7 @@ namespace IrsFl.Cli.Commands;
 internal static class BenchOptions
 {
     public static Argument<string?> Name { get; } =
-        new("BENCH") { Description = "lab (the default), paper or a TOML file.", Arity = ArgumentArity.ZeroOrOne };
+        new("BENCH") { Description = "lab (the default), free, desk, plutos, paper or a TOML file.", Arity = ArgumentArity.ZeroOrOne };
 
     public static Option<string[]> Set { get; } =
         new("--set") { HelpName = "KEY=VALUE", Description = "Override a key of the bench; repeatable." };

@@ -33,6 +33,12 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
 
         control.AcquireWithRetries(cancellation);
         var probes = control.Csi.Probes;
+        // Before any node is blamed, since streams that cannot be held tear the probes too.
+        if (_link.Radios.MaySlip)
+        {
+            report(StreamChecks.Examine(control, cancellation));
+        }
+
         var typicalDelay = probes.Where(probe => probe.IsHeard).Select(probe => probe.DelaySamples).DefaultIfEmpty().Median();
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
         if (!probes.All(probe => probe.IsHeard))
@@ -42,11 +48,6 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         }
 
         ExamineGainsAndTurnOn();
-        if (_link.Radios.MaySlip)
-        {
-            report(StreamChecks.Examine(control, cancellation));
-        }
-
         var random = new SeededRandom(0, "doctor");
         byte[] RandomPattern() =>
             [

@@ -10,6 +10,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     [InlineData("base=free nodes.count=20", -20, 1.5, 3)]
     [InlineData("base=free radio.lead_time_s=0.05", -20, 3, 7)]
     [InlineData("base=free simulation.oscillator_ppm=25", -20, 1.5, 3)]
+    [InlineData("base=plutos", -20, 1, 2.5)]
     [InlineData("base=lab nodes.count=20 nodes.transmitters=2", -22, 10, 10)]
     [InlineData("base=free nodes.transmitters=1", -22, 8, 8)]
     [InlineData("base=free aggregation.access=turns", -22, 8, 8)]
@@ -48,7 +49,7 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
     }
 
     [Fact]
-    public void Radios_without_timestamps_take_turns_and_cannot_be_made_to_send_together()
+    public void Radios_without_timestamps_take_turns_unless_they_stream()
     {
         string[] desk =
         [
@@ -64,8 +65,13 @@ public sealed class FreeRunningRoundTests(ITestOutputHelper output)
         Assert.All(rounds, round => Assert.Equal((Access.Turns, 8.0), (round.Delivery.Access, round.Delivery.Passes)));
         Assert.Contains("no timestamps", rounds[0].Delivery.AccessReason);
 
-        using var forced = new Lab([.. desk, "aggregation.access=together"]);
-        Refusal.Says(() => forced.Rounds(1), "aggregation.access", "turns or best");
+        using var together = new Lab([.. desk, "aggregation.access=together"]);
+        var sum = together.Rounds(1)[0];
+        Assert.Equal(Access.Together, sum.Delivery.Access);
+        Assert.InRange(sum.NmseDb, -50, -18);
+
+        using var forced = new Lab([.. desk, "aggregation.access=together", "radio.continuous=false"]);
+        Refusal.Says(() => forced.Rounds(1), "aggregation.access", "radio.continuous", "turns or best");
         Assert.Equal(0, forced.Simulator.ClockTicks);
     }
 

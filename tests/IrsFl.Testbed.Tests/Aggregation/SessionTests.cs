@@ -31,10 +31,12 @@ public sealed class SessionTests : IDisposable
         Assert.Equal(Units.ToDb(noises), Units.ToDb(ErrorPower(received, h, cells, null) / bench.NoisePower), 1.0);
     }
 
-    [Fact]
-    public void On_free_radios_the_sum_is_raw_and_the_gains_explain_it()
+    [Theory]
+    [InlineData("free")]
+    [InlineData("plutos")]
+    public void On_free_radios_the_sum_is_raw_and_the_gains_explain_it(string name)
     {
-        using var bench = Open("free");
+        using var bench = Open(name);
         var h = bench.Sound(Lab.Cancel);
         var cells = Cells(1000);
         var reception = bench.Transmit(cells, Lab.Cancel);

@@ -49,6 +49,21 @@ public sealed class SimulatedDoctorTests
         Assert.Equal(measuredDb, Number(findings.Single(finding => finding.Check == "expected NMSE").Text, "about (\\S+) dB"), 4.0);
     }
 
+    [Theory]
+    [InlineData(1e9, "Pass", "holds them; no slip in 5 s", "together")]
+    [InlineData(5, "Pass", @"holds them; slips in 5 s: \d of node", "together")]
+    [InlineData(1.2, "Warn", "barely.*of the receiver.*radio.sample_rate_hz", "together")]
+    [InlineData(0.02, "Warn", "cannot hold.*radio.sample_rate_hz", "turns")]
+    public void It_says_whether_the_computer_holds_the_streams(double slipEveryS, string verdict, string text, string access)
+    {
+        var findings = Examine(["base=plutos", .. Lab.StrongLinks, FormattableString.Invariant($"simulation.slip_every_s={slipEveryS}")]);
+        var finding = Assert.Single(findings, finding => finding.Check == "streams");
+        Assert.Equal(verdict, finding.Verdict.ToString());
+        Assert.Matches(text, finding.Text);
+        Assert.StartsWith(access, findings.Single(other => other.Check == "access").Text);
+        Assert.DoesNotContain(findings, other => other.Verdict == Verdict.Fail);
+    }
+
     [Fact]
     public void It_measures_the_oscillators_of_free()
     {

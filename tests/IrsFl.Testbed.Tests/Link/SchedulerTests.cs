@@ -153,9 +153,18 @@ public sealed class SchedulerTests
     [Theory]
     [InlineData("free")]
     [InlineData("desk")]
-    public void A_run_that_is_resumed_amid_an_interferer_goes_on_to_the_last_bit(string bench)
+    [InlineData("plutos", "simulation.slip_every_s=1.5")]
+    [InlineData("plutos", "simulation.slip_every_s=0.02", "seed=2")]
+    public void A_run_that_is_resumed_amid_an_interferer_goes_on_to_the_last_bit(string bench, params string[] more)
     {
-        string[] settings = [$"base={bench}", .. ShortSlots, "simulation.interferer_chance=0.3", "simulation.ageing_time_s=100"];
+        string[] settings =
+        [
+            $"base={bench}",
+            .. ShortSlots,
+            "simulation.interferer_chance=0.3",
+            "simulation.ageing_time_s=100",
+            .. more,
+        ];
         var gradients = Lab.Gradients(3, 50_000);
         using var folder = new TempFolder();
         using var whole = new Lab(settings);

@@ -1,6 +1,7 @@
 using System.Text.Json;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Benches;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Signalling;
 
@@ -11,7 +12,7 @@ public sealed class SignallingTests
     [Theory]
     [InlineData("free", "aggregation.scheme=auto")]
     [InlineData("desk", "aggregation.scheme=all")]
-    [InlineData("plutos", "simulation.slip_every_s=0.5")]
+    [InlineData("plutos", "simulation.slip_every_s=1")]
     public void A_round_whose_grants_and_reports_travel_as_JSON_gives_the_same_mean(string name, string setting)
     {
         var bench = Bench.Load(name, [.. Lab.StrongLinks, "nodes.count=3", setting]);
@@ -37,6 +38,16 @@ public sealed class SignallingTests
         Assert.InRange(result.NmseDb, -40, -18);
     }
 
+    [Fact]
+    public void Nodes_whose_streams_do_not_start_take_turns()
+    {
+        var fault = new DeviceFaultException(DeviceFault.Underflow, "Pluto 1: its stream reached 80 % of its rate.");
+        var result = Send(Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3"]), (_, nodes) => new Wire(nodes) { StartFault = fault });
+        Assert.Contains("(Pluto 1: its stream reached 80 % of its rate), so the nodes take turns", Assert.Single(result.Recoveries));
+        Assert.Equal(3, result.Delivery.Passes);
+        Assert.InRange(result.NmseDb, -40, -18);
+    }
+
     private static AggregationResult Send(Bench bench, Func<BenchDevices, INodes, INodes> network)
     {
         using var devices = bench.Connect();
@@ -51,11 +62,14 @@ public sealed class SignallingTests
     {
         public Action<IReadOnlyList<BurstGrant>> BeforeSend { get; init; } = _ => { };
 
+        public DeviceFaultException? StartFault { get; init; }
+
         public RadioReport[] Tune(double carrierHz, double sampleRateHz) => Copy(nodes.Tune(carrierHz, sampleRateHz));
 
         public double[] ChangeGains(double[] changesDb) => Copy(nodes.ChangeGains(Copy(changesDb)));
 
-        public Task<bool> StartStreams(CancellationToken cancellation) => nodes.StartStreams(cancellation);
+        public Task<bool> StartStreams(CancellationToken cancellation) =>
+            StartFault is null ? nodes.StartStreams(cancellation) : Task.FromException<bool>(StartFault);
 
         public RadioReport[] FallBackToBursts() => Copy(nodes.FallBackToBursts());
 
