@@ -21,9 +21,8 @@ internal static class SlipSoak
         Rounds.Print(
             $"the worst NMSE is {rounds.Max(round => round.NmseDb):F1} dB, and {steady.Max(round => round.NmseDb):F1} dB without slips"
         );
-        foreach (var warning in rounds.SelectMany(round => round.Warnings))
-        {
-            Console.WriteLine($"  {warning}");
-        }
+        Rounds.Print(
+            $"other faults: {rounds.Sum(round => round.Warnings.Length)}, and {steady.Sum(round => round.Warnings.Length)} without slips"
+        );
     }
 }

@@ -264,7 +264,16 @@ internal sealed class RadioLink
     /// <exception cref="DeviceFaultException">A radio failed, or the receiver clipped.</exception>
     public Regrant? Check(Flight flight, bool isLast)
     {
-        CheckRadios(flight, isLast);
+        try
+        {
+            CheckRadios(flight, isLast);
+        }
+        catch (DeviceFaultException fault) when (Slips.IsSlip(fault))
+        {
+            Reject(fault.Fault);
+            return flight.Regrant with { Slips = Slips.AfterFlag(flight) };
+        }
+
         var reports = flight.Reports.Result;
         if (reports.Any(report => report.IsMissed))
         {
@@ -345,7 +354,7 @@ internal sealed class RadioLink
                 Radios.Nodes.StopTransmitting();
             }
 
-            if (fault.Fault is DeviceFault.Late or DeviceFault.Underflow)
+            if (fault.Fault is DeviceFault.Late or DeviceFault.Underflow && !Slips.IsSlip(fault))
             {
                 Lead.NoteLate(flight.LeadGrowth);
             }

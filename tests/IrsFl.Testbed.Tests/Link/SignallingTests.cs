@@ -3,6 +3,7 @@ using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Tests.Link;
@@ -48,6 +49,21 @@ public sealed class SignallingTests
         Assert.InRange(result.NmseDb, -40, -18);
     }
 
+    [Theory]
+    [InlineData(8, false)]
+    [InlineData(9, true)]
+    public void Flagged_underflows_of_a_stream_use_up_no_try_until_nine_in_a_row_end_it(int count, bool fallsBack)
+    {
+        var bench = Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3", "simulation.slip_every_s=1e9"]);
+        var result = Send(bench, (_, nodes) => new Wire(nodes)
+        {
+            Underflows = grant => grant.Content is DataContent { First: 0 } && count-- > 0,
+        });
+        Assert.Equal(fallsBack ? Access.Turns : Access.Together, result.Delivery.Access);
+        Assert.Equal(fallsBack ? 1 : 0, result.Recoveries.Count);
+        Assert.InRange(result.NmseDb, -40, -18);
+    }
+
     private static AggregationResult Send(Bench bench, Func<BenchDevices, INodes, INodes> network)
     {
         using var devices = bench.Connect();
@@ -61,6 +77,8 @@ public sealed class SignallingTests
     private sealed class Wire(INodes nodes) : INodes
     {
         public Action<IReadOnlyList<BurstGrant>> BeforeSend { get; init; } = _ => { };
+
+        public Func<BurstGrant, bool> Underflows { get; init; } = _ => false;
 
         public DeviceFaultException? StartFault { get; init; }
 
@@ -86,7 +104,8 @@ public sealed class SignallingTests
         public async Task<BurstReport[]> Send(IReadOnlyList<BurstGrant> grants, CancellationToken cancellation)
         {
             BeforeSend(grants);
-            return Copy(await nodes.Send(Copy(grants), cancellation).ConfigureAwait(false));
+            var reports = Copy(await nodes.Send(Copy(grants), cancellation).ConfigureAwait(false));
+            return Underflows(grants[0]) ? [.. reports.Select(report => report with { Fault = DeviceFault.Underflow })] : reports;
         }
 
         public void StopTransmitting() => nodes.StopTransmitting();

@@ -75,7 +75,9 @@ internal sealed class Acquisition(BenchControl control)
         var expected = track.At(_link.Radios.NowTicks);
         var offsetTicks = _link.Radios.ReadClockOffsetTicks(_link.Radios.RadioOf[transmitter]);
         var differenceS = (offsetTicks - expected.ClockOffsetTicks + expected.DelaySamples) / _link.SampleRateHz;
-        return Math.Abs(differenceS) < SameClockS && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
+        // A count that is off may only have slipped, which the sync pilots will show.
+        var isSameClock = _link.Radios.MaySlip || Math.Abs(differenceS) < SameClockS;
+        return isSameClock && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
     }
 
     // A slot of its own, and not one of many in flight: all probes are alike, and one far off its time would pass for its neighbour.

@@ -29,7 +29,7 @@ internal sealed class SlipWatch(RadioLink link)
     // If one try in five meets a slip, under one slot in a million meets so many in a row.
     private const int MostSlipsInRow = 9;
 
-    // Goes up with every search that shows a slip.
+    // Goes up whenever a search or a driver shows a slip.
     private int _epoch;
     private bool _hasCsi;
 
@@ -94,9 +94,7 @@ internal sealed class SlipWatch(RadioLink link)
             return null;
         }
 
-        var before = flight.Regrant.Slips;
-        var hasSlipped = before.Epoch < _epoch;
-        var known = new SlotSlips(before.Count + (hasSlipped ? 1 : 0), _epoch) { Missing = hasSlipped ? [] : before.Missing };
+        var known = Update(flight.Regrant.Slips);
 
         // Behind a slot that has slipped, any other may hold a stray part of it.
         if (!IsSearchDue)
@@ -114,10 +112,29 @@ internal sealed class SlipWatch(RadioLink link)
             (IsSearchDue, _hasCsi, known) = (true, hasCsi, known with { Missing = [.. known.Missing.Union(missing)] });
         }
 
-        return known.Count + 1 < MostSlipsInRow
+        return ForNextTry(known);
+    }
+
+    /// <summary>Whether a radio's fault is a slip that its driver has flagged.</summary>
+    public bool IsSlip(DeviceFaultException fault) =>
+        link.Radios.MaySlip && fault.Fault is DeviceFault.Underflow or DeviceFault.Overflow;
+
+    /// <summary>What the next try of a slot must know, after such a fault.</summary>
+    /// <exception cref="DeviceFaultException">The streams cannot be held.</exception>
+    public SlotSlips AfterFlag(Flight flight)
+    {
+        var known = Update(flight.Regrant.Slips);
+        _epoch++;
+        return ForNextTry(known);
+    }
+
+    private SlotSlips Update(SlotSlips before) =>
+        before.Epoch < _epoch ? new SlotSlips(before.Count + 1, _epoch) : before with { Epoch = _epoch };
+
+    private SlotSlips ForNextTry(SlotSlips known) =>
+        known.Count + 1 < MostSlipsInRow
             ? known
             : throw GiveUp(Invariant($"they slipped in {MostSlipsInRow} tries of one burst in a row"));
-    }
 
     private void StartStreams(CancellationToken cancellation)
     {
@@ -130,7 +147,7 @@ internal sealed class SlipWatch(RadioLink link)
                 Suspect();
             }
         }
-        catch (DeviceFaultException fault) when (fault.Fault is DeviceFault.Underflow or DeviceFault.Overflow)
+        catch (DeviceFaultException fault) when (IsSlip(fault))
         {
             throw GiveUp(fault.Message.TrimEnd('.'));
         }
