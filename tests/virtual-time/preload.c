@@ -138,6 +138,11 @@ int nanosleep(const struct timespec *time, struct timespec *left) {
     return clock_nanosleep(CLOCK_MONOTONIC, 0, time, left) == 0 ? 0 : -1;
 }
 
+int usleep(useconds_t time_us) {
+    const struct timespec time = to_timespec(time_us * INT64_C(1000));
+    return nanosleep(&time, NULL);
+}
+
 int sem_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *deadline) {
     if (!is_monotonic(clock)) return REAL(sem_clockwait)(semaphore, clock, deadline);
     while (true) {
@@ -179,4 +184,12 @@ int clock_gettime(clockid_t clock, struct timespec *time) {
     }
     *time = to_timespec(now_ns());
     return 0;
+}
+
+/* C++'s system_clock::now. SoapySDR's modules time their polling by it, under its other name high_resolution_clock. */
+int64_t system_clock_ns(void) __asm__("_ZNSt6chrono3_V212system_clock3nowEv");
+int64_t system_clock_ns(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return to_ns(&time);
 }
