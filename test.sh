@@ -22,7 +22,7 @@ is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" 
 if command -v apt-get >/dev/null; then
   missing=()
   for package in "${packages[@]}"; do is_installed "$package" || missing+=("$package"); done
-  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ]; then as_root apt-get update -qq; fi
+  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ] || [ ! -d artifacts/standins ]; then as_root apt-get update -qq; fi
   if [ ${#missing[@]} -gt 0 ]; then
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
   fi
@@ -33,6 +33,8 @@ if command -v apt-get >/dev/null; then
     for deb in artifacts/debs/*.deb; do dpkg-deb -x "$deb" artifacts/debs/unpacked; done
     mv artifacts/debs/unpacked artifacts/soapyremote
   fi
+  # The stand-ins are written for the modules and libraries of Debian 12.
+  if grep -qx VERSION_CODENAME=bookworm /etc/os-release; then make -s -j2 -C tests/standins; fi
 else
   echo "There is no apt-get. Install the likes of: ${packages[*]}" >&2
 fi

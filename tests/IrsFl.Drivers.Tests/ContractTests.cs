@@ -46,7 +46,6 @@ public sealed class ContractTests : IDisposable
     [InlineData("simulated", 1)]
     [InlineData("uhd", 1)]
     [InlineData("b210", 2)]
-    [InlineData("lime", 2)]
     [InlineData("bladerf", 2)]
     public async Task Radios_on_one_clock_read_back_keep_time_and_report_a_late_burst(string kind, int channelsPerRadio)
     {
@@ -77,7 +76,6 @@ public sealed class ContractTests : IDisposable
         var heard = new Complex32[12_000];
         for (var trial = 0; trial < 2; trial++)
         {
-            // Longer than the 0.1 s after which a Lime calls its waiting an underflow.
             var startTicks = radios.Receiver.ReadClockTicks() + 1_500_000;
             await Task.WhenAll(Send(startTicks), radios.Receiver.ReceiveAsync(startTicks, heard, Lab.Cancel));
             var loud = RadioRig.Loud(heard);

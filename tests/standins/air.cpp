@@ -8,8 +8,8 @@
 namespace standin {
 namespace {
 
-// Assumed, at the nominal gains. With 14 dB of back-off a node is then heard 20 to 24 dB above the noise.
-constexpr double leastPathLossDb = 10, mostPathLossDb = 14;
+// Assumed, at the nominal gains. With 14 dB of back-off a node then arrives at about -20 dBFS, where a user would put it.
+constexpr double leastPathLossDb = 4, mostPathLossDb = 8;
 constexpr double noiseDbfs = -48;
 constexpr double longestPathS = 100e-9;
 

@@ -58,6 +58,8 @@ struct bladerf {
     }
 };
 
+void bladerf_version(struct bladerf_version *version) { *version = {2, 4, 1, "2.4.1"}; }
+
 int bladerf_get_device_list(bladerf_devinfo **devices) {
     static bladerf_devinfo only;
     std::strcpy(only.serial, serialNumber);

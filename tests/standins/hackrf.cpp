@@ -29,10 +29,9 @@ constexpr size_t fifoSamples = 16384;
 constexpr float fullScale = 128;
 constexpr double amplifierDb = 14, nominalGainDb = 40;
 
-// The end of the 32 digits, which is how a bench file may name the radio.
 std::string serialText(uint32_t serial, int digits) {
     char text[33];
-    std::snprintf(text, sizeof text, "%0*X", digits, serial);
+    std::snprintf(text, sizeof text, "%0*x", digits, serial);
     return text;
 }
 

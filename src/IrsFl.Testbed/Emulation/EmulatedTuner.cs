@@ -64,7 +64,11 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
         }
 
         _askedCarrierHz = carrierHz;
-        LoOffsetHz = plan.Imitation.HasMixer ? loOffsetHz : 0;
+        // A Lime's module drops the offset, and puts the LO where it is told.
+        LoOffsetHz =
+            plan.Imitation.Driver == "lime" ? carrierHz - air.Radio.CarrierHz
+            : plan.Imitation.HasMixer ? loOffsetHz
+            : 0;
         Apply(channel);
     }
 

@@ -13,7 +13,6 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
     private const int TimedOut = Drivers.Soapy.SoapyCodes.Timeout;
     private const double UntimedLatencyS = 0.001;
     private const double BufferS = 2;
-    private const double LimeIdleS = 0.1;
     private const int LimePacketSamples = 1020;
     private const int BladeRfBufferSamples = 4096;
     private const int MostEvents = 1000;
@@ -38,9 +37,6 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
         public bool IsStray { get; init; }
     }
 
-    // Without its stream argument, a bladeRF times only a single channel.
-    private bool UsesMetadata => !IsBladeRf || tuner.StreamChannels.Length == 1 || tuner.StreamArguments.Contains("meta=meta");
-
     private bool IsBladeRf => plan.Imitation.Driver == "bladerf";
 
     private bool DropsRestOfBurst =>
@@ -49,7 +45,7 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
     public int Write(ReadOnlySpan<Complex32> samples, int flags, long timeNs, long timeoutUs)
     {
         var offered = samples.Length / tuner.StreamChannels.Length;
-        long? stampTicks = UsesMetadata && (flags & HasTime) != 0 ? clock.ToTicks(timeNs) : null;
+        long? stampTicks = (flags & HasTime) != 0 ? clock.ToTicks(timeNs) : null;
         var roomFromTicks = (stampTicks ?? _burst?.NextTicks ?? 0) - air.TicksIn(BufferS);
         if (roomFromTicks > clock.NowTicks)
         {
@@ -213,12 +209,6 @@ internal sealed class TimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, L
         if (burst.IsAcknowledged)
         {
             Report(burst.NextTicks - _lagTicks, 0);
-        }
-
-        // A Lime passes the burst on to the radio at once, and then finds its queue empty.
-        if (plan.Imitation.Driver == "lime")
-        {
-            Report(clock.NowTicks + air.TicksIn(LimeIdleS), Underflow);
         }
     }
 

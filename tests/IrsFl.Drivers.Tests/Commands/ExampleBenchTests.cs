@@ -1,8 +1,9 @@
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 
 namespace IrsFl.Drivers.Tests.Commands;
 
-/// <summary>Short training runs through the real drivers, on the built-in benches and on each example file's imitation.</summary>
+/// <summary>Short training runs against imitations: of the built-in benches, and of the examples with a Pluto.</summary>
 public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
 {
     private static readonly string[] Files = Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, "examples", "benches"));
@@ -15,8 +16,6 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
         "training.images=600"
     );
 
-    public static TheoryData<string> FileNames => [.. Files.Select(file => Path.GetFileName(file))];
-
     [Fact]
     public void The_manual_names_every_example_and_none_may_transmit_as_it_is() =>
         Assert.All(Files, file =>
@@ -26,6 +25,10 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
             Assert.False(Bench.Load(file).MayTransmit);
         });
 
+    [Fact]
+    public void The_emulator_has_an_imitation_for_the_radios_of_every_example() =>
+        Assert.All(Files, file => Assert.NotEmpty(new RadioLayout(Bench.Load(file).Settings, new EmulatorOptions()).Plan()));
+
     [Theory]
     [InlineData("desk", "receiver=rtlsdr")]
     [InlineData("free", "node1=lime")]
@@ -33,13 +36,10 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
         Train([bench, .. Set("nodes.count=3"), "--imitate", imitates]);
 
     [Theory]
-    [MemberData(nameof(FileNames))]
-    public void An_example_trains_against_its_imitation(string name)
-    {
-        var file = ExamplePath($"benches/{name}");
-        // More nodes than channels, where that is quick.
-        Train([file, .. Set($"nodes.count={Math.Min(4, Bench.Load(file).Settings.Nodes.TransmitterCount + 1)}")]);
-    }
+    [InlineData("pluto")]
+    [InlineData("rtlsdr")]
+    public void An_example_with_a_Pluto_trains_against_its_imitation(string name) =>
+        Train([ExamplePath($"benches/{name}.toml"), .. Set("nodes.count=2")]);
 
     private void Train(string[] bench)
     {

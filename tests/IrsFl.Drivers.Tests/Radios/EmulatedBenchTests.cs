@@ -53,8 +53,8 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
     [InlineData("bladerf")]
     public void One_radio_without_PPS_can_be_a_whole_bench_and_its_check_pilots_catch_an_untimed_burst(string driver)
     {
-        string[] settings = ["aggregation.attempts=12", "radio.lead_time_s=0.02"];
-        using var lab = new EmulatedLab(new(Imitates: driver, ChannelsPerRadio: 2), settings);
+        string[] settings = ["aggregation.attempts=12", "radio.lead_time_s=0.02", "nodes.transmitters=1"];
+        using var lab = new EmulatedLab(new(Imitates: $"{driver},receiver=node0"), settings);
         using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
         Assert.InRange(aggregator.Aggregate(Lab.Gradients(2, 1000), null, Lab.Cancel).NmseDb, -50, -22);
         lab.Faults.Add("untimed-burst=0.2");

@@ -32,6 +32,21 @@ internal static unsafe class ClockSetup
             device.ReportsLock = hasSensor && radio.SharesReference;
         });
 
+    /// <summary>
+    /// Makes a clock that follows the receive rate run true on a radio that only sends, and puts it on a whole sample. From between
+    /// two, a timestamp can come back rounded to the next one, as if the first sample had been lost.
+    /// </summary>
+    public static void FitToSampleRate(SoapyDevice device, double sampleRateHz)
+    {
+        if (device.Traits.ClockFollowsReceiveRate)
+        {
+            var status = SoapySDRDevice_setSampleRate(device.Handle, SoapyCodes.Receive, 0, sampleRateHz);
+            device.Checked(status, DeviceFault.Unsupported);
+            var timeNs = SoapyCodes.ToNanoseconds(SoapyCodes.ToTicks(device.ReadTimeNs(""), sampleRateHz), sampleRateHz);
+            device.Checked(SoapySDRDevice_setHardwareTime(device.Handle, timeNs, ""));
+        }
+    }
+
     private static void SetMasterClock(SoapyDevice device, RadioSettings radio)
     {
         var wantedHz = radio.MasterClockHz ?? (device.Traits.IsB200Family ? B200ClockHz(radio.SampleRateHz) : null);

@@ -23,11 +23,17 @@ internal sealed partial record DriverTraits
     /// <summary>The clock stands at 0 unless a receive stream runs.</summary>
     public bool ClockNeedsReceiving { get; init; }
 
+    /// <summary>Its module tells time by the receive rate, counted from whenever a rate was last set.</summary>
+    public bool ClockFollowsReceiveRate { get; init; }
+
     /// <summary>An empty transmit queue is reported as an underflow, even between bursts.</summary>
     public bool ReportsIdleAsUnderflow { get; init; }
 
     /// <summary>It drops received buffers without a word when the reader falls behind.</summary>
     public bool HidesOverflow { get; init; }
+
+    /// <summary>Why it cannot send on two channels at one time; null if it can.</summary>
+    public string? TwoChannelFault { get; init; }
 
     /// <summary>The digital mixer starts each burst at phase 0, and a receive stream again after an overflow.</summary>
     public bool MixerRestarts { get; init; }
@@ -40,6 +46,15 @@ internal sealed partial record DriverTraits
 
     /// <summary>Without timestamps: the buffers of zeros that an idle stream has in flight ahead of a burst.</summary>
     public int BuffersInFlight { get; init; }
+
+    /// <summary>It ignores the tuning argument OFFSET, and reads the carrier back without its digital mixer.</summary>
+    public bool IgnoresLoOffset { get; init; }
+
+    /// <summary>Receive stages that round their share of the gain down to these steps, and read back as if they had not.</summary>
+    public (string Name, double StepDb)[] CoarseGainStages { get; init; } = [];
+
+    /// <summary>After an overrun it is silent for so many buffers, and a read that times out forgets the stream's start.</summary>
+    public int BuffersDroppedOnOverrun { get; init; }
 
     /// <summary>What each stream needs to be timed.</summary>
     public string StreamArguments { get; init; } = "";
@@ -63,13 +78,23 @@ internal sealed partial record DriverTraits
                 StreamArguments = "underflow_policy=next_burst",
                 IsB200Family = B200Family().IsMatch(model),
             },
-            "bladerf" => new() { AcknowledgesBursts = true, ExternalClockName = "ref_in", StreamArguments = "meta=meta" },
+            "bladerf" => new()
+            {
+                AcknowledgesBursts = true,
+                ExternalClockName = "ref_in",
+                ClockFollowsReceiveRate = true,
+                // Its transfers in flight: 16, and at most 32 with the stream argument "transfers".
+                BuffersDroppedOnOverrun = 32,
+                StreamArguments = "meta=meta",
+            },
             "lime" => new()
             {
                 // Its largest packet.
                 BurstGapSamples = 1360,
                 NeedsTimeOnEveryWrite = true,
                 ClockNeedsReceiving = true,
+                IgnoresLoOffset = true,
+                TwoChannelFault = "after a pause LimeSuite sends one of two transmit channels a packet late",
                 ReportsIdleAsUnderflow = true,
             },
             "plutosdr" => new() { IgnoresTimestamps = true, HidesOverflow = true, TransmitBufferSamples = 4096 },
@@ -80,6 +105,7 @@ internal sealed partial record DriverTraits
                 TransmitBufferSamples = 131_072,
                 TransmitLatencyS = 0.02,
                 BuffersInFlight = 5,
+                CoarseGainStages = [("LNA", 8), ("VGA", 2)],
             },
             "rtlsdr" => new() { IgnoresTimestamps = true },
             _ => new(),
@@ -88,6 +114,8 @@ internal sealed partial record DriverTraits
     /// <summary>The driver that device arguments name; behind SoapyRemote, the far one.</summary>
     public static string DriverIn(string arguments) =>
         Argument(arguments, "remote:driver") ?? Argument(arguments, "driver") ?? "";
+
+    public static bool IsRemote(string arguments) => Argument(arguments, "driver") == "remote";
 
     public static string? Argument(string arguments, string key) =>
         Pairs(arguments).Where(pair => pair.Key == key).Select(pair => pair.Value).LastOrDefault();

@@ -3,11 +3,13 @@ using IrsFl.Testbed.Devices;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>
-/// What the device arguments alone show to be impossible, said before any radio is opened. Until it is disposed it also keeps
-/// other benches of this process from a second Pluto.
+/// What a radio is known not to do, said before it is opened if the device arguments alone show it. Until it is disposed it
+/// also keeps other benches of this process from a second Pluto.
 /// </summary>
 internal sealed class KnownLimits : IDisposable
 {
+    // Where LimeSuite changes from a LimeSDR Mini's BAND2 to its BAND1.
+    private const double LimeMiniHighBandHz = 2e9;
     private static readonly string[] SecondBoardKeys = ["addr1", "serial1", "resource1", "name1"];
     private static readonly List<string> PlutosInUse = [];
     private readonly string[] _plutos;
@@ -30,6 +32,28 @@ internal sealed class KnownLimits : IDisposable
 
     public static DeviceFaultException HalfDuplex(string name) =>
         Refusal(name, "it is half duplex, so it cannot send and receive the same burst. Use a second radio as receiver.device");
+
+    /// <summary>What shows only once the radio has said what it is. Its driver would take all of this without a word.</summary>
+    public static void CheckOpened(SoapyDevice device, StreamSetup setup, double carrierHz)
+    {
+        CheckProduct(device);
+        if (setup.Direction != SoapyCodes.Transmit)
+        {
+            return;
+        }
+
+        if (setup.Channels.Length > 1 && (device.Traits.TwoChannelFault ?? BladeRfTwoChannelFault(device)) is { } cause)
+        {
+            throw Refusal(device.Name, $"{cause}. List the radio only once in nodes.devices");
+        }
+
+        var (fitting, other) = carrierHz < LimeMiniHighBandHz ? ("BAND2", "BAND1") : ("BAND1", "BAND2");
+        if (setup.Antenna == other && device.Description.Model.StartsWith("LimeSDR-Mini", StringComparison.Ordinal))
+        {
+            var mismatch = Invariant($"on a LimeSDR Mini, {other} is not the output for {carrierHz / 1e6:F0} MHz");
+            throw Refusal(device.Name, $"{mismatch}. Set nodes.antenna = \"{fitting}\"");
+        }
+    }
 
     public void Dispose()
     {
@@ -64,6 +88,26 @@ internal sealed class KnownLimits : IDisposable
             );
         }
     }
+
+    private static void CheckProduct(SoapyDevice device)
+    {
+        var arguments = device.Arguments;
+        var product = DriverTraits.Argument(arguments, "remote:product") ?? DriverTraits.Argument(arguments, "product");
+        var namesB200 = product is not null && DriverTraits.Of(device.Description.Driver, product).IsB200Family;
+        if (namesB200 && !device.Description.Model.Equals(product, StringComparison.OrdinalIgnoreCase))
+        {
+            var cause = $"UHD ignores product={product}, and opened the {device.Name}";
+            throw Refusal(arguments, $"{cause}. Write type=b200 in its place, and serial= if there are several");
+        }
+    }
+
+    // Release 2023.02 has the fault too, but shares its version 2.5.0 with 2024.05. A library on another host cannot be seen.
+    private static string? BladeRfTwoChannelFault(SoapyDevice device) =>
+        device.Description.Driver == "bladerf"
+        && !DriverTraits.IsRemote(device.Arguments)
+        && BladeRfLibrary.ReadVersion() is { Major: 2, Minor: < 5 } version
+            ? $"libbladeRF gives two transmit channels the wrong times before its release 2024.05, and this is the older {version}"
+            : null;
 
     // The module keeps one connection for the whole process, so a second Pluto would be the first again.
     private static void RefuseSecondPluto(string[] plutos)

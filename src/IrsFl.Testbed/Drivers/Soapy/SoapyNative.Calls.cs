@@ -89,6 +89,15 @@ internal static unsafe partial class SoapyNative
     [LibraryImport(Library)]
     public static partial int SoapySDRDevice_setGain(nint device, int direction, nuint channel, double gainDb);
 
+    [LibraryImport(Library, StringMarshalling = Utf8)]
+    public static partial int SoapySDRDevice_setGainElement(nint device, int direction, nuint channel, string name, double gainDb);
+
+    [LibraryImport(Library, StringMarshalling = Utf8)]
+    public static partial double SoapySDRDevice_getGainElement(nint device, int direction, nuint channel, string name);
+
+    [LibraryImport(Library, StringMarshalling = Utf8)]
+    public static partial ValueRange SoapySDRDevice_getGainElementRange(nint device, int direction, nuint channel, string name);
+
     [LibraryImport(Library)]
     public static partial double SoapySDRDevice_getGain(nint device, int direction, nuint channel);
 
@@ -100,6 +109,16 @@ internal static unsafe partial class SoapyNative
         nint device,
         int direction,
         nuint channel,
+        double hertz,
+        Kwargs* arguments
+    );
+
+    [LibraryImport(Library, StringMarshalling = Utf8)]
+    public static partial int SoapySDRDevice_setFrequencyComponent(
+        nint device,
+        int direction,
+        nuint channel,
+        string name,
         double hertz,
         Kwargs* arguments
     );

@@ -23,7 +23,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
     public abstract Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation);
 
     /// <summary>A read lasts until it is full, so the last one ends with the wanted samples if it can.</summary>
-    protected Packet ReadPacket(long wanted = long.MaxValue)
+    protected Packet ReadPacket(long wanted = long.MaxValue, int timeoutUs = PollUs)
     {
         // Less than a whole packet at a time loses samples or timestamps on some drivers.
         var length = Math.Max(LongReadSamples, MtuSamples);
@@ -43,7 +43,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
             }
 
             var flags = 0;
-            var timeout = new CLong(PollUs);
+            var timeout = new CLong(timeoutUs + (int)(1e6 * Device.Traits.BuffersDroppedOnOverrun * MtuSamples / SampleRateHz));
             var count = SoapySDRDevice_readStream(Device.Handle, Stream, buffers, asked, ref flags, out var timeNs, timeout);
             Device.Checked(count);
             return count is > 0 or SoapyCodes.Timeout

@@ -33,22 +33,29 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
 
     private string LoOffsetKey => _direction == SoapyCodes.Transmit ? "nodes.lo_offsets_hz" : "receiver.lo_offset_hz";
 
+    private bool TunesByStage => device.Traits.IgnoresLoOffset && setup.LoOffsetHz != 0;
+
     public void Set(RadioTuning requested)
     {
-        foreach (var (place, number) in setup.Channels.Index())
+        KnownLimits.CheckOpened(device, setup, requested.CarrierHz);
+        foreach (var number in setup.Channels)
         {
             var channel = (nuint)number;
             // Automatic gain would change the channel between a sounding and its data.
             _ = SoapySDRDevice_setGainMode(device.Handle, _direction, channel, 0);
-            var gainDb = requested.GainDb + setup.GainOffsetsDb[place];
-            device.Checked(SoapySDRDevice_setGain(device.Handle, _direction, channel, gainDb), Refusal);
             device.Checked(SoapySDRDevice_setSampleRate(device.Handle, _direction, channel, requested.SampleRateHz), Refusal);
             SetAntenna(channel);
             SetBandwidth(channel, requested.SampleRateHz);
             CheckLoOffset(channel, requested.SampleRateHz);
         }
 
+        ClockSetup.FitToSampleRate(device, requested.SampleRateHz);
         SetCarrier(requested.CarrierHz);
+        // Last, since what a gain means can depend on the band: on a bladeRF by up to 15 dB.
+        foreach (var (number, offsetDb) in setup.Channels.Zip(setup.GainOffsetsDb))
+        {
+            SetGain((nuint)number, requested.GainDb + offsetDb);
+        }
     }
 
     /// <summary>Sets each channel as near to its gain as its range allows: drivers differ in what they do beyond it.</summary>
@@ -58,7 +65,7 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
         {
             var range = device.Checked(SoapySDRDevice_getGainRange(device.Handle, _direction, (nuint)number));
             var withinDb = range.Maximum > range.Minimum ? Math.Clamp(gainDb, range.Minimum, range.Maximum) : gainDb;
-            device.Checked(SoapySDRDevice_setGain(device.Handle, _direction, (nuint)number, withinDb), Refusal);
+            SetGain((nuint)number, withinDb);
         }
     }
 
@@ -92,15 +99,34 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
     }
 
     /// <summary>Where the first channel's LO really is. The digital mixer makes up the rest to the carrier.</summary>
-    public double ReadLoHz() =>
-        device.Checked(SoapySDRDevice_getFrequencyComponent(device.Handle, _direction, (nuint)setup.Channels[0], "RF"));
+    public double ReadLoHz() => ReadStageHz((nuint)setup.Channels[0], "RF");
+
+    private double ReadStageHz(nuint channel, string stage) =>
+        device.Checked(SoapySDRDevice_getFrequencyComponent(device.Handle, _direction, channel, stage));
 
     private RadioTuning ReadBack(nuint channel) =>
         new(
-            device.Checked(SoapySDRDevice_getFrequency(device.Handle, _direction, channel)),
+            TunesByStage
+                ? ReadStageHz(channel, "RF") + ReadStageHz(channel, "BB")
+                : device.Checked(SoapySDRDevice_getFrequency(device.Handle, _direction, channel)),
             device.Checked(SoapySDRDevice_getSampleRate(device.Handle, _direction, channel)),
             device.Checked(SoapySDRDevice_getGain(device.Handle, _direction, channel))
         );
+
+    private void SetGain(nuint channel, double gainDb)
+    {
+        device.Checked(SoapySDRDevice_setGain(device.Handle, _direction, channel, gainDb), Refusal);
+        // Each coarse stage is put on a step that it has, and passes the rest on to the next.
+        var restDb = 0.0;
+        foreach (var (stage, stepDb) in _direction == SoapyCodes.Receive ? device.Traits.CoarseGainStages : [])
+        {
+            var shareDb = restDb + device.Checked(SoapySDRDevice_getGainElement(device.Handle, _direction, channel, stage));
+            var mostDb = device.Checked(SoapySDRDevice_getGainElementRange(device.Handle, _direction, channel, stage)).Maximum;
+            var takenDb = Math.Floor(Math.Min(shareDb, mostDb) / stepDb) * stepDb;
+            device.Checked(SoapySDRDevice_setGainElement(device.Handle, _direction, channel, stage, takenDb), Refusal);
+            restDb = shareDb - takenDb;
+        }
+    }
 
     private void SetAntenna(nuint channel)
     {
@@ -119,7 +145,9 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
 
     private void SetBandwidth(nuint channel, double sampleRateHz)
     {
-        if (radio.BandwidthHz is { } bandwidthHz)
+        // The analog filter is centred on the LO. Left alone, a Lime's is as wide as the sample rate, and does not read back.
+        var neededHz = (sampleRateHz * radio.Subcarriers / radio.FftSize) + (2 * Math.Abs(setup.LoOffsetHz));
+        if ((radio.BandwidthHz ?? (TunesByStage ? neededHz : null)) is { } bandwidthHz)
         {
             device.Checked(SoapySDRDevice_setBandwidth(device.Handle, _direction, channel, bandwidthHz), Refusal);
         }
@@ -128,8 +156,6 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
             return;
         }
 
-        // The analog filter is centred on the LO.
-        var neededHz = (sampleRateHz * radio.Subcarriers / radio.FftSize) + (2 * Math.Abs(setup.LoOffsetHz));
         var foundHz = device.Checked(SoapySDRDevice_getBandwidth(device.Handle, _direction, channel));
         if (foundHz <= 0 && radio.BandwidthHz is not null)
         {
@@ -173,13 +199,20 @@ internal sealed unsafe class StreamTuner(SoapyDevice device, StreamSetup setup, 
 
     private void SetCarrier(double carrierHz)
     {
-        var arguments = SoapySDRKwargs_fromString(setup.LoOffsetHz == 0 ? "" : Invariant($"OFFSET={setup.LoOffsetHz:F3}"));
+        var (hertz, offsetHz) = TunesByStage ? (carrierHz + setup.LoOffsetHz, 0) : (carrierHz, setup.LoOffsetHz);
+        var arguments = SoapySDRKwargs_fromString(offsetHz == 0 ? "" : Invariant($"OFFSET={offsetHz:F3}"));
         try
         {
-            foreach (var channel in setup.Channels)
+            foreach (var number in setup.Channels)
             {
-                var status = SoapySDRDevice_setFrequency(device.Handle, _direction, (nuint)channel, carrierHz, &arguments);
-                device.Checked(status, Refusal);
+                var channel = (nuint)number;
+                device.Checked(SoapySDRDevice_setFrequency(device.Handle, _direction, channel, hertz, &arguments), Refusal);
+                if (TunesByStage)
+                {
+                    var restHz = carrierHz - ReadStageHz(channel, "RF");
+                    var status = SoapySDRDevice_setFrequencyComponent(device.Handle, _direction, channel, "BB", restHz, &arguments);
+                    device.Checked(status, Refusal);
+                }
             }
         }
         finally

@@ -5,7 +5,7 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>
 /// For a radio without timestamps: starts the stream afresh, early by its uncertainty, and keeps every sample. When the packets
-/// arrive shows whether the stream began in time, and whether the driver can have dropped any.
+/// arrive shows whether the stream began in time, whether some are older than that, and whether the driver can have dropped any.
 /// </summary>
 internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
     : SoapyReceiver(device, setup, radio)
@@ -17,6 +17,9 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
     private const int SpareBuffers = 3;
     private const double ShortestBufferS = 1.0 / 60;
 
+    // What SoapyRemote's server holds comes without a break; a stream that has caught up leaves longer pauses than this.
+    private const int CaughtUpUs = 1000;
+
     public override double TimingUncertaintyS => Radio.TimingUncertaintyS ?? StartUpS;
 
     public override Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
@@ -25,12 +28,18 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
     private void Capture(long startTicks, Span<Complex32> samples, CancellationToken cancellation)
     {
         var earliestTicks = startTicks - (long)(TimingUncertaintyS * SampleRateHz);
-        SleepUntil(new Deadline(SecondsUntil(earliestTicks)), () => cancellation.IsCancellationRequested);
+        var earliest = new Deadline(SecondsUntil(earliestTicks));
+        if (DriverTraits.IsRemote(Device.Arguments))
+        {
+            DiscardReadAhead(earliest, startTicks, cancellation);
+        }
+
+        SleepUntil(earliest, () => cancellation.IsCancellationRequested);
         cancellation.ThrowIfCancellationRequested();
         Activate();
         try
         {
-            if (Collect(samples, cancellation) > startTicks)
+            if (Collect(earliestTicks, samples, cancellation) > startTicks)
             {
                 throw StreamFault(SoapyCodes.TimeError);
             }
@@ -41,8 +50,22 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
         }
     }
 
+    // SoapyRemote's server goes on reading after a capture, which on a HackRF also starts the stream again.
+    private void DiscardReadAhead(Deadline earliest, long startTicks, CancellationToken cancellation)
+    {
+        var isCaughtUp = false;
+        while (!(isCaughtUp && earliest.HasPassed) && !cancellation.IsCancellationRequested && !IsClosing)
+        {
+            isCaughtUp = ReadPacket(timeoutUs: CaughtUpUs) is { Error: 0, Samples.IsEmpty: true };
+            if (ReadClockTicks() > startTicks)
+            {
+                throw StreamFault(SoapyCodes.TimeError);
+            }
+        }
+    }
+
     // Returns the latest tick at which the first sample can have been taken.
-    private long Collect(Span<Complex32> samples, CancellationToken cancellation)
+    private long Collect(long earliestTicks, Span<Complex32> samples, CancellationToken cancellation)
     {
         var activatedTicks = ReadClockTicks();
         var bufferSamples = Math.Max(MtuSamples, ShortestBufferS * SampleRateHz);
@@ -66,12 +89,20 @@ internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, Rad
                 continue;
             }
 
-            packet.Samples.Span[..Math.Min(packet.Samples.Length, samples.Length - received)].CopyTo(samples[received..]);
-            received += packet.Samples.Length;
-            giveUp = new Deadline(patienceS);
+            // No sample arrives before it is taken. So if there are more than fit into the time, the oldest are too old.
+            var nowTicks = ReadClockTicks();
+            var stale = (int)Math.Max(0, received + packet.Samples.Length - Math.Max(0, nowTicks - earliestTicks));
+            var fresh = packet.Samples.Span[Math.Max(0, stale - received)..];
+            if (stale > 0)
+            {
+                samples[Math.Min(stale, received)..received].CopyTo(samples);
+                received -= Math.Min(stale, received);
+            }
 
-            // No sample arrives before it is taken.
-            var beginTicks = ReadClockTicks() - received;
+            fresh[..Math.Min(fresh.Length, samples.Length - received)].CopyTo(samples[received..]);
+            received += fresh.Length;
+            giveUp = new Deadline(patienceS);
+            var beginTicks = nowTicks - received;
             latestBeginTicks = Math.Min(latestBeginTicks, beginTicks);
             if (Device.Traits.HidesOverflow && beginTicks - activatedTicks > SpareBuffers * bufferSamples)
             {
