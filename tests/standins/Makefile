@@ -26,7 +26,7 @@ $(out)/built: $(out)/lib/libusb-1.0.so.0 $(out)/lib/libbladeRF.so.2 $(out)/uhd/s
 	touch $@
 
 # Not installed, or every SoapySDR program on the machine would load the modules, and search the network with them.
-$(out)/unpacked:
+$(out)/unpacked: Makefile
 	rm -rf $(out) && mkdir -p $(addprefix $(out)/,debs lib uhd lime)
 	cd $(out)/debs && apt-get -o APT::Sandbox::User="$$(id -un)" download -qq $(packages)
 	for deb in $(out)/debs/*.deb; do dpkg-deb -x "$$deb" $(root) || exit; done

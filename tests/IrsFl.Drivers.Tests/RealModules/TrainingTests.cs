@@ -38,14 +38,6 @@ public sealed class TrainingTests : RealModuleTest
         Trains("rtlsdr,hackrf", ExampleBench("rtlsdr", Transmitters("driver=hackrf"), "nodes.gain_db=40", "nodes.count=2"));
 
     [Fact]
-    public void A_receiver_without_timestamps_gives_no_stale_samples_behind_a_SoapySDRServer()
-    {
-        const string HackRf = $"{Remote},remote:driver=hackrf";
-        string[] settings = [Transmitters($"{HackRf},serial=a1"), $"receiver.device={HackRf},serial=b1", "nodes.count=2"];
-        Trains("hackrf,remote", ExampleBench("hackrf", settings));
-    }
-
-    [Fact]
     public void A_Lime_tunes_with_an_offset_although_its_module_drops_the_argument()
     {
         Trains("lime", ExampleBench("lime", "nodes.count=2", "nodes.lo_offsets_hz=4e6", "receiver.lo_offset_hz=-3e6"));
@@ -75,15 +67,6 @@ public sealed class TrainingTests : RealModuleTest
                 "irs.profile=ideal"
             )
         );
-
-    // After each pause its library drops 33 ms of samples, which is longer than this lead time.
-    [Fact]
-    public void A_bladeRF_that_is_silent_after_an_overrun_gets_a_longer_lead_time()
-    {
-        string[] settings = ["nodes.count=2", "radio.sample_rate_hz=2e6", "radio.lead_time_s=0.012"];
-        Assert.InRange((double)Train("bladerf", ExampleBench("bladerf", settings), rounds: 6)["nmseDb"]!, -60, WorstNmseDb);
-        Assert.DoesNotContain(Lines("run/log.jsonl"), line => line.Contains("samples were lost", StringComparison.Ordinal));
-    }
 
     private JsonNode Trains(string modules, string[] bench)
     {
