@@ -4,7 +4,7 @@ using MathNet.Numerics;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>
-/// For a radio without timestamps: starts the stream afresh, early by its uncertainty, and keeps every sample. When the packets
+/// For a radio without timestamps: starts the stream afresh, early by its uncertainty, and keeps what comes. When the packets
 /// arrive shows whether the stream began in time, whether some are older than that, and whether the driver can have dropped any.
 /// </summary>
 internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
