@@ -7,7 +7,7 @@ namespace IrsFl.Testbed.Drivers.Soapy;
 /// For a radio without timestamps: starts the stream afresh, early by its uncertainty, and keeps every sample. When the packets
 /// arrive shows whether the stream began in time, and whether the driver can have dropped any.
 /// </summary>
-internal sealed class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+internal class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
     : SoapyReceiver(device, setup, radio)
 {
     // An assumption: the longest that a stream takes to start.
