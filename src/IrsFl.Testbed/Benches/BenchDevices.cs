@@ -58,9 +58,7 @@ public sealed class BenchDevices : IDisposable
 
     /// <summary>Opens the radios even without the permission to transmit, which each transmitter then enforces.</summary>
     internal IRadioBank OpenRadiosToInspect(CancellationToken cancellation) =>
-        _radios ??= _bench.IsSimulated
-            ? Simulate()
-            : new SoapyRadioBank(_bench.Settings.Radio, _bench.Settings.Nodes, _bench.Settings.Receiver, cancellation);
+        _radios ??= _bench.IsSimulated ? Simulate() : new SoapyRadioBank(_bench.Settings, cancellation);
 
     internal void BeginRound(int round) => Simulator?.BeginRound(round);
 

@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Drivers.Soapy.Continuous;
 using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
@@ -29,8 +30,11 @@ internal sealed unsafe class SoapyDevice : IDisposable
         try
         {
             Handle = Open(cancellation);
-            (Description, Traits) = Call(Identify);
+            (Description, Driver) = Call(Identify);
             Name = $"{Description.Model} {Description.Serial}".Trim();
+            Traits = DriverTraits.Of(Driver, Description.Model);
+            TimestampEvery = PlutoTimestamps.SamplesPerStamp(this);
+            Traits = TimestampEvery is { } samples ? PlutoTimestamps.Adapt(Traits, samples) : Traits;
             IsTimed = !Traits.IgnoresTimestamps && HasTime("");
         }
         catch
@@ -51,7 +55,16 @@ internal sealed unsafe class SoapyDevice : IDisposable
 
     public RadioDescription Description { get; }
 
+    /// <summary>The driver whose behaviour it has, also behind SoapyRemote or the emulator.</summary>
+    public string Driver { get; }
+
     public DriverTraits Traits { get; }
+
+    /// <summary>On a Pluto with the timestamping firmware, the samples in a buffer.</summary>
+    public int? TimestampEvery { get; }
+
+    /// <summary>The receive stream that tells the time, on a timed radio that cannot be asked for it.</summary>
+    public IRadio? ClockStream { get; set; }
 
     public DeviceClock Clock { get; }
 
@@ -62,6 +75,12 @@ internal sealed unsafe class SoapyDevice : IDisposable
     public bool ReportsLock { get; set; }
 
     public bool IsFullDuplex => Call(() => Checked(SoapySDRDevice_getFullDuplex(Handle, SoapyCodes.Transmit, 0)) != 0);
+
+    public bool IsRemote => DriverTraits.Argument(Arguments, "driver") == "remote";
+
+    /// <summary>A device argument as the radio's own driver sees it, also behind SoapyRemote.</summary>
+    public static string? Argument(string arguments, string key) =>
+        DriverTraits.Argument(arguments, $"remote:{key}") ?? DriverTraits.Argument(arguments, key);
 
     public DriverThread CreateThread() =>
         new(_givenUp, () => Fault(
@@ -177,15 +196,14 @@ internal sealed unsafe class SoapyDevice : IDisposable
     private nint Make()
     {
         // SoapyRemote's default, UDP, may drop part of a burst.
-        var needsTcp =
-            DriverTraits.Argument(Arguments, "driver") == "remote" && DriverTraits.Argument(Arguments, "remote:prot") is null;
+        var needsTcp = IsRemote && DriverTraits.Argument(Arguments, "remote:prot") is null;
         var handle = SoapySDRDevice_makeStrArgs(needsTcp ? Arguments + ",remote:prot=tcp" : Arguments);
         return handle != 0
             ? handle
             : throw Fault(DeviceFault.Unavailable, $"cannot be opened ({LastError()}). List the radios with 'SoapySDRUtil --find'");
     }
 
-    private (RadioDescription, DriverTraits) Identify()
+    private (RadioDescription, string Driver) Identify()
     {
         var info = TakePairs(Checked(SoapySDRDevice_getHardwareInfo(Handle)));
         var driver = DriverTraits.DriverIn(Arguments);
@@ -199,7 +217,7 @@ internal sealed unsafe class SoapyDevice : IDisposable
         var serial = SerialKeys.Select(info.GetValueOrDefault).FirstOrDefault(found => found is not null);
         return (
             new RadioDescription(driver, model, serial ?? DriverTraits.Argument(Arguments, "serial") ?? ""),
-            DriverTraits.Of(info.GetValueOrDefault("imitates", driver), model)
+            info.GetValueOrDefault("imitates", driver).ToLowerInvariant()
         );
 
         string TraitsNameOf(string driverKey) => info.ContainsKey("boardSerialNumber") ? "lime" : driverKey.ToLowerInvariant();

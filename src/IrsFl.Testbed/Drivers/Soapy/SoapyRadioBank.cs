@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Drivers.Soapy.Continuous;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
@@ -8,6 +9,7 @@ internal sealed class SoapyRadioBank : IRadioBank
 {
     private const double DefaultCallTimeoutS = 10;
     private readonly RadioSettings _radio;
+    private readonly bool _isContinuous;
     private readonly KnownLimits _limits;
     private readonly List<SoapyDevice> _devices = [];
     private readonly List<SoapyTransmitter> _transmitters = [];
@@ -17,9 +19,10 @@ internal sealed class SoapyRadioBank : IRadioBank
     private readonly bool _usesPps;
     private bool _isDisposed;
 
-    public SoapyRadioBank(RadioSettings radio, NodeSettings nodes, ReceiverSettings receiver, CancellationToken cancellation)
+    public SoapyRadioBank(BenchSettings bench, CancellationToken cancellation)
     {
-        _radio = radio;
+        var (radio, nodes, receiver) = (bench.Radio, bench.Nodes, bench.Receiver);
+        (_radio, _isContinuous) = (radio, bench.IsContinuous);
         _limits = new KnownLimits(receiver.Device!, nodes.Devices);
         try
         {
@@ -126,8 +129,15 @@ internal sealed class SoapyRadioBank : IRadioBank
             receiver.StreamArgs ?? ""
         );
         device.WriteSettings(receiver.Settings ?? "", "receiver.settings");
-        _receivers.Add(device.IsTimed ? new TimedReceiver(device, setup, _radio) : new UntimedReceiver(device, setup, _radio));
+        PlutoTimestamps.CheckStreamArguments(device, setup);
+        _receivers.Add(CreateReceiver(device, setup));
     }
+
+    private SoapyReceiver CreateReceiver(SoapyDevice device, StreamSetup setup) =>
+        device.TimestampEvery is not null ? new TimestampedPlutoReceiver(device, setup, _radio)
+        : device.IsTimed ? new TimedReceiver(device, setup, _radio)
+        : _isContinuous ? new ContinuousReceiver(device, setup, _radio)
+        : new UntimedReceiver(device, setup, _radio);
 
     /// <param name="device">The radio.</param>
     /// <param name="places">Where it stands in nodes.devices.</param>
@@ -152,10 +162,11 @@ internal sealed class SoapyRadioBank : IRadioBank
             NodeSettings.OfChannel(nodes.StreamArgs, places[0]) ?? ""
         );
         device.WriteSettings(NodeSettings.OfChannel(nodes.Settings, places[0]) ?? "", "nodes.settings");
+        PlutoTimestamps.CheckStreamArguments(device, setup);
         _transmitters.Add(
-            device.IsTimed
-                ? new TimedTransmitter(device, setup, _radio) { StartClock = ClockStarter(device) }
-                : new UntimedTransmitter(device, setup, _radio)
+            device.IsTimed ? new TimedTransmitter(device, setup, _radio) { StartClock = ClockStarter(device) }
+            : _isContinuous ? new ContinuousTransmitter(device, setup, _radio)
+            : new UntimedTransmitter(device, setup, _radio)
         );
     }
 
@@ -168,10 +179,10 @@ internal sealed class SoapyRadioBank : IRadioBank
 
         if (device == _devices[0])
         {
-            return _ => ((TimedReceiver)_receivers[0]).KeepClockRunning();
+            return _ => (_receivers[0] as TimedReceiver)?.KeepClockRunning();
         }
 
-        var idle = new TimedReceiver(device, new StreamSetup(SoapyCodes.Receive, [0], [0]), _radio);
+        var idle = CreateReceiver(device, new StreamSetup(SoapyCodes.Receive, [0], [0]));
         _receivers.Add(idle);
         return tuning => idle.Tune(tuning with { GainDb = 0 });
     }

@@ -18,7 +18,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
     protected const double GraceS = 0.5;
 
     /// <summary>No real burst is scheduled further ahead; a wrong clock must not turn into a long wait.</summary>
-    protected const double LongestWaitS = 120;
+    public const double LongestWaitS = 120;
 
     // Radios without timestamps all count from here.
     private static readonly long ComputerClockOrigin = Stopwatch.GetTimestamp();
@@ -32,20 +32,22 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
 
     public virtual double TimingUncertaintyS => 0;
 
-    protected SoapyDevice Device { get; } = device;
+    public SoapyDevice Device { get; } = device;
 
-    protected StreamSetup Setup { get; } = setup;
+    public StreamSetup Setup { get; } = setup;
 
     protected RadioSettings Radio { get; } = radio;
 
-    protected double SampleRateHz => _sampleRateHz ?? throw new InvalidOperationException("The radio must be tuned first.");
+    public double SampleRateHz => _sampleRateHz ?? throw NotTuned();
 
-    protected nint Stream => _stream != 0 ? _stream : throw new InvalidOperationException("The radio must be tuned first.");
+    public long ComputerTicks => (long)(Stopwatch.GetElapsedTime(ComputerClockOrigin).TotalSeconds * SampleRateHz);
+
+    protected nint Stream => _stream != 0 ? _stream : throw NotTuned();
 
     /// <summary>The samples in one of the driver's packets or buffers.</summary>
-    protected int MtuSamples { get; private set; }
+    public int MtuSamples { get; private set; }
 
-    protected bool IsClosing => _isClosing;
+    public bool IsClosing => _isClosing;
 
     public virtual RadioTuning Tune(RadioTuning requested) =>
         Device.Call(() =>
@@ -74,10 +76,10 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
             return [.. tuner.ReadGains().Zip(_tunedGainsDb, (foundDb, tunedDb) => foundDb - tunedDb)];
         });
 
-    public long ReadClockTicks() =>
-        Device.IsTimed
-            ? SoapyCodes.ToTicks(Device.Clock.NowNs, SampleRateHz)
-            : (long)(Stopwatch.GetElapsedTime(ComputerClockOrigin).TotalSeconds * SampleRateHz);
+    public virtual long ReadClockTicks() =>
+        Device.ClockStream is { } stream ? stream.ReadClockTicks()
+        : Device.IsTimed ? SoapyCodes.ToTicks(Device.Clock.NowNs, SampleRateHz)
+        : ComputerTicks;
 
     public bool? ReadReferenceLock() => Device.ReadLock();
 
@@ -89,7 +91,22 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
         _thread.Dispose();
     }
 
-    protected Task Start(Action work) =>
+    protected static InvalidOperationException NotTuned() => new("The radio must be tuned first.");
+
+    /// <summary>For a stream that is opened only to run. It is closed also if the tuning fails.</summary>
+    protected RadioTuning TuneAndClose(Func<RadioTuning> tune)
+    {
+        try
+        {
+            return tune();
+        }
+        finally
+        {
+            Device.Call(CloseStream);
+        }
+    }
+
+    public Task Start(Action work) =>
         _thread.Start(
             () =>
             {
@@ -99,7 +116,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
             Device.CallTimeoutS
         );
 
-    protected double SecondsUntil(long ticks) => Math.Clamp((ticks - ReadClockTicks()) / SampleRateHz, 0, LongestWaitS);
+    public double SecondsUntil(long ticks) => Math.Clamp((ticks - ReadClockTicks()) / SampleRateHz, 0, LongestWaitS);
 
     /// <summary>Sleeps until the deadline. False if it was interrupted, or the stream is being closed.</summary>
     protected bool SleepUntil(Deadline deadline, Func<bool> isInterrupted)
@@ -118,7 +135,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
         return false;
     }
 
-    protected void Activate(int flags = 0, long timeNs = 0)
+    public void Activate(int flags = 0, long timeNs = 0)
     {
         var code = SoapySDRDevice_activateStream(Device.Handle, Stream, flags, timeNs, 0);
         DriverThread.ReportProgress();
@@ -134,7 +151,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
         _ = SoapySDRDevice_deactivateStream(Device.Handle, _stream, 0, 0);
     }
 
-    protected DeviceFaultException StreamFault(int code) =>
+    public DeviceFaultException StreamFault(int code) =>
         code switch
         {
             SoapyCodes.TimeError when !Device.IsTimed => Device.Fault(
@@ -158,11 +175,13 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
             _ => Device.Fault(DeviceFault.NoAnswer, Invariant($"the stream failed with code {code}")),
         };
 
-    private void OpenStream()
+    /// <summary>To be called on one of the radio's threads, as is closing.</summary>
+    public void OpenStream(string extraArguments = "")
     {
         nuint[] channels = [.. Setup.Channels.Select(channel => (nuint)channel)];
         // Of a key given twice the last counts, so the bench file has the last word.
-        var arguments = SoapySDRKwargs_fromString($"{Device.Traits.StreamArguments},{Setup.StreamArguments}".Trim(','));
+        string[] lists = [Device.Traits.StreamArguments, extraArguments, Setup.StreamArguments];
+        var arguments = SoapySDRKwargs_fromString(string.Join(',', lists.Where(list => list != "")));
         try
         {
             _stream = Device.Checked(
@@ -178,7 +197,7 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
         MtuSamples = (int)Math.Clamp(Device.Checked(SoapySDRDevice_getStreamMTU(Device.Handle, _stream)), 1, 1 << 24);
     }
 
-    private void CloseStream()
+    public virtual void CloseStream()
     {
         if (_stream != 0)
         {

@@ -20,6 +20,7 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
     protected const int MostReports = 10_000;
 
     private const int WriteTimeoutUs = 100_000;
+    private readonly MemoryHandle[] _pins = new MemoryHandle[setup.Channels.Length];
     private int _stopCount;
     private bool _isActive;
     private bool _isGainSafe;
@@ -70,15 +71,25 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         CancellationToken cancellation
     );
 
-    public void StopTransmitting() => Interlocked.Increment(ref _stopCount);
+    public virtual void StopTransmitting() => Interlocked.Increment(ref _stopCount);
 
-    protected Burst NewBurst(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
+    public override void CloseStream()
+    {
+        _isActive = false;
+        base.CloseStream();
+    }
+
+    protected void CheckShape(IReadOnlyList<ReadOnlyMemory<Complex32>> channels)
     {
         if (channels.Count != ChannelCount || channels.Any(channel => channel.IsEmpty || channel.Length != channels[0].Length))
         {
             throw new ArgumentException("A burst is one buffer for each channel, all equally long.", nameof(channels));
         }
+    }
 
+    protected Burst NewBurst(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
+    {
+        CheckShape(channels);
         var stopsBefore = Volatile.Read(ref _stopCount);
         return new Burst(
             startTicks,
@@ -99,20 +110,24 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
     /// <summary>Drops what the driver still holds, where it can. UHD cannot: a queued burst leaves all the same.</summary>
     protected void Flush()
     {
-        _isActive = false;
-        Deactivate();
+        // A timestamping Pluto would keep its queue too, and takes up to a second to stop.
+        if (Device.ClockStream is null)
+        {
+            _isActive = false;
+            Deactivate();
+        }
     }
 
     /// <summary>Offers the driver samples from an offset on, once. Returns how many it took, which may be none.</summary>
     protected int Offer(IReadOnlyList<ReadOnlyMemory<Complex32>> channels, int offset, int count, int flags, long timeNs = 0)
     {
-        MemoryHandle[] pins = [.. channels.Select(channel => channel[offset..].Pin())];
         try
         {
-            var buffers = stackalloc void*[pins.Length];
-            for (var channel = 0; channel < pins.Length; channel++)
+            var buffers = stackalloc void*[_pins.Length];
+            for (var channel = 0; channel < _pins.Length; channel++)
             {
-                buffers[channel] = pins[channel].Pointer;
+                _pins[channel] = channels[channel][offset..].Pin();
+                buffers[channel] = _pins[channel].Pointer;
             }
 
             var timeout = new CLong(WriteTimeoutUs);
@@ -122,7 +137,10 @@ internal abstract unsafe class SoapyTransmitter(SoapyDevice device, StreamSetup 
         }
         finally
         {
-            Array.ForEach(pins, pin => pin.Dispose());
+            foreach (ref var pin in _pins.AsSpan())
+            {
+                pin.Dispose();
+            }
         }
     }
 

@@ -4,7 +4,7 @@ using MathNet.Numerics;
 namespace IrsFl.Testbed.Drivers.Soapy;
 
 /// <summary>For a radio that sends whatever it is given: waits for the start by the computer's clock, and then writes.</summary>
-internal sealed class UntimedTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
+internal class UntimedTransmitter(SoapyDevice device, StreamSetup setup, RadioSettings radio)
     : SoapyTransmitter(device, setup, radio)
 {
     // The part of the uncertainty that is left for this thread to wake up late.

@@ -1,0 +1,48 @@
+using System.Diagnostics;
+
+namespace IrsFl.Testbed.Drivers.Soapy.Continuous;
+
+/// <summary>
+/// A stream's count of samples as a clock. The count moves a buffer at a time, so the computer's clock carries it on in between,
+/// and alone while the stream is stopped.
+/// </summary>
+internal sealed class SampleClock(double sampleRateHz, int bufferSamples, long startTicks)
+{
+    // Not a Lock, which allocates when threads first meet at it.
+    private readonly object _gate = new();
+    private long _countTicks = startTicks;
+    private long _countedTimestamp = Stopwatch.GetTimestamp();
+    private long _mostCarriedTicks = long.MaxValue;
+    private long _leastTicks = startTicks;
+
+    public long NowTicks
+    {
+        get
+        {
+            lock (_gate)
+            {
+                var carriedTicks = (long)(Stopwatch.GetElapsedTime(_countedTimestamp).TotalSeconds * sampleRateHz);
+                return _leastTicks = Math.Max(_leastTicks, _countTicks + Math.Min(carriedTicks, _mostCarriedTicks));
+            }
+        }
+    }
+
+    /// <summary>A count that is behind the last reading holds the clock still, unless it may go back.</summary>
+    public void Follow(long countTicks, bool mayGoBack = false)
+    {
+        lock (_gate)
+        {
+            (_countTicks, _countedTimestamp, _mostCarriedTicks) = (countTicks, Stopwatch.GetTimestamp(), bufferSamples);
+            _leastTicks = mayGoBack ? countTicks : _leastTicks;
+        }
+    }
+
+    public void RunFree()
+    {
+        lock (_gate)
+        {
+            Follow(NowTicks);
+            _mostCarriedTicks = long.MaxValue;
+        }
+    }
+}
