@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Drivers.Soapy;
+using IrsFl.Testbed.Drivers.Soapy.Continuous;
 using IrsFl.Testbed.Emulation;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Settings;
@@ -37,9 +38,10 @@ internal sealed class Emulator : IDisposable
         var protocol = options.Protocol ?? (bench.Settings.Irs.Driver == IrsDriver.Link ? IrsDriver.Link : IrsDriver.OpenSourceRis);
         Check(bench, options, protocol);
         var plans = InvalidInputException.At(bench.Name, () => new RadioLayout(bench.Settings, options).Plan());
+        plans = Array.ConvertAll(plans, plan => WithFirmware(plan, bench.Settings));
         ModuleFolder = Path.GetDirectoryName(EmulatorModule.Path)!;
         var air = new LiveAir(BenchAir.Create(bench, transmitter => CrystalOf(plans, transmitter)), bench.Settings.Radio);
-        Radios = [.. plans.Select(plan => new EmulatedRadio(plan, air, faults))];
+        Radios = [.. plans.Select(plan => new EmulatedRadio(plan, air, faults, bench.Settings.Simulation))];
 
         // Only this user may enter the folder, and so reach the endpoints.
         _folder = Directory.CreateTempSubdirectory("irsfl-");
@@ -66,6 +68,15 @@ internal sealed class Emulator : IDisposable
         _server.Dispose();
         _board.Dispose();
         _folder.Delete(recursive: true);
+    }
+
+    // A real bench's Pluto has the timestamping firmware if its arguments ask for timestamps.
+    private static RadioPlan WithFirmware(RadioPlan plan, BenchSettings settings)
+    {
+        var arguments = plan.Receives ? settings.Receiver.Device : settings.Nodes.Devices.ElementAtOrDefault(plan.Transmitters[0]);
+        return plan.Imitation.Driver == "plutosdr" && PlutoTimestamps.AskedIn(arguments ?? "") is { } samples
+            ? plan with { Imitation = plan.Imitation.WithTimestamps(samples) }
+            : plan;
     }
 
     private static int CrystalOf(RadioPlan[] plans, int transmitter)
@@ -130,7 +141,9 @@ internal sealed class Emulator : IDisposable
             settings.Radio.TimeSource = "none";
         }
 
-        if (settings.Aggregation.Access == Access.Together && plans.Any(plan => !plan.Imitation.IsTimed))
+        // Radios without timestamps stream only where the bench says so.
+        var hasUntimed = plans.Any(plan => plan.Imitation is { IsTimed: false, TimestampEvery: null });
+        if (settings.Aggregation.Access == Access.Together && hasUntimed && settings.Radio.Continuous != true)
         {
             settings.Aggregation.Access = Access.Best;
         }
@@ -153,7 +166,9 @@ internal sealed class Emulator : IDisposable
             settings.Nodes.DelaySamples = [];
         }
 
-        string Arguments(RadioPlan radio) => $"driver={EmulatorModule.DriverName},socket={SocketPath},serial={radio.Serial}";
+        string Arguments(RadioPlan radio) =>
+            $"driver={EmulatorModule.DriverName},socket={SocketPath},serial={radio.Serial}"
+            + (radio.Imitation.TimestampEvery is { } samples ? Invariant($",{PlutoTimestamps.Key}={samples}") : "");
         settings.Radio.Driver = RadioDriver.Soapy;
         settings.Radio.AllowTransmit = true;
         settings.Radio.MaxGainDb ??= settings.Nodes.HighestGainDb;

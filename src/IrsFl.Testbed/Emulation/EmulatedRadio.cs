@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Globalization;
 using IrsFl.Testbed.Drivers.Soapy;
+using IrsFl.Testbed.Settings;
 using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
@@ -14,7 +15,7 @@ internal sealed class EmulatedRadio
     private readonly IEmulatedTransmitStream _transmit;
     private readonly EmulatedReceiveStream _receive;
 
-    public EmulatedRadio(RadioPlan plan, LiveAir air, FaultPlan faults)
+    public EmulatedRadio(RadioPlan plan, LiveAir air, FaultPlan faults, SimulationSettings simulation)
     {
         Plan = plan;
         _air = air;
@@ -23,10 +24,12 @@ internal sealed class EmulatedRadio
         Timing = new EmulatedTiming(plan, clock);
         TransmitTuner = new EmulatedTuner(plan, SoapyCodes.Transmit, air);
         ReceiveTuner = new EmulatedTuner(plan, SoapyCodes.Receive, air);
-        _transmit = plan.Imitation.IsTimed
-            ? new TimedTransmitStream(plan, TransmitTuner, air, clock, faults)
-            : new UntimedTransmitStream(plan, TransmitTuner, air, clock, faults);
-        _receive = new EmulatedReceiveStream(plan, ReceiveTuner, air, clock, faults);
+        SlipSchedule Slips(int direction) => new(simulation, air, new SeededRandom(faults.Seed, $"{plan.Serial} slips", direction));
+        _transmit =
+            plan.Imitation.IsTimed ? new TimedTransmitStream(plan, TransmitTuner, air, clock, faults)
+            : plan.Imitation.TimestampEvery is not null ? new TimestampedPlutoStream(plan, TransmitTuner, clock, faults)
+            : new UntimedTransmitStream(plan, TransmitTuner, air, clock, faults, Slips(SoapyCodes.Transmit));
+        _receive = new EmulatedReceiveStream(plan, ReceiveTuner, air, clock, faults, Slips(SoapyCodes.Receive));
     }
 
     public RadioPlan Plan { get; }
@@ -48,7 +51,10 @@ internal sealed class EmulatedRadio
     private Imitation Imitation => Plan.Imitation;
 
     // A radio that only sends has a receiver too if its driver needs one; that hears nothing.
-    private int ReceiveChannels => Imitation.Name == "b210" ? 2 : Plan.Receives || Imitation.Driver == "lime" ? 1 : 0;
+    private int ReceiveChannels =>
+        Imitation.Name == "b210" ? 2
+        : Plan.Receives || Imitation.Driver == "lime" || Imitation.TimestampEvery is not null ? 1
+        : 0;
 
     /// <summary>The answer to a call. Throws where the imitated driver would.</summary>
     /// <param name="words">The call's name and arguments.</param>
@@ -103,6 +109,8 @@ internal sealed class EmulatedRadio
             ["time-source"] => Words(Timing.TimeSource),
             ["sensors"] => Words(Imitation.Driver == "uhd" ? "ref_locked" : ""),
             ["locked"] => Words(Timing.IsLocked ? "true" : "false"),
+            ["has-time", _] when Imitation.TimestampEvery is not null => $"1",
+            ["time", _] when Imitation.TimestampEvery is not null => throw new ArgumentException("not yet implemented"),
             ["has-time", var what] => $"{(Timing.HasTime(what) ? 1 : 0)}",
             ["time", var what] => $"{Timing.ReadTimeNs(what, _receive.IsActive)}",
             ["settings"] => Words(Imitation.Settings),
@@ -172,10 +180,11 @@ internal sealed class EmulatedRadio
         return $"";
     }
 
+    // A Pluto's does not follow bufflen.
     private int MtuSamples(long direction) =>
         Imitation.IsTimed ? PacketSamples
         : direction == SoapyCodes.Transmit ? Imitation.TransmitBufferSamples
-        : Imitation.ReceiveBufferSamples(_air.Radio.SampleRateHz);
+        : Imitation.ReceiveBufferSamples(_air.Radio.SampleRateHz, Imitation.Driver == "plutosdr" ? [] : ReceiveTuner.StreamArguments);
 
     private void SetUpStream(EmulatedTuner tuner, int[] channels, string[] arguments)
     {
@@ -192,5 +201,9 @@ internal sealed class EmulatedRadio
 
         tuner.StreamChannels = channels;
         tuner.StreamArguments = arguments;
+        if (tuner == TransmitTuner)
+        {
+            (_transmit as UntimedTransmitStream)?.SetUp();
+        }
     }
 }

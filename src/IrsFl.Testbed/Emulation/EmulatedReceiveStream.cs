@@ -4,15 +4,27 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyCodes;
 namespace IrsFl.Testbed.Emulation;
 
 /// <summary>An emulated radio's receive stream. Samples are computed when they are read, and never before their time.</summary>
-internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
+internal sealed class EmulatedReceiveStream(
+    RadioPlan plan,
+    EmulatedTuner tuner,
+    LiveAir air,
+    RadioClock clock,
+    FaultPlan faults,
+    SlipSchedule slips
+)
 {
     // Filters reach a little into the future.
     private const int LookAheadTicks = 64;
     private const int DroppedTicks = 100;
     private const int LeastPacketSamples = 1024;
     private const int PlutoBuffers = 4;
-    private const int OtherBuffers = 15;
     private const double LongestStartUpS = 0.005;
+
+    // The timestamping Pluto's module throws so many away at the start.
+    private const int DiscardedBuffers = 32;
+
+    // Without timestamps, a stream that has run for this long is no single capture.
+    private const double ContinuousAfterS = 0.5;
 
     // A stream without an end does not show its captures, so each stretch of this length counts as one.
     private const double StretchS = 0.02;
@@ -30,11 +42,11 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
 
     private bool IsPluto => _imitation.Driver == "plutosdr";
 
-    private int BufferSamples => _imitation.ReceiveBufferSamples(air.Radio.SampleRateHz);
+    private int BufferSamples => _imitation.ReceiveBufferSamples(air.Radio.SampleRateHz, tuner.StreamArguments);
 
     /// <summary>How far the reader may fall behind before samples are dropped.</summary>
     private long QueueTicks =>
-        _imitation.IsTimed ? air.TicksIn(LiveAir.MemoryS) : (IsPluto ? PlutoBuffers : OtherBuffers) * BufferSamples;
+        _imitation.IsTimed ? air.TicksIn(LiveAir.MemoryS) : (long)_imitation.QueueBuffers(tuner.StreamArguments) * BufferSamples;
 
     /// <summary>Returns 0 or an error code.</summary>
     public int Activate(int flags, long timeNs, long count)
@@ -54,7 +66,8 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
             }
             else
             {
-                StartUntimed(nowTicks + air.TicksIn(_startUps.NextUniform(0, LongestStartUpS)));
+                var discardedTicks = DiscardedBuffers * (_imitation.TimestampEvery ?? 0L);
+                StartUntimed(nowTicks + discardedTicks + air.TicksIn(_startUps.NextUniform(0, LongestStartUpS)));
             }
 
             _nextTicks = _startTicks;
@@ -88,6 +101,7 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
                 }
 
                 DrawGap(samples.Length);
+                DrawSlip();
                 var nowTicks = clock.NowTicks;
                 var wanted = Math.Min(samples.Length, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
                 var ready = Math.Min(wanted, ReadyTicks(nowTicks) - _nextTicks);
@@ -133,9 +147,28 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         }
     }
 
+    private void DrawSlip()
+    {
+        var isDue = !_imitation.IsTimed && IsActive && _gap is null && _nextTicks >= _nextStretchTicks;
+        if (!isDue || (_nextTicks - _startTicks) % BufferSamples != 0)
+        {
+            return;
+        }
+
+        _nextStretchTicks = _nextTicks + air.TicksIn(StretchS);
+        var slipTicks = _imitation.TimestampEvery is null ? slips.TakeDue(_nextTicks) : 0;
+        (_startTicks, _nextTicks) = (_startTicks + slipTicks, _nextTicks + slipTicks);
+        if (faults.Strikes(InjectedFault.Overflow, plan.Serial, out _))
+        {
+            _gap = (_nextTicks + BufferSamples, !IsPluto);
+        }
+    }
+
     private void StartUntimed(long startTicks)
     {
         _startTicks = startTicks;
+        _nextStretchTicks = startTicks + air.TicksIn(ContinuousAfterS);
+        slips.Restart(_nextStretchTicks);
         _endTicks = long.MaxValue;
         _pendingError = 0;
         _gap = faults.Strikes(InjectedFault.Overflow, plan.Serial, out _) ? (startTicks + BufferSamples, !IsPluto) : null;
@@ -155,7 +188,7 @@ internal sealed class EmulatedReceiveStream(RadioPlan plan, EmulatedTuner tuner,
         var firstTicks = _nextTicks;
         tuner.Listen(_startTicks, firstTicks, samples);
         _nextTicks += samples.Length;
-        if (_imitation.IsTimed)
+        if (_imitation.IsTimed || _imitation.TimestampEvery is not null)
         {
             var flags = _nextTicks == _endTicks ? HasTime | EndBurst : HasTime;
             return new StreamResult(samples.Length, flags, clock.ToDeviceNs(firstTicks));

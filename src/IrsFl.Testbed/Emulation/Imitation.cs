@@ -1,3 +1,7 @@
+using System.Globalization;
+using System.Numerics;
+using IrsFl.Testbed.Drivers.Soapy;
+
 namespace IrsFl.Testbed.Emulation;
 
 /// <summary>
@@ -17,6 +21,13 @@ internal sealed record Imitation(string Name, string Driver)
         ReceiveAntennas = ["RX2", "TX/RX"],
     };
 
+    private static readonly Imitation Pluto = new("plutosdr", "plutosdr")
+    {
+        TransmitBufferSamples = 4096,
+        TransmitAntennas = ["A"],
+        ReceiveAntennas = ["A_BALANCED"],
+    };
+
     public static IReadOnlyList<Imitation> All { get; } =
     [
         Usrp,
@@ -27,12 +38,8 @@ internal sealed record Imitation(string Name, string Driver)
         // As Debian 12 packages it, without the calls that choose a reference.
         new("lime", "lime") { HasMixer = true, TransmitAntennas = ["BAND1", "BAND2"], ReceiveAntennas = ["LNAH", "LNAL", "LNAW"] },
         new("bladerf", "bladerf") { Acknowledges = true, ExternalClock = "ref_in", Settings = ["biastee_tx", "biastee_rx"] },
-        new("plutosdr", "plutosdr")
-        {
-            TransmitBufferSamples = 4096,
-            TransmitAntennas = ["A"],
-            ReceiveAntennas = ["A_BALANCED"],
-        },
+        Pluto,
+        Pluto.WithTimestamps(4096),
         new("hackrf", "hackrf")
         {
             TransmitBufferSamples = LongBufferSamples,
@@ -71,6 +78,9 @@ internal sealed record Imitation(string Name, string Driver)
     /// <summary>Without timestamps: only whole buffers of this size leave.</summary>
     public int TransmitBufferSamples { get; init; }
 
+    /// <summary>A Pluto with pgreenland's firmware stamps buffers of this size, but cannot be asked for its time.</summary>
+    public int? TimestampEvery { get; init; }
+
     public long PpsErrorNs { get; init; }
 
     public double? FixedMasterClockHz { get; init; }
@@ -83,6 +93,9 @@ internal sealed record Imitation(string Name, string Driver)
 
     public static Imitation? Find(string name) =>
         All.FirstOrDefault(imitation => imitation.Name.Equals(name, StringComparison.OrdinalIgnoreCase));
+
+    public Imitation WithTimestamps(int everySamples) =>
+        this with { Name = "plutosdr-timestamps", TimestampEvery = everySamples, TransmitBufferSamples = everySamples };
 
     /// <summary>How far the LO falls short of a frequency; the mixer makes up the rest. Only the B200's is modelled.</summary>
     public double LoErrorHz(double frequencyHz)
@@ -99,6 +112,24 @@ internal sealed record Imitation(string Name, string Driver)
     }
 
     /// <summary>Without timestamps: a read gives a whole buffer of this size.</summary>
-    public int ReceiveBufferSamples(double sampleRateHz) =>
-        Driver == "plutosdr" ? (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)(sampleRateHz / 60)) : LongBufferSamples;
+    public int ReceiveBufferSamples(double sampleRateHz, string[] streamArguments) =>
+        TimestampEvery
+        ?? Driver switch
+        {
+            "plutosdr" => Number(streamArguments, "bufflen") ?? (int)BitOperations.RoundUpToPowerOf2((uint)(sampleRateHz / 60)),
+            "rtlsdr" => (Number(streamArguments, "bufflen") + 1) / 2 ?? LongBufferSamples,
+            _ => LongBufferSamples,
+        };
+
+    /// <summary>Without timestamps: the buffers that the driver can hold.</summary>
+    public int QueueBuffers(string[] streamArguments) =>
+        TimestampEvery is not null ? 16
+        : Driver == "plutosdr" ? 4
+        : Number(streamArguments, "buffers") ?? 15;
+
+    // The drivers ignore what is no positive number.
+    private static int? Number(string[] arguments, string key) =>
+        int.TryParse(DriverTraits.Argument(string.Join(',', arguments), key), CultureInfo.InvariantCulture, out var value) && value > 0
+            ? value
+            : null;
 }

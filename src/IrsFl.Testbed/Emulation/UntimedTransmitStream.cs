@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using IrsFl.Testbed.Drivers.Soapy;
 using MathNet.Numerics;
 
@@ -5,10 +6,17 @@ namespace IrsFl.Testbed.Emulation;
 
 /// <summary>
 /// The transmit stream of a Pluto or a HackRF. It ignores timestamps, and sends only whole buffers: straight after the one
-/// before if that is still queued, or else after a latency of its own.
+/// before if that is still queued, or else after a latency of its own. A stream that opens with zeros and ends no burst is
+/// continuous, and gets the driver's real queue. Single bursts get a long one, so that the emulator's own load does not tear them.
 /// </summary>
-internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner, LiveAir air, RadioClock clock, FaultPlan faults)
-    : IEmulatedTransmitStream
+internal sealed class UntimedTransmitStream(
+    RadioPlan plan,
+    EmulatedTuner tuner,
+    LiveAir air,
+    RadioClock clock,
+    FaultPlan faults,
+    SlipSchedule slips
+) : IEmulatedTransmitStream
 {
     // The assumption of the desk bench.
     private const double LeastPlutoLatencyS = 0.005;
@@ -18,6 +26,9 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
     private const int HackRfBuffersInFlight = 4;
     private const double QueueS = 1;
     private const double InjectedDelayS = 0.3;
+
+    // What a Pluto returns when it could not push a buffer.
+    private const int FailedPush = 3;
     private readonly int _bufferSamples = plan.Imitation.TransmitBufferSamples;
     private readonly SeededRandom _latencies = new(faults.Seed, plan.Serial);
     private readonly Lock _gate = new();
@@ -27,26 +38,49 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
     private long _queued;
     private int _longestWrite = int.MaxValue;
     private bool _hasUnderflowed;
+    private bool? _isContinuous;
+    private bool _isRunning;
+    private bool _isInBurst;
 
     private bool IsHackRf => plan.Imitation.Driver == "hackrf";
 
-    private bool IsIdle => _startTicks + _queued - (IsHackRf ? HackRfBuffersInFlight * _bufferSamples : 0) < clock.NowTicks;
+    /// <summary>When the driver needs the next buffer.</summary>
+    private long RunsDryTicks => _startTicks + _queued - (IsHackRf ? HackRfBuffersInFlight * _bufferSamples : 0);
+
+    private bool IsIdle => RunsDryTicks < clock.NowTicks;
+
+    // One of a Pluto's buffers is the one that it is sending.
+    private long QueueTicks =>
+        _isContinuous == true
+            ? (plan.Imitation.QueueBuffers(tuner.StreamArguments) - (IsHackRf ? 0L : 1)) * _bufferSamples
+            : Math.Max(air.TicksIn(QueueS), 4L * _bufferSamples);
+
+    public void SetUp()
+    {
+        lock (_gate)
+        {
+            (_isContinuous, _isRunning, _filled) = (null, false, 0);
+        }
+    }
 
     public int Write(ReadOnlySpan<Complex32> samples, int flags, long timeNs, long timeoutUs)
     {
-        var latencyTicks = IsHackRf ? HackRfBuffersInFlight * _bufferSamples : 0;
-        var roomFromTicks = _startTicks + _queued - latencyTicks - Math.Max(air.TicksIn(QueueS), 4L * _bufferSamples);
+        _isContinuous = (_isContinuous ?? IsSilent(samples)) && (flags & SoapyCodes.EndBurst) == 0;
+        var roomFromTicks = RunsDryTicks - QueueTicks;
         if (roomFromTicks > clock.NowTicks)
         {
             Thread.Sleep(clock.MillisecondsUntil(Math.Min(roomFromTicks, clock.TicksAfter(timeoutUs))));
-            return SoapyCodes.Timeout;
+            if (roomFromTicks > clock.NowTicks)
+            {
+                return SoapyCodes.Timeout;
+            }
         }
 
         lock (_gate)
         {
             var channelCount = tuner.StreamChannels.Length;
             var offered = samples.Length / channelCount;
-            if (_filled == 0 && IsIdle)
+            if (_filled == 0 && IsIdle && _isContinuous == false)
             {
                 // A few writes to a buffer, however long that is.
                 _longestWrite = (int)Math.Min(_bufferSamples, (long)faults.LongestWrite(plan.Serial) * _bufferSamples / 1024);
@@ -60,11 +94,18 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
             }
 
             _filled += taken;
-            if (_filled == _bufferSamples)
+            if (_filled < _bufferSamples)
             {
-                SendBuffers();
+                return taken;
             }
 
+            _filled = 0;
+            if (_isContinuous == true)
+            {
+                return ContinueStream() ? taken : FailedPush;
+            }
+
+            ContinueBurst();
             return taken;
         }
     }
@@ -95,7 +136,49 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
         // Both drivers keep what is queued.
     }
 
-    private void SendBuffers()
+    private static bool IsSilent(ReadOnlySpan<Complex32> samples) => !MemoryMarshal.AsBytes(samples).ContainsAnyExcept((byte)0);
+
+    // False if the buffer is lost.
+    private bool ContinueStream()
+    {
+        var wasInBurst = _isInBurst;
+        _isInBurst = !IsSilent(_buffers);
+        var startsBurst = _isInBurst && !wasInBurst;
+        if (startsBurst && !IsHackRf && faults.Strikes(InjectedFault.PartialWrite, plan.Serial, out _))
+        {
+            return false;
+        }
+
+        if (!_isRunning)
+        {
+            StartStream();
+        }
+
+        // A HackRF makes up whole buffers of zeros, and a Pluto as many samples as it lacks.
+        var lackedTicks = clock.NowTicks - RunsDryTicks;
+        if (lackedTicks > 0)
+        {
+            _queued += IsHackRf ? ((lackedTicks / _bufferSamples) + 1) * _bufferSamples : lackedTicks;
+            _hasUnderflowed = true;
+        }
+
+        _queued += slips.TakeDue(_startTicks + _queued);
+        _queued += startsBurst && faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _) ? slips.DrawSamples() : 0;
+        SendBuffers();
+        return true;
+    }
+
+    private void StartStream()
+    {
+        var latencyBuffers = (IsHackRf ? HackRfBuffersInFlight : 0) + _latencies.NextDouble();
+        (_startTicks, _queued) = (clock.NowTicks + (long)(latencyBuffers * _bufferSamples), 0);
+        (_isRunning, _hasUnderflowed, _longestWrite) = (true, true, int.MaxValue);
+        slips.Restart(_startTicks);
+        // The LO was off, and comes back with a new phase.
+        Array.ForEach(tuner.StreamChannels, channel => tuner.SetGain(channel, tuner.GainDb(channel)));
+    }
+
+    private void ContinueBurst()
     {
         if (IsIdle)
         {
@@ -106,13 +189,21 @@ internal sealed class UntimedTransmitStream(RadioPlan plan, EmulatedTuner tuner,
             _hasUnderflowed = true;
         }
 
+        SendBuffers();
+    }
+
+    private void SendBuffers()
+    {
         for (var place = 0; place < tuner.StreamChannels.Length; place++)
         {
-            tuner.Send(place, _startTicks, _queued, _buffers.AsSpan(place * _bufferSamples, _bufferSamples));
+            var buffer = _buffers.AsSpan(place * _bufferSamples, _bufferSamples);
+            if (!IsSilent(buffer))
+            {
+                tuner.Send(place, _startTicks, _queued, buffer);
+            }
         }
 
         _queued += _bufferSamples;
-        _filled = 0;
     }
 
     private long DrawLatencyTicks() =>
