@@ -91,6 +91,7 @@ internal sealed class EmulatedReceiveStream(
     public StreamResult Read(Span<Complex32> samples, long timeoutUs)
     {
         var untilTicks = clock.TicksAfter(timeoutUs);
+        samples = _imitation.IsTimed ? samples : samples[..Math.Min(samples.Length, BufferSamples)];
         lock (_gate)
         {
             while (true)
@@ -211,7 +212,8 @@ internal sealed class EmulatedReceiveStream(
         }
         else if (_pendingError == 0 && _nextTicks < _endTicks && _nextTicks < nowTicks - QueueTicks)
         {
-            SkipTo(Math.Min(_endTicks, ReadyTicks(nowTicks)));
+            // A Pluto's queue stays full.
+            SkipTo(Math.Min(_endTicks, ReadyTicks(nowTicks) - (IsPluto ? QueueTicks - (2 * BufferSamples) : 0)));
             _pendingError = IsPluto ? 0 : Overflow;
         }
 
