@@ -28,7 +28,8 @@ internal static class EmulateCommand
         HelpName = "[RADIO=]KIND",
         Description =
             $"Whose quirks all radios copy, or one (receiver, node0, ...); repeatable. Kinds: {Imitation.Names}. "
-            + "receiver=node0 puts the receiver on that radio. Default: the bench file's radios; uhd; plutosdr on desk and plutos.",
+            + "receiver=node0 puts the receiver on that radio. Default: the bench file's radios; uhd; "
+            + "plutosdr on desk and plutos.",
     };
     private static readonly Option<string[]> WrongRates = new("--wrong-rate")
     {

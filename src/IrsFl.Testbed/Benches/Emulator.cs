@@ -41,7 +41,7 @@ internal sealed class Emulator : IDisposable
         plans = Array.ConvertAll(plans, plan => WithFirmware(plan, bench.Settings));
         ModuleFolder = Path.GetDirectoryName(EmulatorModule.Path)!;
         var air = new LiveAir(BenchAir.Create(bench, transmitter => CrystalOf(plans, transmitter)), bench.Settings.Radio);
-        Radios = [.. plans.Select(plan => new EmulatedRadio(plan, air, faults, bench.Settings.Simulation))];
+        Radios = [.. plans.Select(plan => new EmulatedRadio(plan, air, faults, bench.Settings))];
 
         // Only this user may enter the folder, and so reach the endpoints.
         _folder = Directory.CreateTempSubdirectory("irsfl-");

@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using System.Globalization;
 using IrsFl.Testbed.Drivers.Soapy;
 using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Simulation;
 using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Emulation;
@@ -15,7 +16,7 @@ internal sealed class EmulatedRadio
     private readonly IEmulatedTransmitStream _transmit;
     private readonly EmulatedReceiveStream _receive;
 
-    public EmulatedRadio(RadioPlan plan, LiveAir air, FaultPlan faults, SimulationSettings simulation)
+    public EmulatedRadio(RadioPlan plan, LiveAir air, FaultPlan faults, BenchSettings bench)
     {
         Plan = plan;
         _air = air;
@@ -24,12 +25,12 @@ internal sealed class EmulatedRadio
         Timing = new EmulatedTiming(plan, clock);
         TransmitTuner = new EmulatedTuner(plan, SoapyCodes.Transmit, air);
         ReceiveTuner = new EmulatedTuner(plan, SoapyCodes.Receive, air);
-        SlipSchedule Slips(int direction) => new(simulation, air, new SeededRandom(faults.Seed, $"{plan.Serial} slips", direction));
+        SlipSchedule Slips(int radio) => new(new SampleCount(bench, radio));
         _transmit =
             plan.Imitation.IsTimed ? new TimedTransmitStream(plan, TransmitTuner, air, clock, faults)
             : plan.Imitation.TimestampEvery is not null ? new TimestampedPlutoStream(plan, TransmitTuner, clock, faults)
-            : new UntimedTransmitStream(plan, TransmitTuner, air, clock, faults, Slips(SoapyCodes.Transmit));
-        _receive = new EmulatedReceiveStream(plan, ReceiveTuner, air, clock, faults, Slips(SoapyCodes.Receive));
+            : new UntimedTransmitStream(plan, TransmitTuner, air, clock, faults, Slips(plan.Transmitters.FirstOrDefault()));
+        _receive = new EmulatedReceiveStream(plan, ReceiveTuner, air, clock, faults, Slips(FrontEnd.ReceiverIndex));
     }
 
     public RadioPlan Plan { get; }
@@ -184,7 +185,10 @@ internal sealed class EmulatedRadio
     private int MtuSamples(long direction) =>
         Imitation.IsTimed ? PacketSamples
         : direction == SoapyCodes.Transmit ? Imitation.TransmitBufferSamples
-        : Imitation.ReceiveBufferSamples(_air.Radio.SampleRateHz, Imitation.Driver == "plutosdr" ? [] : ReceiveTuner.StreamArguments);
+        : Imitation.ReceiveBufferSamples(
+            _air.Radio.SampleRateHz,
+            Imitation.Driver == "rtlsdr" ? ReceiveTuner.StreamArguments : []
+        );
 
     private void SetUpStream(EmulatedTuner tuner, int[] channels, string[] arguments)
     {

@@ -156,9 +156,10 @@ internal sealed class EmulatedReceiveStream(
             return;
         }
 
-        _nextStretchTicks = _nextTicks + air.TicksIn(StretchS);
-        var slipTicks = _imitation.TimestampEvery is null ? slips.TakeDue(_nextTicks) : 0;
+        var stretchTicks = ((air.TicksIn(StretchS) / BufferSamples) + 1) * BufferSamples;
+        var slipTicks = _imitation.TimestampEvery is null ? slips.Pass(stretchTicks) : 0;
         (_startTicks, _nextTicks) = (_startTicks + slipTicks, _nextTicks + slipTicks);
+        _nextStretchTicks = _nextTicks + stretchTicks;
         if (faults.Strikes(InjectedFault.Overflow, plan.Serial, out _))
         {
             _gap = (_nextTicks + BufferSamples, !IsPluto);
@@ -169,7 +170,6 @@ internal sealed class EmulatedReceiveStream(
     {
         _startTicks = startTicks;
         _nextStretchTicks = startTicks + air.TicksIn(ContinuousAfterS);
-        slips.Restart(_nextStretchTicks);
         _endTicks = long.MaxValue;
         _pendingError = 0;
         _gap = faults.Strikes(InjectedFault.Overflow, plan.Serial, out _) ? (startTicks + BufferSamples, !IsPluto) : null;

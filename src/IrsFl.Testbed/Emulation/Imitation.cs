@@ -129,7 +129,8 @@ internal sealed record Imitation(string Name, string Driver)
 
     // The drivers ignore what is no positive number.
     private static int? Number(string[] arguments, string key) =>
-        int.TryParse(DriverTraits.Argument(string.Join(',', arguments), key), CultureInfo.InvariantCulture, out var value) && value > 0
+        int.TryParse(DriverTraits.Argument(string.Join(',', arguments), key), CultureInfo.InvariantCulture, out var value)
+        && value > 0
             ? value
             : null;
 }

@@ -1,33 +1,17 @@
-using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Simulation;
 
 namespace IrsFl.Testbed.Emulation;
 
-/// <summary>When a continuous stream slips without a flag: once in every simulation.slip_every_s, at a random moment.</summary>
-internal sealed class SlipSchedule(SimulationSettings simulation, LiveAir air, SeededRandom random)
+/// <summary>Hands out a simulated stream's slips as an emulated one passes, so that each falls between two buffers.</summary>
+internal sealed class SlipSchedule(SampleCount count)
 {
-    private long _periodTicks;
-    private long _dueTicks = long.MaxValue;
+    private long _passedSamples;
 
-    /// <summary>Begins a period at this tick.</summary>
-    public void Restart(long ticks)
+    /// <summary>How far the stream slips within its next so many samples.</summary>
+    public long Pass(long samples)
     {
-        if (simulation.SlipEveryS is { } periodS)
-        {
-            (_periodTicks, _dueTicks) = (ticks, ticks + air.TicksIn(random.NextUniform(0, periodS)));
-        }
+        var unslippedTicks = count.ToCrystalTicks(_passedSamples) + samples;
+        _passedSamples += samples;
+        return count.ToCrystalTicks(_passedSamples) - unslippedTicks;
     }
-
-    /// <summary>The samples of a slip that is due by this tick, or 0.</summary>
-    public int TakeDue(long ticks)
-    {
-        if (ticks < _dueTicks)
-        {
-            return 0;
-        }
-
-        Restart(_periodTicks + air.TicksIn(simulation.SlipEveryS!.Value));
-        return DrawSamples();
-    }
-
-    public int DrawSamples() => 1 + random.NextIndex(simulation.LongestSlipSamples);
 }

@@ -162,8 +162,12 @@ internal sealed class UntimedTransmitStream(
             _hasUnderflowed = true;
         }
 
-        _queued += slips.TakeDue(_startTicks + _queued);
-        _queued += startsBurst && faults.Strikes(InjectedFault.LateBurst, plan.Serial, out _) ? slips.DrawSamples() : 0;
+        _queued += slips.Pass(_bufferSamples);
+        if (startsBurst && faults.Strikes(InjectedFault.LateBurst, plan.Serial, out var size))
+        {
+            _queued += 1 + (size % _bufferSamples);
+        }
+
         SendBuffers();
         return true;
     }
@@ -173,7 +177,6 @@ internal sealed class UntimedTransmitStream(
         var latencyBuffers = (IsHackRf ? HackRfBuffersInFlight : 0) + _latencies.NextDouble();
         (_startTicks, _queued) = (clock.NowTicks + (long)(latencyBuffers * _bufferSamples), 0);
         (_isRunning, _hasUnderflowed, _longestWrite) = (true, true, int.MaxValue);
-        slips.Restart(_startTicks);
         // The LO was off, and comes back with a new phase.
         Array.ForEach(tuner.StreamChannels, channel => tuner.SetGain(channel, tuner.GainDb(channel)));
     }

@@ -80,7 +80,8 @@ public sealed class ContinuousStreamTests
             rig.Receiver.QueueAsync(rig.Receiver.ReadClockTicks() - 20_000, new Complex32[30_000], Lab.Cancel),
         ];
         await tasks[1];
-        Assert.All(await Task.WhenAll(tasks.Except([tasks[1]]).Select(RadioRig.FaultOf)), fault => Assert.Equal(DeviceFault.Late, fault));
+        var faults = await Task.WhenAll(tasks.Except([tasks[1]]).Select(RadioRig.FaultOf));
+        Assert.All(faults, fault => Assert.Equal(DeviceFault.Late, fault));
         Assert.Equal(offsetTicks, await rig.MeasureOffsetTicks(), EdgeTicks);
     }
 
@@ -245,8 +246,10 @@ public sealed class ContinuousStreamTests
             using var devices = lab.Connect(setting);
             var transmitter = devices.OpenRadiosToInspect(Lab.Cancel).Transmitters[0];
             Assert.Throws<DeviceFaultException>(() => transmitter.Tune(new RadioTuning(5.53e9, 2.5e6, gainDb)));
-            Assert.Equal(DeviceFault.Unsupported, await RadioRig.FaultOf(((IContinuousRadio)transmitter).StartStreamAsync(Lab.Cancel)));
-            Assert.Equal(DeviceFault.Unsupported, await RadioRig.FaultOf(transmitter.TransmitAsync(0, [new Complex32[9]], Lab.Cancel)));
+            var starting = ((IContinuousRadio)transmitter).StartStreamAsync(Lab.Cancel);
+            var sending = transmitter.TransmitAsync(0, [new Complex32[9]], Lab.Cancel);
+            Assert.Equal(DeviceFault.Unsupported, await RadioRig.FaultOf(starting));
+            Assert.Equal(DeviceFault.Unsupported, await RadioRig.FaultOf(sending));
         }
 
         Assert.DoesNotContain("setup-stream", calls);

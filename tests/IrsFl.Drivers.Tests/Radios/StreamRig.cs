@@ -49,7 +49,8 @@ internal sealed class StreamRig(string imitates, params string[] settings) : IDi
     /// </summary>
     public async Task<long> MeasureOffsetTicks(int length = 20_000)
     {
-        var (sendTicks, listenTicks) = (Transmitter.ReadClockTicks() + LeadTicks, Receiver.ReadClockTicks() + LeadTicks - ReadingTicks);
+        var sendTicks = Transmitter.ReadClockTicks() + LeadTicks;
+        var listenTicks = Receiver.ReadClockTicks() + LeadTicks - ReadingTicks;
         var latencyTicks = (int)(Streams.Sum(stream => stream.LongestLatencyS) * SampleRateHz);
         var heard = new Complex32[length + latencyTicks + (2 * ReadingTicks)];
         var half = Streams.Contains((IRadio)Transmitter) ? length / 2 : length;

@@ -33,7 +33,8 @@ internal sealed class TimedTransmitter : SoapyTransmitter, IQueueingTransmitter
 
     // A timestamping Pluto stamps a buffer with the time of the write that opens it. SoapyRemote would split a write that spans two
     // buffers, and give both parts the same time.
-    private int PieceSamples => Device.Traits.TransmitBufferSamples ?? (int)Math.Ceiling(PieceS * SampleRateHz / MtuSamples) * MtuSamples;
+    private int PieceSamples =>
+        Device.Traits.TransmitBufferSamples ?? (int)Math.Ceiling(PieceS * SampleRateHz / MtuSamples) * MtuSamples;
 
     public override RadioTuning Tune(RadioTuning requested)
     {

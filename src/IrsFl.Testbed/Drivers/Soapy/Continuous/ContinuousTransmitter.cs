@@ -50,7 +50,7 @@ internal sealed class ContinuousTransmitter(SoapyDevice device, StreamSetup setu
     public async Task<bool> StartStreamAsync(CancellationToken cancellation)
     {
         CheckPermission();
-        return IsContinuous && await _pump!.StartAsync(cancellation).ConfigureAwait(false);
+        return IsContinuous && await (_pump ?? throw NotTuned()).StartAsync(cancellation).ConfigureAwait(false);
     }
 
     public override Task TransmitAsync(

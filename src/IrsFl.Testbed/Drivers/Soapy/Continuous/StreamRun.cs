@@ -150,7 +150,7 @@ internal sealed class StreamRun<TBlock>(SoapyStream stream, SampleClock clock, i
         }
     }
 
-    /// <summary>A call has moved no sample. One more is tried after the deadline, so that a suspended process blames no radio.</summary>
+    /// <summary>A call moved no sample. One more is tried after the deadline, so a suspended process blames no radio.</summary>
     public void NoteNoProgress() =>
         _isLastTry = _isLastTry ? throw stream.StreamFault(SoapyCodes.Timeout) : _progressBy.HasPassed;
 

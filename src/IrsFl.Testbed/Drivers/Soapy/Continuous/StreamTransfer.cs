@@ -27,8 +27,11 @@ internal abstract class StreamTransfer<TBlock>(long startTicks, int length, Canc
 }
 
 /// <summary>A burst, copied into blocks of zeros with an array for each channel.</summary>
-internal sealed class StreamBurst(long startTicks, IReadOnlyList<ReadOnlyMemory<Complex32>> channels, CancellationToken cancellation)
-    : StreamTransfer<Complex32[][]>(startTicks, channels[0].Length, cancellation)
+internal sealed class StreamBurst(
+    long startTicks,
+    IReadOnlyList<ReadOnlyMemory<Complex32>> channels,
+    CancellationToken cancellation
+) : StreamTransfer<Complex32[][]>(startTicks, channels[0].Length, cancellation)
 {
     protected override void Copy(Complex32[][] block, int blockOffset, int count)
     {
