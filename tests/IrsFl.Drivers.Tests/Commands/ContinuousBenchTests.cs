@@ -7,17 +7,19 @@ public sealed class ContinuousBenchTests(ITestOutputHelper output) : ToolTest
 {
     private static readonly string[] TwoPlutos = ["base=plutos", "irs.enabled=false", "simulation.direct_loss_db=0"];
 
+    // The pause is long enough for the streams to stop.
     [Theory]
-    [InlineData("plutosdr,receiver=b210")]
-    [InlineData("plutosdr-timestamps")]
-    [InlineData("hackrf", "radio.sample_rate_hz=8e6")]
-    public void Cheap_radios_send_together(string imitates, params string[] settings)
+    [InlineData("plutosdr,receiver=b210", 2500)]
+    [InlineData("plutosdr-timestamps", 0)]
+    [InlineData("hackrf", 0, "radio.sample_rate_hz=8e6")]
+    public void Cheap_radios_send_together(string imitates, int pauseMs, params string[] settings)
     {
         using var lab = new EmulatedLab(new(Imitates: imitates), [.. TwoPlutos, .. settings]);
         using var devices = lab.Connect();
         using var aggregator = lab.Bench().CreateAggregator(devices, maxThreads: 1, ownsDevices: false, Lab.Cancel);
         for (var round = 0; round < 3; round++)
         {
+            Thread.Sleep(round == 2 ? pauseMs : 0);
             var gradients = Lab.Gradients(2, 1000, round);
             var result = aggregator.Aggregate(gradients, null, Lab.Cancel);
             var errorDb = Lab.NmseDb(result.Mean, Lab.Mean(gradients));
