@@ -3,6 +3,7 @@ using System.Diagnostics;
 using System.Globalization;
 using System.Text.RegularExpressions;
 using IrsFl.Testbed.Devices;
+using IrsFl.Testbed.Drivers.Soapy.Continuous;
 using MathNet.Numerics;
 
 namespace IrsFl.Drivers.Tests.Radios;
@@ -42,6 +43,19 @@ public sealed class ContinuousStreamTests
                 Assert.Equal(watch.Elapsed.TotalSeconds, (clock.ReadClockTicks() - ticks) / StreamRig.SampleRateHz, 0.002);
             }
         }
+    }
+
+    [Fact]
+    public void The_clock_is_carried_on_by_at_most_a_buffer_and_does_not_dip_while_one_passes_in_parts()
+    {
+        var clock = new SampleClock(sampleRateHz: 1000, bufferSamples: 50, startTicks: 0);
+        clock.Follow(100);
+        Thread.Sleep(80);
+        clock.Follow(110);
+        Assert.Equal(150, clock.NowTicks);
+        clock.RunFree();
+        Thread.Sleep(80);
+        Assert.InRange(clock.NowTicks, 230, 240);
     }
 
     [Theory]

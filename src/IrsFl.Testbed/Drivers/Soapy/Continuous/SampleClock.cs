@@ -27,13 +27,15 @@ internal sealed class SampleClock(double sampleRateHz, int bufferSamples, long s
         }
     }
 
-    /// <summary>A count that is behind the last reading holds the clock still, unless it may go back.</summary>
+    /// <summary>
+    /// A count that is behind the clock holds it still, unless it may go back. So it does not dip while a buffer passes in parts.
+    /// </summary>
     public void Follow(long countTicks, bool mayGoBack = false)
     {
         lock (_gate)
         {
+            _leastTicks = mayGoBack ? countTicks : NowTicks;
             (_countTicks, _countedTimestamp, _mostCarriedTicks) = (countTicks, Stopwatch.GetTimestamp(), bufferSamples);
-            _leastTicks = mayGoBack ? countTicks : _leastTicks;
         }
     }
 
