@@ -114,7 +114,9 @@ public sealed class ContinuousStreamTests
         StreamRig.StallOnce(rig.Node, "write", 20);
         await sending;
         var slipTicks = await rig.MeasureOffsetTicks() - offsetTicks;
-        Assert.InRange(50_000 - slipTicks, 3 * PlutoBufferSamples, 4 * PlutoBufferSamples);
+        // The emulator wakes a write up to 1 ms late, and virtual time adds up to 0.5 ms to that and to the stall.
+        var stallS = (slipTicks + (4 * PlutoBufferSamples)) / StreamRig.SampleRateHz;
+        Assert.InRange(stallS, 0.020, 0.0222);
     }
 
     [Fact]
