@@ -60,8 +60,7 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
 
     private static string NameIn(string arguments)
     {
-        string? Argument(string key) =>
-            (DriverTraits.Argument(arguments, $"remote:{key}") ?? DriverTraits.Argument(arguments, key))?.ToLowerInvariant();
+        string? Argument(string key) => SoapyDevice.Argument(arguments, key)?.ToLowerInvariant();
         return (DriverTraits.DriverIn(arguments), Argument("type"), Argument("product")) switch
         {
             ("uhd", _, "b200mini" or "b205mini") => "b200mini",

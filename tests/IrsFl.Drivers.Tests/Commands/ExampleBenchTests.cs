@@ -37,6 +37,7 @@ public sealed class ExampleBenchTests(ITestOutputHelper output) : ToolTest
 
     [Theory]
     [InlineData("pluto")]
+    [InlineData("plutos")]
     [InlineData("rtlsdr")]
     public void An_example_with_a_Pluto_trains_against_its_imitation(string name) =>
         Train([ExamplePath($"benches/{name}.toml"), .. Set("nodes.count=2")]);

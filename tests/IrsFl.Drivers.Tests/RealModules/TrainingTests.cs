@@ -24,6 +24,15 @@ public sealed class TrainingTests : RealModuleTest
         Assert.Equal(40, TuningOf("hackrf b1").GainDb);
     }
 
+    [Fact]
+    public void Two_HackRFs_send_together_to_a_third()
+    {
+        var summary = Train("hackrf", ExampleBench("hackrfs"), rounds: 4);
+        Assert.Equal("together", (string)summary["access"]!);
+        Assert.InRange((double)summary["nmseDb"]!, -60, -15);
+        Assert.Empty(summary["warnings"]!.AsArray());
+    }
+
     // It starts at 2.4 GHz, where the same setting of its chip counts as 9 dB less than at 5.53 GHz.
     [Fact]
     public void The_bladeRF_example_trains_with_the_receive_gain_that_it_asks_for()

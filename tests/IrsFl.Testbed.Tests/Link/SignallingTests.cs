@@ -44,7 +44,7 @@ public sealed class SignallingTests
     {
         var fault = new DeviceFaultException(DeviceFault.Underflow, "Pluto 1: its stream reached 80 % of its rate.");
         var result = Send(Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3"]), (_, nodes) => new Wire(nodes) { StartFault = fault });
-        Assert.Contains("(Pluto 1: its stream reached 80 % of its rate), so the nodes take turns", Assert.Single(result.Recoveries));
+        Assert.Contains($"so the nodes take turns. {fault.Message}", Assert.Single(result.Recoveries));
         Assert.Equal(3, result.Delivery.Passes);
         Assert.InRange(result.NmseDb, -40, -18);
     }

@@ -115,8 +115,6 @@ internal sealed partial record DriverTraits
     public static string DriverIn(string arguments) =>
         Argument(arguments, "remote:driver") ?? Argument(arguments, "driver") ?? "";
 
-    public static bool IsRemote(string arguments) => Argument(arguments, "driver") == "remote";
-
     public static string? Argument(string arguments, string key) =>
         Pairs(arguments).Where(pair => pair.Key == key).Select(pair => pair.Value).LastOrDefault();
 

@@ -92,7 +92,7 @@ internal sealed class KnownLimits : IDisposable
     private static void CheckProduct(SoapyDevice device)
     {
         var arguments = device.Arguments;
-        var product = DriverTraits.Argument(arguments, "remote:product") ?? DriverTraits.Argument(arguments, "product");
+        var product = SoapyDevice.Argument(arguments, "product");
         var namesB200 = product is not null && DriverTraits.Of(device.Description.Driver, product).IsB200Family;
         if (namesB200 && !device.Description.Model.Equals(product, StringComparison.OrdinalIgnoreCase))
         {
@@ -104,7 +104,7 @@ internal sealed class KnownLimits : IDisposable
     // Release 2023.02 has the fault too, but shares its version 2.5.0 with 2024.05. A library on another host cannot be seen.
     private static string? BladeRfTwoChannelFault(SoapyDevice device) =>
         device.Description.Driver == "bladerf"
-        && !DriverTraits.IsRemote(device.Arguments)
+        && !device.IsRemote
         && BladeRfLibrary.ReadVersion() is { Major: 2, Minor: < 5 } version
             ? $"libbladeRF gives two transmit channels the wrong times before its release 2024.05, and this is the older {version}"
             : null;

@@ -29,7 +29,7 @@ internal class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSetti
     {
         var earliestTicks = startTicks - (long)(TimingUncertaintyS * SampleRateHz);
         var earliest = new Deadline(SecondsUntil(earliestTicks));
-        if (DriverTraits.IsRemote(Device.Arguments))
+        if (Device.IsRemote)
         {
             DiscardReadAhead(earliest, startTicks, cancellation);
         }

@@ -37,12 +37,12 @@ internal sealed class SlipWatch(RadioLink link)
 
     public bool IsSearchDue { get; private set; }
 
-    /// <summary>Why the streams cannot be held; null while they can.</summary>
+    /// <summary>Why the streams cannot be held, and the remedy; null while they can.</summary>
     public string? Failure { get; private set; }
 
-    /// <summary>The same for people, with what follows and the remedy.</summary>
+    /// <summary>The same, with what follows from it.</summary>
     public string? Warning =>
-        Failure is null ? null : $"This computer cannot hold the radios' streams ({Failure}), so the nodes take turns. {Remedy}";
+        Failure is null ? null : $"This computer cannot hold the radios' streams, so the nodes take turns. {Failure}";
 
     public StreamState? State => link.Radios.MaySlip || Failure is not null ? new(link.Radios.LostTicks, Failure) : null;
 
@@ -134,7 +134,7 @@ internal sealed class SlipWatch(RadioLink link)
     private SlotSlips ForNextTry(SlotSlips known) =>
         known.Count + 1 < MostSlipsInRow
             ? known
-            : throw GiveUp(Invariant($"they slipped in {MostSlipsInRow} tries of one burst in a row"));
+            : throw GiveUp(Invariant($"They slipped in {MostSlipsInRow} tries of one burst in a row. {Remedy}"));
 
     private void StartStreams(CancellationToken cancellation)
     {
@@ -149,7 +149,7 @@ internal sealed class SlipWatch(RadioLink link)
         }
         catch (DeviceFaultException fault) when (IsSlip(fault))
         {
-            throw GiveUp(fault.Message.TrimEnd('.'));
+            throw GiveUp(fault.Message);
         }
     }
 
@@ -158,7 +158,7 @@ internal sealed class SlipWatch(RadioLink link)
         Failure = cause;
         return new DeviceFaultException(
             DeviceFault.Unsupported,
-            $"This computer cannot hold the radios' streams ({cause}). Set radio.continuous = false."
+            $"This computer cannot hold the radios' streams. {cause} Or set radio.continuous = false."
         );
     }
 }
