@@ -18,11 +18,14 @@ packages=(
 )
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+is_debian_12() { grep -qx VERSION_CODENAME=bookworm /etc/os-release; }
 
 if command -v apt-get >/dev/null; then
   missing=()
   for package in "${packages[@]}"; do is_installed "$package" || missing+=("$package"); done
-  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ] || [ ! -d artifacts/standins ]; then as_root apt-get update -qq; fi
+  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ] || { is_debian_12 && [ ! -d artifacts/standins ]; }; then
+    as_root apt-get update -qq
+  fi
   if [ ${#missing[@]} -gt 0 ]; then
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
   fi
@@ -34,7 +37,7 @@ if command -v apt-get >/dev/null; then
     mv artifacts/debs/unpacked artifacts/soapyremote
   fi
   # The stand-ins are written for the modules and libraries of Debian 12.
-  if grep -qx VERSION_CODENAME=bookworm /etc/os-release; then make -s -j2 -C tests/standins; fi
+  if is_debian_12; then make -s -j2 -C tests/standins; fi
 else
   echo "There is no apt-get. Install the likes of: ${packages[*]}" >&2
 fi

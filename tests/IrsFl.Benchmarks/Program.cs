@@ -27,8 +27,7 @@ switch (args)
     case ["soak"]:
         return Soak.Run() ? 0 : 1;
     case ["slips", .. var settings]:
-        SlipSoak.Run(settings);
-        return 0;
+        return SlipSoak.Run(settings) ? 0 : 1;
     case ["rooms", .. var names]:
         return RealRooms.Run(names) ? 0 : 1;
     case ["lifted"]:

@@ -8,7 +8,8 @@ internal static class SlipSoak
     private const int RoundCount = 10_000;
     private const int Length = 2_000;
 
-    public static void Run(string[] settings)
+    /// <summary>False if a slip reached a mean.</summary>
+    public static bool Run(string[] settings)
     {
         var rounds = SlipTrial.Run(RoundCount, Length, settings);
         var steady = SlipTrial.Run(RoundCount, Length, [.. settings, "simulation.slip_every_s=1e9"]);
@@ -24,5 +25,8 @@ internal static class SlipSoak
         Rounds.Print(
             $"other faults: {rounds.Sum(round => round.Warnings.Length)}, and {steady.Sum(round => round.Warnings.Length)} without slips"
         );
+
+        // Passes end at -20 dB. A tenth of a burst without one of its four nodes would leave -16 dB.
+        return rounds.All(round => round.NmseDb < -18);
     }
 }

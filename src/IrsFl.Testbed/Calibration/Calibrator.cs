@@ -46,7 +46,9 @@ internal sealed class Calibrator
 
         if (settings.Method is CalibrationMethod.Coherent or CalibrationMethod.Scan && !CanFollowPhase)
         {
-            throw new InvalidInputException("calibration.method: radios without timestamps keep no phase; use auto or blind.");
+            throw new InvalidInputException(
+                "calibration.method: without timestamps, a phase cannot be followed through a sweep; use auto or blind."
+            );
         }
 
         if (settings.Method == CalibrationMethod.Scan && control.ScanLimits is null)

@@ -28,7 +28,7 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
     {
         if (_link.Slips.Warning is { } fallback)
         {
-            report(new Finding(Verdict.Warn, "streams", fallback));
+            report(new Finding(Verdict.Warn, "streams", $"{fallback} The checks start again, in turns."));
         }
 
         control.AcquireWithRetries(cancellation);

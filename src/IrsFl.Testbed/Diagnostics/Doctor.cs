@@ -75,7 +75,7 @@ internal sealed class Doctor(Bench bench, Action<Finding> report, CancellationTo
     {
         IRadio[] all = [.. radios.Transmitters, radios.Receiver];
         return all.Any(radio => radio.TimingUncertaintyS > 0) ? "not all with timestamps"
-            : all.Any(radio => radio is IContinuousRadio { IsContinuous: true }) ? "not all with timestamps, and streaming"
+            : all.Any(radio => radio is IContinuousRadio { IsContinuous: true }) ? "those without timestamps stream"
             : radios.SharesClock ? "on one clock"
             : "on clocks of their own";
     }

@@ -42,7 +42,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
                     "not even 500 ms holds. Lower the sample rate, or the computer's load."
                 ),
                 _ when shortestS > setS => new Finding(Verdict.Warn, "lead time", $"{text}. Set {advice}."),
-                _ when 2 * shortestS < setS && !_link.Radios.SharesClock => new Finding(
+                _ when 2 * shortestS < setS && setS > _link.Lead.LatencyS && !_link.Radios.SharesClock => new Finding(
                     Verdict.Pass,
                     "lead time",
                     $"{text}; {advice} would save passes"

@@ -39,6 +39,6 @@ internal static class StreamChecks
         var latency = Invariant($"Their latency adds {link.Lead.LatencyS * 1e3:F0} ms to the lead time");
         return lostShare < MostLostShare
             ? new Finding(Verdict.Pass, "streams", $"this computer holds them; {found}. {latency}")
-            : new Finding(Verdict.Warn, "streams", $"this computer holds them, but barely; {found}. {latency}. {SlipWatch.Remedy}");
+            : new Finding(Verdict.Warn, "streams", $"this computer loses them too often; {found}. {latency}. {SlipWatch.Remedy}");
     }
 }

@@ -111,7 +111,7 @@ internal sealed class Recovery(BenchControl control, int attempts)
     public void NoteSlip(Slips.Slip slip)
     {
         RetryCount++;
-        control.Observer.Log.Information("The stream of {Radio:l} slipped by {Samples} samples", slip.Radio, slip.Samples);
+        control.Observer.Log.Information("The sample count of {Radio:l} slipped by {Samples}", slip.Radio, slip.Samples);
     }
 
     /// <summary>The final error, with what the last acquisition found if a check failed.</summary>

@@ -172,8 +172,9 @@ internal sealed class SenderPilots
             return new PhaseLook(ticks, sent.RadiansAt(ticks) + radians, variance, symbolCount * _link.SymbolS);
         }
 
+        var delayVariance = PhaseVariance / 2 / _link.Grid.DelayCurvature;
         track = _link.Radios.IsTimed
-            ? track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, PhaseVariance / 2 / _link.Grid.DelayCurvature)
+            ? track.AfterDelay(sent.Ticks, sent.DelaySamples + _delaySamples, delayVariance, _link.Radios.MaySlip)
             : track.Disturbed(double.MaxValue, 0);
         var head = Look(_head.MiddleSymbol, _head.Gain.Phase, PhaseVariance, _content.PilotSymbols);
         var tail = Look(_tail.MiddleSymbol, _head.Gain.Phase + TurnRadians, PhaseVariance, _content.PilotSymbols);

@@ -77,7 +77,8 @@ internal static class SoundingUpdate
 
         if (link.Radios.IsTimed)
         {
-            track = track.AfterDelay(sent.Ticks, sent.DelaySamples + fit.DelaySamples, phaseVariance / grid.DelayCurvature);
+            var delayVariance = phaseVariance / grid.DelayCurvature;
+            track = track.AfterDelay(sent.Ticks, sent.DelaySamples + fit.DelaySamples, delayVariance, link.Radios.MaySlip);
         }
 
         return Centred(track.AfterPhases(Half(-1), Half(1)), csi, sounded.ErrorPower, grid);

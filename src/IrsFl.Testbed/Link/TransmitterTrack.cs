@@ -28,6 +28,7 @@ internal sealed record TransmitterTrack(
 
     // In samples squared.
     private const double FadeDelayVariance = 4;
+    private const double JumpVariance = 0.25;
 
     // People pause, and walk on.
     private const double FadingLifeS = 10;
@@ -40,6 +41,9 @@ internal sealed record TransmitterTrack(
 
     /// <summary>How much later than the clocks read its probe arrived. A slip moves a clock, and leaves this as it is.</summary>
     public double LatencySamples { get; init; }
+
+    /// <summary>If the delay jumped when it was last seen: the rate that would explain that, in samples a second. Else 0.</summary>
+    public double JumpRatePerS { get; init; }
 
     public CsiAgeing Ageing { get; init; } = new(0, 0, 0);
 
@@ -104,13 +108,35 @@ internal sealed record TransmitterTrack(
             Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
         };
 
-    /// <summary>The track after the count of its stream has fallen behind by so many samples.</summary>
-    public TransmitterTrack Slipped(long samples) => this with { ClockOffsetTicks = ClockOffsetTicks - samples };
+    /// <summary>Whether this jump of the delay follows one like it. Slips do not do that, and a wrong sample rate does.</summary>
+    public bool RepeatsJump(long ticks, double lateSamples) =>
+        Math.Abs(RateOf(ticks, lateSamples) - JumpRatePerS) < Math.Abs(JumpRatePerS) / 2;
+
+    /// <summary>The track after its pilots came so much later than expected, on a bench whose streams may slip.</summary>
+    /// <param name="ticks">When they came.</param>
+    /// <param name="lateSamples">How late.</param>
+    /// <param name="ownSamples">The part of that which is this radio's slip, if it is one.</param>
+    public TransmitterTrack AfterJump(long ticks, double lateSamples, double ownSamples)
+    {
+        var (predicted, isRate) = (DelayAt(Delay, ticks), RepeatsJump(ticks, lateSamples));
+        var delay = predicted.Restarted(predicted.Value + (isRate ? lateSamples : ownSamples), JumpVariance);
+        var withRate = delay with
+        {
+            RatePerS = delay.RatePerS + RateOf(ticks, lateSamples),
+            RateVariance = delay.RateVariance + Math.Pow(RateOf(ticks, Math.Sqrt(JumpVariance)), 2),
+        };
+        return this with
+        {
+            DelayTicks = ticks,
+            Delay = isRate ? withRate : delay,
+            JumpRatePerS = isRate ? 0 : RateOf(ticks, lateSamples),
+        };
+    }
 
     public TransmitterTrack AfterPhases(params PhaseLook[] looks) => this with { Phase = Phase.AfterBurst(looks) };
 
     /// <summary>The track after a measured delay, with the transmitter's pre-delay added back.</summary>
-    public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance)
+    public TransmitterTrack AfterDelay(long ticks, double delaySamples, double noiseVariance, bool maySlip)
     {
         // Paths that nearly cancel show any delay, which says nothing of the clock.
         noiseVariance += IsFading ? FadeDelayVariance : 0;
@@ -123,6 +149,11 @@ internal sealed record TransmitterTrack(
 
         if (innovation * innovation > OutlierSquaredSigmas * (predicted.ValueVariance + noiseVariance))
         {
+            if (maySlip)
+            {
+                return AfterJump(ticks, innovation, innovation);
+            }
+
             predicted = DelayAt(Delay.Doubted(innovation, (ticks - DelayTicks) / Phase.SampleRateHz), ticks);
         }
 
@@ -130,8 +161,11 @@ internal sealed record TransmitterTrack(
         {
             DelayTicks = ticks,
             Delay = predicted.Corrected(innovation, noiseVariance),
+            JumpRatePerS = 0,
         };
     }
+
+    private double RateOf(long ticks, double samples) => samples * Phase.SampleRateHz / Math.Max(1, ticks - DelayTicks);
 
     private DriftEstimate DelayAt(DriftEstimate delay, long ticks)
     {

@@ -304,9 +304,9 @@ public sealed class ContinuousStreamTests
             tasks.Add(rig.Receiver.QueueAsync(listenTicks + (slot * 75_000), heard.Samples, Lab.Cancel));
         }
 
-        // Whoever waits for a task may cost its thread a work item, so only the last is waited for.
-        await Task.WhenAll(tasks[^2..]);
-        await Task.WhenAll(tasks);
+        // Each is awaited, as by a node.
+        static async Task Await(Task task) => await task.ConfigureAwait(false);
+        await Task.WhenAll(tasks.Select(Await));
         foreach (var bytes in new[] { sent.AllocatedBytes, heard.AllocatedBytes })
         {
             // The first bursts run code for the first time.

@@ -22,7 +22,9 @@ public sealed class PauseTests : RealModuleTest
     public void A_capture_that_a_bladeRF_misses_after_an_overrun_is_late_and_not_lost()
     {
         var bench = ExampleBench("bladerf", "radio.sample_rate_hz=2e6", "radio.lead_time_s=0.012");
-        Assert.DoesNotContain("(Overflow)", Recoveries("bladerf", bench, [0, 0.1, 0.106, 0.112, 0.118, 0.124, 0.13]));
+        var recoveries = Recoveries("bladerf", bench, [0, 0.1, 0.106, 0.112, 0.118, 0.124, 0.13]);
+        Assert.Contains("(Late)", recoveries);
+        Assert.DoesNotContain("(Overflow)", recoveries);
     }
 
     // Aggregates once after each pause.

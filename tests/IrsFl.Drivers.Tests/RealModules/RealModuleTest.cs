@@ -20,9 +20,9 @@ public abstract class RealModuleTest : ToolTest
         export DBUS_SYSTEM_BUS_ADDRESS="unix:path=$PWD/bus"
         dbus-daemon --session --nofork --address="$DBUS_SYSTEM_BUS_ADDRESS" >bus.log 2>&1 & bus=$!
         trap 'kill $server $bus; wait' EXIT
-        until [ -S bus ]; do sleep 0.05; done
+        until [ -S bus ]; do kill -0 $bus; sleep 0.05; done
         "$0" --bind=127.0.0.1:55132 >server.log 2>&1 & server=$!
-        until ss -ltn | grep -q 55132; do sleep 0.05; done
+        until ss -ltn | grep -q 55132; do kill -0 $server; sleep 0.05; done
         "$@"
         """;
 

@@ -24,10 +24,14 @@ public sealed class TrainingTests : RealModuleTest
         Assert.Equal(40, TuningOf("hackrf b1").GainDb);
     }
 
-    [Fact]
-    public void Two_HackRFs_send_together_to_a_third()
+    // Also behind a SoapySDRServer, as each further Pluto must be. With its default window, the latency would be seconds.
+    [Theory]
+    [InlineData("hackrf", "driver=hackrf")]
+    [InlineData("hackrf,remote", $"{Remote},remote:driver=hackrf")]
+    public void Two_HackRFs_send_together_to_a_third(string modules, string driver)
     {
-        var summary = Train("hackrf", ExampleBench("hackrfs"), rounds: 4);
+        string[] radios = [Transmitters($"{driver},serial=a1", $"{driver},serial=a2"), $"receiver.device={driver},serial=b1"];
+        var summary = Train(modules, ExampleBench("hackrfs", radios));
         Assert.Equal("together", (string)summary["access"]!);
         Assert.InRange((double)summary["nmseDb"]!, -60, -15);
         Assert.Empty(summary["warnings"]!.AsArray());

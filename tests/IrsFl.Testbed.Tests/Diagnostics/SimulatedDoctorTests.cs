@@ -52,7 +52,7 @@ public sealed class SimulatedDoctorTests
     [Theory]
     [InlineData(1e9, "Pass", "holds them; no slip in 5 s", "together")]
     [InlineData(5, "Pass", @"holds them; slips in 5 s: \d of node", "together")]
-    [InlineData(1.2, "Warn", "barely.*of the receiver.*radio.sample_rate_hz", "together")]
+    [InlineData(1.2, "Warn", "too often.*of the receiver.*radio.sample_rate_hz", "together")]
     [InlineData(0.02, "Warn", "cannot hold.*radio.sample_rate_hz", "turns")]
     public void It_says_whether_the_computer_holds_the_streams(double slipEveryS, string verdict, string text, string access)
     {

@@ -39,13 +39,16 @@ public sealed class SignallingTests
         Assert.InRange(result.NmseDb, -40, -18);
     }
 
-    [Fact]
-    public void Nodes_whose_streams_do_not_start_take_turns()
+    [Theory]
+    [InlineData(1, false)]
+    [InlineData(2, true)]
+    public void Nodes_whose_streams_fail_to_start_twice_take_turns(int count, bool fallsBack)
     {
         var fault = new DeviceFaultException(DeviceFault.Underflow, "Pluto 1: its stream reached 80 % of its rate.");
-        var result = Send(Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3"]), (_, nodes) => new Wire(nodes) { StartFault = fault });
-        Assert.Contains($"so the nodes take turns. {fault.Message}", Assert.Single(result.Recoveries));
-        Assert.Equal(3, result.Delivery.Passes);
+        var bench = Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3"]);
+        var result = Send(bench, (_, nodes) => new Wire(nodes) { StartFault = () => count-- > 0 ? fault : null });
+        Assert.Equal(fallsBack ? Access.Turns : Access.Together, result.Delivery.Access);
+        Assert.Equal(fallsBack, result.Recoveries.Any(line => line.EndsWith($"turns. {fault.Message}", StringComparison.Ordinal)));
         Assert.InRange(result.NmseDb, -40, -18);
     }
 
@@ -80,14 +83,14 @@ public sealed class SignallingTests
 
         public Func<BurstGrant, bool> Underflows { get; init; } = _ => false;
 
-        public DeviceFaultException? StartFault { get; init; }
+        public Func<DeviceFaultException?> StartFault { get; init; } = () => null;
 
         public RadioReport[] Tune(double carrierHz, double sampleRateHz) => Copy(nodes.Tune(carrierHz, sampleRateHz));
 
         public double[] ChangeGains(double[] changesDb) => Copy(nodes.ChangeGains(Copy(changesDb)));
 
         public Task<bool> StartStreams(CancellationToken cancellation) =>
-            StartFault is null ? nodes.StartStreams(cancellation) : Task.FromException<bool>(StartFault);
+            StartFault() is { } fault ? Task.FromException<bool>(fault) : nodes.StartStreams(cancellation);
 
         public RadioReport[] FallBackToBursts() => Copy(nodes.FallBackToBursts());
 

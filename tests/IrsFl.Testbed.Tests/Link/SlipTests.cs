@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Link.Slips;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Simulation;
@@ -40,7 +41,7 @@ public sealed class SlipTests(ITestOutputHelper output)
     }
 
     [Fact]
-    public void A_slip_costs_under_a_fifth_of_a_second_and_none_is_found_where_there_is_none()
+    public void A_slip_costs_about_three_lead_times_and_none_is_found_where_there_is_none()
     {
         var costsS = SlipTrial.CostsS(SlipTrial.Run(300, 2000));
         output.WriteLine($"FIGURE {costsS.Length} rounds with slips; each cost {costsS.Average():F3} s");
@@ -49,6 +50,37 @@ public sealed class SlipTests(ITestOutputHelper output)
         // In about one round of 500, a slip meets a sounding, and the round also needs a second pass.
         Assert.InRange(costsS.Count(costS => costS >= 0.2), 0, 1);
         Assert.Empty(SlipTrial.Run(100, 2000, "simulation.slip_every_s=1e9").SelectMany(round => round.Slips));
+    }
+
+    [Fact]
+    public void A_slip_that_is_small_enough_to_pass_a_sounding_is_not_taken_for_a_rate() =>
+        Assert.All(Enumerable.Range(1, 6), seed =>
+        {
+            // With so few rounds a second, each begins with a sounding.
+            using var lab = new Lab([.. Plutos, $"seed={seed}", "simulation.slip_every_s=2", "simulation.longest_slip_samples=2"]);
+            var slips = new List<Slip>();
+            lab.Uplink.Control.Link.Slips.Slipped += slips.Add;
+            for (var round = 0; round < 12; round++)
+            {
+                lab.Simulator.ClockTicks += lab.Uplink.Control.Link.TicksIn(1);
+                Assert.Equal(Access.Together, lab.Send(Lab.Gradients(4, 2000, round)).Delivery.Access);
+            }
+
+            // A wrong rate would show as one slip after another.
+            Assert.InRange(slips.Count, 0, 12);
+        });
+
+    // The last is a receiver whose rate is wrong, which looks like a slip of its own.
+    [Theory]
+    [InlineData("0,0,5,0")]
+    [InlineData("0,-200,60,0")]
+    [InlineData("40,40,40,40")]
+    public void A_sample_rate_that_the_carrier_does_not_explain_is_learnt_and_not_blamed_on_the_computer(string offsetsPpm)
+    {
+        var rounds = SlipTrial.Run(20, 2000, "simulation.slip_every_s=1e9", $"simulation.clock_offsets_ppm={offsetsPpm}");
+        Assert.InRange(rounds.Average(round => round.Passes), 1, 2.5);
+        Assert.InRange(rounds.Max(round => round.NmseDb), -40, -18);
+        Assert.Empty(rounds.SelectMany(round => round.Slips));
     }
 
     [Theory]

@@ -91,14 +91,16 @@ internal class UntimedReceiver(SoapyDevice device, StreamSetup setup, RadioSetti
 
             // No sample arrives before it is taken. So if there are more than fit into the time, the oldest are too old.
             var nowTicks = ReadClockTicks();
-            var stale = (int)Math.Max(0, received + packet.Samples.Length - Math.Max(0, nowTicks - earliestTicks));
-            var fresh = packet.Samples.Span[Math.Max(0, stale - received)..];
-            if (stale > 0)
+            var possibleCount = Math.Max(0, nowTicks - earliestTicks);
+            var staleCount = (int)Math.Max(0, received + packet.Samples.Length - possibleCount);
+            var staleKept = Math.Min(staleCount, received);
+            if (staleKept > 0)
             {
-                samples[Math.Min(stale, received)..received].CopyTo(samples);
-                received -= Math.Min(stale, received);
+                samples[staleKept..received].CopyTo(samples);
+                received -= staleKept;
             }
 
+            var fresh = packet.Samples.Span[(staleCount - staleKept)..];
             fresh[..Math.Min(fresh.Length, samples.Length - received)].CopyTo(samples[received..]);
             received += fresh.Length;
             giveUp = new Deadline(patienceS);

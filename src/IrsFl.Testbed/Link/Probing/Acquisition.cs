@@ -188,7 +188,7 @@ internal sealed class Acquisition(BenchControl control)
         track = track with { Phase = track.Phase with { Learnt = learnt } };
 
         // The probe itself may have left at the wrong time, or the old track was lost to a sample rate that the CFO does not
-        // explain. A second probe shows either, unless a slip between the two could pass for a rate.
+        // explain. A second probe shows either. On streams a slip could pass for a rate, so that is left to the search for slips.
         if (_link.Radios.HasTimestamps && Take(probe.Transmitter, 0, cancellation) is { IsHeard: true } later)
         {
             if (Agree(later, known))

@@ -13,7 +13,7 @@ internal sealed record Slip(int? Transmitter, long Samples)
 }
 
 /// <summary>
-/// Finds which streams have slipped and how far, in one slot of sync pilots, and moves their offsets. No LO notices a slip, so the
+/// Finds which streams have slipped and how far, in one slot of sync pilots, and moves their delays. No LO notices a slip, so the
 /// tracks keep their carriers and their CSI.
 /// </summary>
 /// <param name="link">The link, with all transmitters tracked.</param>
@@ -30,8 +30,8 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     private const int MostEffort = 2;
     private readonly int[] _radioOf = link.Radios.RadioOf;
 
-    /// <summary>Whether the clocks showed a slip that the pilots then did not.</summary>
-    public bool HasLostStream { get; private set; }
+    /// <summary>Whether any radio was off its time: by its pilots, or by its clock if those were not found.</summary>
+    public bool HasSeenJump { get; private set; }
 
     public List<Slip> Run(CancellationToken cancellation)
     {
@@ -45,21 +45,26 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
             slips.AddRange(Follow(arrivals, mayBeReceiver));
             mayBeReceiver &= arrivals is [];
             radios = [.. radios.Except(arrivals.Select(arrival => _radioOf[arrival.Transmitter]))];
-            HasLostStream = radios.Any(radio => lateByClock[radio] != 0);
+            HasSeenJump |= radios.Any(radio => lateByClock[radio] != 0);
         }
 
         return slips;
     }
 
-    // Samples that the receiver lost make all radios early alike. So that is what most of them have in common, if it is early.
+    // Samples that the receiver has lost make all radios early by the same amount. So the largest group of radios that agree
+    // tells; of two such groups, the one that is nearer its time.
     private static long LostByReceiver(Arrival[] radios)
     {
-        var most = radios
-            .OrderBy(arrival => Math.Abs(arrival.LateSamples))
-            .Select(one => Array.FindAll(radios, other => Math.Abs(other.LateSamples - one.LateSamples) <= one.ToleranceSamples))
-            .MaxBy(alike => alike.Length);
-        var earlySamples = -most?.Average(arrival => arrival.LateSamples) ?? 0;
-        return earlySamples > most?[0].ToleranceSamples ? (long)Math.Round(earlySamples) : 0;
+        Arrival[] AgreeingWith(Arrival one) =>
+            Array.FindAll(radios, other => Math.Abs(other.LateSamples - one.LateSamples) <= one.ToleranceSamples);
+        var group = radios.OrderBy(arrival => Math.Abs(arrival.LateSamples)).Select(AgreeingWith).MaxBy(alike => alike.Length);
+        if (group is null)
+        {
+            return 0;
+        }
+
+        var earlySamples = -group.Average(arrival => arrival.LateSamples);
+        return earlySamples > group[0].ToleranceSamples ? (long)Math.Round(earlySamples) : 0;
     }
 
     // How late the clocks say that a radio's bursts now arrive; 0 if that is within their error.
@@ -90,7 +95,9 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
         try
         {
             // For this slot alone, each radio sends by what its clock says.
-            link.Tracks = [.. tracks.Zip(_radioOf, (track, radio) => track.Slipped(lateByClock.GetValueOrDefault(radio)))];
+            TransmitterTrack ByClock(TransmitterTrack track, int radio) =>
+                track with { ClockOffsetTicks = track.ClockOffsetTicks - lateByClock.GetValueOrDefault(radio) };
+            link.Tracks = [.. tracks.Zip(_radioOf, ByClock)];
             burst = link.Exchange(plan, cancellation)!;
         }
         finally
@@ -105,7 +112,8 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
             if (pilots.Find(burst.Capture.Samples, plan.MarginSamples) is { } reading)
             {
                 var lateSamples = reading.LateSamples + (lateByClock[_radioOf[grant.Node]] * ticksPerCount);
-                arrivals.Add(new Arrival(grant.Node, lateSamples, ticksPerCount, pilots.ToleranceSamples, reading));
+                var ticks = pilots.MiddleTicks + (long)Math.Round(reading.LateSamples);
+                arrivals.Add(new Arrival(grant.Node, ticks, lateSamples, ticksPerCount, pilots.ToleranceSamples, reading.Phase));
             }
         }
 
@@ -116,28 +124,37 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     {
         // The channels of one radio slip together.
         Arrival[] radios = [.. arrivals.DistinctBy(arrival => _radioOf[arrival.Transmitter])];
-        var lostTicks = mayBeReceiver ? LostByReceiver(radios) : 0;
+        bool HasWrongRate(Arrival arrival) => link.Tracks[arrival.Transmitter].RepeatsJump(arrival.Ticks, arrival.LateSamples);
+        var lostTicks = mayBeReceiver && !radios.Any(HasWrongRate) ? LostByReceiver(radios) : 0;
         link.Radios.LostTicks += lostTicks;
         List<Slip> slips = lostTicks > 0 ? [new Slip(null, lostTicks)] : [];
         foreach (var arrival in radios)
         {
             var (radio, own) = (_radioOf[arrival.Transmitter], (arrival.LateSamples + lostTicks) / arrival.TicksPerCount);
-            if (Math.Abs(own) > arrival.ToleranceSamples)
+            var samples = Math.Abs(own) > arrival.ToleranceSamples ? (long)Math.Round(own) : 0;
+            if (samples != 0 && !HasWrongRate(arrival))
             {
-                var samples = (long)Math.Round(own);
-                link.Tracks = [.. link.Tracks.Zip(_radioOf, (track, of) => track.Slipped(of == radio ? samples : 0))];
                 slips.Add(new Slip(link.Radios.FirstTransmitterOf(radio), samples));
+            }
+
+            if (samples != 0 || lostTicks > 0)
+            {
+                HasSeenJump = true;
+                TransmitterTrack Followed(TransmitterTrack track, int of) =>
+                    of == radio ? track.AfterJump(arrival.Ticks + lostTicks, arrival.LateSamples, samples) : track;
+                link.Tracks = [.. link.Tracks.Zip(_radioOf, Followed)];
             }
         }
 
         // A slip that is put down to the wrong radio, or is wrong by a sample, turns the phase by its share of the CFO.
         var isCertain = slips is [] || (hasCsi && slips.Count == 1 && radios.Length > 1);
-        foreach (var (transmitter, _, _, _, (lateSamples, phase)) in arrivals)
+        foreach (var arrival in arrivals)
         {
-            var track = isCertain ? link.Tracks[transmitter] : link.Tracks[transmitter].Disturbed(double.MaxValue, 0);
-            // The search saves a sounding: it has seen the phase, at the moment at which the pilots really came.
-            link.Tracks[transmitter] = phase is { } look
-                ? track with { Phase = track.Phase.After(look with { Ticks = look.Ticks + lostTicks + (long)Math.Round(lateSamples) }) }
+            var track = link.Tracks[arrival.Transmitter];
+            track = isCertain ? track : track.Disturbed(double.MaxValue, 0);
+            // The search has seen the phase too, which saves a sounding.
+            link.Tracks[arrival.Transmitter] = arrival.Phase is { } look
+                ? track with { Phase = track.Phase.After(look with { Ticks = arrival.Ticks + lostTicks }) }
                 : track;
         }
 
@@ -145,9 +162,17 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     }
 
     /// <param name="Transmitter">Who sent.</param>
+    /// <param name="Ticks">When its pilots came, before any slip of the receiver is counted.</param>
     /// <param name="LateSamples">How much later than its track says its bursts arrive.</param>
     /// <param name="TicksPerCount">The receiver's sample rate over its own.</param>
     /// <param name="ToleranceSamples">Less than this is no slip.</param>
-    /// <param name="Reading">What its pilots showed.</param>
-    private sealed record Arrival(int Transmitter, double LateSamples, double TicksPerCount, double ToleranceSamples, SyncReading Reading);
+    /// <param name="Phase">What its pilots showed of that, if anything.</param>
+    private sealed record Arrival(
+        int Transmitter,
+        long Ticks,
+        double LateSamples,
+        double TicksPerCount,
+        double ToleranceSamples,
+        PhaseLook? Phase
+    );
 }

@@ -78,9 +78,8 @@ internal sealed class SlipWatch(RadioLink link)
         if (IsSearchDue && isTracked && link.Tracks is not [])
         {
             var search = new SlipSearch(link, _hasCsi);
-            var slips = search.Run(cancellation);
-            _epoch += slips is not [] || search.HasLostStream ? 1 : 0;
-            slips.ForEach(slip => Slipped?.Invoke(slip));
+            search.Run(cancellation).ForEach(slip => Slipped?.Invoke(slip));
+            _epoch += search.HasSeenJump ? 1 : 0;
             IsSearchDue = false;
         }
     }
@@ -128,15 +127,22 @@ internal sealed class SlipWatch(RadioLink link)
         return ForNextTry(known);
     }
 
-    private SlotSlips Update(SlotSlips before) =>
-        before.Epoch < _epoch ? new SlotSlips(before.Count + 1, _epoch) : before with { Epoch = _epoch };
+    // Only the search after a try tells whether that try was lost to a slip.
+    private SlotSlips Update(SlotSlips before)
+    {
+        var lastTrySlipped = before.Epoch is { } epoch && epoch != _epoch;
+        return lastTrySlipped ? new SlotSlips(before.Count + 1, _epoch) : before with { Epoch = _epoch };
+    }
 
-    private SlotSlips ForNextTry(SlotSlips known) =>
-        known.Count + 1 < MostSlipsInRow
+    private SlotSlips ForNextTry(SlotSlips known)
+    {
+        var withThisTry = known.Count + 1;
+        return withThisTry < MostSlipsInRow
             ? known
             : throw GiveUp(Invariant($"They slipped in {MostSlipsInRow} tries of one burst in a row. {Remedy}"));
+    }
 
-    private void StartStreams(CancellationToken cancellation)
+    private void StartStreams(CancellationToken cancellation, bool isLastTry = false)
     {
         try
         {
@@ -149,7 +155,13 @@ internal sealed class SlipWatch(RadioLink link)
         }
         catch (DeviceFaultException fault) when (IsSlip(fault))
         {
-            throw GiveUp(fault.Message);
+            if (isLastTry)
+            {
+                throw GiveUp(fault.Message);
+            }
+
+            // One stall of the computer can spoil a start.
+            StartStreams(cancellation, isLastTry: true);
         }
     }
 

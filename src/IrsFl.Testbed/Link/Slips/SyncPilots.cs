@@ -39,6 +39,9 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
     /// <summary>Pilots that are further off their time than this have slipped.</summary>
     public double ToleranceSamples => _matchesCsi ? 0.5 : EchoSamples;
 
+    /// <summary>As granted.</summary>
+    public long MiddleTicks => grant.StartTicks + FirstSample + (Length / 2);
+
     private int FirstSample => _place.FirstSymbol * _grid.SymbolSamples;
 
     private int Length => _place.SymbolCount * _grid.SymbolSamples;
@@ -123,11 +126,11 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
             return new SyncReading(lateSamples + fit.DelaySamples - usualSamples, null);
         }
 
-        var ticks = grant.StartTicks + FirstSample + (Length / 2);
+        var radians = grant.Alignment.RadiansAt(MiddleTicks) + fit.Sum.Phase;
         var noiseVariance = Math.Max(0, 1 - coherence) / (2 * coherence * received.Length);
         return new SyncReading(
             lateSamples + fit.DelaySamples,
-            new PhaseLook(ticks, grant.Alignment.RadiansAt(ticks) + fit.Sum.Phase, noiseVariance, Length / link.SampleRateHz)
+            new PhaseLook(MiddleTicks, radians, noiseVariance, Length / link.SampleRateHz)
         );
     }
 }

@@ -19,13 +19,12 @@ internal sealed record StreamBuffering(string Arguments, int BufferSamples, doub
     private const double ShortestReceiveBufferS = 0.004;
     private const int RtlSdrBuffers = 64;
     private const int PlutoBuffers = 4;
-    private const int HackRfTransfers = 4;
     private const int HackRfRingBuffers = 2;
 
     // In the timestamping firmware's direct mode, and assumed of a driver that is not known.
     private const int LongQueueBuffers = 16;
 
-    // Sixteen of SoapyRemote's packets, of which it acknowledges every second. A sample is at least two bytes.
+    // Sixteen of SoapyRemote's packets, of which it acknowledges every other one. A sample is at least two bytes.
     private const int RemoteWindowBytes = 65_536;
 
     /// <summary>For a stream that is tuned.</summary>
@@ -40,12 +39,12 @@ internal sealed record StreamBuffering(string Arguments, int BufferSamples, doub
         {
             "plutosdr" when SoapyDevice.Argument(device.Arguments, "direct") == "1" => ("", PlutoBuffers + LongQueueBuffers),
             "plutosdr" => ("", PlutoBuffers),
-            "hackrf" => (Invariant($"buffers={HackRfRingBuffers}"), HackRfTransfers + Chosen(stream, "buffers", HackRfRingBuffers)),
+            "hackrf" => (Invariant($"buffers={HackRfRingBuffers}"), Chosen(stream, "buffers", HackRfRingBuffers)),
             _ => ("", LongQueueBuffers),
         };
 
-        // One more buffer is being written.
-        var queuedSamples = (buffers + 1.0) * bufferSamples;
+        // Beyond the driver's queue there are those on the bus, and at least the one that is being written.
+        var queuedSamples = (double)(buffers + Math.Max(1, device.Traits.BuffersInFlight)) * bufferSamples;
         if (device.IsRemote)
         {
             arguments = Invariant($"{arguments},remote:window={RemoteWindowBytes}").TrimStart(',');

@@ -123,7 +123,8 @@ internal sealed class StreamRun<TBlock>(SoapyStream stream, SampleClock clock, i
             foreach (var transfer in _transfers)
             {
                 // A cancelled burst ends with its stream.
-                if (IsCancelled(transfer) ? !Transmits : transfer.IsWhole)
+                var isDone = IsCancelled(transfer) ? !Transmits : transfer.IsWhole;
+                if (isDone)
                 {
                     transfer.Settle(CancellationOf(transfer));
                 }
@@ -151,8 +152,15 @@ internal sealed class StreamRun<TBlock>(SoapyStream stream, SampleClock clock, i
     }
 
     /// <summary>A call moved no sample. One more is tried after the deadline, so a suspended process blames no radio.</summary>
-    public void NoteNoProgress() =>
-        _isLastTry = _isLastTry ? throw stream.StreamFault(SoapyCodes.Timeout) : _progressBy.HasPassed;
+    public void NoteNoProgress()
+    {
+        if (_isLastTry)
+        {
+            throw stream.StreamFault(SoapyCodes.Timeout);
+        }
+
+        _isLastTry = _progressBy.HasPassed;
+    }
 
     /// <summary>Ends all tasks, once the stream is closed or has failed. A burst that was only stopped has no fault.</summary>
     public void End(Exception? failure)
