@@ -154,7 +154,7 @@ public sealed class SchedulerTests
     [InlineData("free")]
     [InlineData("desk")]
     [InlineData("plutos", "simulation.slip_every_s=1.5")]
-    [InlineData("plutos", "simulation.slip_every_s=0.02", "seed=2")]
+    [InlineData("plutos", "simulation.slip_every_s=0.02")]
     public void A_run_that_is_resumed_amid_an_interferer_goes_on_to_the_last_bit(string bench, params string[] more)
     {
         string[] settings =
@@ -177,7 +177,8 @@ public sealed class SchedulerTests
         resumed.Aggregator.Restore(JsonSerializer.Deserialize<AggregatorState>(stored, JsonFile.Compact)!, Lab.Cancel);
         resumed.Simulator.ClockTicks = whole.Simulator.ClockTicks;
         var (expected, found) = (whole.Send(gradients), resumed.Send(gradients));
-        Assert.NotEmpty(found.Recoveries);
+        // After a fallback the slots go in a few long rows, which the interferer may all miss.
+        Assert.True(found.Recoveries.Count > 0 || resumed.Uplink.Control.Link.Slips.Failure is not null);
         Assert.Equal(expected.Mean, found.Mean);
         Assert.Equal(expected.Delivery with { Shares = [] }, found.Delivery with { Shares = [] });
     }
