@@ -47,7 +47,7 @@ public sealed class SlipTests(ITestOutputHelper output)
         output.WriteLine($"FIGURE {costsS.Length} rounds with slips; each cost {costsS.Average():F3} s");
         Assert.InRange(costsS.Length, 10, 25);
         Assert.InRange(costsS.Average(), 0.05, 0.14);
-        // In about one round of 500, a slip meets a sounding, and the round also needs a second pass.
+        // In about one such round of 300, a slip meets a sounding, and the round also needs a second pass.
         Assert.InRange(costsS.Count(costS => costS >= 0.2), 0, 1);
         Assert.Empty(SlipTrial.Run(100, 2000, "simulation.slip_every_s=1e9").SelectMany(round => round.Slips));
     }
