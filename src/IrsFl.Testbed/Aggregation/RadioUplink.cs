@@ -71,7 +71,8 @@ internal sealed class RadioUplink(
     public string[] Warnings()
     {
         var ofGains = GainControl.Describe(_link.Radios) is { } changes ? $"Under gain control, {changes}." : null;
-        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. surface.Room?.Calibration.Measurement!.Warnings() ?? []];
+        var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
+        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. ofCalibration];
     }
 
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>

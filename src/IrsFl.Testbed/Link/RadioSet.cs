@@ -67,6 +67,7 @@ internal sealed class RadioSet
     /// <summary>Whether the clock of some radio is the count of a continuous stream.</summary>
     public bool MaySlip { get; private set; }
 
+    /// <summary>Whether every radio keeps time by itself.</summary>
     public bool HasTimestamps => IsTimed && !MaySlip;
 
     /// <summary>Null unless the receiver streams without a pause.</summary>
@@ -74,7 +75,7 @@ internal sealed class RadioSet
 
     public bool SharesClock => HasTimestamps && _bank.SharesClock;
 
-    /// <summary>The samples that the receiver's stream is known to have lost. Its own count is so far behind the link's ticks.</summary>
+    /// <summary>How far the receiver's own count is behind the link's ticks, by the samples that it has lost.</summary>
     public long LostTicks { get; set; }
 
     /// <summary>The receiver's clock.</summary>

@@ -26,6 +26,9 @@ internal sealed record TransmitterTrack(
     private const double UnexplainedRatePpm = 2;
     private const double OutlierSquaredSigmas = 25;
 
+    // At this rate a probe's pilots would drift by ten samples, and not be understood.
+    private const double MostRateErrorPpm = 1000;
+
     // In samples squared.
     private const double FadeDelayVariance = 4;
     private const double JumpVariance = 0.25;
@@ -108,9 +111,15 @@ internal sealed record TransmitterTrack(
             Delay = Delay with { ValueVariance = Delay.ValueVariance + delayVariance },
         };
 
-    /// <summary>Whether this jump of the delay follows one like it. Slips do not do that, and a wrong sample rate does.</summary>
+    /// <summary>
+    /// Whether a wrong sample rate explains this jump of the delay and the one before it. Slips of whole buffers repeat too, but
+    /// are far larger.
+    /// </summary>
     public bool RepeatsJump(long ticks, double lateSamples) =>
-        Math.Abs(RateOf(ticks, lateSamples) - JumpRatePerS) < Math.Abs(JumpRatePerS) / 2;
+        IsPossibleRate(JumpRatePerS) && Math.Abs(RateOf(ticks, lateSamples) - JumpRatePerS) < Math.Abs(JumpRatePerS) / 2;
+
+    /// <summary>Whether a delay can grow by so many samples a second.</summary>
+    public bool IsPossibleRate(double ratePerS) => Math.Abs(ratePerS) <= MostRateErrorPpm * 1e-6 * Phase.SampleRateHz;
 
     /// <summary>The track after its pilots came so much later than expected, on a bench whose streams may slip.</summary>
     /// <param name="ticks">When they came.</param>

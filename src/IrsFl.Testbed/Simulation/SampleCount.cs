@@ -46,7 +46,7 @@ internal sealed class SampleCount
         return Math.Min(crystalTicks - Slip(first).Behind, Slip(first + 1).Count);
     }
 
-    /// <summary>The parts into which slips cut so many samples from this count on, each with its first tick of the crystal.</summary>
+    /// <summary>The parts into which slips cut these samples, each with the crystal's tick at its start.</summary>
     public IEnumerable<(Range Part, long CrystalTicks)> Stretches(long count, int length)
     {
         for (var first = 0; first < length;)

@@ -58,9 +58,13 @@ internal sealed class SimulatedBench : IRadioBank
     /// <param name="serial">Its name.</param>
     /// <param name="untimedUncertaintyS">Its timing uncertainty, when it takes bursts without timestamps.</param>
     /// <param name="aheadSamples">How far the count of its continuous stream runs ahead of the antenna.</param>
-    private abstract class Radio(SimulatedBench owner, FrontEnd frontEnd, string serial, double untimedUncertaintyS, int aheadSamples)
-        : IContinuousRadio,
-            IAdjustableGain
+    private abstract class Radio(
+        SimulatedBench owner,
+        FrontEnd frontEnd,
+        string serial,
+        double untimedUncertaintyS,
+        int aheadSamples
+    ) : IContinuousRadio, IAdjustableGain
     {
         private readonly SampleCount _count = new(owner._bench, frontEnd.Index);
         private bool _hasFallenBack;

@@ -2,6 +2,8 @@ using System.Text.Json.Nodes;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Link.Slips;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
@@ -69,6 +71,19 @@ public sealed class SlipTests(ITestOutputHelper output)
             // A wrong rate would show as one slip after another.
             Assert.InRange(slips.Count, 0, 12);
         });
+
+    [Theory]
+    [InlineData(15, 150)]
+    [InlineData(4096, 0)]
+    public void Like_jumps_in_a_row_are_a_rate_only_if_a_radio_could_have_it(int jumpSamples, double ratePerS)
+    {
+        const int TenthOfASecond = 250_000;
+        var track = TransmitterTrack
+            .Start(new Probe(0, 0, 0), 5.53e9, 2.5e6, sharesClock: false)
+            .AfterJump(TenthOfASecond, jumpSamples, jumpSamples)
+            .AfterJump(2 * TenthOfASecond, jumpSamples, jumpSamples);
+        Assert.Equal((2 * jumpSamples) + (ratePerS / 10), track.At(3 * TenthOfASecond).DelaySamples, 1e-6);
+    }
 
     // The last is a receiver whose rate is wrong, which looks like a slip of its own.
     [Theory]

@@ -16,9 +16,6 @@ internal sealed class Acquisition(BenchControl control)
     // A turn-on that outlasts a probe is found in steps.
     private const int MostTurnOnSteps = 3;
     private const double MostShortfallLeft = 0.75;
-
-    // At this rate a probe's pilots would drift by ten samples, and not be understood.
-    private const double MostRateErrorPpm = 1000;
     private readonly RadioLink _link = control.Link;
 
     /// <summary>Each transmitter's probe in the last acquisition.</summary>
@@ -197,7 +194,7 @@ internal sealed class Acquisition(BenchControl control)
             }
 
             track = track.WithRateFrom(later);
-            if (Math.Abs(track.Delay.RatePerS) > MostRateErrorPpm * 1e-6 * _link.SampleRateHz)
+            if (!track.IsPossibleRate(track.Delay.RatePerS))
             {
                 throw Capture.Failed(Invariant($"Two probes of node {probe.Transmitter} disagree about its time."));
             }

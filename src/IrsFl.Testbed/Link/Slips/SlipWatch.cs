@@ -24,7 +24,8 @@ internal sealed record SlotSlips(int Count = 0, int? Epoch = null)
 /// </summary>
 internal sealed class SlipWatch(RadioLink link)
 {
-    public const string Remedy = "Lower radio.sample_rate_hz or the computer's load, or spread the radios over more USB controllers.";
+    public const string Remedy =
+        "Lower radio.sample_rate_hz or the computer's load, or spread the radios over more USB controllers.";
 
     // If one try in five meets a slip, under one slot in a million meets so many in a row.
     private const int MostSlipsInRow = 9;
