@@ -48,9 +48,6 @@ c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
 /usr/bin/python3 -m mypy python examples tests/reference tests/IrsFl.Benchmarks
 
 dotnet build -c Release --verbosity quiet
-dotnet format --verify-no-changes --no-restore
-dotnet format whitespace examples --folder --verify-no-changes
-dotnet pack -c Release --no-build --verbosity quiet
 
 # A test skips when its data or tool is missing, which under CI is a failure.
 if [ "${CI:-}" = true ]; then
@@ -58,13 +55,20 @@ if [ "${CI:-}" = true ]; then
   set -- --settings artifacts/ci.runsettings "$@"
 fi
 
-# The drivers' tests keep less than one core busy, so they run beside the others.
+# The drivers' tests keep about one core busy and take longest, so they run beside all the rest.
 run_tests=(dotnet test -c Release --no-build "$@")
 "${run_tests[@]}" tests/IrsFl.Drivers.Tests &
 drivers=$!
-trap 'kill $drivers; exit 130' INT TERM
+trap 'kill $drivers 2>/dev/null || true' EXIT
+trap 'exit 130' INT TERM
+
+dotnet format --verify-no-changes --no-restore
+dotnet format whitespace examples --folder --verify-no-changes
+dotnet pack -c Release --no-build --verbosity quiet
+
 status=0
 "${run_tests[@]}" tests/IrsFl.EndToEnd.Tests || status=$?
 "${run_tests[@]}" tests/IrsFl.Testbed.Tests || status=$?
 wait $drivers || status=$?
+trap - EXIT
 exit $status
