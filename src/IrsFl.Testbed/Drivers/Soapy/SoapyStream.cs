@@ -118,6 +118,24 @@ internal abstract unsafe class SoapyStream(SoapyDevice device, StreamSetup setup
 
     public double SecondsUntil(long ticks) => Math.Clamp((ticks - ReadClockTicks()) / SampleRateHz, 0, LongestWaitS);
 
+    /// <summary>Waits for this tick, unless cancelled. False if the clock has not reached it so long after it should have.</summary>
+    public bool WaitForClock(long ticks, double patienceS, CancellationToken cancellation)
+    {
+        var remainingS = SecondsUntil(ticks);
+        var giveUp = new Deadline(remainingS + patienceS);
+        while (remainingS > 0 && !cancellation.WaitHandle.WaitOne((int)Math.Ceiling(remainingS * 1e3)))
+        {
+            var isLastLook = giveUp.HasPassed;
+            remainingS = SecondsUntil(ticks);
+            if (remainingS > 0 && isLastLook)
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
     /// <summary>Sleeps until the deadline. False if it was interrupted, or the stream is being closed.</summary>
     protected bool SleepUntil(Deadline deadline, Func<bool> isInterrupted)
     {

@@ -72,16 +72,9 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
 
     public void WaitUntil(long ticks, CancellationToken cancellation)
     {
-        var remainingS = SecondsUntil(ticks);
-        var giveUp = new Deadline(remainingS + GraceS);
-        while (remainingS > 0 && !cancellation.WaitHandle.WaitOne((int)Math.Ceiling(remainingS * 1e3)))
+        if (!WaitForClock(ticks, GraceS, cancellation))
         {
-            var isLastLook = giveUp.HasPassed;
-            remainingS = SecondsUntil(ticks);
-            if (remainingS > 0 && isLastLook)
-            {
-                throw Device.Fault(DeviceFault.NoAnswer, "its clock stands still");
-            }
+            throw Device.Fault(DeviceFault.NoAnswer, "its clock stands still");
         }
     }
 

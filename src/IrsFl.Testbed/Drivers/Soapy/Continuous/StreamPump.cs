@@ -58,15 +58,8 @@ internal sealed class StreamPump<TBlock>
     }
 
     /// <summary>Gives up on a clock that stands still; the capture's task then tells why.</summary>
-    public void WaitUntil(long ticks, CancellationToken cancellation)
-    {
-        var remainingS = _stream.SecondsUntil(ticks);
-        var giveUp = new Deadline(remainingS + StreamRun<TBlock>.PatienceS);
-        while (remainingS > 0 && !giveUp.HasPassed && !cancellation.WaitHandle.WaitOne((int)Math.Ceiling(remainingS * 1e3)))
-        {
-            remainingS = _stream.SecondsUntil(ticks);
-        }
-    }
+    public void WaitUntil(long ticks, CancellationToken cancellation) =>
+        _stream.WaitForClock(ticks, StreamRun<TBlock>.PatienceS, cancellation);
 
     private StreamRun<TBlock> Use(StreamTransfer<TBlock>? transfer, CancellationToken cancellation)
     {
