@@ -8,7 +8,7 @@ internal static class StreamChecks
 {
     private const double WatchedS = 5;
 
-    // The lost burst, the search and a sounding.
+    // The lost burst, the search with its margins, and now and then a further pass.
     private const int LeadTimesPerSlip = 3;
     private const double MostLostShare = 0.25;
 

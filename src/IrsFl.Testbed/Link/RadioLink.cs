@@ -7,37 +7,11 @@ using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Link;
 
-/// <summary>What the link has learnt. A later process that has it goes on exactly as this one would.</summary>
-internal sealed record LinkState(
-    TransmitterTrack[] Tracks,
-    Dictionary<string, TransmitLevel> Levels,
-    double[] RecentFloors,
-    double LeadGrowth
-)
-{
-    /// <summary>Null in a checkpoint of a version without gain control.</summary>
-    public GainChanges? Gains { get; init; }
-
-    public int TurnOnSamples { get; init; }
-
-    /// <summary>Null if the bench never had continuous streams.</summary>
-    public StreamState? Streams { get; init; }
-}
-
-/// <summary>
-/// The server's end of the link, and what every slot goes through there: it is counted and recorded, the radios are asked how it
-/// went, and it is checked for clipping and interference.
-/// </summary>
+/// <summary>The server's end of the link: its radios, its lead time, and what is known of the transmitters.</summary>
 internal sealed class RadioLink
 {
-    // The first miss shows how long the nodes take, and the next grant allows for that.
-    private const int MostMisses = 2;
     private readonly InterferenceCheck _interference;
     private readonly TransmitLevels _levels;
-
-    // When the locks were last read, in the present run of slots.
-    private long? _checkedTicks;
-    private bool _hasJustRecorded;
 
     public RadioLink(
         IRadioBank radios,
@@ -49,7 +23,7 @@ internal sealed class RadioLink
     )
     {
         Radios = new RadioSet(radios, network, radio, receiver, cancellation);
-        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver);
+        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver, StreamLatencyS);
         Slips = new SlipWatch(this);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         Chirps = new Chirps(Grid);
@@ -63,6 +37,7 @@ internal sealed class RadioLink
         HasGainControl = nodes.GainControl;
         _interference = new InterferenceCheck(Grid);
         _levels = new TransmitLevels(TransmitterCount);
+        Checks = new SlotChecks(this, _levels, _interference);
     }
 
     public RadioSet Radios { get; }
@@ -70,6 +45,8 @@ internal sealed class RadioLink
     public LeadTime Lead { get; }
 
     public SlipWatch Slips { get; }
+
+    public SlotChecks Checks { get; }
 
     public OfdmGrid Grid { get; }
 
@@ -105,16 +82,7 @@ internal sealed class RadioLink
     public int[] ExpectedDelays { get; }
 
     /// <summary>One for each transmitter; empty before acquisition. <see cref="CsiTracker"/> keeps them.</summary>
-    public TransmitterTrack[] Tracks
-    {
-        get;
-        set
-        {
-            field = value;
-            var latencies = value.Zip(ExpectedDelays, (track, expected) => track.LatencySamples + expected).Append(0);
-            Lead.LatencyS = Radios.MaySlip ? latencies.Max() / SampleRateHz : 0;
-        }
-    } = [];
+    public TransmitterTrack[] Tracks { get; set; } = [];
 
     /// <summary>How far a reading of the receiver's clock may be behind the air.</summary>
     public double ClockAgeS => RadioSet.ClockAgeS + Math.Min(Lead.LatencyS, Radios.ReceiverStream?.LongestLatencyS ?? 0);
@@ -206,12 +174,12 @@ internal sealed class RadioLink
         for (var regrant = new Regrant(); ;)
         {
             Slips.Recover(cancellation, isTracked: plan.MarginSamples == 0);
-            var flight = NewFlight(plan, regrant);
+            var flight = Checks.NewFlight(plan, regrant);
             queue.Add(flight, 0);
-            Land(queue, queue.WaitForEnd(), PatternHex);
-            if (Check(flight, isLast: true) is not { } again)
+            Checks.Land(queue, queue.WaitForEnd(), PatternHex);
+            if (Checks.Check(flight, isLast: true) is not { } again)
             {
-                return BurstOf(flight);
+                return Checks.BurstOf(flight);
             }
 
             regrant = again;
@@ -222,148 +190,8 @@ internal sealed class RadioLink
         }
     }
 
-    public Flight NewFlight(SlotPlan plan, Regrant regrant)
-    {
-        _hasJustRecorded = false;
-        return new Flight(plan, Math.Min(plan.OwnLevel ?? _levels.ToGrant(plan.Purpose), regrant.Level), regrant);
-    }
-
-    /// <summary>Says in the recording why the slot that has just come back is not used.</summary>
-    public void Reject(DeviceFault fault)
-    {
-        if (_hasJustRecorded)
-        {
-            Recorder?.Reject(fault);
-        }
-    }
-
-    /// <summary>Takes a slot that has ended out of its queue, charges it to the account, and records it.</summary>
-    public void Land(SlotQueue queue, Flight flight, string? patternHex)
-    {
-        queue.Remove(flight);
-        _hasJustRecorded = flight.Capture is not null;
-        var reports = flight.Reports.IsCompletedSuccessfully ? Account.Side.Ask(flight.Grants, _ => flight.Reports.Result) : [];
-        if (flight.Capture is { } capture)
-        {
-            flight.Capture = capture with { Level = reports.Select(report => report.HighestLevel).Append(flight.Level).Min() };
-            Account.AirTicks += flight.Grants[0].SampleCount(Grid);
-            if (flight.Grants[0].Sync is not null && flight.Plan.Syncs is null)
-            {
-                // Whatever reads or records the burst meets it as it would be on any other bench.
-                flight.WithSync = capture.Samples;
-                flight.Capture = flight.Capture with { Samples = capture.Samples[..flight.Grants[0].Content.SampleCount(Grid)] };
-            }
-
-            Recorder?.Add(flight.Capture, flight.Plan.Purpose, patternHex);
-        }
-    }
-
-    /// <summary>Null if the slot was sent as granted; else how to grant it again.</summary>
-    /// <param name="flight">The slot, once it is recorded.</param>
-    /// <param name="isLast">Whether nothing else is in flight.</param>
-    /// <exception cref="DeviceFaultException">A radio failed, or the receiver clipped.</exception>
-    public Regrant? Check(Flight flight, bool isLast)
-    {
-        try
-        {
-            CheckRadios(flight, isLast);
-        }
-        catch (DeviceFaultException fault) when (Slips.IsSlip(fault))
-        {
-            Reject(fault.Fault);
-            return flight.Regrant with { Slips = Slips.AfterFlag(flight) };
-        }
-
-        var reports = flight.Reports.Result;
-        if (reports.Any(report => report.IsMissed))
-        {
-            return flight.Regrant with { Misses = flight.Regrant.Misses + 1 };
-        }
-
-        if (Slips.Check(flight) is { } slips)
-        {
-            Reject(DeviceFault.CheckFailed);
-            return flight.Regrant with { Slips = slips };
-        }
-
-        var highestLevel = reports.Min(report => report.HighestLevel);
-        if (flight.IsFound && flight.Plan.OwnLevel is null)
-        {
-            if (flight.Capture!.IsClipped)
-            {
-                InterferenceCheck.RefuseLoudPacket(flight.Capture.Demodulate(Grid));
-            }
-
-            _levels.Adjust(
-                flight.Plan.Purpose,
-                flight.Capture!,
-                flight.Grants.Select(grant => TransmitterOf(grant.Node)),
-                highestLevel
-            );
-            TransmitLevels.RefuseClipped(flight.Capture!);
-        }
-
-        // A node that sends alone may back off by itself, but a sum is true only if all send at one level.
-        return highestLevel < flight.Level && reports.Length > 1
-            ? flight.Regrant with
-            {
-                Level = TransmitLevels.PeakMargin * highestLevel,
-            }
-            : null;
-    }
-
-    public ReceivedBurst? BurstOf(Flight flight) =>
-        flight.IsFound ? new ReceivedBurst(flight.Capture!, flight.Grants) { Grid = Grid } : null;
-
-    /// <summary>Throws if something else transmitted during the quiet symbols or the payload, or this part of it.</summary>
-    public void RefuseInterference(ReceivedBurst burst, Range? symbols = null, bool isLast = true)
-    {
-        double[] Within(double[] powers) =>
-            [.. powers.AsSpan(0, Framing.QuietSymbols), .. powers.AsSpan(Framing.QuietSymbols)[symbols ?? ..]];
-        var part = new Demodulated([], Within(burst.Payload.InBandPowers), Within(burst.Payload.GuardBandPowers));
-        _interference.Verify(part, burst.Capture.Level, isLast);
-    }
-
-    private void CheckRadios(Flight flight, bool isLast)
-    {
-        try
-        {
-            flight.ThrowIfFailed();
-            if (flight.Reports.Result.Any(report => report.IsMissed) && flight.Regrant.Misses >= MostMisses)
-            {
-                throw new DeviceFaultException(
-                    DeviceFault.Late,
-                    "The nodes were not ready in time. If this recurs, raise radio.lead_time_s."
-                );
-            }
-
-            // Asking every radio takes long, and meanwhile the pilots show what a lost lock does.
-            if (isLast || _checkedTicks is null || Math.Abs(flight.Grants[0].StartTicks - _checkedTicks.Value) > LeadTicks)
-            {
-                _checkedTicks = flight.Grants[0].StartTicks;
-                Radios.CheckLocks();
-                Lead.NoteOnTime();
-            }
-        }
-        catch (DeviceFaultException fault)
-        {
-            // Stopping a continuous stream would lose its count, which the fault may have shifted as it is.
-            Slips.Suspect();
-            if (isLast && !Radios.MaySlip)
-            {
-                Radios.Nodes.StopTransmitting();
-            }
-
-            if (fault.Fault is DeviceFault.Late or DeviceFault.Underflow && !Slips.IsSlip(fault))
-            {
-                Lead.NoteLate(flight.LeadGrowth);
-            }
-
-            throw;
-        }
-        finally
-        {
-            _checkedTicks = isLast ? null : _checkedTicks;
-        }
-    }
+    private double StreamLatencyS() =>
+        Radios.MaySlip
+            ? Tracks.Zip(ExpectedDelays, (track, expected) => track.LatencySamples + expected).Append(0).Max() / SampleRateHz
+            : 0;
 }

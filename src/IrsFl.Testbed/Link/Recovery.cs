@@ -70,7 +70,7 @@ internal sealed class Recovery(BenchControl control, int attempts)
         control.NoteFault(fault.Fault);
         if (fault.Fault != DeviceFault.PatternLost)
         {
-            control.Link.Reject(fault.Fault);
+            control.Link.Checks.Reject(fault.Fault);
         }
 
         var isDisturbance =

@@ -195,7 +195,7 @@ internal sealed class ScanSounder
             throw Capture.Failed("The scan outlasted its pilots.");
         }
 
-        _link.RefuseInterference(burst, firstSymbol..(firstSymbol + _symbolCount));
+        _link.Checks.RefuseInterference(burst, firstSymbol..(firstSymbol + _symbolCount));
         return Sounding.Read(_link, burst, firstSymbol, _symbolCount);
     }
 }

@@ -122,7 +122,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             return new Sounding([missing], symbolCount, double.NaN, double.NegativeInfinity);
         }
 
-        link.RefuseInterference(burst);
+        link.Checks.RefuseInterference(burst);
         return Read(link, burst, 0, symbolCount);
     }
 

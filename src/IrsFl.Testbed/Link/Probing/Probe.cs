@@ -139,7 +139,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
                 return burst;
             }
 
-            link.Reject(Devices.DeviceFault.CheckFailed);
+            link.Checks.Reject(Devices.DeviceFault.CheckFailed);
         }
     }
 

@@ -3,7 +3,8 @@ namespace IrsFl.Testbed.Link.Slots;
 /// <summary>How far ahead of its time a slot is granted: what the radios need, and what the nodes take to modulate.</summary>
 /// <param name="setS">As the bench file gives it.</param>
 /// <param name="receiver">One that takes bursts without timestamps must be started its uncertainty ahead.</param>
-internal sealed class LeadTime(double setS, Devices.IReceiver receiver)
+/// <param name="latencyS">Gives <see cref="LatencyS"/> as it is known now.</param>
+internal sealed class LeadTime(double setS, Devices.IReceiver receiver, Func<double> latencyS)
 {
     private const double MostGrowth = 16;
     private const double Decay = 0.97;
@@ -18,7 +19,7 @@ internal sealed class LeadTime(double setS, Devices.IReceiver receiver)
     public double Growth { get; set; } = 1;
 
     /// <summary>What the slowest continuous stream takes from its count to the receiver's; 0 without such streams.</summary>
-    public double LatencyS { get; set; }
+    public double LatencyS => latencyS();
 
     /// <summary>How long before it is due a radio is handed a burst.</summary>
     public double HandOverS => Math.Max(SetS, receiver.TimingUncertaintyS) * Growth;

@@ -97,7 +97,7 @@ internal sealed class Scheduler : IDisposable
             : null;
         if (entry is not null)
         {
-            var flight = _link.NewFlight(entry.Slot.Plan(), entry.Regrant);
+            var flight = _link.Checks.NewFlight(entry.Slot.Plan(), entry.Regrant);
             _inFlight.Add((flight, entry));
             _queue.Add(flight, _source.GapTicks);
         }
@@ -112,19 +112,19 @@ internal sealed class Scheduler : IDisposable
         }
         finally
         {
-            _link.Land(_queue, flight, isOfUse ? patternHex : null);
+            _link.Checks.Land(_queue, flight, isOfUse ? patternHex : null);
         }
 
-        if (_link.Check(flight, isLast: _queue.Count == 0) is { } regrant)
+        if (_link.Checks.Check(flight, isLast: _queue.Count == 0) is { } regrant)
         {
             Requeue(entry with { Regrant = regrant });
         }
         else if (isOfUse)
         {
-            var burst = _link.BurstOf(flight);
+            var burst = _link.Checks.BurstOf(flight);
             if (burst is not null)
             {
-                _link.RefuseInterference(burst, isLast: _queue.Count == 0);
+                _link.Checks.RefuseInterference(burst, isLast: _queue.Count == 0);
             }
 
             entry.Slot.Receive(burst, _cancellation);
