@@ -26,6 +26,7 @@ internal sealed class BenchControl
         Csi = new CsiTracker(this, calibration, aggregation);
         Recovery = new Recovery(this, aggregation.Attempts);
         link.Slips.Slipped += Recovery.NoteSlip;
+        link.Slips.RadioLost += () => Csi.Degrade(CsiState.Lost);
     }
 
     public RadioLink Link { get; }

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
@@ -40,6 +41,24 @@ public sealed class SlipTests(ITestOutputHelper output)
         var bench = Bench.Load("plutos", settings).Settings;
         var exactCount = found.Sum(slips => slips.Count(slip => TrueSlips(bench, slips.Key).Contains(slip.Samples)));
         Assert.InRange(exactCount, 0.85 * found.Sum(slips => slips.Count()), int.MaxValue);
+    }
+
+    // A slip between a probe's reading of the clocks and its arrival leaves such a latency behind, and misleads every search.
+    [Theory]
+    [InlineData(-0.03)]
+    [InlineData(0.03)]
+    public void A_radio_that_no_search_finds_is_acquired_anew_and_the_streams_go_on(double latencyErrorS)
+    {
+        using var lab = new Lab([.. Plutos, "simulation.slip_every_s=2"]);
+        var (link, gradients) = (lab.Uplink.Control.Link, Lab.Gradients(4, 2000));
+        lab.Send(gradients);
+        var trueSamples = link.Tracks[0].LatencySamples;
+        link.Tracks[0] = link.Tracks[0] with { LatencySamples = trueSamples + link.TicksIn(latencyErrorS) };
+
+        AggregationResult[] rounds = [.. Enumerable.Range(0, 60).Select(_ => lab.Send(gradients))];
+        Assert.All(rounds, round => Assert.Equal(Access.Together, round.Delivery.Access));
+        Assert.InRange(rounds.Max(round => round.NmseDb), -40, -18);
+        Assert.Equal(trueSamples, link.Tracks[0].LatencySamples, link.TicksIn(0.002) * 1.0);
     }
 
     [Fact]

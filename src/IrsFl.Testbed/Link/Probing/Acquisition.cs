@@ -166,7 +166,8 @@ internal sealed class Acquisition(BenchControl control)
     {
         if (known is not null && (!probe.IsHeard || Agree(probe, known)))
         {
-            return known;
+            // A slip during the earlier probe would have gone into its latency.
+            return probe.IsHeard ? known with { LatencySamples = probe.DelaySamples } : known;
         }
 
         var track = TransmitterTrack.Start(

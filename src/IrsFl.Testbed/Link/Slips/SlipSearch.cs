@@ -33,6 +33,15 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     /// <summary>Whether any radio was off its time: by its pilots, or by its clock if those were not found.</summary>
     public bool HasSeenJump { get; private set; }
 
+    /// <summary>For each radio that was not found although its clock is off: how late that clock says it is.</summary>
+    public Dictionary<int, long> MissedTicks { get; private set; } = [];
+
+    /// <summary>A radio that both searches missed, with no new slip on its clock between them; else null.</summary>
+    public int? MissedAgain(SlipSearch earlier) =>
+        MissedTicks.Keys.Intersect(earlier.MissedTicks.Keys).Cast<int?>().FirstOrDefault(radio =>
+            Math.Abs(MissedTicks[radio!.Value] - earlier.MissedTicks[radio.Value]) <= link.TicksIn(ReadingErrorS)
+        );
+
     public List<Slip> Run(CancellationToken cancellation)
     {
         List<Slip> slips = [];
@@ -45,7 +54,8 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
             slips.AddRange(Follow(arrivals, mayBeReceiver));
             mayBeReceiver &= arrivals is [];
             radios = [.. radios.Except(arrivals.Select(arrival => _radioOf[arrival.Transmitter]))];
-            HasSeenJump |= radios.Any(radio => lateByClock[radio] != 0);
+            MissedTicks = lateByClock.Where(pair => pair.Value != 0 && radios.Contains(pair.Key)).ToDictionary();
+            HasSeenJump |= MissedTicks.Count > 0;
         }
 
         return slips;

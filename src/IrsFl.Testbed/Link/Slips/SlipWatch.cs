@@ -33,8 +33,12 @@ internal sealed class SlipWatch(RadioLink link)
     // Goes up whenever a search or a driver shows a slip.
     private int _epoch;
     private bool _hasCsi;
+    private SlipSearch? _lastSearch;
 
     public event Action<Slip>? Slipped;
+
+    /// <summary>A radio is neither where its track nor where its clock says, and must be acquired anew.</summary>
+    public event Action? RadioLost;
 
     public bool IsSearchDue { get; private set; }
 
@@ -82,6 +86,13 @@ internal sealed class SlipWatch(RadioLink link)
             search.Run(cancellation).ForEach(slip => Slipped?.Invoke(slip));
             _epoch += search.HasSeenJump ? 1 : 0;
             IsSearchDue = false;
+            var lost = _lastSearch is null ? null : search.MissedAgain(_lastSearch);
+            _lastSearch = lost is null ? search : null;
+            if (lost is { } radio)
+            {
+                RadioLost?.Invoke();
+                throw Capture.Failed(Invariant($"Two searches did not find node {link.Radios.FirstTransmitterOf(radio)}."));
+            }
         }
     }
 
