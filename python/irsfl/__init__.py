@@ -6,9 +6,20 @@
         y = bench.transmit(cells)               # nodes x symbols x subcarriers in, their sum out
         mean = bench.aggregate(gradients).mean  # nodes x parameters in, parameters out
 """
+import importlib
+from types import ModuleType
+
 from ._aggregator import Aggregator
 from ._bench import Bench, Result
 from ._channels import Channels, Plan, load_channels, plan
+from ._node import Node
 from ._tool import BadInputError, IrsflError
 
-__all__ = ["Aggregator", "BadInputError", "Bench", "Channels", "IrsflError", "Plan", "Result", "load_channels", "plan"]
+__all__ = ["Aggregator", "BadInputError", "Bench", "Channels", "IrsflError", "Node", "Plan", "Result", "load_channels", "plan"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # PyTorch is loaded only for those who use it.
+    if name == "torch":
+        return importlib.import_module(".torch", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -31,6 +31,8 @@ internal static class Program
         new("Federated learning over the air, helped by a reflecting surface (IRS).")
         {
             RunCommand.Create(),
+            ServeCommand.Create(),
+            NodeCommand.Create(),
             AggregateCommand.Create(),
             PipeCommand.Create(),
             InitCommand.Create(),

@@ -31,22 +31,24 @@ internal sealed class ProgressDisplay : IDisposable, ILogEventSink
         }
     }
 
+    /// <summary>A total of 0 is not known; a pipe then gets every tenth step.</summary>
     public void Report(string stage, long done, long total, string detail)
     {
         lock (_gate)
         {
-            var now = (stage, 10 * done / Math.Max(total, 1));
+            var now = (stage, total > 0 ? 10 * done / total : done / 10);
+            var count = total > 0 ? $"{done}/{total}" : $"{done}";
             if (Console.IsErrorRedirected)
             {
                 if (now != _printed && now.Item2 > 0)
                 {
-                    Terminal.Note($"{stage} {done}/{total} {detail}".TrimEnd());
+                    Terminal.Note($"{stage} {count} {detail}".TrimEnd());
                 }
             }
             else if (now != _printed || _sinceDrawn.ElapsedMilliseconds > 50)
             {
                 var bar = new string('#', (int)Math.Min(BarWidth, BarWidth * done / Math.Max(total, 1))).PadRight(BarWidth, '.');
-                Draw(Terminal.Printable($"{stage} [{bar}] {done}/{total} {detail}"));
+                Draw(Terminal.Printable(total > 0 ? $"{stage} [{bar}] {count} {detail}" : $"{stage} {count} {detail}"));
             }
 
             _printed = now;

@@ -9,8 +9,9 @@ namespace IrsFl.Cli.Commands;
 
 internal static class RunCommand
 {
-    private static readonly Option<string?> Out = Text("--out", "DIR", "A new folder for the run. Default: one under runs/.");
-    private static readonly Option<string?> Resume = Text("--resume", "DIR", "Continue a run after its last finished round.");
+    public static Option<string?> Out { get; } = Text("--out", "DIR", "A new folder for the run. Default: one under runs/.");
+
+    public static Option<string?> Resume { get; } = Text("--resume", "DIR", "Continue a run after its last finished round.");
 
     public static Command Create() =>
         CommandBuilder
@@ -30,7 +31,8 @@ internal static class RunCommand
             )
             .Does(Run);
 
-    private static void Run(ParseResult parsed, CancellationToken cancellation)
+    /// <summary>Has a run done in the folder that the options name, and shows how it went.</summary>
+    public static void Lead(ParseResult parsed, Func<OutputFolder, IRunReporter, ProgressDisplay, RunOutcome> train)
     {
         var resumed = parsed.GetValue(Resume);
         if (
@@ -52,18 +54,7 @@ internal static class RunCommand
         try
         {
             using var progress = new ProgressDisplay();
-            run = resumed is null
-                ? TrainingRun.Start(
-                    Load(parsed),
-                    DataFolder(parsed),
-                    folder,
-                    parsed.GetValue(Calibration),
-                    parsed.GetValue(Record),
-                    live,
-                    progress.Observer,
-                    cancellation
-                )
-                : TrainingRun.Resume(resumed, DataFolder(parsed), Overrides(parsed), live, progress.Observer, cancellation);
+            run = train(folder, live, progress);
         }
         catch (Exception failure)
             when (Program.Explain(failure) is (not ExitCode.BadInput, _) && RunFolder.ResumeCommand(folder.Root) is { } command)
@@ -77,7 +68,7 @@ internal static class RunCommand
         Terminal.WriteTable(
             [
                 $"{summary.Bench}{SimulatedLabel.InBrackets(summary.Simulated, summary.SimulatedOn)}, {summary.Scheme}",
-                summary.Data!,
+                summary.Data ?? "the nodes' own gradients",
             ],
             RunHeadlines.Rows(summary)
         );
@@ -88,4 +79,20 @@ internal static class RunCommand
 
         Console.WriteLine(Terminal.Printable($"Report: {report}"));
     }
+
+    private static void Run(ParseResult parsed, CancellationToken cancellation) =>
+        Lead(parsed, (folder, reporter, progress) =>
+            parsed.GetValue(Resume) is { } resumed
+                ? TrainingRun.Resume(resumed, DataFolder(parsed), Overrides(parsed), reporter, progress.Observer, cancellation)
+                : TrainingRun.Start(
+                    Load(parsed),
+                    DataFolder(parsed),
+                    folder,
+                    parsed.GetValue(Calibration),
+                    parsed.GetValue(Record),
+                    reporter,
+                    progress.Observer,
+                    cancellation
+                )
+        );
 }

@@ -14,6 +14,7 @@ namespace IrsFl.Cli.Pipe;
 internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 {
     private readonly LiveReport _report = new();
+    private readonly PipeNode _node = new(progress.Observer);
     private BenchSession? _session;
 
     // An open that the first round carries out.
@@ -35,6 +36,9 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "plan" => Plan(request, cancellation),
             "load" => Load(request),
             "save" => Save(request),
+            "join" => _node.Join(request, cancellation),
+            "send" => _node.Send(request, cancellation),
+            "sumOfMeans" => Plain(request, _node.SumOfMeans),
             "close" => Plain(request, CloseOnRequest),
             // It did its work when it was read.
             "cancel" => Plain(request, () => []),
@@ -239,6 +243,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 
     private void Close()
     {
+        _node.Dispose();
         var session = _session;
         _session = null;
         _deferredOpen = null;

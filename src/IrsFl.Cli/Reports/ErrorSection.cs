@@ -17,12 +17,13 @@ internal static class ErrorSection
 
     public static void Add(HtmlPage page, RunOutcome run)
     {
-        if (!double.IsFinite(run.Summary.NmseDb))
+        if (!double.IsFinite(KnownNmseDb(run)))
         {
             return;
         }
 
-        page.Heading("The error");
+        page.Heading("The error")
+            .Notice(IsEstimated(run), "The server did not see the gradients of every round, and estimates the NMSE there from pilots.");
         var parts = ErrorSplit.Of(run.Rounds);
         if (Verdict(run) is { } verdict)
         {
@@ -32,7 +33,7 @@ internal static class ErrorSection
                     : [NameOf(part.Cause, run), Show(part.NmseDb, "F1"), $"{100 * part.Share:F0} %"];
             page.Paragraph(verdict)
                 .Table(["cause", "NMSE (dB)", "share"], parts.Select(Row))
-                .Paragraph("The server estimates the first three from pilots. The rest is what they leave of the measured NMSE.");
+                .Paragraph("The server estimates the first three from pilots. The rest is what they leave of the NMSE.");
         }
         else if (run.Bench.Base == BenchBase.Paper)
         {
@@ -81,6 +82,11 @@ internal static class ErrorSection
         return $"{verdict} {Remedy(largest.Cause, run)}{next}";
     }
 
+    private static double KnownNmseDb(RunOutcome run) => RoundRecord.MeanRatioDb(run.Rounds.Select(round => round.KnownNmseDb));
+
+    private static bool IsEstimated(RunOutcome run) =>
+        run.Rounds.Any(round => double.IsNaN(round.NmseDb) && double.IsFinite(round.KnownNmseDb));
+
     private static bool IsNoiseMostlyAdded(RunOutcome run) => run.Summary.AddedNoiseDb > 0;
 
     private static string NameOf(ErrorCause cause, RunOutcome run) =>
@@ -116,14 +122,14 @@ internal static class ErrorSection
             round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.MaxPasses - 0.5)
         );
         // Rounds that ran out of passes have the largest errors, and so set the mean even when they are few.
-        return aggregation.MaxPasses == 1 || (limitedCount > 0 && run.Summary.NmseDb > aggregation.TargetNmseDb)
+        return aggregation.MaxPasses == 1 || (limitedCount > 0 && KnownNmseDb(run) > aggregation.TargetNmseDb)
             ? $"Raise aggregation.max_passes, now {aggregation.MaxPasses}, or shorten radio.lead_time_s."
             : $"Lower aggregation.target_nmse_db, now {aggregation.TargetNmseDb:G4}, which costs more passes.";
     }
 
     private static void AddRounds(HtmlPage page, RunOutcome run, ErrorPart[] parts)
     {
-        var chart = RoundChart("NMSE (dB)").Line("measured", ByRound(run, round => round.NmseDb));
+        var chart = RoundChart("NMSE (dB)").Line(IsEstimated(run) ? "estimated" : "measured", ByRound(run, round => round.KnownNmseDb));
         if (parts is [])
         {
             chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);
@@ -140,7 +146,7 @@ internal static class ErrorSection
         foreach (var ((label, column), part) in estimated.Zip(parts).Where(pair => pair.Second.Share >= LeastPlottedShare))
         {
             // Where a part all but vanishes for a round, it leaves a gap.
-            double Shown(RoundRecord round) => round[column] > round.NmseDb - 25 ? round[column] : double.NaN;
+            double Shown(RoundRecord round) => round[column] > round.KnownNmseDb - 25 ? round[column] : double.NaN;
             chart.Line(label, ByRound(run, Shown), isDashed: true, colourNumber: 1 + (int)part.Cause);
         }
 

@@ -32,7 +32,9 @@ internal static class RunHeadlines
 
     /// <summary>How the nodes sent and why, who shared a channel, what would lower the error, and any warnings.</summary>
     public static IEnumerable<string> Sentences(RunOutcome run) =>
-        new[] { Access(run), Sharing(run.Summary), ErrorSection.Verdict(run) }.OfType<string>().Concat(run.Summary.Warnings);
+        new[] { AttendanceSection.Verdict(run.Summary), Access(run), Sharing(run.Summary), ErrorSection.Verdict(run) }
+            .OfType<string>()
+            .Concat(run.Summary.Warnings);
 
     public static string Access(bool tookTurns, string? reason) =>
         $"The nodes {(tookTurns ? "took turns" : "sent together")}{Because(reason)}.";

@@ -39,6 +39,7 @@ internal static class RunReport
         }
 
         AddLearning(page, run);
+        AttendanceSection.Add(page, run);
         ErrorSection.Add(page, run);
         AirTimeSection.Add(page, run);
         if (run.LastPlan is { } plan)
@@ -90,10 +91,16 @@ internal static class RunReport
 
         if (double.IsFinite(run.Summary.Accuracy) && run.Rounds.Count > 1)
         {
-            var accuracy = RoundChart("test accuracy")
-                .Line("over the air", ByRound(run, round => round.Accuracy))
-                .Line("error-free twin", ByRound(run, round => round.IdealAccuracy), isDashed: true);
-            page.Figure(accuracy.ToSvg(), "The twin trains on the exact mean.");
+            var accuracy = RoundChart("test accuracy").Line("over the air", ByRound(run, round => round.Accuracy));
+            if (run.Summary.RoundsByNode is null)
+            {
+                accuracy.Line("error-free twin", ByRound(run, round => round.IdealAccuracy), isDashed: true);
+                page.Figure(accuracy.ToSvg(), "The twin trains on the exact mean.");
+            }
+            else
+            {
+                page.Figure(accuracy.ToSvg(), "The mean of what the nodes measure, each on its own test images.");
+            }
         }
 
         if (!areSteady)

@@ -72,7 +72,7 @@ public sealed class Aggregator : IDisposable
             ? _scheme
             : new FixedShares(ShareChoice.Checked(choices.Shares, NodeCount, "The shares"), _scheme);
         var side = new SideChannel();
-        GradientReport[] reports = [.. batch.Nodes.Select((gradient, node) => side.Up(node, gradient.Report))];
+        GradientReport[] reports = [.. batch.Reports.Select((report, node) => side.Up(node, report))];
         var server = new ServerRound(RoundsDone + 1, batch.Length, scheme, batch.FairShares, reports)
         {
             FixedSetting = choices.Setting,
@@ -88,9 +88,11 @@ public sealed class Aggregator : IDisposable
             delivery = delivery with { SideValues = side.UplinkValues, DownlinkValues = side.DownlinkValues };
         }
 
+        delivery = delivery with { AbsentNodes = [.. Enumerable.Range(0, NodeCount).Except(server.Present)] };
         scheme.Settle(batch.FairShares, delivery.Shares);
         RoundsDone++;
-        var (intendedEnergy, errorEnergy) = batch.Score(delivery.Shares, mean);
+        var (intendedEnergy, errorEnergy) =
+            batch.Nodes is [] ? (delivery.EstimatedEnergy, double.NaN) : batch.Score(delivery.Shares, mean);
         TensorPrimitives.Multiply(mean, batch.Unit, mean);
         return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take())
         {

@@ -46,6 +46,14 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     /// <summary>The NMSE as the server can tell it, from pilots and reports alone.</summary>
     public double EstimatedNmseDb { get; init; } = double.NaN;
 
+    /// <summary>That of the intended mean, in the same way.</summary>
+    public double EstimatedEnergy { get; init; } = double.NaN;
+
+    /// <summary>How far ahead slots were granted at the round's end.</summary>
+    public double LeadTimeS { get; init; } = double.NaN;
+
+    public int[] AbsentNodes { get; init; } = [];
+
     /// <summary>The part of the error that is the receiver's noise, and any that the server added.</summary>
     public double ReceiverNoiseEnergy => Access is null ? double.NaN : NoiseEnergy;
 

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using IrsFl.Testbed.Nodes;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
@@ -8,7 +9,7 @@ namespace IrsFl.Testbed.Aggregation;
 /// </summary>
 internal sealed class GradientBatch
 {
-    private const double LargestMagnitude = 1e100;
+    public const double LargestMagnitude = 1e100;
 
     // Powers are squares, and must stay far above the smallest double.
     private const double SmallestUnscaled = 1e-100;
@@ -35,24 +36,33 @@ internal sealed class GradientBatch
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
-        var largest = InParallel(nodeCount, gradients[0].Length, node =>
-                Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node]))
-            )
+        Length = gradients[0].Length;
+        var largest = InParallel(nodeCount, Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
             .Select((magnitude, node) => magnitude < LargestMagnitude ? magnitude : throw NotFinite(gradients[node], node))
             .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
-        var allSamples = sampleCounts.Sum();
-        FairShares = [.. sampleCounts.Select(count => count / allSamples)];
-        Nodes = InParallel(nodeCount, gradients[0].Length, node => new LocalGradient(InUnits(gradients[node])));
+        FairShares = SharesOf(sampleCounts);
+        Nodes = InParallel(nodeCount, Length, node => new LocalGradient(InUnits(gradients[node])));
+        Reports = [.. Nodes.Select(node => node.Report)];
     }
 
-    /// <summary>The gradients over <see cref="Unit"/>.</summary>
+    /// <summary>For gradients that are held on other computers.</summary>
+    /// <param name="length">Their entries.</param>
+    /// <param name="reports">What each node says of its own.</param>
+    /// <param name="sampleCounts">0 for a node that is away.</param>
+    /// <param name="copies">All of them, for the score alone; or none.</param>
+    public GradientBatch(int length, GradientReport[] reports, double[] sampleCounts, IEnumerable<double[]> copies) =>
+        (Length, Reports, FairShares, Nodes) = (length, reports, SharesOf(sampleCounts), [.. copies.Select(copy => new LocalGradient(copy))]);
+
+    /// <summary>The gradients over <see cref="Unit"/>; none if the server does not see them.</summary>
     public IReadOnlyList<LocalGradient> Nodes { get; }
 
-    /// <summary>What a round counts in: 1, or for very small gradients a power of two, by which dividing is exact.</summary>
-    public double Unit { get; }
+    public GradientReport[] Reports { get; }
 
-    public int Length => Nodes[0].Entries.Length;
+    /// <summary>What a round counts in: 1, or for very small gradients a power of two, by which dividing is exact.</summary>
+    public double Unit { get; } = 1;
+
+    public int Length { get; }
 
     /// <summary>Each node's share of all samples.</summary>
     public double[] FairShares { get; }
@@ -78,6 +88,12 @@ internal sealed class GradientBatch
         return (chunks.Sum(chunk => chunk.Intended), chunks.Sum(chunk => chunk.Error));
     }
 
+    private static double[] SharesOf(IReadOnlyList<double> sampleCounts)
+    {
+        var allSamples = sampleCounts.Sum();
+        return [.. sampleCounts.Select(count => count / allSamples)];
+    }
+
     // Short gradients are not worth waking another thread for.
     private static T[] InParallel<T>(int count, int gradientLength, Func<int, T> work)
     {
@@ -90,7 +106,7 @@ internal sealed class GradientBatch
         return results;
     }
 
-    private static InvalidInputException NotFinite(double[] gradient, int node)
+    public static InvalidInputException NotFinite(double[] gradient, int node)
     {
         var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
         return new InvalidInputException(

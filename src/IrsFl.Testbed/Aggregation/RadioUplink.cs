@@ -176,6 +176,8 @@ internal sealed class RadioUplink(
             TurnsAirTimeS = choice.Access == Access.Turns ? AirTimeS : beforeData.AirTimeS + choice.Turns.AirTimeS,
             TurnsClockTimeS = choice.Access == Access.Turns ? clockTimeS : beforeData.ClockTimeS + choice.Turns.ClockTimeS,
             EstimatedNmseDb = estimatedNmseDb,
+            EstimatedEnergy = outcome.IntendedEnergy,
+            LeadTimeS = _link.Lead.TimeS,
             MisalignmentEnergy = errors.Misalignment,
             CsiErrorEnergy = errors.CsiError,
             Recalibrated = recalibrated,

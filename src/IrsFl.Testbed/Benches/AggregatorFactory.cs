@@ -105,7 +105,8 @@ internal sealed class AggregatorFactory(Bench bench)
         CancellationToken cancellation
     )
     {
-        var transmitterCount = radios.Transmitters.Sum(transmitter => transmitter.ChannelCount);
+        var transmitterCount =
+            bench.Use == BenchUse.Server ? bench.NodeCount : radios.Transmitters.Sum(transmitter => transmitter.ChannelCount);
         if (_settings.Base == BenchBase.Paper || transmitterCount < 1 || transmitterCount > bench.NodeCount)
         {
             throw new InvalidInputException(

@@ -14,9 +14,9 @@ public sealed class Bench
     private readonly IReadOnlyList<Assignment> _assignments;
     private readonly Lazy<ElementProfile> _profile;
 
-    private Bench(string name, IReadOnlyList<Assignment> assignments, bool mayBeBoardAlone)
+    private Bench(string name, IReadOnlyList<Assignment> assignments, BenchUse use)
     {
-        (Name, _assignments, Settings) = (name, assignments, BenchReader.Apply(assignments));
+        (Name, _assignments, Use, Settings) = (name, assignments, use, BenchReader.Apply(assignments));
         if (Settings.Radio.Driver == RadioDriver.Soapy && PlaceOf("nodes.count") is null)
         {
             Settings.Nodes.Count = Math.Max(1, Settings.Nodes.Devices.Length);
@@ -27,10 +27,12 @@ public sealed class Bench
             Settings.Irs.Enabled = false;
         }
 
+        BenchUses.DropOthersDevices(Settings, use);
         Measured = MeasuredChannels.Adopt(Settings, PlaceOf);
-        IsBoardAlone = mayBeBoardAlone && IsSimulated && Settings.Irs is { Enabled: true, Driver: not IrsDriver.Simulated };
+        IsBoardAlone =
+            use == BenchUse.MayBeBoardAlone && IsSimulated && Settings.Irs is { Enabled: true, Driver: not IrsDriver.Simulated };
         // The radios of a board alone are never opened, so they need not be real like it.
-        var broken = BenchRules.Broken(Settings).Where(rule => !(IsBoardAlone && rule.Keys is ["irs.driver", "radio.driver"]));
+        var broken = BenchRules.Broken(Settings, use).Where(rule => !(IsBoardAlone && rule.Keys is ["irs.driver", "radio.driver"]));
         foreach (var (problem, keys) in broken)
         {
             throw new InvalidInputException(
@@ -53,6 +55,8 @@ public sealed class Bench
     public int NodeCount => Settings.Nodes.Count;
 
     internal string Name { get; }
+
+    internal BenchUse Use { get; }
 
     internal BenchSettings Settings { get; }
 
@@ -83,7 +87,7 @@ public sealed class Bench
     /// <param name="overrides">Settings such as <c>aggregation.scheme=weights</c>, applied in order.</param>
     /// <exception cref="InvalidInputException">A key is unknown, or a value is of the wrong type or impossible.</exception>
     public static Bench Load(string nameOrPath, params IEnumerable<string> overrides) =>
-        Load(nameOrPath, overrides, mayBeBoardAlone: false);
+        Load(nameOrPath, overrides, BenchUse.Whole);
 
     /// <summary>Opens the bench's devices, and an aggregator that closes them when it is disposed.</summary>
     /// <param name="calibration">A stored calibration of this bench; without one, the first round calibrates.</param>
@@ -120,13 +124,13 @@ public sealed class Bench
         CancellationToken cancellation = default
     ) => new AggregatorFactory(this) { Calibration = calibration }.Create(radios, board, cancellation);
 
-    internal static Bench Load(string nameOrPath, IEnumerable<string> overrides, bool mayBeBoardAlone)
+    internal static Bench Load(string nameOrPath, IEnumerable<string> overrides, BenchUse use)
     {
         // A file named like a later built-in bench opened before that bench existed, and still does.
         if (nameOrPath is "lab" or "paper" || (nameOrPath is "free" or "desk" or "plutos" && !File.Exists(nameOrPath)))
         {
             var builtIn = BenchReader.ReadOverride($"base={nameOrPath}");
-            return new Bench(nameOrPath, [builtIn, .. ReadOverrides(overrides)], mayBeBoardAlone);
+            return new Bench(nameOrPath, [builtIn, .. ReadOverrides(overrides)], use);
         }
 
         var text =
@@ -137,22 +141,22 @@ public sealed class Bench
                 );
         return string.IsNullOrWhiteSpace(text)
             ? throw new InvalidInputException($"{nameOrPath}: the file is empty.")
-            : Parse(text, nameOrPath, overrides, mayBeBoardAlone);
+            : Parse(text, nameOrPath, overrides, use);
     }
 
     /// <summary>Paths in the text are relative to the folder of the named file.</summary>
-    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides, bool mayBeBoardAlone = false) =>
+    internal static Bench Parse(string toml, string path, IEnumerable<string> overrides, BenchUse use = BenchUse.Whole) =>
         new(
             path,
             [
                 .. BenchReader.ReadToml(toml, path).Select(assignment => Resolve(assignment, Path.GetDirectoryName(path)!)),
                 .. ReadOverrides(overrides),
             ],
-            mayBeBoardAlone
+            use
         );
 
     internal Bench With(params IEnumerable<string> overrides) =>
-        new(Name, [.. _assignments, .. ReadOverrides(overrides)], IsBoardAlone);
+        new(Name, [.. _assignments, .. ReadOverrides(overrides)], Use);
 
     /// <summary>A simulated bench whose number of nodes was left open takes it from the gradients.</summary>
     internal Bench ForGradients(int nodeCount) =>

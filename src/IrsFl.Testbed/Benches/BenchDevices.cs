@@ -25,7 +25,7 @@ public sealed class BenchDevices : IDisposable
     /// <exception cref="DeviceFaultException">A radio cannot be opened.</exception>
     /// <exception cref="InvalidInputException">The bench has no radios, or does not allow real ones to transmit.</exception>
     public IRadioBank OpenRadios(CancellationToken cancellation = default) =>
-        _bench.MayTransmit
+        _bench.MayTransmit || _bench.Use == BenchUse.Server
             ? OpenRadiosToInspect(cancellation)
             : throw new InvalidInputException(
                 $"{_bench.Name}: real radios transmit only if radio.allow_transmit is true and radio.max_gain_db is set."

@@ -7,9 +7,10 @@ internal sealed record BenchRule(bool IsBroken, string Problem, string Keys);
 
 internal static class BenchRules
 {
-    public static IEnumerable<(string Problem, string[] Keys)> Broken(BenchSettings bench) =>
-        DeviceRules
-            .Of(bench)
+    public static IEnumerable<(string Problem, string[] Keys)> Broken(BenchSettings bench, BenchUse use) =>
+        BenchUses
+            .RulesOf(bench, use)
+            .Concat(DeviceRules.Of(bench))
             .Concat(SimulationRules.Of(bench))
             .Concat(MethodRules.Of(bench))
             .Where(rule => rule.IsBroken)

@@ -43,11 +43,6 @@ internal static class DeviceRules
                 "nodes.count radio.subcarriers irs.rows irs.columns"
             ),
             new(
-                isSoapy && (nodes.Devices is [] || bench.Receiver.Device is null),
-                "real radios need nodes.devices and receiver.device",
-                "radio.driver"
-            ),
-            new(
                 isSoapy && nodes.Count < nodes.Devices.Length,
                 "nodes.count must be at least the number of nodes.devices",
                 "nodes.count nodes.devices"

@@ -7,9 +7,19 @@ internal static class AtomicFile
 {
     public static void WriteText(string path, string text) => Write(path, stream => stream.Write(Encoding.UTF8.GetBytes(text)));
 
-    public static void Write(string path, Action<Stream> write) => WithDraft(path, draft =>
+    /// <summary>Only its owner can read it, from the first byte on. On Windows it has its folder's permissions.</summary>
+    public static void WriteSecret(string path, string text) =>
+        Write(path, stream => stream.Write(Encoding.UTF8.GetBytes(text)), UnixFileMode.UserRead | UnixFileMode.UserWrite);
+
+    public static void Write(string path, Action<Stream> write, UnixFileMode? mode = null) => WithDraft(path, draft =>
         {
-            using (var stream = new FileStream(draft, FileMode.Create, FileAccess.Write))
+            var options = new FileStreamOptions { Mode = FileMode.Create, Access = FileAccess.Write };
+            if (!OperatingSystem.IsWindows())
+            {
+                options.UnixCreateMode = mode;
+            }
+
+            using (var stream = new FileStream(draft, options))
             {
                 write(stream);
                 stream.Flush(flushToDisk: true);

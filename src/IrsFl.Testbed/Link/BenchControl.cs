@@ -78,6 +78,18 @@ internal sealed class BenchControl
         }
     }
 
+    /// <summary>A node has joined, with its radio as it was tuned. It is set up as the others are, and all are acquired anew.</summary>
+    public void AdmitNewcomers()
+    {
+        Csi.Forget();
+        if (Link.Slips.Failure is not null)
+        {
+            Link.Radios.FallBackToBursts();
+        }
+
+        Link.Radios.Nodes.ChangeGains(Link.Radios.Gains.TransmitDb);
+    }
+
     /// <summary>Sets the board, unless it is known to hold this pattern.</summary>
     public void Show(byte[] pattern, CancellationToken cancellation)
     {

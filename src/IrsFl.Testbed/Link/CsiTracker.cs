@@ -93,7 +93,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
             ? LongestPauseS
             : Math.Min(
                 LongestPauseS,
-                Math.Pow(aggregation.DriftBudgetDeg / _link.Tracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2)
+                Math.Pow(aggregation.DriftBudgetDeg / _link.PresentTracks.Average(track => track.Phase.Noise.WanderDegPerRootS), 2)
             );
 
     public static Devices.DeviceFaultException NotHeard(int transmitter) =>
@@ -249,7 +249,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     // Any transmitter counts, so that a scheme does not go on judging a node that it leaves out by old CSI. Pilots that have only
     // just come cannot be bettered.
     private bool HasPaused() =>
-        _link.SecondsSince(_link.Tracks.Min(track => Math.Max(track.Phase.Ticks, track.Ageing.CsiTicks)))
+        _link.SecondsSince(_link.PresentTracks.Min(track => Math.Max(track.Phase.Ticks, track.Ageing.CsiTicks)))
         > Math.Max(LifeS - _link.Lead.TimeS, _link.Lead.TimeS);
 
     private bool HasAged(int transmitter) => HasAged(transmitter, _link.Radios.NowTicks, GainBeforeWorkDb);

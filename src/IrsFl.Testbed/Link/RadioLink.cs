@@ -23,7 +23,7 @@ internal sealed class RadioLink
     )
     {
         Radios = new RadioSet(radios, network, radio, receiver, cancellation);
-        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver, StreamLatencyS);
+        Lead = new LeadTime(radio.LeadTimeOrDefaultS, radios.Receiver, () => StreamLatencyS() + network.TransitS);
         Slips = new SlipWatch(this);
         Grid = new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers);
         Chirps = new Chirps(Grid);
@@ -83,6 +83,9 @@ internal sealed class RadioLink
 
     /// <summary>One for each transmitter; empty before acquisition. <see cref="CsiTracker"/> keeps them.</summary>
     public TransmitterTrack[] Tracks { get; set; } = [];
+
+    /// <summary>Those of the nodes that have not left.</summary>
+    public IEnumerable<TransmitterTrack> PresentTracks => Tracks.Where((_, transmitter) => Radios.IsPresent(transmitter));
 
     /// <summary>How far a reading of the receiver's clock may be behind the air.</summary>
     public double ClockAgeS => RadioSet.ClockAgeS + Math.Min(Lead.LatencyS, Radios.ReceiverStream?.LongestLatencyS ?? 0);

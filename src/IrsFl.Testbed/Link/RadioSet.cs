@@ -84,6 +84,13 @@ internal sealed class RadioSet
     /// <summary>The same, but running on evenly when the clocks are aligned anew.</summary>
     public long ElapsedTicks => NowTicks + _realignedTicks;
 
+    /// <summary>The transmit channels whose nodes have not left.</summary>
+    public int[] Present => [.. Enumerable.Range(0, RadioOf.Length).Where(IsPresent)];
+
+    public bool AreAllPresent => Present.Length == RadioOf.Length;
+
+    public bool IsPresent(int transmitter) => Nodes.IsPresent(RadioOf[transmitter]);
+
     public int FirstTransmitterOf(int radio) => Array.IndexOf(RadioOf, radio);
 
     /// <summary>How much later than asked for this radio's burst may lie in a capture.</summary>

@@ -75,7 +75,7 @@ internal sealed class Recovery(BenchControl control, int attempts)
 
         var isDisturbance =
             fault.Fault == DeviceFault.Interference
-            || (fault.Fault == DeviceFault.CheckFailed && control.Link.Tracks.Any(track => track.IsFading));
+            || (fault.Fault == DeviceFault.CheckFailed && control.Link.PresentTracks.Any(track => track.IsFading));
         var count = isDisturbance ? ++tries.Disturbances : ++tries.Failures;
         var isLast = count >= (isDisturbance ? Patience * attempts : attempts);
         _needsAlignment |= fault.Fault == DeviceFault.ReferenceUnlocked;
@@ -117,8 +117,8 @@ internal sealed class Recovery(BenchControl control, int attempts)
     /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
     public DeviceFaultException Explain(string failure, DeviceFaultException last)
     {
-        string[] findings =
-            last.Fault == DeviceFault.CheckFailed ? [.. control.Csi.Probes.Select(probe => probe.Finding()).OfType<string>()] : [];
+        var probes = control.Csi.Probes.Where(probe => control.Link.Radios.IsPresent(probe.Transmitter));
+        string[] findings = last.Fault == DeviceFault.CheckFailed ? [.. probes.Select(probe => probe.Finding()).OfType<string>()] : [];
         var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
         return new DeviceFaultException(last.Fault, message, last);
     }

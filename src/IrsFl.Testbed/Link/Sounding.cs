@@ -58,14 +58,15 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
     public static Sounding Take(RadioLink link, int minSymbols, string purpose, CancellationToken cancellation)
     {
-        int[] all = [.. Enumerable.Range(0, link.TransmitterCount)];
+        var present = link.Radios.Present;
         Sounding[] bursts =
         [
-            .. all.Chunk(link.MostSenders).Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
+            .. present.Chunk(link.MostSenders).Select(senders => Take(link, senders, minSymbols, purpose, cancellation)),
         ];
         link.Account.SoundingCount++;
+        var sounded = present.Zip(bursts.SelectMany(burst => burst.Transmitters)).ToDictionary();
         return new Sounding(
-            [.. bursts.SelectMany(burst => burst.Transmitters)],
+            [.. Enumerable.Range(0, link.TransmitterCount).Select(index => sounded.GetValueOrDefault(index) ?? Missing(link, index))],
             bursts[0].SymbolCount,
             bursts.Select(burst => burst.NoisePower).Where(double.IsFinite).DefaultIfEmpty(1e-30).Average(),
             bursts.Max(burst => burst.PeakDbfs)
@@ -112,14 +113,15 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         return [.. Enumerable.Range(0, channels.Length).Select(At)];
     }
 
+    private static SoundedChannel Missing(RadioLink link, int transmitter) =>
+        new(new Complex[link.Grid.SubcarrierCount], 1e-30, IsHeard: false, link.Tracks[transmitter].At(link.Radios.NowTicks), 0);
+
     private static Sounding Take(RadioLink link, int[] senders, int minSymbols, string purpose, CancellationToken cancellation)
     {
         var symbolCount = SymbolsFor(senders.Length, minSymbols);
         if (link.Exchange(Plan(purpose, senders, symbolCount), cancellation) is not { } burst)
         {
-            var alignment = link.Tracks[senders[0]].At(link.Radios.NowTicks);
-            var missing = new SoundedChannel(new Complex[link.Grid.SubcarrierCount], 1e-30, IsHeard: false, alignment, 0);
-            return new Sounding([missing], symbolCount, double.NaN, double.NegativeInfinity);
+            return new Sounding([Missing(link, senders[0])], symbolCount, double.NaN, double.NegativeInfinity);
         }
 
         link.Checks.RefuseInterference(burst);

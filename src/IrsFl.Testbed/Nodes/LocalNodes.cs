@@ -15,7 +15,7 @@ internal sealed class LocalNodes : INodes
     private readonly (int Station, int Channel)[] _transmitters;
     private readonly DataBlocks _blocks = new();
     private double _sampleRateHz;
-    private IPayload[] _payloads = [];
+    private Dictionary<int, IPayload> _payloads = [];
 
     public LocalNodes(IReadOnlyList<ITransmitter> radios, RadioSettings radio, NodeSettings nodes)
     {
@@ -29,12 +29,12 @@ internal sealed class LocalNodes : INodes
     }
 
     /// <summary>Gives each node its gradient for the next round. An empty list frees the last ones.</summary>
-    public void Hold(IReadOnlyList<LocalGradient> gradients) =>
-        _payloads = [.. gradients.Select(gradient => new GradientPayload(gradient, _grid, _blocks))];
+    public void Hold(IReadOnlyList<LocalGradient> gradients, int firstNode = 0) =>
+        Hold(gradients.Select(gradient => new GradientPayload(gradient, _grid, _blocks)), firstNode);
 
     /// <summary>Gives each node its part of K x symbols x N cells.</summary>
     public void Hold(Complex[,,] cells) =>
-        _payloads = [.. Enumerable.Range(0, cells.GetLength(0)).Select(node => new CellPayload(cells, node, _grid))];
+        Hold(Enumerable.Range(0, cells.GetLength(0)).Select(node => new CellPayload(cells, node, _grid)), 0);
 
     public RadioReport[] Tune(double carrierHz, double sampleRateHz)
     {
@@ -83,7 +83,7 @@ internal sealed class LocalNodes : INodes
     public async Task<BurstReport[]> Send(IReadOnlyList<BurstGrant> grants, CancellationToken cancellation)
     {
         (int Station, int Channel) PlaceOf(BurstGrant grant) => _transmitters[grant.Node % _transmitters.Length];
-        ChannelGrant OnChannel(BurstGrant grant) => new(grant, PlaceOf(grant).Channel, _payloads.ElementAtOrDefault(grant.Node));
+        ChannelGrant OnChannel(BurstGrant grant) => new(grant, PlaceOf(grant).Channel, _payloads.GetValueOrDefault(grant.Node));
         var byStation = grants.Index().GroupBy(pair => _stations[PlaceOf(pair.Item).Station]).ToArray();
         var transmissions = SideBySide(byStation, own => own.Key.Modulate([.. own.Select(pair => OnChannel(pair.Item))]));
 
@@ -103,6 +103,9 @@ internal sealed class LocalNodes : INodes
         Parallel.For(0, items.Count, options, index => results[index] = work(items[index]));
         return results;
     }
+
+    private void Hold(IEnumerable<IPayload> payloads, int firstNode) =>
+        _payloads = payloads.Index().ToDictionary(pair => firstNode + pair.Index, pair => pair.Item);
 
     private ResidualReport Update(UpdateGrant grant) => GradientOf(grant).Update(grant);
 

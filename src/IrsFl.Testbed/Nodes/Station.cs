@@ -47,17 +47,19 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
     /// <summary>Null unless the radio streams without a pause.</summary>
     public IContinuousRadio? Stream => radio is IContinuousRadio { IsContinuous: true } stream ? stream : null;
 
-    public RadioReport Report =>
+    public RadioReport Report => ReportOn(radio, _gain!);
+
+    public static RadioReport ReportOn(ITransmitter radio, RadioGain gain) =>
         new(
             radio.Description,
-            _gain!.Tuning,
+            gain.Tuning,
             radio.ChannelCount,
             radio.TimingUncertaintyS,
             (radio as IQueueingTransmitter)?.GapSamples,
-            _gain.Retunes
+            gain.Retunes
         )
         {
-            LongestLatencyS = Stream?.LongestLatencyS,
+            LongestLatencyS = radio is IContinuousRadio { IsContinuous: true } stream ? stream.LongestLatencyS : null,
         };
 
     public RadioReport Tune(RadioTuning requested)
@@ -105,6 +107,11 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             WritePreamble(grant, rises: index == 0, burst);
             var byPeak = PeakLimit / (nominalAmplitude * PeakAfterClipping(burst));
             highestLevels[index] = meanPower > MostMeanPower ? Math.Min(byPeak, 1 / Math.Sqrt(meanPower)) : byPeak;
+            if (!(highestLevels[index] > 0))
+            {
+                throw new ArgumentException("Its samples are not finite.", nameof(grants));
+            }
+
             Samples.Scale(burst, nominalAmplitude * Math.Min(Math.Min(grant.Level, 1), highestLevels[index]));
             Samples.Clip(burst, PeakLimit);
             if (_backOffsDb[channel] > 0)

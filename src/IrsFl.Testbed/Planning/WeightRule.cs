@@ -26,6 +26,19 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
             );
     }
 
+    /// <summary>
+    /// The rule for a round without the nodes whose fair share is 0. They cost nothing, and so take a weight of 1 each. The
+    /// others keep their part of the total.
+    /// </summary>
+    public WeightRule Among(IReadOnlyList<double> fairShares)
+    {
+        var absentCount = fairShares.Count(share => share == 0);
+        var kept = Total * (fairShares.Count - absentCount) / fairShares.Count;
+        return absentCount == 0
+            ? this
+            : this with { Total = absentCount + (Scheme == WeightScheme.Weights ? kept : Math.Max(1, Math.Round(kept))) };
+    }
+
     /// <summary>Each node's mean of beta / |h|² over K x N links; infinite where a link in use has no channel.</summary>
     public static double[] Costs(ReadOnlySpan<Complex> channels, IReadOnlyList<double>? beta, int nodeCount)
     {

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Numerics;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
@@ -79,17 +80,13 @@ public sealed class BenchSession : IDisposable
     {
         options ??= new SessionOptions();
         var first = options.FirstGradients;
-        var bench = Bench.Load(nameOrPath, options.Overrides, mayBeBoardAlone: first is null);
+        var bench = Bench.Load(nameOrPath, options.Overrides, first is null ? BenchUse.MayBeBoardAlone : BenchUse.Whole);
         bench = first is null ? bench : GradientStream.Fit(bench, first, "The gradients");
         RunFolder.CheckFree(options.RunFolder);
         // The caller may change its working directory while the bench is open.
         var given = options.RunFolder is null ? null : Path.GetFullPath(options.RunFolder);
         var output = new OutputFolder(given, first is null ? nameOrPath : "stream") { Parent = Path.GetFullPath("runs") };
-        var manifest = RunManifest.For(bench, options.CalibrationFile, options.Record) with
-        {
-            OwnScheme = options.Scheme?.GetType().FullName,
-            OwnPlanner = options.Planner?.GetType().FullName,
-        };
+        var manifest = RunManifest.For(bench, options);
         var calibration = TrainingRun.LoadCalibration(bench, options.CalibrationFile, options.Record);
         var folder = RunFolder.Create(output, bench, manifest, calibration);
         RunSession? run = null;

@@ -19,7 +19,7 @@ internal static class ErrorSplit
     /// <summary>The parts over the rounds that have them; none for a run without radios.</summary>
     public static ErrorPart[] Of(IEnumerable<RoundRecord> rounds)
     {
-        RoundRecord[] split = [.. rounds.Where(round => round.Access is not null && double.IsFinite(round.NmseDb))];
+        RoundRecord[] split = [.. rounds.Where(round => round.Access is not null && double.IsFinite(round.KnownNmseDb))];
         if (split is [])
         {
             return [];
@@ -27,7 +27,7 @@ internal static class ErrorSplit
 
         double Mean(RoundColumn column) => split.Average(round => Ratio(round[column]));
         double[] estimated = [Mean(RoundColumn.NoiseDb), Mean(RoundColumn.MisalignmentDb), Mean(RoundColumn.CsiErrorDb)];
-        double[] parts = [.. estimated, Math.Max(0, split.Average(round => Ratio(round.NmseDb)) - estimated.Sum())];
+        double[] parts = [.. estimated, Math.Max(0, split.Average(round => Ratio(round.KnownNmseDb)) - estimated.Sum())];
         return
         [
             .. Enum.GetValues<ErrorCause>()

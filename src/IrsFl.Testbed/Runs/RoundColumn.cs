@@ -20,6 +20,12 @@ internal sealed class RoundColumn
     public static readonly RoundColumn Access = new("access", round => round.Delivery.Access?.ToString().ToLowerInvariant());
     public static readonly RoundColumn ClockTimeS = new("clockTimeS", round => round.Delivery.ClockTimeS);
     public static readonly RoundColumn TurnsClockTimeS = new("turnsClockTimeS", round => round.Delivery.TurnsClockTimeS);
+    public static readonly RoundColumn LeadTimeS = new("leadTimeS", round => round.Delivery.LeadTimeS);
+    public static readonly RoundColumn AbsentNodes = new("absentNodes", round => string.Join(' ', round.Delivery.AbsentNodes));
+
+    // A server with a network fills these in.
+    public static readonly RoundColumn BytesFromNode = new("bytesFromNode", _ => null);
+    public static readonly RoundColumn BytesToNode = new("bytesToNode", _ => null);
 
     private readonly Func<AggregationResult, object?> _valueOf;
 

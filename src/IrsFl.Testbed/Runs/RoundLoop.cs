@@ -51,9 +51,11 @@ internal sealed class RoundLoop(Aggregator aggregator, ILogger log, Recorder? re
             var record = workload.Apply(RoundRecord.Of(round, result), result.Mean);
             recording?.Finish(result.Mean);
             log.Information(
-                "Round {Round}: NMSE {NmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB",
+                batch.Nodes is []
+                    ? "Round {Round}: estimated NMSE {EstimatedNmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB"
+                    : "Round {Round}: NMSE {NmseDb:F2} dB, predicted {PredictedNmseDb:F2} dB",
                 round,
-                record.NmseDb,
+                record.KnownNmseDb,
                 record.PredictedNmseDb
             );
             return (record, result);

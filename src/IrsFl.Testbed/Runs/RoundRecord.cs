@@ -1,3 +1,4 @@
+using System.Globalization;
 using IrsFl.Testbed.Aggregation;
 
 namespace IrsFl.Testbed.Runs;
@@ -33,6 +34,18 @@ internal sealed record RoundRecord(
     public string? Access =>
         double.IsFinite(this[RoundColumn.AirTimeS]) ? Later.GetValueOrDefault(RoundColumn.Access) as string : null;
 
+    /// <summary>The nodes that took no part. A single one is read back from the file as a number.</summary>
+    public int[] AbsentNodes =>
+        [
+            .. Invariant($"{Later.GetValueOrDefault(RoundColumn.AbsentNodes)}")
+                .Split(' ')
+                .Select(word => int.TryParse(word, CultureInfo.InvariantCulture, out var node) ? node : -1)
+                .Where(node => node >= 0),
+        ];
+
+    /// <summary>As measured; or where the server did not see the gradients, as it estimates it.</summary>
+    public double KnownNmseDb => double.IsNaN(NmseDb) ? this[RoundColumn.EstimatedNmseDb] : NmseDb;
+
     public static RoundRecord Of(int round, AggregationResult result) =>
         new(
             round,
@@ -50,6 +63,19 @@ internal sealed record RoundRecord(
             result.Delivery.Shares,
             RoundColumn.All.ToDictionary(column => column, column => column.ValueOf(result))
         );
+
+    /// <summary>For a line of progress.</summary>
+    public string Describe(double? addedNoiseDb)
+    {
+        var twin = double.IsFinite(IdealAccuracy) ? Invariant($" (error-free {IdealAccuracy:F4})") : "";
+        string?[] figures =
+        [
+            double.IsFinite(Accuracy) ? Invariant($"accuracy {Accuracy:F4}{twin}") : null,
+            double.IsFinite(KnownNmseDb) ? Invariant($"{(double.IsNaN(NmseDb) ? "estimated " : "")}NMSE {KnownNmseDb:F1} dB") : null,
+        ];
+        return string.Join(", ", figures.OfType<string>())
+            + (addedNoiseDb is null ? "" : Invariant($" with {addedNoiseDb:G4} dB of added noise"));
+    }
 
     /// <summary>The mean of the ratios, in dB, over the rounds that have one.</summary>
     public static double MeanRatioDb(IEnumerable<double> decibels) =>

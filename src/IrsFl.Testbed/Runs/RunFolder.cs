@@ -32,7 +32,8 @@ internal sealed class RunFolder : IDisposable
 
     public string Root { get; }
 
-    public RunManifest Manifest { get; private set; }
+    /// <summary>A change is stored by the next <see cref="Update"/>.</summary>
+    public RunManifest Manifest { get; set; }
 
     public Resumption? Resumption { get; set; }
 
@@ -50,7 +51,12 @@ internal sealed class RunFolder : IDisposable
     {
         try
         {
-            return ReadManifest(path).DataFingerprint is null ? null : $"irsfl run --resume \"{path}\"";
+            return ReadManifest(path) switch
+            {
+                { Served: not null } => $"irsfl serve --resume \"{path}\"",
+                { DataFingerprint: not null } => $"irsfl run --resume \"{path}\"",
+                _ => null,
+            };
         }
         catch (InvalidInputException)
         {
@@ -126,7 +132,7 @@ internal sealed class RunFolder : IDisposable
     public Checkpoint? Rewind(int nodeCount)
     {
         var checkpoint = File.Exists(this[CheckpointName])
-            ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat)
+            ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat, limitMebibytes: 256)
             : null;
         // What a killed process was in the middle of writing.
         Array.ForEach(Directory.GetFiles(Root, "*.part"), File.Delete);

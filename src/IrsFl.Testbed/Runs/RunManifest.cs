@@ -3,10 +3,11 @@ using System.Text.Json.Serialization;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>run.json: what was run, on what. A run without a data fingerprint aggregated a stream and trained nothing.</summary>
+/// <summary>run.json: what was run, on what. A run without a data fingerprint trained nothing in its own process.</summary>
 internal sealed record RunManifest(string Format, string Version, DateTime StartedUtc, string Bench, long Seed, bool Recorded)
 {
     public const string CurrentFormat = "irsfl-run/1";
@@ -29,6 +30,10 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? OwnPlanner { get; init; }
 
+    /// <summary>Null unless the nodes were on other computers.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public ServedSetup? Served { get; init; }
+
     public DeviceReadBack? Devices { get; init; }
 
     public IReadOnlyList<Resumption> Resumptions { get; init; } = [];
@@ -38,6 +43,32 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
         {
             GivenCalibration = calibrationPath,
         };
+
+    public static RunManifest For(Bench bench, SessionOptions options) =>
+        For(bench, options.CalibrationFile, options.Record) with
+        {
+            OwnScheme = options.Scheme?.GetType().FullName,
+            OwnPlanner = options.Planner?.GetType().FullName,
+        };
+}
+
+/// <summary>What a server needs to go on with a run, beside its checkpoint.</summary>
+/// <param name="JoinFile">Its full path.</param>
+/// <param name="Listen">As it was given; null for loopback.</param>
+/// <param name="Scores">Whether the nodes are asked for their gradients.</param>
+/// <param name="HasRoundLimit">Whether the run ends after training.rounds, and not only when the nodes have left.</param>
+internal sealed record ServedSetup(string JoinFile, string? Listen, bool Scores, bool HasRoundLimit)
+{
+    /// <summary>What the built-in trainers train on; null if no node runs one.</summary>
+    public string? Data { get; init; }
+
+    public bool SyntheticData { get; init; }
+
+    /// <summary>That of the images, if all nodes hold the same.</summary>
+    public string? SharedFingerprint { get; init; }
+
+    /// <summary>Each node's; none until all have joined.</summary>
+    public RadioReport[] Radios { get; init; } = [];
 }
 
 internal sealed record Resumption(int AfterRound, string Version, IReadOnlyList<string> Changes);

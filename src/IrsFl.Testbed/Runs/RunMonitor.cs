@@ -46,7 +46,7 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
             System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(gradient, share, intended, intended);
         }
 
-        _values = new ValueSample(intended, Array.ConvertAll(_entries, entry => result.Mean[entry]));
+        _values = _sampledGradients is [] ? null : new ValueSample(intended, Array.ConvertAll(_entries, entry => result.Mean[entry]));
         _accessReason = result.Delivery.AccessReason;
     }
 

@@ -6,6 +6,7 @@ using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Signalling;
 using Serilog;
 using Serilog.Core;
 using Serilog.Formatting.Compact;
@@ -81,6 +82,9 @@ internal sealed class RunSession : IDisposable
 
     public RoundLoop Loop => _loop ?? throw new InvalidOperationException("The bench has not been opened.");
 
+    /// <summary>The nodes, if they are not in this process. To be set before the bench is opened.</summary>
+    public INodes? RemoteNodes { get; set; }
+
     /// <summary>Null unless the run is recorded.</summary>
     public Recorder? Recorder { get; private set; }
 
@@ -96,7 +100,8 @@ internal sealed class RunSession : IDisposable
             _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
             var calibrationPath = _calibrationName is null || !Bench.UsesRadios ? null : Folder[Path.GetFileName(_calibrationName)];
             var calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath);
-            _aggregator = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner }.Create(Devices, cancellation);
+            var factory = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner, Network = local => RemoteNodes ?? local };
+            _aggregator = factory.Create(Devices, cancellation);
 
             var control = Aggregator.Radio?.Control;
             if (calibration is not null && !TryAdopt(calibration, checkpoint is null ? givenName! : calibrationPath!, checkpoint))

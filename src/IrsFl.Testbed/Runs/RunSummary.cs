@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Learning;
@@ -54,6 +55,10 @@ internal sealed record RunSummary(
     /// <summary>What gain control had changed by the end, and what is wrong with the last calibration.</summary>
     public IReadOnlyList<string> Warnings { get; init; } = [];
 
+    /// <summary>For nodes on other computers, the rounds in which each took part; else null.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public int[]? RoundsByNode { get; init; }
+
     public static RunSummary Of(
         Bench bench,
         RunManifest manifest,
@@ -71,8 +76,8 @@ internal sealed record RunSummary(
             bench.SimulatedOn,
             bench.Settings.Seed,
             aggregation.Scheme.ToString().ToLowerInvariant(),
-            data?.Name,
-            data?.IsSynthetic ?? false,
+            data?.Name ?? manifest.Served?.Data,
+            data?.IsSynthetic ?? manifest.Served?.SyntheticData ?? false,
             rounds.Count,
             rounds[^1].Accuracy,
             rounds[^1].IdealAccuracy,
@@ -96,10 +101,17 @@ internal sealed record RunSummary(
             TurnsClockTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsClockTimeS),
             ClockTimeS = RoundRecord.Total(rounds, RoundColumn.ClockTimeS),
             AddedNoiseDb = bench.UsesRadios ? aggregation.AddedNoiseDb : null,
+            RoundsByNode = manifest.Served is null ? null : RoundsOfEach(bench.NodeCount, rounds),
             NodesByTransmitter = manifest.Devices is { } devices
                 ? Share(new TransmitterMap(bench.NodeCount, devices.Nodes.Count))
                 : null,
         };
+    }
+
+    private static int[] RoundsOfEach(int nodeCount, IReadOnlyList<RoundRecord> rounds)
+    {
+        var absences = rounds.SelectMany(round => round.AbsentNodes).ToLookup(node => node);
+        return [.. Enumerable.Range(0, nodeCount).Select(node => rounds.Count - absences[node].Count())];
     }
 
     private static int[][] Share(TransmitterMap map) =>

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Settings;
 
@@ -17,7 +18,24 @@ internal sealed class Trainer : IWorkload
 
     public Trainer(BenchSettings bench, Dataset data, bool withTwin, int maxThreads)
     {
-        var (training, nodeCount) = (bench.Training, bench.Nodes.Count);
+        var (training, shards) = (bench.Training, Deal(bench, data, bench.Nodes.Count));
+        _learningRate = training.LearningRate;
+        _roundCount = training.Rounds;
+        _shardSizes = [.. shards.Select(shard => (double)shard.Length)];
+        _learner = new SoftmaxLearner(data, shards, training.PixelScale, maxThreads);
+        Model = FirstModel(bench, _learner.ParameterCount);
+        Twin = withTwin ? [.. Model] : null;
+        _twinLearner = withTwin ? _learner.Fork() : null;
+    }
+
+    public double[] Model { get; }
+
+    public double[]? Twin { get; }
+
+    /// <summary>The training images of each of so many nodes.</summary>
+    public static int[][] Deal(BenchSettings bench, Dataset data, int nodeCount)
+    {
+        var training = bench.Training;
         var labels = data.Training.Labels[..Math.Min(training.Images ?? int.MaxValue, data.Training.Count)];
         if (labels.Length < nodeCount)
         {
@@ -26,30 +44,24 @@ internal sealed class Trainer : IWorkload
             );
         }
 
-        var shards = training.Shards switch
+        return training.Shards switch
         {
             Sharding.Iid => Shards.Iid(labels, nodeCount, bench.Seed),
             Sharding.Dirichlet => Shards.Dirichlet(labels, nodeCount, training.DirichletAlpha, bench.Seed),
             _ => Shards.SortedByLabel(labels, nodeCount),
         };
-        _learningRate = training.LearningRate;
-        _roundCount = training.Rounds;
-        _shardSizes = [.. shards.Select(shard => (double)shard.Length)];
-        _learner = new SoftmaxLearner(data, shards, training.PixelScale, maxThreads);
-        var random = new SeededRandom(bench.Seed, "initial weights");
-        Model =
-        [
-            .. Enumerable
-                .Range(0, _learner.ParameterCount)
-                .Select(_ => training.InitialWeightStd > 0 ? training.InitialWeightStd * random.NextGaussian() : 0),
-        ];
-        Twin = withTwin ? [.. Model] : null;
-        _twinLearner = withTwin ? _learner.Fork() : null;
     }
 
-    public double[] Model { get; }
+    public static double[] FirstModel(BenchSettings bench, int parameterCount)
+    {
+        var (random, std) = (new SeededRandom(bench.Seed, "initial weights"), bench.Training.InitialWeightStd);
+        return [.. Enumerable.Range(0, parameterCount).Select(_ => std > 0 ? std * random.NextGaussian() : 0)];
+    }
 
-    public double[]? Twin { get; }
+    public static void Save(string path, double[] model) =>
+        AtomicFile.Write(path, stream =>
+            NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(model), model.Length / ImageSet.ClassCount, ImageSet.ClassCount)
+        );
 
     public GradientBatch? Gradients(int round, CancellationToken cancellation)
     {

@@ -4,7 +4,6 @@ using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Experiments;
-using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Learning;
 
 namespace IrsFl.Testbed.Runs;
@@ -46,6 +45,11 @@ internal static class TrainingRun
     )
     {
         using var folder = RunFolder.Open(path);
+        if (folder.Manifest.Served is not null)
+        {
+            throw new InvalidInputException($"{path}: its nodes were on other computers. Use: {RunFolder.ResumeCommand(path)}");
+        }
+
         var stored = Bench.Load(folder[RunFolder.BenchName]);
         // The session writes the pins into the folder's bench file, where later resumptions find them.
         var bench = (FirstRelease.WroteRunBench(stored) ? FirstRelease.Pin(stored) : stored).With(changes);
@@ -99,7 +103,7 @@ internal static class TrainingRun
     }
 
     // The checkpoint of a run that has calibrated and finished no round; null if it must calibrate again.
-    private static Checkpoint? KeptCalibration(
+    public static Checkpoint? KeptCalibration(
         Checkpoint checkpoint,
         Bench bench,
         RunFolder folder,
@@ -110,7 +114,7 @@ internal static class TrainingRun
         // Most keys change a simulated room. Real devices tell for themselves whether they are those of the calibration.
         bool AffectsCalibration(string change) =>
             change.Split('.', '=')[0].Trim() is var section
-            && (bench.IsSimulated ? section is not ("training" or "aggregation" or "bounds") : section is "calibration");
+            && (bench.IsSimulated ? section is not ("training" or "aggregation" or "bounds" or "network") : section is "calibration");
         var change = changes.FirstOrDefault(AffectsCalibration);
         if (change is null && File.Exists(folder[Path.GetFileName(checkpoint.Calibration) ?? ""]))
         {
@@ -157,7 +161,7 @@ internal static class TrainingRun
                 "round",
                 record.Round,
                 rounds,
-                Describe(record, bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null)
+                record.Describe(bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null)
             );
             if (record.Round < rounds)
             {
@@ -167,11 +171,7 @@ internal static class TrainingRun
         try
         {
             session.Loop.Run(new MonitoredTrainer(trainer, monitor), cancellation);
-            AtomicFile.Write(
-                folder["model.npy"],
-                stream =>
-                    NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(trainer.Model), data.Training.PixelCount, ImageSet.ClassCount)
-            );
+            Trainer.Save(folder["model.npy"], trainer.Model);
             return session.Finish(data, lastPlan);
         }
         catch (Exception failure)
@@ -180,11 +180,6 @@ internal static class TrainingRun
             throw;
         }
     }
-
-    private static string Describe(RoundRecord record, double? addedNoiseDb) =>
-        Invariant($"accuracy {record.Accuracy:F4} (error-free {record.IdealAccuracy:F4})")
-        + (double.IsFinite(record.NmseDb) ? Invariant($", NMSE {record.NmseDb:F1} dB") : "")
-        + (addedNoiseDb is null ? "" : Invariant($" with {addedNoiseDb:G4} dB of added noise"));
 
     private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());
 

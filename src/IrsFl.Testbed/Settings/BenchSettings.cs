@@ -20,6 +20,8 @@ internal sealed class BenchSettings
 
     public IrsSettings Irs { get; } = new();
 
+    public NetworkSettings Network { get; } = new();
+
     public CalibrationSettings Calibration { get; } = new();
 
     public AggregationSettings Aggregation { get; } = new();

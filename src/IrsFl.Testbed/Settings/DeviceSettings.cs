@@ -219,3 +219,12 @@ internal sealed class IrsSettings
     [Key("The elements' states: opensourceris, ideal, ideal-2bit to ideal-8bit, or a profile file.")]
     public string Profile { get; set; } = "opensourceris";
 }
+
+internal sealed class NetworkSettings
+{
+    [Key("Under serve: a node is dropped, and gives up on the server, after so long without a heartbeat.", 1, 1e5)]
+    public double TimeoutS { get; set; } = 5;
+
+    [Key("Under serve: a node is dropped if its gradient comes this long after the first node's, or any answer takes so long.", 1, 1e5)]
+    public double StallS { get; set; } = 30;
+}

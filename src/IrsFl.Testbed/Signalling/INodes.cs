@@ -6,6 +6,12 @@ namespace IrsFl.Testbed.Signalling;
 /// </summary>
 internal interface INodes
 {
+    /// <summary>How long after it is granted a burst reaches its radio, if <see cref="Send"/> does not wait for that.</summary>
+    double TransitS => 0;
+
+    /// <summary>False for a node that has left. It is granted nothing. This changes only between rounds.</summary>
+    bool IsPresent(int radio) => true;
+
     /// <summary>The transmit channels are counted in the order of these reports, and node k sends on channel k mod T.</summary>
     RadioReport[] Tune(double carrierHz, double sampleRateHz);
 

@@ -26,7 +26,7 @@ internal sealed class CatchUp
         var leastPower = (LeastRelativePower * powers.Average()) + Tiny;
         _targets = [.. round.FairShares.Zip(deficits, (fair, deficit) => fair + deficit)];
         _biasWeights = [.. powers.Select(power => roundCount * Math.Max(power, leastPower))];
-        _capsPerLevel = [.. round.Costs.Select(cost => 1 / Math.Sqrt(Math.Max(cost, Tiny)))];
+        _capsPerLevel = [.. round.Costs.Zip(round.FairShares, (cost, fair) => fair > 0 ? 1 / Math.Sqrt(Math.Max(cost, Tiny)) : 0)];
         _shares = new double[powers.Length];
         _sensitivities = new double[powers.Length];
     }

@@ -28,9 +28,10 @@ internal abstract class PaperScheme(WeightRule rule) : IScheme
     {
         var scaled = ScaleByFairShares(round.Costs, round.FairShares);
         var weights = new double[scaled.Length];
-        rule.Choose(scaled, weights);
+        var roundRule = rule.Among(round.FairShares);
+        roundRule.Choose(scaled, weights);
         var sensitivities = new double[scaled.Length];
-        rule.Smooth([.. scaled.Select(cost => Math.Max(cost, 1e-300))], ShareChoice.Sharpness, sensitivities);
+        roundRule.Smooth([.. scaled.Select(cost => Math.Max(cost, 1e-300))], ShareChoice.Sharpness, sensitivities);
 
         var total = weights.Zip(round.FairShares, (weight, fair) => weight * fair).Sum();
         double[] shares = [.. weights.Zip(round.FairShares, (weight, fair) => weight * fair / total)];

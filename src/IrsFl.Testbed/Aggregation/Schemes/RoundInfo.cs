@@ -16,7 +16,7 @@ public sealed class RoundInfo
     /// <summary>Counted from 1.</summary>
     public int Round { get; }
 
-    /// <summary>Each node's share of all samples.</summary>
+    /// <summary>Each node's share of all samples; 0 for a node that is away, whose share of the mean must be 0 too.</summary>
     public IReadOnlyList<double> FairShares { get; }
 
     /// <summary>The mean of each gradient's entries.</summary>

@@ -45,7 +45,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
     )
     {
         var link = control.Link;
-        int[] pilots = [.. link.Tracks.Select(track => PilotedBurst.PilotSymbols(control, track))];
+        int[] pilots = [.. link.PresentTracks.Select(track => PilotedBurst.PilotSymbols(control, track))];
         var turn = PassOf(control, settings, Access.Turns, length, (int)Math.Ceiling(pilots.Average()));
         var turns = Cost.Of(link, turn, nodeCount, passes: 1);
         if (!link.Radios.IsTimed || (link.TransmitterCount == 1 && settings.Access != Access.Together))
@@ -104,7 +104,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
         (1 - Math.Exp(-PhaseErrorVariance(link) / 2)) * Math.Pow(1 - (1.0 / link.TransmitterCount), 2);
 
     private static double PhaseErrorVariance(RadioLink link) =>
-        link.Tracks.Average(track => track.Phase.Noise.SteadyVariance(link.Lead.TimeS));
+        link.PresentTracks.Average(track => track.Phase.Noise.SteadyVariance(link.Lead.TimeS));
 
     // Passes are whole, which adds a half on average.
     private static double PassesToTarget(double left, double target) =>

@@ -27,16 +27,16 @@ internal static class BurstLength
 
     public static int BodySymbols(BenchControl control, AggregationSettings settings, Access access)
     {
-        var link = control.Link;
+        var (link, tracks) = (control.Link, control.Link.PresentTracks.ToArray());
         // Pinned at both ends, a random walk keeps a sixth of its variance. That may be a tenth of the target.
-        var wanderS = 0.6 * Units.PowerFromDb(settings.TargetNmseDb) / link.Tracks.Max(track => track.Phase.Noise.WanderPerS);
+        var wanderS = 0.6 * Units.PowerFromDb(settings.TargetNmseDb) / tracks.Max(track => track.Phase.Noise.WanderPerS);
         var byWander = Math.Max(LeastSymbols, wanderS / link.SymbolS) * (access == Access.Turns ? LongerTurns : 1);
 
         var untilTicks = link.Radios.NowTicks + SlotQueue.HorizonTicks(link);
-        var radiansPerS = Math.Sqrt(link.Tracks.Max(track => track.Phase.At(untilTicks).RateVariance));
+        var radiansPerS = Math.Sqrt(tracks.Max(track => track.Phase.At(untilTicks).RateVariance));
         var byCfo = Math.Max(LeastSymbols, SenderPilots.MostTurnRadians / (TurnSigmas * radiansPerS) / link.SymbolS);
 
-        var slipPerSymbol = link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample)) * link.Grid.SymbolSamples;
+        var slipPerSymbol = tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample)) * link.Grid.SymbolSamples;
 
         // With one pass, a burst also ends before its CSI does; but one shorter than the wait before it would save little drift.
         var byCsi = Math.Max(control.Csi.LifeS - link.Lead.SetS, link.Lead.SetS) / link.SymbolS;
@@ -44,7 +44,7 @@ internal static class BurstLength
         {
             byWander,
             byCfo,
-            Math.Max(LeastSymbols, link.Tracks.Min(track => SteadyS(track, control, settings)) / link.SymbolS),
+            Math.Max(LeastSymbols, tracks.Min(track => SteadyS(track, control, settings)) / link.SymbolS),
             MostSlipSamples / slipPerSymbol,
             settings.MaxPasses == 1 ? byCsi : double.MaxValue,
         }.Min();

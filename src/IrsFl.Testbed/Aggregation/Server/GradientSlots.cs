@@ -82,7 +82,9 @@ internal sealed class GradientSlots(
 
         var scheme = round.Scheme;
         OpenGrant GrantFor(int node) => new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans);
-        var reports = Side.Ask([.. Enumerable.Range(0, round.NodeCount).Select(GrantFor)], _nodes.Open);
+        var reported = round.Present.Zip(Side.Ask(Array.ConvertAll(round.Present, GrantFor), _nodes.Open)).ToDictionary();
+        var silence = new GroupReport(new double[scheme.AssignsSubcarriers ? usable.Length : 1], null);
+        GroupReport[] reports = [.. Enumerable.Range(0, round.NodeCount).Select(node => reported.GetValueOrDefault(node, silence))];
         var schedule = new SegmentSchedule(
             round,
             plan.Shares,
@@ -186,11 +188,7 @@ internal sealed class GradientSlots(
         }
 
         segment.Finish();
-        _nodes.Close([
-            .. Enumerable
-                .Range(0, plan.Round.NodeCount)
-                .Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry))),
-        ]);
+        _nodes.Close([.. plan.Round.Present.Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry)))]);
         Outcome += outcome;
         _doneCount += segment.Schedule.Block.Interleaver.ValueCount;
         if (_doneCount < mean.Length)

@@ -9,7 +9,7 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="Number">Counted from 1.</param>
 /// <param name="Length">The entries of a gradient.</param>
 /// <param name="Scheme">What chooses this round's shares.</param>
-/// <param name="FairShares">Each node's share of all samples.</param>
+/// <param name="FairShares">Each node's share of all samples; 0 for a node that is away.</param>
 /// <param name="Reports">Each node's statistics.</param>
 internal sealed record ServerRound(int Number, int Length, IScheme Scheme, double[] FairShares, GradientReport[] Reports)
 {
@@ -27,7 +27,10 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
     /// <summary>The shares that are aimed at before any channel is known.</summary>
     public double[] WantedShares => Scheme.WantedShares(FairShares, null);
 
-    public WeightRule PlannerRule => Scheme.PlannerRule(NodeCount);
+    public WeightRule PlannerRule => Scheme.PlannerRule(NodeCount).Among(FairShares);
+
+    /// <summary>The nodes that take part.</summary>
+    public int[] Present => [.. Enumerable.Range(0, NodeCount).Where(node => FairShares[node] > 0)];
 
     /// <summary>Whether the node has more to send than its mean, and is wanted.</summary>
     public bool MaySend(int node) => Reports[node].Variance > 0 && WantedShares[node] > 0;
@@ -41,7 +44,11 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
     {
         double[] means = [.. Reports.Select(report => report.Mean)];
         double[] variances = [.. Reports.Select(report => report.Variance)];
-        return Scheme.Weigh(new RoundInfo(Number, FairShares, means, variances, costs, noisePerEntry));
+        var choice = Scheme.Weigh(new RoundInfo(Number, FairShares, means, variances, costs, noisePerEntry));
+        var wrong = Enumerable.Range(0, NodeCount).FirstOrDefault(node => FairShares[node] == 0 && choice.Shares[node] > 0, -1);
+        return wrong < 0
+            ? choice
+            : throw new InvalidInputException(Invariant($"{Name}: {Scheme.GetType().Name} gave a share to node {wrong}, which is away."));
     }
 
     /// <summary>

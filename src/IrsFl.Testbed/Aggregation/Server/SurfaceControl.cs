@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
@@ -63,6 +64,11 @@ internal sealed class SurfaceControl(
             return (Show(round, cancellation), false);
         }
 
+        if (!_link.Radios.AreAllPresent)
+        {
+            return (PlanUnchecked(round, cancellation), false);
+        }
+
         if (Room is null)
         {
             Calibrate(cancellation);
@@ -104,6 +110,22 @@ internal sealed class SurfaceControl(
 
         LastPattern = null;
         return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb, Room?.State.PoorSweeps ?? 0);
+    }
+
+    // Measuring the room takes every node. Until all are back the model stands as it is, and without one the surface rests.
+    private CsiDemand PlanUnchecked(ServerRound round, CancellationToken cancellation)
+    {
+        if (Room is null)
+        {
+            var stateZero = SurfaceSetting.FromStates(new byte[control.Board?.ElementCount ?? 0]);
+            return Show(round with { FixedSetting = stateZero }, cancellation);
+        }
+
+        control.AcquireWithRetries(cancellation);
+        PlanSurface(round, cancellation);
+        var demand = Show(round, cancellation);
+        LastPlanned = LastPlanned! with { With = map.ForNodes(control.Csi.Channels) };
+        return demand;
     }
 
     // The direct paths alone take a few soundings, so they are tried first.

@@ -14,9 +14,9 @@ internal sealed class KnownLimits : IDisposable
     private static readonly List<string> PlutosInUse = [];
     private readonly string[] _plutos;
 
-    public KnownLimits(string receiver, string[] transmitters)
+    public KnownLimits(string? receiver, string[] transmitters)
     {
-        string[] all = [.. transmitters.Prepend(receiver).Distinct()];
+        string[] all = [.. transmitters.Prepend(receiver).OfType<string>().Distinct()];
         foreach (var arguments in all)
         {
             Check(arguments, transmits: transmitters.Contains(arguments), receives: arguments == receiver);

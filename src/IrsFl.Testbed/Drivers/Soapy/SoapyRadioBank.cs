@@ -4,13 +4,17 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>The real radios of a bench file, with or without a shared reference and PPS.</summary>
+/// <summary>
+/// The real radios of a bench file, with or without a shared reference and PPS. Where the nodes are on
+/// other computers, the server's bank has no transmitters, and a node's has no receiver.
+/// </summary>
 internal sealed class SoapyRadioBank : IRadioBank
 {
     private const double DefaultCallTimeoutS = 10;
     private readonly RadioSettings _radio;
     private readonly bool _isContinuous;
     private readonly KnownLimits _limits;
+    private readonly SoapyDevice? _server;
     private readonly List<SoapyDevice> _devices = [];
     private readonly List<SoapyTransmitter> _transmitters = [];
 
@@ -23,16 +27,21 @@ internal sealed class SoapyRadioBank : IRadioBank
     {
         var (radio, nodes, receiver) = (bench.Radio, bench.Nodes, bench.Receiver);
         (_radio, _isContinuous) = (radio, bench.IsContinuous);
-        _limits = new KnownLimits(receiver.Device!, nodes.Devices);
+        _limits = new KnownLimits(receiver.Device, nodes.Devices);
         try
         {
             var opened = nodes
-                .Devices.Prepend(receiver.Device!)
+                .Devices.Prepend(receiver.Device)
+                .OfType<string>()
                 .Distinct()
                 .ToDictionary(arguments => arguments, arguments => Open(arguments, cancellation));
-            var server = opened[receiver.Device!];
             SoapyDevice[] radioOfChannel = [.. nodes.Devices.Select(arguments => opened[arguments])];
-            AddReceiver(server, receiver, transmitChannels: radioOfChannel.Count(device => device == server));
+            if (receiver.Device is not null)
+            {
+                _server = opened[receiver.Device];
+                AddReceiver(_server, receiver, transmitChannels: radioOfChannel.Count(device => device == _server));
+            }
+
             foreach (var stream in radioOfChannel.Index().GroupBy(channel => channel.Item, channel => channel.Index))
             {
                 AddTransmitter(stream.Key, [.. stream], nodes);
@@ -52,7 +61,7 @@ internal sealed class SoapyRadioBank : IRadioBank
 
     public IReceiver Receiver => _receivers[0];
 
-    public bool SharesClock => _usesPps || _devices is [{ IsTimed: true }];
+    public bool SharesClock => _usesPps || (_devices is [{ IsTimed: true }] && _transmitters is not []);
 
     public void AlignClocks(CancellationToken cancellation)
     {
@@ -177,7 +186,7 @@ internal sealed class SoapyRadioBank : IRadioBank
             return null;
         }
 
-        if (device == _devices[0])
+        if (device == _server)
         {
             return _ => (_receivers[0] as TimedReceiver)?.KeepClockRunning();
         }

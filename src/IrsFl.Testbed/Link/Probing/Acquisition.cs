@@ -22,10 +22,10 @@ internal sealed class Acquisition(BenchControl control)
     public Probe[] Probes { get; private set; } = [];
 
     /// <summary>Whether the radios have been silent for so long that their tracks may be lost.</summary>
-    public bool IsOverdue => !_link.Radios.SharesClock && _link.Tracks.Min(AgeS) > TrackLifeS;
+    public bool IsOverdue => !_link.Radios.SharesClock && _link.PresentTracks.Min(AgeS) > TrackLifeS;
 
     /// <summary>Tracks from another process hold only if the radios have run on since.</summary>
-    public bool HaveRunOn => _link.Tracks.Index().All(pair => HasRunOn(pair.Index, pair.Item));
+    public bool HaveRunOn => _link.Tracks is [] || _link.Radios.Present.All(index => HasRunOn(index, _link.Tracks[index]));
 
     /// <summary>
     /// Probes every transmitter, and returns the tracks that follow from that and from those that are known, if any.
@@ -37,6 +37,7 @@ internal sealed class Acquisition(BenchControl control)
         Probe[][] Survey() => UnderOtherPatterns(() => ProbeEach(cancellation), cancellation);
         if (
             _link.HasGainControl
+            && _link.Radios.AreAllPresent
             && GainControl.IsNeeded(Probes, _link.Radios.Gains, known)
             && GainControl.Settle(_link, Survey, cancellation)
         )
@@ -74,17 +75,19 @@ internal sealed class Acquisition(BenchControl control)
         var differenceS = (offsetTicks - expected.ClockOffsetTicks + expected.DelaySamples) / _link.SampleRateHz;
         // A count that is off may only have slipped, which the sync pilots will show.
         var isSameClock = _link.Radios.MaySlip || Math.Abs(differenceS) < SameClockS;
-        return isSameClock && _link.Tracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
+        return isSameClock && _link.PresentTracks.Min(AgeS) is > -SameClockS and < RestoredTrackLifeS;
     }
 
     // A slot of its own, and not one of many in flight: all probes are alike, and one far off its time would pass for its neighbour.
     private Probe Take(int transmitter, int effort, CancellationToken cancellation) =>
-        control.Recovery.Attempt(
-            "Acquisition",
-            () => Probe.Take(_link, transmitter, effort, cancellation),
-            cancellation,
-            isProbe: true
-        );
+        _link.Radios.IsPresent(transmitter)
+            ? control.Recovery.Attempt(
+                "Acquisition",
+                () => Probe.Take(_link, transmitter, effort, cancellation),
+                cancellation,
+                isProbe: true
+            )
+            : new Probe(transmitter, _link.Radios.NowTicks, 0);
 
     private Probe[] RepeatUnheard(Probe[] probes, int effort, CancellationToken cancellation) =>
         Array.ConvertAll(probes, probe => probe.IsHeard || probe.IsClipped ? probe : Take(probe.Transmitter, effort, cancellation));
@@ -105,7 +108,7 @@ internal sealed class Acquisition(BenchControl control)
     {
         var probes = ProbeEach(cancellation);
         // The pattern in place may hold a transmitter in a fade.
-        if (control.Board is not null && !probes.All(probe => probe.IsHeard))
+        if (control.Board is not null && !_link.Radios.Present.All(transmitter => probes[transmitter].IsHeard))
         {
             UnderOtherPatterns(() => probes = RepeatUnheard(probes, Probe.MostEffort, cancellation), cancellation);
         }

@@ -45,7 +45,7 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
     public List<Slip> Run(CancellationToken cancellation)
     {
         List<Slip> slips = [];
-        int[] radios = [.. _radioOf.Distinct()];
+        int[] radios = [.. _radioOf.Distinct().Where(link.Radios.Nodes.IsPresent)];
         var mayBeReceiver = link.Radios.ReceiverStream is not null;
         for (var effort = 0; effort <= MostEffort && radios is not []; effort++)
         {

@@ -18,7 +18,7 @@ internal sealed class LeadTime(double setS, Devices.IReceiver receiver, Func<dou
     /// <summary>The lead time over the one set. It doubles after a late or starved burst, and then falls back.</summary>
     public double Growth { get; set; } = 1;
 
-    /// <summary>What the slowest continuous stream takes from its count to the receiver's; 0 without such streams.</summary>
+    /// <summary>What the network takes, and the slowest continuous stream from its count to the receiver's.</summary>
     public double LatencyS => latencyS();
 
     /// <summary>How long before it is due a radio is handed a burst.</summary>

@@ -99,10 +99,8 @@ internal abstract class SlotQueue : IDisposable
     }
 
     /// <summary>What a probe's sender undoes: only the difference of the clocks, as far as it can be read.</summary>
-    protected Alignment Unaligned(int node, long ticks)
-    {
-        var transmitter = Link.TransmitterOf(node);
-        var offsetTicks = Link.Radios.ReadClockOffsetTicks(Link.Radios.RadioOf[transmitter]) - Link.ExpectedDelays[transmitter];
-        return new Alignment(ticks, offsetTicks, 0, 0, 0, 0);
-    }
+    protected Alignment Unaligned(int node, long ticks, long clockOffsetTicks) =>
+        new(ticks, clockOffsetTicks - Link.ExpectedDelays[Link.TransmitterOf(node)], 0, 0, 0, 0);
+
+    protected int RadioOf(Flight flight) => Link.Radios.RadioOf[Link.TransmitterOf(flight.Plan.Senders[0].Node)];
 }

@@ -40,6 +40,9 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
     public override void Add(Flight flight, long gapTicks)
     {
         var plan = flight.Plan;
+
+        // Over a network, reading a clock may take longer than a lead time.
+        var clockOffsetTicks = plan.IsProbe ? Link.Radios.ReadClockOffsetTicks(RadioOf(flight)) : 0;
         var syncs = Link.Radios.MaySlip && !plan.IsProbe ? plan.Syncs ?? SyncPilots.After(plan, Link.Grid) : null;
         var sampleCount = syncs?[0].BurstSymbols * Link.Grid.SymbolSamples ?? plan.Senders[0].Content.SampleCount(Link.Grid);
         _preparationTicks = Link.Lead.PreparationTicks((long)sampleCount * plan.Senders.Length);
@@ -52,7 +55,7 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         BurstGrant GrantFor((int Node, BurstContent Content) sender, int place)
         {
             var alignment = plan.IsProbe
-                ? Unaligned(sender.Node, burstTicks)
+                ? Unaligned(sender.Node, burstTicks, clockOffsetTicks)
                 : Link.TrackOf(sender.Node).At(burstTicks + (sampleCount / 2));
             return new BurstGrant(sender.Node, burstTicks, Link.Lead.HandOverS, flight.Level, alignment, sender.Content)
             {
@@ -68,8 +71,7 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         if (!flight.IsMissed)
         {
             // A probe is what finds the latency, so it may come later by all of that.
-            var radio = Link.Radios.RadioOf[Link.TransmitterOf(plan.Senders[0].Node)];
-            var latencySamples = plan.IsProbe ? Link.TicksIn(Link.Radios.LongestLatencyS(radio)) : 0;
+            var latencySamples = plan.IsProbe ? Link.TicksIn(Link.Radios.LongestLatencyS(RadioOf(flight))) : 0;
             var samples = new Complex32[sampleCount + (2 * plan.MarginSamples) + latencySamples];
             flight.Capture = new Capture(startTicks, samples, flight.Level);
             flight.Listening = Listen(startTicks, samples);

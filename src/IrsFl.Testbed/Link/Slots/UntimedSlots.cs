@@ -64,8 +64,6 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
     private static async Task<BurstReport[]> One(Task<BurstReport[]> reports, int index) =>
         [(await reports.ConfigureAwait(false))[index]];
 
-    private int RadioOf(Flight flight) => Link.Radios.RadioOf[Link.TransmitterOf(flight.Plan.Senders[0].Node)];
-
     private int SampleCountOf(Flight flight) => flight.Plan.Senders[0].Content.SampleCount(Link.Grid);
 
     private int PreambleOf(Flight flight) => flight.Plan.IsProbe ? 0 : PreambleSamples(SampleCountOf(flight));
@@ -119,7 +117,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         var (node, content) = flight.Plan.Senders.Single();
         var middleTicks = ticks + PreambleOf(flight) + (SampleCountOf(flight) / 2);
         var alignment = flight.Plan.IsProbe
-            ? Unaligned(node, ticks)
+            ? Unaligned(node, ticks, offsetTicks)
             : Link.TrackOf(node).At(middleTicks) with
             {
                 ClockOffsetTicks = offsetTicks,

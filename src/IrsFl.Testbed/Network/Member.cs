@@ -1,0 +1,45 @@
+using IrsFl.Testbed.Network.Wire;
+using RadioReport = IrsFl.Testbed.Signalling.RadioReport;
+
+namespace IrsFl.Testbed.Network;
+
+/// <summary>A node that has claimed an index, as the server knows it while that connection lasts.</summary>
+/// <param name="connection">Its stream.</param>
+/// <param name="hello">What it said first.</param>
+/// <param name="stallS">How long it may take to answer.</param>
+internal sealed class Member(Connection connection, Hello hello, double stallS)
+{
+    public Connection Connection => connection;
+
+    public Hello Hello => hello;
+
+    public int Index => hello.Index;
+
+    public bool IsConnected => !connection.Ended.IsCompleted;
+
+    /// <summary>Null until its radio is open.</summary>
+    public RadioReport? Radio { get; set; }
+
+    /// <summary>What it says of its gradient; null while it computes.</summary>
+    public Offer? Offer { get; set; }
+
+    /// <summary>Its answer, as <paramref name="read"/> makes it out. A node that stalls, or answers wrongly, is dropped.</summary>
+    /// <exception cref="ConnectionEndedException">The node is gone.</exception>
+    /// <exception cref="Devices.DeviceFaultException">Its radio failed, and may work next time.</exception>
+    public async Task<T> Ask<T>(Message request, Func<Received, T> read, ReadOnlyMemory<byte> attachment = default)
+    {
+        try
+        {
+            var answer = await connection.Ask(request, attachment).WaitAsync(TimeSpan.FromSeconds(stallS)).ConfigureAwait(false);
+            return answer.Message.Fault is { } fault ? throw ReportCodec.Decode(fault) : read(answer);
+        }
+        catch (TimeoutException)
+        {
+            throw connection.End(Invariant($"the node did not answer within {stallS} s (network.stall_s)"));
+        }
+        catch (ProtocolException wrong)
+        {
+            throw connection.End($"the node sent {wrong.Message}", Bye.Types.Reason.Refused);
+        }
+    }
+}
