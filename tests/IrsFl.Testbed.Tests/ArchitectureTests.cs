@@ -13,6 +13,8 @@ public sealed class ArchitectureTests
     private static readonly Dictionary<string, string> MayUse = new()
     {
         ["Sweeps"] = $"Runs Benches {Round} {Controller} {Foundations}",
+        ["Federation"] = $"Network Runs Benches {Round} Drivers {Controller} {Foundations}",
+        ["Network"] = "Nodes Signalling Modem Devices Formats",
         ["Runs"] = $"Diagnostics Benches {Round} Simulation {Controller} {Foundations}",
         ["Diagnostics"] = $"Benches {Round} Drivers Simulation {Controller} {Foundations}",
         ["Benches"] = $"{Round} Emulation Drivers Simulation {Controller} {Foundations}",
@@ -54,6 +56,7 @@ public sealed class ArchitectureTests
     [InlineData("Calibration")]
     [InlineData("Link")]
     [InlineData("Nodes")]
+    [InlineData("Network")]
     public void The_controller_cannot_read_the_simulation_settings(string layer) =>
         Assert.Empty(Users(layer, Root + "Settings.SimulationSettings", Root + "Settings.BenchSettings"));
 

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Link.Slots;
@@ -135,15 +136,7 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
-        var slots = new GradientSlots(
-            control,
-            settings,
-            _blocks,
-            new RoundPlan(server, demand, shares, choice.Access, round.Unit),
-            mean,
-            seed
-        );
-        Scheduler.Run(control, server.Name, slots, cancellation);
+        var slots = Carry(new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, cancellation);
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
@@ -182,6 +175,26 @@ internal sealed class RadioUplink(
             CsiErrorEnergy = errors.CsiError,
             Recalibrated = recalibrated,
         };
+    }
+
+    // A segment keeps its length through all its tries. One that was cut before the oscillators' drift was learnt may never pass.
+    private GradientSlots Carry(RoundPlan plan, double[] mean, CancellationToken cancellation)
+    {
+        while (true)
+        {
+            var slots = new GradientSlots(control, settings, _blocks, plan, mean, seed);
+            try
+            {
+                Scheduler.Run(control, plan.Round.Name, slots, cancellation);
+                return slots;
+            }
+            catch (DeviceFaultException fault) when (fault.Fault == DeviceFault.CheckFailed && slots.WereTooLong())
+            {
+                plan = plan with { MostSymbols = slots.LongestSymbols / 2 };
+                _link.Recorder?.RejectAll(fault.Fault);
+                control.Observer.Log.Warning("{Cause:l} It starts again with shorter bursts", fault.Message);
+            }
+        }
     }
 
     private void ForgetIfPoor(int round)

@@ -41,7 +41,8 @@ internal sealed class NodeSession : IDisposable
 
     public BenchSettings Settings { get; private set; } = new();
 
-    public bool IsSimulated => _realRadio is null;
+    /// <summary>Also true for a real driver that talks to the emulator.</summary>
+    public bool IsSimulated => Settings.Nodes.Devices is not [var device] || DriverTraits.DriverIn(device) == EmulatorModule.DriverName;
 
     /// <summary>Whether all nodes hold the same images.</summary>
     public bool TakesShard { get; private set; }

@@ -81,7 +81,7 @@ internal sealed class BenchControl
     /// <summary>A node has joined, with its radio as it was tuned. It is set up as the others are, and all are acquired anew.</summary>
     public void AdmitNewcomers()
     {
-        Csi.Forget();
+        Csi.Degrade(CsiState.Lost);
         if (Link.Slips.Failure is not null)
         {
             Link.Radios.FallBackToBursts();

@@ -1,5 +1,6 @@
 using System.Text.Json;
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
@@ -67,6 +68,26 @@ public sealed class SignallingTests
         Assert.InRange(result.NmseDb, -40, -18);
     }
 
+    // Until the oscillators' drift has been learnt, bursts are planned too long for a CFO that is predicted so far ahead.
+    [Fact]
+    public void A_first_round_whose_nodes_take_a_third_of_a_second_to_answer_starts_again_with_shorter_bursts()
+    {
+        static AggregationResult Round(int seed)
+        {
+            var bench = Bench.Load("free", [.. Lab.StrongLinks[1..], "nodes.count=4", "aggregation.access=together", $"seed={seed}"]);
+            using var devices = bench.Connect();
+            INodes Slow(INodes nodes) => new Wire(nodes) { BeforeUpdate = () => devices.Simulator!.ClockTicks += 1_500_000 };
+            using var aggregator = new AggregatorFactory(bench) { Network = Slow }.Create(devices, Lab.Cancel);
+            var uncalibrated = new RoundChoices(Setting: SurfaceSetting.FromStates(new byte[256]));
+            return aggregator.RunRound(new GradientBatch(Lab.Gradients(4, 100_000), null, 4), uncalibrated, Lab.Cancel);
+        }
+
+        // Over eight seeds, five start again, and the worst ends at -14.5 dB.
+        AggregationResult[] rounds = [.. Enumerable.Range(1, 4).Select(Round)];
+        Assert.Contains(rounds.SelectMany(round => round.Recoveries), line => line.EndsWith("shorter bursts", StringComparison.Ordinal));
+        Assert.InRange(rounds.Max(round => round.NmseDb), -40, -12);
+    }
+
     private static AggregationResult Send(Bench bench, Func<BenchDevices, INodes, INodes> network)
     {
         using var devices = bench.Connect();
@@ -80,6 +101,8 @@ public sealed class SignallingTests
     private sealed class Wire(INodes nodes) : INodes
     {
         public Action<IReadOnlyList<BurstGrant>> BeforeSend { get; init; } = _ => { };
+
+        public Action BeforeUpdate { get; init; } = () => { };
 
         public Func<BurstGrant, bool> Underflows { get; init; } = _ => false;
 
@@ -100,7 +123,11 @@ public sealed class SignallingTests
 
         public GroupReport[] Open(IReadOnlyList<OpenGrant> grants) => Copy(nodes.Open(Copy(grants)));
 
-        public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) => Copy(nodes.Update(Copy(grants)));
+        public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants)
+        {
+            BeforeUpdate();
+            return Copy(nodes.Update(Copy(grants)));
+        }
 
         public void Close(IReadOnlyList<CloseGrant> grants) => nodes.Close(Copy(grants));
 

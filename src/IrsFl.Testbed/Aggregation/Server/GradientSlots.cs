@@ -12,7 +12,11 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="Shares">Each node's share of the mean.</param>
 /// <param name="Access">Together or turns.</param>
 /// <param name="Unit">What the gradients are counted in, for the recording.</param>
-internal sealed record RoundPlan(ServerRound Round, CsiDemand Demand, double[] Shares, Access Access, double Unit);
+internal sealed record RoundPlan(ServerRound Round, CsiDemand Demand, double[] Shares, Access Access, double Unit)
+{
+    /// <summary>Of a segment, after longer ones have failed.</summary>
+    public int MostSymbols { get; init; } = int.MaxValue;
+}
 
 /// <summary>
 /// A round's gradients as slots. It cuts them into segments that each fit a burst, and opens one whenever the air has room. Each
@@ -42,11 +46,19 @@ internal sealed class GradientSlots(
     /// <summary>The bursts that joined the mean.</summary>
     public int BurstCount { get; private set; }
 
+    /// <summary>Of the segments that were opened.</summary>
+    public int LongestSymbols { get; private set; }
+
     public bool HasNext => _waiting.Count > 0 || _openedCount < mean.Length;
 
     public bool IsReady => control.Csi.State == CsiState.Fresh;
 
     private SideChannel Side => _link.Account.Side;
+
+    /// <summary>Whether a segment is longer than what is now known of the radios would allow.</summary>
+    public bool WereTooLong() =>
+        _link.Tracks is not []
+        && LongestSymbols > Math.Max(BurstLength.LeastSymbols, BurstLength.BodySymbols(control, settings, plan.Access));
 
     public void Prepare(CancellationToken cancellation)
     {
@@ -73,7 +85,7 @@ internal sealed class GradientSlots(
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(control.Csi.Channels);
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
-        var dataSymbols = DataBlock.DataSymbolsIn(BurstLength.BodySymbols(control, settings, plan.Access));
+        var dataSymbols = DataBlock.DataSymbolsIn(Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access)));
         var (first, count) = (
             _openedCount,
             Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols)
@@ -100,6 +112,7 @@ internal sealed class GradientSlots(
                 .Senders.GroupBy(node => plan.Access == Access.Turns ? node : node / _link.TransmitterCount)
                 .Select(nodes => new GroupSum([.. nodes], schedule, _link.Grid)),
         ];
+        LongestSymbols = Math.Max(LongestSymbols, schedule.Block.SymbolCount);
         var segment = new Segment(schedule, groups, mean.AsMemory(first, count), settings);
         foreach (var group in groups)
         {
