@@ -26,6 +26,13 @@ def load(folder: Path, part: str) -> tuple[torch.Tensor, torch.Tensor]:
     return read("images-idx3", 16).reshape(-1, 1, 28, 28) / 255, read("labels-idx1", 8).long()
 
 
+def small_cnn() -> nn.Module:
+    return nn.Sequential(
+        nn.Conv2d(1, 8, 5), nn.ReLU(), nn.MaxPool2d(2), nn.Conv2d(8, 16, 5), nn.ReLU(), nn.MaxPool2d(2),
+        nn.Flatten(), nn.Linear(256, 10),
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train a small CNN through the air.")
     parser.add_argument("data", type=Path, help="a folder of gzipped MNIST-format files, as 'irsfl data get' prints it")
@@ -41,10 +48,7 @@ def main() -> None:
     parts = torch.arange(1, NODES + 1)
     shards = labels.argsort(stable=True).tensor_split(len(labels) * parts.cumsum(0)[:-1] // parts.sum())
     sample_counts = [len(shard) for shard in shards]
-    model = nn.Sequential(
-        nn.Conv2d(1, 8, 5), nn.ReLU(), nn.MaxPool2d(2), nn.Conv2d(8, 16, 5), nn.ReLU(), nn.MaxPool2d(2),
-        nn.Flatten(), nn.Linear(256, 10),
-    )
+    model = small_cnn()
     parameters = list(model.parameters())
     optimiser = torch.optim.SGD(parameters, lr=0.05, momentum=0.9)
 

@@ -30,6 +30,9 @@ switch (args)
         return SlipSoak.Run(settings) ? 0 : 1;
     case ["rooms", .. var names]:
         return RealRooms.Run(names) ? 0 : 1;
+    case ["server", var tool, .. var settings]:
+        ServerScaling.Run(tool, settings);
+        return 0;
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
@@ -39,7 +42,7 @@ switch (args)
     default:
         Console.Error.WriteLine(
             "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted "
-                + "| slips [KEY=VALUE...] | rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL"
+                + "| slips [KEY=VALUE...] | rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL | server PATH_OF_IRSFL [KEY=VALUE...]"
         );
         return 2;
 }

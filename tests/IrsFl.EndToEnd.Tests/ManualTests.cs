@@ -52,7 +52,7 @@ public sealed class ManualTests : WarmToolTest
             Pages.SelectMany(page =>
                 Regex.Matches(
                     Text(page),
-                    @"\b(radio|nodes|receiver|irs|calibration|aggregation|training|bounds|simulation)\.(?!md|json|svg)[a-z][a-z_0-9]+"
+                    @"\b(radio|nodes|receiver|irs|network|calibration|aggregation|training|bounds|simulation)\.(?!md|json|svg)[a-z][a-z_0-9]+"
                 )
             ),
             name => Assert.Contains(name.Value, BenchKey.All.Select(key => key.Name))

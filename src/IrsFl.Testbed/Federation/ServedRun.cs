@@ -81,11 +81,6 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
             checkpoint = TrainingRun.KeptCalibration(checkpoint, bench, folder, changes, options.Session.Observer);
         }
 
-        if (folder.Manifest.Served.HasRoundLimit && folder.Rounds.Count >= bench.Settings.Training.Rounds)
-        {
-            throw new InvalidInputException(Invariant($"{path}: all {folder.Rounds.Count} rounds are done; --rounds allows more."));
-        }
-
         folder.Resumption = new Resumption(folder.Rounds.Count, RunManifest.CurrentVersion, changes);
         return Lead(bench, folder, checkpoint, options, cancellation);
     }
@@ -96,7 +91,8 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
     private static RunOutcome Lead(Bench bench, RunFolder folder, Checkpoint? checkpoint, ServerOptions options, CancellationToken cancellation)
     {
         using var session = new RunSession(bench, folder, null, options.Session.Observer);
-        return new ServedRun(session, options, checkpoint).Serve(cancellation);
+        var isOver = folder.Manifest.Served!.HasRoundLimit && folder.Rounds.Count >= bench.Settings.Training.Rounds;
+        return isOver ? session.Finish(null, null) : new ServedRun(session, options, checkpoint).Serve(cancellation);
     }
 
     private RunOutcome Serve(CancellationToken cancellation)

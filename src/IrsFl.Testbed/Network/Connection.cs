@@ -45,6 +45,7 @@ internal sealed class Connection(IAsyncStreamReader<Message> input, IAsyncStream
     private readonly Channel<Message> _outgoing = Channel.CreateUnbounded<Message>();
     private readonly ConcurrentDictionary<uint, TaskCompletionSource<Received>> _unanswered = [];
     private readonly TaskCompletionSource<Bye> _ended = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly TaskCompletionSource _fellSilent = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private uint _requestCount;
     private long _heardTimestamp = Stopwatch.GetTimestamp();
     private long _bytesReceived;
@@ -78,17 +79,14 @@ internal sealed class Connection(IAsyncStreamReader<Message> input, IAsyncStream
     public (long Received, long Sent) TakeByteCounts() =>
         (Interlocked.Exchange(ref _bytesReceived, 0), Interlocked.Exchange(ref _bytesSent, 0));
 
-    /// <summary>Carries messages until the connection has ended, and its last ones are written.</summary>
+    /// <summary>Carries messages until both ends have said Bye, or the other is gone.</summary>
     /// <param name="take">Gets every message that is no answer, in order. It must not wait for another.</param>
     public async Task Run(Action<Received> take)
     {
         using var timer = new Timer(_ => Tick(), null, TimeSpan.FromSeconds(TickS), TimeSpan.FromSeconds(TickS));
-        var writing = Write();
-        _ = Read(take);
-        await Ended.ConfigureAwait(false);
 
-        // To an end that no longer reads, the writing would never finish.
-        await Task.WhenAny(writing, Task.Delay(TimeSpan.FromSeconds(Math.Min(TimeoutS, 60)))).ConfigureAwait(false);
+        // The other end answers a Bye with its own. A stream that is closed before that may lose the first.
+        await Task.WhenAny(Task.WhenAll(Write(), Read(take)), _fellSilent.Task).ConfigureAwait(false);
     }
 
     /// <summary>Queues a message. After the end, it is dropped.</summary>
@@ -147,6 +145,7 @@ internal sealed class Connection(IAsyncStreamReader<Message> input, IAsyncStream
         if (Interlocked.Increment(ref _ticksSinceHeard) * TickS > TimeoutS)
         {
             End(Invariant($"nothing was heard from {peer} for {TimeoutS} s (network.timeout_s)"));
+            _fellSilent.TrySetResult();
         }
         else if (Interlocked.Increment(ref _ticksSinceSent) >= TicksBetweenHeartbeats)
         {
@@ -176,9 +175,20 @@ internal sealed class Connection(IAsyncStreamReader<Message> input, IAsyncStream
         var attachment = new MemoryStream();
         try
         {
-            while (await input.MoveNext(CancellationToken.None).ConfigureAwait(false) && !Ended.IsCompleted)
+            while (await input.MoveNext(CancellationToken.None).ConfigureAwait(false))
             {
                 var message = input.Current;
+                if (message.Bye is { } bye)
+                {
+                    End(bye.Cause, bye.Reason);
+                    return;
+                }
+
+                if (Ended.IsCompleted)
+                {
+                    continue;
+                }
+
                 (_ticksSinceHeard, _heardTimestamp) = (0, Stopwatch.GetTimestamp());
                 Interlocked.Add(ref _bytesReceived, message.CalculateSize());
                 if (message.BodyCase == Body.Part)
@@ -217,11 +227,7 @@ internal sealed class Connection(IAsyncStreamReader<Message> input, IAsyncStream
     private void Dispatch(Received received, Action<Received> take)
     {
         var message = received.Message;
-        if (message.Bye is { } bye)
-        {
-            End(bye.Cause, bye.Reason);
-        }
-        else if (message.Answers == 0)
+        if (message.Answers == 0)
         {
             take(received);
         }

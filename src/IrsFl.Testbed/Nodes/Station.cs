@@ -109,7 +109,7 @@ internal sealed class Station(ITransmitter radio, OfdmGrid grid, double nominalA
             highestLevels[index] = meanPower > MostMeanPower ? Math.Min(byPeak, 1 / Math.Sqrt(meanPower)) : byPeak;
             if (!(highestLevels[index] > 0))
             {
-                throw new ArgumentException("Its samples are not finite.", nameof(grants));
+                throw new NotFiniteNumberException("its samples are not finite");
             }
 
             Samples.Scale(burst, nominalAmplitude * Math.Min(Math.Min(grant.Level, 1), highestLevels[index]));
