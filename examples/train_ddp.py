@@ -37,8 +37,9 @@ def main() -> None:
     optimiser = torch.optim.SGD(model.parameters(), lr=0.05, momentum=0.9)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, options.rounds)
 
-    with irsfl.Node(options.join, rank, options.bench) if options.join else contextlib.nullcontext() as node:
-        if node:
+    with contextlib.ExitStack() as stack:
+        if options.join:
+            node = stack.enter_context(irsfl.Node(options.join, rank, options.bench))
             model.register_comm_hook(node, irsfl.torch.air_hook)
         for _ in range(options.rounds):
             batch = shard[torch.randint(len(shard), (BATCH,))]

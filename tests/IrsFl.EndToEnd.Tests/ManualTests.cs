@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Settings;
 using static IrsFl.TestSupport.Manual;
@@ -14,8 +15,14 @@ public sealed class ManualTests : WarmToolTest
     public void The_commands_on_a_page_work(string page) => Assert.NotEmpty(RunCommands(page, Folder).Succeeded().Output);
 
     [Fact]
-    public void Bench_files_in_the_manual_are_valid() =>
-        Assert.NotEmpty(Pages.SelectMany(page => Blocks(page, "toml").Select(toml => Bench.Parse(toml, page, []))).ToArray());
+    public void Bench_files_in_the_manual_are_valid()
+    {
+        static BenchUse UseOf(string page, string toml) =>
+            !page.EndsWith("computers.md", StringComparison.Ordinal) ? BenchUse.Whole
+            : toml.Contains("[receiver]", StringComparison.Ordinal) ? BenchUse.Server
+            : BenchUse.Node;
+        Assert.NotEmpty(Pages.SelectMany(page => Blocks(page, "toml"), (page, toml) => Bench.Parse(toml, page, [], UseOf(page, toml))).ToArray());
+    }
 
     [Fact]
     public void Links_lead_to_files() =>

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.IO.Compression;
+using System.Reflection.PortableExecutable;
 using System.Text.RegularExpressions;
 
 namespace IrsFl.EndToEnd.Tests;
@@ -30,6 +31,25 @@ public sealed class PackageTests : ToolTest
         Assert.Matches(@"accuracy over the air +0\.\d{4}", Subprocess.Run(start).Succeeded().Output);
         Assert.Contains("tx_power_dbm = -10.5", Lines("mes expériences/Größe 1/bench.toml"));
         Assert.Matches(@"^\d+\.\d+\.\d+", Subprocess.Run(Folder["tools/irsfl"], "--version").Succeeded().Output);
+    }
+
+    [Fact]
+    public void The_tool_has_each_native_library_for_linux_arm64_too_and_no_assembly_for_one_processor_alone()
+    {
+        using var package = ZipFile.OpenRead(Directory.GetFiles(Packages, "irsfl.?.*.nupkg").Max()!);
+        string[] Native(string platform) =>
+            [.. package.Entries.Where(entry => entry.FullName.Contains($"/runtimes/{platform}/native/")).Select(entry => entry.Name)];
+        Assert.NotEmpty(Native("linux-x64"));
+        Assert.Equal(Native("linux-x64"), Native("linux-arm64"));
+
+        Assert.All(package.Entries.Where(entry => entry.Name.EndsWith(".dll", StringComparison.Ordinal)), entry =>
+        {
+            Assert.StartsWith("tools/net10.0/any/", entry.FullName);
+            entry.ExtractToFile(Folder["assembly.dll"], overwrite: true);
+            using var assembly = new PEReader(File.OpenRead(Folder["assembly.dll"]));
+            Assert.Equal(Machine.I386, assembly.PEHeaders.CoffHeader.Machine);
+            Assert.Equal(CorFlags.ILOnly, assembly.PEHeaders.CorHeader!.Flags & (CorFlags.ILOnly | CorFlags.Requires32Bit));
+        });
     }
 
     [Fact]
