@@ -74,6 +74,9 @@ public sealed class ServeTests : ToolTest
             os.environ['GLOO_SOCKET_IFNAME'] = 'lo'
             distributed.init_process_group('gloo', f'file://{os.getcwd()}/group', rank=rank, world_size=2)
 
+            # Old gloo cannot broadcast bfloat16, and the seed already makes the first models equal.
+            nn.parallel.distributed._sync_module_states = lambda **_: None
+
             def error_db(found, wanted): return float(10 * torch.log10((found - wanted).square().sum() / wanted.square().sum()))
             def network(dtype):
                 torch.manual_seed(1)

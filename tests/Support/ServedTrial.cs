@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using System.Globalization;
 using IrsFl.Testbed;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Federation;
 using IrsFl.Testbed.Runs;
 using Serilog;
@@ -17,7 +18,7 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
     private readonly TempFolder _folder;
 
     /// <summary>Returns once it listens. Unless the settings say otherwise, no node is ever too slow.</summary>
-    public ServedTrial(TempFolder folder, string bench, string[] settings, bool scores = false, bool resumes = false)
+    public ServedTrial(TempFolder folder, string bench, string[] settings, bool scores = false, bool resumes = false, IScheme? scheme = null)
     {
         _folder = folder;
         var listening = new TaskCompletionSource();
@@ -28,6 +29,7 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
             Session = new SessionOptions
             {
                 Overrides = ["network.timeout_s=1e5", "network.stall_s=1e5", .. settings],
+                Scheme = scheme,
                 RunFolder = folder["run"],
                 Observer = Observer.Silent with { Log = new LoggerConfiguration().WriteTo.Sink(this).CreateLogger() },
             },

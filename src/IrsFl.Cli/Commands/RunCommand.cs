@@ -32,7 +32,7 @@ internal static class RunCommand
             .Does(Run);
 
     /// <summary>Has a run done in the folder that the options name, and shows how it went.</summary>
-    public static void Lead(ParseResult parsed, Func<OutputFolder, IRunReporter, ProgressDisplay, RunOutcome> train)
+    public static void TrainAndReport(ParseResult parsed, Func<OutputFolder, IRunReporter, ProgressDisplay, RunOutcome> train)
     {
         var resumed = parsed.GetValue(Resume);
         if (
@@ -81,7 +81,7 @@ internal static class RunCommand
     }
 
     private static void Run(ParseResult parsed, CancellationToken cancellation) =>
-        Lead(parsed, (folder, reporter, progress) =>
+        TrainAndReport(parsed, (folder, reporter, progress) =>
             parsed.GetValue(Resume) is { } resumed
                 ? TrainingRun.Resume(resumed, DataFolder(parsed), Overrides(parsed), reporter, progress.Observer, cancellation)
                 : TrainingRun.Start(

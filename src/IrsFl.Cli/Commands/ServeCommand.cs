@@ -34,7 +34,7 @@ internal static class ServeCommand
             .Does(Run);
 
     private static void Run(ParseResult parsed, CancellationToken cancellation) =>
-        RunCommand.Lead(parsed, (folder, reporter, progress) =>
+        RunCommand.TrainAndReport(parsed, (folder, reporter, progress) =>
         {
             var options = new ServerOptions
             {

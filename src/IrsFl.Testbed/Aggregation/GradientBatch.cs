@@ -9,8 +9,6 @@ namespace IrsFl.Testbed.Aggregation;
 /// </summary>
 internal sealed class GradientBatch
 {
-    public const double LargestMagnitude = 1e100;
-
     // Powers are squares, and must stay far above the smallest double.
     private const double SmallestUnscaled = 1e-100;
     private const int ScoredAtOnce = 1 << 14;
@@ -31,14 +29,14 @@ internal sealed class GradientBatch
         }
 
         sampleCounts ??= [.. Enumerable.Repeat(1.0, nodeCount)];
-        if (sampleCounts.Count != nodeCount || !sampleCounts.All(count => count is > 0 and < LargestMagnitude))
+        if (sampleCounts.Count != nodeCount || !sampleCounts.All(count => count is > 0 and < GradientReport.LargestEntry))
         {
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
         Length = gradients[0].Length;
         var largest = InParallel(nodeCount, Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
-            .Select((magnitude, node) => magnitude < LargestMagnitude ? magnitude : throw NotFinite(gradients[node], node))
+            .Select((magnitude, node) => magnitude < GradientReport.LargestEntry ? magnitude : throw NotFinite(gradients[node], node))
             .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         FairShares = SharesOf(sampleCounts);
@@ -108,7 +106,7 @@ internal sealed class GradientBatch
 
     public static InvalidInputException NotFinite(double[] gradient, int node)
     {
-        var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < LargestMagnitude));
+        var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < GradientReport.LargestEntry));
         return new InvalidInputException(
             Invariant($"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100.")
         );

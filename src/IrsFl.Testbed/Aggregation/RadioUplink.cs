@@ -136,7 +136,7 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
-        var slots = Carry(new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, cancellation);
+        var slots = SendGradients(new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, cancellation);
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
@@ -178,7 +178,7 @@ internal sealed class RadioUplink(
     }
 
     // A segment keeps its length through all its tries. One that was cut before the oscillators' drift was learnt may never pass.
-    private GradientSlots Carry(RoundPlan plan, double[] mean, CancellationToken cancellation)
+    private GradientSlots SendGradients(RoundPlan plan, double[] mean, CancellationToken cancellation)
     {
         while (true)
         {

@@ -49,4 +49,7 @@ public sealed class DeviceFaultException(DeviceFault fault, string message, Exce
 
     /// <summary>Whether the same call may succeed when tried again.</summary>
     public bool IsTransient => Fault is not (DeviceFault.Unavailable or DeviceFault.Unsupported);
+
+    /// <summary>The node that is to blame, if it is one alone.</summary>
+    internal int? Node { get; init; }
 }

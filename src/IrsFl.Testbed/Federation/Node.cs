@@ -5,7 +5,7 @@ using Reason = IrsFl.Testbed.Network.Wire.Bye.Types.Reason;
 namespace IrsFl.Testbed.Federation;
 
 /// <summary>
-/// One node of a run that <c>irsfl serve</c> or <see cref="Server"/> leads, with its own radio. Calls come from one thread at a
+/// One node of a run that <c>irsfl serve</c> or <see cref="Server"/> controls, with its own radio. Calls come from one thread at a
 /// time. After any exception the node has left, and its transmitter is off; <see cref="Join"/> gives a new one.
 /// </summary>
 public sealed class Node : IDisposable
@@ -21,8 +21,8 @@ public sealed class Node : IDisposable
     public int RoundsDone => _session.RoundsDone;
 
     /// <summary>
-    /// The sum of those rounds' means; empty before the first. Under plain gradient descent, the model is the first one less
-    /// the learning rate times this.
+    /// The sum of those rounds' means; empty before the first. Under plain gradient descent,
+    /// model = first model - learning rate x this sum.
     /// </summary>
     public IReadOnlyList<double> SumOfMeans => _session.SumOfMeans.AsReadOnly();
 

@@ -17,7 +17,7 @@ internal static class NodeBench
         ),
     ];
 
-    // The server's hold only for a simulated node without a bench file.
+    // A node takes these from the server only if it is simulated and has no bench file.
     private static readonly BenchKey[] Levels = [BenchKey.Find("nodes.gain_db"), BenchKey.Find("radio.backoff_db")];
 
     public static Welcome WelcomeOf(Bench server)
@@ -77,7 +77,10 @@ internal static class NodeBench
     private static void CheckBand(RadioSettings asked, Bench own)
     {
         var allowed = own.Settings.Radio;
-        if (Math.Abs(asked.CarrierHz - allowed.CarrierHz) + (asked.SampleRateHz / 2) > allowed.SampleRateHz / 2)
+
+        // A resumed server asks for the rate that its receiver read back.
+        var allowedHz = allowed.SampleRateHz * (1 + Link.RadioSet.TuningTolerance);
+        if (Math.Abs(asked.CarrierHz - allowed.CarrierHz) + (asked.SampleRateHz / 2) > allowedHz / 2)
         {
             static string Band(RadioSettings radio) => Invariant($"{radio.SampleRateHz / 1e6} MHz around {radio.CarrierHz / 1e6} MHz");
             throw new InvalidInputException(

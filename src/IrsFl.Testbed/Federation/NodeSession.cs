@@ -9,6 +9,7 @@ using IrsFl.Testbed.Network;
 using IrsFl.Testbed.Network.Wire;
 using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Settings;
+using GradientReport = IrsFl.Testbed.Signalling.GradientReport;
 using Reason = IrsFl.Testbed.Network.Wire.Bye.Types.Reason;
 
 namespace IrsFl.Testbed.Federation;
@@ -81,7 +82,7 @@ internal sealed class NodeSession : IDisposable
             try
             {
                 var session = new NodeSession(new Dialler(file, cancellation), index, options);
-                return session.Ending(() => session.Enter(own, trainer?.Data, cancellation));
+                return session.CloseOnError(() => session.Enter(own, trainer?.Data, cancellation));
             }
             catch (ConnectionEndedException end) when (watch.Elapsed.TotalSeconds < options.WaitS && MayPass(end.Reason))
             {
@@ -103,7 +104,7 @@ internal sealed class NodeSession : IDisposable
     /// <param name="measureAccuracy">Is called when <see cref="SumOfMeans"/> has the round's mean; the server is told its result.</param>
     /// <param name="cancellation">Stops the transmitter.</param>
     public double[] Aggregate(double[] gradient, double? sampleCount, Func<double>? measureAccuracy, CancellationToken cancellation) =>
-        Ending(() =>
+        CloseOnError(() =>
         {
             if (_isDisposed)
             {
@@ -149,7 +150,7 @@ internal sealed class NodeSession : IDisposable
     }
 
     // The server is told why the node goes, and does not wait for it.
-    private T Ending<T>(Func<T> work)
+    private T CloseOnError<T>(Func<T> work)
     {
         try
         {
@@ -190,14 +191,14 @@ internal sealed class NodeSession : IDisposable
 
     private void Offer(double[] gradient, double? sampleCount)
     {
-        if (gradient.Length is 0 or > Roster.MostEntries || sampleCount is not (null or > 0 and < GradientBatch.LargestMagnitude))
+        if (gradient.Length is 0 or > Roster.MostEntries || sampleCount is not (null or > 0 and < GradientReport.LargestEntry))
         {
             throw new InvalidInputException(
                 Invariant($"Node {Index}: a gradient has 1 to {Roster.MostEntries} entries, and a sample count is above 0.")
             );
         }
 
-        if (!(Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient)) < GradientBatch.LargestMagnitude))
+        if (!(Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient)) < GradientReport.LargestEntry))
         {
             throw GradientBatch.NotFinite(gradient, Index);
         }

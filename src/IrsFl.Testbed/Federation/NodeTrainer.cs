@@ -31,16 +31,19 @@ internal sealed class NodeTrainer(Dataset data, string joinPath, int index, Node
         var images = new Data { Name = data.Name, IsSynthetic = data.IsSynthetic, Fingerprint = DatasetFiles.Fingerprint(data) };
         for (var isRejoining = false; ; isRejoining = true)
         {
-            using var session = NodeSession.Join(joinPath, index, options, new TrainerEntry(images, isRejoining), cancellation);
+            NodeSession? session = null;
             try
             {
-                Train(session, cancellation);
+                using (session = NodeSession.Join(joinPath, index, options, new TrainerEntry(images, isRejoining), cancellation))
+                {
+                    Train(session, cancellation);
+                }
             }
-            catch (ConnectionEndedException end) when (end.Reason == Reason.Finished)
+            catch (ConnectionEndedException end) when (end.Reason == Reason.Finished && Model is not [])
             {
                 return true;
             }
-            catch (ConnectionEndedException end) when (end.Reason == Reason.Failed)
+            catch (ConnectionEndedException end) when (end.Reason == Reason.Failed && session is not null)
             {
                 options.Observer.Log.Warning("Node {Node} has stopped transmitting, and joins again: {Cause:l}", index, end.Message);
             }

@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Aggregation;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Network;
 using IrsFl.Testbed.Network.Wire;
@@ -30,11 +31,11 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
                 return null;
             }
 
-            _members = Fitting(offering);
+            _members = DropMismatched(offering);
         } while (_members is []);
 
         _tryCount++;
-        _hasNewcomer |= nodes.Seat(_members);
+        _hasNewcomer |= nodes.SetActive(_members);
         if (_hasNewcomer)
         {
             control.Recovery.Attempt("Setting up the nodes", control.AdmitNewcomers, cancellation);
@@ -50,6 +51,16 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
                 MayScore() ? FetchCopies(length, cancellation) : []
             )
         );
+    }
+
+    /// <summary>Sends away the node that a fault blames. False if the fault must end the run.</summary>
+    public bool TryDrop(DeviceFaultException fault)
+    {
+        // A node that joins again at once could otherwise spoil one round for ever.
+        var mayDrop = _members.Length > 1 && _tryCount < control.Link.TransmitterCount;
+        var blamed = mayDrop ? Array.Find(_members, member => member.Index == fault.Node) : null;
+        blamed?.Connection.End(fault.Message);
+        return blamed is not null;
     }
 
     /// <summary>The round stands, even if a node is lost now.</summary>
@@ -82,22 +93,23 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
         }
     }
 
-    // The first round's length is the one that most nodes offer, and holds for the run.
-    private Member[] Fitting(Member[] offering)
+    // The majority decides whether samples are counted, and in the first round the length, which then holds for the run.
+    private Member[] DropMismatched(Member[] offering)
     {
         var length = roster.Progress.SumOfMeans is [_, ..] sum
             ? sum.Length
             : offering.CountBy(member => member.Offer!.Length).MaxBy(alike => alike.Value).Key;
-        var areCounted = offering.Any(member => member.Offer!.HasSampleCount && member.Offer.Length == length);
+        var fitting = Array.FindAll(offering, member => member.Offer!.Length == length);
+        var areCounted = 2 * fitting.Count(member => member.Offer!.HasSampleCount) >= fitting.Length;
         foreach (var member in offering)
         {
             if (member.Offer!.Length != length)
             {
                 member.Connection.End(Invariant($"its gradient has {member.Offer.Length} entries, and the run's have {length}"), Reason.Refused);
             }
-            else if (areCounted && !member.Offer.HasSampleCount)
+            else if (member.Offer.HasSampleCount != areCounted)
             {
-                member.Connection.End("it gave no sample count, and other nodes did", Reason.Refused);
+                member.Connection.End($"it gave {(areCounted ? "no" : "a")} sample count, unlike the other nodes", Reason.Refused);
             }
         }
 

@@ -28,10 +28,11 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
     private readonly Welcome _welcome = NodeBench.WelcomeOf(bench);
     private readonly object _gate = new();
 
-    // The last to claim each index, and the last that also opened its radio.
-    private readonly Member?[] _claims = new Member[bench.NodeCount];
+    // The last to claim each index.
+    private readonly Member?[] _members = new Member[bench.NodeCount];
+
+    // The last at each index to open its radio, even if it has gone since.
     private readonly Member?[] _joined = new Member[bench.NodeCount];
-    private readonly HashSet<Member> _admitted = [];
     private ServedSetup _setup = setup;
     private bool _hasStarted;
     private bool _hasOneFinished;
@@ -94,7 +95,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
             for (; ; Wait(cancellation))
             {
                 Admit();
-                Member[] members = [.. _admitted.Where(member => member.IsConnected).OrderBy(member => member.Index)];
+                Member[] members = [.. Ready.Where(member => member.IsAdmitted)];
                 var stalled = Array.FindAll(members, member => member.Offer is null);
                 if (members is not [] && (stalled is [] || IsOverdue(sinceFirstOffer, stalled.Length < members.Length)))
                 {
@@ -105,7 +106,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
                 }
 
                 // Before its first round, a server waits for as long as it takes.
-                var areAllGone = Progress.RoundsDone > 0 && !_claims.Any(member => member is { IsConnected: true });
+                var areAllGone = Progress.RoundsDone > 0 && !_members.Any(member => member is { IsConnected: true });
                 if (areAllGone && _hasOneFinished)
                 {
                     return [];
@@ -128,7 +129,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
         lock (_gate)
         {
             _closing = new Bye { Cause = cause, Reason = reason };
-            Array.ForEach(_claims, member => member?.Connection.End(cause, reason));
+            Array.ForEach(_members, member => member?.Connection.End(cause, reason));
         }
     }
 
@@ -162,9 +163,9 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
     // A built-in trainer must first be told whether to take a shard, which only all nodes together show.
     private void Admit()
     {
-        _admitted.RemoveWhere(member => !member.IsConnected);
-        foreach (var member in Ready.Where(member => _hasStarted || member.Hello.Data is null).Where(_admitted.Add))
+        foreach (var member in Ready.Where(member => !member.IsAdmitted && (_hasStarted || member.Hello.Data is null)))
         {
+            member.IsAdmitted = true;
             var takesShard = member.Hello.Data is { } data && data.Fingerprint == _setup.SharedFingerprint;
             var begin = new Begin { RoundsDone = Progress.RoundsDone, TakesShard = takesShard };
             member.Connection.Tell(new Message { Begin = begin }, Connection.BytesOf<double>(Progress.SumOfMeans));
@@ -177,9 +178,9 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
         var hello = received.Message.Hello ?? throw new ProtocolException("something else than a hello");
         var (reason, cause) =
             _closing is not null ? (_closing.Reason, _closing.Cause)
-            : hello.Index < 0 || hello.Index >= _claims.Length
-                ? (Reason.Refused, Invariant($"the server's nodes.count is {_claims.Length}, so an index is from 0 to {_claims.Length - 1}"))
-            : _claims[hello.Index] is { IsConnected: true } ? (Reason.IndexTaken, Invariant($"another node already has the index {hello.Index}"))
+            : hello.Index < 0 || hello.Index >= _members.Length
+                ? (Reason.Refused, Invariant($"the server's nodes.count is {_members.Length}, so an index is from 0 to {_members.Length - 1}"))
+            : _members[hello.Index] is { IsConnected: true } ? (Reason.IndexTaken, Invariant($"another node already has the index {hello.Index}"))
             : (Reason.Failed, null);
         if (cause is not null)
         {
@@ -190,7 +191,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
 
         connection.TakesAttachments = relays is not [] || (_setup.Scores && hello.SharesGradient);
         connection.Answer(received, new Message { Welcome = _welcome });
-        return _claims[hello.Index] = new Member(connection, hello, _network.StallS);
+        return _members[hello.Index] = new Member(connection, hello, _network.StallS);
     }
 
     private Member Take(Member member, Received received)
@@ -200,7 +201,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
         {
             Join(member, ReportCodec.Decode(radio));
         }
-        else if (message.Offer is { } offer && member.Offer is null && _admitted.Contains(member))
+        else if (message.Offer is { } offer && member.Offer is null && member.IsAdmitted)
         {
             ProtocolException.Require(offer.Length is > 0 and <= MostEntries, "a gradient whose length is past the limit");
             ReportCodec.Decode(offer);
@@ -216,7 +217,7 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
         return member;
     }
 
-    // The link and the calibration know each radio.
+    // The link's tracks and gains are those of one radio. A resumed server starts them anew, and checks its calibration.
     private void Join(Member member, RadioReport radio)
     {
         if (_hasStarted && _setup.Radios[member.Index] is var known && (known.Description, known.Tuning) != (radio.Description, radio.Tuning))

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using IrsFl.Testbed.Benches;
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Network;
 using IrsFl.Testbed.Runs;
@@ -36,7 +37,7 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
         using var folder = RunFolder.Create(output, bench, manifest, calibration);
         try
         {
-            return Lead(bench, folder, folder.Rewind(bench.NodeCount), options, cancellation);
+            return OpenAndServe(bench, folder, folder.Rewind(bench.NodeCount), options, cancellation);
         }
         catch (Exception) when (folder.Manifest.Devices is null)
         {
@@ -80,19 +81,26 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
         {
             checkpoint = TrainingRun.KeptCalibration(checkpoint, bench, folder, changes, options.Session.Observer);
         }
+        else if (checkpoint is not null && !Fits(checkpoint, bench))
+        {
+            throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
+        }
 
         folder.Resumption = new Resumption(folder.Rounds.Count, RunManifest.CurrentVersion, changes);
-        return Lead(bench, folder, checkpoint, options, cancellation);
+        return OpenAndServe(bench, folder, checkpoint, options, cancellation);
     }
+
+    private static bool Fits(Checkpoint checkpoint, Bench bench) =>
+        checkpoint.Model.Length is > 0 and var length && length % sizeof(double) == 0 && checkpoint.Aggregator.Deficits.Length == bench.NodeCount;
 
     private static string FullPath(string joinPath) =>
         string.IsNullOrWhiteSpace(joinPath) ? throw new InvalidInputException("The join file needs a name.") : Path.GetFullPath(joinPath);
 
-    private static RunOutcome Lead(Bench bench, RunFolder folder, Checkpoint? checkpoint, ServerOptions options, CancellationToken cancellation)
+    private static RunOutcome OpenAndServe(Bench bench, RunFolder folder, Checkpoint? checkpoint, ServerOptions options, CancellationToken cancellation)
     {
         using var session = new RunSession(bench, folder, null, options.Session.Observer);
         var isOver = folder.Manifest.Served!.HasRoundLimit && folder.Rounds.Count >= bench.Settings.Training.Rounds;
-        return isOver ? session.Finish(null, null) : new ServedRun(session, options, checkpoint).Serve(cancellation);
+        return isOver ? session.Finish(null, checkpoint?.LastPlan) : new ServedRun(session, options, checkpoint).Serve(cancellation);
     }
 
     private RunOutcome Serve(CancellationToken cancellation)
@@ -133,27 +141,11 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
             RoundLimit = roundLimit ?? int.MaxValue,
             Scores = Setup.Scores,
         };
-        void Save(Checkpoint reached) => _folder.Save(reached with { Model = Connection.BytesOf<double>(roster.Progress.SumOfMeans) });
-        session.CalibrationFinished += Save;
-        session.Loop.RoundFinished += (record, result) =>
-        {
-            monitor.Received(result);
-            _folder.Append(record);
-            Save(session.Checkpoint());
-            _observer.Progress("round", record.Round, roundLimit ?? 0, record.Describe(session.Bench.Settings.Aggregation.AddedNoiseDb));
-            monitor.ShowIfDue();
-        };
-
-        try
+        Checkpoint WithSum(Checkpoint reached) => reached with { Model = Connection.BytesOf<double>(roster.Progress.SumOfMeans) };
+        return monitor.KeepRounds(checkpoint, roundLimit, WithSum, () =>
         {
             while (!TryRounds(gradients, cancellation)) { }
-            return session.Finish(null, monitor.Snapshot(withBound: true));
-        }
-        catch (Exception failure)
-        {
-            monitor.ShowStopped(failure);
-            throw;
-        }
+        });
     }
 
     // False if a node was lost. All that the round had summed is dropped with it, and the next try starts from the gradients.
@@ -164,7 +156,7 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
             session.Loop.Run(gradients, cancellation);
             return true;
         }
-        catch (ConnectionEndedException)
+        catch (Exception lost) when (lost is ConnectionEndedException || (lost is DeviceFaultException fault && gradients.TryDrop(fault)))
         {
             session.Aggregator.Radio!.Control.Csi.Degrade(Link.CsiState.Stale);
             return false;

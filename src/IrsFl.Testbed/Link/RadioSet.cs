@@ -11,8 +11,9 @@ internal sealed class RadioSet
     /// <summary>A reading of the clock may be this old.</summary>
     public const double ClockAgeS = 0.001;
 
-    // Unlike radios tune in unlike steps; so much of a difference is tracked with the rest.
-    private const double TuningTolerance = 2e-6;
+    /// <summary>Unlike radios tune in unlike steps; so much of a difference is tracked with the rest.</summary>
+    public const double TuningTolerance = 2e-6;
+
     private readonly IRadioBank _bank;
     private readonly RadioGain _receiverGain;
     private RadioReport[] _reports;
@@ -175,8 +176,9 @@ internal sealed class RadioSet
         var unlocked = Enumerable.Range(0, _reports.Length).FirstOrDefault(radio => Nodes.ReadReferenceLock(radio) == false, -1);
         if (unlocked >= 0 || Receiver.ReadReferenceLock() == false)
         {
-            var owner = unlocked >= 0 ? Invariant($"Node {FirstTransmitterOf(unlocked)}") : "The receiver";
-            throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, $"{owner} lost its lock to the 10 MHz reference.");
+            int? node = unlocked >= 0 ? FirstTransmitterOf(unlocked) : null;
+            var cause = $"{(node is null ? "The receiver" : Invariant($"Node {node}"))} lost its lock to the 10 MHz reference.";
+            throw new DeviceFaultException(DeviceFault.ReferenceUnlocked, cause) { Node = node };
         }
     }
 

@@ -117,9 +117,18 @@ internal sealed class Recovery(BenchControl control, int attempts)
     /// <summary>The final error, with what the last acquisition found if a check failed.</summary>
     public DeviceFaultException Explain(string failure, DeviceFaultException last)
     {
-        var probes = control.Csi.Probes.Where(probe => control.Link.Radios.IsPresent(probe.Transmitter));
-        string[] findings = last.Fault == DeviceFault.CheckFailed ? [.. probes.Select(probe => probe.Finding()).OfType<string>()] : [];
-        var message = findings is [] ? $"{failure}. {last.Message}" : $"{failure}: {string.Join("; ", findings)}.";
-        return new DeviceFaultException(last.Fault, message, last);
+        var probes = control.Csi.Probes.Where(probe => control.Link.Radios.IsPresent(probe.Transmitter)).ToArray();
+        var unheard = last.Fault == DeviceFault.CheckFailed ? Array.FindAll(probes, probe => !probe.IsHeard) : [];
+        if (unheard is [])
+        {
+            return new DeviceFaultException(last.Fault, $"{failure}. {last.Message}", last) { Node = last.Node };
+        }
+
+        // If none is heard, or the receiver clips, the fault is the receiver's.
+        var findings = string.Join("; ", unheard.Select(probe => probe.Finding()));
+        return new DeviceFaultException(last.Fault, $"{failure}: {findings}.", last)
+        {
+            Node = unheard.Length < probes.Length && !unheard[0].IsClipped ? unheard[0].Transmitter : null,
+        };
     }
 }

@@ -41,10 +41,10 @@ internal sealed class Listener : IDisposable
             kestrel.Limits.MaxConcurrentConnections = MostConnections;
             kestrel.Listen(endPoint, options => (bound = options.UseHttps(identity.Certificate)).Protocols = HttpProtocols.Http2);
         });
-        builder.Services.AddSingleton<IHostLifetime, NoSignals>().AddSingleton(new Door(identity.Token, serve, log)).AddRouting();
+        builder.Services.AddSingleton<IHostLifetime, NoSignals>().AddSingleton(new JoinService(identity.Token, serve, log)).AddRouting();
         builder.Services.AddGrpc(options => options.MaxReceiveMessageSize = Connection.MostMessageBytes);
         _host = builder.Build();
-        _host.MapGrpcService<Door>();
+        _host.MapGrpcService<JoinService>();
         try
         {
             Start(endPoint);
@@ -123,7 +123,7 @@ internal sealed class Listener : IDisposable
         }
     }
 
-    private sealed class Door(string token, Func<Connection, Task> serve, ILogger log) : Server.ServerBase
+    private sealed class JoinService(string token, Func<Connection, Task> serve, ILogger log) : Server.ServerBase
     {
         // No message is read before these checks.
         public override async Task Join(IAsyncStreamReader<Message> input, IServerStreamWriter<Message> output, ServerCallContext call)

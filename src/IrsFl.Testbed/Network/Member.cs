@@ -1,4 +1,6 @@
+using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Network.Wire;
+using Body = IrsFl.Testbed.Network.Wire.Message.BodyOneofCase;
 using RadioReport = IrsFl.Testbed.Signalling.RadioReport;
 
 namespace IrsFl.Testbed.Network;
@@ -20,18 +22,28 @@ internal sealed class Member(Connection connection, Hello hello, double stallS)
     /// <summary>Null until its radio is open.</summary>
     public RadioReport? Radio { get; set; }
 
+    /// <summary>Whether it has been told to begin.</summary>
+    public bool IsAdmitted { get; set; }
+
     /// <summary>What it says of its gradient; null while it computes.</summary>
     public Offer? Offer { get; set; }
 
     /// <summary>Its answer, as <paramref name="read"/> makes it out. A node that stalls, or answers wrongly, is dropped.</summary>
     /// <exception cref="ConnectionEndedException">The node is gone.</exception>
-    /// <exception cref="Devices.DeviceFaultException">Its radio failed, and may work next time.</exception>
+    /// <exception cref="DeviceFaultException">Its radio failed, and may work next time.</exception>
     public async Task<T> Ask<T>(Message request, Func<Received, T> read, ReadOnlyMemory<byte> attachment = default)
     {
         try
         {
             var answer = await connection.Ask(request, attachment).WaitAsync(TimeSpan.FromSeconds(stallS)).ConfigureAwait(false);
-            return answer.Message.Fault is { } fault ? throw ReportCodec.Decode(fault) : read(answer);
+            if (answer.Message.Fault is not { } reported)
+            {
+                return read(answer);
+            }
+
+            ProtocolException.Require(NeedsRadio(request), "a fault of its radio where no radio was needed");
+            var fault = ReportCodec.Decode(reported);
+            throw new DeviceFaultException(fault.Fault, Invariant($"Node {Index}: {fault.Message}")) { Node = Index };
         }
         catch (TimeoutException)
         {
@@ -42,4 +54,8 @@ internal sealed class Member(Connection connection, Hello hello, double stallS)
             throw connection.End($"the node sent {wrong.Message}", Bye.Types.Reason.Refused);
         }
     }
+
+    // Only these can be asked again. What changes a segment must be done once, and in full.
+    private static bool NeedsRadio(Message request) =>
+        request.BodyCase is Body.Send or Body.ChangeGainDb or Body.ReadClock or Body.ReadLock or Body.StartStream or Body.FallBack;
 }

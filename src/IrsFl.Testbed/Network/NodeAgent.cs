@@ -63,7 +63,7 @@ internal sealed class NodeAgent : IDisposable
                 return request;
             }
 
-            Obey(request, stop);
+            Handle(request, stop);
         }
     }
 
@@ -108,11 +108,11 @@ internal sealed class NodeAgent : IDisposable
     private void WaitForBursts() =>
         Task.WhenAll(_sending).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
 
-    private void Obey(Received request, CancellationToken stop)
+    private void Handle(Received request, CancellationToken stop)
     {
         try
         {
-            if (Carry(request, stop) is { } answer)
+            if (Execute(request, stop) is { } answer)
             {
                 _connection.Answer(request, answer);
             }
@@ -133,7 +133,7 @@ internal sealed class NodeAgent : IDisposable
     }
 
     // Null if there is no answer, or none yet.
-    private Message? Carry(Received request, CancellationToken stop)
+    private Message? Execute(Received request, CancellationToken stop)
     {
         var message = request.Message;
         switch (message.BodyCase)

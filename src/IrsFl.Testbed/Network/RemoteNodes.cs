@@ -16,6 +16,7 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
     private const double NewsWeight = 0.2;
     private const double MostGrowth = 2;
     private const double LeastGrowthS = 0.01;
+    private const double LongestTransitS = 1;
 
     // Far beyond any gain's range.
     private const double MostGainChangeDb = 400;
@@ -29,7 +30,7 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
     private IEnumerable<Member> Present => _members.OfType<Member>();
 
     /// <summary>Has these nodes take part from now on, and no others. True if one is new.</summary>
-    public bool Seat(IReadOnlyList<Member> members)
+    public bool SetActive(IReadOnlyList<Member> members)
     {
         var hasNewcomer = members.Except(Present).Any();
         _members = [.. radios.Select((_, index) => members.SingleOrDefault(member => member.Index == index))];
@@ -123,7 +124,7 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
 
     private static T Wait<T>(Task<T> task) => task.GetAwaiter().GetResult();
 
-    // The two clocks need not agree: half of the round trip is the way there.
+    // transit = (round trip - time held by the node) / 2 + time to make the samples. The two clocks need not agree.
     private static Task<(BurstReport[] Reports, double TransitS)> Send(Member member, BurstGrant[] grants)
     {
         var request = new Message { Send = new() { Grants = { grants.Select(GrantCodec.Encode) } } };
@@ -132,7 +133,7 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
         {
             var (sent, elapsedS) = (answer.Message.Sent, Stopwatch.GetElapsedTime(askedTimestamp, answer.Timestamp).TotalSeconds);
             var reports = ReportCodec.Decode(sent, grants.Length);
-            return (reports, Math.Clamp(((elapsedS - sent.HeldS) / 2) + sent.ReadyS, 0, elapsedS));
+            return (reports, Math.Clamp(((elapsedS - sent.HeldS) / 2) + sent.ReadyS, 0, Math.Min(elapsedS, LongestTransitS)));
         });
     }
 

@@ -7,17 +7,19 @@ namespace IrsFl.Testbed.Network;
 /// <summary>Reports to the wire and back. One that is not finite, or does not fit its grant, is a <see cref="ProtocolException"/>.</summary>
 internal static class ReportCodec
 {
-    // Powers are squares of entries below 1e100, and may have been divided by a faded channel.
-    private const double LargestEntry = 1e100;
+    // Powers are squares of entries, and may have been divided by a faded channel.
     private const double LargestPower = 1e280;
     private const int MostNameLetters = 200;
+
+    // All senders follow the lowest level that one reports. No burst's peak is 100 dB above what was granted.
+    private const double LowestLevel = 1e-5;
 
     // The most that the bench file allows for a radio's timing, with room to spare.
     private const double LongestWaitS = 10;
 
     public static GradientReport Decode(Wire.Offer offer)
     {
-        Require(IsEntry(offer.Mean) && IsPower(offer.Variance) && (!offer.HasSampleCount || offer.SampleCount is > 0 and < LargestEntry));
+        Require(IsEntry(offer.Mean) && IsPower(offer.Variance) && (!offer.HasSampleCount || offer.SampleCount is > 0 and < GradientReport.LargestEntry));
         return new GradientReport(offer.Mean, offer.Variance);
     }
 
@@ -56,7 +58,7 @@ internal static class ReportCodec
     public static BurstReport[] Decode(Wire.BurstReports? reports, int grantCount)
     {
         Require(reports is not null && reports.HighestLevels.Count == grantCount);
-        Require(reports.HighestLevels.All(level => level > 0 && IsPower(level)) && IsPower(reports.ReadyS) && IsPower(reports.HeldS));
+        Require(reports.HighestLevels.All(level => level >= LowestLevel && IsPower(level)) && IsPower(reports.ReadyS) && IsPower(reports.HeldS));
         var fault = reports.Fault is null ? null : Decode(reports.Fault);
         var fate = new BurstReport(1) { IsMissed = reports.IsMissed, Fault = fault?.Fault, Cause = fault?.Message };
         return [.. reports.HighestLevels.Select(level => fate with { HighestLevel = level })];
@@ -132,7 +134,7 @@ internal static class ReportCodec
     public static void Require([DoesNotReturnIf(false)] bool holds) =>
         ProtocolException.Require(holds, "a report that is not finite, or not what was asked for");
 
-    private static bool IsEntry(double value) => Math.Abs(value) < LargestEntry;
+    private static bool IsEntry(double value) => Math.Abs(value) < GradientReport.LargestEntry;
 
     private static bool IsPower(double value) => value is >= 0 and < LargestPower;
 }

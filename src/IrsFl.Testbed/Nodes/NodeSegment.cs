@@ -57,11 +57,6 @@ internal sealed class NodeSegment : IDisposable
 
     private double Share => _placement!.Share;
 
-    // Unused subcarriers carry no power, which leaves more for the others.
-    private double TransmitPower =>
-        _energies.Zip(_precoder, (energy, precoder) => Share * Share * energy * precoder.Power()).Sum()
-        / (_block.SymbolCount * Width);
-
     /// <param name="grant">What is new.</param>
     /// <param name="csi">The channel as the node now knows it.</param>
     public ResidualReport Update(UpdateGrant grant, Complex[] csi)
@@ -82,7 +77,7 @@ internal sealed class NodeSegment : IDisposable
             _precoder[subcarrier] = _placement.InvertsChannel ? 1 / csi[subcarrier] : 1;
         }
 
-        return new ResidualReport(Share * Share * _energies.Sum() / _block.CellCount, TransmitPower);
+        return new ResidualReport(Share * Share * _energies.Sum() / _block.CellCount, TransmitPower(Share));
     }
 
     /// <summary>The residual, through the precoder b = share / (m h).</summary>
@@ -90,10 +85,15 @@ internal sealed class NodeSegment : IDisposable
         new(content.HeadSymbols, _residual.AsMemory(0, _block.SymbolCount * Width))
         {
             Precoder = Array.ConvertAll(_precoder, value => value * (Share / content.ReceiveFactor)),
-            MeanPower = TransmitPower / content.ReceiveFactor / content.ReceiveFactor,
+            MeanPower = TransmitPower(Share / content.ReceiveFactor),
         };
 
     public void Dispose() => ArrayPool<Complex>.Shared.Return(_residual);
+
+    // Unused subcarriers carry no power, which leaves more for the others.
+    private double TransmitPower(double amplitude) =>
+        _energies.Zip(_precoder, (energy, precoder) => amplitude * energy * amplitude * precoder.Power()).Sum()
+        / (_block.SymbolCount * Width);
 
     private void Place(Placement placement)
     {

@@ -27,8 +27,8 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
     }
 
     /// <summary>
-    /// The rule for a round without the nodes whose fair share is 0. They cost nothing, and so take a weight of 1 each. The
-    /// others keep their part of the total.
+    /// The rule for a round without the A of K nodes whose fair share is 0: total = A + total (K - A) / K. The absent ones cost
+    /// nothing, so each takes a weight of 1, and the others keep their part of the total.
     /// </summary>
     public WeightRule Among(IReadOnlyList<double> fairShares)
     {

@@ -13,7 +13,7 @@ internal interface IRunReporter
     void Show(RunOutcome run);
 }
 
-/// <summary>Keeps what a report shows of the last round, and hands the run to a reporter while it lasts.</summary>
+/// <summary>Follows a run: it stores each round, keeps what a report shows of the last, and hands the run to a reporter.</summary>
 internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter? reporter)
 {
     private const int SampledEntries = 500;
@@ -21,6 +21,42 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
     private double[][] _sampledGradients = [];
     private ValueSample? _values;
     private string? _accessReason;
+
+    /// <summary>Has the rounds run, with a record and a checkpoint after each, and writes the summary.</summary>
+    /// <param name="checkpoint">Where the run goes on; null from the start.</param>
+    /// <param name="roundCount">Null if the nodes decide when it ends.</param>
+    /// <param name="withModels">Adds what training needs to go on.</param>
+    /// <param name="runRounds">Drives the session's loop.</param>
+    public RunOutcome KeepRounds(Checkpoint? checkpoint, int? roundCount, Func<Checkpoint, Checkpoint> withModels, Action runRounds)
+    {
+        var (folder, bench, lastPlan, begun) = (session.Folder, session.Bench, checkpoint?.LastPlan, checkpoint?.Begun);
+        var addedNoiseDb = bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null;
+        session.CalibrationFinished += reached => folder.Save(withModels(reached));
+        session.Loop.RoundFinished += (record, result) =>
+        {
+            Received(result);
+            var isLast = record.Round == roundCount;
+            lastPlan = isLast ? Snapshot(withBound: true) : null;
+            folder.Append(begun?.With(record) ?? record);
+            begun = null;
+            folder.Save(withModels(session.Checkpoint() with { LastPlan = lastPlan }));
+            session.Devices.Observer.Progress("round", record.Round, roundCount ?? 0, record.Describe(addedNoiseDb));
+            if (!isLast)
+            {
+                ShowIfDue();
+            }
+        };
+        try
+        {
+            runRounds();
+            return session.Finish(data, lastPlan ?? Snapshot(withBound: true));
+        }
+        catch (Exception failure)
+        {
+            ShowStopped(failure);
+            throw;
+        }
+    }
 
     /// <summary>Notes a few entries of the gradients that are about to be sent, and passes them on.</summary>
     public GradientBatch? Sending(GradientBatch? batch)
@@ -69,7 +105,7 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
         }
     }
 
-    public void ShowStopped(Exception failure)
+    private void ShowStopped(Exception failure)
     {
         if (session.Folder.Rounds is not [])
         {

@@ -144,41 +144,13 @@ internal static class TrainingRun
         var rounds = bench.Settings.Training.Rounds;
         var size = folder.Resumption is null ? new RunSize(rounds, trainer.Model.Length) : null;
         using var session = new RunSession(bench, folder, size, checkpoint, observer, cancellation);
-        var lastPlan = checkpoint?.LastPlan;
-        var begun = checkpoint?.Begun;
         var monitor = new RunMonitor(session, data, reporter);
-        void Save(Checkpoint reached) =>
-            folder.Save(reached with { Model = [.. Bytes(trainer.Model)], Twin = [.. Bytes(trainer.Twin!)] });
-        session.CalibrationFinished += Save;
-        session.Loop.RoundFinished += (record, result) =>
-        {
-            monitor.Received(result);
-            lastPlan = record.Round == rounds ? monitor.Snapshot(withBound: true) : null;
-            folder.Append(begun?.With(record) ?? record);
-            begun = null;
-            Save(session.Checkpoint() with { LastPlan = lastPlan });
-            observer.Progress(
-                "round",
-                record.Round,
-                rounds,
-                record.Describe(bench.UsesRadios ? bench.Settings.Aggregation.AddedNoiseDb : null)
-            );
-            if (record.Round < rounds)
-            {
-                monitor.ShowIfDue();
-            }
-        };
-        try
+        Checkpoint WithModels(Checkpoint reached) => reached with { Model = [.. Bytes(trainer.Model)], Twin = [.. Bytes(trainer.Twin!)] };
+        return monitor.KeepRounds(checkpoint, rounds, WithModels, () =>
         {
             session.Loop.Run(new MonitoredTrainer(trainer, monitor), cancellation);
             Trainer.Save(folder["model.npy"], trainer.Model);
-            return session.Finish(data, lastPlan);
-        }
-        catch (Exception failure)
-        {
-            monitor.ShowStopped(failure);
-            throw;
-        }
+        });
     }
 
     private static Span<byte> Bytes(double[] model) => MemoryMarshal.AsBytes(model.AsSpan());

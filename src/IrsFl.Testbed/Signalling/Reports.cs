@@ -25,6 +25,9 @@ internal sealed record RadioReport(
 /// <summary>The mean and the variance (delta) of a gradient's entries.</summary>
 internal sealed record GradientReport(double Mean, double Variance) : IReport
 {
+    /// <summary>Entries stay below this, so that their powers stay finite.</summary>
+    public const double LargestEntry = 1e100;
+
     public int ValueCount => 2;
 }
 

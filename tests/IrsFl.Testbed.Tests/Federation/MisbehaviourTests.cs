@@ -23,6 +23,7 @@ public sealed class MisbehaviourTests : IDisposable
     [Theory]
     [InlineData(Length + 1, 0.0, null, "has 2001 entries, and the run's have 2000")]
     [InlineData(Length, double.NaN, null, "Entry 7 of the gradient of node 0 is NaN")]
+    [InlineData(Length, 0.0, 5.0, "it gave a sample count, unlike the other nodes")]
     [InlineData(Length, 0.0, 0.0, "a sample count is above 0")]
     public void A_gradient_that_does_not_fit_drops_its_node_and_not_the_run(int length, double entry, double? count, string words)
     {
@@ -43,13 +44,16 @@ public sealed class MisbehaviourTests : IDisposable
     [InlineData("groups", "not finite")]
     [InlineData("residual", "not finite")]
     [InlineData("level", "not finite")]
+    [InlineData("low level", "not what was asked for")]
+    [InlineData("fault", "where no radio was needed")]
+    [InlineData("late", "Node 2: always late")]
     [InlineData("samples", "beyond full scale")]
     [InlineData("copy", "another gradient")]
     [InlineData("size", "more than 1 MiB")]
     public async Task A_message_that_is_tampered_with_drops_its_node_and_none_of_it_reaches_the_mean(string what, string words)
     {
-        using var server = new ServedTrial(_folder, "lab", Plain, scores: true);
-        var hasOpened = false;
+        using var server = new ServedTrial(_folder, "lab", [.. Plain, "aggregation.max_burst_symbols=8"], scores: true);
+        var (hasOpened, segmentCount) = (false, 0);
         void Tamper(Message message, ref ReadOnlyMemory<byte> attachment)
         {
             hasOpened |= message.Groups is not null;
@@ -58,7 +62,7 @@ public sealed class MisbehaviourTests : IDisposable
                 case ("offer", Body.Offer):
                     message.Offer.Variance = double.PositiveInfinity;
                     break;
-                case ("groups", Body.Groups):
+                case ("groups", Body.Groups) when ++segmentCount == 2:
                     message.Groups!.Powers[0] = double.NaN;
                     break;
                 case ("residual", Body.Residual):
@@ -66,6 +70,15 @@ public sealed class MisbehaviourTests : IDisposable
                     break;
                 case ("level", Body.Sent) when hasOpened:
                     message.Sent.HighestLevels[0] = double.NaN;
+                    break;
+                case ("low level", Body.Sent) when hasOpened:
+                    message.Sent.HighestLevels[0] = 1e-30;
+                    break;
+                case ("fault", Body.Residual):
+                    message.Fault = new Fault { Kind = "Late" };
+                    break;
+                case ("late", Body.Sent) when hasOpened:
+                    message.Sent.Fault = new Fault { Kind = "Late", Cause = "always late" };
                     break;
                 case ("samples", Body.TransmitTicks) when hasOpened:
                     attachment = Connection.BytesOf<float>([float.NaN, 0]);

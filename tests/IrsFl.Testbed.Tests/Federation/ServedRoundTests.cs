@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Federation;
@@ -107,6 +108,43 @@ public sealed class ServedRoundTests : IDisposable
         Assert.DoesNotContain(rounds, round => round.Recalibrated);
     }
 
+    [Theory]
+    [InlineData("lab", 1)]
+    [InlineData("free", 2)]
+    [InlineData("plutos", 2)]
+    public void A_node_that_cannot_be_heard_is_sent_away_and_the_run_goes_on(string bench, int silentRound)
+    {
+        using var server = new ServedTrial(_folder, bench, [.. Plain, "simulation.silent_node=1", $"simulation.fault_round={silentRound}"]);
+        var (nodes, gradients) = (server.JoinAll(3), Lab.Gradients(3, Length));
+        var calls = Enumerable.Range(0, silentRound).Select(_ => Round(nodes, gradients)).ToArray()[^1];
+
+        Assert.Contains("node 1 is silent", calls[1].Exception!.Message);
+        Assert.InRange(Lab.NmseDb(Agreed([calls[0], calls[2]]), Lab.Mean([gradients[0], gradients[2]])), -50, -17);
+        Assert.Equal([1], server.Finish(nodes)[^1].AbsentNodes);
+    }
+
+    [Fact]
+    public void The_share_that_a_scheme_gives_to_an_absent_node_goes_to_the_others()
+    {
+        using var server = new ServedTrial(_folder, "lab", Plain, scheme: new UnevenScheme());
+        var (nodes, gradients) = (server.JoinAll(3), Lab.Gradients(3, Length));
+        Mean(nodes, gradients);
+        nodes[0].Dispose();
+        Assert.InRange(Lab.NmseDb(Mean(nodes[1..], gradients[1..]), Lab.Mean(gradients[1..], [0.25, 0.75])), -50, -20);
+        Assert.Equal([0, 0.25, 0.75], server.Finish(nodes)[1].Shares);
+    }
+
+    [Theory]
+    [InlineData(1e-140)]
+    [InlineData(1e90)]
+    public void A_gradient_s_scale_does_not_matter(double scale)
+    {
+        using var server = new ServedTrial(_folder, "lab", Plain);
+        var gradients = Lab.Gradients(3, Length);
+        var mean = Mean(server.JoinAll(3), gradients.Select(gradient => Array.ConvertAll(gradient, entry => entry * scale)));
+        Assert.InRange(Lab.NmseDb(Array.ConvertAll(mean, entry => entry / scale), Lab.Mean(gradients)), -50, -20);
+    }
+
     [Fact]
     public void A_node_that_dies_in_the_first_calibration_leaves_the_surface_at_rest_until_it_is_back()
     {
@@ -158,5 +196,10 @@ public sealed class ServedRoundTests : IDisposable
 
         Assert.Equal(0, server.Finish(nodes)[1].Retries);
         Assert.Single(server.Logged, line => line.Contains("node 1 is turned down", StringComparison.Ordinal));
+    }
+
+    private sealed class UnevenScheme : IScheme
+    {
+        public IReadOnlyList<double> ChooseShares(RoundInfo round) => [0.5, 0.125, 0.375];
     }
 }

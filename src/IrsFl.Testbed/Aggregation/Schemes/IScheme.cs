@@ -28,11 +28,11 @@ public interface IScheme
     IReadOnlyList<double> ChooseShares(RoundInfo round);
 
     /// <summary>The shares, with what the subcarrier assignment needs to improve on them.</summary>
-    internal ShareChoice Weigh(RoundInfo round) =>
-        ShareChoice.Of(
-            ShareChoice.Checked(ChooseShares(round), round.Costs.Count, $"The shares from {GetType().Name}"),
-            round.Costs
-        );
+    internal ShareChoice Weigh(RoundInfo round)
+    {
+        var shares = ShareChoice.Checked(ChooseShares(round), round.Costs.Count, $"The shares from {GetType().Name}");
+        return ShareChoice.Of(ShareChoice.WithoutAbsent(shares, round.FairShares), round.Costs);
+    }
 
     /// <summary>The weights that the planner may count on.</summary>
     internal WeightRule PlannerRule(int nodeCount) => WeightRule.For(WeightScheme.All, null, nodeCount);

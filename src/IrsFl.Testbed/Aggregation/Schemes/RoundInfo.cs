@@ -16,7 +16,10 @@ public sealed class RoundInfo
     /// <summary>Counted from 1.</summary>
     public int Round { get; }
 
-    /// <summary>Each node's share of all samples; 0 for a node that is away, whose share of the mean must be 0 too.</summary>
+    /// <summary>
+    /// Each node's share of all samples. It is 0 for a node that is away; a share that a scheme gives to such a node goes to
+    /// the others, in proportion to theirs.
+    /// </summary>
     public IReadOnlyList<double> FairShares { get; }
 
     /// <summary>The mean of each gradient's entries.</summary>

@@ -26,6 +26,16 @@ internal sealed record ShareChoice(double[] Shares, double Objective, double[] S
         );
     }
 
+    /// <summary>The shares among the nodes that are there, in the same proportions. Fair ones, if nothing else is left.</summary>
+    public static double[] WithoutAbsent(double[] shares, IReadOnlyList<double> fairShares)
+    {
+        double[] present = [.. shares.Zip(fairShares, (share, fair) => fair > 0 ? share : 0)];
+        var sum = present.Sum();
+        return present.SequenceEqual(shares) ? shares
+            : sum > 0 ? [.. present.Select(share => share / sum)]
+            : [.. fairShares];
+    }
+
     /// <summary>A copy of shares that came from outside, summing to 1 without their rounding.</summary>
     public static double[] Checked(IReadOnlyList<double>? given, int nodeCount, string name)
     {

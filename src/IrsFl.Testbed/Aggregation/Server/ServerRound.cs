@@ -44,11 +44,7 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
     {
         double[] means = [.. Reports.Select(report => report.Mean)];
         double[] variances = [.. Reports.Select(report => report.Variance)];
-        var choice = Scheme.Weigh(new RoundInfo(Number, FairShares, means, variances, costs, noisePerEntry));
-        var wrong = Enumerable.Range(0, NodeCount).FirstOrDefault(node => FairShares[node] == 0 && choice.Shares[node] > 0, -1);
-        return wrong < 0
-            ? choice
-            : throw new InvalidInputException(Invariant($"{Name}: {Scheme.GetType().Name} gave a share to node {wrong}, which is away."));
+        return Scheme.Weigh(new RoundInfo(Number, FairShares, means, variances, costs, noisePerEntry));
     }
 
     /// <summary>

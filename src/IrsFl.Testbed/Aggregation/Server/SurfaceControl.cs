@@ -66,7 +66,7 @@ internal sealed class SurfaceControl(
 
         if (!_link.Radios.AreAllPresent)
         {
-            return (PlanUnchecked(round, cancellation), false);
+            return (PlanWithAbsentNodes(round, cancellation), false);
         }
 
         if (Room is null)
@@ -113,7 +113,7 @@ internal sealed class SurfaceControl(
     }
 
     // Measuring the room takes every node. Until all are back the model stands as it is, and without one the surface rests.
-    private CsiDemand PlanUnchecked(ServerRound round, CancellationToken cancellation)
+    private CsiDemand PlanWithAbsentNodes(ServerRound round, CancellationToken cancellation)
     {
         if (Room is null)
         {

@@ -59,7 +59,10 @@ internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
             .Select(pair => new DeviceFaultException(
                 pair.Second.Fault!.Value,
                 Invariant($"Node {pair.First.Node}: {pair.Second.Cause}")
-            ))
+            )
+            {
+                Node = pair.First.Node,
+            })
             .ToList();
         if (Listening.Exception?.InnerException is DeviceFaultException failure)
         {
