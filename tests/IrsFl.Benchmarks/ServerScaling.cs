@@ -32,8 +32,12 @@ internal static class ServerScaling
             var (up, down) = (nodeCount * Mean(RoundColumn.BytesFromNode), nodeCount * Mean(RoundColumn.BytesToNode));
             var each = (TimeS: timeS / nodeCount, Bytes: (up + down) / nodeCount);
             baseline ??= each;
-            var ratios = FormattableString.Invariant($"time {each.TimeS / baseline.Value.TimeS:F2}, traffic {each.Bytes / baseline.Value.Bytes:F2}");
-            Rounds.Print($"{nodeCount,5}{1e3 * Mean(RoundColumn.AirTimeS),10:F1}{1e3 * timeS,16:F0}{up / 1e6,17:F1}{down / 1e6,15:F1}  {ratios}");
+            var ratios = FormattableString.Invariant(
+                $"time {each.TimeS / baseline.Value.TimeS:F2}, traffic {each.Bytes / baseline.Value.Bytes:F2}"
+            );
+            Rounds.Print(
+                $"{nodeCount, 5}{1e3 * Mean(RoundColumn.AirTimeS), 10:F1}{1e3 * timeS, 16:F0}{up / 1e6, 17:F1}{down / 1e6, 15:F1}  {ratios}"
+            );
         }
     }
 
@@ -43,7 +47,9 @@ internal static class ServerScaling
         var (joinFile, run) = (Path.Combine(folder.FullName, "join.json"), Path.Combine(folder.FullName, "run"));
         string[] keys = [$"nodes.count={nodeCount}", .. OnePass, .. settings];
         string[] arguments = ["serve", "lab", "--join", joinFile, "--out", run, .. keys.SelectMany(key => new[] { "--set", key })];
-        using var server = Process.Start(new ProcessStartInfo(tool, arguments) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+        using var server = Process.Start(
+            new ProcessStartInfo(tool, arguments) { RedirectStandardOutput = true, RedirectStandardError = true }
+        )!;
         server.BeginOutputReadLine();
         server.BeginErrorReadLine();
         SpinWait.SpinUntil(() => File.Exists(joinFile) || server.HasExited);
@@ -54,7 +60,10 @@ internal static class ServerScaling
         double ProcessorS(int roundCount)
         {
             Task Send(Node node, double[] gradient) =>
-                Task.Factory.StartNew(() => Enumerable.Repeat(gradient, roundCount).Sum(own => node.Aggregate(own)[0]), TaskCreationOptions.LongRunning);
+                Task.Factory.StartNew(
+                    () => Enumerable.Repeat(gradient, roundCount).Sum(own => node.Aggregate(own)[0]),
+                    TaskCreationOptions.LongRunning
+                );
             Task.WaitAll(nodes.Zip(gradients, Send));
             server.Refresh();
             return server.TotalProcessorTime.TotalSeconds;

@@ -21,7 +21,9 @@ public sealed class ManualTests : WarmToolTest
             !page.EndsWith("computers.md", StringComparison.Ordinal) ? BenchUse.Whole
             : toml.Contains("[receiver]", StringComparison.Ordinal) ? BenchUse.Server
             : BenchUse.Node;
-        Assert.NotEmpty(Pages.SelectMany(page => Blocks(page, "toml"), (page, toml) => Bench.Parse(toml, page, [], UseOf(page, toml))).ToArray());
+        Assert.NotEmpty(
+            Pages.SelectMany(page => Blocks(page, "toml"), (page, toml) => Bench.Parse(toml, page, [], UseOf(page, toml))).ToArray()
+        );
     }
 
     [Fact]
@@ -73,9 +75,14 @@ public sealed class ManualTests : WarmToolTest
         {
             var command = commands[next];
             var help = Run([.. command, "--help"]).Succeeded().Output.ReplaceLineEndings("\n");
-            Assert.True(command is [] || help.Contains($"Example:\n  irsfl {string.Join(' ', command)}", StringComparison.Ordinal), help);
+            Assert.True(
+                command is [] || help.Contains($"Example:\n  irsfl {string.Join(' ', command)}", StringComparison.Ordinal),
+                help
+            );
             var listed = help.Split("Commands:").ElementAtOrDefault(1)?.Split("Example:")[0] ?? "";
-            commands.AddRange(Regex.Matches(listed, @"(?m)^  (\w+)").Select(match => (string[])[.. command, match.Groups[1].Value]));
+            commands.AddRange(
+                Regex.Matches(listed, @"(?m)^  (\w+)").Select(match => (string[])[.. command, match.Groups[1].Value])
+            );
         }
 
         Assert.InRange(commands.Count, 23, 99);

@@ -38,7 +38,11 @@ public sealed class PackageTests : ToolTest
     {
         using var package = ZipFile.OpenRead(Directory.GetFiles(Packages, "irsfl.?.*.nupkg").Max()!);
         string[] Native(string platform) =>
-            [.. package.Entries.Where(entry => entry.FullName.Contains($"/runtimes/{platform}/native/")).Select(entry => entry.Name)];
+            [
+                .. package
+                    .Entries.Where(entry => entry.FullName.Contains($"/runtimes/{platform}/native/"))
+                    .Select(entry => entry.Name),
+            ];
         Assert.NotEmpty(Native("linux-x64"));
         Assert.Equal(Native("linux-x64"), Native("linux-arm64"));
 
@@ -79,7 +83,13 @@ public sealed class PackageTests : ToolTest
     public void The_Python_module_installs_and_runs_outside_the_checkout(string source)
     {
         const string Modules = "/usr/lib/python3/dist-packages/";
-        Needs.Files("git, and Python's pip, wheel and NumPy", "/usr/bin/git", Modules + "pip", Modules + "wheel", Modules + "numpy");
+        Needs.Files(
+            "git, and Python's pip, wheel and NumPy",
+            "/usr/bin/git",
+            Modules + "pip",
+            Modules + "wheel",
+            Modules + "numpy"
+        );
         var script = $"""
             mkdir project elsewhere
             cp -r "$1/python" project/

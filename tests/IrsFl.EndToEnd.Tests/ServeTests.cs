@@ -12,7 +12,8 @@ public sealed class ServeTests : ToolTest
     public void Training_survives_a_killed_node_and_a_killed_server_and_the_report_shows_who_took_part()
     {
         WriteImages(Folder["images"]);
-        string[] Node(int index) => ["node", "join.json", "--index", $"{index}", "--data", "images", "--wait", "900", "--out", $"{index}.npy"];
+        string[] Node(int index) =>
+            ["node", "join.json", "--index", $"{index}", "--data", "images", "--wait", "900", "--out", $"{index}.npy"];
         var server = Start(["serve", "free", .. Bench, .. Patient, "--rounds", "1000000", "--join", "join.json", "--out", "run"]);
         WaitUntil(() => File.Exists(Folder["join.json"]));
         var (first, second) = (Start(Node(0)), Start(Node(1)));
@@ -44,7 +45,14 @@ public sealed class ServeTests : ToolTest
     public void Nodes_with_the_same_images_train_the_model_of_one_process()
     {
         WriteImages(Folder["images"]);
-        string[] training = ["free", .. Bench, "--rounds", "3", .. Set("training.initial_weight_std=0.01", "training.shards=dirichlet")];
+        string[] training =
+        [
+            "free",
+            .. Bench,
+            "--rounds",
+            "3",
+            .. Set("training.initial_weight_std=0.01", "training.shards=dirichlet"),
+        ];
         var server = Start(["serve", .. training, .. Patient, "--score", "--join", "join.json", "--out", "served"]);
         Run(["run", .. training, "--data", "images", "--out", "alone"]).Succeeded();
         WaitUntil(() => File.Exists(Folder["join.json"]));

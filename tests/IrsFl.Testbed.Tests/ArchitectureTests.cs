@@ -70,7 +70,8 @@ public sealed class ArchitectureTests
     [InlineData("Benches", "Simulation")]
     [InlineData("Aggregation", "Nodes")]
     [InlineData("Nodes", "Signalling")]
-    public void The_search_finds_a_dependency_that_exists(string layer, string used) => Assert.NotEmpty(Users(layer, TypesOf(used)));
+    public void The_search_finds_a_dependency_that_exists(string layer, string used) =>
+        Assert.NotEmpty(Users(layer, TypesOf(used)));
 
     [Fact]
     public void Every_namespace_has_a_rule() =>

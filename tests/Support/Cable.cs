@@ -76,13 +76,17 @@ internal sealed class Cable : IDisposable
     {
         _sockets.Add(from);
         to.NoDelay = true;
-        var (underWay, clock, random) = (new BlockingCollection<(double DueS, byte[] Bytes)>(), Stopwatch.StartNew(), new Random(1));
+        var (underWay, clock, random) = (
+            new BlockingCollection<(double DueS, byte[] Bytes)>(),
+            Stopwatch.StartNew(),
+            new Random(1)
+        );
         Run(() =>
         {
             try
             {
                 var buffer = new byte[1 << 16];
-                for (int count; (count = from.Receive(buffer)) > 0;)
+                for (int count; (count = from.Receive(buffer)) > 0; )
                 {
                     if (isUp && Interlocked.Add(ref _bytesUp, count) > BreaksAtBytes)
                     {

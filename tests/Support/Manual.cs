@@ -15,7 +15,8 @@ internal static class Manual
     public static TheoryData<string> PagesWithCommands(bool useDevices) =>
         [
             .. Pages.Where(page =>
-                string.Concat(Blocks(page, "sh")) is [_, ..] script && Regex.IsMatch(script, "/dev/ttyUSB|irsfl emulate") == useDevices
+                string.Concat(Blocks(page, "sh")) is [_, ..] script
+                && Regex.IsMatch(script, "/dev/ttyUSB|irsfl emulate") == useDevices
             ),
         ];
 
@@ -62,10 +63,7 @@ internal static class Manual
             ],
             folder.Root
         );
-        (start.Environment["PATH"], start.Environment["no_proxy"]) = (
-            $"{folder["bin"]}:{start.Environment["PATH"]}",
-            "127.0.0.1"
-        );
+        (start.Environment["PATH"], start.Environment["no_proxy"]) = ($"{folder["bin"]}:{start.Environment["PATH"]}", "127.0.0.1");
         (start.Environment["IRSFL_CACHE"], start.Environment["PYTHONPATH"]) = (
             folder["cache"],
             Path.Combine(TestData.RepositoryRoot, "python")

@@ -18,7 +18,14 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
     private readonly TempFolder _folder;
 
     /// <summary>Returns once it listens. Unless the settings say otherwise, no node is ever too slow.</summary>
-    public ServedTrial(TempFolder folder, string bench, string[] settings, bool scores = false, bool resumes = false, IScheme? scheme = null)
+    public ServedTrial(
+        TempFolder folder,
+        string bench,
+        string[] settings,
+        bool scores = false,
+        bool resumes = false,
+        IScheme? scheme = null
+    )
     {
         _folder = folder;
         var listening = new TaskCompletionSource();
@@ -60,7 +67,10 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
     /// <summary>Has each node send its gradient, and gives what each call came to.</summary>
     public static Task<double[]>[] Round(IEnumerable<Node> nodes, IEnumerable<double[]> gradients)
     {
-        Task<double[]>[] calls = [.. nodes.Zip(gradients, (node, gradient) => OnThread(() => node.Aggregate(gradient, null, Lab.Cancel)))];
+        Task<double[]>[] calls =
+        [
+            .. nodes.Zip(gradients, (node, gradient) => OnThread(() => node.Aggregate(gradient, null, Lab.Cancel))),
+        ];
         ((Task)Task.WhenAll(calls)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
         return calls;
     }
@@ -76,7 +86,12 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
 
     public Node Join(int index, string? bench = null, bool sharesGradients = false, string? joinFile = null)
     {
-        var options = new NodeOptions { Bench = bench, SharesGradients = sharesGradients, WaitS = Subprocess.Patience.TotalSeconds };
+        var options = new NodeOptions
+        {
+            Bench = bench,
+            SharesGradients = sharesGradients,
+            WaitS = Subprocess.Patience.TotalSeconds,
+        };
         return Node.Join(joinFile ?? JoinFile, index, options, Lab.Cancel);
     }
 
@@ -91,7 +106,8 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
         return [.. RoundsCsv.Read(_folder["run/rounds.csv"]).OfType<RoundRecord>()];
     }
 
-    public void WaitForLog(string words) => ToolTest.WaitUntil(() => _logged.Any(line => line.Contains(words, StringComparison.Ordinal)));
+    public void WaitForLog(string words) =>
+        ToolTest.WaitUntil(() => _logged.Any(line => line.Contains(words, StringComparison.Ordinal)));
 
     public void Emit(LogEvent logEvent) => _logged.Enqueue(logEvent.RenderMessage(CultureInfo.InvariantCulture));
 

@@ -12,9 +12,20 @@ internal static class NodeCommand
 {
     private static readonly Argument<string> Join = new("FILE") { Description = "The join file that 'serve' wrote, or a copy." };
     private static readonly Option<int?> Index = Number<int>("--index", "K", "Which node this is, from 0.");
-    private static readonly Option<string?> Own = Text("--bench", "OWN.toml", "This node's radio and limits. A simulated node needs none.");
-    private static readonly Option<bool> Share = Flag("--share-gradients", "Consent to send them over the network, for 'serve --score'.");
-    private static readonly Option<double?> Wait = Number<double>("--wait", "S", "How long to try to reach the server. Default: 30.");
+    private static readonly Option<string?> Own = Text(
+        "--bench",
+        "OWN.toml",
+        "This node's radio and limits. A simulated node needs none."
+    );
+    private static readonly Option<bool> Share = Flag(
+        "--share-gradients",
+        "Consent to send them over the network, for 'serve --score'."
+    );
+    private static readonly Option<double?> Wait = Number<double>(
+        "--wait",
+        "S",
+        "How long to try to reach the server. Default: 30."
+    );
     private static readonly Option<string?> Out = Text("--out", "FILE", "Save the trained model here, as .npy.");
 
     public static Command Create() =>

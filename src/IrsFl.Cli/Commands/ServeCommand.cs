@@ -10,8 +10,15 @@ namespace IrsFl.Cli.Commands;
 internal static class ServeCommand
 {
     private static readonly Option<string?> Join = Text("--join", "FILE", "The join file to write, which every node needs.");
-    private static readonly Option<string?> Listen = Text("--listen", "HOST:PORT", "An address that the nodes reach. Default: loopback.");
-    private static readonly Option<bool> Score = Flag("--score", "Ask for the gradients, to measure the NMSE. Each node must consent.");
+    private static readonly Option<string?> Listen = Text(
+        "--listen",
+        "HOST:PORT",
+        "An address that the nodes reach. Default: loopback."
+    );
+    private static readonly Option<bool> Score = Flag(
+        "--score",
+        "Ask for the gradients, to measure the NMSE. Each node must consent."
+    );
 
     public static Command Create() =>
         CommandBuilder

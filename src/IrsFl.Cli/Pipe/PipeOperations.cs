@@ -29,7 +29,9 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "open" => Open(request, cancellation),
             "setPattern" => SetPattern(request, cancellation),
             "getPattern" => Plain(request, () => [Whole("pattern", Session.GetPattern(cancellation))]),
-            "sound" => Plain(request, () => [Of("h", Session.Sound(cancellation)), NamedArray.Of("noisePower", Session.NoisePower)]),
+            "sound" => Plain(request, () =>
+                [Of("h", Session.Sound(cancellation)), NamedArray.Of("noisePower", Session.NoisePower)]
+            ),
             "transmit" => Transmit(request, cancellation),
             "calibrate" => Plain(request, () => ChannelArrays.Of(Session.Calibrate(cancellation))),
             "aggregate" => Aggregate(request, cancellation),

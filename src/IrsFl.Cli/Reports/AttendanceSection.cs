@@ -21,7 +21,9 @@ internal static class AttendanceSection
         {
             var absences = run.Rounds.SelectMany(round => round.AbsentNodes, (round, node) => (node, round.Round));
             var roundsAway = absences.ToLookup(absence => absence.node, absence => absence.Round);
-            var present = RoundChart("nodes").FromZero().Line(null, ByRound(run, round => counts.Length - round.AbsentNodes.Length));
+            var present = RoundChart("nodes")
+                .FromZero()
+                .Line(null, ByRound(run, round => counts.Length - round.AbsentNodes.Length));
             page.Table(
                     ["node", "rounds that it took part in", "away in rounds"],
                     counts.Select((count, node) => new[] { $"{node}", $"{count}", Spans([.. roundsAway[node]]) })
@@ -38,7 +40,9 @@ internal static class AttendanceSection
                     ["lead time, with what the network adds", Show(Mean(RoundColumn.LeadTimeS) * 1e3, "F1", "ms")],
                 ]
             )
-            .Paragraph("The bytes are the messages' own. They include any gradient that was sent for a score, and a simulated radio's samples.");
+            .Paragraph(
+                "The bytes are the messages' own. They include any gradient that was sent for a score, and a simulated radio's samples."
+            );
     }
 
     /// <summary>Null unless the nodes were on other computers.</summary>
@@ -49,7 +53,10 @@ internal static class AttendanceSection
             return null;
         }
 
-        var missed = counts.Index().Where(node => node.Item < summary.Rounds).Select(node => $"node {node.Index} missed {summary.Rounds - node.Item}");
+        var missed = counts
+            .Index()
+            .Where(node => node.Item < summary.Rounds)
+            .Select(node => $"node {node.Index} missed {summary.Rounds - node.Item}");
         return counts.Min() == summary.Rounds
             ? $"All {counts.Length} nodes took part in every round."
             : $"Of {summary.Rounds} rounds, {string.Join(", ", missed)}.";

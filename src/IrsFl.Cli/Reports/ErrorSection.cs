@@ -23,7 +23,10 @@ internal static class ErrorSection
         }
 
         page.Heading("The error")
-            .Notice(IsEstimated(run), "The server did not see the gradients of every round, and estimates the NMSE there from pilots.");
+            .Notice(
+                IsEstimated(run),
+                "The server did not see the gradients of every round, and estimates the NMSE there from pilots."
+            );
         var parts = ErrorSplit.Of(run.Rounds);
         if (Verdict(run) is { } verdict)
         {
@@ -129,7 +132,8 @@ internal static class ErrorSection
 
     private static void AddRounds(HtmlPage page, RunOutcome run, ErrorPart[] parts)
     {
-        var chart = RoundChart("NMSE (dB)").Line(IsEstimated(run) ? "estimated" : "measured", ByRound(run, round => round.KnownNmseDb));
+        var chart = RoundChart("NMSE (dB)")
+            .Line(IsEstimated(run) ? "estimated" : "measured", ByRound(run, round => round.KnownNmseDb));
         if (parts is [])
         {
             chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);

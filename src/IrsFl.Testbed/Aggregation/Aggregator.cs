@@ -91,8 +91,9 @@ public sealed class Aggregator : IDisposable
         delivery = delivery with { AbsentNodes = [.. Enumerable.Range(0, NodeCount).Except(server.Present)] };
         scheme.Settle(batch.FairShares, delivery.Shares);
         RoundsDone++;
-        var (intendedEnergy, errorEnergy) =
-            batch.Nodes is [] ? (delivery.EstimatedEnergy, double.NaN) : batch.Score(delivery.Shares, mean);
+        var (intendedEnergy, errorEnergy) = batch.Nodes is []
+            ? (delivery.EstimatedEnergy, double.NaN)
+            : batch.Score(delivery.Shares, mean);
         TensorPrimitives.Multiply(mean, batch.Unit, mean);
         return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take())
         {
@@ -127,8 +128,4 @@ internal sealed record RoundChoices(IReadOnlyList<double>? Shares = null, Surfac
     public static RoundChoices None { get; } = new();
 }
 
-internal sealed record AggregatorState(
-    int RoundsDone,
-    [property: JsonPropertyName("owed")] double[] Deficits,
-    RadioState? Radios
-);
+internal sealed record AggregatorState(int RoundsDone, [property: JsonPropertyName("owed")] double[] Deficits, RadioState? Radios);

@@ -36,7 +36,9 @@ internal sealed class GradientBatch
 
         Length = gradients[0].Length;
         var largest = InParallel(nodeCount, Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
-            .Select((magnitude, node) => magnitude < GradientReport.LargestEntry ? magnitude : throw NotFinite(gradients[node], node))
+            .Select(
+                (magnitude, node) => magnitude < GradientReport.LargestEntry ? magnitude : throw NotFinite(gradients[node], node)
+            )
             .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         FairShares = SharesOf(sampleCounts);
@@ -50,7 +52,12 @@ internal sealed class GradientBatch
     /// <param name="sampleCounts">0 for a node that is away.</param>
     /// <param name="copies">All of them, for the score alone; or none.</param>
     public GradientBatch(int length, GradientReport[] reports, double[] sampleCounts, IEnumerable<double[]> copies) =>
-        (Length, Reports, FairShares, Nodes) = (length, reports, SharesOf(sampleCounts), [.. copies.Select(copy => new LocalGradient(copy))]);
+        (Length, Reports, FairShares, Nodes) = (
+            length,
+            reports,
+            SharesOf(sampleCounts),
+            [.. copies.Select(copy => new LocalGradient(copy))]
+        );
 
     /// <summary>The gradients over <see cref="Unit"/>; none if the server does not see them.</summary>
     public IReadOnlyList<LocalGradient> Nodes { get; }

@@ -46,10 +46,7 @@ internal sealed class AggregatorFactory(Bench bench)
         IUplink uplink = new IdealUplink();
         if (scheme.UsesAir)
         {
-            uplink =
-                _settings.Base == BenchBase.Paper
-                    ? CreatePaperUplink()
-                    : CreateRadioUplink(devices, observer, cancellation);
+            uplink = _settings.Base == BenchBase.Paper ? CreatePaperUplink() : CreateRadioUplink(devices, observer, cancellation);
         }
 
         return new Aggregator(bench.NodeCount, uplink, scheme, observer.Recoveries!)
@@ -152,12 +149,7 @@ internal sealed class AggregatorFactory(Bench bench)
         Scheme ?? BuiltIn.SchemeFor(_settings.Aggregation, bench.NodeCount, _settings.Training.Rounds);
 
     private RoundPlanner CreatePlanner() =>
-        new(
-            Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method),
-            _settings.Aggregation.Starts,
-            _settings.Seed,
-            MaxThreads
-        );
+        new(Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method), _settings.Aggregation.Starts, _settings.Seed, MaxThreads);
 
     private PaperUplink CreatePaperUplink() =>
         new(

@@ -155,8 +155,7 @@ public sealed class Bench
             use
         );
 
-    internal Bench With(params IEnumerable<string> overrides) =>
-        new(Name, [.. _assignments, .. ReadOverrides(overrides)], Use);
+    internal Bench With(params IEnumerable<string> overrides) => new(Name, [.. _assignments, .. ReadOverrides(overrides)], Use);
 
     /// <summary>A simulated bench whose number of nodes was left open takes it from the gradients.</summary>
     internal Bench ForGradients(int nodeCount) =>
@@ -165,12 +164,8 @@ public sealed class Bench
     /// <summary>Whether the file or an override gives this key a value.</summary>
     internal bool Sets(string key) => PlaceOf(key) is not null;
 
-    internal Aggregator CreateAggregator(
-        BenchDevices devices,
-        int maxThreads,
-        bool ownsDevices,
-        CancellationToken cancellation
-    ) => new AggregatorFactory(this) { MaxThreads = maxThreads, OwnsDevices = ownsDevices }.Create(devices, cancellation);
+    internal Aggregator CreateAggregator(BenchDevices devices, int maxThreads, bool ownsDevices, CancellationToken cancellation) =>
+        new AggregatorFactory(this) { MaxThreads = maxThreads, OwnsDevices = ownsDevices }.Create(devices, cancellation);
 
     private static IEnumerable<Assignment> ReadOverrides(IEnumerable<string> overrides) =>
         overrides.Select(text => Resolve(BenchReader.ReadOverride(text), ""));

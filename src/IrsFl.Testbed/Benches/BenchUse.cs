@@ -37,7 +37,11 @@ internal static class BenchUses
     public static void KeepDevices(NodeSettings nodes, Range places)
     {
         T[] Kept<T>(T[] list) => list.Length == nodes.Devices.Length ? list[places] : list;
-        (nodes.Channels, nodes.GainOffsetsDb, nodes.LoOffsetsHz) = (Kept(nodes.Channels), Kept(nodes.GainOffsetsDb), Kept(nodes.LoOffsetsHz));
+        (nodes.Channels, nodes.GainOffsetsDb, nodes.LoOffsetsHz) = (
+            Kept(nodes.Channels),
+            Kept(nodes.GainOffsetsDb),
+            Kept(nodes.LoOffsetsHz)
+        );
         (nodes.StreamArgs, nodes.Settings, nodes.Devices) = (Kept(nodes.StreamArgs), Kept(nodes.Settings), Kept(nodes.Devices));
     }
 

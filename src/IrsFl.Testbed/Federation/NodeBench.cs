@@ -13,7 +13,12 @@ internal static class NodeBench
         .. BenchKey.All.Where(key =>
             key.Section is "training" or "network"
             || key.Name is "seed" or "nodes.count" or "radio.continuous"
-            || key.Name is "radio.carrier_hz" or "radio.sample_rate_hz" or "radio.fft_size" or "radio.prefix_samples" or "radio.subcarriers"
+            || key.Name
+                is "radio.carrier_hz"
+                    or "radio.sample_rate_hz"
+                    or "radio.fft_size"
+                    or "radio.prefix_samples"
+                    or "radio.subcarriers"
         ),
     ];
 
@@ -25,7 +30,11 @@ internal static class NodeBench
         var settings = server.With().Settings;
         settings.Radio.Continuous = settings.IsContinuous;
         var given = Shared.Concat(Levels).Where(key => key.Format(settings) is not null);
-        return new Welcome { IsSimulated = server.IsSimulated, Settings = { given.Select(key => $"{key.Name}={key.Format(settings)}") } };
+        return new Welcome
+        {
+            IsSimulated = server.IsSimulated,
+            Settings = { given.Select(key => $"{key.Name}={key.Format(settings)}") },
+        };
     }
 
     /// <summary>Refuses at once a node that may not transmit, whatever the server will ask.</summary>
@@ -64,7 +73,9 @@ internal static class NodeBench
                 .Select(BenchReader.ReadOverride),
         ];
         var settings = own?.With().Settings ?? new BenchSettings();
-        InvalidInputException.At("The server's bench", () => Array.ForEach(given, setting => setting.Key.Set(settings, setting.Value)));
+        InvalidInputException.At("The server's bench", () =>
+            Array.ForEach(given, setting => setting.Key.Set(settings, setting.Value))
+        );
         if (own is not null)
         {
             CheckBand(settings.Radio, own);
@@ -82,7 +93,8 @@ internal static class NodeBench
         var allowedHz = allowed.SampleRateHz * (1 + Link.RadioSet.TuningTolerance);
         if (Math.Abs(asked.CarrierHz - allowed.CarrierHz) + (asked.SampleRateHz / 2) > allowedHz / 2)
         {
-            static string Band(RadioSettings radio) => Invariant($"{radio.SampleRateHz / 1e6} MHz around {radio.CarrierHz / 1e6} MHz");
+            static string Band(RadioSettings radio) =>
+                Invariant($"{radio.SampleRateHz / 1e6} MHz around {radio.CarrierHz / 1e6} MHz");
             throw new InvalidInputException(
                 $"{own.Name}: the server asks for {Band(asked)}, and this node's radio.sample_rate_hz and radio.carrier_hz allow {Band(allowed)}."
             );

@@ -43,7 +43,8 @@ internal sealed class NodeSession : IDisposable
     public BenchSettings Settings { get; private set; } = new();
 
     /// <summary>Also true for a real driver that talks to the emulator.</summary>
-    public bool IsSimulated => Settings.Nodes.Devices is not [var device] || DriverTraits.DriverIn(device) == EmulatorModule.DriverName;
+    public bool IsSimulated =>
+        Settings.Nodes.Devices is not [var device] || DriverTraits.DriverIn(device) == EmulatorModule.DriverName;
 
     /// <summary>Whether all nodes hold the same images.</summary>
     public bool TakesShard { get; private set; }
@@ -65,7 +66,9 @@ internal sealed class NodeSession : IDisposable
     {
         if (index is < 0 or >= BenchSettings.MaxNodes || !(options.WaitS >= 0))
         {
-            throw new InvalidInputException(Invariant($"A node's index is from 0 to {BenchSettings.MaxNodes - 1}, and its wait 0 or more."));
+            throw new InvalidInputException(
+                Invariant($"A node's index is from 0 to {BenchSettings.MaxNodes - 1}, and its wait 0 or more.")
+            );
         }
 
         var (file, own) = (JoinFile.Read(joinPath), options.Bench is null ? null : NodeBench.Load(options.Bench, index));
@@ -88,7 +91,12 @@ internal sealed class NodeSession : IDisposable
             {
                 if (isFirst)
                 {
-                    options.Observer.Log.Warning("Node {Node}: {Cause:l}; it tries for {WaitS} s", index, end.Message, options.WaitS);
+                    options.Observer.Log.Warning(
+                        "Node {Node}: {Cause:l}; it tries for {WaitS} s",
+                        index,
+                        end.Message,
+                        options.WaitS
+                    );
                 }
 
                 Task.Delay(TimeSpan.FromSeconds(PauseS), cancellation).GetAwaiter().GetResult();
@@ -103,7 +111,12 @@ internal sealed class NodeSession : IDisposable
     /// <param name="sampleCount">Null if no node gives one.</param>
     /// <param name="measureAccuracy">Is called when <see cref="SumOfMeans"/> has the round's mean; the server is told its result.</param>
     /// <param name="cancellation">Stops the transmitter.</param>
-    public double[] Aggregate(double[] gradient, double? sampleCount, Func<double>? measureAccuracy, CancellationToken cancellation) =>
+    public double[] Aggregate(
+        double[] gradient,
+        double? sampleCount,
+        Func<double>? measureAccuracy,
+        CancellationToken cancellation
+    ) =>
         CloseOnError(() =>
         {
             if (_isDisposed)
@@ -170,14 +183,28 @@ internal sealed class NodeSession : IDisposable
 
     private NodeSession Enter(Bench? own, Data? data, CancellationToken cancellation)
     {
-        var hello = new Hello { Index = Index, SharesGradient = _options.SharesGradients, Data = data };
-        var welcome = Connection.Ask(new Message { Hello = hello }).WaitAsync(cancellation).GetAwaiter().GetResult().Message.Welcome;
+        var hello = new Hello
+        {
+            Index = Index,
+            SharesGradient = _options.SharesGradients,
+            Data = data,
+        };
+        var welcome = Connection
+            .Ask(new Message { Hello = hello })
+            .WaitAsync(cancellation)
+            .GetAwaiter()
+            .GetResult()
+            .Message.Welcome;
         Settings = NodeBench.Combine(own, welcome ?? throw Connection.End("the server sent no welcome", Reason.Refused), Index);
         Connection.TimeoutS = Settings.Network.TimeoutS;
 
         var radio = Settings.Radio;
         _realRadio = welcome.IsSimulated ? null : new SoapyRadioBank(Settings, cancellation);
-        _node = new LocalNodes(_realRadio?.Transmitters ?? new ITransmitter[] { new RelayedRadio(Connection) }, radio, Settings.Nodes);
+        _node = new LocalNodes(
+            _realRadio?.Transmitters ?? new ITransmitter[] { new RelayedRadio(Connection) },
+            radio,
+            Settings.Nodes
+        );
         var report = _node.Tune(radio.CarrierHz, radio.SampleRateHz)[0];
         _realRadio?.AlignClocks(cancellation);
         _agent.Attach(_node, new OfdmGrid(radio.FftSize, radio.PrefixSamples, radio.Subcarriers));
@@ -205,7 +232,12 @@ internal sealed class NodeSession : IDisposable
 
         var held = new LocalGradient(gradient);
         _node!.Hold([held], Index);
-        var offer = new Offer { Length = gradient.Length, Mean = held.Report.Mean, Variance = held.Report.Variance };
+        var offer = new Offer
+        {
+            Length = gradient.Length,
+            Mean = held.Report.Mean,
+            Variance = held.Report.Variance,
+        };
         if (sampleCount is { } count)
         {
             offer.SampleCount = count;

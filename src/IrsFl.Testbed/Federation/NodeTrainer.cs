@@ -28,7 +28,12 @@ internal sealed class NodeTrainer(Dataset data, string joinPath, int index, Node
 
     private bool JoinUntilOver(CancellationToken cancellation)
     {
-        var images = new Data { Name = data.Name, IsSynthetic = data.IsSynthetic, Fingerprint = DatasetFiles.Fingerprint(data) };
+        var images = new Data
+        {
+            Name = data.Name,
+            IsSynthetic = data.IsSynthetic,
+            Fingerprint = DatasetFiles.Fingerprint(data),
+        };
         for (var isRejoining = false; ; isRejoining = true)
         {
             NodeSession? session = null;
@@ -45,7 +50,11 @@ internal sealed class NodeTrainer(Dataset data, string joinPath, int index, Node
             }
             catch (ConnectionEndedException end) when (end.Reason == Reason.Failed && session is not null)
             {
-                options.Observer.Log.Warning("Node {Node} has stopped transmitting, and joins again: {Cause:l}", index, end.Message);
+                options.Observer.Log.Warning(
+                    "Node {Node} has stopped transmitting, and joins again: {Cause:l}",
+                    index,
+                    end.Message
+                );
             }
         }
     }
@@ -54,9 +63,15 @@ internal sealed class NodeTrainer(Dataset data, string joinPath, int index, Node
     private void Train(NodeSession session, CancellationToken cancellation)
     {
         var (settings, training) = (session.Settings, session.Settings.Training);
-        var shard = session.TakesShard ? Trainer.Deal(settings, data, settings.Nodes.Count)[index] : Trainer.Deal(settings, data, 1)[0];
+        var shard = session.TakesShard
+            ? Trainer.Deal(settings, data, settings.Nodes.Count)[index]
+            : Trainer.Deal(settings, data, 1)[0];
         var which = session.TakesShard ? "its shard of them, since all nodes hold the same" : "all that it holds";
-        note(Invariant($"Node {index} joined after {session.RoundsDone} rounds. It trains on {shard.Length} images of {data.Name}: {which}."));
+        note(
+            Invariant(
+                $"Node {index} joined after {session.RoundsDone} rounds. It trains on {shard.Length} images of {data.Name}: {which}."
+            )
+        );
 
         var learner = new SoftmaxLearner(data, [shard], training.PixelScale, Environment.ProcessorCount);
         var first = Trainer.FirstModel(settings, learner.ParameterCount);

@@ -81,7 +81,8 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
 
     private static async Task<double> Deliver(Member member, int round, byte[] mean)
     {
-        static double Accuracy(Received answer) => answer.Message.HasValue ? ReportCodec.DecodeValue(answer.Message, 0, 1) : double.NaN;
+        static double Accuracy(Received answer) =>
+            answer.Message.HasValue ? ReportCodec.DecodeValue(answer.Message, 0, 1) : double.NaN;
         try
         {
             member.Offer = null;
@@ -105,7 +106,10 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
         {
             if (member.Offer!.Length != length)
             {
-                member.Connection.End(Invariant($"its gradient has {member.Offer.Length} entries, and the run's have {length}"), Reason.Refused);
+                member.Connection.End(
+                    Invariant($"its gradient has {member.Offer.Length} entries, and the run's have {length}"),
+                    Reason.Refused
+                );
             }
             else if (member.Offer.HasSampleCount != areCounted)
             {
@@ -130,7 +134,10 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
         if (Scores && unwilling is not null && !_hasWarnedOfConsent)
         {
             _hasWarnedOfConsent = true;
-            control.Observer.Log.Warning("Node {Node} does not share its gradients, so the NMSE is only estimated", unwilling.Index);
+            control.Observer.Log.Warning(
+                "Node {Node} does not share its gradients, so the NMSE is only estimated",
+                unwilling.Index
+            );
         }
 
         return Scores && unwilling is null;

@@ -75,7 +75,12 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
             while (_joined.Contains(null) && !(_setup.Radios is not [] && IsOverdue(sinceFirst, Ready.Any())))
             {
                 int[] missing = [.. Enumerable.Range(0, _joined.Length).Where(index => _joined[index] is null)];
-                observer.Progress("joined", _joined.Length - missing.Length, _joined.Length, $"waiting for {string.Join(", ", missing)}");
+                observer.Progress(
+                    "joined",
+                    _joined.Length - missing.Length,
+                    _joined.Length,
+                    $"waiting for {string.Join(", ", missing)}"
+                );
                 Wait(cancellation);
             }
 
@@ -179,8 +184,12 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
         var (reason, cause) =
             _closing is not null ? (_closing.Reason, _closing.Cause)
             : hello.Index < 0 || hello.Index >= _members.Length
-                ? (Reason.Refused, Invariant($"the server's nodes.count is {_members.Length}, so an index is from 0 to {_members.Length - 1}"))
-            : _members[hello.Index] is { IsConnected: true } ? (Reason.IndexTaken, Invariant($"another node already has the index {hello.Index}"))
+                ? (
+                    Reason.Refused,
+                    Invariant($"the server's nodes.count is {_members.Length}, so an index is from 0 to {_members.Length - 1}")
+                )
+            : _members[hello.Index] is { IsConnected: true }
+                ? (Reason.IndexTaken, Invariant($"another node already has the index {hello.Index}"))
             : (Reason.Failed, null);
         if (cause is not null)
         {
@@ -220,7 +229,11 @@ internal sealed class Roster(Bench bench, ServedSetup setup, IReadOnlyList<Radio
     // The link's tracks and gains are those of one radio. A resumed server starts them anew, and checks its calibration.
     private void Join(Member member, RadioReport radio)
     {
-        if (_hasStarted && _setup.Radios[member.Index] is var known && (known.Description, known.Tuning) != (radio.Description, radio.Tuning))
+        if (
+            _hasStarted
+            && _setup.Radios[member.Index] is var known
+            && (known.Description, known.Tuning) != (radio.Description, radio.Tuning)
+        )
         {
             member.Connection.End("it has come back with another radio or gain than the run has", Reason.Refused);
             return;

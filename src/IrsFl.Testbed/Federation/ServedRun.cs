@@ -24,7 +24,13 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
         set => _folder.Manifest = _folder.Manifest with { Served = value };
     }
 
-    public static RunOutcome Start(string name, string joinPath, OutputFolder output, ServerOptions options, CancellationToken cancellation)
+    public static RunOutcome Start(
+        string name,
+        string joinPath,
+        OutputFolder output,
+        ServerOptions options,
+        CancellationToken cancellation
+    )
     {
         var given = options.Session;
         var bench = Bench.Load(name, given.Overrides, BenchUse.Server);
@@ -51,17 +57,26 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
     {
         using var folder = RunFolder.Open(path);
         var (manifest, changes) = (folder.Manifest, options.Session.Overrides);
-        var setup = manifest.Served ?? throw new InvalidInputException($"{path}: no server made this run; try 'irsfl run --resume'.");
+        var setup = manifest.Served
+            ?? throw new InvalidInputException($"{path}: no server made this run; try 'irsfl run --resume'.");
         var bench = Bench.Load(folder[RunFolder.BenchName], changes, BenchUse.Server);
         string[] changedKeys = [.. changes.Select(change => Settings.BenchReader.ReadOverride(change).Key.Name)];
 
         // A node's model follows from the seed, the sum of the means and one learning rate.
-        if (changedKeys.FirstOrDefault(key => key is "seed" or "nodes.count" or "training.learning_rate" or "training.initial_weight_std") is { } key)
+        if (
+            changedKeys.FirstOrDefault(key =>
+                key is "seed" or "nodes.count" or "training.learning_rate" or "training.initial_weight_std"
+            ) is
+            { } key
+        )
         {
             throw new InvalidInputException($"{path}: {key} cannot change in a run with nodes on other computers.");
         }
 
-        if ((manifest.OwnScheme is not null && options.Session.Scheme is null) || (manifest.OwnPlanner is not null && options.Session.Planner is null))
+        if (
+            (manifest.OwnScheme is not null && options.Session.Scheme is null)
+            || (manifest.OwnPlanner is not null && options.Session.Planner is null)
+        )
         {
             throw new InvalidInputException($"{path}: the run had a scheme or planner of its own; resume it from its program.");
         }
@@ -91,16 +106,28 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
     }
 
     private static bool Fits(Checkpoint checkpoint, Bench bench) =>
-        checkpoint.Model.Length is > 0 and var length && length % sizeof(double) == 0 && checkpoint.Aggregator.Deficits.Length == bench.NodeCount;
+        checkpoint.Model.Length is > 0 and var length
+        && length % sizeof(double) == 0
+        && checkpoint.Aggregator.Deficits.Length == bench.NodeCount;
 
     private static string FullPath(string joinPath) =>
-        string.IsNullOrWhiteSpace(joinPath) ? throw new InvalidInputException("The join file needs a name.") : Path.GetFullPath(joinPath);
+        string.IsNullOrWhiteSpace(joinPath)
+            ? throw new InvalidInputException("The join file needs a name.")
+            : Path.GetFullPath(joinPath);
 
-    private static RunOutcome OpenAndServe(Bench bench, RunFolder folder, Checkpoint? checkpoint, ServerOptions options, CancellationToken cancellation)
+    private static RunOutcome OpenAndServe(
+        Bench bench,
+        RunFolder folder,
+        Checkpoint? checkpoint,
+        ServerOptions options,
+        CancellationToken cancellation
+    )
     {
         using var session = new RunSession(bench, folder, null, options.Session.Observer);
         var isOver = folder.Manifest.Served!.HasRoundLimit && folder.Rounds.Count >= bench.Settings.Training.Rounds;
-        return isOver ? session.Finish(null, checkpoint?.LastPlan) : new ServedRun(session, options, checkpoint).Serve(cancellation);
+        return isOver
+            ? session.Finish(null, checkpoint?.LastPlan)
+            : new ServedRun(session, options, checkpoint).Serve(cancellation);
     }
 
     private RunOutcome Serve(CancellationToken cancellation)
@@ -156,7 +183,8 @@ internal sealed class ServedRun(RunSession session, ServerOptions options, Check
             session.Loop.Run(gradients, cancellation);
             return true;
         }
-        catch (Exception lost) when (lost is ConnectionEndedException || (lost is DeviceFaultException fault && gradients.TryDrop(fault)))
+        catch (Exception lost)
+            when (lost is ConnectionEndedException || (lost is DeviceFaultException fault && gradients.TryDrop(fault)))
         {
             session.Aggregator.Radio!.Control.Csi.Degrade(Link.CsiState.Stale);
             return false;

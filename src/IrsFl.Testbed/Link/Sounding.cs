@@ -66,7 +66,11 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         link.Account.SoundingCount++;
         var sounded = present.Zip(bursts.SelectMany(burst => burst.Transmitters)).ToDictionary();
         return new Sounding(
-            [.. Enumerable.Range(0, link.TransmitterCount).Select(index => sounded.GetValueOrDefault(index) ?? Missing(link, index))],
+            [
+                .. Enumerable
+                    .Range(0, link.TransmitterCount)
+                    .Select(index => sounded.GetValueOrDefault(index) ?? Missing(link, index)),
+            ],
             bursts[0].SymbolCount,
             bursts.Select(burst => burst.NoisePower).Where(double.IsFinite).DefaultIfEmpty(1e-30).Average(),
             bursts.Max(burst => burst.PeakDbfs)

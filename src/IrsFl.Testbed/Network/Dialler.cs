@@ -28,7 +28,12 @@ internal sealed class Dialler : IDisposable
         };
         _channel = GrpcChannel.ForAddress(
             $"https://{file.Address}",
-            new GrpcChannelOptions { HttpHandler = handler, DisposeHttpClient = true, MaxReceiveMessageSize = Connection.MostMessageBytes }
+            new GrpcChannelOptions
+            {
+                HttpHandler = handler,
+                DisposeHttpClient = true,
+                MaxReceiveMessageSize = Connection.MostMessageBytes,
+            }
         );
         var headers = new Metadata { { Connection.ProtocolHeader, protocol }, { Connection.TokenHeader, $"Bearer {file.Token}" } };
         _call = new Server.ServerClient(_channel).Join(headers, cancellationToken: CancellationToken.None);

@@ -25,11 +25,22 @@ internal static class GrantCodec
         {
             FirstEntry = grant.FirstEntry,
             Placement = grant.Placement is var (share, subcarriers, invertsChannel)
-                ? new() { Share = share, Subcarriers = { subcarriers ?? [] }, InvertsChannel = invertsChannel }
+                ? new()
+                {
+                    Share = share,
+                    Subcarriers = { subcarriers ?? [] },
+                    InvertsChannel = invertsChannel,
+                }
                 : null,
             CsiParts = { grant.CsiParts ?? [] },
             Arrival = grant.Arrival is var (amplitude, start, end, delay)
-                ? new() { Amplitude = amplitude, StartRadians = start, EndRadians = end, DelaySamples = delay }
+                ? new()
+                {
+                    Amplitude = amplitude,
+                    StartRadians = start,
+                    EndRadians = end,
+                    DelaySamples = delay,
+                }
                 : null,
         };
 
@@ -63,7 +74,14 @@ internal static class GrantCodec
         };
         encoded.PreambleSamples = grant.PreambleSamples;
         encoded.TurnOnSamples = grant.TurnOnSamples;
-        encoded.Sync = grant.Sync is var (first, count, all) ? new() { FirstSymbol = first, SymbolCount = count, BurstSymbols = all } : null;
+        encoded.Sync = grant.Sync is var (first, count, all)
+            ? new()
+            {
+                FirstSymbol = first,
+                SymbolCount = count,
+                BurstSymbols = all,
+            }
+            : null;
         return encoded;
     }
 
@@ -93,7 +111,13 @@ internal static class GrantCodec
             SearchContent => new() { Search = new() },
             SoundingContent(var code, var senders, var symbols, var periods) => new()
             {
-                Sounding = new() { Code = code, SenderCount = senders, PeriodSymbols = symbols, PeriodCount = periods },
+                Sounding = new()
+                {
+                    Code = code,
+                    SenderCount = senders,
+                    PeriodSymbols = symbols,
+                    PeriodCount = periods,
+                },
             },
             DataContent { Precoding: null } data => new()
             {
@@ -115,7 +139,12 @@ internal static class GrantCodec
         {
             { ContentCase: Content.ProbeEffort } => new ProbeContent(grant.ProbeEffort),
             { ContentCase: Content.Search } => new SearchContent(),
-            { Sounding: { } pilots } => new SoundingContent(pilots.Code, pilots.SenderCount, pilots.PeriodSymbols, pilots.PeriodCount),
+            { Sounding: { } pilots } => new SoundingContent(
+                pilots.Code,
+                pilots.SenderCount,
+                pilots.PeriodSymbols,
+                pilots.PeriodCount
+            ),
             { Data: { } data } => new DataContent(data.First, data.BodySymbols, data.ReceiveFactor)
             {
                 HeadSymbols = data.HeadSymbols,

@@ -21,7 +21,8 @@ internal sealed record JoinFile(string Format, string Address, string Certificat
             ParseAddress(file.Address) is not { Port: > 0 } ? $"address must be HOST:PORT, not '{file.Address}'"
             : file.CertificateSha256.Length != 64 || !file.CertificateSha256.All(char.IsAsciiHexDigit)
                 ? "certificateSha256 must be 64 hexadecimal digits"
-            : file.Token is "" || !file.Token.All(letter => letter is > ' ' and <= '~') ? "token is empty, or holds a space or worse"
+            : file.Token is "" || !file.Token.All(letter => letter is > ' ' and <= '~')
+                ? "token is empty, or holds a space or worse"
             : null;
         return problem is null ? file : throw new InvalidInputException($"{path}: {problem}.");
     }

@@ -36,12 +36,19 @@ internal sealed class Listener : IDisposable
 
         // An empty builder reads no settings from the environment, which could open other ports.
         var builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory });
-        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
-        {
-            kestrel.Limits.MaxConcurrentConnections = MostConnections;
-            kestrel.Listen(endPoint, options => (bound = options.UseHttps(identity.Certificate)).Protocols = HttpProtocols.Http2);
-        });
-        builder.Services.AddSingleton<IHostLifetime, NoSignals>().AddSingleton(new JoinService(identity.Token, serve, log)).AddRouting();
+        builder
+            .WebHost.UseKestrelCore()
+            .ConfigureKestrel(kestrel =>
+            {
+                kestrel.Limits.MaxConcurrentConnections = MostConnections;
+                kestrel.Listen(endPoint, options =>
+                    (bound = options.UseHttps(identity.Certificate)).Protocols = HttpProtocols.Http2
+                );
+            });
+        builder
+            .Services.AddSingleton<IHostLifetime, NoSignals>()
+            .AddSingleton(new JoinService(identity.Token, serve, log))
+            .AddRouting();
         builder.Services.AddGrpc(options => options.MaxReceiveMessageSize = Connection.MostMessageBytes);
         _host = builder.Build();
         _host.MapGrpcService<JoinService>();
@@ -88,7 +95,9 @@ internal sealed class Listener : IDisposable
 
         // Debian gives a computer's own name the address 127.0.1.1.
         return IPAddress.IsLoopback(address) && !uri.IsLoopback
-            ? throw new InvalidInputException($"--listen {listen}: here that name is {address}, which no node reaches. Give an address.")
+            ? throw new InvalidInputException(
+                $"--listen {listen}: here that name is {address}, which no node reaches. Give an address."
+            )
             : (address, uri.Host, uri.Port);
     }
 
@@ -126,12 +135,20 @@ internal sealed class Listener : IDisposable
     private sealed class JoinService(string token, Func<Connection, Task> serve, ILogger log) : Server.ServerBase
     {
         // No message is read before these checks.
-        public override async Task Join(IAsyncStreamReader<Message> input, IServerStreamWriter<Message> output, ServerCallContext call)
+        public override async Task Join(
+            IAsyncStreamReader<Message> input,
+            IServerStreamWriter<Message> output,
+            ServerCallContext call
+        )
         {
             var spoken = ReportCodec.Name(call.RequestHeaders.GetValue(Connection.ProtocolHeader) ?? "no protocol");
             if (spoken != Connection.Protocol)
             {
-                throw Refuse(call, StatusCode.FailedPrecondition, $"the node speaks {spoken}, and the server {Connection.Protocol}");
+                throw Refuse(
+                    call,
+                    StatusCode.FailedPrecondition,
+                    $"the node speaks {spoken}, and the server {Connection.Protocol}"
+                );
             }
 
             var given = Encoding.UTF8.GetBytes(call.RequestHeaders.GetValue(Connection.TokenHeader) ?? "");

@@ -23,7 +23,10 @@ internal sealed class NodeAgent : IDisposable
     private readonly Connection _connection;
     private readonly int _index;
     private readonly Task _running;
-    private readonly Channel<(Received Request, CancellationToken Stop)> _inbox = Channel.CreateUnbounded<(Received, CancellationToken)>();
+    private readonly Channel<(Received Request, CancellationToken Stop)> _inbox = Channel.CreateUnbounded<(
+        Received,
+        CancellationToken
+    )>();
     private readonly List<Task> _sending = [];
     private (LocalNodes Nodes, OfdmGrid Grid)? _own;
     private CancellationTokenSource _stop = new();
@@ -123,12 +126,19 @@ internal sealed class NodeAgent : IDisposable
         }
         catch (OperationCanceledException) when (stop.IsCancellationRequested)
         {
-            _connection.Answer(request, new Message { Fault = ReportCodec.Encode(new DeviceFaultException(DeviceFault.NoAnswer, Stopped)) });
+            _connection.Answer(
+                request,
+                new Message { Fault = ReportCodec.Encode(new DeviceFaultException(DeviceFault.NoAnswer, Stopped)) }
+            );
         }
-        catch (Exception failure) when (failure.GetBaseException() is var cause and not (DeviceFaultException or ConnectionEndedException))
+        catch (Exception failure)
+            when (failure.GetBaseException() is var cause and not (DeviceFaultException or ConnectionEndedException))
         {
             // Whatever a grant's numbers lead to, such as a segment that was never opened, nothing of it is sent.
-            throw _connection.End($"the server sent a request that cannot be followed: {cause.Message}", Wire.Bye.Types.Reason.Refused);
+            throw _connection.End(
+                $"the server sent a request that cannot be followed: {cause.Message}",
+                Wire.Bye.Types.Reason.Refused
+            );
         }
     }
 
@@ -169,7 +179,10 @@ internal sealed class NodeAgent : IDisposable
     private void Send(Received request, CancellationToken stop)
     {
         BurstGrant[] grants = [.. request.Message.Send.Grants.Select(grant => GrantCodec.Decode(grant, _index))];
-        ProtocolException.Require(grants.All(grant => grant is { Level: > 0, LeadTimeS: > 0 }), "its level or lead time is not above 0");
+        ProtocolException.Require(
+            grants.All(grant => grant is { Level: > 0, LeadTimeS: > 0 }),
+            "its level or lead time is not above 0"
+        );
         ProtocolException.Require(
             grants.Max(grant => grant.StartTicks - grants[0].StartTicks + grant.TurnOnSamples + grant.SampleCount(_own!.Value.Grid))
                 <= MostSamples,

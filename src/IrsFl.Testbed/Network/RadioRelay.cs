@@ -43,10 +43,16 @@ internal sealed class RadioRelay(ITransmitter radio)
     private Message Transmit(Received request)
     {
         var parts = request.Attached<float>();
-        ProtocolException.Require(parts.Length > 1 && Math.Abs(TensorPrimitives.MaxMagnitude(parts)) <= 1, "samples beyond full scale");
+        ProtocolException.Require(
+            parts.Length > 1 && Math.Abs(TensorPrimitives.MaxMagnitude(parts)) <= 1,
+            "samples beyond full scale"
+        );
         try
         {
-            radio.TransmitAsync(request.Message.TransmitTicks, [request.Attached<Complex32>().ToArray()], default).GetAwaiter().GetResult();
+            radio
+                .TransmitAsync(request.Message.TransmitTicks, [request.Attached<Complex32>().ToArray()], default)
+                .GetAwaiter()
+                .GetResult();
             return new Message { Done = new() };
         }
         catch (DeviceFaultException fault)

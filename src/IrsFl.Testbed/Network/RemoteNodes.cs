@@ -62,7 +62,8 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
             ifAbsent: node => radios[node] with { LongestLatencyS = null }
         );
 
-    public long ReadClockTicks(int radio) => Wait(_members[radio]!.Ask(new Message { ReadClock = new() }, answer => answer.Message.Ticks));
+    public long ReadClockTicks(int radio) =>
+        Wait(_members[radio]!.Ask(new Message { ReadClock = new() }, answer => answer.Message.Ticks));
 
     public bool? ReadReferenceLock(int radio)
     {
@@ -77,10 +78,18 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
     }
 
     public GroupReport[] Open(IReadOnlyList<OpenGrant> grants) =>
-        AskEach(grants, grant => new Message { Open = GrantCodec.Encode(grant) }, (grant, answer) => ReportCodec.Decode(answer.Groups, grant));
+        AskEach(
+            grants,
+            grant => new Message { Open = GrantCodec.Encode(grant) },
+            (grant, answer) => ReportCodec.Decode(answer.Groups, grant)
+        );
 
     public ResidualReport[] Update(IReadOnlyList<UpdateGrant> grants) =>
-        AskEach(grants, grant => new Message { Update = GrantCodec.Encode(grant) }, (_, answer) => ReportCodec.Decode(answer.Residual));
+        AskEach(
+            grants,
+            grant => new Message { Update = GrantCodec.Encode(grant) },
+            (_, answer) => ReportCodec.Decode(answer.Residual)
+        );
 
     public void Close(IReadOnlyList<CloseGrant> grants)
     {
@@ -156,5 +165,7 @@ internal sealed class RemoteNodes(RadioReport[] radios, IReadOnlyList<RadioRelay
         Func<TGrant, Message, TReport> read
     )
         where TGrant : IGrant =>
-        Wait(Task.WhenAll(grants.Select(grant => _members[grant.Node]!.Ask(request(grant), answer => read(grant, answer.Message)))));
+        Wait(
+            Task.WhenAll(grants.Select(grant => _members[grant.Node]!.Ask(request(grant), answer => read(grant, answer.Message))))
+        );
 }

@@ -19,7 +19,11 @@ internal static class ReportCodec
 
     public static GradientReport Decode(Wire.Offer offer)
     {
-        Require(IsEntry(offer.Mean) && IsPower(offer.Variance) && (!offer.HasSampleCount || offer.SampleCount is > 0 and < GradientReport.LargestEntry));
+        Require(
+            IsEntry(offer.Mean)
+                && IsPower(offer.Variance)
+                && (!offer.HasSampleCount || offer.SampleCount is > 0 and < GradientReport.LargestEntry)
+        );
         return new GradientReport(offer.Mean, offer.Variance);
     }
 
@@ -30,16 +34,20 @@ internal static class ReportCodec
         return gradient;
     }
 
-    public static Wire.GroupReport Encode(GroupReport report) => new() { Powers = { report.Powers }, Offsets = { report.Offsets ?? [] } };
+    public static Wire.GroupReport Encode(GroupReport report) =>
+        new() { Powers = { report.Powers }, Offsets = { report.Offsets ?? [] } };
 
     public static GroupReport Decode(Wire.GroupReport? report, OpenGrant grant)
     {
-        Require(report is not null && report.Powers.Count == (grant.KeepsGroups ? grant.ColumnCount : 1) && report.Powers.All(IsPower));
+        Require(
+            report is not null && report.Powers.Count == (grant.KeepsGroups ? grant.ColumnCount : 1) && report.Powers.All(IsPower)
+        );
         Require((report.Offsets.Count == 0 || report.Offsets.Count == grant.ColumnCount) && report.Offsets.All(IsEntry));
         return new GroupReport([.. report.Powers], report.Offsets is [] ? null : [.. report.Offsets]);
     }
 
-    public static Wire.ResidualReport Encode(ResidualReport report) => new() { Power = report.Power, TransmitPower = report.TransmitPower };
+    public static Wire.ResidualReport Encode(ResidualReport report) =>
+        new() { Power = report.Power, TransmitPower = report.TransmitPower };
 
     public static ResidualReport Decode(Wire.ResidualReport? report)
     {
@@ -58,9 +66,18 @@ internal static class ReportCodec
     public static BurstReport[] Decode(Wire.BurstReports? reports, int grantCount)
     {
         Require(reports is not null && reports.HighestLevels.Count == grantCount);
-        Require(reports.HighestLevels.All(level => level >= LowestLevel && IsPower(level)) && IsPower(reports.ReadyS) && IsPower(reports.HeldS));
+        Require(
+            reports.HighestLevels.All(level => level >= LowestLevel && IsPower(level))
+                && IsPower(reports.ReadyS)
+                && IsPower(reports.HeldS)
+        );
         var fault = reports.Fault is null ? null : Decode(reports.Fault);
-        var fate = new BurstReport(1) { IsMissed = reports.IsMissed, Fault = fault?.Fault, Cause = fault?.Message };
+        var fate = new BurstReport(1)
+        {
+            IsMissed = reports.IsMissed,
+            Fault = fault?.Fault,
+            Cause = fault?.Message,
+        };
         return [.. reports.HighestLevels.Select(level => fate with { HighestLevel = level })];
     }
 
@@ -68,12 +85,18 @@ internal static class ReportCodec
 
     /// <summary>A radio that is gone for good is no fault to try again: its node leaves.</summary>
     public static DeviceFaultException Decode(Wire.Fault fault) =>
-        Enum.TryParse<DeviceFault>(fault.Kind, out var kind) && new DeviceFaultException(kind, fault.Cause) is { IsTransient: true } known
+        Enum.TryParse<DeviceFault>(fault.Kind, out var kind)
+        && new DeviceFaultException(kind, fault.Cause) is { IsTransient: true } known
             ? known
             : throw new ProtocolException($"a fault of its radio: {fault.Cause}");
 
     public static Wire.Tuning Encode(RadioTuning tuning) =>
-        new() { CarrierHz = tuning.CarrierHz, SampleRateHz = tuning.SampleRateHz, GainDb = tuning.GainDb };
+        new()
+        {
+            CarrierHz = tuning.CarrierHz,
+            SampleRateHz = tuning.SampleRateHz,
+            GainDb = tuning.GainDb,
+        };
 
     public static RadioTuning Decode(Wire.Tuning? tuning)
     {

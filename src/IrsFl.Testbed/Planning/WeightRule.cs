@@ -36,7 +36,10 @@ internal readonly record struct WeightRule(WeightScheme Scheme, double Total)
         var kept = Total * (fairShares.Count - absentCount) / fairShares.Count;
         return absentCount == 0
             ? this
-            : this with { Total = absentCount + (Scheme == WeightScheme.Weights ? kept : Math.Max(1, Math.Round(kept))) };
+            : this with
+            {
+                Total = absentCount + (Scheme == WeightScheme.Weights ? kept : Math.Max(1, Math.Round(kept))),
+            };
     }
 
     /// <summary>Each node's mean of beta / |h|² over K x N links; infinite where a link in use has no channel.</summary>

@@ -30,8 +30,7 @@ internal static class ErrorSplit
         double[] parts = [.. estimated, Math.Max(0, split.Average(round => Ratio(round.KnownNmseDb)) - estimated.Sum())];
         return
         [
-            .. Enum.GetValues<ErrorCause>()
-                .Zip(parts, (cause, part) => new ErrorPart(cause, Units.ToDb(part), part / parts.Sum())),
+            .. Enum.GetValues<ErrorCause>().Zip(parts, (cause, part) => new ErrorPart(cause, Units.ToDb(part), part / parts.Sum())),
         ];
     }
 

@@ -71,7 +71,9 @@ internal sealed record RoundRecord(
         string?[] figures =
         [
             double.IsFinite(Accuracy) ? Invariant($"accuracy {Accuracy:F4}{twin}") : null,
-            double.IsFinite(KnownNmseDb) ? Invariant($"{(double.IsNaN(NmseDb) ? "estimated " : "")}NMSE {KnownNmseDb:F1} dB") : null,
+            double.IsFinite(KnownNmseDb)
+                ? Invariant($"{(double.IsNaN(NmseDb) ? "estimated " : "")}NMSE {KnownNmseDb:F1} dB")
+                : null,
         ];
         return string.Join(", ", figures.OfType<string>())
             + (addedNoiseDb is null ? "" : Invariant($" with {addedNoiseDb:G4} dB of added noise"));

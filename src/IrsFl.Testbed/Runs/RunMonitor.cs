@@ -82,7 +82,9 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
             System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(gradient, share, intended, intended);
         }
 
-        _values = _sampledGradients is [] ? null : new ValueSample(intended, Array.ConvertAll(_entries, entry => result.Mean[entry]));
+        _values = _sampledGradients is []
+            ? null
+            : new ValueSample(intended, Array.ConvertAll(_entries, entry => result.Mean[entry]));
         _accessReason = result.Delivery.AccessReason;
     }
 
@@ -119,9 +121,5 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
             ? [.. Enumerable.Range(0, length)]
             : [.. Enumerable.Range(0, SampledEntries).Select(index => (int)(index * 0.6180339887498949 % 1 * length))];
 
-    private RunOutcome Outcome() =>
-        session.Outcome(data, Snapshot(withBound: false)) with
-        {
-            Rounds = [.. session.Folder.Rounds],
-        };
+    private RunOutcome Outcome() => session.Outcome(data, Snapshot(withBound: false)) with { Rounds = [.. session.Folder.Rounds] };
 }

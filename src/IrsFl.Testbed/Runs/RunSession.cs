@@ -100,7 +100,12 @@ internal sealed class RunSession : IDisposable
             _calibrationName = checkpoint?.Calibration ?? (givenName is null ? null : RunFolder.FirstCalibrationName);
             var calibrationPath = _calibrationName is null || !Bench.UsesRadios ? null : Folder[Path.GetFileName(_calibrationName)];
             var calibration = calibrationPath is null ? null : ChannelFile.Load(calibrationPath);
-            var factory = new AggregatorFactory(Bench) { Scheme = scheme, Planner = planner, Network = local => RemoteNodes ?? local };
+            var factory = new AggregatorFactory(Bench)
+            {
+                Scheme = scheme,
+                Planner = planner,
+                Network = local => RemoteNodes ?? local,
+            };
             _aggregator = factory.Create(Devices, cancellation);
 
             var control = Aggregator.Radio?.Control;

@@ -72,9 +72,8 @@ internal sealed class Trainer : IWorkload
 
         _twinStep ??= StartTwinStep();
         var gradients = _learner.ComputeGradients(Model);
-        return InvalidInputException.At(
-            Invariant($"Training diverged in round {round}; lower training.learning_rate"),
-            () => new GradientBatch(gradients, _shardSizes, _shardSizes.Length)
+        return InvalidInputException.At(Invariant($"Training diverged in round {round}; lower training.learning_rate"), () =>
+            new GradientBatch(gradients, _shardSizes, _shardSizes.Length)
         );
     }
 

@@ -114,7 +114,9 @@ internal static class TrainingRun
         // Most keys change a simulated room. Real devices tell for themselves whether they are those of the calibration.
         bool AffectsCalibration(string change) =>
             change.Split('.', '=')[0].Trim() is var section
-            && (bench.IsSimulated ? section is not ("training" or "aggregation" or "bounds" or "network") : section is "calibration");
+            && (
+                bench.IsSimulated ? section is not ("training" or "aggregation" or "bounds" or "network") : section is "calibration"
+            );
         var change = changes.FirstOrDefault(AffectsCalibration);
         if (change is null && File.Exists(folder[Path.GetFileName(checkpoint.Calibration) ?? ""]))
         {
@@ -145,7 +147,12 @@ internal static class TrainingRun
         var size = folder.Resumption is null ? new RunSize(rounds, trainer.Model.Length) : null;
         using var session = new RunSession(bench, folder, size, checkpoint, observer, cancellation);
         var monitor = new RunMonitor(session, data, reporter);
-        Checkpoint WithModels(Checkpoint reached) => reached with { Model = [.. Bytes(trainer.Model)], Twin = [.. Bytes(trainer.Twin!)] };
+        Checkpoint WithModels(Checkpoint reached) =>
+            reached with
+            {
+                Model = [.. Bytes(trainer.Model)],
+                Twin = [.. Bytes(trainer.Twin!)],
+            };
         return monitor.KeepRounds(checkpoint, rounds, WithModels, () =>
         {
             session.Loop.Run(new MonitoredTrainer(trainer, monitor), cancellation);

@@ -59,9 +59,19 @@ internal sealed class BenchSettings
         new()
         {
             Base = BenchBase.Free,
-            Radio = { ClockSource = "internal", TimeSource = "none", LeadTimeS = 0.02 },
+            Radio =
+            {
+                ClockSource = "internal",
+                TimeSource = "none",
+                LeadTimeS = 0.02,
+            },
             Aggregation = { Access = Access.Best },
-            Simulation = { OscillatorPpm = 2, WanderDegPerRootS = 60, DriftHzPerRootS = 12 },
+            Simulation =
+            {
+                OscillatorPpm = 2,
+                WanderDegPerRootS = 60,
+                DriftHzPerRootS = 12,
+            },
         };
 
     private static BenchSettings Desk()
@@ -78,8 +88,22 @@ internal sealed class BenchSettings
         new()
         {
             Base = BenchBase.Plutos,
-            Radio = { ClockSource = "internal", TimeSource = "none", SampleRateHz = 2.5e6, LeadTimeS = 0.03, Continuous = true },
+            Radio =
+            {
+                ClockSource = "internal",
+                TimeSource = "none",
+                SampleRateHz = 2.5e6,
+                LeadTimeS = 0.03,
+                Continuous = true,
+            },
             Nodes = { Count = 4 },
-            Simulation = { Timestamps = false, OscillatorPpm = 20, WanderDegPerRootS = 15, DriftHzPerRootS = 1.3, SlipEveryS = 5 },
+            Simulation =
+            {
+                Timestamps = false,
+                OscillatorPpm = 20,
+                WanderDegPerRootS = 15,
+                DriftHzPerRootS = 1.3,
+                SlipEveryS = 5,
+            },
         };
 }

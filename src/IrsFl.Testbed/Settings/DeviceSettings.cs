@@ -225,6 +225,10 @@ internal sealed class NetworkSettings
     [Key("Under serve: a node is dropped, and gives up on the server, after so long without a heartbeat.", 1, 1e5)]
     public double TimeoutS { get; set; } = 5;
 
-    [Key("Under serve: a node is dropped if its gradient comes this long after the first node's, or any answer takes so long.", 1, 1e5)]
+    [Key(
+        "Under serve: a node is dropped if its gradient comes this long after the first node's, or any answer takes so long.",
+        1,
+        1e5
+    )]
     public double StallS { get; set; } = 30;
 }

@@ -58,7 +58,9 @@ public sealed class RemoteNodeTests(ITestOutputHelper output) : IDisposable
 
         var rounds = server.Finish(nodes);
         var grownS = rounds[5][RoundColumn.LeadTimeS] - rounds[2][RoundColumn.LeadTimeS];
-        output.WriteLine($"FIGURE {bench}: grew by {grownS:F4} s; retries {rounds.Sum(round => round.Retries)}; worst {nmsesDb.Max():F1} dB");
+        output.WriteLine(
+            $"FIGURE {bench}: grew by {grownS:F4} s; retries {rounds.Sum(round => round.Retries)}; worst {nmsesDb.Max():F1} dB"
+        );
         Assert.InRange(grownS, delayS - jitterS, (2 * delayS) + jitterS);
         Assert.InRange(nmsesDb.Max(), -50, -15);
     }
@@ -89,7 +91,13 @@ public sealed class RemoteNodeTests(ITestOutputHelper output) : IDisposable
         Assert.InRange(clock.Elapsed.TotalSeconds - cutS, 2, 6);
         Assert.Contains("nothing was heard from the server for 2 s", calls[0].Exception!.Message);
         Assert.InRange(Lab.NmseDb(Agreed(calls[1..]), gradients[1]), -50, -17);
-        Assert.Equal([[], [0]], server.Finish(nodes).Select(round => round.AbsentNodes));
+        Assert.Equal(
+            [
+                [],
+                [0],
+            ],
+            server.Finish(nodes).Select(round => round.AbsentNodes)
+        );
     }
 
     [Fact]

@@ -57,7 +57,10 @@ public sealed class AdmissionTests : IDisposable
     [InlineData("[radio]\nsample_rate_hz = 4e6", "allow 4 MHz")]
     [InlineData("[radio]\ndriver = 'soapy'\n[nodes]\ndevices = ['driver=none']", "allow_transmit")]
     [InlineData("[radio]\ndriver = 'soapy'", "needs nodes.devices")]
-    [InlineData("[radio]\ndriver = 'soapy'\nallow_transmit = true\nmax_gain_db = 0\n[nodes]\ndevices = ['driver=none']", "is simulated")]
+    [InlineData(
+        "[radio]\ndriver = 'soapy'\nallow_transmit = true\nmax_gain_db = 0\n[nodes]\ndevices = ['driver=none']",
+        "is simulated"
+    )]
     public void A_node_refuses_what_its_own_bench_file_does_not_allow(string toml, string words)
     {
         using var server = new ServedTrial(_folder, "lab", Plain);
@@ -98,5 +101,8 @@ public sealed class AdmissionTests : IDisposable
     [InlineData("paper", "seed=1")]
     [InlineData("lab", "aggregation.scheme=ideal")]
     public void A_bench_without_radios_cannot_be_served(string bench, string setting) =>
-        Refusal.Says(() => Server.Run(bench, _folder["join.json"], new() { Session = new() { Overrides = [setting] } }, Lab.Cancel), "use none");
+        Refusal.Says(
+            () => Server.Run(bench, _folder["join.json"], new() { Session = new() { Overrides = [setting] } }, Lab.Cancel),
+            "use none"
+        );
 }

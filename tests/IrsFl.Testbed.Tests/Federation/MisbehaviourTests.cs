@@ -107,13 +107,20 @@ public sealed class MisbehaviourTests : IDisposable
     public void No_grant_takes_a_node_above_its_own_gain_and_power()
     {
         using var server = new ServedTrial(_folder, "lab", [.. Plain, "nodes.gain_db=6", "radio.backoff_db=10"]);
-        ConcurrentBag<double> gainsDb = [], changesDb = [], powers = [];
+        ConcurrentBag<double> gainsDb = [],
+            changesDb = [],
+            powers = [];
         void Watch(Message message, ref ReadOnlyMemory<byte> attachment)
         {
             var samples = new Received(message, attachment).Attached<Complex32>();
-            (message.BodyCase switch { Body.Tune => gainsDb, Body.ChangeGainDb => changesDb, _ => powers }).Add(
-                message.Tune?.GainDb ?? (samples.IsEmpty ? message.ChangeGainDb : Samples.Energy(samples) / samples.Length)
-            );
+            (
+                message.BodyCase switch
+                {
+                    Body.Tune => gainsDb,
+                    Body.ChangeGainDb => changesDb,
+                    _ => powers,
+                }
+            ).Add(message.Tune?.GainDb ?? (samples.IsEmpty ? message.ChangeGainDb : Samples.Energy(samples) / samples.Length));
         }
 
         static void AskForMore(Message message, ref ReadOnlyMemory<byte> attachment)
@@ -163,7 +170,8 @@ public sealed class MisbehaviourTests : IDisposable
             }
         }
 
-        void Count(Message message, ref ReadOnlyMemory<byte> attachment) => sentAfterwards += hasTampered && message.HasTransmitTicks ? 1 : 0;
+        void Count(Message message, ref ReadOnlyMemory<byte> attachment) =>
+            sentAfterwards += hasTampered && message.HasTransmitTicks ? 1 : 0;
         using var middle = new Middleman(server.JoinFile, _folder["middle.json"], Count, Tamper);
         Node[] nodes = [.. server.JoinAll(2), server.Join(2, joinFile: _folder["middle.json"])];
         var calls = Round(nodes, Lab.Gradients(3, Length));
@@ -187,7 +195,11 @@ public sealed class MisbehaviourTests : IDisposable
             using var dialler = await OnThread(() => new Dialler(JoinFile.Read(serversJoinFile), Lab.Cancel));
             var server = dialler.Connection;
             node.TakesAttachments = true;
-            Task[] running = [node.Run(got => Forward(got, node, server, up, down)), server.Run(got => Forward(got, server, node, down, up))];
+            Task[] running =
+            [
+                node.Run(got => Forward(got, node, server, up, down)),
+                server.Run(got => Forward(got, server, node, down, up)),
+            ];
             var bye = await await Task.WhenAny(node.Ended, server.Ended);
             node.End(bye.Cause, bye.Reason);
             server.End(bye.Cause, bye.Reason);

@@ -72,7 +72,11 @@ public sealed class ServedRoundTests : IDisposable
     [InlineData("free", "auto", 0.3)]
     [InlineData("plutos", "all", 0.3)]
     [InlineData("desk", "all", 0.5)]
-    public void A_round_is_done_again_without_a_node_that_dies_and_that_node_can_join_again(string bench, string scheme, double part)
+    public void A_round_is_done_again_without_a_node_that_dies_and_that_node_can_join_again(
+        string bench,
+        string scheme,
+        double part
+    )
     {
         string[] settings = [.. bench is "lab" or "free" ? WithSurface : Plain, $"aggregation.scheme={scheme}"];
         using var server = new ServedTrial(_folder, bench, [.. settings, "aggregation.max_burst_symbols=32"]);
@@ -98,7 +102,16 @@ public sealed class ServedRoundTests : IDisposable
         means.Add(Mean(nodes, gradients[4]));
 
         var rounds = server.Finish(nodes);
-        Assert.Equal([[], [], [0], [0], []], rounds.Select(round => round.AbsentNodes));
+        Assert.Equal(
+            [
+                [],
+                [],
+                [0],
+                [0],
+                [],
+            ],
+            rounds.Select(round => round.AbsentNodes)
+        );
         Assert.Equal([true, true, false, false, true], rounds.Select(round => round.Shares[0] > 0));
         Assert.All(rounds, round =>
         {
@@ -114,7 +127,11 @@ public sealed class ServedRoundTests : IDisposable
     [InlineData("plutos", 2)]
     public void A_node_that_cannot_be_heard_is_sent_away_and_the_run_goes_on(string bench, int silentRound)
     {
-        using var server = new ServedTrial(_folder, bench, [.. Plain, "simulation.silent_node=1", $"simulation.fault_round={silentRound}"]);
+        using var server = new ServedTrial(
+            _folder,
+            bench,
+            [.. Plain, "simulation.silent_node=1", $"simulation.fault_round={silentRound}"]
+        );
         var (nodes, gradients) = (server.JoinAll(3), Lab.Gradients(3, Length));
         var calls = Enumerable.Range(0, silentRound).Select(_ => Round(nodes, gradients)).ToArray()[^1];
 
@@ -171,7 +188,10 @@ public sealed class ServedRoundTests : IDisposable
         first.Dispose();
         Assert.All(Round(nodes, gradients), call => Assert.Contains("the server has stopped", call.Exception!.Message));
 
-        Refusal.Says(() => new ServedTrial(_folder, "", ["training.learning_rate=1"], resumes: true), "training.learning_rate cannot");
+        Refusal.Says(
+            () => new ServedTrial(_folder, "", ["training.learning_rate=1"], resumes: true),
+            "training.learning_rate cannot"
+        );
         using var second = new ServedTrial(_folder, "", [], resumes: true);
         Assert.Equal(joinText, File.ReadAllText(second.JoinFile));
         var again = second.JoinAll(3);
@@ -186,7 +206,11 @@ public sealed class ServedRoundTests : IDisposable
     [Fact]
     public void A_node_that_was_turned_down_is_turned_down_again_when_it_comes_back()
     {
-        using var server = new ServedTrial(_folder, "lab", [.. Plain, "simulation.tx_power_dbm=-10", "simulation.path_gains_db=[0, 45]"]);
+        using var server = new ServedTrial(
+            _folder,
+            "lab",
+            [.. Plain, "simulation.tx_power_dbm=-10", "simulation.path_gains_db=[0, 45]"]
+        );
         var (nodes, gradients) = (server.JoinAll(3), Lab.Gradients(3, Length));
         Mean(nodes, gradients);
         nodes[1].Dispose();

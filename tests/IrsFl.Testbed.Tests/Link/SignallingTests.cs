@@ -30,11 +30,11 @@ public sealed class SignallingTests
         var bench = Bench.Load("lab", [.. Lab.StrongLinks, "nodes.count=3"]);
         var delayedCount = 0;
         var result = Send(bench, (devices, nodes) => new Wire(nodes)
-        {
-            // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
-            BeforeSend = grants =>
-                devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
-        });
+            {
+                // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
+                BeforeSend = grants =>
+                    devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
+            });
         Assert.Equal(result.Delivery.Bursts + 1, delayedCount);
         Assert.Empty(result.Recoveries);
         Assert.InRange(result.NmseDb, -40, -18);
@@ -59,10 +59,9 @@ public sealed class SignallingTests
     public void Flagged_underflows_of_a_stream_use_up_no_try_until_nine_in_a_row_end_it(int count, bool fallsBack)
     {
         var bench = Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3", "simulation.slip_every_s=1e9"]);
-        var result = Send(bench, (_, nodes) => new Wire(nodes)
-        {
-            Underflows = grant => grant.Content is DataContent { First: 0 } && count-- > 0,
-        });
+        var result = Send(bench, (_, nodes) =>
+            new Wire(nodes) { Underflows = grant => grant.Content is DataContent { First: 0 } && count-- > 0 }
+        );
         Assert.Equal(fallsBack ? Access.Turns : Access.Together, result.Delivery.Access);
         Assert.Equal(fallsBack ? 1 : 0, result.Recoveries.Count);
         Assert.InRange(result.NmseDb, -40, -18);
@@ -74,7 +73,10 @@ public sealed class SignallingTests
     {
         static AggregationResult Round(int seed)
         {
-            var bench = Bench.Load("free", [.. Lab.StrongLinks[1..], "nodes.count=4", "aggregation.access=together", $"seed={seed}"]);
+            var bench = Bench.Load(
+                "free",
+                [.. Lab.StrongLinks[1..], "nodes.count=4", "aggregation.access=together", $"seed={seed}"]
+            );
             using var devices = bench.Connect();
             INodes Slow(INodes nodes) => new Wire(nodes) { BeforeUpdate = () => devices.Simulator!.ClockTicks += 1_500_000 };
             using var aggregator = new AggregatorFactory(bench) { Network = Slow }.Create(devices, Lab.Cancel);
@@ -84,7 +86,9 @@ public sealed class SignallingTests
 
         // Over eight seeds, five start again, and the worst ends at -14.5 dB.
         AggregationResult[] rounds = [.. Enumerable.Range(1, 4).Select(Round)];
-        Assert.Contains(rounds.SelectMany(round => round.Recoveries), line => line.EndsWith("shorter bursts", StringComparison.Ordinal));
+        Assert.Contains(rounds.SelectMany(round => round.Recoveries), line =>
+            line.EndsWith("shorter bursts", StringComparison.Ordinal)
+        );
         Assert.InRange(rounds.Max(round => round.NmseDb), -40, -12);
     }
 

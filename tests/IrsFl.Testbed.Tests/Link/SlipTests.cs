@@ -181,7 +181,9 @@ public sealed class SlipTests(ITestOutputHelper output)
         Assert.All(results, result => Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -40, -18));
         Assert.Equal(results.Count, scheme.AskedCount);
         Assert.Equal(results.Count, Replay.Rounds(folder["run"]).Count(round => round.Matches));
-        var recording = JsonNode.Parse(File.ReadAllText(Directory.GetFiles(folder["run/recording"], "*-meta").Order().ToArray()[^2]))!;
+        var recording = JsonNode.Parse(
+            File.ReadAllText(Directory.GetFiles(folder["run/recording"], "*-meta").Order().ToArray()[^2])
+        )!;
         Assert.Contains(recording["annotations"]!.AsArray(), burst =>
             ((string?)burst!["irsfl:purpose"], (string?)burst["irsfl:fault"]) == ("data", "Underflow")
         );

@@ -6,8 +6,7 @@ namespace IrsFl.Testbed.Aggregation.Schemes;
 internal sealed class AllScheme(int nodeCount) : PaperScheme(WeightRule.For(WeightScheme.All, null, nodeCount));
 
 /// <summary>Node selection: only the K0 cheapest nodes are heard.</summary>
-internal sealed class NodesScheme(double? total, int nodeCount)
-    : PaperScheme(WeightRule.For(WeightScheme.Nodes, total, nodeCount));
+internal sealed class NodesScheme(double? total, int nodeCount) : PaperScheme(WeightRule.For(WeightScheme.Nodes, total, nodeCount));
 
 /// <summary>Weight selection: weights from 0 to 1 that sum to Q0.</summary>
 internal sealed class WeightsScheme(double? total, int nodeCount)

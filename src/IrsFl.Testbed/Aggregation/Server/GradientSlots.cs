@@ -85,7 +85,9 @@ internal sealed class GradientSlots(
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(control.Csi.Channels);
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
-        var dataSymbols = DataBlock.DataSymbolsIn(Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access)));
+        var dataSymbols = DataBlock.DataSymbolsIn(
+            Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access))
+        );
         var (first, count) = (
             _openedCount,
             Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols)

@@ -38,9 +38,12 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
 
     /// <summary>A radio that both searches missed, with no new slip on its clock between them; else null.</summary>
     public int? MissedAgain(SlipSearch earlier) =>
-        MissedTicks.Keys.Intersect(earlier.MissedTicks.Keys).Cast<int?>().FirstOrDefault(radio =>
-            Math.Abs(MissedTicks[radio!.Value] - earlier.MissedTicks[radio.Value]) <= link.TicksIn(ReadingErrorS)
-        );
+        MissedTicks
+            .Keys.Intersect(earlier.MissedTicks.Keys)
+            .Cast<int?>()
+            .FirstOrDefault(radio =>
+                Math.Abs(MissedTicks[radio!.Value] - earlier.MissedTicks[radio.Value]) <= link.TicksIn(ReadingErrorS)
+            );
 
     public List<Slip> Run(CancellationToken cancellation)
     {
@@ -106,7 +109,10 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
         {
             // For this slot alone, each radio sends by what its clock says.
             TransmitterTrack ByClock(TransmitterTrack track, int radio) =>
-                track with { ClockOffsetTicks = track.ClockOffsetTicks - lateByClock.GetValueOrDefault(radio) };
+                track with
+                {
+                    ClockOffsetTicks = track.ClockOffsetTicks - lateByClock.GetValueOrDefault(radio),
+                };
             link.Tracks = [.. tracks.Zip(_radioOf, ByClock)];
             burst = link.Exchange(plan, cancellation)!;
         }
@@ -164,7 +170,10 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
             track = isCertain ? track : track.Disturbed(double.MaxValue, 0);
             // The search has seen the phase too, which saves a sounding.
             link.Tracks[arrival.Transmitter] = arrival.Phase is { } look
-                ? track with { Phase = track.Phase.After(look with { Ticks = arrival.Ticks + lostTicks }) }
+                ? track with
+                {
+                    Phase = track.Phase.After(look with { Ticks = arrival.Ticks + lostTicks }),
+                }
                 : track;
         }
 

@@ -81,10 +81,7 @@ internal abstract class SlotQueue : IDisposable
     {
         var beforeTicks = Link.Radios.NowTicks;
         var reports = Link.Radios.Nodes.Send(grants, Cancellation);
-        Link.Lead.NotePreparation(
-            Link.Radios.NowTicks - beforeTicks,
-            grants.Sum(grant => (long)grant.SampleCount(Link.Grid))
-        );
+        Link.Lead.NotePreparation(Link.Radios.NowTicks - beforeTicks, grants.Sum(grant => (long)grant.SampleCount(Link.Grid)));
         return reports;
     }
 
