@@ -33,5 +33,6 @@ def _send(node: Node, buckets: List[Tuple[torch.Tensor, torch.futures.Future]]) 
     exact = torch.float64 if any(part.dtype == torch.float64 for part in dense) else torch.float32
     mean = torch.from_numpy(node.aggregate(torch.cat([part.reshape(-1).to(exact) for part in dense])))
     for (tensor, future), part in zip(buckets, mean.split([part.numel() for part in dense])):
-        part = part.reshape(tensor.shape).to(tensor.device, tensor.dtype)
+        # A copy, since PyTorch reads a result from the start of its storage, wherever a view begins.
+        part = part.reshape(tensor.shape).to(tensor.device, tensor.dtype, copy=True)
         future.set_result(part.to_sparse(tensor.sparse_dim()) if tensor.is_sparse else part)

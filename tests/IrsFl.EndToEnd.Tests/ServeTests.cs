@@ -84,6 +84,8 @@ public sealed class ServeTests : ToolTest
 
             # Old gloo cannot broadcast bfloat16, and the seed already makes the first models equal.
             nn.parallel.distributed._sync_module_states = lambda **_: None
+            # The first bucket has a size of its own, of 1 MiB.
+            distributed._DEFAULT_FIRST_BUCKET_BYTES = 1000
 
             def error_db(found, wanted): return float(10 * torch.log10((found - wanted).square().sum() / wanted.square().sum()))
             def network(dtype):
@@ -94,14 +96,15 @@ public sealed class ServeTests : ToolTest
                 inputs = torch.randn(16, 30, generator=torch.Generator().manual_seed(seed))
                 model(inputs.to(next(model.parameters()).dtype)).square().mean().backward()
                 return torch.cat([parameter.grad.reshape(-1) for parameter in model.parameters()])
+            buckets = set()
+            def hook(node, bucket):
+                buckets.add(bucket.index())
+                return irsfl.torch.air_hook(node, bucket)
 
             with irsfl.Node('join.json', rank, wait_s=900) as node:
                 for dtype in (torch.float32, torch.bfloat16):
-                    model, buckets = nn.parallel.DistributedDataParallel(network(dtype), bucket_cap_mb=0.001), set()
-                    def hook(node, bucket):
-                        buckets.add(bucket.index())
-                        return irsfl.torch.air_hook(node, bucket)
-                    model.register_comm_hook(node, irsfl.torch.air_hook if dtype == torch.float32 else hook)
+                    model = nn.parallel.DistributedDataParallel(network(dtype), bucket_cap_mb=0.001)
+                    model.register_comm_hook(node, hook if dtype == torch.float32 else irsfl.torch.air_hook)
                     for step in range(2):
                         exact = sum(gradient(network(dtype), 2 * step + other).float() for other in range(2)) / 2
                         found = gradient(model, 2 * step + rank)
