@@ -36,7 +36,7 @@ internal static class ServerScaling
                 $"time {each.TimeS / baseline.Value.TimeS:F2}, traffic {each.Bytes / baseline.Value.Bytes:F2}"
             );
             Rounds.Print(
-                $"{nodeCount, 5}{1e3 * Mean(RoundColumn.AirTimeS), 10:F1}{1e3 * timeS, 16:F0}{up / 1e6, 17:F1}{down / 1e6, 15:F1}  {ratios}"
+                $"{nodeCount,5}{1e3 * Mean(RoundColumn.AirTimeS),10:F1}{1e3 * timeS,16:F0}{up / 1e6,17:F1}{down / 1e6,15:F1}  {ratios}"
             );
         }
     }

@@ -86,7 +86,7 @@ internal sealed class Cable : IDisposable
             try
             {
                 var buffer = new byte[1 << 16];
-                for (int count; (count = from.Receive(buffer)) > 0; )
+                for (int count; (count = from.Receive(buffer)) > 0;)
                 {
                     if (isUp && Interlocked.Add(ref _bytesUp, count) > BreaksAtBytes)
                     {

@@ -58,7 +58,7 @@ public sealed class Node : IDisposable
         catch (ConnectionEndedException end)
         {
             var message = Invariant($"Node {index}: {end.Message.TrimEnd('.')}.");
-            throw end.Reason == Reason.Failed
+            throw end.Reason is Reason.Failed or Reason.RadioFault
                 ? new DeviceFaultException(DeviceFault.NoAnswer, message, end)
                 : new InvalidInputException(message, end);
         }

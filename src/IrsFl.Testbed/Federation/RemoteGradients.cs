@@ -56,10 +56,10 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
     /// <summary>Sends away the node that a fault blames. False if the fault must end the run.</summary>
     public bool TryDrop(DeviceFaultException fault)
     {
-        // A node that joins again at once could otherwise spoil one round for ever.
+        // A program that makes such a node join again at once could otherwise spoil one round for ever.
         var mayDrop = _members.Length > 1 && _tryCount < control.Link.TransmitterCount;
         var blamed = mayDrop ? Array.Find(_members, member => member.Index == fault.Node) : null;
-        blamed?.Connection.End(fault.Message);
+        blamed?.Connection.End(fault.Message, Reason.RadioFault);
         return blamed is not null;
     }
 

@@ -14,7 +14,8 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
 
     public bool IsClipped => !(Peak < ClipLevel);
 
-    public static DeviceFaultException Failed(string cause) => new(DeviceFault.CheckFailed, cause);
+    public static DeviceFaultException Failed(string cause, int? node = null) =>
+        new(DeviceFault.CheckFailed, cause) { Node = node };
 
     /// <summary>What the mean power of so many noise cells stays below, given that the noise power is itself an estimate.</summary>
     public static double NoiseCeiling(double noisePower, int cellCount, int subcarrierCount) =>

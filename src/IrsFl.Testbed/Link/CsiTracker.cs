@@ -299,7 +299,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
     // With longer pilots, until these transmitters are clear or the pilots are at their longest.
     private void SoundLongEnough(int[] needed, CancellationToken cancellation)
     {
-        for (var symbolCount = _memory.SymbolCount; ; )
+        for (var symbolCount = _memory.SymbolCount; ;)
         {
             var sounding = Sound("sounding", symbolCount, cancellation);
             var wanted = 0;

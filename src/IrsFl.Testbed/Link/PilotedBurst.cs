@@ -124,7 +124,7 @@ internal sealed class PilotedBurst
         {
             if (sender.Fault(toleranceRadians) is { } fault)
             {
-                throw Capture.Failed(Invariant($"The pilots show that node {sender.Transmitter} {fault}."));
+                throw Capture.Failed(Invariant($"The pilots show that node {sender.Transmitter} {fault}."), sender.Transmitter);
             }
         }
 

@@ -174,7 +174,7 @@ internal sealed class RadioLink
     public ReceivedBurst? Exchange(SlotPlan plan, CancellationToken cancellation)
     {
         using var queue = SlotQueue.For(this, cancellation);
-        for (var regrant = new Regrant(); ; )
+        for (var regrant = new Regrant(); ;)
         {
             Slips.Recover(cancellation, isTracked: plan.MarginSamples == 0);
             var flight = Checks.NewFlight(plan, regrant);

@@ -259,13 +259,14 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
 
         if (!DelayFit.IsInWindow(sounded.Channel, grid))
         {
-            throw Capture.Failed(Invariant($"The pilots of node {transmitter} were off their time."));
+            throw Capture.Failed(Invariant($"The pilots of node {transmitter} were off their time."), transmitter);
         }
 
         if (Math.Abs(codeTurnRadians) > MostCodeTurnRadians)
         {
             throw Capture.Failed(
-                Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset.")
+                Invariant($"The phase of node {transmitter} turned during the pilots, as with a new carrier offset."),
+                transmitter
             );
         }
     }

@@ -64,7 +64,11 @@ public sealed class FaultTests
         Assert.Matches(finding, Assert.Single(result.Recoveries));
         Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)), -50, -23);
         spoilt = 1000;
-        Assert.Matches(finding, Assert.Throws<DeviceFaultException>(() => lab.Send(gradients)).Message);
+        var fault = Assert.Throws<DeviceFaultException>(() => lab.Send(gradients));
+        Assert.Matches(finding, fault.Message);
+
+        // A server sends away the node that is blamed.
+        Assert.Equal(fault.Message.Contains("node 1", StringComparison.Ordinal) ? 1 : null, fault.Node);
     }
 
     [Fact]

@@ -1,5 +1,6 @@
 using System.Text.Json.Nodes;
 using IrsFl.Testbed.Aggregation.Schemes;
+using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Federation;
@@ -138,6 +139,24 @@ public sealed class ServedRoundTests : IDisposable
         Assert.Contains("node 1 is silent", calls[1].Exception!.Message);
         Assert.InRange(Lab.NmseDb(Agreed([calls[0], calls[2]]), Lab.Mean([gradients[0], gradients[2]])), -50, -17);
         Assert.Equal([1], server.Finish(nodes)[^1].AbsentNodes);
+    }
+
+    [Fact]
+    public async Task The_built_in_trainer_does_not_come_back_with_a_radio_that_cannot_be_heard()
+    {
+        string[] silent = ["nodes.count=2", "simulation.silent_node=1", "training.rounds=3"];
+        using var server = new ServedTrial(_folder, "lab", [.. Plain, .. silent]);
+        var (data, options) = (DatasetFiles.Load(null), new NodeOptions { WaitS = Subprocess.Patience.TotalSeconds });
+        int Train(int index)
+        {
+            var trainer = new NodeTrainer(data, server.JoinFile, index, options, _ => { });
+            trainer.Run(Lab.Cancel);
+            return trainer.RoundsDone;
+        }
+
+        var heard = OnThread(() => Train(0));
+        Assert.Contains("node 1 is silent", Assert.Throws<DeviceFaultException>(() => Train(1)).Message);
+        Assert.Equal(3, await heard);
     }
 
     [Fact]

@@ -30,14 +30,25 @@ public sealed class SignallingTests
         var bench = Bench.Load("lab", [.. Lab.StrongLinks, "nodes.count=3"]);
         var delayedCount = 0;
         var result = Send(bench, (devices, nodes) => new Wire(nodes)
-            {
-                // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
-                BeforeSend = grants =>
-                    devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
-            });
+        {
+            // The first data burst takes twice the lead time to make, as code does that has yet to be compiled.
+            BeforeSend = grants =>
+                devices.Simulator!.ClockTicks += grants[0].Content is DataContent && delayedCount++ == 0 ? 500_000 : 0,
+        });
         Assert.Equal(result.Delivery.Bursts + 1, delayedCount);
         Assert.Empty(result.Recoveries);
         Assert.InRange(result.NmseDb, -40, -18);
+    }
+
+    [Theory]
+    [InlineData(new[] { 1 }, 1)]
+    [InlineData(new[] { 0, 1, 2 }, null)]
+    public void A_fault_that_all_nodes_report_is_blamed_on_none(int[] faulty, int? blamed)
+    {
+        var bench = Bench.Load("lab", [.. Lab.StrongLinks, "nodes.count=3"]);
+        Wire Faulty(INodes nodes) =>
+            new(nodes) { Underflows = grant => grant.Content is DataContent && faulty.Contains(grant.Node) };
+        Assert.Equal(blamed, Assert.Throws<DeviceFaultException>(() => Send(bench, (_, nodes) => Faulty(nodes))).Node);
     }
 
     [Theory]
@@ -60,7 +71,7 @@ public sealed class SignallingTests
     {
         var bench = Bench.Load("plutos", [.. Lab.StrongLinks, "nodes.count=3", "simulation.slip_every_s=1e9"]);
         var result = Send(bench, (_, nodes) =>
-            new Wire(nodes) { Underflows = grant => grant.Content is DataContent { First: 0 } && count-- > 0 }
+            new Wire(nodes) { Underflows = grant => grant is { Node: 0, Content: DataContent { First: 0 } } && count-- > 0 }
         );
         Assert.Equal(fallsBack ? Access.Turns : Access.Together, result.Delivery.Access);
         Assert.Equal(fallsBack ? 1 : 0, result.Recoveries.Count);
@@ -139,7 +150,9 @@ public sealed class SignallingTests
         {
             BeforeSend(grants);
             var reports = Copy(await nodes.Send(Copy(grants), cancellation).ConfigureAwait(false));
-            return Underflows(grants[0]) ? [.. reports.Select(report => report with { Fault = DeviceFault.Underflow })] : reports;
+            BurstReport Flagged(BurstReport report, BurstGrant grant) =>
+                Underflows(grant) ? report with { Fault = DeviceFault.Underflow } : report;
+            return [.. reports.Zip(grants, Flagged)];
         }
 
         public void StopTransmitting() => nodes.StopTransmitting();

@@ -82,7 +82,10 @@ internal sealed class BodyCheck
         {
             if (IsMissingSomewhere(pilots))
             {
-                throw Capture.Failed(Invariant($"The pilots among the data show that node {node} dropped out, or lost samples."));
+                throw Capture.Failed(
+                    Invariant($"The pilots among the data show that node {node} dropped out, or lost samples."),
+                    node
+                );
             }
         }
 

@@ -200,7 +200,10 @@ internal sealed class Acquisition(BenchControl control)
             track = track.WithRateFrom(later);
             if (!track.IsPossibleRate(track.Delay.RatePerS))
             {
-                throw Capture.Failed(Invariant($"Two probes of node {probe.Transmitter} disagree about its time."));
+                throw Capture.Failed(
+                    Invariant($"Two probes of node {probe.Transmitter} disagree about its time."),
+                    probe.Transmitter
+                );
             }
         }
 

@@ -91,7 +91,8 @@ internal sealed class SlipWatch(RadioLink link)
             if (lost is { } radio)
             {
                 RadioLost?.Invoke();
-                throw Capture.Failed(Invariant($"Two searches did not find node {link.Radios.FirstTransmitterOf(radio)}."));
+                var node = link.Radios.FirstTransmitterOf(radio);
+                throw Capture.Failed(Invariant($"Two searches did not find node {node}."), node);
             }
         }
     }

@@ -50,6 +50,12 @@ internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
     public void Wait() =>
         Task.WhenAll(Reports, Listening).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing).GetAwaiter().GetResult();
 
+    /// <summary>The first node whose report has this flaw. None if several sent and all have it, as a common cause would show.</summary>
+    public int? Blamed(Predicate<BurstReport> isFlawed) =>
+        Grants.Length > 1 && Array.TrueForAll(Reports.Result, isFlawed)
+            ? null
+            : Grants[Array.FindIndex(Reports.Result, isFlawed)].Node;
+
     /// <summary>Throws the gravest fault that a radio gave for it.</summary>
     public void ThrowIfFailed()
     {
@@ -61,7 +67,7 @@ internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
                 Invariant($"Node {pair.First.Node}: {pair.Second.Cause}")
             )
             {
-                Node = pair.First.Node,
+                Node = Blamed(report => report.Fault == pair.Second.Fault),
             })
             .ToList();
         if (Listening.Exception?.InnerException is DeviceFaultException failure)

@@ -126,11 +126,10 @@ internal sealed class SlotChecks(RadioLink link, TransmitLevels levels, Interfer
         try
         {
             flight.ThrowIfFailed();
-            var late = Array.FindIndex(flight.Reports.Result, report => report.IsMissed);
-            if (late >= 0 && flight.Regrant.Misses >= MostMisses)
+            if (flight.Reports.Result.Any(report => report.IsMissed) && flight.Regrant.Misses >= MostMisses)
             {
                 const string Cause = "The nodes were not ready in time. If this recurs, raise radio.lead_time_s.";
-                throw new DeviceFaultException(DeviceFault.Late, Cause) { Node = flight.Grants[late].Node };
+                throw new DeviceFaultException(DeviceFault.Late, Cause) { Node = flight.Blamed(report => report.IsMissed) };
             }
 
             // Asking every radio takes long, and meanwhile the pilots show what a lost lock does.
