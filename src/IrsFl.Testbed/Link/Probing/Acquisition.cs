@@ -170,7 +170,7 @@ internal sealed class Acquisition(BenchControl control)
         if (known is not null && (!probe.IsHeard || Agree(probe, known)))
         {
             // A slip during the earlier probe would have gone into its latency.
-            return probe.IsHeard ? known with { LatencySamples = probe.DelaySamples } : known;
+            return probe.IsHeard && _link.Radios.MaySlip ? known with { LatencySamples = probe.DelaySamples } : known;
         }
 
         var track = TransmitterTrack.Start(
