@@ -42,12 +42,16 @@ else
   echo "There is no apt-get. Install the likes of: ${packages[*]}" >&2
 fi
 
-make -s -C firmware-protocol check firmware
-c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
-/usr/bin/python3 -m flake8 python examples tests/reference tests/IrsFl.Benchmarks
-/usr/bin/python3 -m mypy python examples tests/reference tests/IrsFl.Benchmarks
-
+# These take one core, and the build leaves most of another free.
+{
+  make -s -C firmware-protocol check firmware
+  c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
+  /usr/bin/python3 -m flake8 python examples tests/reference tests/IrsFl.Benchmarks
+  /usr/bin/python3 -m mypy python examples tests/reference tests/IrsFl.Benchmarks
+} &
+other_languages=$!
 dotnet build -c Release --verbosity quiet
+wait $other_languages
 
 # A test skips when its data or tool is missing, which under CI is a failure.
 if [ "${CI:-}" = true ]; then
@@ -55,20 +59,20 @@ if [ "${CI:-}" = true ]; then
   set -- --settings artifacts/ci.runsettings "$@"
 fi
 
-# The drivers' tests keep about one core busy and take longest, so they run beside all the rest.
+# The drivers' tests keep about one core busy and take longest, so they run beside all the rest, which gives way to them.
 run_tests=(dotnet test -c Release --no-build "$@")
 "${run_tests[@]}" tests/IrsFl.Drivers.Tests &
 drivers=$!
 trap 'kill $drivers 2>/dev/null || true' EXIT
 trap 'exit 130' INT TERM
 
-dotnet format --verify-no-changes --no-restore
+nice dotnet format --verify-no-changes --no-restore
 dotnet format whitespace examples --folder --verify-no-changes
 dotnet pack -c Release --no-build --verbosity quiet
 
 status=0
-"${run_tests[@]}" tests/IrsFl.EndToEnd.Tests || status=$?
-"${run_tests[@]}" tests/IrsFl.Testbed.Tests || status=$?
+nice "${run_tests[@]}" tests/IrsFl.EndToEnd.Tests || status=$?
+nice "${run_tests[@]}" tests/IrsFl.Testbed.Tests || status=$?
 wait $drivers || status=$?
 trap - EXIT
 exit $status
