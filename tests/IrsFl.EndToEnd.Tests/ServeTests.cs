@@ -6,7 +6,7 @@ namespace IrsFl.EndToEnd.Tests;
 public sealed class ServeTests : ToolTest
 {
     private static readonly string[] Bench = Set([.. Lab.StrongLinks, "nodes.count=2"]);
-    private static readonly string[] Patient = Set("network.timeout_s=1e5", "network.stall_s=1e5");
+    private static readonly string[] Patient = Set(ServedTrial.Patient);
 
     [Fact]
     public void Training_survives_a_killed_node_and_a_killed_server_and_the_report_shows_who_took_part()

@@ -48,7 +48,7 @@ internal static class Manual
               "data get") export IRSFL_CACHE=downloads; set -- data get fashion-mnist --from {mirror.Url} ;;
               "run paper" | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
               run*) set -- "$@" --set training.rounds=2 {Groups} ;;
-              serve*) set -- "$@" --rounds 2 {Groups} --set network.timeout_s=1e5 --set network.stall_s=1e5 ;;
+              serve*) set -- "$@" --rounds 2 {Groups} --set {string.Join(" --set ", ServedTrial.Patient)} ;;
               node*) set -- "$@" --data mnist --wait 900 ;;
               calibrate* | aggregate* | doctor*) set -- "$@" {Groups} ;;
             esac

@@ -13,11 +13,14 @@ namespace IrsFl.TestSupport;
 /// <summary>A server on a thread of this process, which nodes reach over loopback.</summary>
 internal sealed class ServedTrial : IDisposable, ILogEventSink
 {
+    /// <summary>Under these settings no node is ever too slow.</summary>
+    public static readonly string[] Patient = ["network.timeout_s=1e5", "network.stall_s=1e5"];
+
     private readonly CancellationTokenSource _stop = CancellationTokenSource.CreateLinkedTokenSource(Lab.Cancel);
     private readonly ConcurrentQueue<string> _logged = [];
     private readonly TempFolder _folder;
 
-    /// <summary>Returns once it listens. Unless the settings say otherwise, no node is ever too slow.</summary>
+    /// <summary>Returns once it listens. It is <see cref="Patient"/> unless the settings say otherwise.</summary>
     public ServedTrial(
         TempFolder folder,
         string bench,
@@ -35,7 +38,7 @@ internal sealed class ServedTrial : IDisposable, ILogEventSink
             Note = _ => listening.SetResult(),
             Session = new SessionOptions
             {
-                Overrides = ["network.timeout_s=1e5", "network.stall_s=1e5", .. settings],
+                Overrides = [.. Patient, .. settings],
                 Scheme = scheme,
                 RunFolder = folder["run"],
                 Observer = Observer.Silent with { Log = new LoggerConfiguration().WriteTo.Sink(this).CreateLogger() },

@@ -29,16 +29,14 @@ internal sealed class GradientBatch
         }
 
         sampleCounts ??= [.. Enumerable.Repeat(1.0, nodeCount)];
-        if (sampleCounts.Count != nodeCount || !sampleCounts.All(count => count is > 0 and < GradientReport.LargestEntry))
+        if (sampleCounts.Count != nodeCount || !sampleCounts.All(GradientReport.IsSampleCount))
         {
             throw new InvalidInputException("There must be one sample count, above 0, for each node.");
         }
 
         Length = gradients[0].Length;
         var largest = InParallel(nodeCount, Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
-            .Select(
-                (magnitude, node) => magnitude < GradientReport.LargestEntry ? magnitude : throw NotFinite(gradients[node], node)
-            )
+            .Select((magnitude, node) => GradientReport.IsEntry(magnitude) ? magnitude : throw NotFinite(gradients[node], node))
             .Max();
         Unit = largest is > 0 and < SmallestUnscaled ? Math.ScaleB(1, Math.ILogB(largest)) : 1;
         FairShares = SharesOf(sampleCounts);
@@ -113,7 +111,7 @@ internal sealed class GradientBatch
 
     public static InvalidInputException NotFinite(double[] gradient, int node)
     {
-        var entry = Array.FindIndex(gradient, value => !(Math.Abs(value) < GradientReport.LargestEntry));
+        var entry = Array.FindIndex(gradient, value => !GradientReport.IsEntry(value));
         return new InvalidInputException(
             Invariant($"Entry {entry} of the gradient of node {node} is {gradient[entry]}; entries must be finite and below 1e100.")
         );

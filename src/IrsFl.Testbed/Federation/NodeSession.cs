@@ -218,14 +218,14 @@ internal sealed class NodeSession : IDisposable
 
     private void Offer(double[] gradient, double? sampleCount)
     {
-        if (gradient.Length is 0 or > Roster.MostEntries || sampleCount is not (null or > 0 and < GradientReport.LargestEntry))
+        if (gradient.Length is 0 or > Roster.MostEntries || !GradientReport.IsSampleCount(sampleCount ?? 1))
         {
             throw new InvalidInputException(
                 Invariant($"Node {Index}: a gradient has 1 to {Roster.MostEntries} entries, and a sample count is above 0.")
             );
         }
 
-        if (!(Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradient)) < GradientReport.LargestEntry))
+        if (!GradientReport.IsEntry(TensorPrimitives.MaxMagnitude<double>(gradient)))
         {
             throw GradientBatch.NotFinite(gradient, Index);
         }

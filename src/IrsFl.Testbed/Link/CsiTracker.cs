@@ -97,10 +97,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
             );
 
     public static Devices.DeviceFaultException NotHeard(int transmitter) =>
-        new(Devices.DeviceFault.CheckFailed, Invariant($"The pilots of node {transmitter} were not heard, even at their longest."))
-        {
-            Node = transmitter,
-        };
+        Capture.Failed(Invariant($"The pilots of node {transmitter} were not heard, even at their longest."), transmitter);
 
     public bool IsHeard(int transmitter) => !_memory.Unheard.Contains(transmitter);
 

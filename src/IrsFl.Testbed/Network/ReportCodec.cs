@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Signalling;
+using static IrsFl.Testbed.Signalling.GradientReport;
 
 namespace IrsFl.Testbed.Network;
 
@@ -19,11 +20,7 @@ internal static class ReportCodec
 
     public static GradientReport Decode(Wire.Offer offer)
     {
-        Require(
-            IsEntry(offer.Mean)
-                && IsPower(offer.Variance)
-                && (!offer.HasSampleCount || offer.SampleCount is > 0 and < GradientReport.LargestEntry)
-        );
+        Require(IsEntry(offer.Mean) && IsPower(offer.Variance) && (!offer.HasSampleCount || IsSampleCount(offer.SampleCount)));
         return new GradientReport(offer.Mean, offer.Variance);
     }
 
@@ -156,8 +153,6 @@ internal static class ReportCodec
 
     public static void Require([DoesNotReturnIf(false)] bool holds) =>
         ProtocolException.Require(holds, "a report that is not finite, or not what was asked for");
-
-    private static bool IsEntry(double value) => Math.Abs(value) < GradientReport.LargestEntry;
 
     private static bool IsPower(double value) => value is >= 0 and < LargestPower;
 }

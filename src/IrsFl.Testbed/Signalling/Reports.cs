@@ -25,10 +25,14 @@ internal sealed record RadioReport(
 /// <summary>The mean and the variance (delta) of a gradient's entries.</summary>
 internal sealed record GradientReport(double Mean, double Variance) : IReport
 {
-    /// <summary>Entries stay below this, so that their powers stay finite.</summary>
-    public const double LargestEntry = 1e100;
+    // Entries stay below this, so that their powers stay finite.
+    private const double LargestEntry = 1e100;
 
     public int ValueCount => 2;
+
+    public static bool IsEntry(double value) => Math.Abs(value) < LargestEntry;
+
+    public static bool IsSampleCount(double count) => count is > 0 and < LargestEntry;
 }
 
 /// <summary>What a node has made of the groups of its entries.</summary>
