@@ -48,22 +48,25 @@ class Stream:
 
 
 def payload(samples: Array, grid: dict[str, Any], note: dict[str, Any]) -> Array:
-    """A burst's payload, symbols x N."""
+    """A burst's payload, symbols x N x M."""
     size, prefix, width = (grid[f"irsfl:{key}"] for key in ("fft_size", "prefix_samples", "subcarriers"))
-    symbols = samples[note["core:sample_start"]:][:note["core:sample_count"]].reshape(-1, size + prefix)[10:-2]
+    symbols = samples[note["core:sample_start"]:][:note["core:sample_count"]].reshape(-1, size + prefix, samples.shape[1])[10:-2]
     advance = 3 * prefix // 8
     windows = np.roll(symbols[:, prefix - advance:][:, :size].astype(complex), -advance, axis=1)
     bins = np.arange(width) - width // 2
-    return np.asarray(np.fft.fft(windows)[:, bins + (bins >= 0)] * math.sqrt(width) / size / note["irsfl:level"])
+    return np.asarray(np.fft.fft(windows, axis=1)[:, bins + (bins >= 0)] * math.sqrt(width) / size / note["irsfl:level"])
 
 
 def weighted_body(cells: Array, burst: dict[str, Any]) -> Array:
     of_symbols, of_columns = (np.array(burst[key]) @ [1, 1j] for key in ("symbolWeights", "columnWeights"))
     body = cells[burst["firstSymbol"]:][:len(of_symbols)]
+    if "combiner" in burst:
+        body = (body * (np.array(burst["combiner"]) @ [1, -1j])).sum(axis=2, keepdims=True)
     if noise := burst.get("addedNoise"):
         stream = Stream(noise["seed"], "added noise")
         body = body + math.sqrt(noise["power"]) * np.reshape([stream.gaussian() for _ in range(body.size)], body.shape)
-    return np.asarray(body[:, burst.get("subcarriers", slice(None))] * np.outer(of_symbols, of_columns))
+    weighted = body[:, burst.get("subcarriers", slice(None))] * np.outer(of_symbols, of_columns)[:, :, None]
+    return np.asarray(weighted[:, :, 0] if weighted.shape[2] == 1 else weighted)
 
 
 def data_symbols(burst: dict[str, Any]) -> int:
@@ -94,7 +97,7 @@ def segment(version: str, bursts: list[tuple[Array, dict[str, Any]]]) -> Array:
     cells, last = bursts[-1]
     if version == "irsfl-recording/1":
         first_symbol = len(last["check"]["amplitudes"]) * last["check"]["repeats"]
-        return deinterleave(cells[first_symbol:][:data_symbols(last), last["subcarriers"]] * last["receiveFactor"], last)
+        return deinterleave(cells[first_symbol:][:data_symbols(last), last["subcarriers"], 0] * last["receiveFactor"], last)
     block = np.sum([weighted_body(cells, burst) for cells, burst in bursts], axis=0)
     return deinterleave(without_pilots(block, data_symbols(last)), last)
 
@@ -103,9 +106,9 @@ def decode(path: Path) -> Array:
     """A round's mean, with NaN for entries that were not sent; or the sum that a transmit call returned."""
     meta = json.loads(path.read_text(encoding="utf-8"))
     version = meta["global"]["irsfl:format"]
-    if version not in ("irsfl-recording/1", "irsfl-recording/2"):
+    if version not in ("irsfl-recording/1", "irsfl-recording/2", "irsfl-recording/3"):
         raise SystemExit(f"{path}: this decoder does not know {version}")
-    samples = np.fromfile(path.with_suffix(".sigmf-data"), "<c8")
+    samples = np.fromfile(path.with_suffix(".sigmf-data"), "<c8").reshape(-1, meta["global"].get("core:num_channels", 1))
     parts: dict[int, list[tuple[Array, dict[str, Any]]]] = {}
     for note in meta["annotations"]:
         if burst := note.get("irsfl:burst"):

@@ -215,11 +215,10 @@ class Radio : public SoapySDR::Device {
     int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs,
                    long timeoutUs) override {
         auto answer = call("read", count, timeoutUs);
-        answer.samples.resize(std::min(count, answer.samples.size()));
+        const size_t length = answer.samples.size() / own(stream).channelCount;
         for (size_t channel = 0; channel < own(stream).channelCount; channel++) {
-            // Only the first channel has an antenna.
-            if (channel == 1) answer.samples.assign(answer.samples.size(), 0);
-            std::copy(answer.samples.begin(), answer.samples.end(), static_cast<std::complex<float> *>(buffers[channel]));
+            auto *buffer = static_cast<std::complex<float> *>(buffers[channel]);
+            std::copy_n(answer.samples.begin() + channel * length, std::min(count, length), buffer);
         }
         return result(answer, flags, timeNs);
     }

@@ -55,6 +55,7 @@ class Bench:
         self._pipe, opened = open_bench(bench, settings, seed, out, calibration, record, executable)
         self.node_count: int = opened["nodeCount"]
         self.subcarrier_count: int = opened["subcarrierCount"]
+        self.antenna_count: int = opened.get("antennaCount", 1)
         self.rows: int = opened["rows"]
         self.columns: int = opened["columns"]
         self.element_count = self.rows * self.columns
@@ -73,7 +74,10 @@ class Bench:
         return np.asarray(self._pipe.call("getPattern")["pattern"])
 
     def sound(self) -> Complexes:
-        """The K x N channels that cells now meet. Tracking has taken out each node's common phase and delay."""
+        """The K x N channels that cells now meet, or K x N x M for several antennas.
+
+        Tracking has taken out each node's common phase and delay.
+        """
         answer = self._pipe.call("sound")
         self.noise_power = answer["noisePower"]
         return np.asarray(answer["h"])
@@ -88,7 +92,8 @@ class Bench:
         """Sends K x S x N cells, each node's at a mean power of at most 1, and gives their raw S x N sum.
 
         That is ``(gains * h[:, None] * cells).sum(0)`` and noise. The K x S x N gains are what tracking left of each node's
-        phase and delay: near 1 on a shared clock. With ``return_gains`` they are returned too.
+        phase and delay: near 1 on a shared clock. With ``return_gains`` they are returned too. Several antennas give
+        S x N x M, uncombined, and the gains are the same at all of them.
         """
         answer = self._pipe.call("transmit", cells=numbers("the cells", cells, "biufc"), gains=bool(return_gains))
         self.noise_power = answer["noisePower"]

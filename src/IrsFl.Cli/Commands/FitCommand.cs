@@ -19,7 +19,7 @@ internal static class FitCommand
         CommandBuilder
             .Create(
                 "fit",
-                "Make a channel file from logs of patterns against powers or complex readings.",
+                "Make a channel file of one receive antenna from logs of patterns against powers or complex readings.",
                 "irsfl fit place0.csv place1.csv --out room.json",
                 All
             )

@@ -67,7 +67,7 @@ internal static class PlanCommand
         CommandBuilder
             .Create(
                 "plan",
-                "Choose IRS phases and node weights for the channels in a file.",
+                "Choose IRS phases, node weights and any antennas' combiner for the channels in a file.",
                 "irsfl plan room.json --scheme weights --total 6 --bound",
                 Files,
                 Scheme,
@@ -83,6 +83,12 @@ internal static class PlanCommand
                 Out
             )
             .Does(Run);
+
+    /// <summary>Null for one antenna.</summary>
+    public static NamedArray? CombinerOf(Plan plan) =>
+        plan.Combiner is { } combiner
+            ? NamedArray.Of("combiner", combiner.Weights, combiner.SubcarrierCount, combiner.AntennaCount)
+            : null;
 
     private static void Run(ParseResult parsed, CancellationToken cancellation)
     {
@@ -142,6 +148,7 @@ internal static class PlanCommand
             NamedArray.Of("objectiveDb", plan.ObjectiveDb),
             plan.States is { } states ? NamedArray.Of("states", states.Select(state => (int)state).ToArray()) : null,
             result.Pattern is { } pattern ? NamedArray.Of("pattern", pattern) : null,
+            CombinerOf(plan),
             plan.LowerBoundDb is { } boundDb ? NamedArray.Of("lowerBoundDb", boundDb) : null,
         ];
         void Write(string target) => ArrayFile.Write(target, arrays.OfType<NamedArray>());
@@ -179,6 +186,7 @@ internal static class PlanCommand
             ["states"] = plan.States?.Select(state => (int)state),
             ["pattern"] = result.Pattern,
             ["weights"] = plan.Weights,
+            ["combiner"] = plan.Combiner?.Weights.Select(weight => new[] { weight.Real, weight.Imaginary }).Chunk(plan.Combiner.AntennaCount),
             ["objectiveDb"] = plan.ObjectiveDb,
             ["lowerBoundDb"] = plan.LowerBoundDb,
             ["rankResidual"] = plan.RankResidual,
@@ -201,6 +209,12 @@ internal static class PlanCommand
             Console.WriteLine(
                 $"Within {Math.Max(0, plan.ObjectiveDb - boundDb):F3} dB of the best possible (lower bound {boundDb:F3} dB)."
             );
+        }
+
+        if (plan.Combiner is { } combiner)
+        {
+            var looseness = plan.LowerBoundDb is null ? "" : " The bound gives each node a combiner of its own, so it is loose.";
+            Console.WriteLine($"--json and --out give the combiner of the {combiner.AntennaCount} antennas.{looseness}");
         }
 
         if (plan.Iterations is { } iterations)

@@ -34,8 +34,8 @@ internal static class SweepCommands
     private static readonly Option<string?> Figures = Text(
         "--figures",
         "LIST",
-        "Some of paper (its five), noise (schemes against added noise), airtime (against the nodes) and clocktime "
-            + "(against the nodes and the gradient's length). Default: all."
+        "Some of paper (its five), noise (schemes against added noise), airtime (against the nodes), clocktime "
+            + "(against the nodes and the gradient's length) and antennas (with and without the surface). Default: all."
     );
     private static readonly Argument<string[]> Folders = new("DIR")
     {

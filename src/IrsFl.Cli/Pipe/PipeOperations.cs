@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Cli.Commands;
 using IrsFl.Cli.Reports;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Aggregation;
@@ -30,7 +31,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "setPattern" => SetPattern(request, cancellation),
             "getPattern" => Plain(request, () => [Whole("pattern", Session.GetPattern(cancellation))]),
             "sound" => Plain(request, () =>
-                [Of("h", Session.Sound(cancellation)), NamedArray.Of("noisePower", Session.NoisePower)]
+                [Of("h", Session.SoundByAntenna(cancellation)), NamedArray.Of("noisePower", Session.NoisePower)]
             ),
             "transmit" => Transmit(request, cancellation),
             "calibrate" => Plain(request, () => ChannelArrays.Of(Session.Calibrate(cancellation))),
@@ -59,8 +60,12 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         return work();
     }
 
-    private static NamedArray Of(string name, Complex[,] matrix) =>
-        NamedArray.Of(name, RowMajor.Entries(matrix).ToArray(), matrix.GetLength(0), matrix.GetLength(1));
+    // One antenna has no axis.
+    private static NamedArray Of(string name, Complex[,,] byAntenna)
+    {
+        int[] shape = [byAntenna.GetLength(0), byAntenna.GetLength(1), byAntenna.GetLength(2)];
+        return NamedArray.Of(name, RowMajor.Entries(byAntenna).ToArray(), shape[2] == 1 ? shape[..2] : shape);
+    }
 
     private static NamedArray Whole(string name, IEnumerable<byte> states) =>
         NamedArray.Of(name, states.Select(state => (int)state).ToArray());
@@ -99,6 +104,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         [
             NamedArray.Of("nodeCount", _session.NodeCount),
             NamedArray.Of("subcarrierCount", _session.SubcarrierCount),
+            NamedArray.Of("antennaCount", _session.AntennaCount),
             NamedArray.Of("rows", _session.Board?.Rows ?? 0),
             NamedArray.Of("columns", _session.Board?.Columns ?? 0),
             NamedArray.Of("stateCount", _session.Board?.StateCount ?? 0),
@@ -154,7 +160,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         var reception = Session.Transmit(PipeRequest.Cube(cells), cancellation);
         return
         [
-            Of("y", reception.Sum),
+            Of("y", reception.GetSumByAntenna()),
             NamedArray.Of("noisePower", Session.NoisePower),
             request.Flag("gains") ? NamedArray.Of("gains", RowMajor.Entries(reception.GetGains()).ToArray(), cells.Shape) : null,
         ];
@@ -224,6 +230,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             NamedArray.Of("phases", plan.Phases.ToArray()),
             plan.States is null ? null : Whole("states", plan.States),
             NamedArray.Of("weights", plan.Weights.ToArray()),
+            PlanCommand.CombinerOf(plan),
             Figure("objectiveDb", plan.ObjectiveDb),
             Figure("lowerBoundDb", plan.LowerBoundDb),
         ];

@@ -1,6 +1,7 @@
 using System.Numerics;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Calibration;
+using IrsFl.Testbed.Link;
 using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;
@@ -42,6 +43,9 @@ internal static class CalibrationReport
                         ? $"the SNR is too low to tell ({elementSnr}). Raise the power or calibration.pilot_symbols."
                     : $"{(dead.Count == 0 ? "none" : string.Join(", ", dead))} ({elementSnr})."
                 ),
+            .. quality.Antennas is { } antennas
+                ? antennas.Where(antenna => antenna.IsDead).Select(antenna => AntennaLevel.Warning(antenna.Channel)).Prepend(AntennasLabel.Levels(antennas))
+                : [],
         ];
     }
 
@@ -57,13 +61,18 @@ internal static class CalibrationReport
         {
             page.Paragraph(
                 "A blind sweep does not rely on phases that last from one pattern to the next. Its model predicts each channel's "
-                    + "magnitude, which is all that a plan depends on, and is checked on magnitudes alone. Those show about half "
-                    + "of a model's error, so the figure is some 3 dB below a coherent sweep's for an equally good model."
+                    + "magnitude, and the phases between any antennas. That is all that a plan depends on, and all that is checked. "
+                    + "Magnitudes show about half of a model's error, so with one antenna the figure is some 3 dB below a coherent "
+                    + "sweep's for an equally good model."
             );
         }
 
         page.Table(NodeHeaders, NodeRows(quality)).Heading("Responses");
-        AddResponses(page, measurement, channels.SubcarrierCount);
+        for (var antenna = 0; antenna < channels.AntennaCount; antenna++)
+        {
+            AddResponses(page, calibration, antenna);
+        }
+
         AddDrift(page, quality);
         if (channels.ElementCount > 0)
         {
@@ -75,17 +84,20 @@ internal static class CalibrationReport
 
     private static bool IsBlind(CalibrationQuality quality) => quality.Method == "blind";
 
+    private static string At(Measurement measurement, int antenna) =>
+        measurement.Bench.ReceiveChannels is { } channels ? $" on receive channel {channels[antenna]}" : "";
+
     // Radios without timestamps keep no phase from one burst to the next.
     private static bool HasReferencePhases(CalibrationQuality quality) => quality.ReferenceTimesS.Values is not [];
 
-    private static void AddResponses(HtmlPage page, Measurement measurement, int subcarrierCount)
+    private static void AddResponses(HtmlPage page, ChannelFile calibration, int antenna)
     {
+        var (channels, measurement) = (calibration.Channels, calibration.Measurement!);
+        var stateZero = Antennas.One<Complex>(measurement.StateZeroChannels(), antenna, channels.AntennaCount).ToArray();
         var magnitudes = new Chart("offset from the carrier (MHz)", "SNR (dB)");
         var phases = new Chart("offset from the carrier (MHz)", "phase (deg)");
         double[] offsetsMhz = [.. measurement.FrequenciesHz.Values.Select(hertz => (hertz - measurement.Bench.CarrierHz) / 1e6)];
-        foreach (
-            var (node, response) in measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1).Chunk(subcarrierCount).Index()
-        )
+        foreach (var (node, response) in stateZero.Chunk(channels.SubcarrierCount).Index())
         {
             magnitudes.Line(
                 $"node {node}",
@@ -94,10 +106,10 @@ internal static class CalibrationReport
             phases.Line($"node {node}", offsetsMhz.Zip(UnwrappedDegrees(response)));
         }
 
-        page.Figure(magnitudes.ToSvg(), "Magnitude with every element in state 0.");
+        page.Figure(magnitudes.ToSvg(), $"Magnitude{At(measurement, antenna)} with every element in state 0.");
         if (!IsBlind(measurement.Quality))
         {
-            page.Figure(phases.ToSvg(), "Phase with every element in state 0.");
+            page.Figure(phases.ToSvg(), $"Phase{At(measurement, antenna)} with every element in state 0.");
         }
     }
 
@@ -144,12 +156,13 @@ internal static class CalibrationReport
                 "Each element's magnitude over all nodes, from -12 dB (dark) to the strongest (yellow). A dead one is dark."
             );
         var caveat = IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "";
+        var antenna = Antennas.ByPower(calibration.Measurement.StateZeroChannels(), channels.AntennaCount)[0];
         for (var node = 0; node < Math.Min(MostPhaseMaps, channels.NodeCount); node++)
         {
-            var middle = (node * channels.SubcarrierCount) + (channels.SubcarrierCount / 2);
+            var middle = (node * channels.LinksPerNode) + (channels.SubcarrierCount / 2 * channels.AntennaCount) + antenna;
             page.Figure(
                 SurfaceMap.OfPhases([.. channels.CascadeOf(middle).ToArray().Select(path => path.Phase)], columns),
-                $"Node {node}: each element's phase at the carrier, as hue{caveat}."
+                $"Node {node}: each element's phase at the carrier{At(calibration.Measurement, antenna)}, as hue{caveat}."
             );
         }
     }

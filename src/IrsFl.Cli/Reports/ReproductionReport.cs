@@ -26,6 +26,11 @@ internal static class ReproductionReport
         {
             yield return new ClockTimeReport(sweep).Table();
         }
+
+        if (sweep.Plan.Draws(Reproduction.Antennas))
+        {
+            yield return AntennaReport.Table(sweep);
+        }
     }
 
     public static string Write(Sweep sweep)
@@ -54,6 +59,11 @@ internal static class ReproductionReport
         if (sweep.Plan.Draws(Reproduction.ClockTime))
         {
             new ClockTimeReport(sweep).AddTo(page);
+        }
+
+        if (sweep.Plan.Draws(Reproduction.Antennas))
+        {
+            AntennaReport.Add(page, sweep);
         }
 
         return SweepReport.End(page, sweep);

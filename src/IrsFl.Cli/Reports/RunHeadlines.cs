@@ -18,6 +18,7 @@ internal static class RunHeadlines
             ["NMSE, measured", Show(summary.NmseDb, "F1", "dB")],
             ["NMSE, as the server estimates it", Show(summary.EstimatedNmseDb, "F1", "dB")],
             ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
+            ["receive antennas", summary.Antennas > 1 ? $"{summary.Antennas}" : "-"],
             ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
             ["last plan, from the best possible", double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
             ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],

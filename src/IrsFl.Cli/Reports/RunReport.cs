@@ -118,8 +118,9 @@ internal static class RunReport
     private static void AddPlan(HtmlPage page, PlanSnapshot plan, RunOutcome run)
     {
         var counted = run.Summary.AddedNoiseDb is null ? "" : " The added noise is counted.";
+        var combined = run.Summary.Antennas > 1 ? " That is behind the combiner that suits all nodes together best." : "";
         page.Heading("Channels in the last round")
-            .Paragraph($"Each node's SNR on each subcarrier, when it sends alone at its power limit.{counted}");
+            .Paragraph($"Each node's SNR on each subcarrier, when it sends alone at its power limit.{combined}{counted}");
         var without = run.Bench.Base == BenchBase.Paper ? "no IRS" : "state 0";
         var withDb = plan.SnrWithDb.Values.Chunk(plan.SnrWithDb.Shape[1]).ToArray();
         var withoutDb = plan.SnrWithoutDb.Values.Chunk(plan.SnrWithDb.Shape[1]).ToArray();

@@ -47,6 +47,11 @@ internal sealed class WatchView(string title, bool isTimed)
             yield return "Without timestamps, delay and phase mean nothing.";
         }
 
+        if (reading.Antennas is { } antennas)
+        {
+            yield return AntennasLabel.Levels(antennas);
+        }
+
         if (reading.Receiver is { } receiver)
         {
             yield return $"Receiver: peak {receiver.PeakDbfs:F1}, rms {receiver.RmsDbfs:F1}, noise {receiver.NoiseDbfs:F1} dBFS.";

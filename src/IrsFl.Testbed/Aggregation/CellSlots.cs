@@ -43,7 +43,7 @@ internal sealed class CellSlots(
 
     public required Func<PilotedBurst, AddedNoise?> NoiseToAdd { get; init; }
 
-    public Reception Reception { get; } = new(cells.GetLength(0), cells.GetLength(1), control.Link.Grid);
+    public Reception Reception { get; } = new(cells.GetLength(0), cells.GetLength(1), control.Link.Grid, control.Link.AntennaCount);
 
     /// <summary>How much lower any burst was sent to keep the power limit.</summary>
     public double LargestBackOffDb { get; private set; }
@@ -140,11 +140,11 @@ internal sealed class CellSlots(
         var noise = NoiseToAdd(burst);
         var body = noise?.Draw(burst.Body.Length) ?? new Complex[burst.Body.Length];
         ComplexVectors.Add(burst.Body.Span, body);
-        var width = ofSubcarriers.Length;
+        var (ofCells, width) = (Antennas.ForAll(ofSubcarriers, _link.AntennaCount), _link.CellsPerSymbol);
         for (var symbol = 0; symbol < ofSymbols.Length; symbol++)
         {
-            var sum = RowMajor.Entries(Reception.Sum).Slice((content.First + symbol) * width, width);
-            ComplexVectors.AddProduct(ofSymbols[symbol], body.AsSpan(symbol * width, width), ofSubcarriers, sum);
+            var sum = Reception.Cells.Slice((content.First + symbol) * width, width);
+            ComplexVectors.AddProduct(ofSymbols[symbol], body.AsSpan(symbol * width, width), ofCells, sum);
         }
 
         foreach (var (sender, node) in group.Index().Where(pair => Senders.Contains(pair.Item)))
@@ -153,7 +153,7 @@ internal sealed class CellSlots(
             Reception.NoteArrival(node, symbols, _link.Radios.IsTimed ? gains[sender] : BurstGain.One);
         }
 
-        var (symbolWeights, columnWeights) = (JsonTensor.Of(ofSymbols, ofSymbols.Length), JsonTensor.Of(ofSubcarriers, width));
+        var (symbolWeights, columnWeights) = (JsonTensor.Of(ofSymbols, ofSymbols.Length), JsonTensor.Of(ofSubcarriers, ofSubcarriers.Length));
         _link.Recorder?.Describe(new CellBurst(content.First, group, burst.FirstBodySymbol, symbolWeights, columnWeights, noise));
     }
 

@@ -57,7 +57,7 @@ internal sealed class CellUplink(
         }
     }
 
-    /// <summary>K x N.</summary>
+    /// <summary>K x N x M.</summary>
     public Complex[] Sound(byte[] pattern, CancellationToken cancellation) =>
         control.WithFallback(() => SoundOnce(pattern, cancellation));
 

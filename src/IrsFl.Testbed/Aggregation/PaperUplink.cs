@@ -51,7 +51,7 @@ internal sealed class PaperUplink(
         }
 
         var noiseEnergy = noiseVariance * mean.Length;
-        return new Delivery(schedule.Shares!, noiseEnergy, server.GainDb(schedule.SignalPowers(), planned.With, channels.Direct))
+        return new Delivery(schedule.Shares!, noiseEnergy, server.GainDb(schedule.SignalPowers(), planned.With, planned.Without))
         {
             Access = Access.Together,
             Passes = 1,
@@ -68,9 +68,11 @@ internal sealed class PaperUplink(
         CancellationToken cancellation
     )
     {
+        var without =
+            planner.Combine(channels.Direct, server, schedule.SignalPowers(), null, null)?.Apply(channels.Direct) ?? channels.Direct;
         if (server.Scheme.Alternates)
         {
-            schedule.ChooseOn(channels.Direct);
+            schedule.ChooseOn(without);
         }
 
         var model = new ChannelModel(channels, new Surface());
@@ -78,7 +80,8 @@ internal sealed class PaperUplink(
         for (var turn = 0; turn < (server.Scheme.Alternates ? Alternations : 1); turn++)
         {
             var (options, plan) = planner.Plan(model, server, schedule.SignalPowers(), schedule.Shares, warmStart, cancellation);
-            LastPlanned = new PlannedRound(model.Solver, options, plan, model.Under(plan), channels.Direct, noisePower);
+            var with = model.Heard(plan);
+            LastPlanned = new PlannedRound(model.Solver, options, plan, with, channels.ElementCount > 0 ? without : with, noisePower);
             schedule.ChooseOn(LastPlanned.With);
             warmStart = plan;
         }

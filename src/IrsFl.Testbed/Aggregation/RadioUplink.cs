@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
@@ -21,6 +22,10 @@ internal sealed record RadioState(byte[]? Pattern, double? ModelMismatch, double
     public RoomState? Room { get; init; }
 
     public ErrorWatch? ErrorWatch { get; init; }
+
+    /// <summary>The plan's combiner, N x M as [re, im] pairs in a row; null for one antenna.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public double[]? CombinerParts { get; init; }
 }
 
 /// <summary>
@@ -61,6 +66,7 @@ internal sealed class RadioUplink(
             AccessHistory = _history,
             ErrorWatch = _watch,
             Room = surface.Room?.State,
+            CombinerParts = surface.LastCombiner is { } combiner ? Units.PartsOf(combiner.Weights) : null,
         };
 
     // Of the round so far.
@@ -73,7 +79,7 @@ internal sealed class RadioUplink(
     {
         var ofGains = GainControl.Describe(_link.Radios) is { } changes ? $"Under gain control, {changes}." : null;
         var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
-        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. ofCalibration];
+        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. control.Csi.DeadAntennas.Select(AntennaLevel.Warning), .. ofCalibration];
     }
 
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
@@ -84,6 +90,10 @@ internal sealed class RadioUplink(
         if (state is not null)
         {
             surface.LastPattern = state.Pattern;
+            surface.LastCombiner =
+                state.CombinerParts?.Length == 2 * _link.CellsPerSymbol
+                    ? new Combiner(RoomState.ChannelsOf(state.CombinerParts), _link.AntennaCount)
+                    : null;
             surface.Room?.Restore(state.Room, state.ModelMismatch);
             control.Restore(state.Control ?? control.State, cancellation);
             _history = state.AccessHistory ?? _history;
@@ -121,7 +131,9 @@ internal sealed class RadioUplink(
         nodes.Hold(round.Nodes);
         ForgetIfPoor(server.Number);
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
-        var channels = map.ForNodes(control.Csi.Channels);
+        // Where the access is still open, the shares are chosen as if the nodes will send together.
+        var onlyTurns = settings.Access == Access.Turns || _link.MostSenders == 1;
+        var channels = surface.Beamformer.Combine(map.ForNodes(control.Csi.Channels), onlyTurns);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
@@ -136,7 +148,7 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
-        var slots = SendGradients(new RoundPlan(server, demand, shares, choice.Access, round.Unit), mean, cancellation);
+        var slots = SendGradients(new RoundPlan(server, demand, shares, choice.Access, round.Unit, surface.Beamformer), mean, cancellation);
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
@@ -155,7 +167,7 @@ internal sealed class RadioUplink(
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
         var irsGainDb =
             control.Board is null ? 0
-            : LastPlanned is { } planned ? server.GainDb(signalPowers, channels, planned.Without)
+            : LastPlanned is { } planned ? server.GainDb(signalPowers, planned.With, planned.Without)
             : double.NaN;
         return new Delivery(shares, errors.Noise + errors.AddedNoise, irsGainDb)
         {

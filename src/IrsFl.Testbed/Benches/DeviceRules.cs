@@ -11,6 +11,7 @@ internal static class DeviceRules
     {
         var (radio, nodes, irs) = (bench.Radio, bench.Nodes, bench.Irs);
         var isLab = bench.Base != BenchBase.Paper;
+        var receiver = bench.Receiver;
         var isSoapy = radio.Driver == RadioDriver.Soapy;
         var elementCount = irs.Rows * irs.Columns;
         var perNode = Invariant($"the {nodes.Count} nodes");
@@ -38,9 +39,24 @@ internal static class DeviceRules
                 "irs.rows irs.columns"
             ),
             new(
-                (long)nodes.Count * radio.Subcarriers * elementCount > ChannelSet.MaxCascadeEntries,
-                Invariant($"nodes x subcarriers x elements is limited to {ChannelSet.MaxCascadeEntries}"),
-                "nodes.count radio.subcarriers irs.rows irs.columns"
+                (long)nodes.Count * radio.Subcarriers * receiver.AntennaCount * elementCount > ChannelSet.MaxCascadeEntries,
+                Invariant($"nodes x subcarriers x antennas x elements is limited to {ChannelSet.MaxCascadeEntries}"),
+                "receiver.channels nodes.count radio.subcarriers irs.rows irs.columns"
+            ),
+            new(
+                receiver.Channels.Distinct().Count() < receiver.Channels.Length,
+                "receiver.channels lists a channel twice",
+                "receiver.channels"
+            ),
+            new(
+                isLab && receiver.AntennaCount > BenchSettings.MaxRadioAntennas,
+                Invariant($"over radios, receiver.channels is limited to {BenchSettings.MaxRadioAntennas} antennas"),
+                "receiver.channels"
+            ),
+            new(
+                receiver is { Channel: not 0, Channels: not [] },
+                "receiver.channels takes the place of receiver.channel; set only one of them",
+                "receiver.channels"
             ),
             new(
                 isSoapy && nodes.Count < nodes.Devices.Length,
@@ -61,8 +77,8 @@ internal static class DeviceRules
             SameOnOneRadio(nodes, nodes.Settings, "nodes.settings"),
             WrittenAsPairs(nodes.StreamArgs, "nodes.stream_args"),
             WrittenAsPairs(nodes.Settings, "nodes.settings"),
-            WrittenAsPairs([bench.Receiver.StreamArgs ?? ""], "receiver.stream_args"),
-            WrittenAsPairs([bench.Receiver.Settings ?? ""], "receiver.settings"),
+            WrittenAsPairs([receiver.StreamArgs ?? ""], "receiver.stream_args"),
+            WrittenAsPairs([receiver.Settings ?? ""], "receiver.settings"),
             new(nodes.DelaySamples.Length > nodes.Count, $"nodes.delay_samples lists more than {perNode}", "nodes.delay_samples"),
             new(
                 nodes.DelaySamples.Any(delay => Math.Abs(delay) > radio.FftSize + radio.PrefixSamples),

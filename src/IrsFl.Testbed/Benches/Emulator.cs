@@ -176,6 +176,9 @@ internal sealed class Emulator : IDisposable
         settings.Nodes.Channels = [];
         settings.Receiver.Device = Arguments(plans.Single(plan => plan.Receives));
         settings.Receiver.Channel = 0;
+        settings.Receiver.Channels = [.. settings.Receiver.Channels.Select((_, antenna) => antenna)];
+        // The emulator has them under the numbers of the bench that it was given.
+        settings.Simulation.DeadAntennas = [];
         settings.Irs.Driver = protocol;
         settings.Irs.Ports = [_board.Port];
         settings.Irs.TilesAcross = null;

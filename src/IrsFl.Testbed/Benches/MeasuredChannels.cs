@@ -54,6 +54,9 @@ internal sealed class MeasuredChannels
         }
     }
 
+    // A single receiver.channel is a port of the radio that measured, and says nothing of the file.
+    private int[] AntennasInUse => _bench.Receiver.Channels is [] || File.Channels.AntennaCount == 1 ? [0] : _bench.Receiver.Channels;
+
     private double[] BandOffsetsHz =>
         new OfdmGrid(_bench.Radio.FftSize, _bench.Radio.PrefixSamples, _bench.Radio.Subcarriers).OffsetsHz(_bench.Radio.SampleRateHz);
 
@@ -103,7 +106,7 @@ internal sealed class MeasuredChannels
         Follow(isOpen: _ => false);
         return InvalidInputException.At(
             _place,
-            () => new MeasuredRoom(_bench.Radio, File.Channels, FrequenciesHz, File.NoisePower, Profile ?? otherwise)
+            () => new MeasuredRoom(_bench.Radio, File.Channels, AntennasInUse, FrequenciesHz, File.NoisePower, Profile ?? otherwise)
         );
     }
 
@@ -124,6 +127,7 @@ internal sealed class MeasuredChannels
     private void Follow(Func<string, bool> isOpen)
     {
         FollowNodes(isOpen);
+        FollowAntennas(isOpen);
         FollowBoard(isOpen);
         FollowBand(isOpen);
     }
@@ -144,6 +148,19 @@ internal sealed class MeasuredChannels
         }
 
         Require(nodes.TransmitterCount <= places, $"it has {places} nodes, so nodes.transmitters can be at most {places}");
+    }
+
+    private void FollowAntennas(Func<string, bool> isOpen)
+    {
+        var (receiver, count) = (_bench.Receiver, File.Channels.AntennaCount);
+        if (count > 1 && isOpen("receiver.channels"))
+        {
+            Require(count <= MaxRadioAntennas, $"it has {count} antennas; choose up to {MaxRadioAntennas} with receiver.channels");
+            receiver.Channels = [.. Enumerable.Range(0, count)];
+        }
+
+        Require(count > 1 || receiver.AntennaCount == 1, $"it has one antenna, and receiver.channels lists more");
+        Require(AntennasInUse.Max() < count, $"it has {count} antennas, so receiver.channels must be 0 to {count - 1}");
     }
 
     private void FollowBoard(Func<string, bool> isOpen)

@@ -102,6 +102,14 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
     private RadioPlan Create(string serial, string? arguments, int[] transmitters, bool receives)
     {
         var imitation = Imitate(serial, arguments, transmitters.Length);
+        var antennaCount = receives ? bench.Receiver.AntennaCount : 0;
+        if (antennaCount > imitation.MostReceiveChannels)
+        {
+            throw new InvalidInputException(
+                Invariant($"{serial} needs {antennaCount} receive channels, and {imitation.Name} has {imitation.MostReceiveChannels}.")
+            );
+        }
+
         var hasReference = bench.Radio.SharesReference && bench.Simulation is { OscillatorPpm: 0, DriftHzPerRootS: 0 };
         var b200GainDb = B200HighestGainDb - (B200HighestDbm - bench.Radio.BackoffDb - bench.Simulation.TxPowerDbm);
         // Only the B200's scale is known. On another real radio, the gain in the file is taken to give the simulated level.
@@ -109,6 +117,7 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
             imitation.IsB200Family ? b200GainDb : bench.Nodes.GainOffsetDb(transmitter) + (IsReal ? bench.Nodes.GainDb : 0);
         return new RadioPlan(serial, imitation, transmitters, receives)
         {
+            AntennaCount = antennaCount,
             NominalGainsDb = [.. transmitters.Select(NominalGainDb)],
             NominalReceiveGainDb = IsReal ? bench.Receiver.GainDb : 0,
             // A receiver that runs fast hears what it would hear if every transmitter ran slow.

@@ -41,6 +41,11 @@ internal static class SimulationRules
                 "simulation.dead_elements"
             ),
             new(
+                simulation.DeadAntennas.Except(bench.Receiver.AntennaChannels).Any(),
+                "simulation.dead_antennas must be among receiver.channels",
+                "simulation.dead_antennas"
+            ),
+            new(
                 simulation.CarrierOffsetsHz.Length > transmitterCount,
                 $"simulation.carrier_offsets_hz lists more than {transmitters}",
                 "simulation.carrier_offsets_hz"

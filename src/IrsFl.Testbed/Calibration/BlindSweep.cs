@@ -37,18 +37,27 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         ElementStates known,
         long seed,
         CancellationToken cancellation
-    ) =>
-        BlindFit.Fit(
-            patterns,
-            design.Groups,
-            known,
-            [.. soundings.Select(sounding => sounding.Channels)],
-            control.Link.TransmitterCount,
-            [.. Enumerable.Range(0, _grid.SubcarrierCount).Select(_grid.Bin)],
-            soundings.Average(sounding => sounding.NoisePower / sounding.SymbolCount),
-            seed,
-            cancellation
-        );
+    )
+    {
+        ChannelSet FitMagnitudes(Complex[][] channels) =>
+            BlindFit.Fit(
+                patterns,
+                design.Groups,
+                known,
+                channels,
+                control.Link.TransmitterCount,
+                [.. Enumerable.Range(0, _grid.SubcarrierCount).Select(_grid.Bin)],
+                soundings.Average(sounding => sounding.NoisePower / sounding.SymbolCount),
+                seed,
+                cancellation
+            );
+        Complex[][] Of(int transmitter) => Array.ConvertAll(soundings, sounding => sounding.Transmitters[transmitter].Channel);
+
+        return control.Link.AntennaCount == 1
+            ? FitMagnitudes([.. soundings.Select(sounding => sounding.Channels)])
+            : new AntennaFit(patterns, design.Groups, known, _grid, cancellation)
+                .Fit([.. Enumerable.Range(0, control.Link.TransmitterCount).Select(Of)], FitMagnitudes);
+    }
 
     // Without a surface there is only the one channel.
     private ChannelSet Average(Sounding[] soundings)
@@ -64,7 +73,19 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         return new ChannelSet(control.Link.TransmitterCount, _grid.SubcarrierCount, mean, []);
     }
 
-    // A blind model predicts magnitudes only, which is all that a plan depends on.
-    private static Complex[] WithPhasesOf(Sounding sounding, Complex[] target) =>
-        [.. sounding.Channels.Zip(target, (measured, wanted) => Complex.FromPolarCoordinates(measured.Magnitude, wanted.Phase))];
+    // A blind model predicts magnitudes and the phases between the antennas, which is all that a plan depends on.
+    private Complex[] WithPhasesOf(Sounding sounding, Complex[] target)
+    {
+        var (channels, count) = (sounding.Channels, control.Link.AntennaCount);
+        for (var first = 0; first < channels.Length; first += count)
+        {
+            var turn = Units.Phasor(Units.InnerProduct(target.AsSpan(first, count), channels.AsSpan(first, count)).Phase);
+            foreach (ref var channel in channels.AsSpan(first, count))
+            {
+                channel *= turn;
+            }
+        }
+
+        return channels;
+    }
 }

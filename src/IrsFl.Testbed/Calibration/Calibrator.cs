@@ -2,6 +2,7 @@ using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
@@ -37,10 +38,10 @@ internal sealed class Calibrator
             );
         }
 
-        if ((long)link.TransmitterCount * _frequenciesHz.Length * (board?.ElementCount ?? 0) > ChannelSet.MaxCascadeEntries)
+        if ((long)link.TransmitterCount * link.CellsPerSymbol * (board?.ElementCount ?? 0) > ChannelSet.MaxCascadeEntries)
         {
             throw new InvalidInputException(
-                Invariant($"Nodes x subcarriers x elements is past the limit of {ChannelSet.MaxCascadeEntries}.")
+                Invariant($"Nodes x subcarriers x antennas x elements is past the limit of {ChannelSet.MaxCascadeEntries}.")
             );
         }
 
@@ -81,7 +82,10 @@ internal sealed class Calibrator
                 radios.ReceiverTuning.GainDb,
                 -2 * Units.ToDb(link.NominalAmplitude)
             )
-        );
+        )
+        {
+            ReceiveChannels = link.AntennaCount > 1 ? radios.ReceiveChannels : null,
+        };
     }
 
     public BenchIdentity Identity { get; }
@@ -222,6 +226,7 @@ internal sealed class Calibrator
         )
         {
             Method = sweep.Kind.ToString().ToLowerInvariant(),
+            Antennas = AntennaLevel.Of(_control.Link, sweep.Soundings),
             RoomChangePerS = drift?.RoomChangePerS ?? 0,
             NoiseErrorDb = Units.ToDb(Enumerable.Range(0, model.NodeCount).Average(node => NoiseShare(sweep, node))),
         };
@@ -245,7 +250,7 @@ internal sealed class Calibrator
                 Identity,
                 new JsonTensor([_frequenciesHz.Length], _frequenciesHz),
                 noisePower,
-                JsonTensor.Of(sweep.StateZero, model.NodeCount, model.SubcarrierCount),
+                JsonTensor.Of(sweep.StateZero, model.DirectShape),
                 quality
             )
             {
@@ -275,20 +280,20 @@ internal sealed class Calibrator
         );
     }
 
-    // The paths that do not switch: the channel's mean over all patterns.
+    // The paths that do not switch: the channel's mean over all patterns, on the strongest antenna.
     private Complex[] FixedPaths(ChannelSet model, int node)
     {
-        var paths = model.Direct[(node * model.SubcarrierCount)..((node + 1) * model.SubcarrierCount)];
+        var paths = model.Direct[(node * model.LinksPerNode)..((node + 1) * model.LinksPerNode)];
         for (var j = 0; j < paths.Length && _states is not null; j++)
         {
             var meanState =
-                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, j]) / _states.Count;
+                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, model.SubcarrierOf(j)]) / _states.Count;
             foreach (var path in model.CascadeOf((node * paths.Length) + j))
             {
                 paths[j] += path * meanState;
             }
         }
 
-        return paths;
+        return [.. Antennas.Strongest(paths, model.AntennaCount)];
     }
 }

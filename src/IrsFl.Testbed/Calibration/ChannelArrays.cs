@@ -47,9 +47,17 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         }
 
         var format = InvalidInputException.At(path, () => variables.GetValueOrDefault("format")?.AsText());
-        if (format is not (null or ChannelFile.Format))
+        if (format is not null && !ChannelFile.Formats.Contains(format))
         {
-            throw JsonFile.WrongFormat(path, format, ChannelFile.Format);
+            throw JsonFile.WrongFormat(path, format, ChannelFile.Formats);
+        }
+
+        if (format == ChannelFile.OneAntennaFormat && HaveAntennas(variables["direct"], variables["cascade"]))
+        {
+            throw new InvalidInputException(
+                $"{path}: direct must be K x N, but it is {variables["direct"].ShapeText}. "
+                    + $"For K x N x M antennas, the format is \"{ChannelFile.AntennasFormat}\"."
+            );
         }
 
         UnknownKeys.Check(path, variables.Keys, Keys);
@@ -75,9 +83,9 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         int[] links = [channels.NodeCount, channels.SubcarrierCount];
         NamedArray?[] arrays =
         [
-            NamedArray.Of("format", ChannelFile.Format),
-            NamedArray.Of("direct", channels.Direct, links),
-            NamedArray.Of("cascade", channels.Cascade, [.. links, channels.ElementCount]),
+            NamedArray.Of("format", file.Format),
+            NamedArray.Of("direct", channels.Direct, channels.DirectShape),
+            NamedArray.Of("cascade", channels.Cascade, [.. channels.DirectShape, channels.ElementCount]),
             NamedArray.Of("groups", (file.Surface.Groups ?? Enumerable.Range(0, channels.ElementCount)).ToArray()),
             NamedArray.Of("deadElements", file.Surface.DeadElements.ToArray()),
             file.FlatStates() is { } states ? NamedArray.Of("states", states, file.Surface.States!.Count, links[1]) : null,
@@ -93,6 +101,11 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         ];
         return [.. arrays.OfType<NamedArray>()];
     }
+
+    // A list of nodes or subcarriers may lie along the third axis too; its cascade then has other lengths.
+    private static bool HaveAntennas(NamedArray direct, NamedArray cascade) =>
+        direct.Shape is [_, _, > 1]
+        && !(direct.IsVector && cascade.Shape.Length == 3 && !cascade.Shape.SequenceEqual(direct.Shape));
 
     private ChannelFile ToFile()
     {
@@ -129,15 +142,17 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         var direct = variables["direct"];
         var cascade = variables["cascade"];
         // A list may be K nodes or N subcarriers; only a cascade of three dimensions can tell.
-        var links = direct is { IsVector: true, Count: > 0 } && cascade.Shape is [var k, var n, _]
-            ? direct.ShapeAs(Invariant($"{k} x {n}, like the cascade"), k, n)
+        var links =
+            HaveAntennas(direct, cascade) ? direct.ShapeAs("K x N x M", -1, -1, -1)
+            : direct is { IsVector: true, Count: > 0 } && cascade.Shape is [var k, var n, _]
+                ? direct.ShapeAs(Invariant($"{k} x {n}, like the cascade"), k, n)
             : direct.ShapeAs("K x N", -1, -1);
         if (direct.Count == 0)
         {
             throw new InvalidInputException("direct is empty; it needs at least one node and one subcarrier.");
         }
 
-        cascade.ShapeAs(Invariant($"{links[0]} x {links[1]} x P"), links[0], links[1], -1);
+        cascade.ShapeAs($"{string.Join(" x ", links)} x P", [.. links, -1]);
         if (direct.Shape is [> 1] && cascade.Shape.Length < 3)
         {
             throw new InvalidInputException("direct is a list, which may be of nodes or of subcarriers; reshape it to K x N.");

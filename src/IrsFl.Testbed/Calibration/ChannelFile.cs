@@ -7,7 +7,9 @@ namespace IrsFl.Testbed.Calibration;
 /// <summary>A channel file: channels from anywhere, or a calibration with its board's states.</summary>
 public sealed record ChannelFile
 {
-    internal const string Format = "irsfl-channels/1";
+    internal const string OneAntennaFormat = "irsfl-channels/1";
+    internal const string AntennasFormat = "irsfl-channels/2";
+    internal static readonly string[] Formats = [OneAntennaFormat, AntennasFormat];
 
     internal ChannelFile(ChannelSet channels, Surface surface)
     {
@@ -38,6 +40,9 @@ public sealed record ChannelFile
         internal init;
     }
 
+    /// <summary>As it is written: older versions can read a file of one antenna.</summary>
+    internal string Format => Channels.AntennaCount == 1 ? OneAntennaFormat : AntennasFormat;
+
     internal int? IrsRows
     {
         get => field ?? Measurement?.Bench.IrsRows;
@@ -57,7 +62,7 @@ public sealed record ChannelFile
     internal Measurement? Measurement { get; init; }
 
     /// <summary>
-    /// Reads a .npz or .mat file, or else JSON of the format <c>irsfl-channels/1</c>. Unknown keys are named on stderr.
+    /// Reads a .npz or .mat file, or else JSON of the format <c>irsfl-channels</c>. Unknown keys are named on stderr.
     /// </summary>
     /// <exception cref="InvalidInputException">The file is missing or malformed.</exception>
     public static ChannelFile Load(string path)
@@ -84,11 +89,12 @@ public sealed record ChannelFile
     }
 
     /// <summary>A copy of the K x N paths that the surface does not change.</summary>
-    public Complex[,] GetDirect() => RowMajor.Matrix(Channels.Direct, Channels.SubcarrierCount);
+    /// <exception cref="InvalidInputException">There are several antennas.</exception>
+    public Complex[,] GetDirect() => Channels.GetDirect();
 
     /// <summary>A copy of the K x N x P paths through each element at unit reflection.</summary>
-    public Complex[,,] GetCascade() =>
-        RowMajor.Cube(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount);
+    /// <exception cref="InvalidInputException">There are several antennas.</exception>
+    public Complex[,,] GetCascade() => Channels.GetCascade();
 
     /// <summary>A copy of an element's reflection, states x N; null for an ideal surface.</summary>
     public Complex[,]? GetStates() =>
@@ -129,10 +135,11 @@ public sealed record ChannelFile
         var marked = Array.FindIndex(paths, path => InvalidMarks.IsScpi(path.Real) || InvalidMarks.IsScpi(path.Imaginary));
         if (marked >= 0)
         {
-            var (node, subcarrier) = Math.DivRem(marked / perLink, Channels.SubcarrierCount);
+            var (node, subcarrier) = Math.DivRem(marked / perLink / Channels.AntennaCount, Channels.SubcarrierCount);
+            var antenna = Channels.AntennaCount > 1 ? Invariant($", antenna {marked / perLink % Channels.AntennaCount}") : "";
             var element = perLink > 1 ? Invariant($", element {marked % perLink}") : "";
             throw new InvalidInputException(
-                Invariant($"{name} holds {InvalidMarks.Name}, 9.9E37, at node {node}, subcarrier {subcarrier}{element}.")
+                Invariant($"{name} holds {InvalidMarks.Name}, 9.9E37, at node {node}, subcarrier {subcarrier}{antenna}{element}.")
             );
         }
     }

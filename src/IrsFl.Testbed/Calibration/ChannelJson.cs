@@ -48,7 +48,7 @@ internal sealed record ChannelJson(
 
     public static ChannelFile Read(string path)
     {
-        var stored = JsonFile.ReadCheckingKeys<ChannelJson>(path, ChannelFile.Format, LimitMebibytes, NotJson);
+        var stored = JsonFile.ReadCheckingKeys<ChannelJson>(path, ChannelFile.Formats, LimitMebibytes, NotJson);
         return InvalidInputException.At(path, stored.ToFile);
     }
 
@@ -56,10 +56,10 @@ internal sealed record ChannelJson(
     {
         var channels = file.Channels;
         int[] links = [channels.NodeCount, channels.SubcarrierCount];
-        var direct = JsonTensor.Of(channels.Direct, links);
-        var cascade = JsonTensor.Of(channels.Cascade, [.. links, channels.ElementCount]);
+        var direct = JsonTensor.Of(channels.Direct, channels.DirectShape);
+        var cascade = JsonTensor.Of(channels.Cascade, [.. channels.DirectShape, channels.ElementCount]);
         var unmeasured = file.Measurement is null ? file : null;
-        var stored = new ChannelJson(ChannelFile.Format, direct, cascade)
+        var stored = new ChannelJson(file.Format, direct, cascade)
         {
             Origin = file.Origin,
             Measurement = file.Measurement,
@@ -77,7 +77,10 @@ internal sealed record ChannelJson(
 
     private ChannelFile ToFile()
     {
-        var direct = Direct.AsComplex("direct", "K x N", -1, -1);
+        var direct =
+            Format == ChannelFile.AntennasFormat
+                ? Direct.AsComplex("direct", "K x N x M", -1, -1, -1)
+                : Direct.AsComplex("direct", "K x N", -1, -1);
         if (direct is [])
         {
             throw new InvalidInputException("direct is empty; it needs at least one node and one subcarrier.");
@@ -86,7 +89,7 @@ internal sealed record ChannelJson(
         var nodeCount = Direct.Shape[0];
         var subcarrierCount = Direct.Shape[1];
         var links = Invariant($"{nodeCount} x {subcarrierCount}");
-        var cascade = Cascade.AsComplex("cascade", $"{links} x P", nodeCount, subcarrierCount, -1);
+        var cascade = Cascade.AsComplex("cascade", $"{string.Join(" x ", Direct.Shape[..^1])} x P", [.. Direct.Shape[..^1], -1]);
         var reflections = States?.AsComplex("states", Invariant($"states x {subcarrierCount}"), -1, subcarrierCount);
         var surface = new Surface
         {

@@ -66,7 +66,8 @@ internal sealed class CoherentSweep(
         var fitted = measured[..design.PatternCount];
         var model = design.Fit(
             [.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))],
-            control.Link.TransmitterCount
+            control.Link.TransmitterCount,
+            control.Link.AntennaCount
         );
         return new SweepResult(SweepKind.Coherent, model, fitted, design.PatternCount, drift)
         {

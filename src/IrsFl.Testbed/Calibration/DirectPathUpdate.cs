@@ -8,7 +8,7 @@ namespace IrsFl.Testbed.Calibration;
 /// A model's direct paths, fitted anew to a few soundings while its elements' paths are kept. Only magnitudes are used, so it
 /// needs no phase from the radios and suits a blind model too: each says how far the direct path lies from a known point.
 /// </summary>
-/// <param name="Direct">T x N.</param>
+/// <param name="Direct">T x N x M.</param>
 /// <param name="Misfits">For each transmitter, the share of its power that neither these paths nor the noise explain.</param>
 internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
 {
@@ -40,16 +40,16 @@ internal sealed record DirectPathUpdate(Complex[] Direct, double[] Misfits)
             }
 
             var (error, gain) = (0.0, gainOf(transmitter));
-            for (var j = 0; j < model.SubcarrierCount; j++)
+            for (var j = 0; j < model.LinksPerNode; j++)
             {
-                var link = (transmitter * model.SubcarrierCount) + j;
+                var link = (transmitter * model.LinksPerNode) + j;
                 Complex[] throughSurface = [.. predicted.Select(channels => channels[link] - model.Direct[link])];
                 double[] magnitudes = [.. sounded.Select(each => each.Channel[j].Magnitude / gain)];
                 direct[link] = Locate(model.Direct[link], throughSurface, magnitudes);
                 error += SquaredError(direct[link], throughSurface, magnitudes) * gain * gain;
             }
 
-            var errorPower = error / model.SubcarrierCount / (patterns.Length - 2);
+            var errorPower = error / model.LinksPerNode / (patterns.Length - 2);
             misfits[transmitter] =
                 Math.Max(0, errorPower - sounded.Average(each => each.ErrorPower)) / sounded.Average(each => each.MeanPower);
         }

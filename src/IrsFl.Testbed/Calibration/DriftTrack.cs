@@ -100,12 +100,12 @@ internal sealed class DriftTrack
         return DelayFit.Of(products, grid, grid.PrefixSamples / 2.0);
     }
 
-    /// <summary>A sounding's T x N channels as they would have been at the first reference.</summary>
+    /// <summary>A sounding's T x N x M channels as they would have been at the first reference.</summary>
     /// <param name="sounding">Any sounding between the first reference and the last.</param>
     /// <param name="followsPhase">When false, only the CFO and the delay are taken out.</param>
     public Complex[] Correct(Sounding sounding, bool followsPhase = true)
     {
-        var (channels, width) = (sounding.Channels, _link.Grid.SubcarrierCount);
+        var (channels, width) = (sounding.Channels, _link.CellsPerSymbol);
         for (var transmitter = 0; transmitter < _phases.Length; transmitter++)
         {
             var (undoneRadians, undoneSamples) = Undone(sounding, transmitter);

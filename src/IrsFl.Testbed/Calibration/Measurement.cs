@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Numerics;
 using System.Text.Json.Serialization;
 using System.Text.RegularExpressions;
 using IrsFl.Testbed.Formats;
@@ -12,7 +13,7 @@ namespace IrsFl.Testbed.Calibration;
 /// <param name="Bench">What it was measured on.</param>
 /// <param name="FrequenciesHz">The N subcarriers' radio frequencies.</param>
 /// <param name="NoisePower">The noise on one subcarrier, in the unit of |h|²: their ratio is the SNR at the nodes' power limit.</param>
-/// <param name="StateZero">K x N: the channels with every element in state 0, measured on their own.</param>
+/// <param name="StateZero">Shaped like direct: the channels with every element in state 0, measured on their own.</param>
 /// <param name="Quality">The self-check.</param>
 internal sealed record Measurement(
     DateTime CreatedUtc,
@@ -30,13 +31,17 @@ internal sealed record Measurement(
     /// <summary>What someone who plans from it, or publishes its figures, should know.</summary>
     public string[] Warnings() => Bench.IrsStateCount == 0 ? [] : [.. Quality.Warnings()];
 
+    /// <summary>K x N x M, once it has been checked.</summary>
+    public Complex[] StateZeroChannels() => StateZero.AsComplex("stateZero", "like direct", StateZero.Shape[..^1]);
+
     public void Check(ChannelSet channels, Surface surface)
     {
         FrequenciesHz.AsReal("measurement.frequenciesHz", "one per subcarrier", channels.SubcarrierCount);
-        StateZero.AsComplex("measurement.stateZero", "K x N", channels.NodeCount, channels.SubcarrierCount);
+        StateZero.AsComplex("measurement.stateZero", channels.AntennaCount > 1 ? "K x N x M" : "K x N", channels.DirectShape);
         if (
             !(NoisePower > 0)
             || Bench.Nodes.Count != channels.NodeCount
+            || (Bench.ReceiveChannels?.Length ?? 1) != channels.AntennaCount
             || Quality.Nodes.Count != channels.NodeCount
             || Quality.Nodes.Any(node => node is null || !(node.WanderDegPerRootS >= 0))
             || Bench.IrsRows * Bench.IrsColumns != channels.ElementCount
@@ -44,7 +49,7 @@ internal sealed record Measurement(
         )
         {
             throw new InvalidInputException(
-                "measurement does not fit the channels: its noise, nodes, elements or states are wrong."
+                "measurement does not fit the channels: its noise, nodes, antennas, elements or states are wrong."
             );
         }
 
@@ -73,6 +78,10 @@ internal sealed partial record BenchIdentity(
     string Levels
 )
 {
+    /// <summary>The channel of each antenna; null for one antenna.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public int[]? ReceiveChannels { get; init; }
+
     public static string DescribeLevels(double transmitGainDb, double receiveGainDb, double backoffDb) =>
         Invariant($"transmit gain {transmitGainDb:F1} dB, receive gain {receiveGainDb:F1} dB, {backoffDb:F1} dB back-off");
 
@@ -102,6 +111,7 @@ internal sealed partial record BenchIdentity(
             ("the subcarrier grid", Invariant($"{SubcarrierCount} of {FftSize}")),
             ("the board", Invariant($"{Irs} ({IrsRows} x {IrsColumns}, {IrsStateCount} states)")),
             ("the receiver", Receiver),
+            ("receiver.channels", ReceiveChannels is null ? "a single one" : string.Join(',', ReceiveChannels)),
             ("the number of transmitters", Invariant($"{Nodes.Count}")),
             .. Nodes.Select((node, index) => (Invariant($"node {index}"), node)),
         ];
@@ -138,6 +148,10 @@ internal sealed record CalibrationQuality(
 
     /// <summary>The part of the error that the noise of the soundings explains; null if a version did not store it.</summary>
     public double? NoiseErrorDb { get; init; }
+
+    /// <summary>Null for one antenna.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public AntennaLevel[]? Antennas { get; init; }
 
     /// <summary>Whether plans lose about a decibel or more. A blind sweep's figure shows only half of the error.</summary>
     [JsonIgnore]

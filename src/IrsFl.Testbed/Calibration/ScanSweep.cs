@@ -61,7 +61,8 @@ internal sealed class ScanSweep(
         var drift = Drift();
         var model = design.Fit(
             [.. fitted.Select(sounding => drift.Correct(sounding, settings.DriftCorrection))],
-            _link.TransmitterCount
+            _link.TransmitterCount,
+            _link.AntennaCount
         );
         return new SweepResult(SweepKind.Scan, model, fitted, design.PatternCount, drift)
         {

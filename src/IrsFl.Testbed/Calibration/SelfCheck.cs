@@ -26,7 +26,7 @@ internal sealed class SelfCheck
                 .Range(0, model.NodeCount)
                 .Select(node =>
                 {
-                    var links = new Range(node * model.SubcarrierCount, (node + 1) * model.SubcarrierCount);
+                    var links = new Range(node * model.LinksPerNode, (node + 1) * model.LinksPerNode);
                     Complex[] predicted = [.. checks.SelectMany(check => check.Predicted[links])],
                         measured = [.. checks.SelectMany(check => check.Measured[links])];
                     // One phase per node, the same for all patterns, is free: every retune changes it anyway.
@@ -79,7 +79,7 @@ internal sealed class SelfCheck
         var ratios = new double[_model.ElementCount];
         for (var link = 0; link < _model.Direct.Length; link++)
         {
-            var scale = swingPower * _averaging / _powers[link / _model.SubcarrierCount].Error / _model.Direct.Length;
+            var scale = swingPower * _averaging / _powers[link / _model.LinksPerNode].Error / _model.Direct.Length;
             var paths = _model.CascadeOf(link);
             for (var element = 0; element < ratios.Length; element++)
             {

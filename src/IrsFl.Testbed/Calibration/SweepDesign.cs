@@ -60,7 +60,7 @@ internal sealed class SweepDesign
 
     public byte[] Pattern(int index) => [.. Groups.Select(group => Sign(index, group) > 0 ? _pair.Plus : _pair.Minus)];
 
-    /// <summary>T x N: a model's channels under a pattern.</summary>
+    /// <summary>T x N x M: a model's channels under a pattern.</summary>
     public Complex[] Predict(ChannelSet model, byte[] pattern) =>
         _states is null ? model.Direct : model.Effective(_states, pattern);
 
@@ -71,12 +71,12 @@ internal sealed class SweepDesign
     }
 
     /// <summary>
-    /// Fits the model to each pattern's K x N channels. The columns are orthogonal, so least squares is a correlation.
+    /// Fits the model to each pattern's K x N x M channels. The columns are orthogonal, so least squares is a correlation.
     /// A group's path is shared evenly among its elements.
     /// </summary>
-    public ChannelSet Fit(IReadOnlyList<Complex[]> measured, int nodeCount)
+    public ChannelSet Fit(IReadOnlyList<Complex[]> measured, int nodeCount, int antennaCount)
     {
-        var (linkCount, subcarrierCount) = (measured[0].Length, measured[0].Length / nodeCount);
+        var (linkCount, subcarrierCount) = (measured[0].Length, measured[0].Length / nodeCount / antennaCount);
         var swings = new Complex[GroupCount][];
         Parallel.For(0, GroupCount, group => swings[group] = Correlate(measured, index => Sign(index, group)));
         var sizes = Groups.CountBy(group => group).ToDictionary();
@@ -84,7 +84,8 @@ internal sealed class SweepDesign
         var cascade = new Complex[linkCount * Groups.Length];
         for (var link = 0; link < linkCount && _states is not null; link++)
         {
-            var (plus, minus) = (_states[_pair.Plus, link % subcarrierCount], _states[_pair.Minus, link % subcarrierCount]);
+            var subcarrier = link / antennaCount % subcarrierCount;
+            var (plus, minus) = (_states[_pair.Plus, subcarrier], _states[_pair.Minus, subcarrier]);
             var (perSwing, midpoint) = (2 / (plus - minus), (plus + minus) / 2);
             for (var element = 0; element < Groups.Length; element++)
             {

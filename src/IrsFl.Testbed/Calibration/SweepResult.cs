@@ -11,7 +11,7 @@ internal enum SweepKind
     Scan,
 }
 
-/// <summary>A pattern, and the T x N channels that were measured under it, in the model's frame.</summary>
+/// <summary>A pattern, and the T x N x M channels that were measured under it, in the model's frame.</summary>
 internal sealed record MeasuredPattern(byte[] Pattern, Complex[] Channels);
 
 /// <summary>A fitted model, and what it is checked against.</summary>
@@ -25,6 +25,6 @@ internal sealed record SweepResult(SweepKind Kind, ChannelSet Model, Sounding[] 
     /// <summary>Patterns that were kept out of the fit.</summary>
     public required MeasuredPattern[] Checks { get; init; }
 
-    /// <summary>T x N: the channels with every element in state 0.</summary>
+    /// <summary>T x N x M: the channels with every element in state 0.</summary>
     public required Complex[] StateZero { get; init; }
 }

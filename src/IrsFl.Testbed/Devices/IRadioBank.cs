@@ -70,7 +70,13 @@ public interface ITransmitter : IRadio
 /// <summary>The receive stream.</summary>
 public interface IReceiver : IRadio
 {
-    /// <summary>Fills the buffer with the gapless samples from <paramref name="startTicks"/> on, in bounded time.</summary>
+    /// <summary>The channels (M) of this one radio that are received. They share its clock and its carrier.</summary>
+    int AntennaCount => 1;
+
+    /// <summary>
+    /// Fills the buffer with the gapless samples from <paramref name="startTicks"/> on, in bounded time. With several antennas,
+    /// sample i of antenna m is at i M + m.
+    /// </summary>
     Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation);
 }
 

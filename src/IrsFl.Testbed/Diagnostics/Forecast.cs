@@ -1,6 +1,8 @@
+using System.Numerics;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
+using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Diagnostics;
@@ -81,7 +83,8 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         );
 
         // Each burst's noise is set by its weakest sender.
-        var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / snrs[node % snrs.Length]);
+        var arrayGain = ArrayGain(takeTurns: !isTogether);
+        var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / (arrayGain * snrs[node % snrs.Length]));
         var noise = noiseOfNodes.Chunk(isTogether ? snrs.Length : 1).Sum(group => group.Max()) / nodeCount * settings.NoiseFactor;
         // The phase of a node that sends alone is followed symbol by symbol, which leaves little of its jitter.
         var jitter =
@@ -103,6 +106,17 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
                 )
             )
         );
+    }
+
+    // What combining the antennas gives the weakest transmitter, under the pattern in place.
+    private double ArrayGain(bool takeTurns)
+    {
+        var (channels, count) = (control.Csi.Channels, _link.TransmitterCount);
+        var beamformer = new Beamformer(channels, control.Csi.AntennaNoisePowers, alike =>
+            CombinerSearch.Run(alike, count, _link.AntennaCount, new PlanOptions(WeightScheme.All))
+        );
+        double Weakest(Complex[] all) => all.Chunk(all.Length / count).Min(own => Units.MeanPower(own));
+        return _link.AntennaCount == 1 ? 1 : Weakest(beamformer.Combine(channels, takeTurns)) / Weakest(channels);
     }
 
     private bool Holds(double leadTimeS)

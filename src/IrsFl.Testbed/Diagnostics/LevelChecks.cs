@@ -15,7 +15,7 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
     private const double LowNoiseDbfs = -68;
     private const double WantedNoiseDbfs = -55;
 
-    /// <summary>Each transmitter's, on a subcarrier, before a plan lifts it.</summary>
+    /// <summary>Each transmitter's, on a subcarrier and as a mean over the antennas, before a plan lifts it.</summary>
     public double[] Snrs { get; } =
     [
         .. Enumerable
@@ -42,6 +42,12 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
                     Invariant($"{snrDb:F1} dB before the surface is planned{advice}")
                 )
             );
+        }
+
+        foreach (var antenna in AntennaLevel.Of(link, survey) ?? [])
+        {
+            var text = antenna.IsDead ? AntennaLevel.Warning(antenna.Channel) : Invariant($"SNR {antenna.SnrDb:F1} dB over all nodes");
+            report(new Finding(antenna.IsDead ? Verdict.Warn : Verdict.Pass, Invariant($"antenna {antenna.Channel}"), text));
         }
 
         ExamineReceiver();

@@ -80,7 +80,12 @@ internal sealed class LiveMeter
             [.. Enumerable.Range(0, _map.NodeCount).Select(node => ReadNode(node, sounding, backedOffDb > 0))],
             _tap.Read(backedOffDb, _link.SampleRateHz),
             _fault
-        );
+        )
+        {
+            Antennas = (sounding is null ? null : AntennaLevel.Of(_link, [sounding]))
+                ?.Select(antenna => antenna with { SnrDb = Rounded(antenna.SnrDb, 1) })
+                .ToArray(),
+        };
     }
 
     // Adding zero turns -0 into 0.

@@ -1,3 +1,6 @@
+using System.Text.Json.Serialization;
+using IrsFl.Testbed.Link;
+
 namespace IrsFl.Testbed.Diagnostics;
 
 /// <summary>One update of a live measurement, and one line of its JSON.</summary>
@@ -19,6 +22,10 @@ internal sealed record LiveReading(
 )
 {
     public const string CurrentFormat = "irsfl-watch/1";
+
+    /// <summary>Null for one antenna, and if no sounding passed its checks.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public AntennaLevel[]? Antennas { get; init; }
 }
 
 /// <summary>A node as its pilots show it. A figure that they do not show is NaN.</summary>

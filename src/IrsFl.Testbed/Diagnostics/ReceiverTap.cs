@@ -7,7 +7,9 @@ using Complex = System.Numerics.Complex;
 
 namespace IrsFl.Testbed.Diagnostics;
 
-/// <summary>The level and the spectrum, by Welch's method, of the captures of one purpose since it was cleared.</summary>
+/// <summary>
+/// The level and the spectrum, by Welch's method, of the captures of one purpose since it was cleared, over all antennas.
+/// </summary>
 internal sealed class ReceiverTap(string watchedPurpose, int symbolSamples) : IBurstRecorder
 {
     public const int BinCount = 128;
@@ -39,12 +41,14 @@ internal sealed class ReceiverTap(string watchedPurpose, int symbolSamples) : IB
         }
 
         _peak = Math.Max(_peak, Samples.Peak(capture.Samples));
-        _noisePowers.Add(
-            Variance(capture.Samples.AsSpan(Framing.GuardSymbols * symbolSamples, Framing.QuietSymbols * symbolSamples))
-        );
-        for (var start = 0; start + BinCount <= capture.Samples.Length; start += BinCount / 2)
+        for (var antenna = 0; antenna < capture.AntennaCount; antenna++)
         {
-            AddBlock(capture.Samples.AsSpan(start, BinCount));
+            var samples = capture.OfAntenna(antenna);
+            _noisePowers.Add(Variance(samples.Slice(Framing.GuardSymbols * symbolSamples, Framing.QuietSymbols * symbolSamples)));
+            for (var start = 0; start + BinCount <= samples.Length; start += BinCount / 2)
+            {
+                AddBlock(samples.Slice(start, BinCount));
+            }
         }
     }
 

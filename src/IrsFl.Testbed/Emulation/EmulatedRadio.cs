@@ -54,8 +54,7 @@ internal sealed class EmulatedRadio
     // A radio that only sends has a receiver too if its driver needs one; that hears nothing.
     private int ReceiveChannels =>
         Imitation.Name == "b210" ? 2
-        : Plan.Receives || Imitation.Driver == "lime" || Imitation.TimestampEvery is not null ? 1
-        : 0;
+        : Math.Max(Plan.AntennaCount, Imitation.Driver == "lime" || Imitation.TimestampEvery is not null ? 1 : 0);
 
     /// <summary>The answer to a call. Throws where the imitated driver would.</summary>
     /// <param name="words">The call's name and arguments.</param>
@@ -67,8 +66,9 @@ internal sealed class EmulatedRadio
         switch (words)
         {
             case ["read", var count, var timeoutUs]:
-                var read = _receive.Read(received[..(int)Math.Min(Whole(count), received.Length)], Whole(timeoutUs));
-                return ($"{read.Code} {read.Flags} {read.TimeNs}", Math.Max(0, read.Code));
+                var channelCount = Math.Max(1, ReceiveTuner.StreamChannels.Length);
+                var read = _receive.Read(received, (int)Math.Min(Whole(count), received.Length / channelCount), Whole(timeoutUs));
+                return ($"{read.Code} {read.Flags} {read.TimeNs}", Math.Max(0, read.Code) * channelCount);
             case ["write", var flags, var timeNs, var timeoutUs]:
                 return ($"{_transmit.Write(sent, (int)Whole(flags), Whole(timeNs), Whole(timeoutUs))}", 0);
             case ["status", var timeoutUs]:

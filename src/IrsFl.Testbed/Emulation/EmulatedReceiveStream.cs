@@ -88,10 +88,11 @@ internal sealed class EmulatedReceiveStream(
         }
     }
 
-    public StreamResult Read(Span<Complex32> samples, long timeoutUs)
+    /// <summary>Writes up to so many samples of each of the stream's channels, one channel after another.</summary>
+    public StreamResult Read(Span<Complex32> samples, int count, long timeoutUs)
     {
         var untilTicks = clock.TicksAfter(timeoutUs);
-        samples = _imitation.IsTimed ? samples : samples[..Math.Min(samples.Length, BufferSamples)];
+        count = _imitation.IsTimed ? count : Math.Min(count, BufferSamples);
         lock (_gate)
         {
             while (true)
@@ -101,15 +102,15 @@ internal sealed class EmulatedReceiveStream(
                     return new StreamResult(error);
                 }
 
-                DrawGap(samples.Length);
+                DrawGap(count);
                 DrawSlip();
                 var nowTicks = clock.NowTicks;
-                var wanted = Math.Min(samples.Length, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
+                var wanted = Math.Min(count, (_gap?.AtTicks ?? _endTicks) - _nextTicks);
                 var ready = Math.Min(wanted, ReadyTicks(nowTicks) - _nextTicks);
                 var hasTimedOut = nowTicks >= untilTicks;
                 if (ready > 0 && (ready == wanted || !_imitation.IsTimed || (hasTimedOut && ready >= LeastPacketSamples)))
                 {
-                    return Deliver(samples[..(int)ready]);
+                    return Deliver(samples, (int)ready);
                 }
 
                 if (hasTimedOut)
@@ -184,21 +185,21 @@ internal sealed class EmulatedReceiveStream(
             : takenTicks - ((takenTicks - _startTicks) % BufferSamples);
     }
 
-    private StreamResult Deliver(Span<Complex32> samples)
+    private StreamResult Deliver(Span<Complex32> samples, int count)
     {
         var firstTicks = _nextTicks;
-        tuner.Listen(_startTicks, firstTicks, samples);
-        _nextTicks += samples.Length;
+        tuner.Listen(_startTicks, firstTicks, count, samples);
+        _nextTicks += count;
         if (_imitation.IsTimed || _imitation.TimestampEvery is not null)
         {
             var flags = _nextTicks == _endTicks ? HasTime | EndBurst : HasTime;
-            return new StreamResult(samples.Length, flags, clock.ToDeviceNs(firstTicks));
+            return new StreamResult(count, flags, clock.ToDeviceNs(firstTicks));
         }
 
         // An RTL-SDR's timestamps only count what it has delivered.
         return _imitation.Driver == "rtlsdr"
-            ? new StreamResult(samples.Length, HasTime, ToNanoseconds(firstTicks - _startTicks, air.Radio.SampleRateHz))
-            : new StreamResult(samples.Length);
+            ? new StreamResult(count, HasTime, ToNanoseconds(firstTicks - _startTicks, air.Radio.SampleRateHz))
+            : new StreamResult(count);
     }
 
     private int TakeError()

@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Collections.Concurrent;
 using IrsFl.Testbed.Drivers.Soapy;
 using MathNet.Numerics;
@@ -97,16 +98,26 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
         }
     }
 
-    /// <summary>Fills a part of a stream.</summary>
-    public void Listen(long streamStartTicks, long startTicks, Span<Complex32> samples)
+    /// <summary>Writes a part of the stream, one channel after another. A channel without an antenna gives zeros.</summary>
+    public void Listen(long streamStartTicks, long startTicks, int count, Span<Complex32> samples)
     {
+        var channels = StreamChannels;
+        samples = samples[..(count * channels.Length)];
+        samples.Clear();
         if (!plan.Receives)
         {
-            samples.Clear();
             return;
         }
 
-        air.Listen(startTicks, samples);
+        var rented = ArrayPool<Complex32>.Shared.Rent(count * plan.AntennaCount);
+        var heard = rented.AsSpan(0, count * plan.AntennaCount);
+        air.Listen(startTicks, heard);
+        foreach (var (place, channel) in channels.Index().Where(pair => pair.Item < plan.AntennaCount))
+        {
+            Testbed.Antennas.One<Complex32>(heard, channel, plan.AntennaCount).CopyTo(samples[(place * count)..]);
+        }
+
+        ArrayPool<Complex32>.Shared.Return(rented);
         Phasors.Turn(samples, -MixerRadians(streamStartTicks), samples);
         foreach (ref var sample in plan.Imitation.IsB200Family && !_isDcCalibrated ? samples : [])
         {
@@ -125,9 +136,10 @@ internal sealed class EmulatedTuner(RadioPlan plan, int direction, LiveAir air)
 
     private void Apply(long channel)
     {
-        if (Transmits || plan.Receives)
+        if (Transmits || channel < plan.AntennaCount)
         {
-            air.Tune(Transmits ? plan.Transmitters[channel] : null, GainDb(channel) - NominalGainDb(channel), LoOffsetHz != 0);
+            var frontEnd = Transmits ? air.Nodes[plan.Transmitters[channel]] : air.Receivers[channel];
+            air.Tune(frontEnd, GainDb(channel) - NominalGainDb(channel), LoOffsetHz != 0);
         }
     }
 

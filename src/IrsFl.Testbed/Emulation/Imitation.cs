@@ -75,6 +75,14 @@ internal sealed record Imitation(string Name, string Driver)
     /// <summary>The most transmit channels.</summary>
     public int MostChannels { get; init; } = 64;
 
+    public int MostReceiveChannels =>
+        Driver switch
+        {
+            "uhd" => MostChannels,
+            "lime" or "bladerf" => 2,
+            _ => 1,
+        };
+
     /// <summary>Without timestamps: only whole buffers of this size leave.</summary>
     public int TransmitBufferSamples { get; init; }
 

@@ -24,6 +24,10 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
 
     public RadioSettings Radio { get; } = radio;
 
+    public FrontEnd[] Nodes => air.Nodes;
+
+    public FrontEnd[] Receivers => air.Receivers;
+
     /// <summary>True time.</summary>
     public long NowTicks => TicksIn(Stopwatch.GetElapsedTime(_startedTimestamp).TotalSeconds);
 
@@ -32,14 +36,14 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     public long TicksIn(double seconds) => (long)(seconds * Radio.SampleRateHz);
 
     /// <summary>A transmitter's crystal, or with none the receiver's.</summary>
-    public Crystal CrystalOf(int? transmitter) => FrontEndOf(transmitter).Crystal;
+    public Crystal CrystalOf(int? transmitter) => (transmitter is { } index ? air.Nodes[index] : air.Receiver).Crystal;
 
-    /// <summary>Retunes a transmitter's front end, or with none the receiver's.</summary>
-    public void Tune(int? transmitter, double gainDb, bool isOffsetTuned) =>
+    /// <summary>Retunes one of <see cref="Nodes"/> or <see cref="Receivers"/>.</summary>
+    public void Tune(FrontEnd frontEnd, double gainDb, bool isOffsetTuned) =>
         Change(() =>
         {
-            FrontEndOf(transmitter).Tune(gainDb);
-            FrontEndOf(transmitter).IsOffsetTuned = isOffsetTuned;
+            frontEnd.Tune(gainDb);
+            frontEnd.IsOffsetTuned = isOffsetTuned;
         });
 
     /// <summary>Switches now; samples from before, even if read later, keep the pattern of their time.</summary>
@@ -61,7 +65,7 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     public void Send(int transmitter, long startTicks, Complex32[] samples) =>
         Change(() => air.Send(transmitter, startTicks, samples));
 
-    /// <summary>Fills the buffer from a tick of the receiver's crystal. What came before that tick is gone.</summary>
+    /// <summary>Fills the buffer with all antennas, from a tick of the receiver's crystal. What came before that tick is gone.</summary>
     public void Listen(long startTicks, Span<Complex32> samples)
     {
         lock (_gate)
@@ -71,8 +75,6 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
             air.Forget((long)air.Receiver.Crystal.ToTrueTicks(startTicks));
         }
     }
-
-    private FrontEnd FrontEndOf(int? transmitter) => transmitter is { } index ? air.Nodes[index] : air.Receiver;
 
     private void Change(Action change)
     {

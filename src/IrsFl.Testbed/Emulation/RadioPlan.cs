@@ -10,6 +10,9 @@ internal sealed record RadioPlan(string Serial, Imitation Imitation, int[] Trans
     /// <summary>For each transmit channel, the gain that gives simulation.tx_power_dbm.</summary>
     public double[] NominalGainsDb { get; init; } = [];
 
+    /// <summary>The receive channels, from 0 on, that have an antenna.</summary>
+    public int AntennaCount { get; init; }
+
     /// <summary>The gain that gives the simulated receiver's level.</summary>
     public double NominalReceiveGainDb { get; init; }
 

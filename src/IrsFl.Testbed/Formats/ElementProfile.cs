@@ -24,7 +24,7 @@ internal sealed record ElementProfile(string Origin, IReadOnlyList<Trace> States
 
         var stored = IsBuiltIn(nameOrPath)
             ? JsonFile.Parse<Stored>(EmbeddedFiles.Read($"profiles/{nameOrPath}.json"), nameOrPath, Format)
-            : JsonFile.ReadCheckingKeys<Stored>(nameOrPath, Format, limitMebibytes: 256, NotJson);
+            : JsonFile.ReadCheckingKeys<Stored>(nameOrPath, [Format], limitMebibytes: 256, NotJson);
         var frequenciesHz = stored.FrequenciesHz.AsArray($"{nameOrPath}: frequenciesHz").AsReal("a list", -1);
         var values = stored.States.AsComplex($"{nameOrPath}: states", "states x frequencies", -1, frequenciesHz.Length);
         if (

@@ -34,7 +34,7 @@ internal static class JsonFile
         Parse<T>(InputFile.ReadUtf8(path, limitMebibytes).Span, path, format);
 
     /// <summary>Reads a file that users write themselves, where a mistyped key must not pass unnoticed.</summary>
-    public static T ReadCheckingKeys<T>(string path, string format, int limitMebibytes, string ifNotJson)
+    public static T ReadCheckingKeys<T>(string path, string[] formats, int limitMebibytes, string ifNotJson)
     {
         var json = InputFile.ReadUtf8(path, limitMebibytes).Span;
         if (json.TrimStart(" \t\r\n"u8) is not [(byte)'{' or (byte)'/', ..])
@@ -42,7 +42,7 @@ internal static class JsonFile
             throw new InvalidInputException($"{path}: {(json.IsEmpty ? "the file is empty" : ifNotJson)}.");
         }
 
-        var keys = TopLevelKeys(json, path, format);
+        var keys = TopLevelKeys(json, path, formats);
         UnknownKeys.Check(path, keys, [.. Compact.GetTypeInfo(typeof(T)).Properties.Select(property => property.Name)]);
         return Parse<T>(json, path, null);
     }
@@ -52,7 +52,7 @@ internal static class JsonFile
     {
         if (format is not null)
         {
-            TopLevelKeys(json, name, format);
+            TopLevelKeys(json, name, [format]);
         }
 
         try
@@ -65,12 +65,15 @@ internal static class JsonFile
         }
     }
 
-    public static InvalidInputException WrongFormat(string place, string? found, string expected) =>
-        new(
-            found?.Split('/')[0] == expected.Split('/')[0]
-                ? $"{place}: format is \"{found}\", but this version of irsfl reads \"{expected}\". A newer irsfl may read it."
-                : $"{place}: format must be \"{expected}\", but {(found is null ? "there is none" : $"it is \"{found}\"")}."
+    public static InvalidInputException WrongFormat(string place, string? found, params string[] expected)
+    {
+        var known = string.Join(" or ", expected.Select(format => $"\"{format}\""));
+        return new(
+            found?.Split('/')[0] == expected[0].Split('/')[0]
+                ? $"{place}: format is \"{found}\", but this version of irsfl reads {known}. A newer irsfl may read it."
+                : $"{place}: format must be {known}, but {(found is null ? "there is none" : $"it is \"{found}\"")}."
         );
+    }
 
     private static InvalidInputException Malformed(string name, JsonException cause, string? key = null)
     {
@@ -88,8 +91,8 @@ internal static class JsonFile
         return new InvalidInputException(Invariant($"{name}, line {(cause.LineNumber ?? 0) + 1}: {explanation}"), cause);
     }
 
-    /// <summary>The outermost object's keys, if the format is among them and is the expected one.</summary>
-    private static List<string> TopLevelKeys(ReadOnlySpan<byte> json, string name, string format)
+    /// <summary>The outermost object's keys, if the format is among them and is an expected one.</summary>
+    private static List<string> TopLevelKeys(ReadOnlySpan<byte> json, string name, string[] formats)
     {
         var options = new JsonReaderOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
         var reader = new Utf8JsonReader(json, options);
@@ -108,7 +111,7 @@ internal static class JsonFile
                 if (keys[^1].Equals("format", StringComparison.OrdinalIgnoreCase))
                 {
                     var found = reader.Read() && reader.TokenType == JsonTokenType.String ? reader.GetString() : null;
-                    hasFormat = found == format ? true : throw WrongFormat(name, found, format);
+                    hasFormat = formats.Contains(found) ? true : throw WrongFormat(name, found, formats);
                 }
             }
         }
@@ -125,7 +128,7 @@ internal static class JsonFile
             throw new InvalidInputException(Invariant($"{name}, line {line}: \"{text}\" is not valid Unicode."), cause);
         }
 
-        return hasFormat ? keys : throw WrongFormat(name, null, format);
+        return hasFormat ? keys : throw WrongFormat(name, null, formats);
     }
 
     /// <summary>Whether JSON that failed to parse has nothing wrong but its end.</summary>

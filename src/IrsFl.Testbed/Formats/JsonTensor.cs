@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Formats;
 [JsonConverter(typeof(Converter))]
 internal sealed record JsonTensor(int[] Shape, double[] Values)
 {
-    private const int MaxRank = 4;
+    private const int MaxRank = 5;
     private const int MaxValues = 1 << 26;
 
     /// <summary>What was wrong with the JSON. Reported when the values are asked for, under the field's name.</summary>
@@ -103,7 +103,7 @@ internal sealed record JsonTensor(int[] Shape, double[] Values)
         private static JsonTensor ReadArrays(ref Utf8JsonReader reader)
         {
             // The first array to close at each depth sets the length there; the first number sets the rank.
-            int[] shape = [-1, -1, -1, -1];
+            int[] shape = [.. Enumerable.Repeat(-1, MaxRank)];
             var index = new int[MaxRank];
             var values = new List<double>();
             var depth = 0;

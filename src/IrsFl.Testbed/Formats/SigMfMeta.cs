@@ -10,6 +10,7 @@ internal sealed record SigMfMeta(
     IReadOnlyList<SigMfAnnotation> Annotations
 )
 {
+    public const string AntennasFormat = "irsfl-recording/3";
     public const string Format = "irsfl-recording/2";
     public const string FirstFormat = "irsfl-recording/1";
     public const string MetaExtension = ".sigmf-meta";
@@ -18,9 +19,9 @@ internal sealed record SigMfMeta(
 
     public static SigMfMeta Read(string path) =>
         JsonFile.Parse<SigMfMeta>(InputFile.ReadUtf8(path, limitMebibytes: 256).Span, path, format: null) is var meta
-        && meta.Global.Format is Format or FirstFormat
+        && meta.Global.Format is AntennasFormat or Format or FirstFormat
             ? meta
-            : throw JsonFile.WrongFormat(path, meta.Global.Format, Format);
+            : throw JsonFile.WrongFormat(path, meta.Global.Format, FirstFormat, Format, AntennasFormat);
 }
 
 internal sealed record SigMfGlobal(
@@ -47,6 +48,11 @@ internal sealed record SigMfGlobal(
             Optional = true,
         },
     ];
+
+    /// <summary>The antennas, whose samples lie interleaved; null for one.</summary>
+    [JsonPropertyName("core:num_channels")]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public int? AntennaCount { get; init; }
 
     [JsonPropertyName("core:hw")]
     public string Hardware { get; init; } = "";

@@ -57,6 +57,19 @@ internal static class BurstFinder
         return first + preamble.Find(capture[first..end]) ?? preamble.Find(capture);
     }
 
+    /// <summary>The antennas by how far a burst of this length stands out on them, the clearest first.</summary>
+    public static IEnumerable<int> AntennasByClarity(ReadOnlyMemory<Complex32> interleaved, int antennaCount, int burstSamples)
+    {
+        double Clarity(int antenna)
+        {
+            var samples = Antennas.One(interleaved.Span, antenna, antennaCount);
+            var loudest = samples[LoudestStart(samples, burstSamples)..];
+            return Samples.Energy(loudest[..Math.Min(loudest.Length, burstSamples)]) / (QuietPower(samples) + 1e-30);
+        }
+
+        return antennaCount == 1 ? [0] : Enumerable.Range(0, antennaCount).OrderByDescending(Clarity);
+    }
+
     /// <summary>Where the loudest stretch of this length starts, to a few blocks.</summary>
     public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples)
     {

@@ -25,7 +25,7 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
     /// <summary>The pilot symbols that have been averaged since the CSI last changed.</summary>
     public int SymbolCount { get; init; }
 
-    /// <summary>N, as [re, im] pairs in a row: their mean deviation from the CSI.</summary>
+    /// <summary>N x M, as [re, im] pairs in a row: their mean deviation from the CSI.</summary>
     public double[] DeviationParts { get; init; } = [];
 
     /// <summary>The noise in each entry of that.</summary>
@@ -38,21 +38,21 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
 
     /// <summary>The track after the pilots of one burst.</summary>
     /// <param name="track">The track before.</param>
-    /// <param name="channel">N: what the pilots show, with their common phase and delay taken out.</param>
+    /// <param name="channel">N x M: what the pilots show, with their common phase and delay taken out.</param>
     /// <param name="noisePower">The noise in each entry of that.</param>
     /// <param name="symbolCount">The pilots' length.</param>
     /// <param name="ticks">Their middle.</param>
-    /// <param name="leadS">How far ahead the CSI is needed.</param>
+    /// <param name="link">Tells how far ahead the CSI is needed.</param>
     public static TransmitterTrack After(
         TransmitterTrack track,
         Complex[] channel,
         double noisePower,
         int symbolCount,
         long ticks,
-        double leadS
+        RadioLink link
     )
     {
-        var before = track.Ageing;
+        var (before, leadS) = (track.Ageing, link.Lead.TimeS);
         var weight = (double)symbolCount / (before.SymbolCount + symbolCount);
         var deviation = new Complex[channel.Length];
         MemoryMarshal.Cast<double, Complex>(before.DeviationParts).CopyTo(deviation);
@@ -70,7 +70,7 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         };
 
         var (found, expected) = (Units.MeanPower(deviation), track.CsiErrorPower + ageing.NoisePower);
-        if (found > Ceiling(expected, deviation.Length))
+        if (found > Ceiling(expected, link.Grid.SubcarrierCount))
         {
             return ageing.Merged(track, deviation, found - expected, leadS);
         }
@@ -86,7 +86,7 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
 
     /// <summary>
     /// What a power that is only error stays below. It and its expectation are means over N subcarriers, so the logarithm of their
-    /// ratio has a variance of about 2 / N.
+    /// ratio has a variance of about 2 / N. More antennas do not lower that, since a sender's distortion is alike on all.
     /// </summary>
     public static double Ceiling(double expectedPower, int subcarrierCount) =>
         expectedPower * Math.Exp(ChangeSigmas * Math.Sqrt(2.0 / subcarrierCount));

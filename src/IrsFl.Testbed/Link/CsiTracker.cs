@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Text.Json.Serialization;
 using IrsFl.Testbed.Link.Probing;
 using IrsFl.Testbed.Settings;
 
@@ -41,6 +42,10 @@ internal sealed record CsiMemory(byte[]? Pattern, int SymbolCount)
 
     /// <summary>In one received cell; 0 before the first sounding.</summary>
     public double NoisePower { get; init; }
+
+    /// <summary>The same on each of several antennas, in the last sounding.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public double[]? AntennaNoisePowers { get; init; }
 }
 
 /// <summary>
@@ -81,7 +86,13 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     public double NoisePower => _memory.NoisePower;
 
-    /// <summary>T x N.</summary>
+    /// <summary>The noise on each antenna. Until a sounding shows it, all are alike.</summary>
+    public double[] AntennaNoisePowers => _memory.AntennaNoisePowers ?? [.. Enumerable.Repeat(1.0, _link.AntennaCount)];
+
+    /// <summary>The receive channels whose antennas were dead when the CSI was last made fresh.</summary>
+    public int[] DeadAntennas { get; private set; } = [];
+
+    /// <summary>T x N x M.</summary>
     public Complex[] Channels => [.. _link.Tracks.SelectMany(track => track.Csi.ToArray())];
 
     /// <summary>The longest pilots. A phase that runs free would not last through more.</summary>
@@ -166,6 +177,8 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
         {
             Sound(demand, cancellation);
         }
+
+        NameDeadAntennas();
     }
 
     /// <summary>
@@ -208,7 +221,12 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
                 SoundingUpdate.Apply(track, sounded, durationS, change, _link)
             ),
         ];
-        _memory = _memory with { Pattern = pattern, NoisePower = sounding.NoisePower };
+        _memory = _memory with
+        {
+            Pattern = pattern,
+            NoisePower = sounding.NoisePower,
+            AntennaNoisePowers = _link.AntennaCount > 1 ? sounding.AntennaNoisePowers : null,
+        };
     }
 
     /// <summary>
@@ -244,6 +262,18 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
         var switched = now is null or [] ? 0 : (double)now.Zip(before!).Count(pair => pair.First != pair.Second) / now.Length;
         return (4 * switched * switched) + (switched / 4);
+    }
+
+    private void NameDeadAntennas()
+    {
+        var antennas = _link.AntennaCount > 1 ? AntennaLevel.Of(_link, AntennaNoisePowers) : [];
+        int[] dead = [.. antennas.Where(antenna => antenna.IsDead).Select(antenna => antenna.Channel)];
+        foreach (var channel in dead.Except(DeadAntennas))
+        {
+            control.Observer.Log.Warning("{Warning:l}", AntennaLevel.Warning(channel));
+        }
+
+        DeadAntennas = dead;
     }
 
     // Any transmitter counts, so that a scheme does not go on judging a node that it leaves out by old CSI. Pilots that have only

@@ -7,7 +7,7 @@ namespace IrsFl.Testbed.Link;
 /// The running mean of the CSI's change per second, by which a precoder looks ahead. Paths that turn steadily have such a trend.
 /// Noise and a random walk have none, and their steps cancel in the mean.
 /// </summary>
-/// <param name="Parts">N, as [re, im] pairs in a row.</param>
+/// <param name="Parts">N x M, as [re, im] pairs in a row.</param>
 /// <param name="ChancePower">The power that this mean would have if its steps were unrelated.</param>
 internal sealed record CsiTrend(double[] Parts, double ChancePower)
 {

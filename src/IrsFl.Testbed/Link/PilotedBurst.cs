@@ -28,17 +28,17 @@ internal sealed class PilotedBurst
 
     private PilotedBurst(CsiTracker csi, ReceivedBurst burst, SenderPilots[] senders)
     {
-        var (content, width) = ((DataContent)burst.Grants[0].Content, burst.Grid.SubcarrierCount);
+        var (content, width) = ((DataContent)burst.Grants[0].Content, burst.Grid.SubcarrierCount * burst.Capture.AntennaCount);
         _csi = csi;
         Body = burst.Payload.Cells.AsMemory(content.HeadSymbols * width, content.BodySymbols * width);
         FirstBodySymbol = content.HeadSymbols;
-        NoisePower = burst.Payload.NoisePower;
+        (NoisePower, QuietCells) = (burst.Payload.NoisePower, burst.Payload.QuietCells);
         Tracks = [.. senders.Select(sender => sender.WithCsi())];
         _senders = [.. senders.Zip(Tracks, (sender, track) => sender.Against(track))];
         Arrivals = [.. _senders.Select(sender => sender.Arrival())];
     }
 
-    /// <summary>Symbols x N: the sum of the senders' cells, each through its CSI and its gain, and noise.</summary>
+    /// <summary>Symbols x N x M: the sum of the senders' cells, each through its CSI and its gain, and noise.</summary>
     public ReadOnlyMemory<Complex> Body { get; }
 
     /// <summary>Where the body lies in the payload.</summary>
@@ -46,6 +46,9 @@ internal sealed class PilotedBurst
 
     /// <summary>In one cell.</summary>
     public double NoisePower { get; }
+
+    /// <summary>Quiet symbols x N x M: noise alone.</summary>
+    public Complex[] QuietCells { get; }
 
     /// <summary>Each sender's track, with its CSI as the pilots leave it.</summary>
     public TransmitterTrack[] Tracks { get; }
@@ -59,7 +62,9 @@ internal sealed class PilotedBurst
     public static int PilotSymbols(BenchControl control, TransmitterTrack track)
     {
         var wantedSnr = WantedPilotSnr * (track.IsFading ? FadeMargin : 1);
-        var forSnr = Math.Ceiling(wantedSnr * control.Csi.NoisePower / Math.Max(Units.Energy(track.Csi), 1e-300));
+        // On each antenna, since sync pilots are as long and are read on one.
+        var energy = Units.Energy(track.Csi) / control.Link.AntennaCount;
+        var forSnr = Math.Ceiling(wantedSnr * control.Csi.NoisePower / Math.Max(energy, 1e-300));
         var isAgeing = track.Ageing.PowerPerS * control.Link.Lead.TimeS > track.Ageing.SoundedErrorPower;
         return (int)Math.Clamp(forSnr, isAgeing ? AgeingPilotSymbols : 1, MostPilotSymbols);
     }

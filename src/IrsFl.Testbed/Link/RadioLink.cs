@@ -55,6 +55,12 @@ internal sealed class RadioLink
     /// <summary>The transmit channels (T).</summary>
     public int TransmitterCount => Radios.RadioOf.Length;
 
+    /// <summary>The receive antennas (M).</summary>
+    public int AntennaCount => Radios.ReceiveChannels.Length;
+
+    /// <summary>N x M: the cells of one received symbol, and so the entries of a transmitter's CSI.</summary>
+    public int CellsPerSymbol => Grid.SubcarrierCount * AntennaCount;
+
     /// <summary>How many transmitters can share a slot.</summary>
     public int MostSenders => Radios.IsTimed ? TransmitterCount : 1;
 

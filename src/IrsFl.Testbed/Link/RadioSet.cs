@@ -23,6 +23,12 @@ internal sealed class RadioSet
     {
         _bank = bank;
         Nodes = nodes;
+        ReceiveChannels =
+            bank.Receiver.AntennaCount == receiver.AntennaCount
+                ? receiver.AntennaChannels
+                : throw new InvalidInputException(
+                    Invariant($"receiver.channels: the bench has {receiver.AntennaCount}, and the receiver {bank.Receiver.AntennaCount}.")
+                );
         _receiverGain = new RadioGain(bank.Receiver, new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
         _reports = nodes.Tune(radio.CarrierHz, radio.SampleRateHz);
         RadioOf = [.. _reports.SelectMany((report, index) => Enumerable.Repeat(index, report.ChannelCount))];
@@ -37,6 +43,9 @@ internal sealed class RadioSet
     public INodes Nodes { get; }
 
     public IReceiver Receiver => _bank.Receiver;
+
+    /// <summary>The channel of each of its antennas.</summary>
+    public int[] ReceiveChannels { get; }
 
     /// <summary>The receiver, if all radios take many bursts ahead; else null.</summary>
     public IQueueingReceiver? Queue { get; private set; }
@@ -153,7 +162,7 @@ internal sealed class RadioSet
         DigitalBackOffsDb = [.. analogDb.Zip(wanted.TransmitDb, (foundDb, askedDb) => Math.Max(0, foundDb - askedDb))];
         Gains = new GainChanges(
             [.. analogDb.Zip(wanted.TransmitDb, (foundDb, askedDb) => askedDb == 0 ? 0 : Math.Min(foundDb, askedDb))],
-            Math.Max(0, _receiverGain.Change([wanted.ReceiveDb])[0])
+            Math.Max(0, _receiverGain.Change(Array.ConvertAll(ReceiveChannels, _ => wanted.ReceiveDb))[0])
         );
         if (_receiverGain.Retunes || _reports.Any(report => report.RetunesForGain))
         {

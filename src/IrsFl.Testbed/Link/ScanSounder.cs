@@ -45,7 +45,7 @@ internal sealed class ScanSounder
         _limits = limits;
         _symbolCount = symbolCount;
         var senderCount = _link.TransmitterCount;
-        _pilots = new CodedPilots(_link.Grid, senderCount, Math.Max(LeastPeriodSymbols, 4 * Pilots.CodeLength(senderCount)));
+        _pilots = new CodedPilots(_link.Grid, senderCount, Math.Max(LeastPeriodSymbols, 4 * Pilots.CodeLength(senderCount)), _link.AntennaCount);
         var neededS = ((symbolCount + (2 * GuardSymbols) + 1) * _link.SymbolS) + ((1 + SettlingShareBefore) * limits.SettlingS);
         var usableShare = 1 - StepFinder.ClockTolerance - ((1 + SettlingShareBefore) * LatenessShare);
         DwellS = Math.Ceiling(Math.Max(limits.ShortestDwellS, neededS / usableShare) * 1e6) / 1e6;
@@ -58,7 +58,7 @@ internal sealed class ScanSounder
     {
         var slidePerSample = _link.Tracks.Max(track => Math.Abs(track.At(track.DelayTicks).DelayPerSample));
         var mostSamples = Math.Min(
-            (double)MostSamplesOfAll / _link.TransmitterCount,
+            (double)MostSamplesOfAll / (_link.TransmitterCount + _link.AntennaCount - 1),
             1.5 * _link.Grid.SymbolSamples / slidePerSample
         );
         var stepCount = ((Math.Min(LongestS, mostSamples / _link.SampleRateHz) - _roundTripS) / DwellS) - LeadInSteps - 2;
@@ -190,7 +190,7 @@ internal sealed class ScanSounder
     {
         var unsettledSymbols = (_limits.SettlingS + scan.ToleratedLatenessS) / _link.SymbolS;
         var firstSymbol = (int)Math.Ceiling(switchSymbol + unsettledSymbols + GuardSymbols);
-        if ((firstSymbol + _symbolCount) * _link.Grid.SubcarrierCount > burst.Payload.Cells.Length)
+        if ((firstSymbol + _symbolCount) * _link.CellsPerSymbol > burst.Payload.Cells.Length)
         {
             throw Capture.Failed("The scan outlasted its pilots.");
         }

@@ -26,7 +26,7 @@ internal sealed class SenderPilots
     private readonly End _tail;
     private readonly double _delaySamples;
 
-    // N each: the channel as the head and the tail show it.
+    // N x M each: the channel as the head and the tail show it.
     private readonly (Complex[] Head, Complex[] Tail) _arrived;
 
     // The noise in a cell and in the CSI, each over the CSI's mean power.
@@ -39,7 +39,7 @@ internal sealed class SenderPilots
         _content = (DataContent)grant.Content;
         _noiseShare = burst.Payload.NoisePower / track.CsiPower;
         _csiErrorShare = Math.Min(0.9, track.CsiErrorPower / track.CsiPower);
-        var (headPilots, tailPilots) = Pilots.HeadAndTail(_content.PilotSymbols * Width, grant.Node, grant.StartTicks);
+        var (headPilots, tailPilots) = Pilots.HeadAndTail(_content.PilotSymbols * link.Grid.SubcarrierCount, grant.Node, grant.StartTicks);
         var tailSymbol = _content.HeadSymbols + _content.BodySymbols + _content.PilotOffset;
         var (head, tail) = (ChannelIn(_content.PilotOffset, headPilots), ChannelIn(tailSymbol, tailPilots));
         _arrived = ([.. head], [.. tail]);
@@ -55,7 +55,7 @@ internal sealed class SenderPilots
 
     public double Misfit => Math.Abs(_head.Gain.Magnitude - 1) + Math.Abs(_tail.Gain.Magnitude - 1);
 
-    private int Width => _link.Grid.SubcarrierCount;
+    private int Width => _link.CellsPerSymbol;
 
     // Of one end's complex gain.
     private double GainNoise => _noiseShare / (_content.PilotSymbols * Width);
@@ -97,10 +97,9 @@ internal sealed class SenderPilots
         Complex[] channel = [.. head.Zip(tail, (first, second) => (first + (second * turnBack)) / 2)];
 
         // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1). Noise has N, and a tone 1.
-        var entryCount = Math.Min(
-            Width,
-            (2 * Math.Pow(Units.Energy(channel), 2) / channel.Sum(value => Math.Pow(value.Power(), 2))) - 1
-        );
+        // Antennas add none, since an interferer is alike on all.
+        double[] powers = [.. channel.Chunk(_link.AntennaCount).Select(row => Units.Energy(row))];
+        var entryCount = Math.Min(powers.Length, (2 * Math.Pow(powers.Sum(), 2) / powers.Sum(power => power * power)) - 1);
         if (!(Math.Pow(1 - coherence, entryCount - 1) < FalseMatchRate) || !DelayFit.IsInWindow(channel, _link.Grid))
         {
             return this;
@@ -207,7 +206,7 @@ internal sealed class SenderPilots
             noisePower,
             symbolCount,
             _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2),
-            _link.Lead.TimeS
+            _link
         );
     }
 
@@ -220,7 +219,8 @@ internal sealed class SenderPilots
         }
 
         var stronger = Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude);
-        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * Width, Width) + (2 * _csiErrorShare);
+        var subcarrierCount = _link.Grid.SubcarrierCount;
+        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * subcarrierCount, subcarrierCount) + (2 * _csiErrorShare);
         return stronger > 2 + GainLeeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + MostDistortion
             ? Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)")
             : null;
@@ -233,6 +233,7 @@ internal sealed class SenderPilots
     {
         var received = Received(firstSymbol);
         var channel = new Complex[Width];
+        pilots = Antennas.ForAll(pilots, _link.AntennaCount);
         for (var cell = 0; cell < received.Length; cell++)
         {
             channel[cell % channel.Length] += received[cell] * Complex.Conjugate(pilots[cell]) / _content.PilotSymbols;
@@ -241,7 +242,7 @@ internal sealed class SenderPilots
         return channel;
     }
 
-    // Through a filter matched to the CSI: the sum over the subcarriers is the gain.
+    // Through a filter matched to the CSI: the sum over the subcarriers and antennas is the gain.
     private Complex[] Match(Complex[] channel)
     {
         var (match, scale) = (new Complex[channel.Length], 1 / (_track.CsiPower * channel.Length));

@@ -6,7 +6,7 @@ using IrsFl.Testbed.Signalling;
 namespace IrsFl.Testbed.Link;
 
 /// <summary>What a sounding showed of one transmitter.</summary>
-/// <param name="Channel">N: the CSI at its mean power limit, as it arrived under its alignment.</param>
+/// <param name="Channel">N x M: the CSI at its mean power limit, as it arrived under its alignment.</param>
 /// <param name="ErrorPower">The error in each entry of that, from noise and from the radios' distortion.</param>
 /// <param name="IsHeard">Whether that stands out from its error.</param>
 /// <param name="Alignment">What it undid, at the middle of the pilots.</param>
@@ -25,7 +25,7 @@ internal sealed record SoundedChannel(Complex[] Channel, double ErrorPower, bool
 /// </summary>
 /// <param name="Transmitters">What it showed of each.</param>
 /// <param name="SymbolCount">The pilots' length.</param>
-/// <param name="NoisePower">The noise in one received cell.</param>
+/// <param name="NoisePower">The noise in one received cell, as a mean over the antennas.</param>
 /// <param name="PeakDbfs">The receiver's highest sample.</param>
 internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, double NoisePower, double PeakDbfs)
 {
@@ -50,7 +50,10 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     // For 48 subcarriers, noise gains so many standard deviations at one of 64 rates in under one sounding of 10,000.
     private const double SearchSigmas = 8;
 
-    /// <summary>T x N.</summary>
+    /// <summary>The noise in one cell on each antenna.</summary>
+    public required double[] AntennaNoisePowers { get; init; }
+
+    /// <summary>T x N x M.</summary>
     public Complex[] Channels => [.. Transmitters.SelectMany(transmitter => transmitter.Channel)];
 
     /// <summary>The middle of the first transmitter's pilots.</summary>
@@ -65,6 +68,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         ];
         link.Account.SoundingCount++;
         var sounded = present.Zip(bursts.SelectMany(burst => burst.Transmitters)).ToDictionary();
+        var found = bursts.Where(burst => double.IsFinite(burst.NoisePower)).DefaultIfEmpty(bursts[0] with { NoisePower = Demodulated.LeastNoisePower }).ToArray();
         return new Sounding(
             [
                 .. Enumerable
@@ -72,9 +76,12 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
                     .Select(index => sounded.GetValueOrDefault(index) ?? Missing(link, index)),
             ],
             bursts[0].SymbolCount,
-            bursts.Select(burst => burst.NoisePower).Where(double.IsFinite).DefaultIfEmpty(1e-30).Average(),
+            found.Average(burst => burst.NoisePower),
             bursts.Max(burst => burst.PeakDbfs)
-        );
+        )
+        {
+            AntennaNoisePowers = AntennaLevel.MeanOf(found.Select(burst => burst.AntennaNoisePowers)),
+        };
     }
 
     /// <summary>A slot in which these transmitters send their pilots at once.</summary>
@@ -101,7 +108,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         Math.Max(0, Transmitters[transmitter].MeanPower - Transmitters[transmitter].ErrorPower) / NoisePower;
 
     /// <summary>
-    /// T x N: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to half
+    /// T x N x M: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to half
     /// of that error. A transmitter whose burst was not found gets the stand-in's.
     /// </summary>
     public Complex[] Unbiased(Complex[] channels, Complex[] standIn)
@@ -118,14 +125,17 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     }
 
     private static SoundedChannel Missing(RadioLink link, int transmitter) =>
-        new(new Complex[link.Grid.SubcarrierCount], 1e-30, IsHeard: false, link.Tracks[transmitter].At(link.Radios.NowTicks), 0);
+        new(new Complex[link.CellsPerSymbol], 1e-30, IsHeard: false, link.Tracks[transmitter].At(link.Radios.NowTicks), 0);
 
     private static Sounding Take(RadioLink link, int[] senders, int minSymbols, string purpose, CancellationToken cancellation)
     {
         var symbolCount = SymbolsFor(senders.Length, minSymbols);
         if (link.Exchange(Plan(purpose, senders, symbolCount), cancellation) is not { } burst)
         {
-            return new Sounding([Missing(link, senders[0])], symbolCount, double.NaN, double.NegativeInfinity);
+            return new Sounding([Missing(link, senders[0])], symbolCount, double.NaN, double.NegativeInfinity)
+            {
+                AntennaNoisePowers = NoisePowersIn([], link),
+            };
         }
 
         link.Checks.RefuseInterference(burst);
@@ -139,7 +149,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     public static Sounding Read(RadioLink link, ReceivedBurst burst, int firstSymbol, int symbolCount)
     {
         var (senders, grid) = (burst.Grants, link.Grid);
-        var pilots = new CodedPilots(grid, senders.Length, ((SoundingContent)senders[0].Content).PeriodSymbols);
+        var pilots = new CodedPilots(grid, senders.Length, ((SoundingContent)senders[0].Content).PeriodSymbols, link.AntennaCount);
         var (cells, symbols) = (burst.Payload.Cells, firstSymbol..(firstSymbol + symbolCount));
         var noisePower = burst.Payload.NoisePower;
         var despread = Despread(pilots, cells, symbols, new double[senders.Length]);
@@ -148,7 +158,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             .. senders.Select((_, code) => RadiansPerSymbol(pilots, burst.Payload, code, symbols, despread.Residuals.Average())),
         ];
         var (halves, channels, residuals) = turns.Any(turn => turn != 0) ? Despread(pilots, cells, symbols, turns) : despread;
-        var ceiling = Capture.NoiseCeiling(noisePower, residuals.Length * (symbolCount - senders.Length), residuals.Length);
+        var ceiling = Capture.NoiseCeiling(noisePower, grid.SubcarrierCount * (symbolCount - senders.Length), grid.SubcarrierCount);
         var totalPower = channels.Sum(channel => Units.MeanPower(channel));
         if (residuals.Average() > ceiling + (MostDistortion * totalPower))
         {
@@ -181,12 +191,18 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             CheckAligned(grant.Node, sounded[code], turns[code] * pilots.CodeLength, link.Grid);
         }
 
-        var samples = burst.Capture.Samples.AsSpan(
+        var samples = burst.Capture.Slice(
             (Framing.FirstPayloadSymbol + firstSymbol) * grid.SymbolSamples,
             symbolCount * grid.SymbolSamples
         );
-        return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)));
+        return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)))
+        {
+            AntennaNoisePowers = NoisePowersIn(burst.Payload.QuietCells, link),
+        };
     }
+
+    private static double[] NoisePowersIn(Complex[] quietCells, RadioLink link) =>
+        Array.ConvertAll(Antennas.MeanPowers(quietCells, link.AntennaCount), power => Math.Max(Demodulated.LeastNoisePower, power));
 
     // Each sender's channel in the two halves and as a whole, with its turn for each symbol taken out, and what they leave.
     private static (Complex[][][] Halves, Complex[][] Channels, double[] Residuals) Despread(

@@ -45,7 +45,7 @@ internal static class SoundingUpdate
             {
                 Ageing = track.Ageing with
                 {
-                    PowerPerS = change > UnrelatedChange ? before.PowerPerS : AgeingPerS(track, sounded, fit, ageS),
+                    PowerPerS = change > UnrelatedChange ? before.PowerPerS : AgeingPerS(track, sounded, fit, ageS, grid),
                 },
                 FadedTicks = HasFaded(track, sounded) ? sounded.Alignment.Ticks : track.FadedTicks,
             };
@@ -54,7 +54,7 @@ internal static class SoundingUpdate
         change = Math.Max(change, expectedChange);
         if (change > UnrelatedChange || !link.Radios.IsTimed)
         {
-            fit = DelayFit.Of(csi, grid, grid.PrefixSamples / 2.0);
+            fit = DelayFit.OfChannel(csi, grid, grid.PrefixSamples / 2.0);
             track = track.Disturbed(double.MaxValue, UnrelatedDelayVariance);
         }
         else
@@ -66,7 +66,7 @@ internal static class SoundingUpdate
         DelayFit.Delay(csi, grid, -fit.DelaySamples, Units.Phasor(-fit.Sum.Phase));
         var noiseShare = sounded.ErrorPower / Math.Max(sounded.MeanPower - sounded.ErrorPower, sounded.ErrorPower / 10);
         var crosstalkShare = noiseShare * sounded.CrosstalkPower / sounded.ErrorPower;
-        var phaseVariance = (noiseShare * (1 + noiseShare) / (2 * csi.Length)) + (crosstalkShare / 2);
+        var phaseVariance = (noiseShare * (1 + noiseShare) / (2 * grid.SubcarrierCount)) + (crosstalkShare / 2);
         var sent = sounded.Alignment;
         PhaseLook Half(int side)
         {
@@ -96,11 +96,11 @@ internal static class SoundingUpdate
     }
 
     // What phase and delay do not explain of the change, if it stands out. Otherwise the rate can only fall.
-    private static double AgeingPerS(TransmitterTrack track, SoundedChannel sounded, DelayFit fit, double ageS)
+    private static double AgeingPerS(TransmitterTrack track, SoundedChannel sounded, DelayFit fit, double ageS, OfdmGrid grid)
     {
         var found = sounded.MeanPower + track.CsiPower - (2 * fit.Sum.Magnitude / sounded.Channel.Length);
         var errorPower = sounded.ErrorPower + track.CsiErrorPower;
-        var visible = CsiAgeing.Ceiling(errorPower, sounded.Channel.Length) + (Sounding.CrosstalkScatter * sounded.CrosstalkPower);
+        var visible = CsiAgeing.Ceiling(errorPower, grid.SubcarrierCount) + (Sounding.CrosstalkScatter * sounded.CrosstalkPower);
         var (before, now) = (track.Ageing.PowerPerS, (found - errorPower) / ageS);
         return found > visible ? now : Math.Clamp((before + now) / 2, 0, before);
     }
@@ -114,7 +114,7 @@ internal static class SoundingUpdate
     private static (DelayFit Fit, double Change) CompareWithLast(TransmitterTrack track, SoundedChannel sounded, OfdmGrid grid)
     {
         var last = track.Csi;
-        var lastPower = last.Length == grid.SubcarrierCount ? Units.MeanPower(last) - track.CsiErrorPower : 0;
+        var lastPower = last.Length == sounded.Channel.Length ? Units.MeanPower(last) - track.CsiErrorPower : 0;
         var power = sounded.MeanPower - sounded.ErrorPower;
         if (!(lastPower > track.CsiErrorPower / 2 && power > 0))
         {
@@ -129,14 +129,14 @@ internal static class SoundingUpdate
 
         var fit = DelayFit.Of(products, grid, grid.PrefixSamples / 2.0);
         var coherence = (fit.Sum / last.Length).Power() / (lastPower * power);
-        var estimateScatter = 3 * ((track.CsiErrorPower / lastPower) + (sounded.ErrorPower / power)) / Math.Sqrt(last.Length);
+        var estimateScatter = 3 * ((track.CsiErrorPower / lastPower) + (sounded.ErrorPower / power)) / Math.Sqrt(grid.SubcarrierCount);
         return (fit, Math.Max(0, 1 - coherence - estimateScatter));
     }
 
     // Keeps the strongest path in the middle of the FFT window's tolerance, as small changes add up.
     private static TransmitterTrack Centred(TransmitterTrack track, Complex[] csi, double errorPower, OfdmGrid grid)
     {
-        var offCentre = DelayFit.Of(csi, grid, grid.PrefixSamples / 2.0).DelaySamples;
+        var offCentre = DelayFit.OfChannel(csi, grid, grid.PrefixSamples / 2.0).DelaySamples;
         if (Math.Abs(offCentre) > MostOffCentreSamples)
         {
             DelayFit.Delay(csi, grid, -offCentre, Complex.One);

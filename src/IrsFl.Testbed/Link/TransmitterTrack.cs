@@ -36,7 +36,7 @@ internal sealed record TransmitterTrack(
     // People pause, and walk on.
     private const double FadingLifeS = 10;
 
-    /// <summary>N, as [re, im] pairs in a row: the channel as it arrives when the alignment is right.</summary>
+    /// <summary>N x M, as [re, im] pairs in a row: the channel as it arrives when the alignment is right.</summary>
     public double[] CsiParts { get; init; } = [];
 
     /// <summary>The error in each of those.</summary>

@@ -9,10 +9,11 @@ namespace IrsFl.Testbed.Modem;
 /// <param name="grid">The subcarriers.</param>
 /// <param name="senderCount">The codes in use.</param>
 /// <param name="periodSymbols">A multiple of four codes.</param>
-internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymbols)
+/// <param name="antennaCount">In the cells that are received.</param>
+internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymbols, int antennaCount = 1)
 {
     private readonly Complex[] _symbol = Pilots.Symbol(grid);
-    private readonly Complex[] _inverse = Array.ConvertAll(Pilots.Symbol(grid), Complex.Conjugate);
+    private readonly Complex[] _inverse = Antennas.ForAll(Array.ConvertAll(Pilots.Symbol(grid), Complex.Conjugate), antennaCount);
 
     public int SenderCount => senderCount;
 
@@ -37,18 +38,18 @@ internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymb
     }
 
     /// <summary>The channel as each of several equally long blocks of symbols in a row shows it.</summary>
-    /// <param name="cells">Symbols x N.</param>
+    /// <param name="cells">Symbols x N x M.</param>
     /// <param name="code">The sender's.</param>
     /// <param name="symbols">Where the blocks lie; any rest at the end is left out.</param>
     /// <param name="blockSymbols">Whole pairs of codes.</param>
     /// <param name="radiansPerSymbol">A turn that is taken out, about the middle of all the symbols.</param>
     public Complex[][] Despread(Complex[] cells, int code, Range symbols, int blockSymbols, double radiansPerSymbol = 0)
     {
-        var (first, count) = symbols.GetOffsetAndLength(cells.Length / _symbol.Length);
+        var (first, count) = symbols.GetOffsetAndLength(cells.Length / _inverse.Length);
         var blocks = new Complex[count / blockSymbols][];
         for (var block = 0; block < blocks.Length; block++)
         {
-            var sums = blocks[block] = new Complex[_symbol.Length];
+            var sums = blocks[block] = new Complex[_inverse.Length];
             for (var place = block * blockSymbols; place < (block + 1) * blockSymbols; place++)
             {
                 // One phase for each pair of codes, which so stay orthogonal.
@@ -67,7 +68,7 @@ internal sealed class CodedPilots(OfdmGrid grid, int senderCount, int periodSymb
     /// </summary>
     public double[] Changes(Complex[] cells, int lagSymbols)
     {
-        var width = _symbol.Length;
+        var width = _inverse.Length;
         var changes = new double[cells.Length / width];
         for (var symbol = lagSymbols; symbol < changes.Length; symbol++)
         {

@@ -12,11 +12,16 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
     private const double SureShare = 0.95;
 
     /// <summary>Finds the strongest path within so many samples of 0.</summary>
-    /// <param name="values">N: a channel, or one channel times the conjugate of another.</param>
+    /// <param name="values">N x M: one channel times the conjugate of another. The antennas add up.</param>
     /// <param name="grid">The subcarriers.</param>
     /// <param name="rangeSamples">How far to look on each side.</param>
     public static DelayFit Of(ReadOnlySpan<Complex> values, OfdmGrid grid, double rangeSamples)
     {
+        if (values.Length / grid.SubcarrierCount is > 1 and var antennaCount)
+        {
+            values = values.ToArray().Chunk(antennaCount).Select(row => row.Aggregate(Complex.Add)).ToArray();
+        }
+
         // Half of the band's resolution in delay.
         var stepSamples = 0.5 * grid.FftSize / (grid.SubcarrierCount + 1);
         var best = At(values, grid, 0);
@@ -36,20 +41,29 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
         return best;
     }
 
+    /// <summary>The same for a channel itself, whose antennas are in no phase with each other: on the strongest of them.</summary>
+    public static DelayFit OfChannel(ReadOnlySpan<Complex> channel, OfdmGrid grid, double rangeSamples) =>
+        Of(Antennas.Strongest(channel, channel.Length / grid.SubcarrierCount), grid, rangeSamples);
+
     /// <summary>Whether a channel's strongest path lies where the FFT window tolerates it.</summary>
     public static bool IsInWindow(ReadOnlySpan<Complex> channel, OfdmGrid grid) =>
-        Math.Abs(Of(channel, grid, Math.Min(grid.FftSize / 2, 2 * grid.PrefixSamples)).DelaySamples)
+        Math.Abs(OfChannel(channel, grid, Math.Min(grid.FftSize / 2, 2 * grid.PrefixSamples)).DelaySamples)
         <= Math.Max(3, grid.WindowAdvance) + (0.5 / grid.Occupancy);
 
-    /// <summary>Turns each subcarrier as a delay of so many samples would, and multiplies all by a gain.</summary>
+    /// <summary>Turns N x M values as a delay of so many samples would, and multiplies all by a gain.</summary>
     public static void Delay(Span<Complex> values, OfdmGrid grid, double delaySamples, Complex gain)
     {
         var perBin = Units.Phasor(-Math.Tau * delaySamples / grid.FftSize);
         var turn = gain * Units.Phasor(-Math.Tau * delaySamples * grid.Bin(0) / grid.FftSize);
-        for (var j = 0; j < values.Length; j++)
+        var antennaCount = values.Length / grid.SubcarrierCount;
+        for (int j = 0, at = 0; j < grid.SubcarrierCount; j++)
         {
-            values[j] *= turn;
-            turn *= j + 1 == values.Length / 2 ? perBin * perBin : perBin;
+            for (var end = at + antennaCount; at < end; at++)
+            {
+                values[at] *= turn;
+            }
+
+            turn *= j + 1 == grid.SubcarrierCount / 2 ? perBin * perBin : perBin;
         }
     }
 

@@ -16,7 +16,7 @@ internal sealed record JoinFile(string Format, string Address, string Certificat
 
     public static JoinFile Read(string path)
     {
-        var file = JsonFile.ReadCheckingKeys<JoinFile>(path, CurrentFormat, 1, "this is no join file; 'irsfl serve' writes one");
+        var file = JsonFile.ReadCheckingKeys<JoinFile>(path, [CurrentFormat], 1, "this is no join file; 'irsfl serve' writes one");
         var problem =
             ParseAddress(file.Address) is not { Port: > 0 } ? $"address must be HOST:PORT, not '{file.Address}'"
             : file.CertificateSha256.Length != 64 || !file.CertificateSha256.All(char.IsAsciiHexDigit)

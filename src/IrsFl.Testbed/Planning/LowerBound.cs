@@ -6,7 +6,8 @@ namespace IrsFl.Testbed.Planning;
 /// <summary>
 /// A proof that no plan is below some objective. The objective is convex in Phi, so it lies above its tangent at any point;
 /// the tangent's least value over all Phi is bounded through one eigenvalue. The point need not be optimal, only the
-/// arithmetic here must be right, so it is done in double precision on the original channels.
+/// arithmetic here must be right, so it is done in double precision on the original channels. With several antennas,
+/// |h|² is the sum over them: what a node would get from a combiner of its own, and so no less than from a common one.
 /// </summary>
 internal sealed class LowerBound
 {
@@ -19,11 +20,12 @@ internal sealed class LowerBound
     private LowerBound(ChannelSet channels, ElementStates? states, PlanOptions options, CancellationToken cancellation)
     {
         _isReal = states?.Count == 2;
-        _amplitudeMargins = new double[channels.Direct.Length];
+        var margins = new double[channels.Direct.Length];
         _channels =
             states is null ? channels
             : _isReal ? AsSigns(channels, states)
-            : AsDisc(channels, states, _amplitudeMargins);
+            : AsDisc(channels, states, margins);
+        _amplitudeMargins = [.. margins.Chunk(channels.AntennaCount).Select(ofAntennas => ofAntennas.Aggregate(double.Hypot))];
         _problem = new PlanProblem(new PackedChannels(_channels), options with { TimeBudget = null }, cancellation);
     }
 
@@ -63,7 +65,7 @@ internal sealed class LowerBound
             cascade = [.. channels.Cascade];
         for (var link = 0; link < direct.Length; link++)
         {
-            var (offset, scale) = reflectionOf(link, link % channels.SubcarrierCount);
+            var (offset, scale) = reflectionOf(link, channels.SubcarrierOf(link));
             foreach (ref var path in cascade.AsSpan(link * channels.ElementCount, channels.ElementCount))
             {
                 direct[link] += offset * path;
@@ -80,14 +82,15 @@ internal sealed class LowerBound
         var factor = RealFactor(relaxation);
         int[] links = [.. _problem.Nodes.SelectMany(node => Enumerable.Range(node * subcarrierCount, subcarrierCount))];
 
-        // Each link has two rows, for the real and the imaginary part of its h, and each row a sum for each column of V.
-        var rows = links.SelectMany(RealRows).ToArray();
+        // Each antenna gives two rows, for the real and the imaginary part of its h, and each row a sum for each column of V.
+        var (antennaCount, rowsPerLink) = (_channels.AntennaCount, 2 * _channels.AntennaCount);
+        var rows = links.SelectMany(link => Enumerable.Range(link * antennaCount, antennaCount)).SelectMany(RealRows).ToArray();
         var linkSums = rows.Select(row => factor.Select(column => TensorPrimitives.Dot<double>(row, column)).ToArray()).ToArray();
         var amplitudes = new double[links.Length];
         var terms = new double[links.Length];
         foreach (var (i, link) in links.Index())
         {
-            amplitudes[i] = Math.Sqrt(linkSums[2 * i].Concat(linkSums[(2 * i) + 1]).Sum(part => part * part));
+            amplitudes[i] = Math.Sqrt(linkSums.Skip(i * rowsPerLink).Take(rowsPerLink).SelectMany(sums => sums).Sum(sum => sum * sum));
             var beta = _problem.Beta[link];
             terms[i] = beta == 0 ? 0 : beta / Math.Pow(amplitudes[i] + _amplitudeMargins[link], 2) / subcarrierCount;
         }
@@ -104,7 +107,7 @@ internal sealed class LowerBound
         var slope = 0.0;
         for (var r = 0; r < rows.Length; r++)
         {
-            var i = r / 2;
+            var i = r / rowsPerLink;
             var power = amplitudes[i] * (amplitudes[i] + _amplitudeMargins[links[i]]);
             var rowWeight = terms[i] == 0 ? 0 : costSlopes[i / subcarrierCount] * terms[i] / power / value;
             slope += rowWeight * TensorPrimitives.SumOfSquares<double>(linkSums[r]);

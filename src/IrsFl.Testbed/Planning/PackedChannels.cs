@@ -13,7 +13,8 @@ internal struct ComplexLanes
 
 /// <summary>
 /// Channels laid out for vector instructions, with a node in each lane so that a sum over subcarriers needs no shuffling.
-/// A row is [block of nodes][subcarrier]. Each node is scaled to unit mean power, so single precision is enough at any scale.
+/// A row is [antenna][block of nodes][subcarrier]. Each node is scaled to unit mean power, so single precision is enough at
+/// any scale.
 /// </summary>
 internal sealed class PackedChannels
 {
@@ -25,11 +26,12 @@ internal sealed class PackedChannels
         BlockCount = (channels.NodeCount + Lanes - 1) / Lanes;
         Direct = new ComplexLanes[RowLength];
         _cascade = new ComplexLanes[RowLength * ElementCount];
-        LinkPowers = [.. Enumerable.Range(0, channels.Direct.Length).Select(channels.MeanPower)];
-        NodePowers = [.. LinkPowers.Chunk(SubcarrierCount).Select(powers => powers.Average())];
-        for (var link = 0; link < LinkPowers.Length; link++)
+        var powers = Enumerable.Range(0, channels.Direct.Length).Select(channels.MeanPower);
+        Powers = AntennaCount == 1 ? [.. powers] : [.. powers.Chunk(AntennaCount).Select(ofAntennas => ofAntennas.Sum())];
+        NodePowers = [.. Powers.Chunk(SubcarrierCount).Select(ofNode => ofNode.Average())];
+        for (var link = 0; link < channels.Direct.Length; link++)
         {
-            if (LinkPowers[link] > 0)
+            if (Powers[link / AntennaCount] > 0)
             {
                 Pack(link);
             }
@@ -46,15 +48,20 @@ internal sealed class PackedChannels
 
     public int ElementCount => Source.ElementCount;
 
-    public int RowLength => BlockCount * SubcarrierCount;
+    public int AntennaCount => Source.AntennaCount;
+
+    public int VectorsPerAntenna => BlockCount * SubcarrierCount;
+
+    public int RowLength => AntennaCount * VectorsPerAntenna;
 
     public ComplexLanes[] Direct { get; }
 
-    public double[] LinkPowers { get; }
+    /// <summary>K x N: the mean power over random phases, at all antennas together.</summary>
+    public double[] Powers { get; }
 
     public double[] NodePowers { get; }
 
-    /// <summary>The multiply-adds of one pass over the cascade, K x N x P: what every search budget is measured in.</summary>
+    /// <summary>The multiply-adds of one pass over the cascade: what every search budget is measured in.</summary>
     public double PassCost => Math.Max(1, Source.Cascade.Length);
 
     public ReadOnlySpan<ComplexLanes> Row(int element) => _cascade.AsSpan(element * RowLength, RowLength);
@@ -121,9 +128,10 @@ internal sealed class PackedChannels
 
     private void Pack(int link)
     {
-        var (node, subcarrier) = Math.DivRem(link, SubcarrierCount);
+        var (node, subcarrier) = Math.DivRem(link / AntennaCount, SubcarrierCount);
         var scale = 1 / Math.Sqrt(NodePowers[node]);
-        var at = (((node / Lanes * SubcarrierCount) + subcarrier) * 2 * Lanes) + (node % Lanes);
+        var vector = (link % AntennaCount * VectorsPerAntenna) + (node / Lanes * SubcarrierCount) + subcarrier;
+        var at = (vector * 2 * Lanes) + (node % Lanes);
         Store(MemoryMarshal.Cast<ComplexLanes, float>(Direct.AsSpan()), at, Source.Direct[link] * scale);
         var cascade = MemoryMarshal.Cast<ComplexLanes, float>(_cascade.AsSpan());
         foreach (var path in Source.CascadeOf(link))

@@ -1,5 +1,8 @@
 namespace IrsFl.Testbed.Planning;
 
+/// <summary>A point of <see cref="PhaseDescent"/>, and how good it is.</summary>
+internal sealed record Candidate(float[] Point, double Value);
+
 /// <summary>
 /// The direct method for continuous phases: many rough descents, then generations that redraw part of the best ones and descend again,
 /// then a sharp polish of the few left. Every task has its own random stream, so the cores do not change the result.
@@ -11,8 +14,6 @@ internal static class PhaseSearch
     private const int Survivors = 6;
     private const double StartBudget = 1e6;
     private static readonly double[] PolishSharpness = [32, 256, 2048];
-
-    private sealed record Candidate(float[] Phases, double Value);
 
     public static float[] Run(PlanProblem problem, float[]? warmStart)
     {
@@ -31,6 +32,46 @@ internal static class PhaseSearch
         return Polish(problem, [.. best.Take(Math.Max(1, starts / 4))]);
     }
 
+    /// <summary>A rough descent from a random point, or from a parent of whose phases a part is drawn anew.</summary>
+    public static Candidate DescendFrom(PhaseDescent descent, float[]? parent, SeededRandom random)
+    {
+        var point = parent is null ? new float[descent.VariableCount] : [.. parent];
+        var redrawnShare = parent is null ? 1 : random.NextUniform(0.2, 0.6);
+        foreach (ref var phase in point.AsSpan(0, descent.PhaseCount))
+        {
+            phase = random.NextDouble() < redrawnShare ? (float)random.NextUniform(-Math.PI, Math.PI) : phase;
+        }
+
+        foreach (ref var weight in parent is null ? point.AsSpan(descent.PhaseCount) : [])
+        {
+            weight = (float)random.NextGaussian();
+        }
+
+        return DescendRoughly(descent, point);
+    }
+
+    /// <summary>Moves the point, and gives the logarithm of its smoothed objective.</summary>
+    public static Candidate DescendRoughly(PhaseDescent descent, float[] point)
+    {
+        descent.Descend(point, sharpness: 1, maxIterations: 12, tolerance: 3e-3);
+        return new Candidate(point, descent.Descend(point, RoughSharpness, maxIterations: 40, tolerance: 1e-3));
+    }
+
+    /// <summary>The best point on the way down, with its exact objective.</summary>
+    public static Candidate Polish(PhaseDescent descent, float[] start)
+    {
+        float[] point = [.. start];
+        var best = new Candidate(start, descent.Objective(point));
+        foreach (var sharpness in PolishSharpness)
+        {
+            descent.Descend(point, sharpness, maxIterations: 80, tolerance: 1e-5);
+            var objective = descent.Objective(point);
+            best = objective < best.Value ? new Candidate([.. point], objective) : best;
+        }
+
+        return best;
+    }
+
     private static Candidate[] DescendFromNewStarts(PlanProblem problem, int count, int generation, Candidate[] parents)
     {
         var found = new Candidate?[count];
@@ -45,18 +86,7 @@ internal static class PhaseSearch
                 }
 
                 var random = new SeededRandom(problem.Options.Seed, "phase start", generation, index);
-                var phases = parents is []
-                    ? new float[problem.Channels.ElementCount]
-                    : [.. parents[index % parents.Length].Phases];
-                var redrawnShare = parents is [] ? 1 : random.NextUniform(0.2, 0.6);
-                foreach (ref var phase in phases.AsSpan())
-                {
-                    phase = random.NextDouble() < redrawnShare ? (float)random.NextUniform(-Math.PI, Math.PI) : phase;
-                }
-
-                descent.Descend(phases, sharpness: 1, maxIterations: 12, tolerance: 3e-3);
-                var value = descent.Descend(phases, RoughSharpness, maxIterations: 40, tolerance: 1e-3);
-                found[index] = new Candidate(phases, value);
+                found[index] = DescendFrom(descent, parents is [] ? null : parents[index % parents.Length].Point, random);
             }
         );
         return [.. found.OfType<Candidate>()];
@@ -82,20 +112,8 @@ internal static class PhaseSearch
         problem.ForEach(
             candidates.Length,
             () => new PhaseDescent(problem),
-            (index, descent) =>
-            {
-                float[] phases = [.. candidates[index].Phases];
-                var best = candidates[index] with { Value = descent.Objective(phases) };
-                foreach (var sharpness in PolishSharpness)
-                {
-                    descent.Descend(phases, sharpness, maxIterations: 80, tolerance: 1e-5);
-                    var objective = descent.Objective(phases);
-                    best = objective < best.Value ? new Candidate([.. phases], objective) : best;
-                }
-
-                candidates[index] = best;
-            }
+            (index, descent) => candidates[index] = Polish(descent, candidates[index].Point)
         );
-        return candidates.MinBy(candidate => candidate.Value)!.Phases;
+        return candidates.MinBy(candidate => candidate.Value)!.Point;
     }
 }

@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace IrsFl.Testbed.Planning;
 
 /// <summary>A setting of the surface, and the weights that go with it.</summary>
@@ -25,4 +27,13 @@ public sealed record Plan
 
     /// <summary>For the paper's methods, the number of convex problems solved.</summary>
     public int? Iterations { get; internal init; }
+
+    /// <summary>Null for one antenna.</summary>
+    internal Combiner? Combiner { get; init; }
+
+    /// <summary>
+    /// A copy of the N x M receive weights, with rows of length 1; null for one antenna. The server hears the sum over m of
+    /// conj(combiner[n, m]) h[k, n, m].
+    /// </summary>
+    public Complex[,]? GetCombiner() => Combiner is null ? null : RowMajor.Matrix(Combiner.Weights, Combiner.AntennaCount);
 }

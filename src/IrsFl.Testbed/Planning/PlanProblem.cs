@@ -31,7 +31,7 @@ internal sealed class PlanProblem
         Rule = WeightRule.For(options.Scheme, options.Total, nodeCount);
         var unreachable = Enumerable
             .Range(0, Beta.Count)
-            .Where(link => Beta[link] > 0 && channels.LinkPowers[link] == 0)
+            .Where(link => Beta[link] > 0 && channels.Powers[link] == 0)
             .Select(link => link / subcarrierCount)
             .Distinct()
             .ToArray();
@@ -48,7 +48,7 @@ internal sealed class PlanProblem
             );
         }
 
-        PackedBeta = new Vector<float>[channels.RowLength];
+        PackedBeta = new Vector<float>[channels.VectorsPerAntenna];
         PackBeta();
     }
 
@@ -73,6 +73,26 @@ internal sealed class PlanProblem
             _cancellation.ThrowIfCancellationRequested();
             return Options.TimeBudget is { } budget && Stopwatch.GetElapsedTime(_startedTimestamp) >= budget;
         }
+    }
+
+    /// <summary>A part of this solve on other channels, within what is left of its time.</summary>
+    public PlanProblem On(ChannelSet channels, PlanOptions options) =>
+        new(
+            new PackedChannels(channels),
+            options with { TimeBudget = Options.TimeBudget - Stopwatch.GetElapsedTime(_startedTimestamp) },
+            _cancellation
+        );
+
+    /// <summary>
+    /// A setting with the best weights for its K x N x M channels. The searches work in single precision; this is exact.
+    /// </summary>
+    public Plan Weigh(Plan setting, Complex[] channels)
+    {
+        var weights = new double[Channels.Source.NodeCount];
+        var costs = WeightRule.Costs(setting.Combiner?.Apply(channels) ?? channels, Beta, weights.Length);
+        var objective = Rule.Choose(costs, weights);
+        var meetsTotal = weights.Sum() >= Rule.Total * (1 - 1e-9);
+        return setting with { Weights = weights, ObjectiveDb = meetsTotal ? Units.ToDb(objective) : double.PositiveInfinity };
     }
 
     /// <summary>Runs independent tasks over the cores, each thread with a workspace of its own.</summary>

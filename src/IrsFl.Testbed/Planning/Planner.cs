@@ -3,8 +3,8 @@ using System.Numerics;
 namespace IrsFl.Testbed.Planning;
 
 /// <summary>
-/// Chooses the surface's setting and the nodes' weights that make the received noise least. Construction prepares the channels
-/// once; <see cref="Solve"/> may then be called for each round, and from several threads.
+/// Chooses the surface's setting, the antennas' combiner and the nodes' weights that make the received noise least. Construction
+/// prepares the channels once; <see cref="Solve"/> may then be called for each round, and from several threads.
 /// </summary>
 public sealed class Planner
 {
@@ -32,8 +32,8 @@ public sealed class Planner
         _packed = new PackedChannels(_channels);
     }
 
-    /// <summary>K x N: each link's mean power over random phases.</summary>
-    internal double[] LinkPowers => _packed.LinkPowers;
+    /// <summary>K x N: the channels' mean power over random phases.</summary>
+    internal double[] LinkPowers => _packed.Powers;
 
     private bool CanProveBound => LowerBound.IsWithinLimit(_channels, _states);
 
@@ -43,40 +43,23 @@ public sealed class Planner
     {
         Check(options);
         var problem = new PlanProblem(_packed, options, cancellation);
-        Plan plan;
-        if (_channels.ElementCount == 0)
-        {
-            plan = FromPhases(problem, []);
-        }
-        else if (options.Method != PlanMethod.Direct)
-        {
-            var (phases, residual, iterations) = LiftedMethods.Solve(problem);
-            plan = FromPhases(problem, phases) with { RankResidual = residual, Iterations = iterations };
-        }
-        else
-        {
-            plan = _states is null
-                ? FromPhases(problem, PhaseSearch.Run(problem, WarmPhases(options.WarmStart)))
-                : FromPattern(problem, new StateSearch(problem, _states).Run(WarmStates(options.WarmStart)));
-        }
-
+        var warmStart = options.WarmStart is { } warm ? Gather(warm) : null;
+        var plan = Spread(
+            _channels.AntennaCount > 1
+                ? new JointSearch(problem, _states).Run(warmStart)
+                : Complete(problem, SurfaceSearch.Run(problem, _states, warmStart))
+        );
+        var hasChoice = _channels.ElementCount > 0 || _channels.AntennaCount > 1;
         return options.ProveBound
-            ? plan with
-            {
-                LowerBoundDb = _channels.ElementCount > 0 ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb,
-            }
+            ? plan with { LowerBoundDb = hasChoice ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb }
             : plan;
     }
 
-    /// <summary>The baseline of random phases, with the best weights for them.</summary>
+    /// <summary>The baseline of random phases, with the best combiner and weights for them.</summary>
     internal Plan Guess(PlanOptions options)
     {
-        var random = new SeededRandom(options.Seed, "random phases");
-        float[] phases =
-        [
-            .. Enumerable.Range(0, _channels.ElementCount).Select(_ => (float)random.NextUniform(-Math.PI, Math.PI)),
-        ];
-        return FromPhases(new PlanProblem(_packed, options, CancellationToken.None), phases);
+        var setting = SurfaceSearch.Random(_channels.ElementCount, _states, new SeededRandom(options.Seed, "random phases"));
+        return Spread(Complete(new PlanProblem(_packed, options, CancellationToken.None), setting));
     }
 
     /// <summary>The bound alone, for a plan that is already made; null when there is no choice, or it would take many seconds.</summary>
@@ -86,36 +69,10 @@ public sealed class Planner
     private double ProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
         Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation));
 
-    private Plan FromPhases(PlanProblem problem, float[] phases)
-    {
-        double[] wrapped = [.. phases.Select(phase => Math.IEEERemainder(phase, Math.Tau))];
-        return _states is null
-            ? Weigh(problem, _channels.Effective(wrapped)) with
-            {
-                Phases = Spread(wrapped),
-            }
-            : FromPattern(problem, StateSearch.Round(phases, _states));
-    }
-
-    private Plan FromPattern(PlanProblem problem, byte[] pattern)
-    {
-        var states = Spread(pattern);
-        return Weigh(problem, _channels.Effective(_states!, pattern)) with
-        {
-            States = states,
-            Phases = [.. states.Select(state => _states!.AtCentre(state).Phase)],
-        };
-    }
-
-    // The search works in single precision; what is reported comes from the original channels.
-    private Plan Weigh(PlanProblem problem, Complex[] effective)
-    {
-        var weights = new double[_channels.NodeCount];
-        var objective = problem.Rule.Choose(WeightRule.Costs(effective, problem.Beta, weights.Length), weights);
-        return double.IsFinite(objective) && weights.Sum() >= problem.Rule.Total * (1 - 1e-9)
-            ? new Plan { Weights = weights, ObjectiveDb = Units.ToDb(objective) }
-            : throw new InvalidInputException("Every setting that was found leaves a node that is needed in an exact null.");
-    }
+    private Plan Complete(PlanProblem problem, Plan setting) =>
+        _channels.AntennaCount > 1
+            ? new JointSearch(problem, _states).WithCombiner(setting)
+            : problem.Weigh(setting, _channels.Under(setting, _states));
 
     private void Check(PlanOptions options)
     {
@@ -125,7 +82,7 @@ public sealed class Planner
             { MaxThreads: < 1 } => "The number of threads must be at least 1.",
             { TimeBudget.Ticks: < 0 } => "The time budget must not be negative.",
             { ProveBound: true } when !CanProveBound =>
-                "The bound is limited to 2099 elements (4199 with two states), or 2100 node-subcarrier pairs.",
+                "The bound is limited to 2099 elements (4199 with two states), or 2100 nodes x subcarriers x antennas.",
             { WarmStart: { } warm } when warm.Phases.Count != _variableOfElement.Length =>
                 "The warm start has another number of elements.",
             _ => null,
@@ -153,7 +110,7 @@ public sealed class Planner
                 }
                 else
                 {
-                    direct[link] += paths[element] * (_states?[0, link % channels.SubcarrierCount] ?? 1);
+                    direct[link] += paths[element] * (_states?[0, channels.SubcarrierOf(link)] ?? 1);
                 }
             }
         }
@@ -161,19 +118,33 @@ public sealed class Planner
         return new ChannelSet(channels.NodeCount, channels.SubcarrierCount, direct, cascade);
     }
 
-    private float[]? WarmPhases(Plan? warm) => warm is null ? null : Gather(element => (float)warm.Phases[element]);
-
-    private byte[]? WarmStates(Plan? warm)
+    // From a plan for the elements to one for the variables of the search, the groups. Spread goes back.
+    private Plan Gather(Plan warm)
     {
-        if (warm?.States is { } states && states.All(state => state < _states!.Count))
-        {
-            return Gather(element => states[element]);
-        }
-
-        return WarmPhases(warm) is { } phases ? StateSearch.Round(phases, _states!) : null;
+        var setting =
+            _states is null ? new Plan { Phases = Gather(element => warm.Phases[element]) }
+            : warm.States is { } states && states.All(state => state < _states.Count)
+                ? new Plan { States = Gather(element => states[element]) }
+            : SurfaceSearch.FromPhases(Gather(element => (float)warm.Phases[element]), _states);
+        var fits = warm.Combiner?.SubcarrierCount == _channels.SubcarrierCount && warm.Combiner.AntennaCount == _channels.AntennaCount;
+        return setting with { Combiner = fits ? warm.Combiner : null };
     }
 
-    // From a value for each element to one for each variable of the search, a group. Spread goes back.
+    private Plan Spread(Plan plan)
+    {
+        if (!(plan.ObjectiveDb < double.PositiveInfinity))
+        {
+            throw new InvalidInputException("Every setting that was found leaves a node that is needed in an exact null.");
+        }
+
+        var states = plan.States is null ? null : Spread(plan.States);
+        return plan with
+        {
+            States = states,
+            Phases = states is null ? Spread(plan.Phases) : [.. states.Select(state => _states!.AtCentre(state).Phase)],
+        };
+    }
+
     private T[] Gather<T>(Func<int, T> ofElement)
     {
         var values = new T[_channels.ElementCount];
@@ -185,6 +156,6 @@ public sealed class Planner
         return values;
     }
 
-    private T[] Spread<T>(T[] ofVariables)
+    private T[] Spread<T>(IReadOnlyList<T> ofVariables)
         where T : struct => [.. _variableOfElement.Select(variable => variable < 0 ? default : ofVariables[variable])];
 }

@@ -6,6 +6,7 @@ using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Runs;
@@ -48,6 +49,9 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>The number of subcarriers (N).</summary>
     public int SubcarrierCount => _bench.Settings.Radio.Subcarriers;
+
+    /// <summary>The number of receive antennas (M).</summary>
+    public int AntennaCount => _bench.Settings.Receiver.AntennaCount;
 
     /// <summary>The surface; null if the bench drives none.</summary>
     public IrsDescription? Board => _board?.Description;
@@ -127,12 +131,20 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>K x N: the channels that cells now meet. Tracking has taken out each node's common phase and delay.</summary>
     /// <param name="cancellation">Stops the transmitters.</param>
-    public Complex[,] Sound(CancellationToken cancellation = default)
+    /// <exception cref="InvalidInputException">There are several antennas.</exception>
+    public Complex[,] Sound(CancellationToken cancellation = default) =>
+        AntennaCount == 1
+            ? RowMajor.Matrix(RowMajor.Entries(SoundByAntenna(cancellation)), SubcarrierCount)
+            : throw ChannelSet.OneAntennaOnly(AntennaCount, nameof(SoundByAntenna));
+
+    /// <summary>As <see cref="Sound"/>, K x N x M. The phases between the antennas are as they arrive.</summary>
+    /// <param name="cancellation">Stops the transmitters.</param>
+    public Complex[,,] SoundByAntenna(CancellationToken cancellation = default)
     {
         var radio = Radio(cancellation);
         var channels = Call("sound", () => radio.Cells.Sound(HeldPattern(cancellation), cancellation));
         NoisePower = radio.Control.Csi.NoisePower;
-        return RowMajor.Matrix(channels, SubcarrierCount);
+        return RowMajor.Cube(channels, NodeCount, SubcarrierCount, AntennaCount);
     }
 
     /// <summary>Sends the nodes' cells as they are, at once if the radios can, and gives their raw sum.</summary>

@@ -33,6 +33,8 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
 
     private RadioLink Link => control!.Link;
 
+    private int TickBytes => SigMfMeta.SampleBytes * Link.AntennaCount;
+
     /// <exception cref="InvalidInputException">The folder's disk has less room than this.</exception>
     public static void RequireRoom(string folder, long bytes)
     {
@@ -50,7 +52,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         var bytes = FixedBytes + (size.Rounds * (700.0 + (24 * bench.Nodes.Count)));
         if (control is not null && calibrates)
         {
-            var paths = Link.TransmitterCount * (double)Link.Grid.SubcarrierCount * (control.Board?.ElementCount ?? 0);
+            var paths = Link.TransmitterCount * (double)Link.CellsPerSymbol * (control.Board?.ElementCount ?? 0);
             bytes += (JsonBytesPerComplex * paths) + (isRecorded ? CalibrationSoundings() * SoundingBytes() : 0);
         }
 
@@ -63,7 +65,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
     }
 
     private double BurstBytes(double payloadSymbols) =>
-        AnnotationBytes + (SigMfMeta.SampleBytes * (payloadSymbols + Framing.Symbols) * Link.Grid.SymbolSamples);
+        AnnotationBytes + (TickBytes * (payloadSymbols + Framing.Symbols) * Link.Grid.SymbolSamples);
 
     private double SoundingBytes() =>
         Link.TransmitterCount / Link.MostSenders * BurstBytes(control!.Csi.SymbolsFor(0));
@@ -74,7 +76,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         {
             var lateS = Link.Radios.UncertaintyS(radio) + Link.Radios.LongestLatencyS(radio);
             var waitS = lateS + (Link.Radios.SharesClock ? 0 : FreeProbeMarginsS);
-            return SigMfMeta.SampleBytes * (ProbeSamples + (waitS * Link.SampleRateHz));
+            return TickBytes * (ProbeSamples + (waitS * Link.SampleRateHz));
         });
 
     // Under auto, radios that run free are taken to need the blind sweep, which is the longest.
@@ -112,10 +114,12 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : BurstLength.LeastSymbols;
         var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);
         var pilotSymbols = 2 * (takesTurns ? 1 : Link.TransmitterCount);
-        // Each burst is described by a weight for every symbol, and a weight, a place and an offset for every subcarrier.
+        // Each burst is described by a weight for every symbol, and a weight, a place and an offset for every subcarrier,
+        // and by any combiner.
+        var valuesPerSubcarrier = 3 + (Link.AntennaCount > 1 ? Link.AntennaCount : 0);
         var passBytes =
-            (Math.Ceiling((double)symbols / bodySymbols) * (BurstBytes(pilotSymbols) + (3 * JsonBytesPerComplex * width)))
-            + ((double)symbols * ((SigMfMeta.SampleBytes * Link.Grid.SymbolSamples) + (2 * JsonBytesPerComplex)));
+            (Math.Ceiling((double)symbols / bodySymbols) * (BurstBytes(pilotSymbols) + (valuesPerSubcarrier * JsonBytesPerComplex * width)))
+            + ((double)symbols * ((TickBytes * Link.Grid.SymbolSamples) + (2 * JsonBytesPerComplex)));
         return SoundingBytes() + (passes * passBytes) + ((double)sizeof(double) * gradientLength);
     }
 }

@@ -1,11 +1,13 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text;
+using Complex32 = MathNet.Numerics.Complex32;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
-using Complex32 = MathNet.Numerics.Complex32;
+using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Runs;
 
@@ -27,6 +29,8 @@ internal sealed class RecordedRound : IDisposable
     }
 
     public SigMfAnnotation[] DataBursts { get; }
+
+    private int AntennaCount => _meta.Global.AntennaCount ?? 1;
 
     /// <summary>Writes the entries that its bursts carry, and returns the number of bursts that were used.</summary>
     public int Decode(double[] mean) =>
@@ -51,7 +55,7 @@ internal sealed class RecordedRound : IDisposable
             var sum = new Complex[block.CellCount];
             foreach (var (annotation, combining) in segment)
             {
-                var cells = Read(annotation).Demodulate(_grid).Cells;
+                var cells = Combined(Read(annotation).Demodulate(_grid).Cells, combining, annotation);
                 var width = _grid.SubcarrierCount;
                 Require(combining.Subcarriers.SequenceEqual(first.Subcarriers), annotation);
                 Require(
@@ -92,6 +96,15 @@ internal sealed class RecordedRound : IDisposable
         return used.Length;
     }
 
+    private Complex[] Combined(Complex[] cells, Combining combining, SigMfAnnotation annotation)
+    {
+        Require(combining.Combiner is not null || AntennaCount == 1, annotation);
+        var weights = InvalidInputException.At(_metaPath, () =>
+            combining.Combiner?.AsComplex("combiner", "N x M", _grid.SubcarrierCount, AntennaCount)
+        );
+        return weights is null ? cells : new Combiner(weights, AntennaCount).Apply(cells);
+    }
+
     private T Details<T>(SigMfAnnotation annotation) =>
         JsonFile.Parse<T>(Encoding.UTF8.GetBytes(annotation.Burst!.Value.GetRawText()), _metaPath, format: null);
 
@@ -107,14 +120,16 @@ internal sealed class RecordedRound : IDisposable
     {
         var isGrid =
             BitOperations.IsPow2(_grid.FftSize) && _grid.PrefixSamples >= 0 && _grid.SubcarrierCount <= _grid.FftSize - 2;
+        Require(AntennaCount is >= 1 and <= BenchSettings.MaxRadioAntennas, annotation);
+        var tickBytes = SigMfMeta.SampleBytes * AntennaCount;
         Require(isGrid && annotation.SampleCount >= Framing.Symbols * (long)_grid.SymbolSamples, annotation);
         Require(
             annotation.SampleStart >= 0
-                && annotation.SampleStart <= (_samples.Length / SigMfMeta.SampleBytes) - annotation.SampleCount,
+                && annotation.SampleStart <= (_samples.Length / tickBytes) - annotation.SampleCount,
             annotation
         );
-        var capture = new Capture(0, new Complex32[annotation.SampleCount], annotation.Level);
-        _samples.Position = annotation.SampleStart * SigMfMeta.SampleBytes;
+        var capture = new Capture(0, new Complex32[(long)annotation.SampleCount * AntennaCount], annotation.Level, AntennaCount);
+        _samples.Position = annotation.SampleStart * tickBytes;
         _samples.ReadExactly(MemoryMarshal.AsBytes(capture.Samples.AsSpan()));
         return capture;
     }

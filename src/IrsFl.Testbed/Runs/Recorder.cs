@@ -77,7 +77,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
         {
             // A caller's own cells are no part of a mean, and must not pass for its data.
             purpose = _round == NoRound && purpose == "data" ? "cells" : purpose;
-            var start = _samples.Position / SigMfMeta.SampleBytes;
+            var start = _samples.Position / SigMfMeta.SampleBytes / capture.AntennaCount;
             try
             {
                 _samples.Write(MemoryMarshal.AsBytes(capture.Samples.AsSpan()));
@@ -89,7 +89,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
 
             _captures.Add(new SigMfCapture(start, Math.Max(0, capture.StartTicks), _link.Radios.ReceiverTuning.CarrierHz));
             _annotations.Add(
-                new SigMfAnnotation(start, capture.Samples.Length, purpose, _round, capture.Level) { Pattern = patternHex }
+                new SigMfAnnotation(start, capture.Length, purpose, _round, capture.Level) { Pattern = patternHex }
             );
         }
 
@@ -121,12 +121,13 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             var (grid, radio) = (_link.Grid, _link.Radios.Receiver.Description);
             var global = new SigMfGlobal(
                 _link.SampleRateHz,
-                SigMfMeta.Format,
+                _link.AntennaCount > 1 ? SigMfMeta.AntennasFormat : SigMfMeta.Format,
                 grid.FftSize,
                 grid.PrefixSamples,
                 grid.SubcarrierCount
             )
             {
+                AntennaCount = _link.AntennaCount > 1 ? _link.AntennaCount : null,
                 Hardware = $"{radio.Model} {radio.Serial}".Trim(),
                 Recorder = $"irsfl {RunManifest.CurrentVersion}",
             };

@@ -52,8 +52,11 @@ internal sealed record RunSummary(
     /// <summary>The rounds' time on the receiver's clock, with the waits that air time leaves out.</summary>
     public double ClockTimeS { get; init; }
 
-    /// <summary>What gain control had changed by the end, and what is wrong with the last calibration.</summary>
+    /// <summary>What gain control had changed by the end, which antennas are dead, and what is wrong with the last calibration.</summary>
     public IReadOnlyList<string> Warnings { get; init; } = [];
+
+    /// <summary>The receive antennas.</summary>
+    public int Antennas { get; init; } = 1;
 
     /// <summary>For nodes on other computers, the rounds in which each took part; else null.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
@@ -96,6 +99,7 @@ internal sealed record RunSummary(
         )
         {
             Access = rounds[^1].Access,
+            Antennas = bench.Settings.Receiver.AntennaCount,
             AccessReason = plan?.AccessReason,
             TurnsAirTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsAirTimeS),
             TurnsClockTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsClockTimeS),

@@ -5,6 +5,7 @@ internal sealed class BenchSettings
 {
     public const int MaxNodes = 256;
     public const int MaxElements = 4096;
+    public const int MaxRadioAntennas = 8;
 
     [Key("The built-in bench that gives every key left out its value.", On = AppliesTo.Both)]
     public BenchBase Base { get; set; }

@@ -171,6 +171,15 @@ internal sealed class ReceiverSettings
     [Key("The receive channel.", 0, 63)]
     public int Channel { get; set; }
 
+    [Key(
+        "Several receive channels of one radio, in channel's place. When simulated, antennas half a wavelength apart.",
+        0,
+        63,
+        Example = "[0, 1]",
+        On = AppliesTo.Both
+    )]
+    public int[] Channels { get; set; } = [];
+
     [Key("Receive gain on the radio's own scale.", -200, 200)]
     public double GainDb { get; set; }
 
@@ -185,6 +194,11 @@ internal sealed class ReceiverSettings
 
     [Key("The driver's own settings, as key=value,key=value.", Example = "\"biastee=false\"")]
     public string? Settings { get; set; }
+
+    /// <summary>The channel of each antenna.</summary>
+    internal int[] AntennaChannels => Channels is [] ? [Channel] : Channels;
+
+    internal int AntennaCount => AntennaChannels.Length;
 }
 
 internal sealed class IrsSettings

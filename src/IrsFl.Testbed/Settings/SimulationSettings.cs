@@ -182,7 +182,10 @@ internal sealed class SimulationSettings
     [Key("A transmitter that is carried to another place.", 0, BenchSettings.MaxNodes - 1, Example = "3")]
     public int? MovedNode { get; set; }
 
-    [Key("The round from which offsets and the late, silent and moved nodes apply. Round 1 includes the calibration.", 1, 1e6)]
+    [Key("Receive channels whose antennas hear only noise.", 0, 63, Example = "[1]")]
+    public int[] DeadAntennas { get; set; } = [];
+
+    [Key("The round from which offsets, dead antennas and late, silent and moved nodes apply. Round 1 includes the calibration.", 1, 1e6)]
     public int FaultRound { get; set; } = 1;
 
     [Key("Transmit power over noise power, before path loss.", -50, 200, On = AppliesTo.Paper)]

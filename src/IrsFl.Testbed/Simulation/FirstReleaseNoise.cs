@@ -15,6 +15,7 @@ internal sealed class FirstReleaseNoise(BenchSettings bench)
     public static bool AppliesTo(BenchSettings bench) =>
         bench.Simulation is { AngleDependence: false, OscillatorPpm: 0, DriftHzPerRootS: 0, Timestamps: true }
         && bench.Simulation is { PllNoiseDeg: 0, FrequencyStepPpb: 0, WarmUpPpm: 0, IdleLoLeakageDbc: null }
+        && bench.Receiver.AntennaCount == 1
         && !Crystal.HasOwnOrigin(bench.Radio);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -10,7 +10,7 @@ namespace IrsFl.Testbed.Simulation;
 
 /// <summary>
 /// One radio channel's flaws. Each is a function of the seed and the tick alone, so a run that resumes at some tick meets the
-/// same ones.
+/// same ones. The receiver's antennas share its oscillator and so its phase noise; their gains and phases are their own.
 /// </summary>
 internal sealed class FrontEnd
 {
@@ -27,16 +27,17 @@ internal sealed class FrontEnd
     private readonly double _gainError;
     private readonly Complex _image;
     private readonly Complex _dcOffset;
+    private readonly int _antenna;
     private int _tuneCount;
     private Complex _tunedGain;
 
-    public FrontEnd(BenchSettings bench, int index, Crystal crystal)
+    public FrontEnd(BenchSettings bench, int index, Crystal crystal, int antenna = 0)
     {
-        _bench = bench;
+        (_bench, _antenna) = (bench, antenna);
         _simulation = bench.Simulation;
         Index = index;
         Crystal = crystal;
-        var random = new SeededRandom(bench.Seed, "front end", index);
+        var random = new SeededRandom(bench.Seed, SeededRandom.AtAntenna("front end", antenna), index);
         DelaySamples = random.NextDouble();
         var gainErrorDb = random.NextUniform(-GainErrorDb, GainErrorDb);
 
@@ -67,7 +68,7 @@ internal sealed class FrontEnd
 
     public void Tune(double gainDb)
     {
-        var phase = Math.Tau * new SeededRandom(_bench.Seed, "tune", Index, _tuneCount++).NextDouble();
+        var phase = Math.Tau * new SeededRandom(_bench.Seed, SeededRandom.AtAntenna("tune", _antenna), Index, _tuneCount++).NextDouble();
         Gain = _tunedGain = _gainError * Units.AmplitudeFromDb(gainDb) * Units.Phasor(phase);
     }
 

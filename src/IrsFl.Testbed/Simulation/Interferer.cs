@@ -1,11 +1,12 @@
 using System.Numerics.Tensors;
 using IrsFl.Testbed.Settings;
+using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Simulation;
 
 /// <summary>Someone else's wideband packets, each on top of a burst. Times are the receiver's ticks.</summary>
 /// <param name="bench">Gives the chance and the seed.</param>
-/// <param name="nodesSum">What arrives from the nodes in a range of ticks.</param>
+/// <param name="nodesSum">What arrives from the nodes at the first antenna in a range of ticks.</param>
 internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> nodesSum)
 {
     // A stretch this far below the burst's strongest is silence, and does not count toward the nodes' level.
@@ -44,15 +45,17 @@ internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> 
         }
     }
 
-    public void AddTo(Waveform sum, TickRange range)
+    public void AddTo(Waveform sum, TickRange range, int antenna)
     {
         foreach (var (ticks, samples) in _packets)
         {
             var shared = ticks.Within(range);
+            var turn = (Complex32)Units.Phasor(Math.Tau * antenna * StrayPaths.CyclesPerAntenna(bench.Seed, "interferer", ticks.Start));
             for (var tick = shared.Start; tick < shared.End; tick++)
             {
-                sum.Real[tick - range.Start] += samples.Real[tick - ticks.Start];
-                sum.Imaginary[tick - range.Start] += samples.Imaginary[tick - ticks.Start];
+                var sample = new Complex32(samples.Real[tick - ticks.Start], samples.Imaginary[tick - ticks.Start]) * turn;
+                sum.Real[tick - range.Start] += sample.Real;
+                sum.Imaginary[tick - range.Start] += sample.Imaginary;
             }
         }
     }

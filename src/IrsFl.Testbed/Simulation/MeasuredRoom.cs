@@ -13,6 +13,7 @@ internal sealed class MeasuredRoom : IRoom
     private const int MaxEchoSamples = 256;
     private readonly RadioSettings _radio;
     private readonly ChannelSet _channels;
+    private readonly int[] _antennas;
 
     // The file's columns by rising frequency, and their offsets from the carrier.
     private readonly int[] _columns;
@@ -21,19 +22,21 @@ internal sealed class MeasuredRoom : IRoom
 
     /// <param name="radio">The bench's carrier and grid.</param>
     /// <param name="channels">A node for each transmitter.</param>
+    /// <param name="antennas">Which of theirs the receiver has.</param>
     /// <param name="frequenciesHz">The radio frequency of each of their subcarriers.</param>
     /// <param name="noisePower">In the unit of |h|², if it is known.</param>
     /// <param name="elements">What the elements reflected.</param>
     public MeasuredRoom(
         RadioSettings radio,
         ChannelSet channels,
+        int[] antennas,
         IReadOnlyList<double> frequenciesHz,
         double? noisePower,
         ElementProfile elements
     )
     {
         _radio = radio;
-        _channels = channels;
+        (_channels, _antennas) = (channels, antennas);
         _columns = [.. Enumerable.Range(0, frequenciesHz.Count).DistinctBy(i => frequenciesHz[i]).OrderBy(i => frequenciesHz[i])];
         _offsetsHz = [.. _columns.Select(column => frequenciesHz[column] - radio.CarrierHz)];
 
@@ -56,10 +59,10 @@ internal sealed class MeasuredRoom : IRoom
     // Each node's mean delay is taken out, and a bench that works keeps the echoes around it within its prefix.
     public double LongestDelayS => Math.Min(MaxEchoSamples, _radio.PrefixSamples / 2) / _radio.SampleRateHz;
 
-    public Complex[] Cascade(int transmitter, bool hasMoved, double[] offsetsHz)
+    public Complex[] Cascade(int transmitter, int antenna, bool hasMoved, double[] offsetsHz)
     {
         var paths = new Complex[_channels.ElementCount * offsetsHz.Length];
-        foreach (var (i, link, weight) in Interpolation(transmitter, offsetsHz))
+        foreach (var (i, link, weight) in Interpolation(transmitter, _antennas[antenna], offsetsHz))
         {
             var measured = _channels.CascadeOf(link);
             for (var element = 0; element < measured.Length; element++)
@@ -71,10 +74,10 @@ internal sealed class MeasuredRoom : IRoom
         return paths;
     }
 
-    public Complex[] Direct(int transmitter, bool hasMoved, double[] offsetsHz, double timeS)
+    public Complex[] Direct(int transmitter, int antenna, bool hasMoved, double[] offsetsHz, double timeS)
     {
         var response = new Complex[offsetsHz.Length];
-        foreach (var (i, link, weight) in Interpolation(transmitter, offsetsHz))
+        foreach (var (i, link, weight) in Interpolation(transmitter, _antennas[antenna], offsetsHz))
         {
             response[i] += weight * _channels.Direct[link];
         }
@@ -84,17 +87,19 @@ internal sealed class MeasuredRoom : IRoom
 
     public double DirectPower(int transmitter, bool hasMoved) =>
         LinksInBand()
-            .Where(link => link / _channels.SubcarrierCount == transmitter)
+            .Where(link => link / _channels.LinksPerNode == transmitter)
             .Average(link => (_scale * _channels.Direct[link]).Power());
 
-    private int Link(int node, int point) => (node * _channels.SubcarrierCount) + _columns[point];
+    private int Link(int node, int point, int antenna) =>
+        (node * _channels.LinksPerNode) + (_columns[point] * _channels.AntennaCount) + antenna;
 
     // A wide sweep's level is judged within the bench's band, or at the point nearest to it.
     private int[] LinksInBand()
     {
         var reachHz = Math.Max(_radio.SampleRateHz / 2, _offsetsHz.Min(Math.Abs));
         var points = Enumerable.Range(0, _offsetsHz.Length).Where(point => Math.Abs(_offsetsHz[point]) <= reachHz);
-        return [.. points.SelectMany(point => Enumerable.Range(0, _channels.NodeCount).Select(node => Link(node, point)))];
+        var nodes = Enumerable.Range(0, _channels.NodeCount);
+        return [.. from point in points from node in nodes from antenna in _antennas select Link(node, point, antenna)];
     }
 
     // Over patterns in which every element takes each state equally often.
@@ -123,7 +128,7 @@ internal sealed class MeasuredRoom : IRoom
     }
 
     // The two measured points around each offset, with their weights. Beyond the ends, the last point holds.
-    private IEnumerable<(int Index, int Link, Complex Weight)> Interpolation(int node, double[] offsetsHz)
+    private IEnumerable<(int Index, int Link, Complex Weight)> Interpolation(int node, int antenna, double[] offsetsHz)
     {
         var delayS = MeanDelayS(node);
         Complex Undelay(int point) => _scale * Units.Phasor(Math.Tau * _offsetsHz[point] * delayS);
@@ -134,8 +139,8 @@ internal sealed class MeasuredRoom : IRoom
             var above = Math.Min(next, _offsetsHz.Length - 1);
             var below = Math.Max(next - 1, 0);
             var share = above == below ? 0 : (offsetHz - _offsetsHz[below]) / (_offsetsHz[above] - _offsetsHz[below]);
-            yield return (i, Link(node, below), (1 - share) * Undelay(below));
-            yield return (i, Link(node, above), share * Undelay(above));
+            yield return (i, Link(node, below, antenna), (1 - share) * Undelay(below));
+            yield return (i, Link(node, above, antenna), share * Undelay(above));
         }
     }
 
@@ -152,10 +157,10 @@ internal sealed class MeasuredRoom : IRoom
         var step = Complex.Zero;
         for (var point = 0; point < spacingsHz.Length; point++)
         {
-            if (Math.Abs(spacingsHz[point] - usualHz) < 0.01 * usualHz)
+            foreach (var antenna in Math.Abs(spacingsHz[point] - usualHz) < 0.01 * usualHz ? _antennas : [])
             {
-                var below = Link(node, point);
-                var above = Link(node, point + 1);
+                var below = Link(node, point, antenna);
+                var above = Link(node, point + 1, antenna);
                 step += _channels.Direct[above] * Complex.Conjugate(_channels.Direct[below]);
                 step += Units.InnerProduct(_channels.CascadeOf(above), _channels.CascadeOf(below));
             }

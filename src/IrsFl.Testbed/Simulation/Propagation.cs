@@ -5,7 +5,10 @@ using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>Each transmitter's frequency response through the room and the surface, as the patterns change.</summary>
+/// <summary>From a transmitter, at its first place or its second, to one of the receiver's antennas.</summary>
+internal readonly record struct Route(int Transmitter, int Antenna, bool HasMoved);
+
+/// <summary>Each route's frequency response through the room and the surface, as the patterns change.</summary>
 internal sealed class Propagation
 {
     private readonly BenchSettings _bench;
@@ -13,7 +16,7 @@ internal sealed class Propagation
     private readonly double[] _offsetsHz;
     private readonly Reflector _reflector;
     private readonly StrayPaths _stray;
-    private readonly Dictionary<Place, Paths> _paths = [];
+    private readonly Dictionary<Route, Paths> _paths = [];
     private readonly List<HeldPattern> _patterns = [];
 
     public Propagation(BenchSettings bench, ElementProfile profile, IRoom room, double[] offsetsHz)
@@ -44,18 +47,18 @@ internal sealed class Propagation
     }
 
     /// <summary>Cuts a range of ticks where the pattern or a stray path changes, and gives the response in each part.</summary>
-    public IEnumerable<(TickRange Ticks, Complex[] Response)> During(TickRange range, int transmitter, bool hasMoved, double timeS)
+    public IEnumerable<(TickRange Ticks, Complex[] Response)> During(TickRange range, Route route, double timeS)
     {
-        var place = new Place(transmitter, hasMoved);
-        if (!_paths.TryGetValue(place, out var paths))
+        var (transmitter, antenna, hasMoved) = route;
+        if (!_paths.TryGetValue(route, out var paths))
         {
-            var cascade = _bench.Simulation.HasSurface ? _room.Cascade(transmitter, hasMoved, _offsetsHz) : [];
+            var cascade = _bench.Simulation.HasSurface ? _room.Cascade(transmitter, antenna, hasMoved, _offsetsHz) : [];
             var meanPower = _room.DirectPower(transmitter, hasMoved) + (Units.Energy(cascade) / _offsetsHz.Length);
-            paths = new Paths(_room.Direct(transmitter, hasMoved, _offsetsHz, 0), cascade, meanPower);
-            _paths[place] = paths;
+            paths = new Paths(_room.Direct(transmitter, antenna, hasMoved, _offsetsHz, 0), cascade, meanPower);
+            _paths[route] = paths;
         }
 
-        var direct = _bench.Simulation.AgeingTimeS is null ? paths.Direct : _room.Direct(transmitter, hasMoved, _offsetsHz, timeS);
+        var direct = _bench.Simulation.AgeingTimeS is null ? paths.Direct : _room.Direct(transmitter, antenna, hasMoved, _offsetsHz, timeS);
         foreach (var (index, held) in _patterns.Index())
         {
             var untilTicks = index + 1 < _patterns.Count ? _patterns[index + 1].FromTicks : long.MaxValue;
@@ -65,16 +68,16 @@ internal sealed class Propagation
                 continue;
             }
 
-            if (!held.ThroughSurface.TryGetValue(place, out var throughSurface))
+            if (!held.ThroughSurface.TryGetValue(route, out var throughSurface))
             {
                 throughSurface = Reflect(paths.Cascade, held.Reflections);
-                held.ThroughSurface[place] = throughSurface;
+                held.ThroughSurface[route] = throughSurface;
             }
 
             foreach (var piece in _stray.HeldTicks is { } heldTicks ? part.Cut(heldTicks) : [part])
             {
                 Complex[] response = [.. direct.Zip(throughSurface, Complex.Add)];
-                _stray.AddTo(response, transmitter, paths.MeanPower, piece.Start + (piece.Length / 2));
+                _stray.AddTo(response, route, paths.MeanPower, piece.Start + (piece.Length / 2));
                 yield return (piece, response);
             }
         }
@@ -97,13 +100,11 @@ internal sealed class Propagation
         return sum;
     }
 
-    private readonly record struct Place(int Transmitter, bool HasMoved);
-
     // The mean power is over fades and random patterns, for elements that lose nothing.
     private sealed record Paths(Complex[] Direct, Complex[] Cascade, double MeanPower);
 
     private sealed record HeldPattern(long FromTicks, Complex[][] Reflections)
     {
-        public Dictionary<Place, Complex[]> ThroughSurface { get; } = [];
+        public Dictionary<Route, Complex[]> ThroughSurface { get; } = [];
     }
 }

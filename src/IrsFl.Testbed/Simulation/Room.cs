@@ -5,7 +5,7 @@ namespace IrsFl.Testbed.Simulation;
 
 /// <summary>
 /// Where everything stands, and the paths that follow from it. The surface lies in the plane x = 0 with its centre at the origin,
-/// and all antennas are level with that centre.
+/// and all antennas are level with that centre. The receiver's stand in a row along y, half a wavelength apart.
 /// </summary>
 internal sealed class Room(BenchSettings bench) : IRoom
 {
@@ -21,7 +21,7 @@ internal sealed class Room(BenchSettings bench) : IRoom
         {
             var surfaceM = double.Hypot(bench.Irs.Columns * _simulation.CellWidthM, bench.Irs.Rows * _simulation.CellHeightM);
             var nodeM = double.Hypot(_simulation.NodeXM[1], _simulation.NodeYM.Max(Math.Abs));
-            var pathM = surfaceM + nodeM + double.Hypot(ReceiverX, ReceiverY);
+            var pathM = surfaceM + nodeM + double.Hypot(ReceiverX, ReceiverY) + AsideM(bench.Receiver.AntennaCount - 1);
             return (pathM / LightSpeedMPerS) + EchoDelayS(EchoCount);
         }
     }
@@ -40,7 +40,7 @@ internal sealed class Room(BenchSettings bench) : IRoom
     }
 
     /// <summary>Each element is a small aperture, which looks smaller from the side by the cosine of the angle.</summary>
-    public Complex[] Cascade(int transmitter, bool hasMoved, double[] offsetsHz)
+    public Complex[] Cascade(int transmitter, int antenna, bool hasMoved, double[] offsetsHz)
     {
         var (x, y) = PlaceOf(transmitter, hasMoved);
         var rows = bench.Irs.Rows;
@@ -53,7 +53,7 @@ internal sealed class Room(BenchSettings bench) : IRoom
             var across = ((element % columns) - ((columns - 1) / 2.0)) * _simulation.CellWidthM;
             var up = (((rows - 1) / 2.0) - (element / columns)) * _simulation.CellHeightM;
             var inM = double.Hypot(double.Hypot(x, y - across), up);
-            var outM = double.Hypot(double.Hypot(ReceiverX, ReceiverY - across), up);
+            var outM = double.Hypot(double.Hypot(ReceiverX, ReceiverY + AsideM(antenna) - across), up);
             var cosIn = x / inM;
             var cosOut = ReceiverX / outM;
             var amplitude = aperture / (inM * outM) * (_simulation.AngleDependence ? Math.Sqrt(cosIn * cosOut) : 1);
@@ -67,8 +67,11 @@ internal sealed class Room(BenchSettings bench) : IRoom
         return paths;
     }
 
-    /// <summary>Rayleigh echoes with an exponential profile. Each is a sum of slow tones, so that it can age.</summary>
-    public Complex[] Direct(int transmitter, bool hasMoved, double[] offsetsHz, double timeS)
+    /// <summary>
+    /// Rayleigh echoes with an exponential profile. Each is a sum of slow tones, so that it can age. They come from all around,
+    /// and so are uncorrelated at antennas half a wavelength apart.
+    /// </summary>
+    public Complex[] Direct(int transmitter, int antenna, bool hasMoved, double[] offsetsHz, double timeS)
     {
         var distanceM = DistanceM(transmitter, hasMoved);
         double[] powers = [.. Enumerable.Range(0, EchoCount).Select(echo => Math.Exp(-echo / EchoesPerDecayTime))];
@@ -76,7 +79,7 @@ internal sealed class Room(BenchSettings bench) : IRoom
 
         // Tones with Gaussian Doppler shifts keep a correlation of exp(-turn^2 / 2): 1/e after the ageing time.
         var rmsTurnRadians = Math.Sqrt(2) * timeS / (_simulation.AgeingTimeS ?? double.PositiveInfinity);
-        var random = new SeededRandom(bench.Seed, "echoes", transmitter, hasMoved ? 1 : 0);
+        var random = new SeededRandom(bench.Seed, SeededRandom.AtAntenna("echoes", antenna), transmitter, hasMoved ? 1 : 0);
         var response = new Complex[offsetsHz.Length];
         for (var echo = 0; echo < EchoCount; echo++)
         {
@@ -98,6 +101,8 @@ internal sealed class Room(BenchSettings bench) : IRoom
     }
 
     public double DirectPower(int transmitter, bool hasMoved) => Math.Pow(DirectAmplitude(DistanceM(transmitter, hasMoved)), 2);
+
+    private double AsideM(int antenna) => antenna * LightSpeedMPerS / bench.Radio.CarrierHz / 2;
 
     private double DistanceM(int transmitter, bool hasMoved)
     {

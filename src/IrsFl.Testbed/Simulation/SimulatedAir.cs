@@ -43,17 +43,17 @@ internal sealed class SimulatedAir
         var sampleRateHz = bench.Radio.SampleRateHz;
         _filter = new ChannelFilter((Room.LongestDelayS * sampleRateHz) + FrontEndDelaySamples, isNoisy: measured is not null);
         _propagation = new Propagation(bench, profile, Room, [.. _filter.Frequencies.Select(cycles => cycles * sampleRateHz)]);
-        _interferer = new Interferer(bench, range => NodesSum(range, range.Length));
+        _interferer = new Interferer(bench, range => NodesSum(range, range.Length, 0));
         _firstRelease = FirstReleaseNoise.AppliesTo(bench) ? new FirstReleaseNoise(bench) : null;
 
         Dictionary<int, Crystal> crystals = [];
-        FrontEnd ChannelOf(int radio, int index)
+        FrontEnd ChannelOf(int radio, int index, int antenna = 0)
         {
             crystals.TryAdd(radio, new Crystal(bench, radio));
-            return new FrontEnd(bench, index, crystals[radio]);
+            return new FrontEnd(bench, index, crystals[radio], antenna);
         }
 
-        Receiver = ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex);
+        Receivers = [.. bench.Receiver.AntennaChannels.Select((_, antenna) => ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex, antenna))];
         radioOf ??= index => index == 0 && _simulation.SelfLeakageDb is not null ? FrontEnd.ReceiverIndex : index;
         Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(index => ChannelOf(radioOf(index), index))];
         _transmissions = new TickRange[Nodes.Length];
@@ -69,7 +69,11 @@ internal sealed class SimulatedAir
     /// <summary>The nodes' side: one front end for each transmitter.</summary>
     public FrontEnd[] Nodes { get; }
 
-    public FrontEnd Receiver { get; }
+    /// <summary>The receiver's side: one front end for each antenna.</summary>
+    public FrontEnd[] Receivers { get; }
+
+    /// <summary>The first of those, whose clock and delay hold for all.</summary>
+    public FrontEnd Receiver => Receivers[0];
 
     public int StateCount => _propagation.StateCount;
 
@@ -85,7 +89,7 @@ internal sealed class SimulatedAir
     /// <summary>From a transmitter's full scale to the receiver's, for a path of gain 1.</summary>
     public double PathScale { get; }
 
-    /// <summary>Whether the offsets and the late, silent and moved nodes of the settings have begun.</summary>
+    /// <summary>Whether the offsets, the dead antennas and the late, silent and moved nodes of the settings have begun.</summary>
     public bool FaultsApply { get; set; }
 
     private double NominalAmplitude => Units.AmplitudeFromDb(-_bench.Radio.BackoffDb);
@@ -133,14 +137,22 @@ internal sealed class SimulatedAir
         _emissions.Add(new Emission(_filter, padded, arrival, PositionAt) { Transmitter = transmitter, StartTicks = LeavesAt(0) });
     }
 
-    /// <summary>Fills the buffer from a tick of the receiver's own clock.</summary>
-    public void Listen(long startTicks, Span<Complex32> samples)
+    /// <summary>Fills the buffer from a tick of the receiver's own clock, with the antennas' samples interleaved.</summary>
+    public void Listen(long startTicks, Span<Complex32> interleaved)
     {
-        var window = new TickRange(startTicks, startTicks + samples.Length);
+        var window = new TickRange(startTicks, startTicks + (interleaved.Length / Receivers.Length));
         _interferer.Decide(_emissions.Select(emission => emission.Heard), window);
-        var energy = _firstRelease is null ? Hear(window, samples) : HearAsFirstRelease(_firstRelease, window, samples);
-        Receiver.Mix(samples, Math.Sqrt(energy / samples.Length));
-        Receiver.Convert(samples);
+        var samples = Receivers.Length == 1 ? interleaved : new Complex32[window.Length];
+        foreach (var (antenna, frontEnd) in Receivers.Index())
+        {
+            var energy = _firstRelease is null ? Hear(window, samples, antenna) : HearAsFirstRelease(_firstRelease, window, samples);
+            frontEnd.Mix(samples, Math.Sqrt(energy / samples.Length));
+            frontEnd.Convert(samples);
+            if (Receivers.Length > 1)
+            {
+                Antennas.Put<Complex32>(samples, interleaved, antenna, Receivers.Length);
+            }
+        }
     }
 
     /// <summary>Drops the bursts and patterns that ended before this true tick.</summary>
@@ -175,18 +187,23 @@ internal sealed class SimulatedAir
         var receiverWander = Receiver.Crystal.WanderRadians(trueTicks) * (_firstRelease is null ? -1 : 1);
         foreach (var (transmitter, radio) in Nodes.Index())
         {
-            var straight = Room.Direct(transmitter, HasMoved(transmitter), offsetsHz, trueTicks / _bench.Radio.SampleRateHz);
-            var reflected = Room.Cascade(transmitter, HasMoved(transmitter), offsetsHz);
+            var timeS = trueTicks / _bench.Radio.SampleRateHz;
+            var routes = Receivers.Select((_, antenna) => RouteOf(transmitter, antenna)).ToArray();
+            var straight = Array.ConvertAll(routes, route => Room.Direct(transmitter, route.Antenna, route.HasMoved, offsetsHz, timeS));
+            var reflected = Array.ConvertAll(routes, route => Room.Cascade(transmitter, route.Antenna, route.HasMoved, offsetsHz));
             var carriers = Units.Phasor((Math.Tau * CarrierCycles(transmitter, trueTicks)) + receiverWander);
-            var gain = PathScaleOf(transmitter) * NominalAmplitude * radio.Gain * Receiver.Gain * carriers;
+            var gain = PathScaleOf(transmitter) * NominalAmplitude * radio.Gain * carriers;
             var delayS = (radio.DelaySamples + Receiver.DelaySamples) / _bench.Radio.SampleRateHz;
             foreach (var (i, offsetHz) in offsetsHz.Index())
             {
-                var radios = gain * Units.Phasor(-Math.Tau * offsetHz * delayS);
-                direct.Add(straight[i] * radios);
-                for (var path = i; path < reflected.Length; path += offsetsHz.Length)
+                foreach (var (antenna, frontEnd) in Receivers.Index())
                 {
-                    cascade.Add(reflected[path] * radios * (_simulation.HasSurface ? 1 : 0));
+                    var radios = IsDead(antenna) ? 0 : gain * frontEnd.Gain * Units.Phasor(-Math.Tau * offsetHz * delayS);
+                    direct.Add(straight[antenna][i] * radios);
+                    for (var path = i; path < reflected[antenna].Length; path += offsetsHz.Length)
+                    {
+                        cascade.Add(reflected[antenna][path] * radios * (_simulation.HasSurface ? 1 : 0));
+                    }
                 }
             }
         }
@@ -194,7 +211,9 @@ internal sealed class SimulatedAir
         return new ChannelSet(Nodes.Length, offsetsHz.Length, [.. direct], [.. cascade]);
     }
 
-    private bool HasMoved(int transmitter) => FaultsApply && transmitter == _simulation.MovedNode;
+    private Route RouteOf(int transmitter, int antenna) => new(transmitter, antenna, FaultsApply && transmitter == _simulation.MovedNode);
+
+    private bool IsDead(int antenna) => FaultsApply && _simulation.DeadAntennas.Contains(_bench.Receiver.AntennaChannels[antenna]);
 
     private double PathScaleOf(int transmitter) =>
         PathScale * Units.AmplitudeFromDb(_simulation.PathGainsDb.ElementAtOrDefault(transmitter));
@@ -224,23 +243,24 @@ internal sealed class SimulatedAir
     }
 
     // Returns the energy. Noise looks the same at any phase, so only the stretches that hold a signal are rotated.
-    private float Hear(TickRange window, Span<Complex32> samples)
+    private float Hear(TickRange window, Span<Complex32> samples, int antenna)
     {
         var parts = MemoryMarshal.Cast<Complex32, float>(samples);
-        var noiseRms = NoiseRms * Receiver.Gain.Magnitude;
-        VectorMath.FillGaussian(parts, noiseRms / Math.Sqrt(2), new SeededRandom(_bench.Seed, "noise", window.Start));
+        var noiseRms = NoiseRms * Receivers[antenna].Gain.Magnitude;
+        var random = new SeededRandom(_bench.Seed, SeededRandom.AtAntenna("noise", antenna), window.Start);
+        VectorMath.FillGaussian(parts, noiseRms / Math.Sqrt(2), random);
 
         var crystal = Receiver.Crystal;
         double CyclesAt(long ticks) => -crystal.WanderRadians(crystal.ToTrueTicks(ticks)) / Math.Tau;
         var signals = _simulation.IdleLoLeakageDbc is null
             ? _emissions.Select(emission => emission.Heard).Concat(_interferer.Packets)
             : [window];
-        foreach (var range in TickRange.Merge(signals.Select(window.Within)))
+        foreach (var range in IsDead(antenna) ? [] : TickRange.Merge(signals.Select(window.Within)))
         {
-            var sum = NodesSum(range, range.Length + VectorMath.Lanes);
-            _interferer.AddTo(sum, range);
-            AddIdleLeakage(sum, range);
-            Receiver.Rotate(sum, 0, range.Length, range.Start, CyclesAt);
+            var sum = NodesSum(range, range.Length + VectorMath.Lanes, antenna);
+            _interferer.AddTo(sum, range, antenna);
+            AddIdleLeakage(sum, range, antenna);
+            Receivers[antenna].Rotate(sum, 0, range.Length, range.Start, CyclesAt);
             sum.AddTo(samples.Slice((int)(range.Start - window.Start), range.Length));
         }
 
@@ -248,7 +268,7 @@ internal sealed class SimulatedAir
     }
 
     // Each transmitter's carrier, through the middle of its response.
-    private void AddIdleLeakage(Waveform sum, TickRange range)
+    private void AddIdleLeakage(Waveform sum, TickRange range, int antenna)
     {
         if (_simulation.IdleLoLeakageDbc is not { } leakageDbc)
         {
@@ -260,7 +280,7 @@ internal sealed class SimulatedAir
         {
             var tone = new Waveform(sum.Length);
             var amplitude = NominalAmplitude * Units.AmplitudeFromDb(leakageDbc) * PathScaleOf(transmitter);
-            foreach (var (part, response) in _propagation.During(range, transmitter, HasMoved(transmitter), timeS))
+            foreach (var (part, response) in _propagation.During(range, RouteOf(transmitter, antenna), timeS))
             {
                 var path = amplitude * response[response.Length / 2];
                 Array.Fill(tone.Real, (float)path.Real, (int)(part.Start - range.Start), part.Length);
@@ -277,8 +297,8 @@ internal sealed class SimulatedAir
 
     private float HearAsFirstRelease(FirstReleaseNoise noise, TickRange window, Span<Complex32> samples)
     {
-        var sum = NodesSum(window, window.Length);
-        _interferer.AddTo(sum, window);
+        var sum = NodesSum(window, window.Length, 0);
+        _interferer.AddTo(sum, window, 0);
         noise.AddThermalNoise(sum, window.Start, NoiseRms);
         noise.Rotate(Receiver, sum, 0, sum.Length, window.Start, 0);
         samples.Clear();
@@ -286,8 +306,8 @@ internal sealed class SimulatedAir
         return TensorPrimitives.SumOfSquares<float>(sum.Real) + TensorPrimitives.SumOfSquares<float>(sum.Imaginary);
     }
 
-    // What reaches the receiver's antenna from the transmitters, in a waveform of this capacity.
-    private Waveform NodesSum(TickRange range, int capacity)
+    // What reaches one of the receiver's antennas from the transmitters, in a waveform of this capacity.
+    private Waveform NodesSum(TickRange range, int capacity, int antenna)
     {
         var sum = new Waveform(capacity);
         var timeS = Receiver.Crystal.ToTrueTicks(range.Start) / _bench.Radio.SampleRateHz;
@@ -296,7 +316,7 @@ internal sealed class SimulatedAir
             var transmitter = emission.Transmitter;
             var delaySamples = Nodes[transmitter].DelaySamples + Receiver.DelaySamples;
             var (heard, scale) = (emission.Heard.Within(range), PathScaleOf(transmitter));
-            foreach (var (part, response) in _propagation.During(heard, transmitter, HasMoved(transmitter), timeS))
+            foreach (var (part, response) in _propagation.During(heard, RouteOf(transmitter, antenna), timeS))
             {
                 emission.AddTo(sum, range.Start, part, [.. response.Select(path => path * scale)], delaySamples);
             }

@@ -54,19 +54,19 @@ internal sealed class SimulatedBench : IRadioBank
     public void Dispose() => Air.ForgetBursts();
 
     /// <param name="owner">The bench.</param>
-    /// <param name="frontEnd">Its part of the air.</param>
+    /// <param name="channels">Its part of the air.</param>
     /// <param name="serial">Its name.</param>
     /// <param name="untimedUncertaintyS">Its timing uncertainty, when it takes bursts without timestamps.</param>
     /// <param name="aheadSamples">How far the count of its continuous stream runs ahead of the antenna.</param>
     private abstract class Radio(
         SimulatedBench owner,
-        FrontEnd frontEnd,
+        FrontEnd[] channels,
         string serial,
         double untimedUncertaintyS,
         int aheadSamples
     ) : IContinuousRadio, IAdjustableGain
     {
-        private readonly SampleCount _count = new(owner._bench, frontEnd.Index);
+        private readonly SampleCount _count = new(owner._bench, channels[0].Index);
         private bool _hasFallenBack;
 
         public RadioDescription Description { get; } = new("simulated", "simulated radio", serial);
@@ -80,7 +80,7 @@ internal sealed class SimulatedBench : IRadioBank
 
         protected SimulatedBench Owner { get; } = owner;
 
-        protected FrontEnd FrontEnd { get; } = frontEnd;
+        protected FrontEnd FrontEnd => channels[0];
 
         protected bool IsTimed => Owner._bench.Simulation.Timestamps || IsContinuous;
 
@@ -91,13 +91,17 @@ internal sealed class SimulatedBench : IRadioBank
         // The room is built for one carrier and rate, so any other request snaps to them.
         public RadioTuning Tune(RadioTuning requested)
         {
-            FrontEnd.Tune(requested.GainDb);
+            Array.ForEach(channels, channel => channel.Tune(requested.GainDb));
             return requested with { CarrierHz = Owner._bench.Radio.CarrierHz, SampleRateHz = Owner._bench.Radio.SampleRateHz };
         }
 
         public double[] ChangeGains(double[] changesDb)
         {
-            FrontEnd.ChangeGain(changesDb.Single());
+            foreach (var (index, channel) in channels.Index())
+            {
+                channel.ChangeGain(changesDb[index]);
+            }
+
             return changesDb;
         }
 
@@ -148,7 +152,7 @@ internal sealed class SimulatedBench : IRadioBank
     }
 
     private sealed class NodeRadio(SimulatedBench owner, FrontEnd frontEnd)
-        : Radio(owner, frontEnd, Invariant($"node{frontEnd.Index}"), LongestBurstLatencyS, TransmitQueueSamples),
+        : Radio(owner, [frontEnd], Invariant($"node{frontEnd.Index}"), LongestBurstLatencyS, TransmitQueueSamples),
             IQueueingTransmitter
     {
         public int ChannelCount => 1;
@@ -197,12 +201,14 @@ internal sealed class SimulatedBench : IRadioBank
     }
 
     private sealed class ServerRadio(SimulatedBench owner)
-        : Radio(owner, owner.Air.Receiver, "receiver", EarliestCaptureS, -ReceiveDelaySamples),
+        : Radio(owner, owner.Air.Receivers, "receiver", EarliestCaptureS, -ReceiveDelaySamples),
             IQueueingReceiver
     {
         private readonly List<Queued> _queued = [];
 
         public bool HasCapturesQueued => _queued.Count > 0;
+
+        public int AntennaCount => Owner.Air.Receivers.Length;
 
         public Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
             At(
@@ -238,7 +244,7 @@ internal sealed class SimulatedBench : IRadioBank
 
                 var trueTicks = FrontEnd.Crystal.ToTrueTicks(Count.ToCrystalTicks(ticks) - AheadSamples);
                 Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(trueTicks));
-                while (_queued is [var first, ..] && first.StartTicks + first.Samples.Length <= ticks)
+                while (_queued is [var first, ..] && first.StartTicks + (first.Samples.Length / AntennaCount) <= ticks)
                 {
                     _queued.RemoveAt(0);
                     first.OnCancel.Unregister();
@@ -263,16 +269,17 @@ internal sealed class SimulatedBench : IRadioBank
 
         private void Capture(long startTicks, Span<Complex32> samples)
         {
-            var crystal = FrontEnd.Crystal;
+            var (crystal, length) = (FrontEnd.Crystal, samples.Length / AntennaCount);
             var firstTicks = IsTimed
                 ? startTicks
                 : (long)Math.Ceiling(crystal.ToDeviceTicks(startTicks - DrawTicks("capture", startTicks, 0, EarliestCaptureS)));
-            foreach (var (part, crystalTicks) in Count.Stretches(firstTicks, samples.Length))
+            foreach (var (part, crystalTicks) in Count.Stretches(firstTicks, length))
             {
-                Owner.Air.Listen(crystalTicks, samples[part]);
+                var (first, count) = part.GetOffsetAndLength(length);
+                Owner.Air.Listen(crystalTicks, samples.Slice(first * AntennaCount, count * AntennaCount));
             }
 
-            Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + samples.Length)));
+            Owner.ClockTicks = Math.Max(Owner.ClockTicks, (long)Math.Ceiling(crystal.ToTrueTicks(firstTicks + length)));
         }
 
         // A resumed run knows the time alone, so no burst outlives the last capture.

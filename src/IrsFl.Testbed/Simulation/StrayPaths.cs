@@ -21,20 +21,26 @@ internal sealed class StrayPaths(BenchSettings bench, double[] offsetsHz)
             ? null
             : (long)Math.Ceiling(HeldCycles / _simulation.WalkerDopplerHz * bench.Radio.SampleRateHz);
 
+    /// <summary>The phase step along the row of antennas, for a plane wave from a random direction.</summary>
+    public static double CyclesPerAntenna(long seed, string source, long index) =>
+        new SeededRandom(seed, $"direction of {source}", index).NextUniform(-0.5, 0.5);
+
     /// <summary>Adds them to a response, whose power has this mean over fades and patterns.</summary>
-    public void AddTo(Complex[] response, int transmitter, double meanPower, long ticks)
+    public void AddTo(Complex[] response, Route route, double meanPower, long ticks)
     {
+        var (transmitter, antenna, _) = route;
         if (_simulation.WalkerDb is { } walkerDb)
         {
             var random = new SeededRandom(bench.Seed, "walker", transmitter);
             var dopplerHz = _simulation.WalkerDopplerHz * (random.NextIndex(2) == 0 ? 1 : -1);
-            var cycles = random.NextDouble() + (dopplerHz * ticks / bench.Radio.SampleRateHz);
+            var cycles = random.NextDouble() + (dopplerHz * ticks / bench.Radio.SampleRateHz) + (antenna * CyclesPerAntenna(bench.Seed, "walker", transmitter));
             Add(response, meanPower * Units.PowerFromDb(walkerDb), cycles, random.NextUniform(0, LongestDetourS));
         }
 
         if (_simulation.SelfLeakageDb is { } leakageDb && transmitter == 0)
         {
-            Add(response, meanPower * Units.PowerFromDb(leakageDb), new SeededRandom(bench.Seed, "self leakage").NextDouble(), 0);
+            var cycles = new SeededRandom(bench.Seed, SeededRandom.AtAntenna("self leakage", antenna)).NextDouble();
+            Add(response, meanPower * Units.PowerFromDb(leakageDb), cycles, 0);
         }
     }
 

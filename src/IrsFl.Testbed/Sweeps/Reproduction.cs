@@ -15,8 +15,9 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
     public const string Noise = "noise";
     public const string AirTime = "airtime";
     public const string ClockTime = "clocktime";
+    public const string Antennas = "antennas";
     private const string QuickImages = "training.images=3000";
-    private static readonly string[] AllFigures = [Paper, Noise, AirTime, ClockTime];
+    private static readonly string[] AllFigures = [Paper, Noise, AirTime, ClockTime, Antennas];
 
     private string[] WaveformOverrides =>
         IsQuick ? [QuickImages, Invariant($"training.rounds={WaveformFigures.QuickRounds}"), .. Overrides] : [.. Overrides];
@@ -84,7 +85,8 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         try
         {
             var waveform = WaveformFigures.For(WaveformOverrides, IsQuick);
-            foreach (var settings in waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.ClockTime!.Cases()))
+            var cases = waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.AntennaCases());
+            foreach (var settings in cases.Concat(waveform.ClockTime!.Cases()))
             {
                 WaveformFigures.Load(settings, WaveformOverrides);
             }

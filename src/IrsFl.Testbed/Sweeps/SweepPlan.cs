@@ -185,6 +185,11 @@ internal sealed record SweepPlan(
         {
             yield return (Reproduction.ClockTime, clockTime.Cases());
         }
+
+        if (Draws(Reproduction.Antennas) && Waveform is not null)
+        {
+            yield return (Reproduction.Antennas, Waveform.AntennaCases());
+        }
     }
 
     public IEnumerable<IReadOnlyList<string>> Combinations() => Parts().SelectMany(part => part.Combinations);

@@ -4,7 +4,8 @@ using IrsFl.Testbed.Settings;
 namespace IrsFl.Testbed.Sweeps;
 
 /// <summary>
-/// The figures that reproduce adds to the paper's: its schemes against added noise, and air time against the nodes.
+/// The figures that reproduce adds to the paper's: its schemes against added noise, air time against the nodes, and accuracy
+/// against the antennas.
 /// </summary>
 /// <param name="Benches">What the user's settings make of lab and free.</param>
 /// <param name="AddedNoiseDb">The values along the first figure.</param>
@@ -19,6 +20,7 @@ internal sealed record WaveformFigures(
 {
     public const int AirTimeRounds = 5;
     public const int QuickRounds = 30;
+    public const int AntennaNoiseDb = 60;
     private const string BasePrefix = "base=";
     private const string AccessPrefix = "aggregation.access=";
 
@@ -31,6 +33,9 @@ internal sealed record WaveformFigures(
     /// <summary>Null in a folder of version 0.2.0.</summary>
     public ClockTimeFigures? ClockTime { get; init; }
 
+    /// <summary>Empty in a folder of version 0.2.0.</summary>
+    public IReadOnlyList<int> AntennaCounts { get; init; } = [];
+
     public static WaveformFigures For(IReadOnlyList<string> overrides, bool isQuick)
     {
         BenchSettings[] settings = [.. AirTimeBenches.Select(name => Load([BasePrefix + name], overrides).Settings)];
@@ -38,7 +43,11 @@ internal sealed record WaveformFigures(
         WaveformFigures figures = isQuick
             ? new(benches, [50, 60, 70], [2, 5, 10], 1)
             : new(benches, [40, 50, 60, 70], [2, 5, 10, 20], 5);
-        return figures with { ClockTime = ClockTimeFigures.For(overrides, settings, isQuick) };
+        return figures with
+        {
+            ClockTime = ClockTimeFigures.For(overrides, settings, isQuick),
+            AntennaCounts = isQuick ? [1, 2, 4] : [1, 2, 4, 8],
+        };
     }
 
     public static IReadOnlyList<string> NoiseCase(string scheme, bool hasIrs, int addedNoiseDb) =>
@@ -51,6 +60,14 @@ internal sealed record WaveformFigures(
 
     public static IReadOnlyList<string> AirTimeCase(string bench, string access, int nodeCount) =>
         [BasePrefix + bench, AccessPrefix + access, Invariant($"nodes.count={nodeCount}")];
+
+    public static IReadOnlyList<string> AntennaCase(bool hasSurface, int antennaCount) =>
+        [
+            BasePrefix + "lab",
+            $"receiver.channels=[{string.Join(',', Enumerable.Range(0, antennaCount))}]",
+            hasSurface ? "simulation.has_surface=true" : "simulation.has_surface=false",
+            Invariant($"aggregation.added_noise_db={AntennaNoiseDb}"),
+        ];
 
     public static bool IsCase(IReadOnlyList<string> settings) =>
         settings is [var first, ..] && first.StartsWith(BasePrefix, StringComparison.Ordinal);
@@ -74,6 +91,11 @@ internal sealed record WaveformFigures(
         from scheme in Schemes
         from addedNoiseDb in AddedNoiseDb
         select NoiseCase(scheme, hasIrs, addedNoiseDb);
+
+    public IEnumerable<IReadOnlyList<string>> AntennaCases() =>
+        from hasSurface in (bool[])[true, false]
+        from antennaCount in AntennaCounts
+        select AntennaCase(hasSurface, antennaCount);
 
     public IEnumerable<IReadOnlyList<string>> AirTimeCases() =>
         from bench in AirTimeBenches

@@ -35,11 +35,12 @@ public sealed class SurfaceProblem
     internal Planner Solver { get; }
 
     /// <summary>A copy of the K x N paths that the surface does not change.</summary>
-    public Complex[,] GetDirect() => RowMajor.Matrix(Channels.Direct, Channels.SubcarrierCount);
+    /// <exception cref="InvalidInputException">There are several antennas.</exception>
+    public Complex[,] GetDirect() => Channels.GetDirect();
 
     /// <summary>A copy of the K x N x P paths through each element at unit reflection.</summary>
-    public Complex[,,] GetCascade() =>
-        RowMajor.Cube(Channels.Cascade, Channels.NodeCount, Channels.SubcarrierCount, Channels.ElementCount);
+    /// <exception cref="InvalidInputException">There are several antennas.</exception>
+    public Complex[,,] GetCascade() => Channels.GetCascade();
 
     /// <summary>A copy of an element's reflection, states x N; null for continuous phases.</summary>
     public Complex[,]? GetStates()
@@ -65,7 +66,9 @@ internal sealed record ChannelModel(ChannelSet Channels, Surface Surface)
 {
     public Planner Solver { get; } = new(Channels, Surface);
 
-    /// <summary>K x N: the channels under a plan.</summary>
-    public Complex[] Under(Plan plan) =>
-        Surface.States is { } states ? Channels.Effective(states, plan.States!) : Channels.Effective(plan.Phases);
+    /// <summary>K x N x M: the channels under a plan.</summary>
+    public Complex[] Under(Plan plan) => Channels.Under(plan, Surface.States);
+
+    /// <summary>K x N: the same through its combiner.</summary>
+    public Complex[] Heard(Plan plan) => plan.Combiner?.Apply(Under(plan)) ?? Under(plan);
 }

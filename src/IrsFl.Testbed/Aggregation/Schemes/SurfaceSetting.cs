@@ -30,7 +30,9 @@ public sealed class SurfaceSetting
             ? throw new InvalidInputException($"The pattern: {misfit}.")
             : [.. _plan.States ?? []];
 
-    /// <summary>The setting with the best weights for it. The name says where it came from, should it not fit the surface.</summary>
+    /// <summary>
+    /// The setting with the best combiner and weights for it. The name says where it came from, should it not fit the surface.
+    /// </summary>
     internal Plan ToPlan(ChannelModel model, PlanOptions options, string name)
     {
         if (_isSolved)
@@ -47,7 +49,8 @@ public sealed class SurfaceSetting
             ? _plan with { Phases = [.. _plan.States!.Select(state => states.AtCentre(state).Phase)] }
             : _plan;
         var weights = new double[model.Channels.NodeCount];
-        var costs = WeightRule.Costs(model.Under(plan), options.Beta, weights.Length);
+        plan = plan with { Combiner = CombinerSearch.Run(model.Under(plan), weights.Length, model.Channels.AntennaCount, options) };
+        var costs = WeightRule.Costs(model.Heard(plan), options.Beta, weights.Length);
         var objective = WeightRule.For(options.Scheme, options.Total, weights.Length).Choose(costs, weights);
         return plan with { Weights = weights, ObjectiveDb = Units.ToDb(objective) };
     }

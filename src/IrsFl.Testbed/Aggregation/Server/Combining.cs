@@ -30,6 +30,10 @@ internal sealed record Combining(
     JsonTensor ColumnWeights
 )
 {
+    /// <summary>N x M: the weights that make one body of the antennas' bodies, before all else; null for one antenna.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public JsonTensor? Combiner { get; init; }
+
     /// <summary>Noise that the server adds to each cell of the body before it is weighted.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public AddedNoise? AddedNoise { get; init; }

@@ -12,7 +12,15 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="Shares">Each node's share of the mean.</param>
 /// <param name="Access">Together or turns.</param>
 /// <param name="Unit">What the gradients are counted in, for the recording.</param>
-internal sealed record RoundPlan(ServerRound Round, CsiDemand Demand, double[] Shares, Access Access, double Unit)
+/// <param name="Beamformer">How the antennas are combined.</param>
+internal sealed record RoundPlan(
+    ServerRound Round,
+    CsiDemand Demand,
+    double[] Shares,
+    Access Access,
+    double Unit,
+    Beamformer Beamformer
+)
 {
     /// <summary>Of a segment, after longer ones have failed.</summary>
     public int MostSymbols { get; init; } = int.MaxValue;
@@ -83,7 +91,8 @@ internal sealed class GradientSlots(
     private void Open()
     {
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
-        var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(control.Csi.Channels);
+        var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount)
+            .ForNodes(plan.Beamformer.Combine(control.Csi.Channels, plan.Access == Access.Turns));
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(
             Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access))
@@ -128,7 +137,7 @@ internal sealed class GradientSlots(
     {
         var schedule = segment.Schedule;
         var startTicks = _link.NextStartTicks;
-        double[][] csi = [.. group.Nodes.Select(node => _link.TrackOf(node).CsiPartsAt(startTicks))];
+        double[][] csi = [.. group.Nodes.Select(node => plan.Beamformer.Combine(_link.TrackOf(node).CsiPartsAt(startTicks)))];
         if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(csi)))
         {
             var isFirst = group.Csi is [];
@@ -147,13 +156,14 @@ internal sealed class GradientSlots(
     private void Receive(Segment segment, GroupSum group, ReceivedBurst? received)
     {
         var weighsBurst = settings.MaxPasses > 1 || group.IsTurn;
-        var burst = PilotedBurst.Read(
+        var piloted = PilotedBurst.Read(
             control,
             received,
             group.Nodes[0],
             weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg),
             takesNewChannels: weighsBurst
         );
+        var burst = plan.Beamformer.Combine(piloted);
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
         var (combining, arrivals) = group.Add(burst, weighsBurst, noise);

@@ -102,10 +102,10 @@ internal sealed class GroupSum
     /// <param name="weighsBurst">When false, nodes that send together are taken as they arrive, with w = 1.</param>
     /// <param name="addedNoise">What to add to the cells, if anything.</param>
     /// <returns>How the pass was taken, and the gain w g with which each node has thereby delivered.</returns>
-    public (Combining Combining, BurstGain[] Arrivals) Add(PilotedBurst burst, bool weighsBurst, AddedNoise? addedNoise)
+    public (Combining Combining, BurstGain[] Arrivals) Add(CombinedBurst burst, bool weighsBurst, AddedNoise? addedNoise)
     {
         var tracks = burst.Tracks;
-        BurstGain[] gains = [.. burst.Arrivals.Select(arrival => arrival.Gain)];
+        BurstGain[] gains = [.. burst.Piloted.Arrivals.Select(arrival => arrival.Gain)];
         double[] powers = [.. Residuals.Select(report => report.Power)];
         var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
         Complex[][] delivered = [.. gains.Select((gain, sender) => Delivered(gain.Times(weight), sender, tracks[sender]))];
@@ -125,7 +125,7 @@ internal sealed class GroupSum
 
         BurstGain[] arrivals = [.. gains.Select(gain => gain.Times(weight))];
         var sent = SentInColumns(tracks);
-        var gainNoisePower = burst.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
+        var gainNoisePower = burst.Piloted.Arrivals.Zip(powers, (arrival, power) => power * arrival.GainVariance).Sum();
         var arrived = PilotsIn(burst, symbolWeights, columnWeights);
         ColumnPowers[] columns =
         [
@@ -134,7 +134,7 @@ internal sealed class GroupSum
         var check = new BodyCheck(_block, arrived, delivered, columns, gainNoisePower / powers.Sum());
         check.Verify(Nodes);
         // Later passes are not evenly strong along the body, and a turn's phase has been taken out.
-        burst.Accept(PassCount == 0 && !IsTurn ? check.Phases() : null);
+        burst.Piloted.Accept(PassCount == 0 && !IsTurn ? check.Phases() : null);
 
         for (var sender = 0; sender < Nodes.Length; sender++)
         {
@@ -166,7 +166,7 @@ internal sealed class GroupSum
     }
 
     // The scattered pilots of a pass, weighted.
-    private Complex[] PilotsIn(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
+    private Complex[] PilotsIn(CombinedBurst burst, Complex[] symbolWeights, Complex[] columnWeights)
     {
         var body = burst.Body.Span;
         var pilots = new Complex[_block.PilotCells.Length];
@@ -182,7 +182,7 @@ internal sealed class GroupSum
         return pilots;
     }
 
-    private Combining CombiningOf(PilotedBurst burst, Complex[] symbolWeights, Complex[] columnWeights) =>
+    private Combining CombiningOf(CombinedBurst burst, Complex[] symbolWeights, Complex[] columnWeights) =>
         new(
             _schedule.FirstEntry,
             _block.Interleaver.ValueCount,
@@ -190,10 +190,13 @@ internal sealed class GroupSum
             _block.Interleaver.KeepsGroups,
             _schedule.Offsets,
             Nodes,
-            burst.FirstBodySymbol,
+            burst.Piloted.FirstBodySymbol,
             JsonTensor.Of(symbolWeights, symbolWeights.Length),
             JsonTensor.Of(columnWeights, columnWeights.Length)
-        );
+        )
+        {
+            Combiner = burst.Combiner is { } used ? JsonTensor.Of(used.Weights, used.SubcarrierCount, used.AntennaCount) : null,
+        };
 
     // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then.
     private Complex[] Delivered(BurstGain gain, int sender, TransmitterTrack track)

@@ -113,12 +113,12 @@ internal sealed class RoomModel
 
     public double NoisePower => Measurement.NoisePower;
 
-    /// <summary>T x N, at today's gains.</summary>
+    /// <summary>T x N x M, at today's gains.</summary>
     public Complex[] StateZero =>
         AtTodaysGains(
             State.StateZeroParts is { } parts
                 ? RoomState.ChannelsOf(parts)
-                : Measurement.StateZero.AsComplex("stateZero", "K x N", -1, -1)
+                : Measurement.StateZeroChannels()
         );
 
     private ChannelSet Channels =>
@@ -132,7 +132,7 @@ internal sealed class RoomModel
 
     private CalibrationQuality Quality => Measurement.Quality;
 
-    /// <summary>Takes T x N or K x N channels at the calibration's gains.</summary>
+    /// <summary>Takes T x N x M or K x N x M channels at the calibration's gains.</summary>
     public Complex[] AtTodaysGains(Complex[] channels) => [.. channels.Select((channel, link) => channel * GainOfLink(link))];
 
     public void Restore(RoomState? state, double? firstMismatch)
@@ -143,7 +143,7 @@ internal sealed class RoomModel
     }
 
     /// <summary>
-    /// Compares the CSI with these K x N predictions, and finds the node that is furthest off, as a share of its power.
+    /// Compares the CSI with these K x N x M predictions, and finds the node that is furthest off, as a share of its power.
     /// </summary>
     public (int Node, double Mismatch, RoomVerdict Verdict) Judge(Complex[] predicted)
     {
@@ -161,7 +161,7 @@ internal sealed class RoomModel
 
     public void Explain(double mismatch) => State = State with { ExplainedMismatch = Math.Max(State.ExplainedMismatch, mismatch) };
 
-    /// <summary>T x N: the channels in state 0, now.</summary>
+    /// <summary>T x N x M: the channels in state 0, now.</summary>
     public Complex[] SoundStateZero(CancellationToken cancellation) =>
         NoteStateZero(_calibrator.Sound([new byte[Calibrated.ElementCount]], Quality, cancellation)[0]);
 
@@ -236,7 +236,7 @@ internal sealed class RoomModel
             _benchGainDb + _link.Radios.Gains.ChannelDb(transmitter) - (Measurement.Gains?.ChannelDb(transmitter) ?? 0)
         );
 
-    private double GainOfLink(int link) => GainOf(_map.TransmitterOf(link / Calibrated.SubcarrierCount));
+    private double GainOfLink(int link) => GainOf(_map.TransmitterOf(link / Calibrated.LinksPerNode));
 
     // A transmitter's mean power over random patterns.
     private double TypicalPower(int transmitter) =>
@@ -259,7 +259,7 @@ internal sealed class RoomModel
 
     private Complex[] NoteStateZero(Sounding sounding)
     {
-        var (before, width) = (StateZero, Calibrated.SubcarrierCount);
+        var (before, width) = (StateZero, Calibrated.LinksPerNode);
         var now = sounding.Unbiased(sounding.Channels, before);
         // The calibration's soundings may have been this much shorter.
         var errorGrowth = State.StateZeroParts is null ? Calibrator.UpdatePilotGrowth : 1;

@@ -4,7 +4,7 @@ using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>A round's plan with what went into it, and the K x N channels with and without it.</summary>
+/// <summary>A round's plan with what went into it, and the K x N channels with and without it, each through its combiner.</summary>
 internal sealed record PlannedRound(
     Planner Planner,
     PlanOptions Options,
@@ -27,22 +27,32 @@ internal sealed class RoundPlanner(ISurfacePlanner planner, int? starts, long se
         CancellationToken cancellation
     )
     {
-        var wanted = round.Scheme.WantedShares(round.FairShares, chosenShares);
-        var subcarrierCount = model.Channels.SubcarrierCount;
-        var options = new PlanOptions(round.PlannerRule.Scheme)
-        {
-            Total = round.PlannerRule.Total,
-            Beta = [.. signalPowers.Select((power, link) => power * Math.Pow(round.NodeCount * wanted[link / subcarrierCount], 2))],
-            Seed = (long)new SeededRandom(seed, "plan", round.Number).NextBits(),
-            Starts = starts,
-            WarmStart = warmStart,
-            MaxThreads = maxThreads,
-        };
+        var options = OptionsFor(round, signalPowers, chosenShares) with { WarmStart = warmStart };
         var name = round.FixedSetting is null ? $"The setting from {planner.GetType().Name}" : "The pattern";
         var setting =
             round.FixedSetting
             ?? planner.Plan(new SurfaceProblem(model, options), cancellation)
             ?? throw new InvalidInputException($"{name} is null.");
         return (options, setting.ToPlan(model, options, name));
+    }
+
+    /// <summary>The combiner that suits these K x N x M channels best, with the same aims as a plan; null for one antenna.</summary>
+    public Combiner? Combine(Complex[] channels, ServerRound round, double[] signalPowers, double[]? chosenShares, Combiner? start) =>
+        channels.Length / signalPowers.Length is > 1 and var antennaCount
+            ? CombinerSearch.Run(channels, round.NodeCount, antennaCount, OptionsFor(round, signalPowers, chosenShares), start)
+            : null;
+
+    private PlanOptions OptionsFor(ServerRound round, double[] signalPowers, double[]? chosenShares)
+    {
+        var wanted = round.Scheme.WantedShares(round.FairShares, chosenShares);
+        var subcarrierCount = signalPowers.Length / round.NodeCount;
+        return new PlanOptions(round.PlannerRule.Scheme)
+        {
+            Total = round.PlannerRule.Total,
+            Beta = [.. signalPowers.Select((power, link) => power * Math.Pow(round.NodeCount * wanted[link / subcarrierCount], 2))],
+            Seed = (long)new SeededRandom(seed, "plan", round.Number).NextBits(),
+            Starts = starts,
+            MaxThreads = maxThreads,
+        };
     }
 }

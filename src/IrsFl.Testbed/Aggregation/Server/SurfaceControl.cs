@@ -29,7 +29,13 @@ internal sealed class SurfaceControl(
     /// <summary>The planner's last pattern, from which it starts the next time.</summary>
     public byte[]? LastPattern { get; set; }
 
+    /// <summary>The combiner that went with that pattern in the model; null for one antenna.</summary>
+    public Combiner? LastCombiner { get; set; }
+
     public PlannedRound? LastPlanned { get; private set; }
+
+    /// <summary>For the CSI that <see cref="Prepare"/> has left.</summary>
+    public Beamformer Beamformer { get; private set; } = null!;
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
     public void Adopt(ChannelFile calibration, string name)
@@ -61,7 +67,7 @@ internal sealed class SurfaceControl(
         {
             // The caller's pattern needs no model: nothing is calibrated, planned or compared.
             LastPlanned = null;
-            return (Show(round, cancellation), false);
+            return (Show(round, null, cancellation), false);
         }
 
         if (!_link.Radios.AreAllPresent)
@@ -94,7 +100,7 @@ internal sealed class SurfaceControl(
         if (stateZero is not null)
         {
             room.Explain(found.Mismatch);
-            LastPlanned = LastPlanned! with { Without = map.ForNodes(stateZero) };
+            LastPlanned = LastPlanned! with { Without = Steer(round, map.ForNodes(stateZero)).Channels };
         }
 
         var pays = room.RemedyPays(found.LossDb, found.DurationS);
@@ -108,7 +114,7 @@ internal sealed class SurfaceControl(
             control.Observer.Log.Warning("{Warning:l}", warning);
         }
 
-        LastPattern = null;
+        (LastPattern, LastCombiner) = (null, null);
         return Room = new RoomModel(calibrator, _link, map, calibration, changeThresholdDb, Room?.State.PoorSweeps ?? 0);
     }
 
@@ -118,13 +124,12 @@ internal sealed class SurfaceControl(
         if (Room is null)
         {
             var stateZero = SurfaceSetting.FromStates(new byte[control.Board?.ElementCount ?? 0]);
-            return Show(round with { FixedSetting = stateZero }, cancellation);
+            return Show(round with { FixedSetting = stateZero }, null, cancellation);
         }
 
         control.AcquireWithRetries(cancellation);
-        PlanSurface(round, cancellation);
-        var demand = Show(round, cancellation);
-        LastPlanned = LastPlanned! with { With = map.ForNodes(control.Csi.Channels) };
+        var demand = Show(round, PlanSurface(round, cancellation), cancellation);
+        LastPlanned = LastPlanned! with { With = Beamformer.Channels };
         return demand;
     }
 
@@ -169,7 +174,8 @@ internal sealed class SurfaceControl(
         return (found.Demand, true);
     }
 
-    private CsiDemand Show(ServerRound round, CancellationToken cancellation)
+    // With the channels that the plan predicts, if there is one, the search for the combiner starts from the plan's.
+    private CsiDemand Show(ServerRound round, Complex[]? predicted, CancellationToken cancellation)
     {
         var given = round.FixedSetting?.PatternFor(control.Board?.ElementCount ?? 0, control.Board?.StateCount ?? 0);
         var needed = Enumerable
@@ -177,7 +183,17 @@ internal sealed class SurfaceControl(
             .Where(node => round.MaySend(node) && (given is not null || !IsLeftInFade(node)));
         var demand = new CsiDemand(given ?? LastPattern!, [.. needed.Select(map.TransmitterOf).Distinct()]);
         control.Prepare(round.Name, demand, cancellation);
+        var measured = map.ForNodes(control.Csi.Channels);
+        var start = predicted is null || LastCombiner is null ? null : Beamformer.Retuned(LastCombiner, predicted, measured);
+        Beamformer = Steer(round, measured, start);
         return demand;
+    }
+
+    // For all subcarriers, since it takes the combiner to tell which of them have a null.
+    private Beamformer Steer(ServerRound round, Complex[] channels, Combiner? start = null)
+    {
+        double[] signalPowers = [.. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount))];
+        return new Beamformer(channels, control.Csi.AntennaNoisePowers, alike => planner.Combine(alike, round, signalPowers, null, start));
     }
 
     private bool IsLeftInFade(int node)
@@ -191,27 +207,28 @@ internal sealed class SurfaceControl(
     {
         control.AcquireWithRetries(cancellation);
         var beforeTicks = _link.Radios.NowTicks;
-        var demand = Show(round, cancellation);
+        var demand = Show(round, predicted, cancellation);
         var (node, mismatch, verdict) = Room!.Judge(predicted);
-        var measured = map.ForNodes(control.Csi.Channels);
+        var (promised, measured) = (Steer(round, predicted, LastCombiner).Channels, Beamformer.Channels);
         LastPlanned = LastPlanned! with { With = measured };
-        var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.LinkPowers), predicted, measured);
+        var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.LinkPowers), promised, measured);
         return new Comparison(demand, verdict, node, mismatch, lossDb, Math.Max(_link.SecondsSince(beforeTicks), _link.Lead.TimeS));
     }
 
-    // Returns the K x N channels that the model predicts under the plan.
+    // Returns the K x N x M channels that the model predicts under the plan.
     private Complex[] PlanSurface(ServerRound round, CancellationToken cancellation)
     {
         var model = Room!.Model;
         var warmStart =
             LastPattern is null || model.Surface.States is null
                 ? null
-                : new Plan { States = LastPattern, Phases = new double[LastPattern.Length] };
+                : new Plan { States = LastPattern, Phases = new double[LastPattern.Length], Combiner = LastCombiner };
         var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
-        LastPattern = [.. plan.States ?? []];
+        (LastPattern, LastCombiner) = ([.. plan.States ?? []], plan.Combiner);
         var predicted = Room.AtTodaysGains(model.Under(plan));
-        LastPlanned = new PlannedRound(model.Solver, options, plan, predicted, map.ForNodes(Room.StateZero), Room.NoisePower);
+        var (with, without) = (plan.Combiner?.Apply(predicted) ?? predicted, Steer(round, map.ForNodes(Room.StateZero)).Channels);
+        LastPlanned = new PlannedRound(model.Solver, options, plan, with, without, Room.NoisePower);
         return predicted;
     }
 

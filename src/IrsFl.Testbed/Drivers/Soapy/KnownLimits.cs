@@ -42,7 +42,7 @@ internal sealed class KnownLimits : IDisposable
             return;
         }
 
-        if (setup.Channels.Length > 1 && (device.Traits.TwoChannelFault ?? BladeRfTwoChannelFault(device)) is { } cause)
+        if (setup.Channels.Length > 1 && (device.Traits.TwoChannelFault ?? OldBladeRfFault(device, "gives two transmit channels the wrong times")) is { } cause)
         {
             throw Refusal(device.Name, $"{cause}. List the radio only once in nodes.devices");
         }
@@ -52,6 +52,20 @@ internal sealed class KnownLimits : IDisposable
         {
             var mismatch = Invariant($"on a LimeSDR Mini, {other} is not the output for {carrierHz / 1e6:F0} MHz");
             throw Refusal(device.Name, $"{mismatch}. Set nodes.antenna = \"{fitting}\"");
+        }
+    }
+
+    /// <summary>For a radio that is to receive on more than one channel, and sends on so many.</summary>
+    public static void CheckSeveralAntennas(SoapyDevice device, int transmitChannels)
+    {
+        var cause =
+            !device.IsTimed || device.TimestampEvery is not null ? "several antennas need a driver that can start a stream at a timestamp"
+            : device.Traits.IsB200Family && transmitChannels == 1
+                ? "it cannot receive on two channels while it sends on one. List it twice in nodes.devices, or not at all"
+            : OldBladeRfFault(device, "misplaces and may swap the first samples of two receive channels");
+        if (cause is not null)
+        {
+            throw Refusal(device.Name, $"{cause}. It works with a single one of receiver.channels");
         }
     }
 
@@ -101,12 +115,12 @@ internal sealed class KnownLimits : IDisposable
         }
     }
 
-    // Release 2023.02 has the fault too, but shares its version 2.5.0 with 2024.05. A library on another host cannot be seen.
-    private static string? BladeRfTwoChannelFault(SoapyDevice device) =>
+    // Release 2023.02 has the faults too, but shares its version 2.5.0 with 2024.05. A library on another host cannot be seen.
+    private static string? OldBladeRfFault(SoapyDevice device, string fault) =>
         device.Description.Driver == "bladerf"
         && !device.IsRemote
         && BladeRfLibrary.ReadVersion() is { Major: 2, Minor: < 5 } version
-            ? $"libbladeRF gives two transmit channels the wrong times before its release 2024.05, and this is the older {version}"
+            ? $"libbladeRF {fault} before its release 2024.05, and this is the older {version}"
             : null;
 
     // The module keeps one connection for the whole process, so a second Pluto would be the first again.

@@ -118,17 +118,20 @@ internal sealed class SoapyRadioBank : IRadioBank
 
     private void AddReceiver(SoapyDevice device, ReceiverSettings receiver, int transmitChannels)
     {
-        CheckChannels(device, SoapyCodes.Receive, [receiver.Channel]);
+        CheckChannels(device, SoapyCodes.Receive, receiver.AntennaChannels);
         if (transmitChannels > 0 && !device.IsFullDuplex)
         {
             throw KnownLimits.HalfDuplex(device.Name);
         }
 
-        // A B210 that sends on two channels must receive on two; the second is thrown away.
-        int[] channels =
-            device.Traits.IsB200Family && transmitChannels == 2 && device.ChannelCount(SoapyCodes.Receive) == 2
-                ? [receiver.Channel, 1 - receiver.Channel]
-                : [receiver.Channel];
+        if (receiver.AntennaCount > 1)
+        {
+            KnownLimits.CheckSeveralAntennas(device, transmitChannels);
+        }
+
+        // A B210 that sends on two channels must receive on two, even if only one has an antenna.
+        var needsBoth = device.Traits.IsB200Family && transmitChannels == 2 && device.ChannelCount(SoapyCodes.Receive) == 2;
+        int[] channels = needsBoth ? [.. receiver.AntennaChannels.Union([0, 1])] : receiver.AntennaChannels;
         var setup = new StreamSetup(
             SoapyCodes.Receive,
             channels,
@@ -136,7 +139,10 @@ internal sealed class SoapyRadioBank : IRadioBank
             receiver.Antenna,
             receiver.LoOffsetHz ?? 0,
             receiver.StreamArgs ?? ""
-        );
+        )
+        {
+            AntennaCount = receiver.AntennaCount,
+        };
         device.WriteSettings(receiver.Settings ?? "", "receiver.settings");
         PlutoTimestamps.CheckStreamArguments(device, setup);
         _receivers.Add(CreateReceiver(device, setup));

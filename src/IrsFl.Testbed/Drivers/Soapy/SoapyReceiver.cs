@@ -6,19 +6,22 @@ using static IrsFl.Testbed.Drivers.Soapy.SoapyNative;
 
 namespace IrsFl.Testbed.Drivers.Soapy;
 
-/// <summary>What timed and untimed receivers share: reading packets. Only the stream's first channel is kept.</summary>
+/// <summary>What timed and untimed receivers share: reading packets.</summary>
 internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup setup, RadioSettings radio)
     : SoapyStream(device, setup, radio),
         IReceiver
 {
     private const int LongReadSamples = 16_384;
     private Complex32[] _buffer = [];
+    private Complex32[] _interleaved = [];
 
     /// <summary>What readStream gives. The samples last until the next read.</summary>
     /// <param name="Error">A negative code, or 0. A timeout is no error, but an empty packet.</param>
-    /// <param name="Samples">Those of the first channel.</param>
+    /// <param name="Samples">The antennas', interleaved.</param>
     /// <param name="TimeNs">The first sample's time, if the driver tells.</param>
     protected readonly record struct Packet(int Error, ReadOnlyMemory<Complex32> Samples, long? TimeNs);
+
+    public int AntennaCount => Setup.AntennaCount;
 
     public abstract Task ReceiveAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation);
 
@@ -32,6 +35,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
         if (_buffer.Length != length * channelCount)
         {
             _buffer = new Complex32[length * channelCount];
+            _interleaved = AntennaCount == 1 ? _buffer : new Complex32[length * AntennaCount];
         }
 
         fixed (Complex32* first = _buffer)
@@ -47,8 +51,18 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
             var count = SoapySDRDevice_readStream(Device.Handle, Stream, buffers, asked, ref flags, out var timeNs, timeout);
             Device.Checked(count);
             return count is > 0 or SoapyCodes.Timeout
-                ? new Packet(0, _buffer.AsMemory(0, Math.Max(0, count)), (flags & SoapyCodes.HasTime) != 0 ? timeNs : null)
+                ? new Packet(0, Interleave(Math.Max(0, count), length), (flags & SoapyCodes.HasTime) != 0 ? timeNs : null)
                 : new Packet(count, default, null);
         }
+    }
+
+    private ReadOnlyMemory<Complex32> Interleave(int count, int channelLength)
+    {
+        for (var antenna = 0; antenna < AntennaCount && _interleaved != _buffer; antenna++)
+        {
+            Antennas.Put<Complex32>(_buffer.AsSpan(antenna * channelLength, count), _interleaved, antenna, AntennaCount);
+        }
+
+        return _interleaved.AsMemory(0, count * AntennaCount);
     }
 }

@@ -18,7 +18,11 @@ internal sealed record StreamSetup(
     string? Antenna = null,
     double LoOffsetHz = 0,
     string StreamArguments = ""
-);
+)
+{
+    /// <summary>How many of a receive stream's channels, from the first on, are kept.</summary>
+    public int AntennaCount { get; init; } = 1;
+}
 
 /// <summary>
 /// Sets the channels of one stream, and reads them back. To be used within <see cref="SoapyDevice.Call(Action)"/>.

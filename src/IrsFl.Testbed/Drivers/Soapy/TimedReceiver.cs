@@ -40,7 +40,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         ToCome,
     }
 
-    private long NextTicks => _packetTicks + _packet.Length;
+    private long NextTicks => _packetTicks + (_packet.Length / AntennaCount);
 
     // Until then, only leftovers of an earlier stream have come.
     private bool HasBegun => NextTicks > _streamStartTicks;
@@ -68,7 +68,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         QueueAsync(startTicks, samples, cancellation);
 
     public Task QueueAsync(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) =>
-        _queue.Add(new Capture(startTicks, samples, cancellation));
+        _queue.Add(new Capture(startTicks, samples, AntennaCount, cancellation));
 
     public void WaitUntil(long ticks, CancellationToken cancellation)
     {
@@ -120,11 +120,11 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         }
         else if (place == Place.InPacket)
         {
-            var useful = _packet.Span[(int)(capture.DueTicks - _packetTicks)..];
-            var count = Math.Min(useful.Length, capture.Missing);
+            var useful = _packet.Span[((int)(capture.DueTicks - _packetTicks) * AntennaCount)..];
+            var count = Math.Min(useful.Length / AntennaCount, capture.Missing);
             // A USRP's mixer starts at phase 0 with the stream. Turned back, each capture is as if it had its own.
             var cycles = Math.IEEERemainder(_mixerHz / SampleRateHz * (capture.StartTicks - _streamStartTicks), 1);
-            Phasors.Turn(useful[..count], -Math.Tau * cycles, capture.Samples.Span[capture.Filled..]);
+            Phasors.Turn(useful[..(count * AntennaCount)], -Math.Tau * cycles, capture.Unfilled);
             capture.Filled += count;
             _passedTicks = capture.DueTicks;
             capture.GiveUp = new Deadline(GraceS);
@@ -139,7 +139,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
     {
         if (capture.GiveUp is null)
         {
-            capture.GiveUp = new Deadline(SecondsUntil(capture.StartTicks + capture.Samples.Length) + GraceS);
+            capture.GiveUp = new Deadline(SecondsUntil(capture.EndTicks) + GraceS);
             var isFarOff = SecondsUntil(capture.StartTicks) > Math.Max(ShortestPauseS, Radio.LeadTimeOrDefaultS);
             if (isFarOff || PlaceOf(capture) == Place.OutsideStream)
             {
@@ -153,7 +153,7 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         }
 
         var isLastRead = capture.GiveUp.Value.HasPassed;
-        Take(ReadPacket(capture.DueTicks + capture.Missing - NextTicks));
+        Take(ReadPacket(capture.EndTicks - NextTicks));
         if (isLastRead && NextTicks <= capture.DueTicks)
         {
             throw StreamFault(SoapyCodes.Timeout);
@@ -217,17 +217,20 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         }
     }
 
-    private sealed class Capture(long startTicks, Memory<Complex32> samples, CancellationToken cancellation) : Transfer
+    private sealed class Capture(long startTicks, Memory<Complex32> samples, int antennaCount, CancellationToken cancellation)
+        : Transfer
     {
         public long StartTicks => startTicks;
 
-        public Memory<Complex32> Samples => samples;
+        public long EndTicks => startTicks + (samples.Length / antennaCount);
+
+        public Span<Complex32> Unfilled => samples.Span[(Filled * antennaCount)..];
 
         public CancellationToken Cancellation => cancellation;
 
         public int Filled { get; set; }
 
-        public int Missing => samples.Length - Filled;
+        public int Missing => (int)(EndTicks - DueTicks);
 
         /// <summary>The tick of the first sample that it lacks.</summary>
         public long DueTicks => startTicks + Filled;

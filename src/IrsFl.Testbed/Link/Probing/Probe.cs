@@ -77,15 +77,30 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             NotBeforeTicks = isFirst ? link.Radios.NowTicks + link.TicksIn(FirstLeadTimeS) : long.MinValue,
         };
         var (capture, grants) = ExchangeBelowClipping(link, plan, cancellation);
-        var noisePower = BurstFinder.NoisePower(capture.Samples);
-        var unheard = new Probe(
-            transmitter,
-            capture.StartTicks + (capture.Samples.Length / 2),
-            grants[0].Alignment.ClockOffsetTicks
-        )
+        var sent = new Probe(transmitter, capture.StartTicks + (capture.Length / 2), grants[0].Alignment.ClockOffsetTicks);
+        Probe? clearest = null;
+        foreach (var antenna in BurstFinder.AntennasByClarity(capture.Samples, capture.AntennaCount, signal.Length))
+        {
+            var probe = Read(link, signal, sent, capture, [.. capture.OfAntenna(antenna)], marginSamples);
+            if (probe.IsHeard)
+            {
+                return probe;
+            }
+
+            clearest ??= probe;
+        }
+
+        return clearest!;
+    }
+
+    // What one antenna's samples of the capture show.
+    private static Probe Read(RadioLink link, ProbeSignal signal, Probe sent, Capture capture, Complex32[] samples, int marginSamples)
+    {
+        var noisePower = BurstFinder.NoisePower(samples);
+        var unheard = sent with
         {
             NoisePower = noisePower * signal.Grid.Occupancy,
-            HasTones = BurstFinder.QuietPower(capture.Samples) > 2 * noisePower,
+            HasTones = BurstFinder.QuietPower(samples) > 2 * noisePower,
             Level = capture.Level,
         };
         if (capture.IsClipped)
@@ -95,13 +110,13 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
 
         var reader = new ProbeReader(link, signal);
         if (
-            reader.FindChirps(capture.Samples) is not var (start, cyclesPerSample)
-            || reader.ReadPilots(capture.Samples, start, cyclesPerSample) is not { } pilots
+            reader.FindChirps(samples) is not var (start, cyclesPerSample)
+            || reader.ReadPilots(samples, start, cyclesPerSample) is not { } pilots
         )
         {
             return unheard with
             {
-                GarbledStretch = LoudSamples(capture.Samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)),
+                GarbledStretch = LoudSamples(samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)),
             };
         }
 

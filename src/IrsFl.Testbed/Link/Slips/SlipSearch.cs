@@ -125,7 +125,7 @@ internal sealed class SlipSearch(RadioLink link, bool hasCsi)
         foreach (var grant in burst.Grants)
         {
             var (pilots, ticksPerCount) = (new SyncPilots(link, grant, hasCsi), 1 + grant.Alignment.DelayPerSample);
-            if (pilots.Find(burst.Capture.Samples, plan.MarginSamples) is { } reading)
+            if (pilots.Find(burst.Capture, plan.MarginSamples) is { } reading)
             {
                 var lateSamples = reading.LateSamples + (lateByClock[_radioOf[grant.Node]] * ticksPerCount);
                 var ticks = pilots.MiddleTicks + (long)Math.Round(reading.LateSamples);

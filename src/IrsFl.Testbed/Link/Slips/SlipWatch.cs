@@ -101,7 +101,7 @@ internal sealed class SlipWatch(RadioLink link)
     /// <exception cref="DeviceFaultException">The streams cannot be held.</exception>
     public SlotSlips? Check(Flight flight)
     {
-        if (flight.WithSync is not { } samples)
+        if (flight.WithSync is not { } capture)
         {
             return null;
         }
@@ -112,7 +112,7 @@ internal sealed class SlipWatch(RadioLink link)
         if (!IsSearchDue)
         {
             var hasCsi = flight.Grants[0].Content is DataContent;
-            bool IsMissing(BurstGrant grant) => !new SyncPilots(link, grant, hasCsi).AreOnTime(samples);
+            bool IsMissing(BurstGrant grant) => !new SyncPilots(link, grant, hasCsi).AreOnTime(capture);
             int[] missing = [.. flight.Grants.Where(IsMissing).Select(grant => grant.Node)];
 
             // A sender that is missing again, though no slip was found, is silent or in a fade. The slot's own checks judge that.

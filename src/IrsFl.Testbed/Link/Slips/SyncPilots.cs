@@ -73,11 +73,18 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
         return places;
     }
 
-    public bool AreOnTime(ReadOnlySpan<Complex32> burst) =>
-        Read(burst.Slice(FirstSample, Length), 0) is { } reading && Math.Abs(reading.LateSamples) <= ToleranceSamples;
+    public bool AreOnTime(Capture burst) =>
+        OnAnyAntenna(antenna => Read(Antennas.One(burst.Slice(FirstSample, Length), antenna, burst.AntennaCount), antenna, 0)) is { } reading
+        && Math.Abs(reading.LateSamples) <= ToleranceSamples;
 
     /// <summary>Looks for them in a capture with this margin on both sides of the slot; null if they are not there.</summary>
-    public SyncReading? Find(ReadOnlySpan<Complex32> capture, int marginSamples)
+    public SyncReading? Find(Capture capture, int marginSamples) =>
+        OnAnyAntenna(antenna => Find(capture.OfAntenna(antenna), antenna, marginSamples));
+
+    private SyncReading? OnAnyAntenna(Func<int, SyncReading?> read) =>
+        Antennas.ByPower(_track.Csi, link.AntennaCount).Select(read).FirstOrDefault(reading => reading is not null);
+
+    private SyncReading? Find(ReadOnlySpan<Complex32> capture, int antenna, int marginSamples)
     {
         var sent = new Complex32[Length];
         new OfdmModem(_grid).Modulate(Cells, sent);
@@ -95,15 +102,16 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
             (best, bestScore) = score > bestScore ? (start, score) : (best, bestScore);
         }
 
-        return Read(searched.Slice(best, Length), best - marginSamples);
+        return Read(searched.Slice(best, Length), antenna, best - marginSamples);
     }
 
     // Null unless these samples, which lie so much later than granted, are the pilots to within the prefix.
-    private SyncReading? Read(ReadOnlySpan<Complex32> samples, int lateSamples)
+    private SyncReading? Read(ReadOnlySpan<Complex32> samples, int antenna, int lateSamples)
     {
         var (received, channel) = (new Complex[Cells.Length], new Complex[_grid.SubcarrierCount]);
         new OfdmModem(_grid).Demodulate(samples, received);
-        var csi = _track.Csi;
+        var csi = Antennas.One(_track.Csi, antenna, link.AntennaCount);
+        var csiPower = Math.Max(Units.Energy(csi) / channel.Length, 1e-300);
         for (var cell = 0; cell < received.Length; cell++)
         {
             var j = cell % channel.Length;
@@ -112,7 +120,7 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
 
         // The coherence of unrelated vectors with n entries passes x with a chance of (1 - x)^(n - 1).
         var fit = DelayFit.Of(channel, _grid, _grid.PrefixSamples / 2.0);
-        var coherence = fit.Sum.Power() / (Units.Energy(received) * received.Length * (_matchesCsi ? _track.CsiPower : 1));
+        var coherence = fit.Sum.Power() / (Units.Energy(received) * received.Length * (_matchesCsi ? csiPower : 1));
         if (!(Math.Pow(1 - Math.Min(1, coherence), received.Length - 1) < FalseMatchRate))
         {
             return null;
@@ -121,7 +129,7 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
         if (!_matchesCsi)
         {
             // The track keeps the strongest path near 0, but not on it.
-            var isCsiClear = !csi.IsEmpty && _track.CsiPower > 2 * _track.CsiErrorPower;
+            var isCsiClear = !csi.IsEmpty && csiPower > 2 * _track.CsiErrorPower;
             var usualSamples = isCsiClear ? DelayFit.Of(csi, _grid, EchoSamples).DelaySamples : 0;
             return new SyncReading(lateSamples + fit.DelaySamples - usualSamples, null);
         }

@@ -37,8 +37,8 @@ internal sealed class Flight(SlotPlan plan, double level, Regrant regrant)
     /// <summary>Null if nothing was sent.</summary>
     public Capture? Capture { get; set; }
 
-    /// <summary>Once it has landed: the capture's samples, and the sync pilots that followed them. Null if it had none.</summary>
-    public MathNet.Numerics.Complex32[]? WithSync { get; set; }
+    /// <summary>Once it has landed: the capture with the sync pilots that followed it. Null if it had none.</summary>
+    public Capture? WithSync { get; set; }
 
     /// <summary>False if the burst had to be searched for, and the capture only shows where it was expected.</summary>
     public bool IsFound { get; set; } = true;

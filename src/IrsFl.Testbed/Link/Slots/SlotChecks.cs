@@ -46,9 +46,9 @@ internal sealed class SlotChecks(RadioLink link, TransmitLevels levels, Interfer
             if (flight.Grants[0].Sync is not null && flight.Plan.Syncs is null)
             {
                 // Whatever reads or records the burst meets it as it would be on any other bench.
-                flight.WithSync = capture.Samples;
+                flight.WithSync = capture;
                 var burstSamples = flight.Grants[0].Content.SampleCount(link.Grid);
-                flight.Capture = flight.Capture with { Samples = capture.Samples[..burstSamples] };
+                flight.Capture = flight.Capture with { Samples = [.. capture.Slice(0, burstSamples)] };
             }
 
             link.Recorder?.Add(flight.Capture, flight.Plan.Purpose, patternHex);

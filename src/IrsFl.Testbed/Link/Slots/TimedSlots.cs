@@ -72,8 +72,8 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
         {
             // A probe is what finds the latency, so it may come later by all of that.
             var latencySamples = plan.IsProbe ? Link.TicksIn(Link.Radios.LongestLatencyS(RadioOf(flight))) : 0;
-            var samples = new Complex32[sampleCount + (2 * plan.MarginSamples) + latencySamples];
-            flight.Capture = new Capture(startTicks, samples, flight.Level);
+            var samples = new Complex32[(sampleCount + (2 * plan.MarginSamples) + latencySamples) * Link.AntennaCount];
+            flight.Capture = new Capture(startTicks, samples, flight.Level, Link.AntennaCount);
             flight.Listening = Listen(startTicks, samples);
         }
 
@@ -98,7 +98,7 @@ internal sealed class TimedSlots(RadioLink link, CancellationToken cancellation)
 
     // A slot that was not sent is over at once.
     private static long EndOf(Flight flight) =>
-        flight.Capture is { } capture ? capture.StartTicks + capture.Samples.Length : long.MinValue / 2;
+        flight.Capture is { } capture ? capture.StartTicks + capture.Length : long.MinValue / 2;
 
     private long NextFreeTicks(long gapTicks) =>
         _endTicks + Math.Max(gapTicks, Link.GapSamples + (LeastGapSymbols * Link.Grid.SymbolSamples));

@@ -55,7 +55,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         return _ended.Dequeue();
     }
 
-    private static int? FindNear(Chirp preamble, Span<Complex32> window, int expected, int reach)
+    private static int? FindNear(Chirp preamble, ReadOnlySpan<Complex32> window, int expected, int reach)
     {
         var first = Math.Clamp(expected - reach, 0, window.Length);
         return first + preamble.Find(window[first..Math.Min(window.Length, first + preamble.Samples.Length + (2 * reach))]);
@@ -75,7 +75,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         var first = row[0].Plan;
         var sampleCount = row.Sum(LengthOf);
         var marginSamples = first.IsProbe ? first.MarginSamples : (int)Link.TicksIn(2 * RadioSet.ClockAgeS);
-        var windowSamples = (int)Link.TicksIn(Link.Radios.UncertaintyS(radio)) + sampleCount + (2 * marginSamples);
+        var windowSamples = ((int)Link.TicksIn(Link.Radios.UncertaintyS(radio)) + sampleCount + (2 * marginSamples)) * Link.AntennaCount;
         var offsetTicks = Link.Radios.ReadClockOffsetTicks(radio);
         var startTicks = Math.Max(first.NotBeforeTicks, Link.NextStartTicks + Link.Lead.PreparationTicks(sampleCount));
         var burstTicks = startTicks + marginSamples;
@@ -101,7 +101,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             // After a fault the window holds anything, and a driver that was given up may still write to it.
             Cut(
                 row,
-                listening.IsCompletedSuccessfully ? window.AsSpan(0, windowSamples) : new Complex32[windowSamples],
+                listening.IsCompletedSuccessfully ? window.AsMemory(0, windowSamples) : new Complex32[windowSamples],
                 startTicks
             );
             if (listening.IsCompletedSuccessfully)
@@ -130,14 +130,17 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         };
     }
 
-    private void Cut(Flight[] row, Span<Complex32> window, long windowTicks)
+    private void Cut(Flight[] row, ReadOnlyMemory<Complex32> interleaved, long windowTicks)
     {
+        var antennaCount = Link.AntennaCount;
         if (row is [{ Plan.IsProbe: true } probe])
         {
-            probe.Capture = new Capture(windowTicks, [.. window], probe.Level);
+            probe.Capture = new Capture(windowTicks, interleaved.ToArray(), probe.Level, antennaCount);
             return;
         }
 
+        var clearest = BurstFinder.AntennasByClarity(interleaved, antennaCount, row.Sum(LengthOf)).First();
+        var window = Antennas.One(interleaved.Span, clearest, antennaCount);
         var byEnergy = BurstFinder.LoudestStart(window, row.Sum(LengthOf));
         var expected = byEnergy;
         foreach (var flight in row)
@@ -154,7 +157,8 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             flight.IsFound = start >= 0 && start + SampleCountOf(flight) <= window.Length;
             // The wait around a burst is not worth keeping; of a burst that is missing, the window's start stands in.
             start = flight.IsFound ? start : 0;
-            flight.Capture = new Capture(windowTicks + start, [.. window.Slice(start, SampleCountOf(flight))], flight.Level);
+            var samples = interleaved.Slice(start * antennaCount, SampleCountOf(flight) * antennaCount).ToArray();
+            flight.Capture = new Capture(windowTicks + start, samples, flight.Level, antennaCount);
             expected = (found ?? expected) + LengthOf(flight);
             byEnergy += LengthOf(flight);
         }

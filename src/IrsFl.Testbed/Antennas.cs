@@ -1,0 +1,57 @@
+using System.Numerics;
+
+namespace IrsFl.Testbed;
+
+/// <summary>Samples, cells and channels of M antennas lie interleaved: value i of antenna m is at i M + m.</summary>
+internal static class Antennas
+{
+    /// <summary>One antenna's values; with one antenna, the same memory.</summary>
+    public static ReadOnlySpan<T> One<T>(ReadOnlySpan<T> interleaved, int antenna, int antennaCount)
+    {
+        if (antennaCount == 1)
+        {
+            return interleaved;
+        }
+
+        var values = GC.AllocateUninitializedArray<T>(interleaved.Length / antennaCount);
+        for (var i = 0; i < values.Length; i++)
+        {
+            values[i] = interleaved[(i * antennaCount) + antenna];
+        }
+
+        return values;
+    }
+
+    /// <summary>The way back from <see cref="One"/>.</summary>
+    public static void Put<T>(ReadOnlySpan<T> values, Span<T> interleaved, int antenna, int antennaCount)
+    {
+        for (var i = 0; i < values.Length; i++)
+        {
+            interleaved[(i * antennaCount) + antenna] = values[i];
+        }
+    }
+
+    /// <summary>The same values for every antenna.</summary>
+    public static Complex[] ForAll(Complex[] values, int antennaCount) =>
+        antennaCount == 1 ? values : [.. values.SelectMany(value => Enumerable.Repeat(value, antennaCount))];
+
+    public static double[] MeanPowers(ReadOnlySpan<Complex> interleaved, int antennaCount)
+    {
+        var powers = new double[antennaCount];
+        for (var i = 0; i < interleaved.Length; i++)
+        {
+            powers[i % antennaCount] += interleaved[i].Power() * antennaCount / interleaved.Length;
+        }
+
+        return powers;
+    }
+
+    /// <summary>The antennas by falling mean power.</summary>
+    public static int[] ByPower(ReadOnlySpan<Complex> interleaved, int antennaCount) =>
+        antennaCount == 1
+            ? [0]
+            : [.. MeanPowers(interleaved, antennaCount).Index().OrderByDescending(pair => pair.Item).Select(pair => pair.Index)];
+
+    public static ReadOnlySpan<Complex> Strongest(ReadOnlySpan<Complex> interleaved, int antennaCount) =>
+        One(interleaved, ByPower(interleaved, antennaCount)[0], antennaCount);
+}
