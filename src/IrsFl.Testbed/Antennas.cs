@@ -25,6 +25,12 @@ internal static class Antennas
     /// <summary>The way back from <see cref="One"/>.</summary>
     public static void Put<T>(ReadOnlySpan<T> values, Span<T> interleaved, int antenna, int antennaCount)
     {
+        if (antennaCount == 1)
+        {
+            values.CopyTo(interleaved);
+            return;
+        }
+
         for (var i = 0; i < values.Length; i++)
         {
             interleaved[(i * antennaCount) + antenna] = values[i];

@@ -1,3 +1,4 @@
+using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Planning;
@@ -68,11 +69,12 @@ internal sealed class PaperUplink(
         CancellationToken cancellation
     )
     {
-        var without =
-            planner.Combine(channels.Direct, server, schedule.SignalPowers(), null, null)?.Apply(channels.Direct) ?? channels.Direct;
+        Complex[] Without(double[] signalPowers, double[]? shares) =>
+            planner.Combine(channels.Direct, server, signalPowers, shares, null)?.Apply(channels.Direct) ?? channels.Direct;
+
         if (server.Scheme.Alternates)
         {
-            schedule.ChooseOn(without);
+            schedule.ChooseOn(Without(schedule.SignalPowers(), null));
         }
 
         var model = new ChannelModel(channels, new Surface());
@@ -81,7 +83,8 @@ internal sealed class PaperUplink(
         {
             var (options, plan) = planner.Plan(model, server, schedule.SignalPowers(), schedule.Shares, warmStart, cancellation);
             var with = model.Heard(plan);
-            LastPlanned = new PlannedRound(model.Solver, options, plan, with, channels.ElementCount > 0 ? without : with, noisePower);
+            var without = channels.ElementCount > 0 ? Without(schedule.SignalPowers(), schedule.Shares) : with;
+            LastPlanned = new PlannedRound(model.Solver, options, plan, with, without, noisePower);
             schedule.ChooseOn(LastPlanned.With);
             warmStart = plan;
         }

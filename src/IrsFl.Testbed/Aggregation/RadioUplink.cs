@@ -115,12 +115,30 @@ internal sealed class RadioUplink(
         double[]? shares = null;
         try
         {
-            var delivery = control.WithFallback(() => Send(round, ref shares, mean, cancellation));
+            var delivery = control.WithFallback(() => SendOnLiveAntennas(round, ref shares, mean, cancellation));
             return delivery with { Retries = control.Recovery.RetryCount - retriesBefore };
         }
         finally
         {
             nodes.Hold([]);
+        }
+    }
+
+    // The combiner, and the subcarriers in use, may rest on an antenna that has died. A loose cable must not hold a round for ever.
+    private Delivery SendOnLiveAntennas(RoundParties round, ref double[]? shares, double[] mean, CancellationToken cancellation)
+    {
+        var tries = new Tries(round.Server.Name);
+        while (true)
+        {
+            try
+            {
+                return Send(round, ref shares, mean, cancellation);
+            }
+            catch (AntennaLostException)
+            {
+                _link.Recorder?.RejectAll(DeviceFault.CheckFailed);
+                control.Recovery.Note(tries, Capture.Failed("An antenna has died, so the round starts again without it."));
+            }
         }
     }
 

@@ -58,22 +58,41 @@ internal static class BurstFinder
     }
 
     /// <summary>The antennas by how far a burst of this length stands out on them, the clearest first.</summary>
-    public static IEnumerable<int> AntennasByClarity(ReadOnlyMemory<Complex32> interleaved, int antennaCount, int burstSamples)
+    public static IEnumerable<int> AntennasByClarity(ReadOnlySpan<Complex32> interleaved, int antennaCount, int burstSamples)
     {
-        double Clarity(int antenna)
+        if (antennaCount == 1)
         {
-            var samples = Antennas.One(interleaved.Span, antenna, antennaCount);
-            var loudest = samples[LoudestStart(samples, burstSamples)..];
-            return Samples.Energy(loudest[..Math.Min(loudest.Length, burstSamples)]) / (QuietPower(samples) + 1e-30);
+            return [0];
         }
 
-        return antennaCount == 1 ? [0] : Enumerable.Range(0, antennaCount).OrderByDescending(Clarity);
+        var blockCount = interleaved.Length / antennaCount / BlockSamples;
+        double[][] powers = [.. Enumerable.Range(0, antennaCount).Select(_ => new double[blockCount])];
+        for (var block = 0; block < blockCount; block++)
+        {
+            var samples = interleaved.Slice(block * BlockSamples * antennaCount, BlockSamples * antennaCount);
+            for (var antenna = 0; antenna < antennaCount; antenna++)
+            {
+                var energy = 0f;
+                for (var i = antenna; i < samples.Length; i += antennaCount)
+                {
+                    energy += samples[i].MagnitudeSquared;
+                }
+
+                powers[antenna][block] = energy;
+            }
+        }
+
+        double Clarity(double[] own) =>
+            own.Skip(LoudestStart(own, burstSamples) / BlockSamples).Take(burstSamples / BlockSamples).Sum()
+            / (own.Quantile(QuietShare) + Demodulated.LeastNoisePower);
+        return Enumerable.Range(0, antennaCount).OrderByDescending(antenna => Clarity(powers[antenna]));
     }
 
     /// <summary>Where the loudest stretch of this length starts, to a few blocks.</summary>
-    public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples)
+    public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples) => LoudestStart(BlockPowers(capture), burstSamples);
+
+    private static int LoudestStart(double[] powers, int burstSamples)
     {
-        var powers = BlockPowers(capture);
         var length = burstSamples / BlockSamples;
         var (sum, most, loudest) = (0.0, 0.0, 0);
         for (var block = 0; block < powers.Length; block++)

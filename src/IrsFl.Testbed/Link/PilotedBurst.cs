@@ -111,6 +111,14 @@ internal sealed class PilotedBurst
         }
 
         SenderPilots[] senders = [.. burst.Grants.Select(grant => new SenderPilots(link, burst, grant, link.TrackOf(grant.Node)))];
+        foreach (var (antenna, channel) in link.AntennaCount > 1 ? link.Radios.ReceiveChannels.Index() : [])
+        {
+            if (senders.Any(sender => sender.IsMissingOn(antenna)))
+            {
+                throw Capture.Failed(Invariant($"The pilots show that receive channel {channel} has gone silent."));
+            }
+        }
+
         senders = takesNewChannels ? Array.ConvertAll(senders, sender => sender.OrAgainstNewChannel()) : senders;
 
         if (

@@ -15,6 +15,9 @@ internal sealed class SenderPilots
     private const double MostDelaySamples = 1;
     private const double MostDistortion = 0.3;
 
+    // An antenna that loses 10 dB from one burst to the next, while another does not, has lost its cable.
+    private const double MissingGain = 0.3;
+
     // How often two ends, of which one holds none of the sender's pilots, may pass for the same channel.
     private const double FalseMatchRate = 1e-9;
     private readonly RadioLink _link;
@@ -107,6 +110,24 @@ internal sealed class SenderPilots
 
         var errorPower = _burst.Payload.NoisePower / (2 * _content.PilotSymbols);
         return Against(SoundingUpdate.Replace(_track, channel, errorPower, _burst.TicksAt(_head.MiddleSymbol)));
+    }
+
+    /// <summary>Whether at either end these pilots are clearly missing on this antenna, and not on all.</summary>
+    public bool IsMissingOn(int antenna)
+    {
+        (double Gain, double Leeway) On(int one, End end)
+        {
+            var csi = Antennas.One(_track.Csi, one, _link.AntennaCount);
+            var power = Units.MeanPower(csi) - _track.CsiErrorPower;
+            var match = Units.InnerProduct(Antennas.One<Complex>(end.Channel, one, _link.AntennaCount), csi).Magnitude / csi.Length;
+            return power > _track.CsiErrorPower ? (match / power, GainLeeway * Math.Sqrt(_link.AntennaCount * _track.CsiPower / power)) : (0, double.NaN);
+        }
+
+        bool IsMissingAt(End end) =>
+            On(antenna, end) is var (gain, leeway)
+            && gain + leeway < MissingGain
+            && Enumerable.Range(0, _link.AntennaCount).Any(other => On(other, end).Gain > 2 * MissingGain);
+        return !_track.IsFading && (IsMissingAt(_head) || IsMissingAt(_tail));
     }
 
     /// <summary>Whether these pilots are there, and turned far and by about as much as the other's.</summary>

@@ -142,16 +142,19 @@ internal sealed class SimulatedAir
     {
         var window = new TickRange(startTicks, startTicks + (interleaved.Length / Receivers.Length));
         _interferer.Decide(_emissions.Select(emission => emission.Heard), window);
-        var samples = Receivers.Length == 1 ? interleaved : new Complex32[window.Length];
+        var rented = Receivers.Length == 1 ? null : ArrayPool<Complex32>.Shared.Rent(window.Length);
+        var samples = rented is null ? interleaved : rented.AsSpan(0, window.Length);
         foreach (var (antenna, frontEnd) in Receivers.Index())
         {
             var energy = _firstRelease is null ? Hear(window, samples, antenna) : HearAsFirstRelease(_firstRelease, window, samples);
             frontEnd.Mix(samples, Math.Sqrt(energy / samples.Length));
             frontEnd.Convert(samples);
-            if (Receivers.Length > 1)
-            {
-                Antennas.Put<Complex32>(samples, interleaved, antenna, Receivers.Length);
-            }
+            Antennas.Put<Complex32>(samples, interleaved, antenna, Receivers.Length);
+        }
+
+        if (rented is not null)
+        {
+            ArrayPool<Complex32>.Shared.Return(rented);
         }
     }
 

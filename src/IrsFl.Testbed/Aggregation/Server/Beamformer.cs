@@ -5,6 +5,9 @@ using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
+/// <summary>An antenna has died since the round's combiner was chosen.</summary>
+internal sealed class AntennaLostException : Exception;
+
 /// <summary>A data burst as if one antenna had received it.</summary>
 /// <param name="Piloted">The burst at all antennas.</param>
 /// <param name="Combiner">Null for one antenna.</param>

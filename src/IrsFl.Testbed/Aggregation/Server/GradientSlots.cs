@@ -45,6 +45,7 @@ internal sealed class GradientSlots(
 
     // The CSI that each node was last told.
     private readonly double[]?[] _toldCsi = new double[plan.Round.NodeCount][];
+    private readonly int[] _deadAntennas = control.Csi.DeadAntennas;
     private int _openedCount;
     private int _doneCount;
 
@@ -75,6 +76,10 @@ internal sealed class GradientSlots(
         {
             control.Confirm(cancellation);
             control.Csi.Refresh(plan.Demand, cancellation);
+            if (control.Csi.DeadAntennas.Except(_deadAntennas).Any())
+            {
+                throw new AntennaLostException();
+            }
         }
     }
 

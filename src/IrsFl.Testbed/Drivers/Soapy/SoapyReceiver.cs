@@ -58,7 +58,7 @@ internal abstract unsafe class SoapyReceiver(SoapyDevice device, StreamSetup set
 
     private ReadOnlyMemory<Complex32> Interleave(int count, int channelLength)
     {
-        for (var antenna = 0; antenna < AntennaCount && _interleaved != _buffer; antenna++)
+        for (var antenna = 0; antenna < AntennaCount; antenna++)
         {
             Antennas.Put<Complex32>(_buffer.AsSpan(antenna * channelLength, count), _interleaved, antenna, AntennaCount);
         }

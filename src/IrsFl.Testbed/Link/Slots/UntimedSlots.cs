@@ -101,7 +101,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
             // After a fault the window holds anything, and a driver that was given up may still write to it.
             Cut(
                 row,
-                listening.IsCompletedSuccessfully ? window.AsMemory(0, windowSamples) : new Complex32[windowSamples],
+                listening.IsCompletedSuccessfully ? window.AsSpan(0, windowSamples) : new Complex32[windowSamples],
                 startTicks
             );
             if (listening.IsCompletedSuccessfully)
@@ -130,7 +130,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         };
     }
 
-    private void Cut(Flight[] row, ReadOnlyMemory<Complex32> interleaved, long windowTicks)
+    private void Cut(Flight[] row, ReadOnlySpan<Complex32> interleaved, long windowTicks)
     {
         var antennaCount = Link.AntennaCount;
         if (row is [{ Plan.IsProbe: true } probe])
@@ -140,7 +140,7 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         }
 
         var clearest = BurstFinder.AntennasByClarity(interleaved, antennaCount, row.Sum(LengthOf)).First();
-        var window = Antennas.One(interleaved.Span, clearest, antennaCount);
+        var window = Antennas.One(interleaved, clearest, antennaCount);
         var byEnergy = BurstFinder.LoudestStart(window, row.Sum(LengthOf));
         var expected = byEnergy;
         foreach (var flight in row)
