@@ -48,6 +48,27 @@ internal static class AgainstReference
         Console.WriteLine(FormattableString.Invariant($"median speed-up {speedUps.Median():F0}"));
     }
 
+    public static void Combiner()
+    {
+        var cases = Path.Combine(Reference, "antenna-cases");
+        Console.WriteLine("case                combiner.py (s)  irsfl (ms)  speed-up  irsfl less best known (dB)  less SCA (dB)");
+        foreach (var (name, known) in JsonNode.Parse(File.ReadAllText(Path.Combine(cases, "reference.json")))!.AsObject())
+        {
+            var path = Path.Combine(cases, name);
+            var theirs = Enumerable
+                .Range(0, 3)
+                .Select(_ => (double)JsonNode.Parse(Output(Python, "-B", Path.Combine(Reference, "combiner.py"), path, "16"))!["seconds"]!)
+                .Median();
+            var file = ChannelFile.Load(path);
+            var (options, objectiveDb) = (new PlanOptions(WeightScheme.All) { Beta = file.Beta }, 0.0);
+            var ours = Timing.WarmSeconds(() => objectiveDb = new Planner(file.Channels).Solve(options).ObjectiveDb);
+            var (overBestDb, overScaDb) = (objectiveDb - (double)known!["bestKnownDb"]!, objectiveDb - (double)known["scaDb"]!);
+            Console.WriteLine(
+                FormattableString.Invariant($"{name,-19} {theirs,15:F2} {ours * 1e3,11:F1} {theirs / ours,9:F0} {overBestDb,27:F3} {overScaDb,14:F2}")
+            );
+        }
+    }
+
     public static void PaperRun(string mnist, string tool)
     {
         var scratch = Directory.CreateTempSubdirectory();

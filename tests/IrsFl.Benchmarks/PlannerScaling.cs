@@ -68,7 +68,7 @@ internal static class PlannerScaling
         var cascade = new Complex[bench.NodeCount * 48 * elementCount];
         for (var node = 0; node < bench.NodeCount; node++)
         {
-            foreach (var (i, path) in room.Cascade(node, false, offsetsHz).Index())
+            foreach (var (i, path) in room.Cascade(node, 0, false, offsetsHz).Index())
             {
                 cascade[(((node * 48) + (i % 48)) * elementCount) + (i / 48)] = path;
             }
@@ -78,7 +78,7 @@ internal static class PlannerScaling
             new ChannelSet(
                 bench.NodeCount,
                 48,
-                [.. Enumerable.Range(0, bench.NodeCount).SelectMany(node => room.Direct(node, false, offsetsHz, 0))],
+                [.. Enumerable.Range(0, bench.NodeCount).SelectMany(node => room.Direct(node, 0, false, offsetsHz, 0))],
                 cascade
             ),
             ElementStates.Tabulate(2, 48, (state, j) => bench.Profile.States[state].At(5.53e9 + offsetsHz[j]))

@@ -36,12 +36,15 @@ switch (args)
     case ["lifted"]:
         AgainstReference.Planner();
         return 0;
+    case ["combiner"]:
+        AgainstReference.Combiner();
+        return 0;
     case ["paper", var mnist, var tool]:
         AgainstReference.PaperRun(mnist, tool);
         return 0;
     default:
         Console.Error.WriteLine(
-            "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted "
+            "Usage: modem | planner | serial | calibration | clock [KEY=VALUE...] | controller | busy | soak | lifted | combiner "
                 + "| slips [KEY=VALUE...] | rooms [SITUATION...] | paper MNIST_FOLDER PATH_OF_IRSFL | server PATH_OF_IRSFL [KEY=VALUE...]"
         );
         return 2;

@@ -53,6 +53,8 @@ internal sealed class Tampering
 
         public int ChannelCount => 1;
 
+        public int AntennaCount => ((IReceiver)inner).AntennaCount;
+
         protected IRadio Inner => inner;
 
         protected Tampering Tampering => tampering;

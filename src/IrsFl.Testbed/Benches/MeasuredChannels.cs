@@ -54,8 +54,8 @@ internal sealed class MeasuredChannels
         }
     }
 
-    // A single receiver.channel is a port of the radio that measured, and says nothing of the file.
-    private int[] AntennasInUse => _bench.Receiver.Channels is [] || File.Channels.AntennaCount == 1 ? [0] : _bench.Receiver.Channels;
+    // A file's only antenna is on whichever channel the bench names.
+    private int[] AntennasInUse => File.Channels.AntennaCount == 1 ? [0] : _bench.Receiver.AntennaChannels;
 
     private double[] BandOffsetsHz =>
         new OfdmGrid(_bench.Radio.FftSize, _bench.Radio.PrefixSamples, _bench.Radio.Subcarriers).OffsetsHz(_bench.Radio.SampleRateHz);
@@ -153,7 +153,7 @@ internal sealed class MeasuredChannels
     private void FollowAntennas(Func<string, bool> isOpen)
     {
         var (receiver, count) = (_bench.Receiver, File.Channels.AntennaCount);
-        if (count > 1 && isOpen("receiver.channels"))
+        if (count > 1 && isOpen("receiver.channels") && isOpen("receiver.channel"))
         {
             Require(count <= MaxRadioAntennas, $"it has {count} antennas; choose up to {MaxRadioAntennas} with receiver.channels");
             receiver.Channels = [.. Enumerable.Range(0, count)];

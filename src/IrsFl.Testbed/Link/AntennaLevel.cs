@@ -12,7 +12,7 @@ internal sealed record AntennaLevel(int Channel, double SnrDb, bool IsDead)
     // An open port still picks up its neighbour at some -30 dB. A fade this deep meets one node in a hundred, and never all.
     private const double DeadBelowBestDb = -20;
 
-    // A node whose best antenna is not this far above the CSI's error says nothing of the others.
+    // Unless some node's best antenna is this far above the CSI's error, nothing can be said of the others.
     private const double ClearSnr = 10;
 
     // The mean power of N noise cells scatters by 1 / sqrt(N) of itself.
@@ -54,9 +54,9 @@ internal sealed record AntennaLevel(int Channel, double SnrDb, bool IsDead)
         double BestSnr(Heard node) => noisePowers.Select((_, antenna) => Snr(node, antenna)).Max();
         bool IsLost(Heard node, int antenna) =>
             Snr(node, antenna) - (NoiseSigmas * ErrorShare(node) / Math.Sqrt(link.Grid.SubcarrierCount))
-            < Units.PowerFromDb(DeadBelowBestDb) * BestSnr(node);
+            <= Units.PowerFromDb(DeadBelowBestDb) * Math.Max(0, BestSnr(node));
 
-        var clear = Array.FindAll(nodes, node => BestSnr(node) > ClearSnr * ErrorShare(node));
+        var isClear = nodes.Any(node => BestSnr(node) > ClearSnr * ErrorShare(node));
         return
         [
             .. link.Radios.ReceiveChannels.Select(
@@ -64,7 +64,7 @@ internal sealed record AntennaLevel(int Channel, double SnrDb, bool IsDead)
                     new AntennaLevel(
                         channel,
                         Units.ToDb(Math.Max(LeastSnr, nodes.Average(node => Snr(node, antenna)))),
-                        clear is not [] && clear.All(node => IsLost(node, antenna))
+                        isClear && nodes.All(node => IsLost(node, antenna))
                     )
             ),
         ];

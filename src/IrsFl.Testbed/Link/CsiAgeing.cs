@@ -42,17 +42,19 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
     /// <param name="noisePower">The noise in each entry of that.</param>
     /// <param name="symbolCount">The pilots' length.</param>
     /// <param name="ticks">Their middle.</param>
-    /// <param name="link">Tells how far ahead the CSI is needed.</param>
+    /// <param name="leadS">How far ahead the CSI is needed.</param>
+    /// <param name="antennaCount">M.</param>
     public static TransmitterTrack After(
         TransmitterTrack track,
         Complex[] channel,
         double noisePower,
         int symbolCount,
         long ticks,
-        RadioLink link
+        double leadS,
+        int antennaCount = 1
     )
     {
-        var (before, leadS) = (track.Ageing, link.Lead.TimeS);
+        var before = track.Ageing;
         var weight = (double)symbolCount / (before.SymbolCount + symbolCount);
         var deviation = new Complex[channel.Length];
         MemoryMarshal.Cast<double, Complex>(before.DeviationParts).CopyTo(deviation);
@@ -70,7 +72,7 @@ internal sealed record CsiAgeing(long CsiTicks, double SoundedErrorPower, double
         };
 
         var (found, expected) = (Units.MeanPower(deviation), track.CsiErrorPower + ageing.NoisePower);
-        if (found > Ceiling(expected, link.Grid.SubcarrierCount))
+        if (found > Ceiling(expected, deviation.Length / antennaCount))
         {
             return ageing.Merged(track, deviation, found - expected, leadS);
         }

@@ -227,7 +227,8 @@ internal sealed class SenderPilots
             noisePower,
             symbolCount,
             _burst.TicksAt((_head.MiddleSymbol + _tail.MiddleSymbol) / 2),
-            _link
+            _link.Lead.TimeS,
+            _link.AntennaCount
         );
     }
 

@@ -134,7 +134,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         {
             return new Sounding([Missing(link, senders[0])], symbolCount, double.NaN, double.NegativeInfinity)
             {
-                AntennaNoisePowers = NoisePowersIn([], link),
+                AntennaNoisePowers = [.. Enumerable.Repeat(Demodulated.LeastNoisePower, link.AntennaCount)],
             };
         }
 
@@ -197,12 +197,18 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         );
         return new Sounding(sounded, symbolCount, noisePower, 2 * Units.ToDb(Samples.Peak(samples)))
         {
-            AntennaNoisePowers = NoisePowersIn(burst.Payload.QuietCells, link),
+            AntennaNoisePowers = NoisePowers(Antennas.MeanPowers(burst.Payload.QuietCells, link.AntennaCount), residuals),
         };
     }
 
-    private static double[] NoisePowersIn(Complex[] quietCells, RadioLink link) =>
-        Array.ConvertAll(Antennas.MeanPowers(quietCells, link.AntennaCount), power => Math.Max(Demodulated.LeastNoisePower, power));
+    // A coarse converter may give only zeros in the quiet symbols. So an antenna is quieter than the noisiest only as far as the
+    // pilots' residuals bear that out.
+    private static double[] NoisePowers(double[] quietPowers, double[] residuals)
+    {
+        double ResidualOn(int antenna) => Antennas.One<double>(residuals, antenna, quietPowers.Length).ToArray().Average();
+        var mostPower = Math.Max(Demodulated.LeastNoisePower, quietPowers.Max());
+        return [.. quietPowers.Select((power, antenna) => Math.Clamp(ResidualOn(antenna), Math.Max(Demodulated.LeastNoisePower, power), mostPower))];
+    }
 
     // Each sender's channel in the two halves and as a whole, with its turn for each symbol taken out, and what they leave.
     private static (Complex[][][] Halves, Complex[][] Channels, double[] Residuals) Despread(

@@ -82,24 +82,36 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         }
 
         LoadPaperBench(AllFigures);
+        if (Misfit(waveform => waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.ClockTime!.Cases())) is { } cause)
+        {
+            observer.Log.Warning("Only the paper's figures are drawn, since a setting does not fit the others: {Cause:l}", cause);
+            return [Paper];
+        }
+
+        if (Misfit(waveform => waveform.AntennaCases()) is { } antennasCause)
+        {
+            observer.Log.Warning("The figure of antennas is left out, since a setting does not fit it: {Cause:l}", antennasCause);
+            return [.. AllFigures.Except([Antennas])];
+        }
+
+        return AllFigures;
+    }
+
+    // Why one of these cases has no bench; null if all have.
+    private string? Misfit(Func<WaveformFigures, IEnumerable<IReadOnlyList<string>>> casesOf)
+    {
         try
         {
-            var waveform = WaveformFigures.For(WaveformOverrides, IsQuick);
-            var cases = waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.AntennaCases());
-            foreach (var settings in cases.Concat(waveform.ClockTime!.Cases()))
+            foreach (var settings in casesOf(WaveformFigures.For(WaveformOverrides, IsQuick)))
             {
                 WaveformFigures.Load(settings, WaveformOverrides);
             }
 
-            return AllFigures;
+            return null;
         }
         catch (InvalidInputException impossible)
         {
-            observer.Log.Warning(
-                "Only the paper's figures are drawn, since a setting does not fit the others: {Cause:l}",
-                impossible.Message
-            );
-            return [Paper];
+            return impossible.Message;
         }
     }
 }

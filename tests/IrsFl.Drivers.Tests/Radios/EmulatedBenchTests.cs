@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Diagnostics;
 using IrsFl.Testbed.Emulation;
@@ -64,6 +65,29 @@ public sealed class EmulatedBenchTests(ITestOutputHelper output)
         }
 
         Assert.InRange(lab.Faults.Counts[InjectedFault.UntimedBurst], 1, 100);
+    }
+
+    [Fact]
+    public void Two_receive_channels_lower_the_noise_and_lose_no_samples_to_an_overflow()
+    {
+        double NmseDb(string channels)
+        {
+            string[] settings = ["irs.enabled=false", "simulation.tx_power_dbm=-20", "aggregation.attempts=12", channels];
+            using var lab = new EmulatedLab(new(Imitates: "b210", ChannelsPerRadio: 2), settings);
+            using var aggregator = lab.Bench().OpenAggregator(null, Lab.Cancel);
+            lab.Faults.Add("overflow=0.15");
+            List<AggregationResult> rounds = [];
+            while (rounds.Count < 4 || lab.Faults.Counts.IsEmpty)
+            {
+                rounds.Add(aggregator.Aggregate(Lab.Gradients(2, 7840, rounds.Count), null, Lab.Cancel));
+            }
+
+            Assert.All(rounds, round => Assert.InRange(round.NmseDb - round.PredictedNmseDb, -1, 3));
+            return Lab.MeanNmseDb([.. rounds]);
+        }
+
+        Assert.InRange(NmseDb("receiver.channels=0") - NmseDb("receiver.channels=0,1"), 2, 15);
+        Refusal.Says(() => new EmulatedLab(new(Imitates: "hackrf"), "receiver.channels=0,1"), "needs 2 receive channels");
     }
 
     [Fact]

@@ -12,6 +12,12 @@ public sealed class RefusalTests : RealModuleTest
         Refuses(driver, bench, cause, "only once in nodes.devices");
     }
 
+    [Theory]
+    [InlineData("b210", "uhd", "driver=uhd,type=b200", "List it twice in nodes.devices")]
+    [InlineData("bladerf", "bladerf", "driver=bladerf", "may swap the first samples")]
+    public void Two_receive_channels_that_would_not_work_are_refused(string example, string modules, string radio, string cause) =>
+        Refuses(modules, ExampleBench(example, Transmitters(radio), "receiver.channels=0,1"), cause);
+
     [Fact]
     public void A_LimeSDR_Mini_is_refused_the_band_that_is_right_for_a_LimeSDR()
     {

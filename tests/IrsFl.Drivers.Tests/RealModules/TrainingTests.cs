@@ -16,6 +16,18 @@ public sealed class TrainingTests : RealModuleTest
     public void An_example_trains_through_its_module(string example, string modules) =>
         Assert.Equal("together", (string)Trains(modules, ExampleBench(example))["access"]!);
 
+    // The stand-ins give each channel its own paths and noise.
+    [Theory]
+    [InlineData("b210", "uhd")]
+    [InlineData("lime", "lime")]
+    public void Two_receive_channels_train(string example, string modules)
+    {
+        var summary = Trains(modules, ExampleBench(example, "nodes.count=2", "receiver.channels=0,1"));
+        Assert.Equal((2, 0), ((int)summary["antennas"]!, summary["warnings"]!.AsArray().Count));
+        var antennas = Json("run/calibration.json")["measurement"]!["quality"]!["antennas"]!.AsArray();
+        Assert.All(antennas, antenna => Assert.InRange((double)antenna!["snrDb"]!, 20, 40));
+    }
+
     // Left to the module, the LNA would be asked for 28 dB and take 24.
     [Fact]
     public void The_HackRF_example_trains_with_the_receive_gain_that_it_asks_for()

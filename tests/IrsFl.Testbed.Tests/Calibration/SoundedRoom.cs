@@ -32,8 +32,8 @@ internal sealed record SoundedRoom
         var (direct, cascade) = (new List<Complex>(), new List<Complex>());
         for (var node = 0; node < nodeCount; node++)
         {
-            var paths = room.Cascade(node, false, offsetsHz);
-            var echoes = room.Direct(node, false, offsetsHz, 0);
+            var paths = room.Cascade(node, 0, false, offsetsHz);
+            var echoes = room.Direct(node, 0, false, offsetsHz, 0);
             var pathScale = Math.Sqrt(offsetsHz.Length / Units.Energy(paths));
             var echoScale = Math.Sqrt(offsetsHz.Length / Units.Energy(echoes)) * Units.AmplitudeFromDb(directDb);
             for (var j = 0; j < offsetsHz.Length; j++)

@@ -24,7 +24,7 @@ public sealed class CalibrationWarningTests
         var swing = (lab.States[1, 0] - lab.States[0, 0]).Magnitude / 2;
         var bestPower = Math.Pow(2 / Math.PI * swing * truth.CascadeOf(0).ToArray().Sum(path => path.Magnitude), 2);
         var cascadePower = Units.Energy(truth.CascadeOf(0));
-        var directPower = cascadePower * air.Room.DirectPower(0, false) / Units.Energy(air.Room.Cascade(0, false, [0]));
+        var directPower = cascadePower * air.Room.DirectPower(0, false) / Units.Energy(air.Room.Cascade(0, 0, false, [0]));
         var leakagePower = Units.PowerFromDb(leakageDb) * (cascadePower + directPower);
         Assert.Equal(Units.ToDb(bestPower / (bestPower + leakagePower)), Units.ToDb(share), 3.0);
 

@@ -69,7 +69,7 @@ public sealed class MeasuredChannelsTests : IDisposable
         Assert.Equal(3.5e9, bench.Settings.Radio.CarrierHz);
 
         double[] offsetsHz = [0, -1.5e6, 0.5e6, 1.8e6];
-        var response = BenchAir.Create(bench).Room.Direct(0, false, offsetsHz, 0);
+        var response = BenchAir.Create(bench).Room.Direct(0, 0, false, offsetsHz, 0);
         foreach (var (i, offsetHz) in offsetsHz.Index())
         {
             Assert.Equal((Echo(3.5e9 + offsetHz) / Echo(3.5e9)).Magnitude, (response[i] / response[0]).Magnitude, 0.005);

@@ -56,8 +56,8 @@ public sealed class SimulatorTests
             {
                 var (x, y) = room.PlaceOf(node, false);
                 var expected = 0.1 * 299_792_458 / 5.53e9 / (4 * Math.PI * double.Hypot(x - 1.2, y + 0.9));
-                var now = room.Direct(node, false, [0, 3e6], 0);
-                return (Now: now[0] / expected, Aside: now[1] / expected, Later: room.Direct(node, false, [0], 2)[0] / expected);
+                var now = room.Direct(node, 0, false, [0, 3e6], 0);
+                return (Now: now[0] / expected, Aside: now[1] / expected, Later: room.Direct(node, 0, false, [0], 2)[0] / expected);
             })
             .ToArray();
         Assert.Equal(1, draws.Average(draw => draw.Now.Power()), 0.05);

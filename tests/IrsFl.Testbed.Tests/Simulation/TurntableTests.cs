@@ -46,7 +46,7 @@ public sealed class TurntableTests
         simulation.NodeXM = [node.Real, node.Real];
         simulation.NodeYM = [node.Imaginary, node.Imaginary];
         simulation.ReceiverAtM = [receiver.Real, receiver.Imaginary];
-        var paths = new Room(settings).Cascade(0, false, [0]);
+        var paths = new Room(settings).Cascade(0, 0, false, [0]);
 
         // The best sum points somewhere, and each element takes the state that reaches furthest that way.
         double Toward(Complex direction) => paths.Sum(path => States.Max(state => (state * path / direction).Real));
