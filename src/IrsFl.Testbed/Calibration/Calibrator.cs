@@ -2,7 +2,6 @@ using System.Numerics;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
-using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
 

@@ -1,5 +1,4 @@
 using System.Numerics;
-using IrsFl.Testbed.Modem;
 
 namespace IrsFl.Testbed.Link;
 

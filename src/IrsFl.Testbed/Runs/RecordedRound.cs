@@ -1,13 +1,13 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using System.Text;
-using Complex32 = MathNet.Numerics.Complex32;
 using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
+using Complex32 = MathNet.Numerics.Complex32;
 
 namespace IrsFl.Testbed.Runs;
 

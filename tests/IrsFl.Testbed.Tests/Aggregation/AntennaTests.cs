@@ -1,8 +1,6 @@
-using System.Numerics;
 using IrsFl.Testbed.Aggregation;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Planning;
-using IrsFl.Testbed.Tests.Calibration;
 using MathNet.Numerics;
 
 namespace IrsFl.Testbed.Tests.Aggregation;
