@@ -145,12 +145,12 @@ internal sealed class SoapyRadioBank : IRadioBank
         };
         device.WriteSettings(receiver.Settings ?? "", "receiver.settings");
         PlutoTimestamps.CheckStreamArguments(device, setup);
-        _receivers.Add(CreateReceiver(device, setup));
+        _receivers.Add(CreateReceiver(device, setup, waitsForTransmitter: transmitChannels > 0));
     }
 
-    private SoapyReceiver CreateReceiver(SoapyDevice device, StreamSetup setup) =>
+    private SoapyReceiver CreateReceiver(SoapyDevice device, StreamSetup setup, bool waitsForTransmitter) =>
         device.TimestampEvery is not null ? new TimestampedPlutoReceiver(device, setup, _radio)
-        : device.IsTimed ? new TimedReceiver(device, setup, _radio)
+        : device.IsTimed ? new TimedReceiver(device, setup, _radio) { WaitsForTransmitter = waitsForTransmitter }
         : _isContinuous ? new ContinuousReceiver(device, setup, _radio)
         : new UntimedReceiver(device, setup, _radio);
 
@@ -197,7 +197,8 @@ internal sealed class SoapyRadioBank : IRadioBank
             return _ => (_receivers[0] as TimedReceiver)?.KeepClockRunning();
         }
 
-        var idle = CreateReceiver(device, new StreamSetup(SoapyCodes.Receive, [0], [0]));
+        // It is tuned after the transmitter, so it can start at once.
+        var idle = CreateReceiver(device, new StreamSetup(SoapyCodes.Receive, [0], [0]), waitsForTransmitter: false);
         _receivers.Add(idle);
         return tuning => idle.Tune(tuning with { GainDb = 0 });
     }

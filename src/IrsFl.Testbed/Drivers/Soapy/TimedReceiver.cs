@@ -40,6 +40,8 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         ToCome,
     }
 
+    public bool WaitsForTransmitter { get; init; }
+
     private long NextTicks => _packetTicks + (_packet.Length / AntennaCount);
 
     // Until then, only leftovers of an earlier stream have come.
@@ -50,7 +52,12 @@ internal sealed class TimedReceiver : SoapyReceiver, IQueueingReceiver
         var found = base.Tune(requested);
         _mixerHz = Device.Traits.MixerRestarts ? Device.Call(new StreamTuner(Device, Setup, Radio).ReadLoHz) - found.CarrierHz : 0;
         _isTuned = true;
-        KeepClockRunning();
+        // LimeSuite crashes if a transmit stream is set up while two receive channels run. So the transmitter starts the clock.
+        if (!WaitsForTransmitter)
+        {
+            KeepClockRunning();
+        }
+
         return found;
     }
 
