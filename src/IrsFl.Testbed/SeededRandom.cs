@@ -25,7 +25,7 @@ internal sealed class SeededRandom
         }
     }
 
-    /// <summary>A purpose for each antenna. The first draws what a single antenna does, so benches compare across their numbers.</summary>
+    /// <summary>A purpose for each antenna. The first draws what a single antenna does, so adding one changes no other.</summary>
     public static string AtAntenna(string purpose, int antenna) => antenna == 0 ? purpose : Invariant($"{purpose} at {antenna}");
 
     public ulong NextBits() => Mix(_state += Increment);

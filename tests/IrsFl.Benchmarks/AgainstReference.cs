@@ -57,14 +57,18 @@ internal static class AgainstReference
             var path = Path.Combine(cases, name);
             var theirs = Enumerable
                 .Range(0, 3)
-                .Select(_ => (double)JsonNode.Parse(Output(Python, "-B", Path.Combine(Reference, "combiner.py"), path, "16"))!["seconds"]!)
+                .Select(_ =>
+                    (double)JsonNode.Parse(Output(Python, "-B", Path.Combine(Reference, "combiner.py"), path, "16"))!["seconds"]!
+                )
                 .Median();
             var file = ChannelFile.Load(path);
             var (options, objectiveDb) = (new PlanOptions(WeightScheme.All) { Beta = file.Beta }, 0.0);
             var ours = Timing.WarmSeconds(() => objectiveDb = new Planner(file.Channels).Solve(options).ObjectiveDb);
             var (overBestDb, overScaDb) = (objectiveDb - (double)known!["bestKnownDb"]!, objectiveDb - (double)known["scaDb"]!);
             Console.WriteLine(
-                FormattableString.Invariant($"{name,-19} {theirs,15:F2} {ours * 1e3,11:F1} {theirs / ours,9:F0} {overBestDb,27:F3} {overScaDb,14:F2}")
+                FormattableString.Invariant(
+                    $"{name,-19} {theirs,15:F2} {ours * 1e3,11:F1} {theirs / ours,9:F0} {overBestDb,27:F3} {overScaDb,14:F2}"
+                )
             );
         }
     }

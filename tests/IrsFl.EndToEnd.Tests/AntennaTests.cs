@@ -73,14 +73,22 @@ public sealed class AntennaTests : WarmToolTest
     [Fact]
     public void A_resumed_run_ends_with_the_same_model_and_its_calibration_serves_as_a_room()
     {
-        Run(["run", .. Two, .. Set("simulation.silent_node=1", "simulation.fault_round=3"), "--rounds", "4", "--out", "a"]).Failed(3);
+        Run(["run", .. Two, .. Set("simulation.silent_node=1", "simulation.fault_round=3"), "--rounds", "4", "--out", "a"])
+            .Failed(3);
         Run(["run", "--resume", "a", .. Set("simulation.fault_round=100")]).Succeeded();
         Run(["run", .. Two, "--rounds", "4", "--out", "b"]).Succeeded();
         Assert.Equal(File.ReadAllBytes(Folder["b/model.npy"]), File.ReadAllBytes(Folder["a/model.npy"]));
 
         double PredictedDb(string name, params string[] settings)
         {
-            Run(["run", .. Set(["training.images=600", "simulation.channels=b/calibration.json", .. settings]), "--rounds", "4", "--out", name])
+            Run([
+                    "run",
+                    .. Set(["training.images=600", "simulation.channels=b/calibration.json", .. settings]),
+                    "--rounds",
+                    "4",
+                    "--out",
+                    name,
+                ])
                 .Succeeded();
             return (double)Json($"{name}/summary.json")["predictedNmseDb"]!;
         }

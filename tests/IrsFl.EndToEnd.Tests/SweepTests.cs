@@ -188,9 +188,13 @@ public sealed class SweepTests : WarmToolTest
     public void Reproduce_draws_accuracy_against_antennas_with_and_without_the_surface()
     {
         string[] settings = Set([.. TinyLab, "calibration.check_patterns=2", "simulation.receiver_antenna_gain_db=40"]);
-        Run(["reproduce", "--quick", "--figures", "antennas", "--data", "images", "--rounds", "1", .. settings, "--out", "a"]).Succeeded();
+        Run(["reproduce", "--quick", "--figures", "antennas", "--data", "images", "--rounds", "1", .. settings, "--out", "a"])
+            .Succeeded();
         Assert.Matches("with the surface.*without.*Simulated.*added_noise_db", SvgText("a/antennas.svg"));
-        double[] nmseDb = [.. Directory.GetFiles(Folder["a/runs"]).Select(path => (double)JsonNode.Parse(File.ReadAllText(path))!["nmseDb"]!)];
+        double[] nmseDb =
+        [
+            .. Directory.GetFiles(Folder["a/runs"]).Select(path => (double)JsonNode.Parse(File.ReadAllText(path))!["nmseDb"]!),
+        ];
         Assert.Equal(6, nmseDb.Distinct().Count());
         Assert.Equal(7, Lines("a/antennas-summary.csv").Length);
     }

@@ -186,7 +186,9 @@ internal static class PlanCommand
             ["states"] = plan.States?.Select(state => (int)state),
             ["pattern"] = result.Pattern,
             ["weights"] = plan.Weights,
-            ["combiner"] = plan.Combiner?.Weights.Select(weight => new[] { weight.Real, weight.Imaginary }).Chunk(plan.Combiner.AntennaCount),
+            ["combiner"] = plan
+                .Combiner?.Weights.Select(weight => new[] { weight.Real, weight.Imaginary })
+                .Chunk(plan.Combiner.AntennaCount),
             ["objectiveDb"] = plan.ObjectiveDb,
             ["lowerBoundDb"] = plan.LowerBoundDb,
             ["rankResidual"] = plan.RankResidual,

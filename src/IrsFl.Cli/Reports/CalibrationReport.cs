@@ -44,7 +44,10 @@ internal static class CalibrationReport
                     : $"{(dead.Count == 0 ? "none" : string.Join(", ", dead))} ({elementSnr})."
                 ),
             .. quality.Antennas is { } antennas
-                ? antennas.Where(antenna => antenna.IsDead).Select(antenna => AntennaLevel.Warning(antenna.Channel)).Prepend(AntennasLabel.Levels(antennas))
+                ? antennas
+                    .Where(antenna => antenna.IsDead)
+                    .Select(antenna => AntennaLevel.Warning(antenna.Channel))
+                    .Prepend(AntennasLabel.Levels(antennas))
                 : [],
         ];
     }

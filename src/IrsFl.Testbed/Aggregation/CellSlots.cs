@@ -153,7 +153,10 @@ internal sealed class CellSlots(
             Reception.NoteArrival(node, symbols, _link.Radios.IsTimed ? gains[sender] : BurstGain.One);
         }
 
-        var (symbolWeights, columnWeights) = (JsonTensor.Of(ofSymbols, ofSymbols.Length), JsonTensor.Of(ofSubcarriers, ofSubcarriers.Length));
+        var (symbolWeights, columnWeights) = (
+            JsonTensor.Of(ofSymbols, ofSymbols.Length),
+            JsonTensor.Of(ofSubcarriers, ofSubcarriers.Length)
+        );
         _link.Recorder?.Describe(new CellBurst(content.First, group, burst.FirstBodySymbol, symbolWeights, columnWeights, noise));
     }
 

@@ -79,7 +79,12 @@ internal sealed class RadioUplink(
     {
         var ofGains = GainControl.Describe(_link.Radios) is { } changes ? $"Under gain control, {changes}." : null;
         var ofCalibration = surface.Room?.Calibration.Measurement!.Warnings() ?? [];
-        return [.. new[] { _link.Slips.Warning, ofGains }.OfType<string>(), .. control.Csi.DeadAntennas.Select(AntennaLevel.Warning), .. ofCalibration];
+        return
+        [
+            .. new[] { _link.Slips.Warning, ofGains }.OfType<string>(),
+            .. control.Csi.DeadAntennas.Select(AntennaLevel.Warning),
+            .. ofCalibration,
+        ];
     }
 
     /// <summary>Goes on where an earlier process stopped, with the board set as it was.</summary>
@@ -166,7 +171,11 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
-        var slots = SendGradients(new RoundPlan(server, demand, shares, choice.Access, round.Unit, surface.Beamformer), mean, cancellation);
+        var slots = SendGradients(
+            new RoundPlan(server, demand, shares, choice.Access, round.Unit, surface.Beamformer),
+            mean,
+            cancellation
+        );
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);

@@ -104,9 +104,8 @@ internal sealed class MeasuredChannels
     {
         // An emulated real bench follows nothing, and so has not been checked.
         Follow(isOpen: _ => false);
-        return InvalidInputException.At(
-            _place,
-            () => new MeasuredRoom(_bench.Radio, File.Channels, AntennasInUse, FrequenciesHz, File.NoisePower, Profile ?? otherwise)
+        return InvalidInputException.At(_place, () =>
+            new MeasuredRoom(_bench.Radio, File.Channels, AntennasInUse, FrequenciesHz, File.NoisePower, Profile ?? otherwise)
         );
     }
 

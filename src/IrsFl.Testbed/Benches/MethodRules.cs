@@ -20,7 +20,10 @@ internal static class MethodRules
         return
         [
             new(
-                isLab && (long)Math.Max(nodes.Count, bench.Receiver.AntennaCount) * longestBurstSymbols * (radio.FftSize + radio.PrefixSamples)
+                isLab
+                    && (long)Math.Max(nodes.Count, bench.Receiver.AntennaCount)
+                        * longestBurstSymbols
+                        * (radio.FftSize + radio.PrefixSamples)
                         > MaxBurstSamplesOfAllNodes,
                 Invariant($"a burst is limited to {MaxBurstSamplesOfAllNodes} samples over all nodes, or antennas"),
                 "aggregation.max_burst_symbols calibration.pilot_symbols radio.fft_size"

@@ -106,7 +106,9 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
         if (antennaCount > imitation.MostReceiveChannels)
         {
             throw new InvalidInputException(
-                Invariant($"{serial} needs {antennaCount} receive channels, and {imitation.Name} has {imitation.MostReceiveChannels}.")
+                Invariant(
+                    $"{serial} needs {antennaCount} receive channels, and {imitation.Name} has {imitation.MostReceiveChannels}."
+                )
             );
         }
 

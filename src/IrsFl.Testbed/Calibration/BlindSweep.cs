@@ -31,13 +31,7 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
         };
     }
 
-    private ChannelSet Fit(
-        byte[][] patterns,
-        Sounding[] soundings,
-        ElementStates known,
-        long seed,
-        CancellationToken cancellation
-    )
+    private ChannelSet Fit(byte[][] patterns, Sounding[] soundings, ElementStates known, long seed, CancellationToken cancellation)
     {
         ChannelSet FitMagnitudes(Complex[][] channels) =>
             BlindFit.Fit(
@@ -55,8 +49,10 @@ internal sealed class BlindSweep(BenchControl control, SweepDesign design, Eleme
 
         return control.Link.AntennaCount == 1
             ? FitMagnitudes([.. soundings.Select(sounding => sounding.Channels)])
-            : new AntennaFit(patterns, design.Groups, known, _grid, cancellation)
-                .Fit([.. Enumerable.Range(0, control.Link.TransmitterCount).Select(Of)], FitMagnitudes);
+            : new AntennaFit(patterns, design.Groups, known, _grid, cancellation).Fit(
+                [.. Enumerable.Range(0, control.Link.TransmitterCount).Select(Of)],
+                FitMagnitudes
+            );
     }
 
     // Without a surface there is only the one channel.

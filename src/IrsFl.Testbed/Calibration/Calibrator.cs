@@ -286,7 +286,9 @@ internal sealed class Calibrator
         for (var j = 0; j < paths.Length && _states is not null; j++)
         {
             var meanState =
-                Enumerable.Range(0, _states.Count).Aggregate(Complex.Zero, (sum, state) => sum + _states[state, model.SubcarrierOf(j)]) / _states.Count;
+                Enumerable
+                    .Range(0, _states.Count)
+                    .Aggregate(Complex.Zero, (sum, state) => sum + _states[state, model.SubcarrierOf(j)]) / _states.Count;
             foreach (var path in model.CascadeOf((node * paths.Length) + j))
             {
                 paths[j] += path * meanState;

@@ -37,7 +37,7 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
             }
         }
 
-        if (!variables.ContainsKey("direct") || !variables.ContainsKey("cascade"))
+        if (!variables.TryGetValue("direct", out var direct) || !variables.TryGetValue("cascade", out var cascade))
         {
             var held = arrays is [] ? "nothing" : string.Join(", ", arrays.Take(20).Select(array => array.Name));
             throw new InvalidInputException(
@@ -52,10 +52,10 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
             throw JsonFile.WrongFormat(path, format, ChannelFile.Formats);
         }
 
-        if (format == ChannelFile.OneAntennaFormat && HaveAntennas(variables["direct"], variables["cascade"]))
+        if (format == ChannelFile.OneAntennaFormat && HaveAntennas(direct, cascade))
         {
             throw new InvalidInputException(
-                $"{path}: direct must be K x N, but it is {variables["direct"].ShapeText}. "
+                $"{path}: direct must be K x N, but it is {direct.ShapeText}. "
                     + $"For K x N x M antennas, the format is \"{ChannelFile.AntennasFormat}\"."
             );
         }

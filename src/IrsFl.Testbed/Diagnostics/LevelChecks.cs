@@ -46,7 +46,9 @@ internal sealed class LevelChecks(RadioLink link, BenchSettings bench, Sounding[
 
         foreach (var antenna in AntennaLevel.Of(link, survey) ?? [])
         {
-            var text = antenna.IsDead ? AntennaLevel.Warning(antenna.Channel) : Invariant($"SNR {antenna.SnrDb:F1} dB over all nodes");
+            var text = antenna.IsDead
+                ? AntennaLevel.Warning(antenna.Channel)
+                : Invariant($"SNR {antenna.SnrDb:F1} dB over all nodes");
             report(new Finding(antenna.IsDead ? Verdict.Warn : Verdict.Pass, Invariant($"antenna {antenna.Channel}"), text));
         }
 

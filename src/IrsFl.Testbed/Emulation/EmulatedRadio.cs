@@ -53,8 +53,9 @@ internal sealed class EmulatedRadio
 
     // A radio that only sends has a receiver too if its driver needs one; that hears nothing.
     private int ReceiveChannels =>
-        Imitation.Name == "b210" ? 2
-        : Math.Max(Plan.AntennaCount, Imitation.Driver == "lime" || Imitation.TimestampEvery is not null ? 1 : 0);
+        Imitation.Name == "b210"
+            ? 2
+            : Math.Max(Plan.AntennaCount, Imitation.Driver == "lime" || Imitation.TimestampEvery is not null ? 1 : 0);
 
     /// <summary>The answer to a call. Throws where the imitated driver would.</summary>
     /// <param name="words">The call's name and arguments.</param>

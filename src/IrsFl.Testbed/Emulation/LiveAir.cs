@@ -65,7 +65,7 @@ internal sealed class LiveAir(SimulatedAir air, RadioSettings radio) : ISwitchTi
     public void Send(int transmitter, long startTicks, Complex32[] samples) =>
         Change(() => air.Send(transmitter, startTicks, samples));
 
-    /// <summary>Fills the buffer with all antennas, from a tick of the receiver's crystal. What came before that tick is gone.</summary>
+    /// <summary>Fills the buffer with all antennas, from a tick of the receiver's crystal. What came earlier is gone.</summary>
     public void Listen(long startTicks, Span<Complex32> samples)
     {
         lock (_gate)

@@ -38,12 +38,17 @@ internal sealed record AntennaLevel(int Channel, double SnrDb, bool IsDead)
 
     /// <summary>Judges them from the tracks' CSI.</summary>
     public static AntennaLevel[] Of(RadioLink link, double[] noisePowers) =>
-        Judge(link, [.. link.PresentTracks.Select(track => new Heard(PowersOf(link, track.Csi), track.CsiErrorPower))], noisePowers);
+        Judge(
+            link,
+            [.. link.PresentTracks.Select(track => new Heard(PowersOf(link, track.Csi), track.CsiErrorPower))],
+            noisePowers
+        );
 
     public static double[] MeanOf(IEnumerable<double[]> rows) =>
         rows.ToArray() is [var first, ..] all ? [.. first.Select((_, antenna) => all.Average(row => row[antenna]))] : [];
 
-    private static double[] PowersOf(RadioLink link, ReadOnlySpan<Complex> channel) => Antennas.MeanPowers(channel, link.AntennaCount);
+    private static double[] PowersOf(RadioLink link, ReadOnlySpan<Complex> channel) =>
+        Antennas.MeanPowers(channel, link.AntennaCount);
 
     private static AntennaLevel[] Judge(RadioLink link, Heard[] nodes, double[] noisePowers)
     {

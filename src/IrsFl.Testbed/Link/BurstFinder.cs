@@ -89,7 +89,8 @@ internal static class BurstFinder
     }
 
     /// <summary>Where the loudest stretch of this length starts, to a few blocks.</summary>
-    public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples) => LoudestStart(BlockPowers(capture), burstSamples);
+    public static int LoudestStart(ReadOnlySpan<Complex32> capture, int burstSamples) =>
+        LoudestStart(BlockPowers(capture), burstSamples);
 
     private static int LoudestStart(double[] powers, int burstSamples)
     {

@@ -50,7 +50,11 @@ internal sealed record Capture(long StartTicks, Complex32[] Samples, double Leve
             var samples = OfAntenna(antenna);
             for (var symbol = 0; symbol < symbolCount; symbol++)
             {
-                modem.Demodulate(samples.Slice((Framing.GuardSymbols + symbol) * grid.SymbolSamples, grid.SymbolSamples), row, gain);
+                modem.Demodulate(
+                    samples.Slice((Framing.GuardSymbols + symbol) * grid.SymbolSamples, grid.SymbolSamples),
+                    row,
+                    gain
+                );
                 var used = row.AsSpan(firstUsed, width);
                 var guardEnergy = Units.Energy(row.AsSpan(0, firstUsed)) + Units.Energy(row.AsSpan(firstUsed + width));
                 inBand[symbol] += Units.Energy(used) / width / AntennaCount;

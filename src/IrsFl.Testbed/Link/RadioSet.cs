@@ -27,7 +27,9 @@ internal sealed class RadioSet
             bank.Receiver.AntennaCount == receiver.AntennaCount
                 ? receiver.AntennaChannels
                 : throw new InvalidInputException(
-                    Invariant($"receiver.channels: the bench has {receiver.AntennaCount}, and the receiver {bank.Receiver.AntennaCount}.")
+                    Invariant(
+                        $"receiver.channels: the bench has {receiver.AntennaCount}, and the receiver {bank.Receiver.AntennaCount}."
+                    )
                 );
         _receiverGain = new RadioGain(bank.Receiver, new RadioTuning(radio.CarrierHz, radio.SampleRateHz, receiver.GainDb));
         _reports = nodes.Tune(radio.CarrierHz, radio.SampleRateHz);

@@ -45,7 +45,12 @@ internal sealed class ScanSounder
         _limits = limits;
         _symbolCount = symbolCount;
         var senderCount = _link.TransmitterCount;
-        _pilots = new CodedPilots(_link.Grid, senderCount, Math.Max(LeastPeriodSymbols, 4 * Pilots.CodeLength(senderCount)), _link.AntennaCount);
+        _pilots = new CodedPilots(
+            _link.Grid,
+            senderCount,
+            Math.Max(LeastPeriodSymbols, 4 * Pilots.CodeLength(senderCount)),
+            _link.AntennaCount
+        );
         var neededS = ((symbolCount + (2 * GuardSymbols) + 1) * _link.SymbolS) + ((1 + SettlingShareBefore) * limits.SettlingS);
         var usableShare = 1 - StepFinder.ClockTolerance - ((1 + SettlingShareBefore) * LatenessShare);
         DwellS = Math.Ceiling(Math.Max(limits.ShortestDwellS, neededS / usableShare) * 1e6) / 1e6;

@@ -42,7 +42,11 @@ internal sealed class SenderPilots
         _content = (DataContent)grant.Content;
         _noiseShare = burst.Payload.NoisePower / track.CsiPower;
         _csiErrorShare = Math.Min(0.9, track.CsiErrorPower / track.CsiPower);
-        var (headPilots, tailPilots) = Pilots.HeadAndTail(_content.PilotSymbols * link.Grid.SubcarrierCount, grant.Node, grant.StartTicks);
+        var (headPilots, tailPilots) = Pilots.HeadAndTail(
+            _content.PilotSymbols * link.Grid.SubcarrierCount,
+            grant.Node,
+            grant.StartTicks
+        );
         var tailSymbol = _content.HeadSymbols + _content.BodySymbols + _content.PilotOffset;
         var (head, tail) = (ChannelIn(_content.PilotOffset, headPilots), ChannelIn(tailSymbol, tailPilots));
         _arrived = ([.. head], [.. tail]);
@@ -120,7 +124,9 @@ internal sealed class SenderPilots
             var csi = Antennas.One(_track.Csi, one, _link.AntennaCount);
             var power = Units.MeanPower(csi) - _track.CsiErrorPower;
             var match = Units.InnerProduct(Antennas.One<Complex>(end.Channel, one, _link.AntennaCount), csi).Magnitude / csi.Length;
-            return power > _track.CsiErrorPower ? (match / power, GainLeeway * Math.Sqrt(_link.AntennaCount * _track.CsiPower / power)) : (0, double.NaN);
+            return power > _track.CsiErrorPower
+                ? (match / power, GainLeeway * Math.Sqrt(_link.AntennaCount * _track.CsiPower / power))
+                : (0, double.NaN);
         }
 
         bool IsMissingAt(End end) =>
@@ -242,7 +248,8 @@ internal sealed class SenderPilots
 
         var stronger = Math.Max(_head.Gain.Magnitude, _tail.Gain.Magnitude);
         var subcarrierCount = _link.Grid.SubcarrierCount;
-        var ceiling = Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * subcarrierCount, subcarrierCount) + (2 * _csiErrorShare);
+        var ceiling =
+            Capture.NoiseCeiling(_noiseShare, _content.PilotSymbols * subcarrierCount, subcarrierCount) + (2 * _csiErrorShare);
         return stronger > 2 + GainLeeway || Math.Max(_head.Unexplained, _tail.Unexplained) > ceiling + MostDistortion
             ? Invariant($"arrived distorted or at the wrong level ({2 * Units.ToDb(stronger):F1} dB)")
             : null;

@@ -68,7 +68,10 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         ];
         link.Account.SoundingCount++;
         var sounded = present.Zip(bursts.SelectMany(burst => burst.Transmitters)).ToDictionary();
-        var found = bursts.Where(burst => double.IsFinite(burst.NoisePower)).DefaultIfEmpty(bursts[0] with { NoisePower = Demodulated.LeastNoisePower }).ToArray();
+        var found = bursts
+            .Where(burst => double.IsFinite(burst.NoisePower))
+            .DefaultIfEmpty(bursts[0] with { NoisePower = Demodulated.LeastNoisePower })
+            .ToArray();
         return new Sounding(
             [
                 .. Enumerable
@@ -108,8 +111,8 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         Math.Max(0, Transmitters[transmitter].MeanPower - Transmitters[transmitter].ErrorPower) / NoisePower;
 
     /// <summary>
-    /// T x N x M: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to half
-    /// of that error. A transmitter whose burst was not found gets the stand-in's.
+    /// T x N x M: these channels, which are this sounding's in any frame, with the estimate's error taken off their power, down to
+    /// half of that error. A transmitter whose burst was not found gets the stand-in's.
     /// </summary>
     public Complex[] Unbiased(Complex[] channels, Complex[] standIn)
     {
@@ -207,7 +210,12 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     {
         double ResidualOn(int antenna) => Antennas.One<double>(residuals, antenna, quietPowers.Length).ToArray().Average();
         var mostPower = Math.Max(Demodulated.LeastNoisePower, quietPowers.Max());
-        return [.. quietPowers.Select((power, antenna) => Math.Clamp(ResidualOn(antenna), Math.Max(Demodulated.LeastNoisePower, power), mostPower))];
+        return
+        [
+            .. quietPowers.Select(
+                (power, antenna) => Math.Clamp(ResidualOn(antenna), Math.Max(Demodulated.LeastNoisePower, power), mostPower)
+            ),
+        ];
     }
 
     // Each sender's channel in the two halves and as a whole, with its turn for each symbol taken out, and what they leave.

@@ -129,7 +129,8 @@ internal static class SoundingUpdate
 
         var fit = DelayFit.Of(products, grid, grid.PrefixSamples / 2.0);
         var coherence = (fit.Sum / last.Length).Power() / (lastPower * power);
-        var estimateScatter = 3 * ((track.CsiErrorPower / lastPower) + (sounded.ErrorPower / power)) / Math.Sqrt(grid.SubcarrierCount);
+        var estimateScatter =
+            3 * ((track.CsiErrorPower / lastPower) + (sounded.ErrorPower / power)) / Math.Sqrt(grid.SubcarrierCount);
         return (fit, Math.Max(0, 1 - coherence - estimateScatter));
     }
 

@@ -80,7 +80,8 @@ internal sealed class CostEvaluator(PlanProblem problem, int columnCount, Packed
         {
             for (var subcarrier = 0; subcarrier < sums.Length; subcarrier++)
             {
-                sums[subcarrier] += (float)costWeights[i] * terms[(((node / Lanes * sums.Length) + subcarrier) * Lanes) + (node % Lanes)];
+                sums[subcarrier] +=
+                    (float)costWeights[i] * terms[(((node / Lanes * sums.Length) + subcarrier) * Lanes) + (node % Lanes)];
             }
         }
 

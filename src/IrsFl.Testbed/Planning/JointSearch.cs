@@ -45,7 +45,14 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
     public Plan WithCombiner(Plan setting, Combiner? start = null, int? newDescents = null)
     {
         var channels = _channels.Under(setting, states);
-        var combiner = CombinerSearch.Run(channels, _channels.NodeCount, _channels.AntennaCount, problem.Options, start, newDescents);
+        var combiner = CombinerSearch.Run(
+            channels,
+            _channels.NodeCount,
+            _channels.AntennaCount,
+            problem.Options,
+            start,
+            newDescents
+        );
         return problem.Weigh(setting with { Combiner = combiner }, channels);
     }
 
@@ -103,7 +110,10 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
     private Plan Redrawn(Plan parent, int stateCount, SeededRandom random)
     {
         var share = random.NextUniform(0.2, 0.6);
-        byte[] pattern = [.. parent.States!.Select(state => random.NextDouble() < share ? (byte)random.NextIndex(stateCount) : state)];
+        byte[] pattern =
+        [
+            .. parent.States!.Select(state => random.NextDouble() < share ? (byte)random.NextIndex(stateCount) : state),
+        ];
         return WithCombiner(new Plan { States = pattern }, parent.Combiner, newDescents: 1);
     }
 

@@ -90,7 +90,9 @@ internal sealed class LowerBound
         var terms = new double[links.Length];
         foreach (var (i, link) in links.Index())
         {
-            amplitudes[i] = Math.Sqrt(linkSums.Skip(i * rowsPerLink).Take(rowsPerLink).SelectMany(sums => sums).Sum(sum => sum * sum));
+            amplitudes[i] = Math.Sqrt(
+                linkSums.Skip(i * rowsPerLink).Take(rowsPerLink).SelectMany(sums => sums).Sum(sum => sum * sum)
+            );
             var beta = _problem.Beta[link];
             terms[i] = beta == 0 ? 0 : beta / Math.Pow(amplitudes[i] + _amplitudeMargins[link], 2) / subcarrierCount;
         }

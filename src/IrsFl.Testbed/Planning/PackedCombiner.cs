@@ -37,8 +37,7 @@ internal sealed class PackedCombiner(PackedChannels channels)
     }
 
     /// <summary>Writes the weights as variables whose rows have this length.</summary>
-    public void Store(Span<float> variables, float rowLength) =>
-        TensorPrimitives.Multiply(_weights, rowLength, variables);
+    public void Store(Span<float> variables, float rowLength) => TensorPrimitives.Multiply(_weights, rowLength, variables);
 
     /// <summary>What the server hears of these channels at its antennas.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -49,7 +48,8 @@ internal sealed class PackedCombiner(PackedChannels channels)
             var heard = default(ComplexLanes);
             for (int at = i, part = i % _inverseLengths.Length * _rowSize; at < sums.Length; at += _heard.Length, part += 2)
             {
-                Vector<float> real = new(_weights[part]), imaginary = new(_weights[part + 1]);
+                Vector<float> real = new(_weights[part]),
+                    imaginary = new(_weights[part + 1]);
                 ref readonly var sum = ref sums[at];
                 heard.Real = MultiplyAdd(sum.Real, real, MultiplyAdd(sum.Imaginary, imaginary, heard.Real));
                 heard.Imaginary = MultiplyAdd(sum.Imaginary, real, MultiplyAdd(sum.Real, -imaginary, heard.Imaginary));
@@ -98,7 +98,8 @@ internal sealed class PackedCombiner(PackedChannels channels)
         {
             for (var first = 0; first < sums.Length; first += _heard.Length, part += 2)
             {
-                Vector<float> real = new(_weights[part]), imaginary = new(_weights[part + 1]);
+                Vector<float> real = new(_weights[part]),
+                    imaginary = new(_weights[part + 1]);
                 var total = default(ComplexLanes);
                 for (var i = subcarrier; i < _heard.Length; i += _inverseLengths.Length)
                 {

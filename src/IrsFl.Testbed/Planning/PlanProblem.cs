@@ -79,7 +79,10 @@ internal sealed class PlanProblem
     public PlanProblem On(ChannelSet channels, PlanOptions options) =>
         new(
             new PackedChannels(channels),
-            options with { TimeBudget = Options.TimeBudget - Stopwatch.GetElapsedTime(_startedTimestamp) },
+            options with
+            {
+                TimeBudget = Options.TimeBudget - Stopwatch.GetElapsedTime(_startedTimestamp),
+            },
             _cancellation
         );
 

@@ -51,7 +51,10 @@ public sealed class Planner
         );
         var hasChoice = _channels.ElementCount > 0 || _channels.AntennaCount > 1;
         return options.ProveBound
-            ? plan with { LowerBoundDb = hasChoice ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb }
+            ? plan with
+            {
+                LowerBoundDb = hasChoice ? ProveBoundDb(options, cancellation) : plan.ObjectiveDb,
+            }
             : plan;
     }
 
@@ -126,7 +129,8 @@ public sealed class Planner
             : warm.States is { } states && states.All(state => state < _states.Count)
                 ? new Plan { States = Gather(element => states[element]) }
             : SurfaceSearch.FromPhases(Gather(element => (float)warm.Phases[element]), _states);
-        var fits = warm.Combiner?.SubcarrierCount == _channels.SubcarrierCount && warm.Combiner.AntennaCount == _channels.AntennaCount;
+        var fits =
+            warm.Combiner?.SubcarrierCount == _channels.SubcarrierCount && warm.Combiner.AntennaCount == _channels.AntennaCount;
         return setting with { Combiner = fits ? warm.Combiner : null };
     }
 

@@ -118,8 +118,10 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         // and by any combiner.
         var valuesPerSubcarrier = 3 + (Link.AntennaCount > 1 ? Link.AntennaCount : 0);
         var passBytes =
-            (Math.Ceiling((double)symbols / bodySymbols) * (BurstBytes(pilotSymbols) + (valuesPerSubcarrier * JsonBytesPerComplex * width)))
-            + ((double)symbols * ((TickBytes * Link.Grid.SymbolSamples) + (2 * JsonBytesPerComplex)));
+            (
+                Math.Ceiling((double)symbols / bodySymbols)
+                * (BurstBytes(pilotSymbols) + (valuesPerSubcarrier * JsonBytesPerComplex * width))
+            ) + ((double)symbols * ((TickBytes * Link.Grid.SymbolSamples) + (2 * JsonBytesPerComplex)));
         return SoundingBytes() + (passes * passBytes) + ((double)sizeof(double) * gradientLength);
     }
 }

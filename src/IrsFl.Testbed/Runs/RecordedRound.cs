@@ -124,8 +124,7 @@ internal sealed class RecordedRound : IDisposable
         var tickBytes = SigMfMeta.SampleBytes * AntennaCount;
         Require(isGrid && annotation.SampleCount >= Framing.Symbols * (long)_grid.SymbolSamples, annotation);
         Require(
-            annotation.SampleStart >= 0
-                && annotation.SampleStart <= (_samples.Length / tickBytes) - annotation.SampleCount,
+            annotation.SampleStart >= 0 && annotation.SampleStart <= (_samples.Length / tickBytes) - annotation.SampleCount,
             annotation
         );
         var capture = new Capture(0, new Complex32[(long)annotation.SampleCount * AntennaCount], annotation.Level, AntennaCount);

@@ -88,9 +88,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             }
 
             _captures.Add(new SigMfCapture(start, Math.Max(0, capture.StartTicks), _link.Radios.ReceiverTuning.CarrierHz));
-            _annotations.Add(
-                new SigMfAnnotation(start, capture.Length, purpose, _round, capture.Level) { Pattern = patternHex }
-            );
+            _annotations.Add(new SigMfAnnotation(start, capture.Length, purpose, _round, capture.Level) { Pattern = patternHex });
         }
 
         public void Reject(DeviceFault fault)

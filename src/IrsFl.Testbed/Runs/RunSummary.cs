@@ -52,7 +52,7 @@ internal sealed record RunSummary(
     /// <summary>The rounds' time on the receiver's clock, with the waits that air time leaves out.</summary>
     public double ClockTimeS { get; init; }
 
-    /// <summary>What gain control had changed by the end, which antennas are dead, and what is wrong with the last calibration.</summary>
+    /// <summary>Gain control's changes by the end, dead antennas, and what is wrong with the last calibration.</summary>
     public IReadOnlyList<string> Warnings { get; init; } = [];
 
     /// <summary>The receive antennas.</summary>

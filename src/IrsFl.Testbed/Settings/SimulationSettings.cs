@@ -185,7 +185,11 @@ internal sealed class SimulationSettings
     [Key("Receive channels whose antennas hear only noise.", 0, 63, Example = "[1]")]
     public int[] DeadAntennas { get; set; } = [];
 
-    [Key("The round from which offsets, dead antennas and late, silent and moved nodes apply. Round 1 includes the calibration.", 1, 1e6)]
+    [Key(
+        "The round from which offsets, dead antennas and late, silent and moved nodes apply. Round 1 includes the calibration.",
+        1,
+        1e6
+    )]
     public int FaultRound { get; set; } = 1;
 
     [Key("Transmit power over noise power, before path loss.", -50, 200, On = AppliesTo.Paper)]

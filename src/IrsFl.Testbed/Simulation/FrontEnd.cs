@@ -68,7 +68,8 @@ internal sealed class FrontEnd
 
     public void Tune(double gainDb)
     {
-        var phase = Math.Tau * new SeededRandom(_bench.Seed, SeededRandom.AtAntenna("tune", _antenna), Index, _tuneCount++).NextDouble();
+        var phase =
+            Math.Tau * new SeededRandom(_bench.Seed, SeededRandom.AtAntenna("tune", _antenna), Index, _tuneCount++).NextDouble();
         Gain = _tunedGain = _gainError * Units.AmplitudeFromDb(gainDb) * Units.Phasor(phase);
     }
 

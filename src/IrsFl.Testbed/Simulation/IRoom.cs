@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace IrsFl.Testbed.Simulation;
 
-/// <summary>The paths from each transmitter's antenna to each of the receiver's, as amplitude gains at offsets from the carrier.</summary>
+/// <summary>The paths from each transmitter to each receive antenna, as amplitude gains at offsets from the carrier.</summary>
 internal interface IRoom
 {
     /// <summary>No path is longer than this.</summary>

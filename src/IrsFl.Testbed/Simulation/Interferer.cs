@@ -50,7 +50,8 @@ internal sealed class Interferer(BenchSettings bench, Func<TickRange, Waveform> 
         foreach (var (ticks, samples) in _packets)
         {
             var shared = ticks.Within(range);
-            var turn = (Complex32)Units.Phasor(Math.Tau * antenna * StrayPaths.CyclesPerAntenna(bench.Seed, "interferer", ticks.Start));
+            var turn = (Complex32)
+                Units.Phasor(Math.Tau * antenna * StrayPaths.CyclesPerAntenna(bench.Seed, "interferer", ticks.Start));
             for (var tick = shared.Start; tick < shared.End; tick++)
             {
                 var sample = new Complex32(samples.Real[tick - ticks.Start], samples.Imaginary[tick - ticks.Start]) * turn;

@@ -58,7 +58,9 @@ internal sealed class Propagation
             _paths[route] = paths;
         }
 
-        var direct = _bench.Simulation.AgeingTimeS is null ? paths.Direct : _room.Direct(transmitter, antenna, hasMoved, _offsetsHz, timeS);
+        var direct = _bench.Simulation.AgeingTimeS is null
+            ? paths.Direct
+            : _room.Direct(transmitter, antenna, hasMoved, _offsetsHz, timeS);
         foreach (var (index, held) in _patterns.Index())
         {
             var untilTicks = index + 1 < _patterns.Count ? _patterns[index + 1].FromTicks : long.MaxValue;

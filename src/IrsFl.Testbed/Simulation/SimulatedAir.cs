@@ -53,7 +53,12 @@ internal sealed class SimulatedAir
             return new FrontEnd(bench, index, crystals[radio], antenna);
         }
 
-        Receivers = [.. bench.Receiver.AntennaChannels.Select((_, antenna) => ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex, antenna))];
+        Receivers =
+        [
+            .. bench.Receiver.AntennaChannels.Select(
+                (_, antenna) => ChannelOf(FrontEnd.ReceiverIndex, FrontEnd.ReceiverIndex, antenna)
+            ),
+        ];
         radioOf ??= index => index == 0 && _simulation.SelfLeakageDb is not null ? FrontEnd.ReceiverIndex : index;
         Nodes = [.. Enumerable.Range(0, bench.Nodes.TransmitterCount).Select(index => ChannelOf(radioOf(index), index))];
         _transmissions = new TickRange[Nodes.Length];
@@ -146,7 +151,9 @@ internal sealed class SimulatedAir
         var samples = rented is null ? interleaved : rented.AsSpan(0, window.Length);
         foreach (var (antenna, frontEnd) in Receivers.Index())
         {
-            var energy = _firstRelease is null ? Hear(window, samples, antenna) : HearAsFirstRelease(_firstRelease, window, samples);
+            var energy = _firstRelease is null
+                ? Hear(window, samples, antenna)
+                : HearAsFirstRelease(_firstRelease, window, samples);
             frontEnd.Mix(samples, Math.Sqrt(energy / samples.Length));
             frontEnd.Convert(samples);
             Antennas.Put<Complex32>(samples, interleaved, antenna, Receivers.Length);
@@ -192,7 +199,9 @@ internal sealed class SimulatedAir
         {
             var timeS = trueTicks / _bench.Radio.SampleRateHz;
             var routes = Receivers.Select((_, antenna) => RouteOf(transmitter, antenna)).ToArray();
-            var straight = Array.ConvertAll(routes, route => Room.Direct(transmitter, route.Antenna, route.HasMoved, offsetsHz, timeS));
+            var straight = Array.ConvertAll(routes, route =>
+                Room.Direct(transmitter, route.Antenna, route.HasMoved, offsetsHz, timeS)
+            );
             var reflected = Array.ConvertAll(routes, route => Room.Cascade(transmitter, route.Antenna, route.HasMoved, offsetsHz));
             var carriers = Units.Phasor((Math.Tau * CarrierCycles(transmitter, trueTicks)) + receiverWander);
             var gain = PathScaleOf(transmitter) * NominalAmplitude * radio.Gain * carriers;
@@ -214,7 +223,8 @@ internal sealed class SimulatedAir
         return new ChannelSet(Nodes.Length, offsetsHz.Length, [.. direct], [.. cascade]);
     }
 
-    private Route RouteOf(int transmitter, int antenna) => new(transmitter, antenna, FaultsApply && transmitter == _simulation.MovedNode);
+    private Route RouteOf(int transmitter, int antenna) =>
+        new(transmitter, antenna, FaultsApply && transmitter == _simulation.MovedNode);
 
     private bool IsDead(int antenna) => FaultsApply && _simulation.DeadAntennas.Contains(_bench.Receiver.AntennaChannels[antenna]);
 

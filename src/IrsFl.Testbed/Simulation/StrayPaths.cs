@@ -33,7 +33,10 @@ internal sealed class StrayPaths(BenchSettings bench, double[] offsetsHz)
         {
             var random = new SeededRandom(bench.Seed, "walker", transmitter);
             var dopplerHz = _simulation.WalkerDopplerHz * (random.NextIndex(2) == 0 ? 1 : -1);
-            var cycles = random.NextDouble() + (dopplerHz * ticks / bench.Radio.SampleRateHz) + (antenna * CyclesPerAntenna(bench.Seed, "walker", transmitter));
+            var cycles =
+                random.NextDouble()
+                + (dopplerHz * ticks / bench.Radio.SampleRateHz)
+                + (antenna * CyclesPerAntenna(bench.Seed, "walker", transmitter));
             Add(response, meanPower * Units.PowerFromDb(walkerDb), cycles, random.NextUniform(0, LongestDetourS));
         }
 

@@ -82,7 +82,10 @@ internal sealed record Reproduction(IReadOnlyList<string> Overrides, bool IsQuic
         }
 
         LoadPaperBench(AllFigures);
-        if (Misfit(waveform => waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.ClockTime!.Cases())) is { } cause)
+        if (
+            Misfit(waveform => waveform.NoiseCases().Concat(waveform.AirTimeCases()).Concat(waveform.ClockTime!.Cases())) is
+            { } cause
+        )
         {
             observer.Log.Warning("Only the paper's figures are drawn, since a setting does not fit the others: {Cause:l}", cause);
             return [Paper];

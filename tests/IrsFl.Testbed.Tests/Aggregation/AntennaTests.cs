@@ -19,7 +19,10 @@ public sealed class AntennaTests
     {
         (double PredictedDb, double MeasuredDb) Mean(string channels)
         {
-            var rounds = Enumerable.Range(1, 5).Select(seed => FirstRound([.. Lab.Small, Weak, channels, $"seed={seed}"])).ToArray();
+            var rounds = Enumerable
+                .Range(1, 5)
+                .Select(seed => FirstRound([.. Lab.Small, Weak, channels, $"seed={seed}"]))
+                .ToArray();
             return (rounds.Average(round => round.PredictedNmseDb), rounds.Average(round => round.NmseDb));
         }
 
@@ -36,13 +39,22 @@ public sealed class AntennaTests
     [Fact]
     public void In_turns_each_node_gets_its_own_combiner()
     {
-        using var lab = new Lab("irs.enabled=false", "aggregation.access=turns", "nodes.count=4", "simulation.tx_power_dbm=-15", Four);
+        using var lab = new Lab(
+            "irs.enabled=false",
+            "aggregation.access=turns",
+            "nodes.count=4",
+            "simulation.tx_power_dbm=-15",
+            Four
+        );
         var gradients = Lab.Gradients(4, 20_000);
         var result = lab.Send(gradients);
 
         var (air, width) = (lab.Simulator.Air, lab.Grid.SubcarrierCount);
         double[] noises = [.. air.Receivers.Select(antenna => lab.TrueNoisePower * (antenna.Gain / air.Receiver.Gain).Power())];
-        var snrs = lab.TrueChannels().Effective(lab.States, new byte[256]).Chunk(4).Select(row => row.Zip(noises, (h, noise) => h.Power() / noise).Sum());
+        var snrs = lab.TrueChannels()
+            .Effective(lab.States, new byte[256])
+            .Chunk(4)
+            .Select(row => row.Zip(noises, (h, noise) => h.Power() / noise).Sum());
         var expectedDb = Units.ToDb(snrs.Chunk(width).Average(ofNode => ofNode.Average(snr => 1 / snr)));
         Assert.Equal(expectedDb, result.PredictedNmseDb, 0.5);
         Assert.InRange(Lab.NmseDb(result.Mean, Lab.Mean(gradients)) - expectedDb, -0.5, 1.5);
@@ -62,7 +74,8 @@ public sealed class AntennaTests
         Assert.InRange(calibration.Measurement.Quality.PredictionErrorDb, -60, -12);
 
         // The model's own combiner on the true channels, so the phases between the antennas must be right.
-        Plan PlanOn(ChannelSet channels) => new Planner(channels, calibration.Surface).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
+        Plan PlanOn(ChannelSet channels) =>
+            new Planner(channels, calibration.Surface).Solve(new PlanOptions(WeightScheme.All), Lab.Cancel);
         var (plan, truth) = (PlanOn(calibration.Channels), lab.TrueChannels());
         var heard = plan.Combiner!.Apply(truth.Effective(calibration.Surface.States!, plan.States!));
         Assert.InRange(Units.ToDb(WeightRule.Costs(heard, null, 4).Max()) - PlanOn(truth).ObjectiveDb, -0.3, 1);
@@ -83,10 +96,7 @@ public sealed class AntennaTests
         Assert.Equal(before.NmseDb, after.NmseDb, 0.7);
         Assert.Empty(after.Recoveries);
 
-        Refusal.Says(
-            () => lab.Bench.With(Two).OpenAggregator(calibration, Lab.Cancel),
-            "receiver.channels was 0,1,2,3 and is 0,1"
-        );
+        Refusal.Says(() => lab.Bench.With(Two).OpenAggregator(calibration, Lab.Cancel), "receiver.channels was 0,1,2,3 and is 0,1");
     }
 
     [Theory]
@@ -96,10 +106,19 @@ public sealed class AntennaTests
     [InlineData("plutos")]
     public void An_antenna_that_dies_is_named_and_no_round_suffers_more_than_its_loss(string bench)
     {
-        using var lab = new Lab([$"base={bench}", .. Lab.StrongLinks, "nodes.count=3", "receiver.channels=4,7", "simulation.dead_antennas=4", "simulation.fault_round=3"]);
+        using var lab = new Lab([
+            $"base={bench}",
+            .. Lab.StrongLinks,
+            "nodes.count=3",
+            "receiver.channels=4,7",
+            "simulation.dead_antennas=4",
+            "simulation.fault_round=3",
+        ]);
         var rounds = lab.Rounds(4);
         Assert.All(rounds, round => Assert.InRange(round.NmseDb, -50, -18));
-        Assert.DoesNotContain(rounds[..2].SelectMany(round => round.Recoveries), line => line.Contains("antenna", StringComparison.Ordinal));
+        Assert.DoesNotContain(rounds[..2].SelectMany(round => round.Recoveries), line =>
+            line.Contains("antenna", StringComparison.Ordinal)
+        );
         Assert.Single(rounds[2].Recoveries, line => line.Contains("receive channel 4 is dead", StringComparison.Ordinal));
         Assert.Contains("receive channel 4 is dead", Assert.Single(lab.Uplink.Warnings()));
     }
@@ -135,7 +154,11 @@ public sealed class AntennaTests
     {
         AggregationResult Round(int antennaCount)
         {
-            var bench = Bench.Load("paper", $"aggregation.scheme={scheme}", $"receiver.channels={string.Join(',', Enumerable.Range(0, antennaCount))}");
+            var bench = Bench.Load(
+                "paper",
+                $"aggregation.scheme={scheme}",
+                $"receiver.channels={string.Join(',', Enumerable.Range(0, antennaCount))}"
+            );
             using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
             return aggregator.Aggregate(Lab.Gradients(20, 20_000), null, Lab.Cancel);
         }

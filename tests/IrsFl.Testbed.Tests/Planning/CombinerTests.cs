@@ -28,7 +28,11 @@ public sealed class CombinerTests
     [InlineData(WeightScheme.All, 2, 5)]
     [InlineData(WeightScheme.Nodes, 2, 5)]
     [InlineData(WeightScheme.Weights, 3, 3)]
-    public void On_small_boards_the_plan_equals_brute_force_and_the_bound_is_below_it(WeightScheme scheme, int stateCount, int elements)
+    public void On_small_boards_the_plan_equals_brute_force_and_the_bound_is_below_it(
+        WeightScheme scheme,
+        int stateCount,
+        int elements
+    )
     {
         for (var seed = 0; seed < 4; seed++)
         {
@@ -38,15 +42,33 @@ public sealed class CombinerTests
             double[] beta = [.. Enumerable.Range(0, 4).Select(_ => Math.Exp(random.NextGaussian()))];
             double Best(int code)
             {
-                byte[] pattern = [.. Enumerable.Range(0, elements).Select(place => (byte)(code / (int)Math.Pow(stateCount, place) % stateCount))];
+                byte[] pattern =
+                [
+                    .. Enumerable.Range(0, elements).Select(place => (byte)(code / (int)Math.Pow(stateCount, place) % stateCount)),
+                ];
                 var pairs = channels.Effective(states, pattern).Chunk(2).ToArray();
-                return GridMinimum((tilt, turn) =>
-                    ObjectiveDb([.. pairs.Select(h => new[] { (Math.Cos(tilt) * h[0]) + (Math.Sin(tilt) * Units.Phasor(turn) * h[1]) })], beta, scheme, total)
+                return GridMinimum(
+                    (tilt, turn) =>
+                        ObjectiveDb(
+                            [
+                                .. pairs.Select(h =>
+                                    new[] { (Math.Cos(tilt) * h[0]) + (Math.Sin(tilt) * Units.Phasor(turn) * h[1]) }
+                                ),
+                            ],
+                            beta,
+                            scheme,
+                            total
+                        )
                 );
             }
 
             var bestDb = Enumerable.Range(0, (int)Math.Pow(stateCount, elements)).Min(Best);
-            var options = new PlanOptions(scheme) { Total = total, Beta = beta, ProveBound = true };
+            var options = new PlanOptions(scheme)
+            {
+                Total = total,
+                Beta = beta,
+                ProveBound = true,
+            };
             var planner = new Planner(channels, new Surface { States = states });
             foreach (var plan in new[] { options, options with { Starts = 32 } }.Select(each => planner.Solve(each, Lab.Cancel)))
             {
@@ -69,16 +91,26 @@ public sealed class CombinerTests
         var random = new SeededRandom(1, "one direction");
         var single = Draw(3, 6, 1, 8, random);
         Complex[] steering = [.. Enumerable.Range(0, 6 * antennaCount).Select(_ => Units.Phasor(Math.Tau * random.NextDouble()))];
-        var links = Enumerable.Range(0, 3 * 6 * antennaCount).Select(link => (Single: link / antennaCount, Turn: steering[link % steering.Length]));
+        var links = Enumerable
+            .Range(0, 3 * 6 * antennaCount)
+            .Select(link => (Single: link / antennaCount, Turn: steering[link % steering.Length]));
         var several = new ChannelSet(
             3,
             6,
             [.. links.Select(link => single.Direct[link.Single] * link.Turn)],
             [.. links.SelectMany(link => single.CascadeOf(link.Single).ToArray().Select(path => path * link.Turn))]
         );
-        var surface = new Surface { States = bits > 0 ? ElementStates.Ideal(bits) : null, Groups = [0, 0, 1, 2, 3, 4, 5, 6], DeadElements = [7] };
+        var surface = new Surface
+        {
+            States = bits > 0 ? ElementStates.Ideal(bits) : null,
+            Groups = [0, 0, 1, 2, 3, 4, 5, 6],
+            DeadElements = [7],
+        };
         var options = new PlanOptions(WeightScheme.All) { Method = method, ProveBound = true };
-        var (one, all) = (new Planner(single, surface).Solve(options, Lab.Cancel), new Planner(several, surface).Solve(options, Lab.Cancel));
+        var (one, all) = (
+            new Planner(single, surface).Solve(options, Lab.Cancel),
+            new Planner(several, surface).Solve(options, Lab.Cancel)
+        );
 
         Assert.Null(one.GetCombiner());
         // The paper's methods draw at random, and get several tries when they alternate with the combiner.
@@ -101,11 +133,18 @@ public sealed class CombinerTests
     [Fact]
     public void A_plan_is_the_same_on_any_number_of_threads_and_a_warm_start_loses_nothing()
     {
-        var planner = new Planner(Draw(6, 3, 3, 16, new SeededRandom(1, "threads")), new Surface { States = ElementStates.Ideal(2) });
+        var planner = new Planner(
+            Draw(6, 3, 3, 16, new SeededRandom(1, "threads")),
+            new Surface { States = ElementStates.Ideal(2) }
+        );
         var options = new PlanOptions(WeightScheme.Weights) { MaxThreads = 1, Starts = 8 };
         var (first, second) = (planner.Solve(options, Lab.Cancel), planner.Solve(options with { MaxThreads = 3 }, Lab.Cancel));
         Assert.Equal(first.GetCombiner(), second.GetCombiner());
-        Assert.InRange(planner.Solve(options with { WarmStart = first, Seed = 5 }, Lab.Cancel).ObjectiveDb - first.ObjectiveDb, -1, 1e-9);
+        Assert.InRange(
+            planner.Solve(options with { WarmStart = first, Seed = 5 }, Lab.Cancel).ObjectiveDb - first.ObjectiveDb,
+            -1,
+            1e-9
+        );
         Assert.Equal(16, planner.Solve(options with { TimeBudget = TimeSpan.Zero }, Lab.Cancel).States!.Count);
     }
 
@@ -127,7 +166,10 @@ public sealed class CombinerTests
             var steps = Enumerable.Range(-half, (2 * half) + 1).Select(step => reach * step / half).ToArray();
             var centre = best;
             best = steps
-                .SelectMany(_ => steps, (up, aside) => (Tilt: centre.Tilt + (up * Math.PI / 4), Turn: centre.Turn + (aside * Math.PI)))
+                .SelectMany(
+                    _ => steps,
+                    (up, aside) => (Tilt: centre.Tilt + (up * Math.PI / 4), Turn: centre.Turn + (aside * Math.PI))
+                )
                 .MinBy(point => objective(point.Tilt, point.Turn));
         }
 
@@ -138,16 +180,23 @@ public sealed class CombinerTests
     private static Complex[][] Heard(ChannelSet channels, Complex[,] combiner, Func<int, int, Complex> reflection)
     {
         var (direct, cascade) = (channels.GetDirectByAntenna(), channels.GetCascadeByAntenna());
-        Complex Sum(int count, Func<int, Complex> term) => Enumerable.Range(0, count).Select(term).Aggregate(Complex.Zero, Complex.Add);
+        Complex Sum(int count, Func<int, Complex> term) =>
+            Enumerable.Range(0, count).Select(term).Aggregate(Complex.Zero, Complex.Add);
         Complex At(int k, int n)
         {
             Assert.Equal(1, Sum(channels.AntennaCount, m => combiner[n, m].Power()).Real, 1e-9);
             return Sum(channels.AntennaCount, m =>
-                Complex.Conjugate(combiner[n, m]) * (direct[k, n, m] + Sum(channels.ElementCount, p => cascade[k, n, m, p] * reflection(p, n)))
+                Complex.Conjugate(combiner[n, m])
+                * (direct[k, n, m] + Sum(channels.ElementCount, p => cascade[k, n, m, p] * reflection(p, n)))
             );
         }
 
-        return [.. Enumerable.Range(0, channels.NodeCount).Select(k => Enumerable.Range(0, channels.SubcarrierCount).Select(n => At(k, n)).ToArray())];
+        return
+        [
+            .. Enumerable
+                .Range(0, channels.NodeCount)
+                .Select(k => Enumerable.Range(0, channels.SubcarrierCount).Select(n => At(k, n)).ToArray()),
+        ];
     }
 
     // For one subcarrier.

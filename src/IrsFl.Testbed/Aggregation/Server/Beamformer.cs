@@ -98,10 +98,19 @@ internal sealed class Beamformer
         var own = burst.Tracks is [var alone] ? MaximumRatio(alone.Csi) : null;
         var combiner = own ?? Common;
         TransmitterTrack Combined(TransmitterTrack track) =>
-            track with { CsiParts = own is null ? Combine(track.CsiParts) : Units.PartsOf(own.Apply(track.Csi)) };
+            track with
+            {
+                CsiParts = own is null ? Combine(track.CsiParts) : Units.PartsOf(own.Apply(track.Csi)),
+            };
 
         var noisePower = Math.Max(Demodulated.LeastNoisePower, Units.MeanPower(combiner.Apply(burst.QuietCells)));
-        return new CombinedBurst(burst, combiner, combiner.Apply(burst.Body.Span), noisePower, Array.ConvertAll(burst.Tracks, Combined));
+        return new CombinedBurst(
+            burst,
+            combiner,
+            combiner.Apply(burst.Body.Span),
+            noisePower,
+            Array.ConvertAll(burst.Tracks, Combined)
+        );
     }
 
     private Combiner MaximumRatio(ReadOnlySpan<Complex> channel) => Whitened(Combiner.Along(Whitened(channel), _whitening.Length));

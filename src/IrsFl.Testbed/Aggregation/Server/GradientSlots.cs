@@ -96,8 +96,9 @@ internal sealed class GradientSlots(
     private void Open()
     {
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
-        var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount)
-            .ForNodes(plan.Beamformer.Combine(control.Csi.Channels, plan.Access == Access.Turns));
+        var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(
+            plan.Beamformer.Combine(control.Csi.Channels, plan.Access == Access.Turns)
+        );
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(
             Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access))

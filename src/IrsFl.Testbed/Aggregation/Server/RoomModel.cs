@@ -115,11 +115,7 @@ internal sealed class RoomModel
 
     /// <summary>T x N x M, at today's gains.</summary>
     public Complex[] StateZero =>
-        AtTodaysGains(
-            State.StateZeroParts is { } parts
-                ? RoomState.ChannelsOf(parts)
-                : Measurement.StateZeroChannels()
-        );
+        AtTodaysGains(State.StateZeroParts is { } parts ? RoomState.ChannelsOf(parts) : Measurement.StateZeroChannels());
 
     private ChannelSet Channels =>
         State.DirectParts is { } parts

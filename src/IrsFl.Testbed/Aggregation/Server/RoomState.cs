@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>What is known of the room beyond its calibration. Channels are T x N x M, as [re, im] pairs in a row, at the calibration's gains.</summary>
+/// <summary>
+/// What is known of the room beyond its calibration. Channels are T x N x M, as [re, im] pairs in a row, at the calibration's gains.
+/// </summary>
 internal sealed record RoomState
 {
     /// <summary>The direct paths of the last update; null while the calibration's serve.</summary>

@@ -192,8 +192,13 @@ internal sealed class SurfaceControl(
     // For all subcarriers, since it takes the combiner to tell which of them have a null.
     private Beamformer Steer(ServerRound round, Complex[] channels, Combiner? start = null)
     {
-        double[] signalPowers = [.. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount))];
-        return new Beamformer(channels, control.Csi.AntennaNoisePowers, alike => planner.Combine(alike, round, signalPowers, null, start));
+        double[] signalPowers =
+        [
+            .. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount)),
+        ];
+        return new Beamformer(channels, control.Csi.AntennaNoisePowers, alike =>
+            planner.Combine(alike, round, signalPowers, null, start)
+        );
     }
 
     private bool IsLeftInFade(int node)
@@ -222,7 +227,12 @@ internal sealed class SurfaceControl(
         var warmStart =
             LastPattern is null || model.Surface.States is null
                 ? null
-                : new Plan { States = LastPattern, Phases = new double[LastPattern.Length], Combiner = LastCombiner };
+                : new Plan
+                {
+                    States = LastPattern,
+                    Phases = new double[LastPattern.Length],
+                    Combiner = LastCombiner,
+                };
         var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
         (LastPattern, LastCombiner) = ([.. plan.States ?? []], plan.Combiner);

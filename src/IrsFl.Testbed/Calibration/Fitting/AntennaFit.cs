@@ -22,7 +22,13 @@ internal sealed class AntennaFit
     private readonly byte[][] _groupStates;
     private readonly PatternDesign _design;
 
-    public AntennaFit(IReadOnlyList<byte[]> patterns, int[] groups, ElementStates states, OfdmGrid grid, CancellationToken cancellation)
+    public AntennaFit(
+        IReadOnlyList<byte[]> patterns,
+        int[] groups,
+        ElementStates states,
+        OfdmGrid grid,
+        CancellationToken cancellation
+    )
     {
         (_patterns, _groups, _states, _grid, _cancellation) = (patterns, groups, states, grid, cancellation);
         _levels = new StateLevels(states, grid.SubcarrierCount / 2);
@@ -35,11 +41,16 @@ internal sealed class AntennaFit
     public ChannelSet Fit(Complex[][][] soundings, Func<Complex[][], ChannelSet> fitMagnitudes)
     {
         var (width, antennaCount) = (_grid.SubcarrierCount, soundings[0][0].Length / _grid.SubcarrierCount);
-        var strongest = Array.ConvertAll(soundings, own => Antennas.ByPower([.. own.SelectMany(channel => channel)], antennaCount)[0]);
-        Complex[] OnStrongest(int node, int pattern) => [.. Antennas.One<Complex>(soundings[node][pattern], strongest[node], antennaCount)];
+        var strongest = Array.ConvertAll(soundings, own =>
+            Antennas.ByPower([.. own.SelectMany(channel => channel)], antennaCount)[0]
+        );
+        Complex[] OnStrongest(int node, int pattern) =>
+            [.. Antennas.One<Complex>(soundings[node][pattern], strongest[node], antennaCount)];
 
         var nodes = Enumerable.Range(0, soundings.Length).ToArray();
-        var model = fitMagnitudes([.. _patterns.Select((_, pattern) => nodes.SelectMany(node => OnStrongest(node, pattern)).ToArray())]);
+        var model = fitMagnitudes([
+            .. _patterns.Select((_, pattern) => nodes.SelectMany(node => OnStrongest(node, pattern)).ToArray()),
+        ]);
         var predicted = _patterns.Select(pattern => model.Effective(_states, pattern)).ToArray();
         var direct = new Complex[nodes.Length * width * antennaCount];
         var cascade = new Complex[direct.Length * _groups.Length];
@@ -47,9 +58,15 @@ internal sealed class AntennaFit
         {
             Complex[][] AlignedTo(Converter<Complex, Complex> hypothesis) =>
                 [
-                    .. soundings[node].Select((channel, pattern) =>
-                        Aligned(channel, OnStrongest(node, pattern), Array.ConvertAll(predicted[pattern][(node * width)..((node + 1) * width)], hypothesis))
-                    ),
+                    .. soundings[node]
+                        .Select(
+                            (channel, pattern) =>
+                                Aligned(
+                                    channel,
+                                    OnStrongest(node, pattern),
+                                    Array.ConvertAll(predicted[pattern][(node * width)..((node + 1) * width)], hypothesis)
+                                )
+                        ),
                 ];
 
             // With two states, magnitudes fit the conjugate as well. The other antennas are linear in the pattern under one only.
@@ -80,7 +97,10 @@ internal sealed class AntennaFit
     // The energy that least squares leaves on a few subcarriers.
     private double Misfit(Complex[][] aligned)
     {
-        var (antennaCount, step) = (aligned[0].Length / _grid.SubcarrierCount, Math.Max(1, _grid.SubcarrierCount / TrialSubcarriers));
+        var (antennaCount, step) = (
+            aligned[0].Length / _grid.SubcarrierCount,
+            Math.Max(1, _grid.SubcarrierCount / TrialSubcarriers)
+        );
         return Enumerable
             .Range(0, aligned[0].Length)
             .Where(entry => entry / antennaCount % step == step / 2)

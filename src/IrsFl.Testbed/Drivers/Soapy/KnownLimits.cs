@@ -42,7 +42,11 @@ internal sealed class KnownLimits : IDisposable
             return;
         }
 
-        if (setup.Channels.Length > 1 && (device.Traits.TwoChannelFault ?? OldBladeRfFault(device, "gives two transmit channels the wrong times")) is { } cause)
+        if (
+            setup.Channels.Length > 1
+            && (device.Traits.TwoChannelFault ?? OldBladeRfFault(device, "gives two transmit channels the wrong times"))
+                is { } cause
+        )
         {
             throw Refusal(device.Name, $"{cause}. List the radio only once in nodes.devices");
         }
@@ -59,7 +63,8 @@ internal sealed class KnownLimits : IDisposable
     public static void CheckSeveralAntennas(SoapyDevice device, int transmitChannels)
     {
         var cause =
-            !device.IsTimed || device.TimestampEvery is not null ? "several antennas need a driver that can start a stream at a timestamp"
+            !device.IsTimed || device.TimestampEvery is not null
+                ? "several antennas need a driver that can start a stream at a timestamp"
             : device.Traits.IsB200Family && transmitChannels == 1
                 ? "it cannot receive on two channels while it sends on one. List it twice in nodes.devices, or not at all"
             : OldBladeRfFault(device, "misplaces and may swap the first samples of two receive channels");

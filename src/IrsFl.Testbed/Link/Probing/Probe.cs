@@ -94,7 +94,14 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
     }
 
     // What one antenna's samples of the capture show.
-    private static Probe Read(RadioLink link, ProbeSignal signal, Probe sent, Capture capture, Complex32[] samples, int marginSamples)
+    private static Probe Read(
+        RadioLink link,
+        ProbeSignal signal,
+        Probe sent,
+        Capture capture,
+        Complex32[] samples,
+        int marginSamples
+    )
     {
         var noisePower = BurstFinder.NoisePower(samples);
         var unheard = sent with
@@ -114,10 +121,7 @@ internal sealed record Probe(int Transmitter, long Ticks, long ClockOffsetTicks)
             || reader.ReadPilots(samples, start, cyclesPerSample) is not { } pilots
         )
         {
-            return unheard with
-            {
-                GarbledStretch = LoudSamples(samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)),
-            };
+            return unheard with { GarbledStretch = LoudSamples(samples) / (signal.Length - (2.0 * ProbeSignal.SilentSamples)) };
         }
 
         return unheard with

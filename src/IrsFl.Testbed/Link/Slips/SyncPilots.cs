@@ -74,7 +74,8 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
     }
 
     public bool AreOnTime(Capture burst) =>
-        OnAnyAntenna(antenna => Read(Antennas.One(burst.Slice(FirstSample, Length), antenna, burst.AntennaCount), antenna, 0)) is { } reading
+        OnAnyAntenna(antenna => Read(Antennas.One(burst.Slice(FirstSample, Length), antenna, burst.AntennaCount), antenna, 0))
+            is { } reading
         && Math.Abs(reading.LateSamples) <= ToleranceSamples;
 
     /// <summary>Looks for them in a capture with this margin on both sides of the slot; null if they are not there.</summary>

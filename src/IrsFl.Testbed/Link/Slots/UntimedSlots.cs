@@ -75,7 +75,8 @@ internal sealed class UntimedSlots(RadioLink link, CancellationToken cancellatio
         var first = row[0].Plan;
         var sampleCount = row.Sum(LengthOf);
         var marginSamples = first.IsProbe ? first.MarginSamples : (int)Link.TicksIn(2 * RadioSet.ClockAgeS);
-        var windowSamples = ((int)Link.TicksIn(Link.Radios.UncertaintyS(radio)) + sampleCount + (2 * marginSamples)) * Link.AntennaCount;
+        var windowSamples =
+            ((int)Link.TicksIn(Link.Radios.UncertaintyS(radio)) + sampleCount + (2 * marginSamples)) * Link.AntennaCount;
         var offsetTicks = Link.Radios.ReadClockOffsetTicks(radio);
         var startTicks = Math.Max(first.NotBeforeTicks, Link.NextStartTicks + Link.Lead.PreparationTicks(sampleCount));
         var burstTicks = startTicks + marginSamples;
