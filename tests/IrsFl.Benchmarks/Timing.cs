@@ -12,10 +12,10 @@ internal static class Timing
         return watch.Elapsed.TotalSeconds;
     }
 
-    /// <summary>The median of five runs, after a second of warming up.</summary>
+    /// <summary>The median of five runs, after three seconds of warming up: the runtime compiles for two.</summary>
     public static double WarmSeconds(Action work)
     {
-        for (var spent = 0.0; spent < 1;)
+        for (var spent = 0.0; spent < 3;)
         {
             spent += Seconds(work);
         }

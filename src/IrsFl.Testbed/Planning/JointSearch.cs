@@ -56,20 +56,22 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
         return problem.Weigh(setting with { Combiner = combiner }, channels);
     }
 
-    private Plan FromPoint(float[] point, int? newDescents) =>
+    private Plan FromPoint(float[] point, int? newDescents = null) =>
         WithCombiner(
             SurfaceSearch.FromPhases(point[.._channels.ElementCount], states),
             PhaseDescent.CombinerIn(point, problem.Channels),
             newDescents
         );
 
-    // The search for the combiner alone moves single subcarriers into better valleys, and the phases then follow.
+    // The search for the combiner alone moves single subcarriers into better valleys, and the phases then follow. Phases that
+    // serve only one subcarrier fit its valley so well that no other can win.
     private Plan DescendJointly(Plan? warm)
     {
-        Plan Descend(Plan? from) =>
-            FromPoint(PhaseSearch.Run(problem, from is null ? null : PhaseDescent.PointOf(from.Phases, from.Combiner!)), null);
+        float[] Descend(Plan? from) => PhaseSearch.Run(problem, from is null ? null : PhaseDescent.PointOf(from.Phases, from.Combiner!));
 
-        return Improve(Descend(warm), Descend);
+        return _channels.SubcarrierCount == 1
+            ? FromPoint(Descend(warm), newDescents: 0)
+            : Improve(FromPoint(Descend(warm)), plan => FromPoint(Descend(plan)));
     }
 
     private Plan SearchStates(ElementStates board)

@@ -13,11 +13,16 @@ internal static class PhaseSearch
     private const int Generations = 4;
     private const int Survivors = 6;
     private const double StartBudget = 1e6;
+    private const int MostStarts = 96;
+
+    // With a combiner, twice as many gain under 0.01 dB in the mean.
+    private const int MostJointStarts = 48;
     private static readonly double[] PolishSharpness = [32, 256, 2048];
 
     public static float[] Run(PlanProblem problem, float[]? warmStart)
     {
-        var starts = problem.Options.Starts ?? (int)Math.Clamp(StartBudget / problem.Channels.PassCost, 2, 96);
+        var mostStarts = problem.Channels.AntennaCount > 1 ? MostJointStarts : MostStarts;
+        var starts = problem.Options.Starts ?? (int)Math.Clamp(StartBudget / problem.Channels.PassCost, 2, mostStarts);
         if (warmStart is not null)
         {
             return Polish(problem, [new Candidate(warmStart, 0)]);
