@@ -52,12 +52,26 @@ internal static class Antennas
         return powers;
     }
 
-    /// <summary>The antennas by falling mean power.</summary>
-    public static int[] ByPower(ReadOnlySpan<Complex> interleaved, int antennaCount) =>
-        antennaCount == 1
-            ? [0]
-            : [.. MeanPowers(interleaved, antennaCount).Index().OrderByDescending(pair => pair.Item).Select(pair => pair.Index)];
+    /// <summary>
+    /// The antennas of N x M channels by falling SNR. A channel is much the same on neighbouring subcarriers, and noise is not.
+    /// </summary>
+    public static int[] BySnr(ReadOnlySpan<Complex> channels, int antennaCount)
+    {
+        if (antennaCount == 1 || channels.IsEmpty)
+        {
+            return [.. Enumerable.Range(0, antennaCount)];
+        }
 
-    public static ReadOnlySpan<Complex> Strongest(ReadOnlySpan<Complex> interleaved, int antennaCount) =>
-        One(interleaved, ByPower(interleaved, antennaCount)[0], antennaCount);
+        var coherences = new double[antennaCount];
+        for (var antenna = 0; antenna < antennaCount; antenna++)
+        {
+            var own = One(channels, antenna, antennaCount);
+            coherences[antenna] = Units.InnerProduct(own[1..], own[..^1]).Magnitude / (Units.Energy(own) + double.Epsilon);
+        }
+
+        return [.. Enumerable.Range(0, antennaCount).OrderByDescending(antenna => coherences[antenna])];
+    }
+
+    public static ReadOnlySpan<Complex> Clearest(ReadOnlySpan<Complex> channels, int antennaCount) =>
+        One(channels, BySnr(channels, antennaCount)[0], antennaCount);
 }

@@ -5,7 +5,7 @@ namespace IrsFl.EndToEnd.Tests;
 /// <summary>Several receive antennas, through the tool and the Python module.</summary>
 public sealed class AntennaTests : WarmToolTest
 {
-    private static readonly string[] Two = [.. Small, .. Set("receiver.channels=0,1")];
+    private static readonly string[] Two = [.. Small, .. Set("receiver.channels=3,2")];
 
     [Fact]
     public void Python_gets_an_axis_for_the_antennas_and_its_recordings_decode_with_NumPy()
@@ -28,6 +28,9 @@ public sealed class AntennaTests : WarmToolTest
                 for channels, tolerance_db in ((room.predict(plan.states), 1e-6), (h, 0.5)):
                     heard = (plan.combiner.conj() * channels).sum(-1)
                     assert abs(10 * np.log10((abs(heard) ** -2).mean(1).max()) - plan.objective_db) < tolerance_db
+
+                current = irsfl.plan(irsfl.Channels(h, np.zeros((*h.shape, 0)))).combiner
+                assert (abs((current.conj() * h).sum(-1)) ** -2).mean(1).max() <= 1.01 * (abs(heard) ** -2).mean(1).max()
 
                 cells = np.exp(2j * np.pi * rng.random((3, 20, 48)))
                 y, gains = bench.transmit(cells, return_gains=True)
@@ -58,6 +61,8 @@ public sealed class AntennaTests : WarmToolTest
 
             np.savez('mislabelled.npz', format='irsfl-channels/1', direct=direct, cascade=traced.cascade)
             np.savez('swapped.npz', direct=direct, cascade=traced.cascade.swapaxes(2, 3))
+            np.savez('squeezed.npz', direct=direct[:, 0], cascade=traced.cascade[:, :1])
+            np.savez('narrow.npz', format='irsfl-channels/2', direct=direct[:, 0], cascade=traced.cascade[:, 0])
             np.savez('many.npz', direct=np.ones((2, 2, 65)), cascade=np.ones((2, 2, 65, 3)))
             """,
             ExamplePath("decode_recording.py")
@@ -67,6 +72,8 @@ public sealed class AntennaTests : WarmToolTest
         Assert.Equal((48, 2, 2), (combiner.Count, combiner[0]!.AsArray().Count, combiner[0]![0]!.AsArray().Count));
         Run("plan", "mislabelled.npz").Failed(2, "mislabelled.npz", "irsfl-channels/2");
         Run("plan", "swapped.npz").Failed(2, "cascade must be 3 x 5 x 4 x P");
+        Run("plan", "squeezed.npz").Failed(2, "a cascade of 3 x 1 x 4 x 6", "direct must be K x N x M");
+        Run("plan", "narrow.npz").Failed(2, "irsfl-channels/2", "direct must be K x N x M");
         Run("plan", "many.npz").Failed(2, "65 antennas", "64");
     }
 
@@ -95,19 +102,22 @@ public sealed class AntennaTests : WarmToolTest
 
         var bothDb = PredictedDb("both");
         Assert.Equal((double)Json("b/summary.json")["predictedNmseDb"]!, bothDb, 1.0);
-        Assert.InRange(PredictedDb("second", "receiver.channel=1") - bothDb, 1.5, 6);
+        Assert.InRange(PredictedDb("second", "receiver.channel=2") - bothDb, 1.5, 6);
         Assert.Equal((2, 1), ((int)Json("both/summary.json")["antennas"]!, (int)Json("second/summary.json")["antennas"]!));
-        Run(["run", .. Set("simulation.channels=b/calibration.json", "receiver.channels=0,2")]).Failed(2, "must be 0 to 1");
+        Run(["run", .. Set("simulation.channels=b/calibration.json", "receiver.channels=0,2")]).Failed(2, "among its channels, 3, 2");
     }
 
     [Fact]
     public void The_doctor_a_calibration_and_watch_name_a_dead_antenna()
     {
-        string[] dead = [.. Two, .. Set("simulation.dead_antennas=1")];
-        Assert.Matches("pass +antenna 0 +SNR.*\nwarn +antenna 1 .*is dead", Run(["doctor", .. dead]).Succeeded().Output);
-        Assert.Contains("channel 1 DEAD", Run(["calibrate", .. dead, "--out", "room.json"]).Succeeded().Output);
-        Assert.Contains("Magnitude on receive channel 1", File.ReadAllText(Folder["room.html"]));
+        string[] dead = [.. Two, .. Set("simulation.dead_antennas=2")];
+        Assert.Matches("pass +antenna 3 +SNR.*\nwarn +antenna 2 .*is dead", Run(["doctor", .. dead]).Succeeded().Output);
+        Assert.Contains("channel 2 DEAD", Run(["calibrate", .. dead, "--out", "room.json"]).Succeeded().Output);
+        Assert.Contains("Magnitude on receive channel 2", File.ReadAllText(Folder["room.html"]));
         var watched = Subprocess.Run(Describe(["watch", .. dead, "--count", "1"])).Succeeded().Output;
         Assert.Equal([false, true], JsonNode.Parse(watched)!["antennas"]!.AsArray().Select(antenna => (bool)antenna!["isDead"]!));
+        var deaf = Run(["doctor", .. Two, .. Set("simulation.dead_antennas=2,3")]);
+        Assert.Equal(3, deaf.ExitCode);
+        Assert.Contains("check the receiver's antennas", deaf.Output);
     }
 }

@@ -159,7 +159,7 @@ internal static class CalibrationReport
                 "Each element's magnitude over all nodes, from -12 dB (dark) to the strongest (yellow). A dead one is dark."
             );
         var caveat = IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "";
-        var antenna = Antennas.ByPower(calibration.Measurement.StateZeroChannels(), channels.AntennaCount)[0];
+        var antenna = Antennas.BySnr(calibration.Measurement.StateZeroChannels(), channels.AntennaCount)[0];
         for (var node = 0; node < Math.Min(MostPhaseMaps, channels.NodeCount); node++)
         {
             var middle = (node * channels.LinksPerNode) + (channels.SubcarrierCount / 2 * channels.AntennaCount) + antenna;

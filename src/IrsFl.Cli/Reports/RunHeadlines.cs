@@ -20,7 +20,7 @@ internal static class RunHeadlines
             ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
             ["receive antennas", summary.Antennas > 1 ? $"{summary.Antennas}" : "-"],
             ["IRS gain for the worst node", Show(summary.IrsGainDb, "F1", "dB")],
-            ["last plan, from the best possible", double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB" : "-"],
+            ["last plan, from the best possible", Gap(gapDb, summary.Antennas)],
             ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],
             ["clock time, measured", Show(summary.ClockTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
             ["air time, measured", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
@@ -73,4 +73,8 @@ internal static class RunHeadlines
             _ when reason.StartsWith("as ", StringComparison.Ordinal) => $", {reason}",
             _ => $", because {reason}",
         };
+
+    // With several antennas, most of the gap may be the bound's own.
+    private static string Gap(double gapDb, int antennaCount) =>
+        double.IsFinite(gapDb) ? $"within {Math.Max(0, gapDb):F2} dB{(antennaCount > 1 ? " (loose bound)" : "")}" : "-";
 }

@@ -70,7 +70,7 @@ internal sealed class PaperUplink(
     )
     {
         Complex[] Without(double[] signalPowers, double[]? shares) =>
-            planner.Combine(channels.Direct, server, signalPowers, shares, null)?.Apply(channels.Direct) ?? channels.Direct;
+            planner.FindCombiner(channels.Direct, server, signalPowers, shares, null)?.Apply(channels.Direct) ?? channels.Direct;
 
         if (server.Scheme.Alternates)
         {

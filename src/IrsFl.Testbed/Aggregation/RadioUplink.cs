@@ -120,30 +120,12 @@ internal sealed class RadioUplink(
         double[]? shares = null;
         try
         {
-            var delivery = control.WithFallback(() => SendOnLiveAntennas(round, ref shares, mean, cancellation));
+            var delivery = control.WithFallback(() => Send(round, ref shares, mean, cancellation));
             return delivery with { Retries = control.Recovery.RetryCount - retriesBefore };
         }
         finally
         {
             nodes.Hold([]);
-        }
-    }
-
-    // The combiner, and the subcarriers in use, may rest on an antenna that has died. A loose cable must not hold a round for ever.
-    private Delivery SendOnLiveAntennas(RoundParties round, ref double[]? shares, double[] mean, CancellationToken cancellation)
-    {
-        var tries = new Tries(round.Server.Name);
-        while (true)
-        {
-            try
-            {
-                return Send(round, ref shares, mean, cancellation);
-            }
-            catch (AntennaLostException)
-            {
-                _link.Recorder?.RejectAll(DeviceFault.CheckFailed);
-                control.Recovery.Note(tries, Capture.Failed("An antenna has died, so the round starts again without it."));
-            }
         }
     }
 
@@ -156,7 +138,7 @@ internal sealed class RadioUplink(
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
         // Where the access is still open, the shares are chosen as if the nodes will send together.
         var onlyTurns = settings.Access == Access.Turns || _link.MostSenders == 1;
-        var channels = surface.Beamformer.Combine(map.ForNodes(control.Csi.Channels), onlyTurns);
+        var channels = surface.Follow(server).CombineChannels(map.ForNodes(control.Csi.Channels), onlyTurns);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
@@ -172,7 +154,7 @@ internal sealed class RadioUplink(
         }
 
         var slots = SendGradients(
-            new RoundPlan(server, demand, shares, choice.Access, round.Unit, surface.Beamformer),
+            new RoundPlan(server, demand, shares, choice.Access, round.Unit, () => surface.Follow(server)),
             mean,
             cancellation
         );

@@ -54,8 +54,12 @@ internal sealed class MeasuredChannels
         }
     }
 
+    // A calibration's antennas keep the channels on which they were measured.
+    private int[] FileChannels => File.Measurement?.Bench.ReceiveChannels ?? [.. Enumerable.Range(0, File.Channels.AntennaCount)];
+
     // A file's only antenna is on whichever channel the bench names.
-    private int[] AntennasInUse => File.Channels.AntennaCount == 1 ? [0] : _bench.Receiver.AntennaChannels;
+    private int[] AntennasInUse =>
+        FileChannels is [_] ? [0] : Array.ConvertAll(_bench.Receiver.AntennaChannels, channel => FileChannels.IndexOf(channel));
 
     private double[] BandOffsetsHz =>
         new OfdmGrid(_bench.Radio.FftSize, _bench.Radio.PrefixSamples, _bench.Radio.Subcarriers).OffsetsHz(_bench.Radio.SampleRateHz);
@@ -155,11 +159,11 @@ internal sealed class MeasuredChannels
         if (count > 1 && isOpen("receiver.channels") && isOpen("receiver.channel"))
         {
             Require(count <= MaxRadioAntennas, $"it has {count} antennas; choose up to {MaxRadioAntennas} with receiver.channels");
-            receiver.Channels = [.. Enumerable.Range(0, count)];
+            receiver.Channels = [.. FileChannels];
         }
 
         Require(count > 1 || receiver.AntennaCount == 1, $"it has one antenna, and receiver.channels lists more");
-        Require(AntennasInUse.Max() < count, $"it has {count} antennas, so receiver.channels must be 0 to {count - 1}");
+        Require(AntennasInUse.Min() >= 0, $"receiver.channels must be among its channels, {string.Join(", ", FileChannels)}");
     }
 
     private void FollowBoard(Func<string, bool> isOpen)

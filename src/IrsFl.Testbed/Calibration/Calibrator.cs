@@ -279,7 +279,7 @@ internal sealed class Calibrator
         );
     }
 
-    // The paths that do not switch: the channel's mean over all patterns, on the strongest antenna.
+    // The paths that do not switch: the channel's mean over all patterns, on the clearest antenna.
     private Complex[] FixedPaths(ChannelSet model, int node)
     {
         var paths = model.Direct[(node * model.LinksPerNode)..((node + 1) * model.LinksPerNode)];
@@ -295,6 +295,6 @@ internal sealed class Calibrator
             }
         }
 
-        return [.. Antennas.Strongest(paths, model.AntennaCount)];
+        return [.. Antennas.Clearest(paths, model.AntennaCount)];
     }
 }

@@ -60,6 +60,11 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
             );
         }
 
+        if (format == ChannelFile.AntennasFormat && direct.Shape.Length < 3 && cascade.Shape is not [_, _, 1, _])
+        {
+            throw new InvalidInputException($"{path}: {LacksAxis(direct, format)}");
+        }
+
         UnknownKeys.Check(path, variables.Keys, Keys);
         return InvalidInputException.At(path, new ChannelArrays(variables).ToFile);
     }
@@ -107,6 +112,10 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
         direct.Shape is [_, _, > 1]
         && !(direct.IsVector && cascade.Shape.Length == 3 && !cascade.Shape.SequenceEqual(direct.Shape));
 
+    // Antennas would pass for subcarriers.
+    private static string LacksAxis(NamedArray direct, string reason) =>
+        $"with {reason}, direct must be K x N x M, but it is {direct.ShapeText}. Keep the axis N even if its length is 1.";
+
     private ChannelFile ToFile()
     {
         var channels = ReadChannels();
@@ -141,6 +150,12 @@ internal sealed class ChannelArrays(Dictionary<string, NamedArray> variables)
     {
         var direct = variables["direct"];
         var cascade = variables["cascade"];
+        var isOneAntenna = Optional("format")?.AsText() == ChannelFile.OneAntennaFormat;
+        if (direct.Shape.Length < 3 && cascade.Shape is [_, _, > 1, > 1] && !isOneAntenna)
+        {
+            throw new InvalidInputException(LacksAxis(direct, $"a cascade of {cascade.ShapeText}"));
+        }
+
         // A list may be K nodes or N subcarriers; only a cascade of three dimensions can tell.
         var links =
             HaveAntennas(direct, cascade) ? direct.ShapeAs("K x N x M", -1, -1, -1)

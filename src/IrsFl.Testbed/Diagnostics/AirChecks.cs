@@ -43,7 +43,10 @@ internal sealed class AirChecks(BenchControl control, BenchSettings bench, Actio
         Array.ForEach(probes, probe => ExamineTime(probe, typicalDelay));
         if (!probes.All(probe => probe.IsHeard))
         {
-            report(new Finding(Verdict.Warn, "phase and surface", "not checked. Mend the nodes above, and run the doctor again."));
+            var remedy = probes.Any(probe => probe.IsHeard)
+                ? "Mend the nodes above"
+                : "No node is heard, so check the receiver's antennas and ports first";
+            report(new Finding(Verdict.Warn, "phase and surface", $"not checked. {remedy}, and run the doctor again."));
             return false;
         }
 

@@ -116,7 +116,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
             CombinerSearch.Run(alike, count, _link.AntennaCount, new PlanOptions(WeightScheme.All))
         );
         double Weakest(Complex[] all) => all.Chunk(all.Length / count).Min(own => Units.MeanPower(own));
-        return _link.AntennaCount == 1 ? 1 : Weakest(beamformer.Combine(channels, takeTurns)) / Weakest(channels);
+        return _link.AntennaCount == 1 ? 1 : Weakest(beamformer.CombineChannels(channels, takeTurns)) / Weakest(channels);
     }
 
     private bool Holds(double leadTimeS)

@@ -113,9 +113,9 @@ internal sealed class PilotedBurst
         SenderPilots[] senders = [.. burst.Grants.Select(grant => new SenderPilots(link, burst, grant, link.TrackOf(grant.Node)))];
         foreach (var (antenna, channel) in link.AntennaCount > 1 ? link.Radios.ReceiveChannels.Index() : [])
         {
-            if (senders.Any(sender => sender.IsMissingOn(antenna)))
+            if (senders.Any(sender => sender.HasChangedOn(antenna)))
             {
-                throw Capture.Failed(Invariant($"The pilots show that receive channel {channel} has gone silent."));
+                throw Capture.Failed(Invariant($"The pilots on receive channel {channel} no longer match the CSI."));
             }
         }
 

@@ -15,7 +15,7 @@ internal sealed class SenderPilots
     private const double MostDelaySamples = 1;
     private const double MostDistortion = 0.3;
 
-    // An antenna that loses 10 dB from one burst to the next, while another does not, has lost its cable.
+    // An antenna that loses 10 dB from one burst to the next, while another does not, has lost its cable, or the node has moved.
     private const double MissingGain = 0.3;
 
     // How often two ends, of which one holds none of the sender's pilots, may pass for the same channel.
@@ -116,8 +116,8 @@ internal sealed class SenderPilots
         return Against(SoundingUpdate.Replace(_track, channel, errorPower, _burst.TicksAt(_head.MiddleSymbol)));
     }
 
-    /// <summary>Whether at either end these pilots are clearly missing on this antenna, and not on all.</summary>
-    public bool IsMissingOn(int antenna)
+    /// <summary>Whether at either end the known channel is clearly missing on this antenna, and not on all.</summary>
+    public bool HasChangedOn(int antenna)
     {
         (double Gain, double Leeway) On(int one, End end)
         {

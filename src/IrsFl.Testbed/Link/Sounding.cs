@@ -204,8 +204,8 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         };
     }
 
-    // A coarse converter may give only zeros in the quiet symbols. So an antenna is quieter than the noisiest only as far as the
-    // pilots' residuals bear that out.
+    // A coarse converter may give only zeros in the quiet symbols. So an antenna's noise is the pilots' residual on it, held
+    // between its own quiet power and the largest.
     private static double[] NoisePowers(double[] quietPowers, double[] residuals)
     {
         double ResidualOn(int antenna) => Antennas.One<double>(residuals, antenna, quietPowers.Length).ToArray().Average();

@@ -41,9 +41,9 @@ internal readonly record struct DelayFit(double DelaySamples, Complex Sum)
         return best;
     }
 
-    /// <summary>The same for a channel itself, whose antennas are in no phase with each other: on the strongest of them.</summary>
+    /// <summary>The same for a channel itself, whose antennas are in no phase with each other: on the clearest of them.</summary>
     public static DelayFit OfChannel(ReadOnlySpan<Complex> channel, OfdmGrid grid, double rangeSamples) =>
-        Of(Antennas.Strongest(channel, channel.Length / grid.SubcarrierCount), grid, rangeSamples);
+        Of(Antennas.Clearest(channel, channel.Length / grid.SubcarrierCount), grid, rangeSamples);
 
     /// <summary>Whether a channel's strongest path lies where the FFT window tolerates it.</summary>
     public static bool IsInWindow(ReadOnlySpan<Complex> channel, OfdmGrid grid) =>

@@ -184,7 +184,8 @@ public sealed class ChannelSet
         if (bad >= 0)
         {
             var (node, subcarrier) = Math.DivRem(bad / perSubcarrier, SubcarrierCount);
-            throw new InvalidInputException(Invariant($"{name}[{node}][{subcarrier}] is not a finite number below 1e100."));
+            var antenna = AntennaCount > 1 ? Invariant($"[{bad % perSubcarrier / (perSubcarrier / AntennaCount)}]") : "";
+            throw new InvalidInputException(Invariant($"{name}[{node}][{subcarrier}]{antenna} is not a finite number below 1e100."));
         }
     }
 }

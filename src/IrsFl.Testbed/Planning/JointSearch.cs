@@ -36,12 +36,18 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
         }
 
         var warm = warmStart is null ? null : WithCombiner(warmStart, warmStart.Combiner);
-        return states is null ? DescendJointly(warm)
-            : warm is null ? SearchStates(states)
-            : Alternate(warm, problem.Options);
+        if (states is null)
+        {
+            return DescendJointly(warm);
+        }
+
+        return warm is null ? SearchStates(states) : Alternate(warm, problem.Options);
     }
 
     /// <summary>A setting with the best combiner and weights for it.</summary>
+    /// <param name="setting">The phases or the states.</param>
+    /// <param name="start">A combiner to improve.</param>
+    /// <param name="newDescents">From random combiners: 0 to 2 while many settings are compared, and null for a full search.</param>
     public Plan WithCombiner(Plan setting, Combiner? start = null, int? newDescents = null)
     {
         var channels = _channels.Under(setting, states);
@@ -63,8 +69,8 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
             newDescents
         );
 
-    // The search for the combiner alone moves single subcarriers into better valleys, and the phases then follow. Phases that
-    // serve only one subcarrier fit its valley so well that no other can win.
+    // The search for the combiner alone moves single subcarriers into better valleys, and the phases then follow. With one
+    // subcarrier, its new starts do not beat the joint descent, so they are skipped.
     private Plan DescendJointly(Plan? warm)
     {
         float[] Descend(Plan? from) => PhaseSearch.Run(problem, from is null ? null : PhaseDescent.PointOf(from.Phases, from.Combiner!));

@@ -33,7 +33,7 @@ public sealed class Planner
     }
 
     /// <summary>K x N: the channels' mean power over random phases.</summary>
-    internal double[] LinkPowers => _packed.Powers;
+    internal double[] MeanPowers => _packed.Powers;
 
     private bool CanProveBound => LowerBound.IsWithinLimit(_channels, _states);
 

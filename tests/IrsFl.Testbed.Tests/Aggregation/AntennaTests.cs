@@ -123,6 +123,56 @@ public sealed class AntennaTests
         Assert.Contains("receive channel 4 is dead", Assert.Single(lab.Uplink.Warnings()));
     }
 
+    [Theory]
+    [InlineData("lab")]
+    [InlineData("free")]
+    public void An_antenna_that_dies_among_slots_in_flight_spoils_none_of_them(string bench)
+    {
+        var (random, samplesLeft) = (new SeededRandom(1, "dying channel"), long.MaxValue);
+        void Die(long startTicks, Memory<Complex32> samples)
+        {
+            var liveCount = (int)Math.Clamp(samplesLeft, 0, samples.Length);
+            BreakSecondChannel(samples[liveCount..], 1e-4, random);
+            samplesLeft -= liveCount;
+        }
+
+        using var lab = new Lab(new Tampering { OnReceive = Die }, [$"base={bench}", .. Lab.StrongLinks, "nodes.count=3", Two]);
+        var gradients = Lab.Gradients(3, 60_000);
+        lab.Send(gradients);
+        samplesLeft = 50_000;
+        var (during, after) = (lab.Send(gradients), lab.Send(gradients));
+        Assert.Contains(during.Recoveries, line => line.Contains("receive channel 1 is dead", StringComparison.Ordinal));
+        foreach (var (found, wanted) in during.Mean.Chunk(5000).Zip(Lab.Mean(gradients).Chunk(5000)))
+        {
+            Assert.InRange(Lab.NmseDb(found, wanted), -50, after.NmseDb + 5);
+        }
+    }
+
+    [Theory]
+    [InlineData(6, "receiver.channels=0,1,2,3,4,5,6,7")]
+    [InlineData(4, Two)]
+    [InlineData(4, Two, "aggregation.max_passes=1")]
+    public void The_combiner_follows_a_node_that_has_moved_within_the_round(int seed, params string[] settings)
+    {
+        string[] moves = ["irs.enabled=false", "nodes.count=4", "simulation.moved_node=1", "simulation.fault_round=2"];
+        using var lab = new Lab([.. moves, $"seed={seed}", .. settings]);
+        var rounds = lab.Rounds(3);
+        Assert.InRange(rounds[1].NmseDb - Math.Max(rounds[0].NmseDb, rounds[2].NmseDb), -10, 3);
+        Assert.Empty(lab.Uplink.Warnings());
+    }
+
+    [Fact]
+    public void A_blind_sweep_does_not_rest_on_a_channel_that_is_loud_with_noise()
+    {
+        var random = new SeededRandom(1, "loud channel");
+        string[] settings = [.. Lab.Small, Two, "nodes.count=2", "calibration.method=blind", "simulation.tx_power_dbm=-20"];
+        using var lab = new Lab(new Tampering { OnReceive = (_, samples) => BreakSecondChannel(samples, 0.045, random) }, settings);
+        var (model, truth) = (lab.Calibrate(), lab.TrueChannels());
+        double[] OnFirst(ChannelSet channels) =>
+            [.. channels.Effective(model.Surface.States!, new byte[32]).Chunk(2).Select(pair => pair[0].Magnitude)];
+        Assert.InRange(Units.ToDb(Distance.SSD(OnFirst(model.Channels), OnFirst(truth)) / OnFirst(truth).Sum(h => h * h)), -60, -20);
+    }
+
     // A channel that gives only zeros, or noise 30 dB above the other's, must cost what having one antenna costs.
     [Theory]
     [InlineData(0)]
@@ -130,16 +180,11 @@ public sealed class AntennaTests
     public void A_broken_receive_channel_is_weighted_by_its_own_noise(double noiseRms)
     {
         var random = new SeededRandom(1, "broken channel");
-        void Break(long startTicks, Memory<Complex32> samples)
-        {
-            for (var i = 1; i < samples.Length; i += 2)
-            {
-                samples.Span[i] = (Complex32)(noiseRms * random.NextComplexGaussian());
-            }
-        }
-
         string[] settings = ["irs.enabled=false", "nodes.count=3"];
-        using var broken = new Lab(new Tampering { OnReceive = Break }, [.. settings, Two]);
+        using var broken = new Lab(
+            new Tampering { OnReceive = (_, samples) => BreakSecondChannel(samples, noiseRms, random) },
+            [.. settings, Two]
+        );
         var result = broken.Send(Lab.Gradients(3, 7840));
         Assert.Equal(FirstRound(settings).PredictedNmseDb, result.PredictedNmseDb, 1.0);
         Assert.InRange(result.NmseDb - result.PredictedNmseDb, -1, 4);
@@ -176,6 +221,14 @@ public sealed class AntennaTests
     [InlineData("lab", "simulation.dead_antennas=2", "among receiver.channels")]
     public void Impossible_antennas_are_refused(string bench, string setting, string cause) =>
         Refusal.Says(() => Bench.Load(bench, Two, setting), cause);
+
+    private static void BreakSecondChannel(Memory<Complex32> samples, double noiseRms, SeededRandom random)
+    {
+        for (var i = 1; i < samples.Length; i += 2)
+        {
+            samples.Span[i] = (Complex32)(noiseRms * random.NextComplexGaussian());
+        }
+    }
 
     private static AggregationResult FirstRound(string[] settings)
     {

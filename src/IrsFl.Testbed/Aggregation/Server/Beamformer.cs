@@ -5,9 +5,6 @@ using IrsFl.Testbed.Planning;
 
 namespace IrsFl.Testbed.Aggregation.Server;
 
-/// <summary>An antenna has died since the round's combiner was chosen.</summary>
-internal sealed class AntennaLostException : Exception;
-
 /// <summary>A data burst as if one antenna had received it.</summary>
 /// <param name="Piloted">The burst at all antennas.</param>
 /// <param name="Combiner">Null for one antenna.</param>
@@ -23,13 +20,16 @@ internal sealed record CombinedBurst(
 );
 
 /// <summary>
-/// Makes one antenna of several, for one round. Nodes that send together share a combiner, and one that sends alone gets its
-/// own. Each antenna counts by its noise, and every combiner passes on as much noise as the antennas have in the mean.
+/// Makes one antenna of several, for one state of the CSI. Nodes that send together share a combiner, and one that sends alone gets
+/// its own. Each antenna counts by its noise, and every combiner passes on as much noise as the antennas have in the mean.
 /// </summary>
 internal sealed class Beamformer
 {
     // A converter that gives only zeros has no noise, and must not count for everything.
     private const double LeastNoiseShare = 1e-6;
+
+    // The rise in a node's cost, 1.8 dB, at which a new combiner is worth its search.
+    private const double MostCostRise = 1.5;
 
     // For each antenna, the factor that brings its noise to the mean.
     private readonly double[] _whitening;
@@ -71,14 +71,21 @@ internal sealed class Beamformer
         return planned with { Weights = [.. planned.Weights.Select((weight, i) => weight * phasors[i % count])] };
     }
 
+    /// <summary>Whether the common combiner still serves every node, now that the K x N x M channels are these.</summary>
+    public bool Suits(Complex[] channels)
+    {
+        double[] CostsOf(Complex[] all) => WeightRule.Costs(Common.Apply(all), null, all.Length / Common.Weights.Length);
+        return Common is null || !CostsOf(channels).Zip(CostsOf(_channels), (now, then) => now > MostCostRise * then).Contains(true);
+    }
+
     /// <summary>K x N x M channels as K x N, under this access.</summary>
-    public Complex[] Combine(Complex[] channels, bool takeTurns) =>
+    public Complex[] CombineChannels(Complex[] channels, bool takeTurns) =>
         Common is null ? channels
         : takeTurns ? [.. channels.Chunk(Common.Weights.Length).SelectMany(own => MaximumRatio(own).Apply(own))]
         : Common.Apply(channels);
 
     /// <summary>A node's CSI through the common combiner, as [re, im] pairs in a row.</summary>
-    public double[] Combine(double[] csiParts)
+    public double[] CombineCsi(double[] csiParts)
     {
         if (Common is not null && !_combinedCsi.ContainsKey(csiParts))
         {
@@ -88,7 +95,7 @@ internal sealed class Beamformer
         return _combinedCsi.GetValueOrDefault(csiParts, csiParts);
     }
 
-    public CombinedBurst Combine(PilotedBurst burst)
+    public CombinedBurst CombineBurst(PilotedBurst burst)
     {
         if (Common is null)
         {
@@ -100,7 +107,7 @@ internal sealed class Beamformer
         TransmitterTrack Combined(TransmitterTrack track) =>
             track with
             {
-                CsiParts = own is null ? Combine(track.CsiParts) : Units.PartsOf(own.Apply(track.Csi)),
+                CsiParts = own is null ? CombineCsi(track.CsiParts) : Units.PartsOf(own.Apply(track.Csi)),
             };
 
         var noisePower = Math.Max(Demodulated.LeastNoisePower, Units.MeanPower(combiner.Apply(burst.QuietCells)));

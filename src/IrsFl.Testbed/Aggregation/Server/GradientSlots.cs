@@ -12,14 +12,14 @@ namespace IrsFl.Testbed.Aggregation.Server;
 /// <param name="Shares">Each node's share of the mean.</param>
 /// <param name="Access">Together or turns.</param>
 /// <param name="Unit">What the gradients are counted in, for the recording.</param>
-/// <param name="Beamformer">How the antennas are combined.</param>
+/// <param name="Beamformer">Gives the way to combine the antennas, under the CSI as it is then.</param>
 internal sealed record RoundPlan(
     ServerRound Round,
     CsiDemand Demand,
     double[] Shares,
     Access Access,
     double Unit,
-    Beamformer Beamformer
+    Func<Beamformer> Beamformer
 )
 {
     /// <summary>Of a segment, after longer ones have failed.</summary>
@@ -45,7 +45,6 @@ internal sealed class GradientSlots(
 
     // The CSI that each node was last told.
     private readonly double[]?[] _toldCsi = new double[plan.Round.NodeCount][];
-    private readonly int[] _deadAntennas = control.Csi.DeadAntennas;
     private int _openedCount;
     private int _doneCount;
 
@@ -64,6 +63,8 @@ internal sealed class GradientSlots(
 
     private SideChannel Side => _link.Account.Side;
 
+    private Beamformer Beamformer => plan.Beamformer();
+
     /// <summary>Whether a segment is longer than what is now known of the radios would allow.</summary>
     public bool WereTooLong() =>
         _link.Tracks is not []
@@ -76,10 +77,6 @@ internal sealed class GradientSlots(
         {
             control.Confirm(cancellation);
             control.Csi.Refresh(plan.Demand, cancellation);
-            if (control.Csi.DeadAntennas.Except(_deadAntennas).Any())
-            {
-                throw new AntennaLostException();
-            }
         }
     }
 
@@ -97,7 +94,7 @@ internal sealed class GradientSlots(
     {
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(
-            plan.Beamformer.Combine(control.Csi.Channels, plan.Access == Access.Turns)
+            Beamformer.CombineChannels(control.Csi.Channels, plan.Access == Access.Turns)
         );
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(
@@ -139,11 +136,11 @@ internal sealed class GradientSlots(
         Review(segment);
     }
 
-    private SlotPlan Grant(Segment segment, GroupSum group)
+    private SlotPlan Grant(Segment segment, GroupSum group, Beamformer beamformer)
     {
         var schedule = segment.Schedule;
         var startTicks = _link.NextStartTicks;
-        double[][] csi = [.. group.Nodes.Select(node => plan.Beamformer.Combine(_link.TrackOf(node).CsiPartsAt(startTicks)))];
+        double[][] csi = [.. group.Nodes.Select(node => beamformer.CombineCsi(_link.TrackOf(node).CsiPartsAt(startTicks)))];
         if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(csi)))
         {
             var isFirst = group.Csi is [];
@@ -159,7 +156,7 @@ internal sealed class GradientSlots(
         return PilotedBurst.Plan(control, group.Nodes.Select(node => (node, content)));
     }
 
-    private void Receive(Segment segment, GroupSum group, ReceivedBurst? received)
+    private void Receive(Segment segment, GroupSum group, Beamformer beamformer, ReceivedBurst? received)
     {
         var weighsBurst = settings.MaxPasses > 1 || group.IsTurn;
         var piloted = PilotedBurst.Read(
@@ -169,7 +166,7 @@ internal sealed class GradientSlots(
             weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg),
             takesNewChannels: weighsBurst
         );
-        var burst = plan.Beamformer.Combine(piloted);
+        var burst = beamformer.CombineBurst(piloted);
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
         var (combining, arrivals) = group.Add(burst, weighsBurst, noise);
@@ -230,8 +227,11 @@ internal sealed class GradientSlots(
 
     private sealed class Pass(GradientSlots owner, Segment segment, GroupSum group) : ISlot
     {
-        public SlotPlan Plan() => owner.Grant(segment, group);
+        // The nodes precode for it, so the burst is received through it, even if a better one is known by then.
+        private Beamformer _beamformer = null!;
 
-        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) => owner.Receive(segment, group, burst);
+        public SlotPlan Plan() => owner.Grant(segment, group, _beamformer = owner.Beamformer);
+
+        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) => owner.Receive(segment, group, _beamformer, burst);
     }
 }

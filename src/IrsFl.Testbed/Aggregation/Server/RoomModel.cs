@@ -238,7 +238,7 @@ internal sealed class RoomModel
     private double TypicalPower(int transmitter) =>
         NoisePower * Math.Pow(GainOf(transmitter), 2) * Units.PowerFromDb(Quality.Nodes[transmitter].SnrDb);
 
-    // Magnitudes only: a retune or restart changes phase and delay, but not what the plan depends on.
+    // Magnitudes only: a retune or restart changes phases and delays, also between antennas, but not which pattern is best.
     private double Mismatch(Complex[] predictedOfAll, int node)
     {
         var track = _link.TrackOf(node);

@@ -37,7 +37,7 @@ internal sealed class RoundPlanner(ISurfacePlanner planner, int? starts, long se
     }
 
     /// <summary>The combiner that suits these K x N x M channels best, with the same aims as a plan; null for one antenna.</summary>
-    public Combiner? Combine(
+    public Combiner? FindCombiner(
         Complex[] channels,
         ServerRound round,
         double[] signalPowers,

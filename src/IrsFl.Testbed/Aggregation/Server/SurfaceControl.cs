@@ -20,6 +20,7 @@ internal sealed class SurfaceControl(
 {
     private const double FadeBelowSnr = 0.15;
     private readonly RadioLink _link = control.Link;
+    private Beamformer _beamformer = null!;
 
     public event Action<ChannelFile>? Calibrated;
 
@@ -33,9 +34,6 @@ internal sealed class SurfaceControl(
     public Combiner? LastCombiner { get; set; }
 
     public PlannedRound? LastPlanned { get; private set; }
-
-    /// <summary>For the CSI that <see cref="Prepare"/> has left.</summary>
-    public Beamformer Beamformer { get; private set; } = null!;
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
     public void Adopt(ChannelFile calibration, string name)
@@ -107,6 +105,17 @@ internal sealed class SurfaceControl(
         return pays || found.Verdict == RoomVerdict.Changed ? MeasureAgain(round, found, cancellation) : (found.Demand, false);
     }
 
+    /// <summary>The beamformer for the CSI as it is now. Within a round it changes only if the room or an antenna does.</summary>
+    public Beamformer Follow(ServerRound round)
+    {
+        if (_link.AntennaCount > 1 && map.ForNodes(control.Csi.Channels) is var channels && !_beamformer.Suits(channels))
+        {
+            _beamformer = Steer(round, channels, _beamformer.Common);
+        }
+
+        return _beamformer;
+    }
+
     private RoomModel Use(ChannelFile calibration)
     {
         foreach (var warning in calibration.Measurement!.Warnings())
@@ -129,7 +138,7 @@ internal sealed class SurfaceControl(
 
         control.AcquireWithRetries(cancellation);
         var demand = Show(round, PlanSurface(round, cancellation), cancellation);
-        LastPlanned = LastPlanned! with { With = Beamformer.Channels };
+        LastPlanned = LastPlanned! with { With = _beamformer.Channels };
         return demand;
     }
 
@@ -185,7 +194,7 @@ internal sealed class SurfaceControl(
         control.Prepare(round.Name, demand, cancellation);
         var measured = map.ForNodes(control.Csi.Channels);
         var start = predicted is null || LastCombiner is null ? null : Beamformer.Retuned(LastCombiner, predicted, measured);
-        Beamformer = Steer(round, measured, start);
+        _beamformer = Steer(round, measured, start);
         return demand;
     }
 
@@ -197,7 +206,7 @@ internal sealed class SurfaceControl(
             .. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount)),
         ];
         return new Beamformer(channels, control.Csi.AntennaNoisePowers, alike =>
-            planner.Combine(alike, round, signalPowers, null, start)
+            planner.FindCombiner(alike, round, signalPowers, null, start)
         );
     }
 
@@ -214,9 +223,9 @@ internal sealed class SurfaceControl(
         var beforeTicks = _link.Radios.NowTicks;
         var demand = Show(round, predicted, cancellation);
         var (node, mismatch, verdict) = Room!.Judge(predicted);
-        var (promised, measured) = (Steer(round, predicted, LastCombiner).Channels, Beamformer.Channels);
+        var (promised, measured) = (Steer(round, predicted, LastCombiner).Channels, _beamformer.Channels);
         LastPlanned = LastPlanned! with { With = measured };
-        var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.LinkPowers), promised, measured);
+        var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.MeanPowers), promised, measured);
         return new Comparison(demand, verdict, node, mismatch, lossDb, Math.Max(_link.SecondsSince(beforeTicks), _link.Lead.TimeS));
     }
 
@@ -233,7 +242,7 @@ internal sealed class SurfaceControl(
                     Phases = new double[LastPattern.Length],
                     Combiner = LastCombiner,
                 };
-        var signalPowers = UsableBand.SignalPowers(round, model.Solver.LinkPowers);
+        var signalPowers = UsableBand.SignalPowers(round, model.Solver.MeanPowers);
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
         (LastPattern, LastCombiner) = ([.. plan.States ?? []], plan.Combiner);
         var predicted = Room.AtTodaysGains(model.Under(plan));

@@ -6,7 +6,7 @@ namespace IrsFl.Testbed.Calibration.Fitting;
 
 /// <summary>
 /// The blind fit for several antennas. A sounding's unknown phase and delay are the same on all of them, so magnitudes need
-/// only be fitted on each node's strongest. That model tells each sounding's phase and delay. With those taken out, least squares
+/// only be fitted on each node's clearest. That model tells each sounding's phase and delay. With those taken out, least squares
 /// gives every antenna's paths, and with them the phases between the antennas.
 /// </summary>
 internal sealed class AntennaFit
@@ -41,15 +41,15 @@ internal sealed class AntennaFit
     public ChannelSet Fit(Complex[][][] soundings, Func<Complex[][], ChannelSet> fitMagnitudes)
     {
         var (width, antennaCount) = (_grid.SubcarrierCount, soundings[0][0].Length / _grid.SubcarrierCount);
-        var strongest = Array.ConvertAll(soundings, own =>
-            Antennas.ByPower([.. own.SelectMany(channel => channel)], antennaCount)[0]
+        var clearest = Array.ConvertAll(soundings, own =>
+            Antennas.BySnr([.. own.SelectMany(channel => channel)], antennaCount)[0]
         );
-        Complex[] OnStrongest(int node, int pattern) =>
-            [.. Antennas.One<Complex>(soundings[node][pattern], strongest[node], antennaCount)];
+        Complex[] OnClearest(int node, int pattern) =>
+            [.. Antennas.One<Complex>(soundings[node][pattern], clearest[node], antennaCount)];
 
         var nodes = Enumerable.Range(0, soundings.Length).ToArray();
         var model = fitMagnitudes([
-            .. _patterns.Select((_, pattern) => nodes.SelectMany(node => OnStrongest(node, pattern)).ToArray()),
+            .. _patterns.Select((_, pattern) => nodes.SelectMany(node => OnClearest(node, pattern)).ToArray()),
         ]);
         var predicted = _patterns.Select(pattern => model.Effective(_states, pattern)).ToArray();
         var direct = new Complex[nodes.Length * width * antennaCount];
@@ -63,7 +63,7 @@ internal sealed class AntennaFit
                             (channel, pattern) =>
                                 Aligned(
                                     channel,
-                                    OnStrongest(node, pattern),
+                                    OnClearest(node, pattern),
                                     Array.ConvertAll(predicted[pattern][(node * width)..((node + 1) * width)], hypothesis)
                                 )
                         ),
@@ -83,9 +83,9 @@ internal sealed class AntennaFit
         return new ChannelSet(nodes.Length, width, direct, cascade);
     }
 
-    private Complex[] Aligned(Complex[] channel, Complex[] onStrongest, Complex[] predicted)
+    private Complex[] Aligned(Complex[] channel, Complex[] onClearest, Complex[] predicted)
     {
-        var offset = DriftTrack.Compare(onStrongest, predicted, _grid);
+        var offset = DriftTrack.Compare(onClearest, predicted, _grid);
         Complex[] aligned = [.. channel];
         DelayFit.Delay(aligned, _grid, -offset.DelaySamples, Units.Phasor(-offset.Sum.Phase));
         return aligned;

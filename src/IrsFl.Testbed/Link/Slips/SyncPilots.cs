@@ -83,7 +83,7 @@ internal sealed class SyncPilots(RadioLink link, BurstGrant grant, bool hasCsi)
         OnAnyAntenna(antenna => Find(capture.OfAntenna(antenna), antenna, marginSamples));
 
     private SyncReading? OnAnyAntenna(Func<int, SyncReading?> read) =>
-        Antennas.ByPower(_track.Csi, link.AntennaCount).Select(read).FirstOrDefault(reading => reading is not null);
+        Antennas.BySnr(_track.Csi, link.AntennaCount).Select(read).FirstOrDefault(reading => reading is not null);
 
     private SyncReading? Find(ReadOnlySpan<Complex32> capture, int antenna, int marginSamples)
     {
