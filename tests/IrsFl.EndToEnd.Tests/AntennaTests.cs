@@ -104,7 +104,8 @@ public sealed class AntennaTests : WarmToolTest
         Assert.Equal((double)Json("b/summary.json")["predictedNmseDb"]!, bothDb, 1.0);
         Assert.InRange(PredictedDb("second", "receiver.channel=2") - bothDb, 1.5, 6);
         Assert.Equal((2, 1), ((int)Json("both/summary.json")["antennas"]!, (int)Json("second/summary.json")["antennas"]!));
-        Run(["run", .. Set("simulation.channels=b/calibration.json", "receiver.channels=0,2")]).Failed(2, "among its channels, 3, 2");
+        Run(["run", .. Set("simulation.channels=b/calibration.json", "receiver.channels=0,2")])
+            .Failed(2, "among its channels, 3, 2");
     }
 
     [Fact]

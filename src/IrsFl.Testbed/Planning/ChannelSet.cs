@@ -185,7 +185,9 @@ public sealed class ChannelSet
         {
             var (node, subcarrier) = Math.DivRem(bad / perSubcarrier, SubcarrierCount);
             var antenna = AntennaCount > 1 ? Invariant($"[{bad % perSubcarrier / (perSubcarrier / AntennaCount)}]") : "";
-            throw new InvalidInputException(Invariant($"{name}[{node}][{subcarrier}]{antenna} is not a finite number below 1e100."));
+            throw new InvalidInputException(
+                Invariant($"{name}[{node}][{subcarrier}]{antenna} is not a finite number below 1e100.")
+            );
         }
     }
 }

@@ -73,7 +73,8 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
     // subcarrier, its new starts do not beat the joint descent, so they are skipped.
     private Plan DescendJointly(Plan? warm)
     {
-        float[] Descend(Plan? from) => PhaseSearch.Run(problem, from is null ? null : PhaseDescent.PointOf(from.Phases, from.Combiner!));
+        float[] Descend(Plan? from) =>
+            PhaseSearch.Run(problem, from is null ? null : PhaseDescent.PointOf(from.Phases, from.Combiner!));
 
         return _channels.SubcarrierCount == 1
             ? FromPoint(Descend(warm), newDescents: 0)

@@ -154,7 +154,14 @@ public sealed class AntennaTests
     [InlineData(4, Two, "aggregation.max_passes=1")]
     public void The_combiner_follows_a_node_that_has_moved_within_the_round(int seed, params string[] settings)
     {
-        string[] moves = ["irs.enabled=false", "nodes.count=4", "simulation.moved_node=1", "simulation.fault_round=2"];
+        string[] moves =
+        [
+            "irs.enabled=false",
+            "irs.rows=4",
+            "nodes.count=4",
+            "simulation.moved_node=1",
+            "simulation.fault_round=2",
+        ];
         using var lab = new Lab([.. moves, $"seed={seed}", .. settings]);
         var rounds = lab.Rounds(3);
         Assert.InRange(rounds[1].NmseDb - Math.Max(rounds[0].NmseDb, rounds[2].NmseDb), -10, 3);
@@ -170,7 +177,11 @@ public sealed class AntennaTests
         var (model, truth) = (lab.Calibrate(), lab.TrueChannels());
         double[] OnFirst(ChannelSet channels) =>
             [.. channels.Effective(model.Surface.States!, new byte[32]).Chunk(2).Select(pair => pair[0].Magnitude)];
-        Assert.InRange(Units.ToDb(Distance.SSD(OnFirst(model.Channels), OnFirst(truth)) / OnFirst(truth).Sum(h => h * h)), -60, -20);
+        Assert.InRange(
+            Units.ToDb(Distance.SSD(OnFirst(model.Channels), OnFirst(truth)) / OnFirst(truth).Sum(h => h * h)),
+            -60,
+            -20
+        );
     }
 
     // A channel that gives only zeros, or noise 30 dB above the other's, must cost what having one antenna costs.

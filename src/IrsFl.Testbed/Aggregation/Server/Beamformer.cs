@@ -75,7 +75,8 @@ internal sealed class Beamformer
     public bool Suits(Complex[] channels)
     {
         double[] CostsOf(Complex[] all) => WeightRule.Costs(Common.Apply(all), null, all.Length / Common.Weights.Length);
-        return Common is null || !CostsOf(channels).Zip(CostsOf(_channels), (now, then) => now > MostCostRise * then).Contains(true);
+        return Common is null
+            || !CostsOf(channels).Zip(CostsOf(_channels), (now, then) => now > MostCostRise * then).Contains(true);
     }
 
     /// <summary>K x N x M channels as K x N, under this access.</summary>

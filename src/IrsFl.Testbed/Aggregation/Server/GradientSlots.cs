@@ -232,6 +232,7 @@ internal sealed class GradientSlots(
 
         public SlotPlan Plan() => owner.Grant(segment, group, _beamformer = owner.Beamformer);
 
-        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) => owner.Receive(segment, group, _beamformer, burst);
+        public void Receive(ReceivedBurst? burst, CancellationToken cancellation) =>
+            owner.Receive(segment, group, _beamformer, burst);
     }
 }

@@ -41,9 +41,7 @@ internal sealed class AntennaFit
     public ChannelSet Fit(Complex[][][] soundings, Func<Complex[][], ChannelSet> fitMagnitudes)
     {
         var (width, antennaCount) = (_grid.SubcarrierCount, soundings[0][0].Length / _grid.SubcarrierCount);
-        var clearest = Array.ConvertAll(soundings, own =>
-            Antennas.BySnr([.. own.SelectMany(channel => channel)], antennaCount)[0]
-        );
+        var clearest = Array.ConvertAll(soundings, own => Antennas.BySnr([.. own.SelectMany(channel => channel)], antennaCount)[0]);
         Complex[] OnClearest(int node, int pattern) =>
             [.. Antennas.One<Complex>(soundings[node][pattern], clearest[node], antennaCount)];
 
