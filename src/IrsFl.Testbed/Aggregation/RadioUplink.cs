@@ -138,7 +138,7 @@ internal sealed class RadioUplink(
         var (demand, recalibrated) = surface.Prepare(server, cancellation);
         // Where the access is still open, the shares are chosen as if the nodes will send together.
         var onlyTurns = settings.Access == Access.Turns || _link.MostSenders == 1;
-        var channels = surface.Follow(server).CombineChannels(map.ForNodes(control.Csi.Channels), onlyTurns);
+        var channels = surface.Beamformer.CombineChannels(map.ForNodes(control.Csi.Channels), onlyTurns);
         var signalPowers = UsableBand.SignalPowers(server, UsableBand.PowerGains(channels));
         var costs = WeightRule.Costs(channels, signalPowers, server.NodeCount);
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
@@ -153,11 +153,10 @@ internal sealed class RadioUplink(
             control.Recovery.Attempt(server.Name, () => control.Csi.Settle(demand, transmitters, cancellation), cancellation);
         }
 
-        var slots = SendGradients(
-            new RoundPlan(server, demand, shares, choice.Access, round.Unit, () => surface.Follow(server)),
-            mean,
-            cancellation
-        );
+        // In turns each node has its own combiner, and the common one need not follow.
+        var chosen = shares;
+        Beamformer Current() => choice.Access == Access.Turns ? surface.Beamformer : surface.Follow(server, chosen);
+        var slots = SendGradients(new RoundPlan(server, demand, shares, choice.Access, round.Unit, Current), mean, cancellation);
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);

@@ -169,6 +169,23 @@ public sealed class AntennaTests
     }
 
     [Fact]
+    public void The_new_combiner_serves_a_node_that_the_scheme_would_now_leave_out()
+    {
+        string[] moves =
+        [
+            "irs.enabled=false",
+            "irs.rows=4",
+            "nodes.count=4",
+            "simulation.moved_node=1",
+            "simulation.fault_round=2",
+        ];
+        using var lab = new Lab([.. moves, "seed=6", Four, "aggregation.scheme=nodes", "aggregation.total=3"]);
+        var rounds = lab.Rounds(3);
+        Assert.Equal((true, false), (rounds[1].Shares[1] > 0, rounds[2].Shares[1] > 0));
+        Assert.InRange(rounds[1].NmseDb, -30, -14);
+    }
+
+    [Fact]
     public void A_blind_sweep_does_not_rest_on_a_channel_that_is_loud_with_noise()
     {
         var random = new SeededRandom(1, "loud channel");

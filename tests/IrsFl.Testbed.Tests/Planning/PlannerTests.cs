@@ -224,7 +224,7 @@ public sealed class PlannerTests
         "cascade must be 1 x 1 x P"
     )]
     [InlineData("""{"format": "irsfl-channels/1", "direct": [[[1,0]]]}""", "lacks")]
-    [InlineData("""{"format": "irsfl-channels/2"}""", "newer irsfl")]
+    [InlineData("""{"format": "irsfl-channels/3"}""", "newer irsfl")]
     [InlineData("""{"format": "irsfl-channels/1", "direct": [[[1,0""", "cut short")]
     public void A_bad_channel_file_is_refused_with_its_cause(string json, string cause)
     {

@@ -28,7 +28,7 @@ internal sealed class Beamformer
     // A converter that gives only zeros has no noise, and must not count for everything.
     private const double LeastNoiseShare = 1e-6;
 
-    // The rise in a node's cost, 1.8 dB, at which a new combiner is worth its search.
+    // The rise in the noise, 1.8 dB, at which a new combiner is worth its search.
     private const double MostCostRise = 1.5;
 
     // For each antenna, the factor that brings its noise to the mean.
@@ -71,12 +71,11 @@ internal sealed class Beamformer
         return planned with { Weights = [.. planned.Weights.Select((weight, i) => weight * phasors[i % count])] };
     }
 
-    /// <summary>Whether the common combiner still serves every node, now that the K x N x M channels are these.</summary>
-    public bool Suits(Complex[] channels)
+    /// <summary>Whether the common combiner still serves these K x N signal powers, now that the channels are these.</summary>
+    public bool Suits(Complex[] channels, double[] beta)
     {
-        double[] CostsOf(Complex[] all) => WeightRule.Costs(Common.Apply(all), null, all.Length / Common.Weights.Length);
-        return Common is null
-            || !CostsOf(channels).Zip(CostsOf(_channels), (now, then) => now > MostCostRise * then).Contains(true);
+        double WorstCost(Complex[] all) => WeightRule.Costs(Common!.Apply(all), beta, beta.Length / Common.SubcarrierCount).Max();
+        return !(WorstCost(channels) > MostCostRise * WorstCost(_channels));
     }
 
     /// <summary>K x N x M channels as K x N, under this access.</summary>

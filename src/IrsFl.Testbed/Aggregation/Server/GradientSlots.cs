@@ -63,8 +63,6 @@ internal sealed class GradientSlots(
 
     private SideChannel Side => _link.Account.Side;
 
-    private Beamformer Beamformer => plan.Beamformer();
-
     /// <summary>Whether a segment is longer than what is now known of the radios would allow.</summary>
     public bool WereTooLong() =>
         _link.Tracks is not []
@@ -94,7 +92,7 @@ internal sealed class GradientSlots(
     {
         var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(
-            Beamformer.CombineChannels(control.Csi.Channels, plan.Access == Access.Turns)
+            plan.Beamformer().CombineChannels(control.Csi.Channels, plan.Access == Access.Turns)
         );
         var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(
@@ -130,7 +128,7 @@ internal sealed class GradientSlots(
         var segment = new Segment(schedule, groups, mean.AsMemory(first, count), settings);
         foreach (var group in groups)
         {
-            _waiting.Enqueue(new Pass(this, segment, group));
+            _waiting.Enqueue(new Pass(this, segment, group, plan.Beamformer));
         }
 
         Review(segment);
@@ -211,7 +209,7 @@ internal sealed class GradientSlots(
         var outcome = segment.Assess();
         if (segment.NextToPass(outcome) is { } worst)
         {
-            _waiting.Enqueue(new Pass(this, segment, worst));
+            _waiting.Enqueue(new Pass(this, segment, worst, plan.Beamformer));
             return;
         }
 
@@ -225,12 +223,16 @@ internal sealed class GradientSlots(
         }
     }
 
-    private sealed class Pass(GradientSlots owner, Segment segment, GroupSum group) : ISlot
+    private sealed class Pass(GradientSlots owner, Segment segment, GroupSum group, Func<Beamformer> current) : ISlot
     {
         // The nodes precode for it, so the burst is received through it, even if a better one is known by then.
         private Beamformer _beamformer = null!;
 
-        public SlotPlan Plan() => owner.Grant(segment, group, _beamformer = owner.Beamformer);
+        public SlotPlan Plan()
+        {
+            _beamformer = current();
+            return owner.Grant(segment, group, _beamformer);
+        }
 
         public void Receive(ReceivedBurst? burst, CancellationToken cancellation) =>
             owner.Receive(segment, group, _beamformer, burst);

@@ -20,7 +20,6 @@ internal sealed class SurfaceControl(
 {
     private const double FadeBelowSnr = 0.15;
     private readonly RadioLink _link = control.Link;
-    private Beamformer _beamformer = null!;
 
     public event Action<ChannelFile>? Calibrated;
 
@@ -34,6 +33,9 @@ internal sealed class SurfaceControl(
     public Combiner? LastCombiner { get; set; }
 
     public PlannedRound? LastPlanned { get; private set; }
+
+    /// <summary>For the CSI that <see cref="Prepare"/> has left.</summary>
+    public Beamformer Beamformer { get; private set; } = null!;
 
     /// <summary>Uses a stored calibration, if it was made on this bench.</summary>
     public void Adopt(ChannelFile calibration, string name)
@@ -105,15 +107,26 @@ internal sealed class SurfaceControl(
         return pays || found.Verdict == RoomVerdict.Changed ? MeasureAgain(round, found, cancellation) : (found.Demand, false);
     }
 
-    /// <summary>The beamformer for the CSI as it is now. Within a round it changes only if the room or an antenna does.</summary>
-    public Beamformer Follow(ServerRound round)
+    /// <summary>The beamformer for these shares, and for the CSI as it is now: a new one if the room or an antenna has changed.</summary>
+    public Beamformer Follow(ServerRound round, double[] shares)
     {
-        if (_link.AntennaCount > 1 && map.ForNodes(control.Csi.Channels) is var channels && !_beamformer.Suits(channels))
+        if (_link.AntennaCount == 1)
         {
-            _beamformer = Steer(round, channels, _beamformer.Common);
+            return Beamformer;
         }
 
-        return _beamformer;
+        var (channels, width) = (map.ForNodes(control.Csi.Channels), _link.Grid.SubcarrierCount);
+        double[] beta = [.. SignalPowers(round).Select((power, link) => power * Math.Pow(shares[link / width], 2))];
+        if (!Beamformer.Suits(channels, beta))
+        {
+            // Whatever the scheme, everyone with a share must now send.
+            var options = new PlanOptions(WeightScheme.All) { Beta = beta, Seed = round.Number };
+            Beamformer = new Beamformer(channels, control.Csi.AntennaNoisePowers, alike =>
+                CombinerSearch.Run(alike, round.NodeCount, _link.AntennaCount, options)
+            );
+        }
+
+        return Beamformer;
     }
 
     private RoomModel Use(ChannelFile calibration)
@@ -138,7 +151,7 @@ internal sealed class SurfaceControl(
 
         control.AcquireWithRetries(cancellation);
         var demand = Show(round, PlanSurface(round, cancellation), cancellation);
-        LastPlanned = LastPlanned! with { With = _beamformer.Channels };
+        LastPlanned = LastPlanned! with { With = Beamformer.Channels };
         return demand;
     }
 
@@ -194,21 +207,18 @@ internal sealed class SurfaceControl(
         control.Prepare(round.Name, demand, cancellation);
         var measured = map.ForNodes(control.Csi.Channels);
         var start = predicted is null || LastCombiner is null ? null : Beamformer.Retuned(LastCombiner, predicted, measured);
-        _beamformer = Steer(round, measured, start);
+        Beamformer = Steer(round, measured, start);
         return demand;
     }
 
-    // For all subcarriers, since it takes the combiner to tell which of them have a null.
-    private Beamformer Steer(ServerRound round, Complex[] channels, Combiner? start = null)
-    {
-        double[] signalPowers =
-        [
-            .. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount)),
-        ];
-        return new Beamformer(channels, control.Csi.AntennaNoisePowers, alike =>
-            planner.FindCombiner(alike, round, signalPowers, null, start)
+    private Beamformer Steer(ServerRound round, Complex[] channels, Combiner? start = null) =>
+        new(channels, control.Csi.AntennaNoisePowers, alike =>
+            planner.FindCombiner(alike, round, SignalPowers(round), null, start)
         );
-    }
+
+    // On all subcarriers, since it takes the combiner to tell which of them have a null.
+    private double[] SignalPowers(ServerRound round) =>
+        [.. round.Reports.SelectMany(report => Enumerable.Repeat(report.Variance, _link.Grid.SubcarrierCount))];
 
     private bool IsLeftInFade(int node)
     {
@@ -223,7 +233,7 @@ internal sealed class SurfaceControl(
         var beforeTicks = _link.Radios.NowTicks;
         var demand = Show(round, predicted, cancellation);
         var (node, mismatch, verdict) = Room!.Judge(predicted);
-        var (promised, measured) = (Steer(round, predicted, LastCombiner).Channels, _beamformer.Channels);
+        var (promised, measured) = (Steer(round, predicted, LastCombiner).Channels, Beamformer.Channels);
         LastPlanned = LastPlanned! with { With = measured };
         var lossDb = round.GainDb(UsableBand.SignalPowers(round, Room.Model.Solver.MeanPowers), promised, measured);
         return new Comparison(demand, verdict, node, mismatch, lossDb, Math.Max(_link.SecondsSince(beforeTicks), _link.Lead.TimeS));
