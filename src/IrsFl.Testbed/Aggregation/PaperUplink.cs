@@ -69,26 +69,37 @@ internal sealed class PaperUplink(
         CancellationToken cancellation
     )
     {
-        Complex[] Without(double[] signalPowers, double[]? shares) =>
-            planner.FindCombiner(channels.Direct, server, signalPowers, shares, null)?.Apply(channels.Direct) ?? channels.Direct;
+        Complex[] DirectThrough(Combiner? combiner) => combiner?.Apply(channels.Direct) ?? channels.Direct;
 
         if (server.Scheme.Alternates)
         {
-            schedule.ChooseOn(Without(schedule.SignalPowers(), null));
+            schedule.ChooseOn(DirectThrough(planner.FindCombiner(channels.Direct, server, schedule.SignalPowers(), null)));
         }
 
         var model = new ChannelModel(channels, new Surface());
-        Plan? warmStart = null;
+        PlannedRound? planned = null;
         for (var turn = 0; turn < (server.Scheme.Alternates ? Alternations : 1); turn++)
         {
-            var (options, plan) = planner.Plan(model, server, schedule.SignalPowers(), schedule.Shares, warmStart, cancellation);
-            var with = model.Heard(plan);
-            var without = channels.ElementCount > 0 ? Without(schedule.SignalPowers(), schedule.Shares) : with;
-            LastPlanned = new PlannedRound(model.Solver, options, plan, with, without, noisePower);
-            schedule.ChooseOn(LastPlanned.With);
-            warmStart = plan;
+            var (options, plan) = planner.Plan(
+                model,
+                server,
+                schedule.SignalPowers(),
+                schedule.Shares,
+                planned?.Plan,
+                cancellation
+            );
+            var with = plan.Combine(model.Under(plan));
+            planned = new PlannedRound(model.Solver, options, plan, with, with, noisePower);
+            schedule.ChooseOn(with);
         }
 
-        return LastPlanned!;
+        // Only the last plan is compared with the room without a surface, which takes a search of its own.
+        if (channels.ElementCount > 0)
+        {
+            var combiner = CombinerSearch.Run(channels.Direct, channels.NodeCount, channels.AntennaCount, planned!.Options);
+            planned = planned with { Without = DirectThrough(combiner) };
+        }
+
+        return LastPlanned = planned!;
     }
 }

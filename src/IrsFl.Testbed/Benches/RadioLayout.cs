@@ -117,9 +117,8 @@ internal sealed class RadioLayout(BenchSettings bench, EmulatorOptions options)
         // Only the B200's scale is known. On another real radio, the gain in the file is taken to give the simulated level.
         double NominalGainDb(int transmitter) =>
             imitation.IsB200Family ? b200GainDb : bench.Nodes.GainOffsetDb(transmitter) + (IsReal ? bench.Nodes.GainDb : 0);
-        return new RadioPlan(serial, imitation, transmitters, receives)
+        return new RadioPlan(serial, imitation, transmitters, antennaCount)
         {
-            AntennaCount = antennaCount,
             NominalGainsDb = [.. transmitters.Select(NominalGainDb)],
             NominalReceiveGainDb = IsReal ? bench.Receiver.GainDb : 0,
             // A receiver that runs fast hears what it would hear if every transmitter ran slow.

@@ -65,6 +65,7 @@ internal static class BurstFinder
             return [0];
         }
 
+        // As BlockPowers, but in place: a window may hold 0.1 s of samples, and a copy for each antenna slows every burst.
         var blockCount = interleaved.Length / antennaCount / BlockSamples;
         double[][] powers = [.. Enumerable.Range(0, antennaCount).Select(_ => new double[blockCount])];
         for (var block = 0; block < blockCount; block++)

@@ -128,7 +128,13 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
     }
 
     private static SoundedChannel Missing(RadioLink link, int transmitter) =>
-        new(new Complex[link.CellsPerSymbol], 1e-30, IsHeard: false, link.Tracks[transmitter].At(link.Radios.NowTicks), 0);
+        new(
+            new Complex[link.CellsPerSymbol],
+            Demodulated.LeastNoisePower,
+            IsHeard: false,
+            link.Tracks[transmitter].At(link.Radios.NowTicks),
+            0
+        );
 
     private static Sounding Take(RadioLink link, int[] senders, int minSymbols, string purpose, CancellationToken cancellation)
     {
@@ -178,7 +184,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
             var sent = grant.Alignment;
             sounded[code] = new SoundedChannel(
                 channels[code],
-                Math.Max(residuals.Average(), 1e-30) / symbolCount,
+                Math.Max(residuals.Average(), Demodulated.LeastNoisePower) / symbolCount,
                 StandsOut(channels[code], residuals, distortionPower, symbolCount),
                 sent with
                 {
@@ -267,7 +273,7 @@ internal sealed record Sounding(SoundedChannel[] Transmitters, int SymbolCount, 
         [
             .. energies.Select(
                 (energy, j) =>
-                    Math.Max(1e-30, energy - (symbolCount * channels.Sum(channel => channel[j].Power())))
+                    Math.Max(Demodulated.LeastNoisePower, energy - (symbolCount * channels.Sum(channel => channel[j].Power())))
                     / (symbolCount - channels.Length)
             ),
         ];

@@ -44,23 +44,8 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
         return warm is null ? SearchStates(states) : Alternate(warm, problem.Options);
     }
 
-    /// <summary>A setting with the best combiner and weights for it.</summary>
-    /// <param name="setting">The phases or the states.</param>
-    /// <param name="start">A combiner to improve.</param>
-    /// <param name="newDescents">From random combiners: 0 to 2 while many settings are compared, and null for a full search.</param>
-    public Plan WithCombiner(Plan setting, Combiner? start = null, int? newDescents = null)
-    {
-        var channels = _channels.Under(setting, states);
-        var combiner = CombinerSearch.Run(
-            channels,
-            _channels.NodeCount,
-            _channels.AntennaCount,
-            problem.Options,
-            start,
-            newDescents
-        );
-        return problem.Weigh(setting with { Combiner = combiner }, channels);
-    }
+    private Plan WithCombiner(Plan setting, Combiner? start = null, int? newDescents = null) =>
+        problem.Complete(setting, states, start, newDescents);
 
     private Plan FromPoint(float[] point, int? newDescents = null) =>
         WithCombiner(
@@ -136,13 +121,7 @@ internal sealed class JointSearch(PlanProblem problem, ElementStates? states)
     private static Plan[] BestOf(IEnumerable<Plan> plans) =>
         [.. plans.OrderBy(plan => plan.ObjectiveDb).DistinctBy(plan => Convert.ToHexString([.. plan.States!])).Take(Survivors)];
 
-    // Over the cores, as far as the time allows.
-    private Plan[] Each(int count, Func<int, Plan> search)
-    {
-        var found = new Plan?[count];
-        problem.ForEach(count, () => 0, (index, _) => found[index] = index > 0 && problem.IsOutOfTime ? null : search(index));
-        return [.. found.OfType<Plan>()];
-    }
+    private Plan[] Each(int count, Func<int, Plan> search) => problem.Collect(count, () => 0, (index, _) => search(index));
 
     private Plan Alternate(Plan start, PlanOptions options, int? newDescents = null) =>
         Improve(start, plan => WithCombiner(SetSurface(plan, options, isWarm: true), plan.Combiner, newDescents));

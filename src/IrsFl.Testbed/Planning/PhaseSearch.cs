@@ -77,25 +77,16 @@ internal static class PhaseSearch
         return best;
     }
 
-    private static Candidate[] DescendFromNewStarts(PlanProblem problem, int count, int generation, Candidate[] parents)
-    {
-        var found = new Candidate?[count];
-        problem.ForEach(
+    private static Candidate[] DescendFromNewStarts(PlanProblem problem, int count, int generation, Candidate[] parents) =>
+        problem.Collect(
             count,
             () => new PhaseDescent(problem),
             (index, descent) =>
             {
-                if (index > 0 && problem.IsOutOfTime)
-                {
-                    return;
-                }
-
                 var random = new SeededRandom(problem.Options.Seed, "phase start", generation, index);
-                found[index] = DescendFrom(descent, parents is [] ? null : parents[index % parents.Length].Point, random);
+                return DescendFrom(descent, parents is [] ? null : parents[index % parents.Length].Point, random);
             }
         );
-        return [.. found.OfType<Candidate>()];
-    }
 
     // The best few in different valleys: two descents into one valley end at nearly the same value.
     private static Candidate[] KeepDistinctBest(Candidate[] candidates)

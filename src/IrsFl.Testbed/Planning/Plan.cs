@@ -36,4 +36,7 @@ public sealed record Plan
     /// conj(combiner[n, m]) h[k, n, m].
     /// </summary>
     public Complex[,]? GetCombiner() => Combiner is null ? null : RowMajor.Matrix(Combiner.Weights, Combiner.AntennaCount);
+
+    /// <summary>K x N: what the server hears of these K x N x M channels.</summary>
+    internal Complex[] Combine(Complex[] channels) => Combiner?.Apply(channels) ?? channels;
 }

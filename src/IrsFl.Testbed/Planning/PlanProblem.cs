@@ -86,13 +86,19 @@ internal sealed class PlanProblem
             _cancellation
         );
 
-    /// <summary>
-    /// A setting with the best weights for its K x N x M channels. The searches work in single precision; this is exact.
-    /// </summary>
-    public Plan Weigh(Plan setting, Complex[] channels)
+    /// <summary>A setting with the best combiner and weights for it. The searches work in single precision; this is exact.</summary>
+    /// <param name="setting">The phases or the states.</param>
+    /// <param name="states">The board's, or null for free phases.</param>
+    /// <param name="start">A combiner to improve.</param>
+    /// <param name="newDescents">From random combiners: 0 to 2 while many settings are compared, and null for a full search.</param>
+    public Plan Complete(Plan setting, ElementStates? states, Combiner? start = null, int? newDescents = null)
     {
-        var weights = new double[Channels.Source.NodeCount];
-        var costs = WeightRule.Costs(setting.Combiner?.Apply(channels) ?? channels, Beta, weights.Length);
+        var (channels, weights) = (Channels.Source.Under(setting, states), new double[Channels.Source.NodeCount]);
+        setting = setting with
+        {
+            Combiner = CombinerSearch.Run(channels, weights.Length, Channels.AntennaCount, Options, start, newDescents),
+        };
+        var costs = WeightRule.Costs(setting.Combine(channels), Beta, weights.Length);
         var objective = Rule.Choose(costs, weights);
         var meetsTotal = weights.Sum() >= Rule.Total * (1 - 1e-9);
         return setting with { Weights = weights, ObjectiveDb = meetsTotal ? Units.ToDb(objective) : double.PositiveInfinity };
@@ -111,6 +117,15 @@ internal sealed class PlanProblem
                 task(index, workspace);
             }
         });
+    }
+
+    /// <summary>The results of such tasks, in order. Once the time is up, only the first is still begun.</summary>
+    public TResult[] Collect<TWorkspace, TResult>(int count, Func<TWorkspace> createWorkspace, Func<int, TWorkspace, TResult> task)
+        where TResult : class
+    {
+        var found = new TResult?[count];
+        ForEach(count, createWorkspace, (index, space) => found[index] = index > 0 && IsOutOfTime ? null : task(index, space));
+        return [.. found.OfType<TResult>()];
     }
 
     /// <summary>Picks the reachable nodes' costs out of their lanes.</summary>

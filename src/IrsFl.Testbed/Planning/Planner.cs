@@ -47,7 +47,7 @@ public sealed class Planner
         var plan = Spread(
             _channels.AntennaCount > 1
                 ? new JointSearch(problem, _states).Run(warmStart)
-                : Complete(problem, SurfaceSearch.Run(problem, _states, warmStart))
+                : problem.Complete(SurfaceSearch.Run(problem, _states, warmStart), _states)
         );
         var hasChoice = _channels.ElementCount > 0 || _channels.AntennaCount > 1;
         return options.ProveBound
@@ -62,7 +62,7 @@ public sealed class Planner
     internal Plan Guess(PlanOptions options)
     {
         var setting = SurfaceSearch.Random(_channels.ElementCount, _states, new SeededRandom(options.Seed, "random phases"));
-        return Spread(Complete(new PlanProblem(_packed, options, CancellationToken.None), setting));
+        return Spread(new PlanProblem(_packed, options, CancellationToken.None).Complete(setting, _states));
     }
 
     /// <summary>The bound alone, for a plan that is already made; null when there is no choice, or it would take many seconds.</summary>
@@ -71,11 +71,6 @@ public sealed class Planner
 
     private double ProveBoundDb(PlanOptions options, CancellationToken cancellation) =>
         Units.ToDb(LowerBound.Prove(_channels, _states, options, cancellation));
-
-    private Plan Complete(PlanProblem problem, Plan setting) =>
-        _channels.AntennaCount > 1
-            ? new JointSearch(problem, _states).WithCombiner(setting)
-            : problem.Weigh(setting, _channels.Under(setting, _states));
 
     private void Check(PlanOptions options)
     {

@@ -57,24 +57,18 @@ internal sealed class StateSearch
             warmStart is null && (_states.Count > 2 || passes < elementCount)
                 ? Round(PhaseSearch.Run(_problem, null), _states)
                 : null;
-        var found = new (byte[]? Pattern, double Objective)[starts];
-        _problem.ForEach(
+        var found = _problem.Collect(
             starts,
             () => new StateWalk(_problem, _states),
             (index, walk) =>
             {
-                if (index > 0 && _problem.IsOutOfTime)
-                {
-                    return;
-                }
-
                 var random = new SeededRandom(_problem.Options.Seed, "state start", index);
                 var given = warmStart ?? (index % 2 == 0 ? rounded : null);
                 walk.Load(given ?? [.. Enumerable.Range(0, elementCount).Select(_ => (byte)random.NextIndex(_states.Count))]);
                 Descend(walk);
                 Anneal(walk, random, passes, warmStart is null ? ColdStartTemperature : WarmStartTemperature);
                 Descend(walk);
-                found[index] = ([.. walk.Pattern], walk.Objective);
+                return new Found([.. walk.Pattern], walk.Objective);
             }
         );
         return Best(found);
@@ -89,25 +83,18 @@ internal sealed class StateSearch
             48
         );
 
-    private static byte[] Best((byte[]? Pattern, double Objective)[] found) =>
-        found.Where(result => result.Pattern is not null).MinBy(result => result.Objective).Pattern!;
+    private static byte[] Best(Found[] found) => found.MinBy(result => result.Objective)!.Pattern;
 
     // In Gray-code order, each pattern is one move from the last.
     private byte[] TryEveryPattern()
     {
         var elementCount = _problem.Channels.ElementCount;
         var walked = Math.Min(elementCount, ElementsPerTask);
-        var found = new (byte[]? Pattern, double Objective)[1 << (elementCount - walked)];
-        _problem.ForEach(
-            found.Length,
+        var found = _problem.Collect(
+            1 << (elementCount - walked),
             () => new StateWalk(_problem, _states),
             (task, walk) =>
             {
-                if (task > 0 && _problem.IsOutOfTime)
-                {
-                    return;
-                }
-
                 // The task's number fixes the elements that it does not walk through.
                 var firstBits = (long)task << walked;
                 walk.Load([.. Enumerable.Range(0, elementCount).Select(element => (byte)((firstBits >> element) & 1))]);
@@ -125,7 +112,7 @@ internal sealed class StateSearch
                     }
                 }
 
-                found[task] = (best, walk.Objective);
+                return new Found(best, walk.Objective);
             }
         );
         return Best(found);
@@ -205,4 +192,6 @@ internal sealed class StateSearch
 
         return sum / sampleCount;
     }
+
+    private sealed record Found(byte[] Pattern, double Objective);
 }

@@ -12,6 +12,14 @@ public sealed class AntennaTests
 
     // So weak that the noise sets the error.
     private const string Weak = "simulation.tx_power_dbm=-25";
+    private static readonly string[] NodeMoves =
+    [
+        "irs.enabled=false",
+        "irs.rows=4",
+        "nodes.count=4",
+        "simulation.moved_node=1",
+        "simulation.fault_round=2",
+    ];
 
     [Fact]
     [Trait("Speed", "Slow")]
@@ -154,15 +162,7 @@ public sealed class AntennaTests
     [InlineData(4, Two, "aggregation.max_passes=1")]
     public void The_combiner_follows_a_node_that_has_moved_within_the_round(int seed, params string[] settings)
     {
-        string[] moves =
-        [
-            "irs.enabled=false",
-            "irs.rows=4",
-            "nodes.count=4",
-            "simulation.moved_node=1",
-            "simulation.fault_round=2",
-        ];
-        using var lab = new Lab([.. moves, $"seed={seed}", .. settings]);
+        using var lab = new Lab([.. NodeMoves, $"seed={seed}", .. settings]);
         var rounds = lab.Rounds(3);
         Assert.InRange(rounds[1].NmseDb - Math.Max(rounds[0].NmseDb, rounds[2].NmseDb), -10, 3);
         Assert.Empty(lab.Uplink.Warnings());
@@ -171,15 +171,7 @@ public sealed class AntennaTests
     [Fact]
     public void The_new_combiner_serves_a_node_that_the_scheme_would_now_leave_out()
     {
-        string[] moves =
-        [
-            "irs.enabled=false",
-            "irs.rows=4",
-            "nodes.count=4",
-            "simulation.moved_node=1",
-            "simulation.fault_round=2",
-        ];
-        using var lab = new Lab([.. moves, "seed=6", Four, "aggregation.scheme=nodes", "aggregation.total=3"]);
+        using var lab = new Lab([.. NodeMoves, "seed=6", Four, "aggregation.scheme=nodes", "aggregation.total=3"]);
         var rounds = lab.Rounds(3);
         Assert.Equal((true, false), (rounds[1].Shares[1] > 0, rounds[2].Shares[1] > 0));
         Assert.InRange(rounds[1].NmseDb, -30, -14);

@@ -68,7 +68,4 @@ internal sealed record ChannelModel(ChannelSet Channels, Surface Surface)
 
     /// <summary>K x N x M: the channels under a plan.</summary>
     public Complex[] Under(Plan plan) => Channels.Under(plan, Surface.States);
-
-    /// <summary>K x N: the same through its combiner.</summary>
-    public Complex[] Heard(Plan plan) => plan.Combiner?.Apply(Under(plan)) ?? Under(plan);
 }

@@ -48,9 +48,9 @@ public sealed class SurfaceSetting
         var plan = model.Surface.States is { } states
             ? _plan with { Phases = [.. _plan.States!.Select(state => states.AtCentre(state).Phase)] }
             : _plan;
-        var weights = new double[model.Channels.NodeCount];
-        plan = plan with { Combiner = CombinerSearch.Run(model.Under(plan), weights.Length, model.Channels.AntennaCount, options) };
-        var costs = WeightRule.Costs(model.Heard(plan), options.Beta, weights.Length);
+        var (channels, weights) = (model.Under(plan), new double[model.Channels.NodeCount]);
+        plan = plan with { Combiner = CombinerSearch.Run(channels, weights.Length, model.Channels.AntennaCount, options) };
+        var costs = WeightRule.Costs(plan.Combine(channels), options.Beta, weights.Length);
         var objective = WeightRule.For(options.Scheme, options.Total, weights.Length).Choose(costs, weights);
         return plan with { Weights = weights, ObjectiveDb = Units.ToDb(objective) };
     }

@@ -37,15 +37,9 @@ internal sealed class RoundPlanner(ISurfacePlanner planner, int? starts, long se
     }
 
     /// <summary>The combiner that suits these K x N x M channels best, with the same aims as a plan; null for one antenna.</summary>
-    public Combiner? FindCombiner(
-        Complex[] channels,
-        ServerRound round,
-        double[] signalPowers,
-        double[]? chosenShares,
-        Combiner? start
-    ) =>
+    public Combiner? FindCombiner(Complex[] channels, ServerRound round, double[] signalPowers, Combiner? start) =>
         channels.Length / signalPowers.Length is > 1 and var antennaCount
-            ? CombinerSearch.Run(channels, round.NodeCount, antennaCount, OptionsFor(round, signalPowers, chosenShares), start)
+            ? CombinerSearch.Run(channels, round.NodeCount, antennaCount, OptionsFor(round, signalPowers, null), start)
             : null;
 
     private PlanOptions OptionsFor(ServerRound round, double[] signalPowers, double[]? chosenShares)

@@ -107,7 +107,7 @@ internal sealed class SurfaceControl(
         return pays || found.Verdict == RoomVerdict.Changed ? MeasureAgain(round, found, cancellation) : (found.Demand, false);
     }
 
-    /// <summary>The beamformer for these shares, and for the CSI as it is now: a new one if the room or an antenna has changed.</summary>
+    /// <summary>The beamformer for these shares and the present CSI: a new one if the room or an antenna has changed.</summary>
     public Beamformer Follow(ServerRound round, double[] shares)
     {
         if (_link.AntennaCount == 1)
@@ -212,9 +212,7 @@ internal sealed class SurfaceControl(
     }
 
     private Beamformer Steer(ServerRound round, Complex[] channels, Combiner? start = null) =>
-        new(channels, control.Csi.AntennaNoisePowers, alike =>
-            planner.FindCombiner(alike, round, SignalPowers(round), null, start)
-        );
+        new(channels, control.Csi.AntennaNoisePowers, alike => planner.FindCombiner(alike, round, SignalPowers(round), start));
 
     // On all subcarriers, since it takes the combiner to tell which of them have a null.
     private double[] SignalPowers(ServerRound round) =>
@@ -256,7 +254,7 @@ internal sealed class SurfaceControl(
         var (options, plan) = planner.Plan(model, round, signalPowers, null, warmStart, cancellation);
         (LastPattern, LastCombiner) = ([.. plan.States ?? []], plan.Combiner);
         var predicted = Room.AtTodaysGains(model.Under(plan));
-        var (with, without) = (plan.Combiner?.Apply(predicted) ?? predicted, Steer(round, map.ForNodes(Room.StateZero)).Channels);
+        var (with, without) = (plan.Combine(predicted), Steer(round, map.ForNodes(Room.StateZero)).Channels);
         LastPlanned = new PlannedRound(model.Solver, options, plan, with, without, Room.NoisePower);
         return predicted;
     }
