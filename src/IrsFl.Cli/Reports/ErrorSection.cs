@@ -122,11 +122,11 @@ internal static class ErrorSection
         var aggregation = run.Bench.Aggregation;
         var groupCount = run.Summary.NodesByTransmitter?.Max(nodes => nodes.Length) ?? 1;
         var limitedCount = run.Rounds.Count(round =>
-            round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.MaxPasses - 0.5)
+            round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.PassLimit - 0.5)
         );
         // Rounds that ran out of passes have the largest errors, and so set the mean even when they are few.
-        return aggregation.MaxPasses == 1 || (limitedCount > 0 && KnownNmseDb(run) > aggregation.TargetNmseDb)
-            ? $"Raise aggregation.max_passes, now {aggregation.MaxPasses}, or shorten radio.lead_time_s."
+        return aggregation.PassLimit == 1 || (limitedCount > 0 && KnownNmseDb(run) > aggregation.TargetNmseDb)
+            ? $"Raise aggregation.max_passes, now {aggregation.PassLimit}, or shorten radio.lead_time_s."
             : $"Lower aggregation.target_nmse_db, now {aggregation.TargetNmseDb:G4}, which costs more passes.";
     }
 

@@ -14,13 +14,16 @@ public sealed class AggregationResult
         Recoveries = recoveries;
     }
 
-    /// <summary>The weighted mean as received.</summary>
+    /// <summary>The weighted mean as received; under a scheme that votes, the sign that won for each entry.</summary>
     public double[] Mean { get; }
 
     /// <summary>Each node's share of the mean that was intended. They sum to 1.</summary>
     public IReadOnlyList<double> Shares => Delivery.Shares;
 
-    /// <summary>|received - intended|² / |intended|²; minus infinity without error, NaN when the intended mean is zero.</summary>
+    /// <summary>
+    /// |received - intended|² / |intended|²; minus infinity without error, NaN when the intended mean is zero. A vote is held
+    /// against the error-free vote, without its ties.
+    /// </summary>
     public double NmseDb { get; }
 
     /// <summary>The same as the paper's formula predicts it from the receive factor and the noise.</summary>

@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
@@ -46,7 +47,8 @@ public sealed class Aggregator : IDisposable
     /// A gradient for each node, all equally long, with finite entries below 1e100. They are not changed.
     /// </param>
     /// <param name="sampleCounts">
-    /// Each node's number of samples, to which its fair share is proportional; null for equal shares.
+    /// Each node's number of samples, to which its fair share is proportional; null for equal shares. A node with 0 is left
+    /// out, whatever its gradient holds.
     /// </param>
     /// <param name="cancellation">Stops the transmitters and ends the round.</param>
     /// <exception cref="InvalidInputException">The gradients have the wrong shape or are not finite. Nothing was sent.</exception>
@@ -73,6 +75,11 @@ public sealed class Aggregator : IDisposable
             : new FixedShares(ShareChoice.Checked(choices.Shares, NodeCount, "The shares"), _scheme);
         var side = new SideChannel();
         GradientReport[] reports = [.. batch.Reports.Select((report, node) => side.Up(node, report))];
+        var isVote = ServerRound.ModulationOf(scheme) != Modulation.Analog;
+        reports = isVote ? Array.ConvertAll(reports, report => report.OfVotes()) : reports;
+
+        // Signs have no scale.
+        var unit = isVote ? 1 : batch.Unit;
         var server = new ServerRound(RoundsDone + 1, batch.Length, scheme, batch.FairShares, reports)
         {
             FixedSetting = choices.Setting,
@@ -82,7 +89,13 @@ public sealed class Aggregator : IDisposable
         var mean = new double[batch.Length];
         var delivery = server.IsConstant
             ? FromReports(server, mean)
-            : Uplink.Deliver(new RoundParties(batch.Nodes, server, side) { Unit = batch.Unit }, mean, cancellation);
+            : Uplink.Deliver(new RoundParties(batch.Nodes, server, side) { Unit = unit }, mean, cancellation);
+        if (isVote)
+        {
+            Votes.TakeSigns(mean);
+            delivery = delivery.AsVote();
+        }
+
         if (_scheme.UsesAir)
         {
             delivery = delivery with { SideValues = side.UplinkValues, DownlinkValues = side.DownlinkValues };
@@ -93,11 +106,11 @@ public sealed class Aggregator : IDisposable
         RoundsDone++;
         var (intendedEnergy, errorEnergy) = batch.Nodes is []
             ? (delivery.EstimatedEnergy, double.NaN)
-            : batch.Score(delivery.Shares, mean);
-        TensorPrimitives.Multiply(mean, batch.Unit, mean);
+            : batch.Score(delivery.Shares, mean, isVote);
+        TensorPrimitives.Multiply(mean, unit, mean);
         return new AggregationResult(mean, delivery, intendedEnergy, errorEnergy, _recoveries.Take())
         {
-            NoiseEnergy = delivery.NoiseEnergy * batch.Unit * batch.Unit,
+            NoiseEnergy = delivery.NoiseEnergy * unit * unit,
         };
     }
 

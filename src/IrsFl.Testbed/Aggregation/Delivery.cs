@@ -62,4 +62,19 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
 
     /// <summary>The part from the noise in the channel estimates.</summary>
     public double CsiErrorEnergy { get; init; } = double.NaN;
+
+    /// <summary>Whether the mean is the signs of a majority vote.</summary>
+    public bool IsVote { get; private init; }
+
+    /// <summary>What is known of the sum's error does not tell how many votes it turned.</summary>
+    public Delivery AsVote() =>
+        this with
+        {
+            IsVote = true,
+            NoiseEnergy = double.NaN,
+            EstimatedNmseDb = double.NaN,
+            EstimatedEnergy = double.NaN,
+            MisalignmentEnergy = double.NaN,
+            CsiErrorEnergy = double.NaN,
+        };
 }

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Signalling;
 
@@ -29,12 +30,14 @@ internal sealed class GradientBatch
         }
 
         sampleCounts ??= [.. Enumerable.Repeat(1.0, nodeCount)];
-        if (sampleCounts.Count != nodeCount || !sampleCounts.All(GradientReport.IsSampleCount))
+        if (sampleCounts.Count != nodeCount || !sampleCounts.All(GradientReport.IsSampleCount) || sampleCounts.Max() == 0)
         {
-            throw new InvalidInputException("There must be one sample count, above 0, for each node.");
+            throw new InvalidInputException("There must be one sample count for each node, each 0 or more, and not all 0.");
         }
 
+        // A mean over no samples may well be NaN.
         Length = gradients[0].Length;
+        gradients = [.. gradients.Zip(sampleCounts, (gradient, count) => count > 0 ? gradient : new double[Length])];
         var largest = InParallel(nodeCount, Length, node => Math.Abs(TensorPrimitives.MaxMagnitude<double>(gradients[node])))
             .Select((magnitude, node) => GradientReport.IsEntry(magnitude) ? magnitude : throw NotFinite(gradients[node], node))
             .Max();
@@ -47,12 +50,12 @@ internal sealed class GradientBatch
     /// <summary>For gradients that are held on other computers.</summary>
     /// <param name="length">Their entries.</param>
     /// <param name="reports">What each node says of its own.</param>
-    /// <param name="sampleCounts">0 for a node that is away.</param>
+    /// <param name="sampleCounts">0 for a node that takes no part, which may be all of them.</param>
     /// <param name="copies">All of them, for the score alone; or none.</param>
     public GradientBatch(int length, GradientReport[] reports, double[] sampleCounts, IEnumerable<double[]> copies) =>
         (Length, Reports, FairShares, Nodes) = (
             length,
-            reports,
+            [.. reports.Zip(sampleCounts, (report, count) => count > 0 ? report : GradientReport.Silent)],
             SharesOf(sampleCounts),
             [.. copies.Select(copy => new LocalGradient(copy))]
         );
@@ -70,20 +73,43 @@ internal sealed class GradientBatch
     /// <summary>Each node's share of all samples.</summary>
     public double[] FairShares { get; }
 
-    /// <summary>The energy of the exact weighted mean, and that of the received one's error. No result depends on this.</summary>
-    public (double IntendedEnergy, double ErrorEnergy) Score(double[] shares, double[] received)
+    /// <summary>Writes the exact weighted mean of these runs of the nodes' entries over zeros; or their error-free vote.</summary>
+    public static void Intend(Func<int, ReadOnlySpan<double>> entriesOf, IReadOnlyList<double> shares, bool isVote, Span<double> intended)
+    {
+        foreach (var (node, share) in shares.Index())
+        {
+            if (isVote)
+            {
+                Votes.Tally(entriesOf(node), share, intended);
+            }
+            else
+            {
+                TensorPrimitives.MultiplyAdd(entriesOf(node), share, intended, intended);
+            }
+        }
+
+        if (isVote)
+        {
+            Votes.Decide(intended);
+        }
+    }
+
+    /// <summary>The energy of the intended mean, and that of the received one's error. No result depends on this.</summary>
+    public (double IntendedEnergy, double ErrorEnergy) Score(double[] shares, double[] received, bool isVote)
     {
         (double Intended, double Error) ScoreChunk(int index)
         {
             var start = index * ScoredAtOnce;
-            Span<double> intended = stackalloc double[Math.Min(ScoredAtOnce, Length - start)];
-            foreach (var (node, gradient) in Nodes.Index())
+            var count = Math.Min(ScoredAtOnce, Length - start);
+            Span<double> intended = stackalloc double[count];
+            Intend(node => Nodes[node].Entries.Slice(start, count), shares, isVote, intended);
+            var intendedEnergy = TensorPrimitives.SumOfSquares<double>(intended);
+            for (var i = 0; i < count; i++)
             {
-                TensorPrimitives.MultiplyAdd(gradient.Entries.Slice(start, intended.Length), shares[node], intended, intended);
+                // Either sign is right for a tie.
+                intended[i] -= isVote && intended[i] == 0 ? 0 : received[start + i];
             }
 
-            var intendedEnergy = TensorPrimitives.SumOfSquares<double>(intended);
-            TensorPrimitives.Subtract(intended, received.AsSpan(start, intended.Length), intended);
             return (intendedEnergy, TensorPrimitives.SumOfSquares<double>(intended));
         }
 
@@ -94,7 +120,7 @@ internal sealed class GradientBatch
     private static double[] SharesOf(IReadOnlyList<double> sampleCounts)
     {
         var allSamples = sampleCounts.Sum();
-        return [.. sampleCounts.Select(count => count / allSamples)];
+        return [.. sampleCounts.Select(count => count > 0 ? count / allSamples : 0)];
     }
 
     // Short gradients are not worth waking another thread for.

@@ -28,6 +28,7 @@ internal sealed class PaperUplink(
     public Delivery Deliver(RoundParties round, double[] mean, CancellationToken cancellation)
     {
         var (nodes, server, side) = round;
+        nodes = server.Modulation == Modulation.Analog ? nodes : [.. nodes.Select(gradient => gradient.AsVotes())];
         var channels = channelsInRound(server.Number);
         var groupCount = PaperSchedule.GroupCount(server.Scheme, channels.SubcarrierCount);
         GroupLayout LayoutFor(int node) => new(node, groupCount, isBlockPerSubcarrier, server.Scheme.RemovesGroupMeans);
@@ -38,27 +39,71 @@ internal sealed class PaperUplink(
 
         var schedule = new PaperSchedule(server, groups, channels.SubcarrierCount, _noisePerEntry);
         var planned = PlanSurface(server, schedule, channels, cancellation);
-        foreach (var (node, gradient) in nodes.Index())
+        var random = new SeededRandom(seed, "paper noise", server.Number);
+        var (noiseEnergy, biasEnergy) = server.Scheme.Precoder is null
+            ? (SendInverted(round, schedule, random, mean), 0)
+            : SendPrecoded(round with { Nodes = nodes }, schedule, random, mean);
+        return new Delivery(schedule.Shares!, noiseEnergy, server.GainDb(schedule.SignalPowers(), planned.With, planned.Without))
         {
-            var grant = side.Down(schedule.GrantFor(node, planned.With));
+            Access = Access.Together,
+            Passes = 1,
+            MisalignmentEnergy = biasEnergy,
+            CsiErrorEnergy = 0,
+        };
+    }
+
+    // Returns the noise's expected energy.
+    private double SendInverted(RoundParties round, PaperSchedule schedule, SeededRandom random, double[] mean)
+    {
+        foreach (var (node, gradient) in round.Nodes.Index())
+        {
+            var grant = round.Side.Down(schedule.GrantFor(node, LastPlanned!.With));
             gradient.SendExactly(grant.Share, mean);
         }
 
         var noiseVariance = schedule.ReceiveFactorSquared * _noisePerEntry;
-        var random = new SeededRandom(seed, "paper noise", server.Number);
         foreach (ref var entry in mean.AsSpan())
         {
             entry += Math.Sqrt(noiseVariance) * random.NextGaussian();
         }
 
-        var noiseEnergy = noiseVariance * mean.Length;
-        return new Delivery(schedule.Shares!, noiseEnergy, server.GainDb(schedule.SignalPowers(), planned.With, planned.Without))
+        return noiseVariance * mean.Length;
+    }
+
+    private (double NoiseEnergy, double BiasEnergy) SendPrecoded(
+        RoundParties round,
+        PaperSchedule schedule,
+        SeededRandom random,
+        double[] mean
+    )
+    {
+        var (nodes, server, side) = round;
+        var (channels, modulation, shares) = (LastPlanned!.With, server.Modulation, schedule.Shares!);
+        var width = channels.Length / nodes.Count;
+
+        // 4-QAM puts two signs in a cell, each of which meets half of its noise.
+        var entriesPerCell = modulation == Modulation.OneBit ? 2 : 1;
+        var cellNoise = modulation == Modulation.Analog ? _noisePerEntry : noisePower;
+        double[][] cellPowers = [.. schedule.SignalPowers().Select(power => entriesPerCell * power).Chunk(width)];
+        var precoding = new PrecodingChoice(
+            server.Scheme.Precoder!,
+            new SubcarrierInfo(shares, channels, cellPowers, cellNoise, modulation)
+        );
+        foreach (var node in server.Present)
         {
-            Access = Access.Together,
-            Passes = 1,
-            MisalignmentEnergy = 0,
-            CsiErrorEnergy = 0,
-        };
+            var grant = schedule.GrantFor(node, channels) with { Weights = precoding.Weights[node] };
+            side.Down(modulation == Modulation.Fsk ? grant with { Csi = [] } : grant);
+        }
+
+        var blockLength = (mean.Length + width - 1) / width;
+        var sum = new PaperPrecodedSum(precoding, entry => isBlockPerSubcarrier ? entry / blockLength : entry % width, random);
+        if (modulation != Modulation.Fsk)
+        {
+            return (sum.AddEntries(nodes, shares, cellNoise / entriesPerCell, mean), precoding.BiasPower * mean.Length);
+        }
+
+        sum.AddTones(nodes, channels, cellNoise, mean);
+        return (double.NaN, double.NaN);
     }
 
     // Where shares, places and phases depend on one another, start from the channels without the surface, and alternate.

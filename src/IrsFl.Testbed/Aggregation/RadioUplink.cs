@@ -48,6 +48,7 @@ internal sealed class RadioUplink(
     private ErrorWatch _watch = new();
     private Access? _lastAccess;
     private bool _hasNamedBest;
+    private bool _hasNamedMaxPasses;
 
     public BenchControl Control => control;
 
@@ -144,7 +145,7 @@ internal sealed class RadioUplink(
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
         var senders = server.Senders(shares);
-        var choice = AccessChoice.For(control, settings, senders.Length, server.Length, _history);
+        var choice = AccessChoice.For(control, settings, senders.Length, server.Length * DataBlock.ValuesPerEntry(server.Modulation), _history);
         Announce(choice, server.Number);
         var beforeData = (AirTimeS, ClockTimeS);
         if (choice.Access == Access.Together)
@@ -160,17 +161,7 @@ internal sealed class RadioUplink(
 
         var clockTimeS = ClockTimeS;
         var (outcome, errors) = (slots.Outcome, slots.Outcome.Errors);
-        var passesTogether =
-            choice.Access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
-        _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
-
-        var estimatedNmseDb = Units.ToDb(errors.Total / outcome.IntendedEnergy);
-        WarnOfPasses(senders.Length);
-        _watch = _watch.After(
-            estimatedNmseDb,
-            Units.ToDb(errors.Total / (errors.Noise + errors.AddedNoise)),
-            settings.TargetNmseDb
-        );
+        Learn(server, choice.Access, senders.Length, outcome);
 
         // Under the caller's own pattern nothing was calibrated, so there is nothing to compare with.
         var irsGainDb =
@@ -188,10 +179,10 @@ internal sealed class RadioUplink(
             Passes = outcome.SentEntries / mean.Length,
             TurnsAirTimeS = choice.Access == Access.Turns ? AirTimeS : beforeData.AirTimeS + choice.Turns.AirTimeS,
             TurnsClockTimeS = choice.Access == Access.Turns ? clockTimeS : beforeData.ClockTimeS + choice.Turns.ClockTimeS,
-            EstimatedNmseDb = estimatedNmseDb,
+            EstimatedNmseDb = Units.ToDb((errors.Total + outcome.BiasEnergy) / outcome.IntendedEnergy),
             EstimatedEnergy = outcome.IntendedEnergy,
             LeadTimeS = _link.Lead.TimeS,
-            MisalignmentEnergy = errors.Misalignment,
+            MisalignmentEnergy = errors.Misalignment + outcome.BiasEnergy,
             CsiErrorEnergy = errors.CsiError,
             Recalibrated = recalibrated,
         };
@@ -217,6 +208,34 @@ internal sealed class RadioUplink(
         }
     }
 
+    // A baseline that is sent once does not aim at the target, so its error says nothing of the passes that reach it, or of a fault.
+    private void Learn(ServerRound round, Access access, int senderCount, Outcome outcome)
+    {
+        if (round.Scheme.Precoder is not null && round.PassLimit(settings) == 1)
+        {
+            return;
+        }
+
+        var errors = outcome.Errors;
+        var passesTogether = access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
+        _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
+        WarnOfPasses(senderCount);
+        if (round.Scheme.Precoder is not null && passesTogether > 1 && !_hasNamedMaxPasses)
+        {
+            _hasNamedMaxPasses = true;
+            control.Observer.Log.Warning(
+                "aggregation.max_passes is {MaxPasses}, so the nodes send their residuals again. Without that key, this scheme is sent once",
+                settings.MaxPasses
+            );
+        }
+
+        _watch = _watch.After(
+            Units.ToDb(errors.Total / outcome.IntendedEnergy),
+            Units.ToDb(errors.Total / (errors.Noise + errors.AddedNoise)),
+            settings.TargetNmseDb
+        );
+    }
+
     private void ForgetIfPoor(int round)
     {
         if (_watch.ShouldForget)
@@ -238,7 +257,7 @@ internal sealed class RadioUplink(
     private void WarnOfPasses(int senderCount)
     {
         var turnPasses = Math.Min(senderCount, _link.TransmitterCount);
-        var tooMany = Math.Max(UsualPasses, Math.Min(turnPasses, settings.MaxPasses - 1));
+        var tooMany = Math.Max(UsualPasses, Math.Min(turnPasses, settings.PassLimit - 1));
         if (settings.Access == Access.Together && _history.Passes > tooMany && !_hasNamedBest)
         {
             _hasNamedBest = true;

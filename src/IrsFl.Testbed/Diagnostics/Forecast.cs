@@ -72,7 +72,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
 
         var choice = AccessChoice.For(control, settings, nodeCount, GradientLength, new AccessHistory());
         var isTogether = choice.Access == Access.Together;
-        var cannotConverge = isTogether && choice.Passes > settings.MaxPasses;
+        var cannotConverge = isTogether && choice.Passes > settings.PassLimit;
         var remedy = cannotConverge ? ". Shorten radio.lead_time_s, or set aggregation.access = \"best\"." : "";
         report(
             new Finding(
@@ -92,7 +92,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
         // Passes end as soon as the target is met, so on average a little below it.
         var misalignment = Math.Max(
-            Math.Pow(left, settings.MaxPasses),
+            Math.Pow(left, settings.PassLimit),
             Math.Min(left, Units.PowerFromDb(settings.TargetNmseDb) / 2)
         );
         var nmseDb = Units.ToDb(noise + jitter + misalignment);

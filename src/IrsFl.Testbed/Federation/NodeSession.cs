@@ -124,6 +124,8 @@ internal sealed class NodeSession : IDisposable
                 throw new InvalidInputException(Invariant($"Node {Index} has left its run; join again."));
             }
 
+            // A mean over no samples may well be NaN.
+            gradient = sampleCount == 0 ? new double[gradient.Length] : gradient;
             Offer(gradient, sampleCount);
             var request = _agent.Follow(cancellation);
             for (; request.Message.SendGradient is not null && _options.SharesGradients; request = _agent.Follow(cancellation))
@@ -221,7 +223,7 @@ internal sealed class NodeSession : IDisposable
         if (gradient.Length is 0 or > Roster.MostEntries || !GradientReport.IsSampleCount(sampleCount ?? 1))
         {
             throw new InvalidInputException(
-                Invariant($"Node {Index}: a gradient has 1 to {Roster.MostEntries} entries, and a sample count is above 0.")
+                Invariant($"Node {Index}: a gradient has 1 to {Roster.MostEntries} entries, and a sample count is 0 or more.")
             );
         }
 

@@ -46,7 +46,7 @@ internal sealed class RemoteGradients(Roster roster, RemoteNodes nodes, BenchCon
         return monitor.Sending(
             new GradientBatch(
                 length,
-                OfAll(member => ReportCodec.Decode(member.Offer!), new GradientReport(0, 0)),
+                OfAll(member => ReportCodec.Decode(member.Offer!), GradientReport.Silent),
                 OfAll(member => member.Offer!.HasSampleCount ? member.Offer.SampleCount : 1, 0),
                 MayScore() ? FetchCopies(length, cancellation) : []
             )

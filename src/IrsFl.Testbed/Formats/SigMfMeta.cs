@@ -10,7 +10,8 @@ internal sealed record SigMfMeta(
     IReadOnlyList<SigMfAnnotation> Annotations
 )
 {
-    public const string AntennasFormat = "irsfl-recording/3";
+    /// <summary>For several antennas or for votes, which a reader of version 2 would get wrong.</summary>
+    public const string ThirdFormat = "irsfl-recording/3";
     public const string Format = "irsfl-recording/2";
     public const string FirstFormat = "irsfl-recording/1";
     public const string MetaExtension = ".sigmf-meta";
@@ -19,9 +20,9 @@ internal sealed record SigMfMeta(
 
     public static SigMfMeta Read(string path) =>
         JsonFile.Parse<SigMfMeta>(InputFile.ReadUtf8(path, limitMebibytes: 256).Span, path, format: null) is var meta
-        && meta.Global.Format is AntennasFormat or Format or FirstFormat
+        && meta.Global.Format is ThirdFormat or Format or FirstFormat
             ? meta
-            : throw JsonFile.WrongFormat(path, meta.Global.Format, FirstFormat, Format, AntennasFormat);
+            : throw JsonFile.WrongFormat(path, meta.Global.Format, FirstFormat, Format, ThirdFormat);
 }
 
 internal sealed record SigMfGlobal(

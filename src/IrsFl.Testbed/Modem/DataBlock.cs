@@ -3,6 +3,9 @@ using System.Numerics;
 
 namespace IrsFl.Testbed.Modem;
 
+/// <summary>All that the cells of a <see cref="DataBlock"/> depend on.</summary>
+internal readonly record struct BlockLayout(int EntryCount, int ColumnCount, bool KeepsGroups, Modulation Modulation);
+
 /// <summary>
 /// The cells of a burst's body, symbols x columns: an interleaver's cells with scattered pilots between them. A cell is a pilot
 /// where its symbol and its column add up to a multiple of 12. It is part of the recording format.
@@ -13,9 +16,14 @@ internal sealed class DataBlock
 
     private readonly ConcurrentDictionary<int, Complex[]> _unitPilots = [];
 
-    public DataBlock(int entryCount, int columnCount, bool keepsGroups)
+    // The cells that are no pilots, row by row.
+    private readonly int[] _dataCells;
+
+    public DataBlock(BlockLayout layout)
     {
-        var dense = new Interleaver(entryCount, columnCount, keepsGroups);
+        Layout = layout;
+        var columnCount = layout.ColumnCount;
+        var dense = new Interleaver(layout.EntryCount * ValuesPerEntry(layout.Modulation), columnCount, layout.KeepsGroups);
         SymbolCount = SymbolsFor(dense.SymbolCount);
         var places = new int[dense.CellCount];
         var filled = new int[columnCount];
@@ -33,13 +41,15 @@ internal sealed class DataBlock
             }
         }
 
+        _dataCells = places;
         Interleaver = dense.MovedTo(places);
         PilotCells = [.. pilots];
         PilotSymbols = [.. pilots.Select(cell => cell / columnCount)];
         PilotColumns = [.. pilots.Select(cell => cell % columnCount)];
     }
 
-    /// <summary>It packs into the block's cells, and leaves the pilots' zero.</summary>
+    public BlockLayout Layout { get; }
+
     public Interleaver Interleaver { get; }
 
     public int SymbolCount { get; }
@@ -60,6 +70,41 @@ internal sealed class DataBlock
 
     /// <summary>The most symbols of data in a block of so many.</summary>
     public static int DataSymbolsIn(int symbols) => Math.Max(1, symbols * (PilotSpacing - 1) / PilotSpacing);
+
+    /// <summary>A cell holds two real values, and an FSK vote takes two cells.</summary>
+    public static int ValuesPerEntry(Modulation modulation) => modulation == Modulation.Fsk ? 4 : 1;
+
+    /// <summary>Packs entries less their groups' offsets, or votes as tones on neighbouring columns. The pilots' cells stay zero.</summary>
+    public void Pack(ReadOnlySpan<double> entries, double[] offsets, long seed, Span<Complex> cells)
+    {
+        if (Layout.Modulation != Modulation.Fsk)
+        {
+            Interleaver.Pack(entries, offsets, cells);
+            return;
+        }
+
+        var random = new SeededRandom(seed, "tones");
+        cells.Clear();
+        for (var entry = 0; entry < entries.Length; entry++)
+        {
+            (cells[_dataCells[2 * entry]], cells[_dataCells[(2 * entry) + 1]]) = Votes.Tones(entries[entry], random);
+        }
+    }
+
+    /// <summary>The entries that these cells carry. Votes are not decided yet: their signs are the result.</summary>
+    public void Unpack(ReadOnlySpan<Complex> cells, double[] offsets, Span<double> entries)
+    {
+        if (Layout.Modulation != Modulation.Fsk)
+        {
+            Interleaver.Unpack(cells, 1, offsets, entries);
+            return;
+        }
+
+        for (var entry = 0; entry < entries.Length; entry++)
+        {
+            entries[entry] = cells[_dataCells[2 * entry]].Power() - cells[_dataCells[(2 * entry) + 1]].Power();
+        }
+    }
 
     /// <summary>A node's pilots, as strong as its data: one value for each pilot cell.</summary>
     /// <param name="node">Each has a sequence of its own.</param>

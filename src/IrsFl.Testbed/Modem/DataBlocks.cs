@@ -8,14 +8,11 @@ internal sealed class DataBlocks
     private const int KeptCount = 4;
     private readonly List<DataBlock> _recent = [];
 
-    public DataBlock Of(int entryCount, int columnCount, bool keepsGroups)
+    public DataBlock Of(BlockLayout layout)
     {
         lock (_recent)
         {
-            var block = _recent.Find(known =>
-                (known.Interleaver.ValueCount, known.ColumnCount, known.Interleaver.KeepsGroups)
-                == (entryCount, columnCount, keepsGroups)
-            ) ?? new DataBlock(entryCount, columnCount, keepsGroups);
+            var block = _recent.Find(known => known.Layout == layout) ?? new DataBlock(layout);
             _recent.Remove(block);
             _recent.RemoveRange(0, _recent.Count / KeptCount);
             _recent.Add(block);

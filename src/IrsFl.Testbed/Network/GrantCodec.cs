@@ -15,10 +15,18 @@ internal static class GrantCodec
             ColumnCount = grant.ColumnCount,
             KeepsGroups = grant.KeepsGroups,
             RemovesGroupMeans = grant.RemovesGroupMeans,
+            Modulation = (Wire.Modulation)grant.Modulation,
+            Seed = grant.Seed,
         };
 
     public static OpenGrant Decode(Wire.OpenGrant grant, int node) =>
-        new(node, grant.FirstEntry, grant.EntryCount, grant.ColumnCount, grant.KeepsGroups, grant.RemovesGroupMeans);
+        new(node, grant.FirstEntry, grant.EntryCount, grant.ColumnCount, grant.KeepsGroups, grant.RemovesGroupMeans)
+        {
+            Modulation = Enum.IsDefined(grant.Modulation)
+                ? (Modulation)grant.Modulation
+                : throw new ProtocolException("a modulation that this node does not know"),
+            Seed = grant.Seed,
+        };
 
     public static Wire.UpdateGrant Encode(UpdateGrant grant) =>
         new()
@@ -30,6 +38,8 @@ internal static class GrantCodec
                     Share = share,
                     Subcarriers = { subcarriers ?? [] },
                     InvertsChannel = invertsChannel,
+                    Weights = { grant.Placement.Weights ?? [] },
+                    Gains = { grant.Placement.Gains ?? [] },
                 }
                 : null,
             CsiParts = { grant.CsiParts ?? [] },
@@ -49,6 +59,10 @@ internal static class GrantCodec
         {
             Placement = grant.Placement is { } placement
                 ? new(placement.Share, placement.Subcarriers is [] ? null : [.. placement.Subcarriers], placement.InvertsChannel)
+                {
+                    Weights = placement.Weights is [] ? null : [.. placement.Weights],
+                    Gains = placement.Gains is [] ? null : [.. placement.Gains],
+                }
                 : null,
             CsiParts = grant.CsiParts is [] ? null : [.. grant.CsiParts],
             Arrival = grant.Arrival is { } gain

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Nodes;
@@ -19,9 +20,19 @@ internal sealed class LocalGradient
         Report = new GradientReport(mean, CentredEnergy(entries, mean) / entries.Length);
     }
 
+    private LocalGradient(double[] entries, GradientReport report) => (_entries, Report) = (entries, report);
+
     public ReadOnlySpan<double> Entries => _entries;
 
     public GradientReport Report { get; }
+
+    /// <summary>Its signs. No mean is taken off them.</summary>
+    public LocalGradient AsVotes()
+    {
+        double[] votes = [.. _entries];
+        Votes.TakeSigns(votes);
+        return new LocalGradient(votes, Report.OfVotes());
+    }
 
     /// <summary>Whether a group of this length has its own mean taken off.</summary>
     public bool HasOwnOffset(int groupLength, bool removesGroupMeans) =>

@@ -32,11 +32,11 @@ internal sealed class NodeSegment : IDisposable
         var offsets = new double[block.ColumnCount];
         for (var group = 0; group < offsets.Length; group++)
         {
-            offsets[group] = gradient.OffsetOf(entries[interleaver.Group(group)], grant.RemovesGroupMeans);
+            offsets[group] = gradient.OffsetOf(grant.RemovesGroupMeans ? entries[interleaver.Group(group)] : [], grant.RemovesGroupMeans);
         }
 
         _residual = ArrayPool<Complex>.Shared.Rent(block.CellCount);
-        interleaver.Pack(entries, offsets, _residual.AsSpan(0, block.CellCount));
+        block.Pack(entries, offsets, grant.Seed, _residual.AsSpan(0, block.CellCount));
         _energies = ColumnEnergies(block.ColumnCount);
         double[] columnPowers = [.. _energies.Select(energy => energy / interleaver.SymbolCount)];
         Groups = new GroupReport(
@@ -74,7 +74,7 @@ internal sealed class NodeSegment : IDisposable
         _precoder = new Complex[Width];
         foreach (var subcarrier in _placement!.Subcarriers ?? Enumerable.Range(0, Width))
         {
-            _precoder[subcarrier] = _placement.InvertsChannel ? 1 / csi[subcarrier] : 1;
+            _precoder[subcarrier] = _placement.InvertsChannel ? GainOn(subcarrier) / csi[subcarrier] : GainOn(subcarrier);
         }
 
         return new ResidualReport(Share * Share * _energies.Sum() / _block.CellCount, TransmitPower(Share));
@@ -90,6 +90,8 @@ internal sealed class NodeSegment : IDisposable
 
     public void Dispose() => ArrayPool<Complex>.Shared.Return(_residual);
 
+    private double GainOn(int subcarrier) => _placement!.Gains is { } gains ? gains[subcarrier % gains.Length] : 1;
+
     // Unused subcarriers carry no power, which leaves more for the others.
     private double TransmitPower(double amplitude) =>
         _energies.Zip(_precoder, (energy, precoder) => amplitude * energy * amplitude * precoder.Power()).Sum()
@@ -98,11 +100,24 @@ internal sealed class NodeSegment : IDisposable
     private void Place(Placement placement)
     {
         _placement = placement;
-        if (placement.Subcarriers is not { } subcarriers)
+        if (placement.Subcarriers is { } subcarriers)
         {
-            return;
+            MoveTo(subcarriers);
         }
 
+        if (placement.Weights is { } weights)
+        {
+            for (var cell = 0; cell < _block.SymbolCount * Width; cell++)
+            {
+                _residual[cell] *= weights[cell % Width];
+            }
+
+            _energies = ColumnEnergies(Width);
+        }
+    }
+
+    private void MoveTo(int[] subcarriers)
+    {
         var placed = ArrayPool<Complex>.Shared.Rent(_block.SymbolCount * Width);
         Array.Clear(placed, 0, _block.SymbolCount * Width);
         for (var symbol = 0; symbol < _block.SymbolCount; symbol++)
@@ -124,6 +139,11 @@ internal sealed class NodeSegment : IDisposable
         var ofSubcarriers = arrival.OverSubcarriers(_grid);
         ComplexVectors.Multiply(ofSubcarriers, _precoder, ofSubcarriers);
         ComplexVectors.Multiply(ofSubcarriers, csi, ofSubcarriers);
+        for (var subcarrier = 0; subcarrier < Width && _placement!.Gains is not null; subcarrier++)
+        {
+            ofSubcarriers[subcarrier] /= GainOn(subcarrier);
+        }
+
         var ofSymbols = arrival.OverSymbols(_block.SymbolCount);
         for (var symbol = 0; symbol < ofSymbols.Length; symbol++)
         {

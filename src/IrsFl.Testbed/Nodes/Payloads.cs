@@ -17,11 +17,13 @@ internal sealed class GradientPayload(LocalGradient gradient, OfdmGrid grid, Dat
 {
     private readonly Dictionary<int, NodeSegment> _segments = [];
     private Complex[] _csi = [];
+    private LocalGradient? _votes;
 
     public GroupReport Open(OpenGrant grant)
     {
-        var block = blocks.Of(grant.EntryCount, grant.ColumnCount, grant.KeepsGroups);
-        return (_segments[grant.FirstEntry] = new NodeSegment(gradient, grant, block, grid)).Groups;
+        var block = blocks.Of(new BlockLayout(grant.EntryCount, grant.ColumnCount, grant.KeepsGroups, grant.Modulation));
+        var sent = grant.Modulation == Modulation.Analog ? gradient : _votes ??= gradient.AsVotes();
+        return (_segments[grant.FirstEntry] = new NodeSegment(sent, grant, block, grid)).Groups;
     }
 
     public ResidualReport Update(UpdateGrant grant)

@@ -103,7 +103,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
         var (settings, nodeCount, width) = (bench.Aggregation, bench.Nodes.Count, Link.Grid.SubcarrierCount);
         var takesTurns = Link.MostSenders == 1 || settings.Access == Access.Turns;
         var groupCount = (nodeCount + Link.TransmitterCount - 1) / Link.TransmitterCount;
-        var together = groupCount * (Link.Radios.SharesClock ? 1 : Math.Min(FreePasses, settings.MaxPasses));
+        var together = groupCount * (Link.Radios.SharesClock ? 1 : Math.Min(FreePasses, settings.PassLimit));
         var passes =
             takesTurns ? nodeCount
             : settings.Access == Access.Best ? Math.Min(together, nodeCount)

@@ -51,7 +51,7 @@ internal sealed class RecordedRound : IDisposable
                 Fits(first.FirstEntry, first.EntryCount, first.Subcarriers, first.Offsets, mean.Length),
                 segment.First().Annotation
             );
-            var block = new DataBlock(first.EntryCount, first.Subcarriers.Length, first.KeepsGroups);
+            var block = new DataBlock(new BlockLayout(first.EntryCount, first.Subcarriers.Length, first.KeepsGroups, first.Modulation));
             var sum = new Complex[block.CellCount];
             foreach (var (annotation, combining) in segment)
             {
@@ -71,7 +71,12 @@ internal sealed class RecordedRound : IDisposable
                 }
             }
 
-            block.Interleaver.Unpack(sum, 1, first.Offsets, mean.AsSpan(first.FirstEntry, first.EntryCount));
+            var entries = mean.AsSpan(first.FirstEntry, first.EntryCount);
+            block.Unpack(sum, first.Offsets, entries);
+            if (first.Modulation != Modulation.Analog)
+            {
+                Votes.TakeSigns(entries);
+            }
         }
 
         return passes.Length;

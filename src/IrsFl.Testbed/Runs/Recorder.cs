@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using System.Text.Json;
+using IrsFl.Testbed.Aggregation.Server;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
@@ -40,6 +41,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
         private readonly FileStream _samples;
         private readonly List<SigMfCapture> _captures = [];
         private readonly List<SigMfAnnotation> _annotations = [];
+        private bool _hasVotes;
 
         public RoundRecording(string stem, int round, RadioLink link)
         {
@@ -107,8 +109,11 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             }
         }
 
-        public void Describe(object details) =>
+        public void Describe(object details)
+        {
+            _hasVotes |= details is Combining { Modulation: not Modulation.Analog };
             _annotations[^1] = _annotations[^1] with { Burst = JsonSerializer.SerializeToElement(details, JsonFile.Compact) };
+        }
 
         private void Close(string stem)
         {
@@ -119,7 +124,7 @@ internal sealed class Recorder(string runFolder, RadioLink link)
             var (grid, radio) = (_link.Grid, _link.Radios.Receiver.Description);
             var global = new SigMfGlobal(
                 _link.SampleRateHz,
-                _link.AntennaCount > 1 ? SigMfMeta.AntennasFormat : SigMfMeta.Format,
+                _link.AntennaCount > 1 || _hasVotes ? SigMfMeta.ThirdFormat : SigMfMeta.Format,
                 grid.FftSize,
                 grid.PrefixSamples,
                 grid.SubcarrierCount

@@ -76,15 +76,13 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
     /// <summary>To be called when the round has ended, before <see cref="Snapshot"/>.</summary>
     public void Received(AggregationResult result)
     {
-        var intended = new double[_entries.Length];
-        foreach (var (gradient, share) in _sampledGradients.Zip(result.Shares))
+        _values = null;
+        if (_sampledGradients is not [])
         {
-            System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(gradient, share, intended, intended);
+            _values = new ValueSample(new double[_entries.Length], Array.ConvertAll(_entries, entry => result.Mean[entry]));
+            GradientBatch.Intend(node => _sampledGradients[node], result.Shares, result.Delivery.IsVote, _values.Intended);
         }
 
-        _values = _sampledGradients is []
-            ? null
-            : new ValueSample(intended, Array.ConvertAll(_entries, entry => result.Mean[entry]));
         _accessReason = result.Delivery.AccessReason;
     }
 

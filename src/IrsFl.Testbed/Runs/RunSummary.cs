@@ -78,7 +78,7 @@ internal sealed record RunSummary(
             bench.GivesSimulatedFigures,
             bench.SimulatedOn,
             bench.Settings.Seed,
-            aggregation.Scheme.ToString().ToLowerInvariant(),
+            manifest.OwnScheme ?? BenchKey.WordFor(aggregation.Scheme),
             data?.Name ?? manifest.Served?.Data,
             data?.IsSynthetic ?? manifest.Served?.SyntheticData ?? false,
             rounds.Count,

@@ -41,7 +41,7 @@ internal sealed class BenchKey
 
     public bool IsText => ItemType == typeof(string) || ItemType.IsEnum;
 
-    public string[] Choices => ItemType.IsEnum ? [.. Enum.GetNames(ItemType).Select(name => name.ToLowerInvariant())] : [];
+    public string[] Choices => ItemType.IsEnum ? [.. Enum.GetValues(ItemType).Cast<Enum>().Select(WordFor)] : [];
 
     private Type ItemType =>
         _property.PropertyType.GetElementType() ?? Nullable.GetUnderlyingType(_property.PropertyType) ?? _property.PropertyType;
@@ -51,6 +51,10 @@ internal sealed class BenchKey
         ?? throw new InvalidInputException(
             $"unknown key '{name}'. Did you mean '{All.MinBy(key => key.DistanceTo(name.ToLowerInvariant()))!.Name}'?"
         );
+
+    /// <summary>A choice as a bench file spells it: in snake case, but a product's name is one word.</summary>
+    public static string WordFor(Enum choice) =>
+        choice is IrsDriver ? choice.ToString().ToLowerInvariant() : JsonNamingPolicy.SnakeCaseLower.ConvertName(choice.ToString());
 
     public static int EditDistance(string first, string second)
     {
@@ -99,7 +103,7 @@ internal sealed class BenchKey
         value switch
         {
             bool flag => flag ? "true" : "false",
-            Enum choice => Format(choice.ToString().ToLowerInvariant()),
+            Enum choice => Format(WordFor(choice)),
             string text =>
                 $"\"{string.Concat(text.Select(letter => letter is '"' or '\\' ? $"\\{letter}" : char.IsControl(letter) ? $"\\u{(int)letter:X4}" : $"{letter}"))}\"",
             Array list => $"[{string.Join(", ", list.Cast<object>().Select(Format))}]",
@@ -124,7 +128,7 @@ internal sealed class BenchKey
         if (ItemType.IsEnum)
         {
             return value is string name && Choices.Contains(name.Trim().ToLowerInvariant())
-                ? Enum.Parse(ItemType, name, ignoreCase: true)
+                ? Enum.Parse(ItemType, name.Replace("_", ""), ignoreCase: true)
                 : throw Wrong($"one of {string.Join(", ", Choices.Select(Format))}", value);
         }
 

@@ -7,6 +7,10 @@ internal enum Scheme
     Weights,
     Auto,
     Ideal,
+    Truncated,
+    PowerControl,
+    OneBit,
+    FskVote,
 }
 
 internal enum Access
@@ -80,7 +84,9 @@ internal sealed class CalibrationSettings
 
 internal sealed class AggregationSettings
 {
-    [Key("Who is heard with what weight; ideal skips the air.", On = AppliesTo.Both)]
+    private const int DefaultPasses = 16;
+
+    [Key("Who is heard with what weight; ideal skips the air, and the last four are the field's baselines.", On = AppliesTo.Both)]
     public Scheme Scheme { get; set; } = Scheme.All;
 
     [Key(
@@ -91,6 +97,9 @@ internal sealed class AggregationSettings
         Example = "6"
     )]
     public double? Total { get; set; }
+
+    [Key("Under truncated and one_bit: a node is silent on a subcarrier whose gain is this far below its mean.", -100, 0, On = AppliesTo.Both)]
+    public double CutoffDb { get; set; } = -10;
 
     [Key("How the IRS setting is found: our planner, the paper's two methods, or at random.", On = AppliesTo.Both)]
     public PhaseMethod Method { get; set; }
@@ -121,8 +130,13 @@ internal sealed class AggregationSettings
     [Key("Nodes send their residual again until the NMSE is down to this, or misalignment is no longer what sets it.", -60, 60)]
     public double TargetNmseDb { get; set; } = -20;
 
-    [Key("The most passes for a group. With 1, a burst is taken as it arrives, or fails by tolerance_deg.", 1, 1000)]
-    public int MaxPasses { get; set; } = 16;
+    [Key(
+        "The most passes for a group. Set to 1, a burst is taken as it arrives, or fails by tolerance_deg. Default: 16, but a baseline is sent once.",
+        1,
+        1000,
+        Example = "16"
+    )]
+    public int? MaxPasses { get; set; }
 
     [Key("The server adds noise to the data cells, this far above the measured floor. Default: none.", -100, 150, Example = "60.0")]
     public double? AddedNoiseDb { get; set; }
@@ -142,6 +156,9 @@ internal sealed class AggregationSettings
 
     [Key("The most data symbols in a burst.", 1, 16384)]
     public int MaxBurstSymbols { get; set; } = 1024;
+
+    /// <summary>The most passes under a scheme that is no baseline.</summary>
+    internal int PassLimit => MaxPasses ?? DefaultPasses;
 
     /// <summary>The noise in a data cell, with what the server adds, over the receiver's own.</summary>
     internal double NoiseFactor => 1 + (AddedNoiseDb is { } addedDb ? Units.PowerFromDb(addedDb) : 0);

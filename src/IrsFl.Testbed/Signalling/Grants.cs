@@ -12,7 +12,12 @@ internal sealed record OpenGrant(
     bool RemovesGroupMeans
 ) : IGrant
 {
-    public int ValueCount => 3;
+    public Modulation Modulation { get; init; }
+
+    /// <summary>Under FSK, what the tones' random phases are drawn from.</summary>
+    public long Seed { get; init; }
+
+    public int ValueCount => Modulation == Modulation.Fsk ? 4 : 3;
 }
 
 /// <summary>What is new for a segment. The node takes it in, in the order below, and reports its residual.</summary>
@@ -31,7 +36,7 @@ internal sealed record UpdateGrant(int Node, int FirstEntry) : IGrant
 
     public int ValueCount =>
         1
-        + (Placement is null ? 0 : 2 + (Placement.Subcarriers?.Length ?? 0))
+        + (Placement?.ValueCount ?? 0)
         + (CsiParts?.Length ?? 0)
         + (Arrival is null ? 0 : BurstGain.ValueCount);
 }
@@ -40,7 +45,16 @@ internal sealed record UpdateGrant(int Node, int FirstEntry) : IGrant
 /// <param name="Share">Its share of the mean.</param>
 /// <param name="Subcarriers">The subcarrier of each column; null when all are used, in their order.</param>
 /// <param name="InvertsChannel">Whether it precodes by 1 / h, as it must to send together with others.</param>
-internal sealed record Placement(double Share, int[]? Subcarriers, bool InvertsChannel);
+internal sealed record Placement(double Share, int[]? Subcarriers, bool InvertsChannel)
+{
+    /// <summary>What each subcarrier's cells are to arrive with, as a multiple of the share; null for 1.</summary>
+    public double[]? Weights { get; init; }
+
+    /// <summary>A further gain of the precoder on each subcarrier, or one for all, which the receiver or the channel undoes.</summary>
+    public double[]? Gains { get; init; }
+
+    public int ValueCount => 2 + (Subcarriers?.Length ?? 0) + (Weights?.Length ?? 0) + (Gains?.Length ?? 0);
+}
 
 /// <summary>The segment is done, and the node may drop it.</summary>
 internal sealed record CloseGrant(int Node, int FirstEntry) : IGrant

@@ -16,5 +16,8 @@ internal sealed record GroupLayout(int Node, int GroupCount, bool AreBlocks, boo
 /// <param name="Csi">Its own channel (h) on every subcarrier.</param>
 internal sealed record PaperGrant(int Node, double Share, double ReceiveFactor, int[] Subcarriers, Complex[] Csi) : IGrant
 {
-    public int ValueCount => 2 + Subcarriers.Length + (2 * Csi.Length);
+    /// <summary>Under a scheme's own precoding, what takes the share's place on each subcarrier.</summary>
+    public double[] Weights { get; init; } = [];
+
+    public int ValueCount => 2 + Subcarriers.Length + (2 * Csi.Length) + Weights.Length;
 }

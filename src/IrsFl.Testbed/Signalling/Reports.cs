@@ -28,11 +28,18 @@ internal sealed record GradientReport(double Mean, double Variance) : IReport
     // Entries stay below this, so that their powers stay finite.
     private const double LargestEntry = 1e100;
 
+    /// <summary>That of a gradient of zeros.</summary>
+    public static GradientReport Silent { get; } = new(0, 0);
+
     public int ValueCount => 2;
 
     public static bool IsEntry(double value) => Math.Abs(value) < LargestEntry;
 
-    public static bool IsSampleCount(double count) => count is > 0 and < LargestEntry;
+    /// <summary>A node with 0 samples takes no part in the round.</summary>
+    public static bool IsSampleCount(double count) => count is >= 0 and < LargestEntry;
+
+    /// <summary>What stands for the entries' signs, which are sent whole and at one level.</summary>
+    public GradientReport OfVotes() => new(0, this == Silent ? 0 : 1);
 }
 
 /// <summary>What a node has made of the groups of its entries.</summary>

@@ -14,6 +14,10 @@ internal static class BuiltIn
             Scheme.Weights => new WeightsScheme(settings.Total, nodeCount),
             Scheme.Auto => new AutoScheme(settings, nodeCount, roundCount),
             Scheme.Ideal => new IdealScheme(),
+            Scheme.Truncated => new TruncatedScheme(Units.PowerFromDb(settings.CutoffDb)),
+            Scheme.PowerControl => new PowerControlScheme(),
+            Scheme.OneBit => new OneBitScheme(Units.PowerFromDb(settings.CutoffDb)),
+            Scheme.FskVote => new FskVoteScheme(),
             _ => new AllScheme(nodeCount),
         };
 

@@ -17,6 +17,9 @@ public interface IScheme
     /// <summary>Whether what the surface should do depends on choices that in turn depend on the surface.</summary>
     internal bool Alternates => AssignsSubcarriers;
 
+    /// <summary>Null if each node arrives with its share on every subcarrier.</summary>
+    internal IPrecodingScheme? Precoder => this as IPrecodingScheme;
+
     /// <summary>The state: the share that each node has missed so far. Null for a scheme that keeps none.</summary>
     internal double[]? Deficits => null;
 

@@ -26,6 +26,10 @@ internal sealed record ShareChoice(double[] Shares, double Objective, double[] S
         );
     }
 
+    /// <summary>One node, one vote: equal shares for those that take part.</summary>
+    public static double[] Equal(IReadOnlyList<double> fairShares) =>
+        [.. fairShares.Select(fair => fair > 0 ? 1.0 / fairShares.Count(other => other > 0) : 0)];
+
     /// <summary>The shares among the nodes that are there, in the same proportions. Fair ones, if nothing else is left.</summary>
     public static double[] WithoutAbsent(double[] shares, IReadOnlyList<double> fairShares)
     {

@@ -72,7 +72,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             return Choose(settings.Access, "as aggregation.access says");
         }
 
-        if (passes > settings.MaxPasses)
+        if (passes > settings.PassLimit)
         {
             return Choose(Access.Turns, "together would need more than aggregation.max_passes");
         }

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Text.Json;
 using System.Text.Json.Serialization;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Modem;
@@ -30,6 +31,11 @@ internal sealed record Combining(
     JsonTensor ColumnWeights
 )
 {
+    /// <summary>What the block's cells stand for.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    [JsonConverter(typeof(ModulationName))]
+    public Modulation Modulation { get; init; }
+
     /// <summary>N x M: the weights that make one body of the antennas' bodies, before all else; null for one antenna.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public JsonTensor? Combiner { get; init; }
@@ -63,6 +69,8 @@ internal sealed record Combining(
             ComplexVectors.AddProduct(ofSymbols[symbol], row, ofColumns, block.AsSpan(symbol * row.Length, row.Length));
         }
     }
+
+    private sealed class ModulationName() : JsonStringEnumConverter<Modulation>(JsonNamingPolicy.CamelCase, allowIntegerValues: false);
 }
 
 /// <summary>Circular Gaussian noise of this power in a cell, drawn from this seed.</summary>

@@ -90,22 +90,25 @@ internal sealed class GradientSlots(
 
     private void Open()
     {
-        var (round, width) = (plan.Round, _link.Grid.SubcarrierCount);
+        var round = plan.Round;
         var csi = new TransmitterMap(round.NodeCount, _link.TransmitterCount).ForNodes(
             plan.Beamformer().CombineChannels(control.Csi.Channels, plan.Access == Access.Turns)
         );
-        var usable = UsableBand.Subcarriers(UsableBand.PowerGains(csi), width, node => round.IsSending(node, plan.Shares));
+        var usable = UsableBand.Subcarriers(round, UsableBand.PowerGains(csi), node => round.IsSending(node, plan.Shares));
         var dataSymbols = DataBlock.DataSymbolsIn(
             Math.Min(plan.MostSymbols, BurstLength.BodySymbols(control, settings, plan.Access))
         );
-        var (first, count) = (
-            _openedCount,
-            Math.Min(mean.Length - _openedCount, UsableBand.EntriesPerCell * usable.Length * dataSymbols)
-        );
+        var mostEntries = UsableBand.EntriesPerCell * usable.Length * dataSymbols / DataBlock.ValuesPerEntry(round.Modulation);
+        var (first, count) = (_openedCount, Math.Min(mean.Length - _openedCount, mostEntries));
         _openedCount += count;
 
         var scheme = round.Scheme;
-        OpenGrant GrantFor(int node) => new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans);
+        OpenGrant GrantFor(int node) => 
+            new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans)
+            {
+                Modulation = round.Modulation,
+                Seed = round.Modulation == Modulation.Fsk ? (long)new SeededRandom(seed, "tones", round.Number, node, first).NextBits() : 0,
+            };
         var reported = round.Present.Zip(Side.Ask(Array.ConvertAll(round.Present, GrantFor), _nodes.Open)).ToDictionary();
         var silence = new GroupReport(new double[scheme.AssignsSubcarriers ? usable.Length : 1], null);
         GroupReport[] reports = [.. Enumerable.Range(0, round.NodeCount).Select(node => reported.GetValueOrDefault(node, silence))];
@@ -113,10 +116,11 @@ internal sealed class GradientSlots(
             round,
             plan.Shares,
             first,
-            blocks.Of(count, usable.Length, scheme.AssignsSubcarriers),
+            blocks.Of(new BlockLayout(count, usable.Length, scheme.AssignsSubcarriers, round.Modulation)),
             reports,
             csi,
-            usable
+            usable,
+            control.Csi.NoisePower * settings.NoiseFactor
         );
         GroupSum[] groups =
         [
@@ -139,13 +143,13 @@ internal sealed class GradientSlots(
         var schedule = segment.Schedule;
         var startTicks = _link.NextStartTicks;
         double[][] csi = [.. group.Nodes.Select(node => beamformer.CombineCsi(_link.TrackOf(node).CsiPartsAt(startTicks)))];
-        if (group.Csi is [] || (!group.IsTurn && !group.Csi.SequenceEqual(csi)))
+        if (group.Csi is [] || (group.UsesCsi && !group.Csi.SequenceEqual(csi)))
         {
             var isFirst = group.Csi is [];
             Update(segment, group, csi, (grant, _) =>
                 grant with
                 {
-                    Placement = isFirst ? schedule.PlacementOf(grant.Node, !group.IsTurn) : null,
+                    Placement = isFirst ? schedule.PlacementOf(grant.Node, group.IsTurn) : null,
                 }
             );
         }
@@ -156,21 +160,21 @@ internal sealed class GradientSlots(
 
     private void Receive(Segment segment, GroupSum group, Beamformer beamformer, ReceivedBurst? received)
     {
-        var weighsBurst = settings.MaxPasses > 1 || group.IsTurn;
+        var isStrict = settings.MaxPasses == 1 && group.UsesCsi;
         var piloted = PilotedBurst.Read(
             control,
             received,
             group.Nodes[0],
-            weighsBurst ? null : double.DegreesToRadians(settings.ToleranceDeg),
-            takesNewChannels: weighsBurst
+            isStrict ? double.DegreesToRadians(settings.ToleranceDeg) : null,
+            takesNewChannels: !isStrict
         );
         var burst = beamformer.CombineBurst(piloted);
         var random = new SeededRandom(seed, "added noise", plan.Round.Number, BurstCount);
         var noise = AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, random);
-        var (combining, arrivals) = group.Add(burst, weighsBurst, noise);
+        var (combining, arrivals) = group.Add(burst, weighsBurst: group.IsTurn || (group.UsesCsi && !isStrict), noise);
         BurstCount++;
         _link.Recorder?.Describe(combining.Times(plan.Unit));
-        if (!group.IsTurn)
+        if (group.UsesCsi)
         {
             Update(segment, group, [.. burst.Tracks.Select(track => track.CsiParts)], (grant, sender) =>
                 grant with
@@ -190,7 +194,7 @@ internal sealed class GradientSlots(
         var grants = new UpdateGrant[group.Nodes.Length];
         foreach (var (sender, node) in group.Nodes.Index())
         {
-            var csi = group.IsTurn || _toldCsi[node] == group.Csi[sender] ? null : group.Csi[sender];
+            var csi = !group.UsesCsi || _toldCsi[node] == group.Csi[sender] ? null : group.Csi[sender];
             _toldCsi[node] = csi ?? _toldCsi[node];
             grants[sender] = withNews(new UpdateGrant(node, segment.Schedule.FirstEntry) { CsiParts = csi }, sender);
         }
@@ -207,7 +211,7 @@ internal sealed class GradientSlots(
         }
 
         var outcome = segment.Assess();
-        if (segment.NextToPass(outcome) is { } worst)
+        if (segment.NextToPass(outcome, plan.Round.PassLimit(settings)) is { } worst)
         {
             _waiting.Enqueue(new Pass(this, segment, worst, plan.Beamformer));
             return;
@@ -216,7 +220,7 @@ internal sealed class GradientSlots(
         segment.Finish();
         _nodes.Close([.. plan.Round.Present.Select(node => Side.Down(new CloseGrant(node, segment.Schedule.FirstEntry)))]);
         Outcome += outcome;
-        _doneCount += segment.Schedule.Block.Interleaver.ValueCount;
+        _doneCount += segment.Schedule.Block.Layout.EntryCount;
         if (_doneCount < mean.Length)
         {
             control.Observer.Progress("sending", _doneCount, mean.Length, "");

@@ -49,6 +49,9 @@ internal sealed class GroupSum
     /// <summary>A node that sends alone needs no precoder: the receiver equalises it.</summary>
     public bool IsTurn => Nodes.Length == 1;
 
+    /// <summary>Whether the nodes invert their channels, and keep track of what has not arrived.</summary>
+    public bool UsesCsi => !IsTurn && !_schedule.IsNoncoherent;
+
     public int PassCount { get; private set; }
 
     /// <summary>Of the nodes' shares in a cell, if they are independent.</summary>
@@ -94,12 +97,19 @@ internal sealed class GroupSum
         }
     }
 
-    /// <summary>Propositions 1 and 2: the least m with which every node keeps its mean power limit.</summary>
-    public double ReceiveFactor => Math.Sqrt(Math.Max(Residuals.Max(report => report.TransmitPower), double.Epsilon));
+    /// <summary>
+    /// Propositions 1 and 2: the least m with which every node keeps its mean power limit. A scheme's own receive factors are not
+    /// lowered for its first pass.
+    /// </summary>
+    public double ReceiveFactor =>
+        Math.Max(
+            Math.Sqrt(Math.Max(Residuals.Max(report => report.TransmitPower), double.Epsilon)),
+            PassCount == 0 && !IsTurn ? _schedule.Precoding?.LeastCommonFactor ?? 0 : 0
+        );
 
     /// <summary>Accepts a pass and adds it to the sum, unless its scattered pilots show a fault.</summary>
     /// <param name="burst">What arrived.</param>
-    /// <param name="weighsBurst">When false, nodes that send together are taken as they arrive, with w = 1.</param>
+    /// <param name="weighsBurst">When false, the nodes are taken as they arrive, with w = 1.</param>
     /// <param name="addedNoise">What to add to the cells, if anything.</param>
     /// <returns>How the pass was taken, and the gain w g with which each node has thereby delivered.</returns>
     public (Combining Combining, BurstGain[] Arrivals) Add(CombinedBurst burst, bool weighsBurst, AddedNoise? addedNoise)
@@ -107,7 +117,7 @@ internal sealed class GroupSum
         var tracks = burst.Tracks;
         BurstGain[] gains = [.. burst.Piloted.Arrivals.Select(arrival => arrival.Gain)];
         double[] powers = [.. Residuals.Select(report => report.Power)];
-        var weight = weighsBurst || IsTurn ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
+        var weight = weighsBurst ? PassWeights.LeastSquares(gains, powers) : BurstGain.One;
         Complex[][] delivered = [.. gains.Select((gain, sender) => Delivered(gain.Times(weight), sender, tracks[sender]))];
         if (weighsBurst && !IsTurn)
         {
@@ -162,7 +172,8 @@ internal sealed class GroupSum
         var ofSubcarriers = weight.OverSubcarriers(_grid);
         // A subcarrier that lies within the error of its CSI may seem to be in any null, and is not inverted further.
         Complex Equaliser(Complex csi) => Complex.Conjugate(csi) / Math.Max(csi.Power(), first.CsiErrorPower);
-        return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] * Equaliser(first.Csi[j]) : ofSubcarriers[j])];
+        Complex Together(int j) => _schedule.Precoding is { } precoding ? ofSubcarriers[j] * precoding.OwnFactor(j) : ofSubcarriers[j];
+        return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] * Equaliser(first.Csi[j]) : Together(j))];
     }
 
     // The scattered pilots of a pass, weighted.
@@ -185,7 +196,7 @@ internal sealed class GroupSum
     private Combining CombiningOf(CombinedBurst burst, Complex[] symbolWeights, Complex[] columnWeights) =>
         new(
             _schedule.FirstEntry,
-            _block.Interleaver.ValueCount,
+            _block.Layout.EntryCount,
             _schedule.Subcarriers,
             _block.Interleaver.KeepsGroups,
             _schedule.Offsets,
@@ -195,17 +206,20 @@ internal sealed class GroupSum
             JsonTensor.Of(columnWeights, columnWeights.Length)
         )
         {
+            Modulation = _block.Layout.Modulation,
             Combiner = burst.Combiner is { } used ? JsonTensor.Of(used.Weights, used.SubcarrierCount, used.AntennaCount) : null,
         };
 
-    // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then.
+    // What a node put into the scattered pilots, if it arrived with this gain. It precoded by the CSI that it had then,
+    // or by its mean gain alone.
     private Complex[] Delivered(BurstGain gain, int sender, TransmitterTrack track)
     {
         var (ofSymbols, ofSubcarriers) = (gain.OverSymbols(_block.SymbolCount), gain.OverSubcarriers(_grid));
         var precodedBy = MemoryMarshal.Cast<double, Complex>(Csi[sender]);
-        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && track.CsiParts != Csi[sender]; j++)
+        double? meanGain = _schedule.IsNoncoherent ? _schedule.Precoding!.MeanGain(Nodes[sender]) : null;
+        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && (track.CsiParts != Csi[sender] || meanGain is not null); j++)
         {
-            ofSubcarriers[j] *= track.Csi[j] / precodedBy[j];
+            ofSubcarriers[j] *= track.Csi[j] / (meanGain ?? precodedBy[j]);
         }
 
         Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];

@@ -19,6 +19,9 @@ internal readonly record struct Outcome(
     double SentEntries
 )
 {
+    /// <summary>The error that a scheme's own precoding puts up with, if the gradients are independent. No pass removes it.</summary>
+    public double BiasEnergy { get; init; }
+
     public double IntendedEnergy => Errors.IntendedEnergy(ReceivedEnergy, IndependentEnergy);
 
     public static Outcome operator +(Outcome left, Outcome right) =>
@@ -28,7 +31,10 @@ internal readonly record struct Outcome(
             left.IndependentEnergy + right.IndependentEnergy,
             left.GroupEntries + right.GroupEntries,
             left.SentEntries + right.SentEntries
-        );
+        )
+        {
+            BiasEnergy = left.BiasEnergy + right.BiasEnergy,
+        };
 }
 
 /// <summary>
@@ -57,14 +63,17 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
             (groups.Sum(group => group.SignalPower) * interleaver.CellCount) + offsetEnergy.Sum(),
             (double)entries.Length * groups.Length,
             (double)entries.Length * groups.Sum(group => group.PassCount)
-        );
+        )
+        {
+            BiasEnergy = (schedule.Precoding?.BiasPower ?? 0) * interleaver.CellCount,
+        };
     }
 
     /// <summary>The group whose next pass would gain most; null if none is worth its air time.</summary>
-    public GroupSum? NextToPass(Outcome outcome) =>
+    public GroupSum? NextToPass(Outcome outcome, int passLimit) =>
         outcome.Errors.NeedsPass(Units.PowerFromDb(settings.TargetNmseDb) * outcome.IntendedEnergy)
             ? groups
-                .Where(group => group.PassCount < settings.MaxPasses && group.ReduciblePower > 0)
+                .Where(group => group.PassCount < passLimit && group.ReduciblePower > 0)
                 .MaxBy(group => group.ReduciblePower)
             : null;
 
@@ -85,6 +94,6 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
             ComplexVectors.Add(block, sum);
         }
 
-        schedule.Block.Interleaver.Unpack(sum, 1, schedule.Offsets, entries.Span);
+        schedule.Block.Unpack(sum, schedule.Offsets, entries.Span);
     }
 }

@@ -23,6 +23,7 @@ internal sealed class SegmentSchedule
     /// <param name="groups">What each node made of it.</param>
     /// <param name="csi">K x N.</param>
     /// <param name="usable">The subcarriers in use, one for each of the block's columns.</param>
+    /// <param name="noisePower">In a cell, with what the server adds.</param>
     public SegmentSchedule(
         ServerRound round,
         double[] shares,
@@ -30,14 +31,19 @@ internal sealed class SegmentSchedule
         DataBlock block,
         GroupReport[] groups,
         Complex[] csi,
-        int[] usable
+        int[] usable,
+        double noisePower
     )
     {
         _shares = shares;
         _groups = groups;
         FirstEntry = firstEntry;
         Block = block;
-        bool IsSender(int node) => shares[node] * shares[node] * groups[node].Powers.Average() > LeastPower;
+        double[][] signalPowers = [.. groups.Select(report => report.Powers)];
+        Precoding = round.Scheme.Precoder is { } precoder
+            ? new PrecodingChoice(precoder, new SubcarrierInfo(shares, csi, signalPowers, noisePower, round.Modulation))
+            : null;
+        bool IsSender(int node) => Enumerable.Range(0, usable.Length).Average(column => PowerOf(node, column)) > LeastPower;
         Senders = [.. Enumerable.Range(0, round.NodeCount).Where(IsSender)];
         Subcarriers = usable;
         var width = csi.Length / round.NodeCount;
@@ -47,7 +53,7 @@ internal sealed class SegmentSchedule
             [
                 .. csi.Chunk(width).Select(channel => usable.Select(j => 1 / Math.Max(channel[j].Power(), 1e-40)).ToArray()),
             ];
-            var places = SubcarrierAssignment.Choose([.. groups.Select(report => report.Powers)], inverseGains, costs =>
+            var places = SubcarrierAssignment.Choose(signalPowers, inverseGains, costs =>
                 ShareChoice.Of(shares, costs)
             );
             Subcarriers = [.. places.Select(place => usable[place])];
@@ -77,14 +83,41 @@ internal sealed class SegmentSchedule
     /// <summary>For each group of entries, the weighted mean of what the nodes took off it, which is added back.</summary>
     public double[] Offsets { get; }
 
-    public Placement PlacementOf(int node, bool invertsChannel) =>
-        new(_shares[node], _isInOrder ? null : Subcarriers, invertsChannel);
+    /// <summary>Null if every node is to arrive with its share. Otherwise column c is subcarrier c.</summary>
+    public PrecodingChoice? Precoding { get; }
 
-    /// <summary>The mean power of a node's share in one column.</summary>
-    public double PowerOf(int node, int column) =>
-        _shares[node] * _shares[node] * _groups[node].Powers[column % _groups[node].Powers.Length];
+    /// <summary>Whether the nodes undo only their channels' mean gain, and so arrive at any phase.</summary>
+    public bool IsNoncoherent => Block.Layout.Modulation == Modulation.Fsk;
 
-    /// <summary>A node's scattered pilots, times its share.</summary>
+    /// <summary>A node that sends alone needs no precoder.</summary>
+    public Placement PlacementOf(int node, bool sendsAlone)
+    {
+        var placement = new Placement(_shares[node], _isInOrder ? null : Subcarriers, !sendsAlone && !IsNoncoherent);
+        if (Precoding is null)
+        {
+            return placement;
+        }
+
+        // One number stands for a list of equal ones.
+        var weights = Precoding.Weights[node];
+        var meanGain = IsNoncoherent ? Precoding.MeanGain(node) : 1;
+        double[] gains = [.. weights.Select((_, subcarrier) => 1 / (meanGain * Precoding.OwnFactor(subcarrier)))];
+        return placement with
+        {
+            Share = weights.Max(),
+            Weights = weights.Distinct().Count() == 1 ? null : Array.ConvertAll(weights, weight => weight / weights.Max()),
+            Gains = sendsAlone ? null : gains.Distinct().Count() == 1 ? gains[..1] : gains,
+        };
+    }
+
+    /// <summary>The mean power with which a node is to arrive in one column.</summary>
+    public double PowerOf(int node, int column)
+    {
+        var weight = Precoding?.Weights[node][column] ?? _shares[node];
+        return weight * weight * _groups[node].Powers[column % _groups[node].Powers.Length];
+    }
+
+    /// <summary>A node's scattered pilots, as they are to arrive.</summary>
     public Complex[] PilotsOf(int node) =>
-        Block.PilotsOf(node, Array.ConvertAll(_groups[node].Powers, power => _shares[node] * _shares[node] * power));
+        Block.PilotsOf(node, [.. Enumerable.Range(0, Block.ColumnCount).Select(column => PowerOf(node, column))]);
 }

@@ -13,9 +13,21 @@ internal static class UsableBand
 
     public static double[] PowerGains(Complex[] channels) => [.. channels.Select(channel => channel.Power())];
 
-    /// <summary>The gains are |h|², K x N. When every subcarrier has a null, all are used.</summary>
-    public static int[] Subcarriers(double[] powerGains, int subcarrierCount, Func<int, bool> isSending)
+    /// <summary>
+    /// The gains are |h|², K x N. When every subcarrier has a null, all are used. So they are by a scheme with a precoding of its own,
+    /// which deals with nulls itself.
+    /// </summary>
+    public static int[] Subcarriers(ServerRound round, double[] powerGains, Func<int, bool> isSending)
     {
+        var subcarrierCount = powerGains.Length / round.NodeCount;
+        if (round.Scheme.Precoder is not null)
+        {
+            var count = round.Modulation == Modulation.Fsk ? subcarrierCount / 2 * 2 : subcarrierCount;
+            return count > 0
+                ? [.. Enumerable.Range(0, count)]
+                : throw new InvalidInputException("radio.subcarriers: a vote by FSK needs at least 2.");
+        }
+
         var senders = powerGains
             .Chunk(subcarrierCount)
             .Where((_, node) => isSending(node))
@@ -31,7 +43,7 @@ internal static class UsableBand
     {
         var subcarrierCount = powerGains.Length / round.NodeCount;
         var powers = new double[powerGains.Length];
-        foreach (var subcarrier in Subcarriers(powerGains, subcarrierCount, round.MaySend))
+        foreach (var subcarrier in Subcarriers(round, powerGains, round.MaySend))
         {
             for (var node = 0; node < round.NodeCount; node++)
             {
