@@ -42,8 +42,8 @@ class Aggregator:
         if given.ndim != 2 or given.size == 0 or given.dtype.kind not in "fiu":
             raise ValueError(f"gradients must be real numbers, nodes x parameters, not {given.dtype} of shape {given.shape}")
         counts = np.ones(len(given)) if sample_counts is None else numbers("sample_counts", sample_counts).astype(np.float64)
-        if counts.shape != (len(given),) or not (np.isfinite(counts) & (counts > 0)).all():
-            raise BadInputError(f"sample_counts must be {len(given)} numbers above 0, one for each node, not {counts}")
+        if counts.shape != (len(given),) or not (np.isfinite(counts) & (counts >= 0)).all() or not counts.any():
+            raise BadInputError(f"sample_counts must be {len(given)} numbers, each 0 or more and not all 0, not {counts}")
         self._array_count += 1
         try:
             mean = self._pipe.call("aggregate", gradients=given, sampleCounts=counts)["mean"]

@@ -56,7 +56,7 @@ class Node:
         """Sends an array or a tensor over the air in the next round, and gives that round's weighted mean in the same shape.
 
         The mean is float64, or float32 for a gradient of no more precision. The node's fair share is proportional to
-        ``sample_count``, which either all nodes give, or none.
+        ``sample_count``, which either all nodes give, or none. With 0 the node sends nothing, and still gets the mean.
         """
         try:
             values = numbers("the gradient", _without_torch(gradient))

@@ -96,9 +96,14 @@ internal sealed class NodeTrainer(Dataset data, string joinPath, int index, Node
 
         IsSimulated = session.IsSimulated;
         CatchUp();
+        var fedAvg = Trainer.FedAvgOf(settings);
         while (true)
         {
-            session.Aggregate(learner.ComputeGradients(Model)[0], shard.Length, CatchUp, cancellation);
+            var round = RoundsDone + 1;
+            var isDrawn = fedAvg.DrawNodes(round, settings.Nodes.Count)[index];
+            var batches = isDrawn ? fedAvg.DrawBatches(round, index, shard) : [];
+            var gradient = learner.ComputeGradients(Model, _ => batches, fedAvg.LearningRate)[0];
+            session.Aggregate(gradient, isDrawn ? shard.Length : 0, CatchUp, cancellation);
             options.Observer.Progress("round", RoundsDone, training.Rounds, Invariant($"accuracy {Accuracy:F4}"));
         }
     }

@@ -17,7 +17,7 @@ internal sealed class SoftmaxLearner
     private const int BlockImages = 512;
     private readonly Dataset _data;
     private readonly Block[][] _blocksOfNode;
-    private readonly BlockWork[] _work;
+    private readonly BlockWork[][] _workOfNode;
     private readonly double _whitePixel;
     private readonly ClassTable _weights;
     private readonly double[][] _gradients;
@@ -34,12 +34,7 @@ internal sealed class SoftmaxLearner
         _parallelism = new ParallelOptions { MaxDegreeOfParallelism = maxThreads };
         _weights = new ClassTable(data.Training.PixelCount);
         _gradients = [.. blocksOfNode.Select(_ => new double[ParameterCount])];
-        _work =
-        [
-            .. blocksOfNode.SelectMany(
-                (blocks, node) => blocks.Select(block => new BlockWork(node, block, data.Training.PixelCount))
-            ),
-        ];
+        _workOfNode = Array.ConvertAll(blocksOfNode, WorkOn);
     }
 
     public int ParameterCount => Classes * _data.Training.PixelCount;
@@ -48,18 +43,39 @@ internal sealed class SoftmaxLearner
     public static double[] AsMatrix(double[] parameters) =>
         [.. parameters.Select((_, i) => parameters[(i % Classes * (parameters.Length / Classes)) + (i / Classes)])];
 
-    /// <summary>Each node's mean gradient over its whole shard. The arrays are used again by the next call.</summary>
-    public double[][] ComputeGradients(double[] parameters)
+    /// <summary>
+    /// For each node, the sum of the mean gradients of its local steps, which is how far they moved it over the learning rate. The
+    /// arrays are used again by the next call.
+    /// </summary>
+    /// <param name="parameters">Where every node starts.</param>
+    /// <param name="batchesOf">The images of each of a node's steps, or null for its whole shard. Without steps it gets zeros.</param>
+    /// <param name="learningRate">The size of a step.</param>
+    public double[][] ComputeGradients(double[] parameters, Func<int, IEnumerable<int[]?>> batchesOf, double learningRate)
     {
-        Pack(parameters);
-        Parallel.For(0, _work.Length, _parallelism, block => SumGradients(_work[block]));
-        Parallel.For(0, _gradients.Length, _parallelism, CollectGradient);
+        Pack(parameters, _weights);
+        Parallel.For(0, _gradients.Length, _parallelism, node =>
+        {
+            var (sum, weights) = (_gradients[node], _weights);
+            Array.Clear(sum);
+            foreach (var (step, batch) in batchesOf(node).Index())
+            {
+                if (step > 0)
+                {
+                    var moved = new double[sum.Length];
+                    TensorPrimitives.MultiplyAdd(sum, -learningRate, parameters, moved);
+                    weights = step == 1 ? new ClassTable(_weights.ColumnCount) : weights;
+                    Pack(moved, weights);
+                }
+
+                AddGradient(batch is null ? _workOfNode[node] : WorkOn(BlocksOf(_data.Training, batch)), weights, sum);
+            }
+        });
         return _gradients;
     }
 
     public double MeasureAccuracy(double[] parameters)
     {
-        Pack(parameters);
+        Pack(parameters, _weights);
         var correct = 0;
         Parallel.For(0, (_data.Test.Count + BlockImages - 1) / BlockImages, _parallelism, block =>
             Interlocked.Add(ref correct, CountCorrect(block * BlockImages))
@@ -72,28 +88,32 @@ internal sealed class SoftmaxLearner
 
     private static Block[][] CutIntoBlocks(ImageSet images, int[][] shards, int maxThreads)
     {
-        var blocksOfNode = shards.Select(shard => new Block[(shard.Length + BlockImages - 1) / BlockImages]).ToArray();
+        var blocksOfNode = new Block[shards.Length][];
         Parallel.For(0, shards.Length, new ParallelOptions { MaxDegreeOfParallelism = maxThreads }, node =>
-        {
-            foreach (var (index, members) in shards[node].Chunk(BlockImages).Index())
-            {
-                byte[] labels = [.. members.Select(image => images.Labels[image])];
-                blocksOfNode[node][index] = new Block(
-                    labels,
-                    new SparseRows(images.Pixels, members),
-                    images.Pixels.Transpose(members)
-                );
-            }
-        });
+            blocksOfNode[node] = BlocksOf(images, shards[node])
+        );
         return blocksOfNode;
     }
 
+    private static Block[] BlocksOf(ImageSet images, int[] members) =>
+        [
+            .. members
+                .Chunk(BlockImages)
+                .Select(some => new Block(
+                    Array.ConvertAll(some, image => images.Labels[image]),
+                    new SparseRows(images.Pixels, some),
+                    images.Pixels.Transpose(some)
+                )),
+        ];
+
+    private BlockWork[] WorkOn(Block[] blocks) => Array.ConvertAll(blocks, block => new BlockWork(block, _data.Training.PixelCount));
+
     // Scores are relative to the last class's.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Pack(double[] parameters)
+    private void Pack(double[] parameters, ClassTable weights)
     {
         Span<float> ofClasses = stackalloc float[Last];
-        var pixelCount = _weights.ColumnCount;
+        var pixelCount = weights.ColumnCount;
         var scale = _whitePixel / byte.MaxValue;
         for (var column = 0; column < pixelCount; column++)
         {
@@ -105,19 +125,19 @@ internal sealed class SoftmaxLearner
                 );
             }
 
-            _weights.Set(column, ofClasses);
+            weights.Set(column, ofClasses);
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void SumGradients(BlockWork work)
+    private void SumGradients(BlockWork work, ClassTable weights)
     {
         var (labels, byImage, byPixel) = work.Block;
         var errors = work.Errors;
         Span<float> scores = stackalloc float[Last];
         for (var image = 0; image < labels.Length; image++)
         {
-            byImage.Multiply(image, _weights, scores);
+            byImage.Multiply(image, weights, scores);
             errors.Set(image, scores);
         }
 
@@ -131,36 +151,35 @@ internal sealed class SoftmaxLearner
             }
         }
 
-        for (var column = 0; column < _weights.ColumnCount; column++)
+        for (var column = 0; column < weights.ColumnCount; column++)
         {
             byPixel.Multiply(column, errors, work.Sum.AsSpan(_data.Training.PixelOfColumn[column] * Last));
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void CollectGradient(int node)
+    private void AddGradient(BlockWork[] blocks, ClassTable weights, double[] gradient)
     {
-        var blocks = Array.FindAll(_work, work => work.Node == node);
+        Parallel.For(0, blocks.Length, _parallelism, block => SumGradients(blocks[block], weights));
         var sum = blocks[0].Sum;
         foreach (var block in blocks.AsSpan(1))
         {
             TensorPrimitives.Add<float>(sum, block.Sum, sum);
         }
 
-        var gradient = _gradients[node];
         var pixelCount = _data.Training.PixelCount;
-        var scale = _whitePixel / byte.MaxValue / _blocksOfNode[node].Sum(block => block.Labels.Length);
+        var scale = _whitePixel / byte.MaxValue / blocks.Sum(work => work.Block.Labels.Length);
         for (var pixel = 0; pixel < pixelCount; pixel++)
         {
             var total = 0.0;
             for (var label = 0; label < Last; label++)
             {
                 var slope = scale * sum[(pixel * Last) + label];
-                gradient[(label * pixelCount) + pixel] = slope;
+                gradient[(label * pixelCount) + pixel] += slope;
                 total += slope;
             }
 
-            gradient[(Last * pixelCount) + pixel] = -total;
+            gradient[(Last * pixelCount) + pixel] -= total;
         }
     }
 
@@ -188,7 +207,7 @@ internal sealed class SoftmaxLearner
     private sealed record Block(byte[] Labels, SparseRows ByImage, SparseRows ByPixel);
 
     /// <summary>What one learner computes for a block.</summary>
-    private sealed record BlockWork(int Node, Block Block, int PixelCount)
+    private sealed record BlockWork(Block Block, int PixelCount)
     {
         public ClassTable Errors { get; } = new(Block.Labels.Length);
 

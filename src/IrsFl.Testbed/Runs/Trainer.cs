@@ -10,27 +10,36 @@ namespace IrsFl.Testbed.Runs;
 internal sealed class Trainer : IWorkload
 {
     private readonly SoftmaxLearner _learner;
-    private readonly double _learningRate;
+    private readonly FedAvg _fedAvg;
     private readonly int _roundCount;
-    private readonly double[] _shardSizes;
+    private readonly int[][] _shards;
     private readonly SoftmaxLearner? _twinLearner;
     private Task<(double[] Parameters, double Accuracy)>? _twinStep;
 
     public Trainer(BenchSettings bench, Dataset data, bool withTwin, int maxThreads)
     {
-        var (training, shards) = (bench.Training, Deal(bench, data, bench.Nodes.Count));
-        _learningRate = training.LearningRate;
-        _roundCount = training.Rounds;
-        _shardSizes = [.. shards.Select(shard => (double)shard.Length)];
-        _learner = new SoftmaxLearner(data, shards, training.PixelScale, maxThreads);
+        _fedAvg = FedAvgOf(bench);
+        _roundCount = bench.Training.Rounds;
+        _shards = Deal(bench, data, bench.Nodes.Count);
+        _learner = new SoftmaxLearner(data, _shards, bench.Training.PixelScale, maxThreads);
         Model = FirstModel(bench, _learner.ParameterCount);
-        Twin = withTwin ? [.. Model] : null;
+        Twin = withTwin ? [.. Model] : [];
         _twinLearner = withTwin ? _learner.Fork() : null;
     }
 
     public double[] Model { get; }
 
-    public double[]? Twin { get; }
+    /// <summary>Empty if none is trained.</summary>
+    public double[] Twin { get; }
+
+    public static FedAvg FedAvgOf(BenchSettings bench) =>
+        new(
+            bench.Training.LocalSteps,
+            bench.Training.BatchSize,
+            bench.Training.Participation,
+            bench.Training.LearningRate,
+            bench.Seed
+        );
 
     /// <summary>The training images of each of so many nodes.</summary>
     public static int[][] Deal(BenchSettings bench, Dataset data, int nodeCount)
@@ -63,6 +72,10 @@ internal sealed class Trainer : IWorkload
             NpyWriter.Write(stream, SoftmaxLearner.AsMatrix(model), model.Length / ImageSet.ClassCount, ImageSet.ClassCount)
         );
 
+    /// <summary>Each node's images in this round: 0 for a node that is not drawn.</summary>
+    public double[] SampleCounts(int round) =>
+        [.. _fedAvg.DrawNodes(round, _shards.Length).Zip(_shards, (isDrawn, shard) => isDrawn ? shard.Length : 0.0)];
+
     public GradientBatch? Gradients(int round, CancellationToken cancellation)
     {
         if (round > _roundCount)
@@ -70,34 +83,43 @@ internal sealed class Trainer : IWorkload
             return null;
         }
 
-        _twinStep ??= StartTwinStep();
-        var gradients = _learner.ComputeGradients(Model);
+        _twinStep ??= StartTwinStep(round);
+        var sampleCounts = SampleCounts(round);
+        var gradients = GradientsAt(Model, _learner, round, sampleCounts);
         return InvalidInputException.At(Invariant($"Training diverged in round {round}; lower training.learning_rate"), () =>
-            new GradientBatch(gradients, _shardSizes, _shardSizes.Length)
+            new GradientBatch(gradients, sampleCounts, _shards.Length)
         );
     }
 
     /// <summary>Neither model changes before this, so a round that fails leaves both as they were.</summary>
     public RoundRecord Apply(RoundRecord record, double[] mean)
     {
-        TensorPrimitives.MultiplyAdd(mean, -_learningRate, Model, Model);
+        TensorPrimitives.MultiplyAdd(mean, -_fedAvg.LearningRate, Model, Model);
         var accuracy = _learner.MeasureAccuracy(Model);
         var twin = _twinStep?.GetAwaiter().GetResult();
-        twin?.Parameters.CopyTo(Twin!, 0);
-        _twinStep = record.Round < _roundCount ? StartTwinStep() : null;
+        twin?.Parameters.CopyTo(Twin, 0);
+        _twinStep = record.Round < _roundCount ? StartTwinStep(record.Round + 1) : null;
         return record with { Accuracy = accuracy, IdealAccuracy = twin?.Accuracy ?? double.NaN };
     }
 
+    private double[][] GradientsAt(double[] parameters, SoftmaxLearner learner, int round, double[] sampleCounts) =>
+        learner.ComputeGradients(
+            parameters,
+            node => sampleCounts[node] > 0 ? _fedAvg.DrawBatches(round, node, _shards[node]) : [],
+            _fedAvg.LearningRate
+        );
+
     // The twin needs nothing from the air, so it runs a step ahead on the cores that planning, radios and the disk leave idle.
-    private Task<(double[] Parameters, double Accuracy)>? StartTwinStep() =>
+    private Task<(double[] Parameters, double Accuracy)>? StartTwinStep(int round) =>
         _twinLearner is null
             ? null
             : Task.Run(() =>
             {
-                double[] parameters = [.. Twin!];
-                foreach (var (gradient, size) in _twinLearner.ComputeGradients(parameters).Zip(_shardSizes))
+                double[] parameters = [.. Twin];
+                var sampleCounts = SampleCounts(round);
+                foreach (var (gradient, count) in GradientsAt(parameters, _twinLearner, round, sampleCounts).Zip(sampleCounts))
                 {
-                    TensorPrimitives.MultiplyAdd(gradient, -_learningRate * size / _shardSizes.Sum(), parameters, parameters);
+                    TensorPrimitives.MultiplyAdd(gradient, -_fedAvg.LearningRate * count / sampleCounts.Sum(), parameters, parameters);
                 }
 
                 return (parameters, _twinLearner.MeasureAccuracy(parameters));

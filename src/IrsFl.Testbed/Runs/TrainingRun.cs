@@ -25,7 +25,7 @@ internal static class TrainingRun
         RunFolder.CheckFree(output.Given);
         var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
         var data = DatasetFiles.Load(dataFolder);
-        var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
+        var trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
         var manifest = RunManifest.For(bench, calibrationPath, isRecorded) with
         {
             DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
@@ -64,25 +64,14 @@ internal static class TrainingRun
         }
 
         var checkpoint = folder.Rewind(bench.NodeCount);
-        var trainer = new Trainer(bench.Settings, data, withTwin: true, Environment.ProcessorCount);
+        var trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
         if (checkpoint is { Aggregator.RoundsDone: 0 })
         {
             checkpoint = KeptCalibration(checkpoint, bench, folder, changes, observer);
         }
         else if (checkpoint is not null)
         {
-            var modelBytes = Bytes(trainer.Model).Length;
-            if (
-                checkpoint.Model.Length != modelBytes
-                || checkpoint.Twin.Length != modelBytes
-                || checkpoint.Aggregator.Deficits.Length != bench.NodeCount
-            )
-            {
-                throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
-            }
-
-            checkpoint.Model.CopyTo(Bytes(trainer.Model));
-            checkpoint.Twin.CopyTo(Bytes(trainer.Twin!));
+            RestoreModels(checkpoint, trainer, bench.NodeCount, path);
         }
 
         folder.Resumption = new Resumption(folder.Rounds.Count, RunManifest.CurrentVersion, changes);
@@ -132,6 +121,27 @@ internal static class TrainingRun
         return null;
     }
 
+    private static void RestoreModels(Checkpoint checkpoint, Trainer trainer, int nodeCount, string path)
+    {
+        var modelBytes = Bytes(trainer.Model).Length;
+        if (trainer.Twin is not [] && checkpoint.Twin is [] && checkpoint.Model is not [])
+        {
+            throw new InvalidInputException($"{path}: this run has trained no twin, and training.twin cannot be switched on now.");
+        }
+
+        if (
+            checkpoint.Model.Length != modelBytes
+            || (trainer.Twin is not [] && checkpoint.Twin.Length != modelBytes)
+            || checkpoint.Aggregator.Deficits.Length != nodeCount
+        )
+        {
+            throw new InvalidInputException($"{path}: the checkpoint does not fit the run's model and nodes.");
+        }
+
+        checkpoint.Model.CopyTo(Bytes(trainer.Model));
+        checkpoint.Twin.AsSpan(0, Bytes(trainer.Twin).Length).CopyTo(Bytes(trainer.Twin));
+    }
+
     private static RunOutcome Train(
         Bench bench,
         RunFolder folder,
@@ -151,7 +161,7 @@ internal static class TrainingRun
             reached with
             {
                 Model = [.. Bytes(trainer.Model)],
-                Twin = [.. Bytes(trainer.Twin!)],
+                Twin = [.. Bytes(trainer.Twin)],
             };
         return monitor.KeepRounds(checkpoint, rounds, WithModels, () =>
         {

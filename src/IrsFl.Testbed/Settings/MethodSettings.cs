@@ -166,11 +166,23 @@ internal sealed class AggregationSettings
 
 internal sealed class TrainingSettings
 {
-    [Key("Rounds of full-batch gradient descent.", 1, 1e6, On = AppliesTo.Both)]
+    [Key("Rounds of aggregation, each followed by a step of the shared model.", 1, 1e6, On = AppliesTo.Both)]
     public int Rounds { get; set; } = 100;
 
     [Key("The step size.", 1e-12, 1e3, On = AppliesTo.Both)]
     public double LearningRate { get; set; } = 0.01;
+
+    [Key("FedAvg: a node's own steps between two rounds. It sends the sum of their gradients.", 1, 1e5, On = AppliesTo.Both)]
+    public int LocalSteps { get; set; } = 1;
+
+    [Key("The images in a node's step, drawn at random. Default: its whole shard.", 1, 1e9, On = AppliesTo.Both, Example = "32")]
+    public int? BatchSize { get; set; }
+
+    [Key("The share of the nodes that is drawn for each round; at least one is.", 1e-6, 1, On = AppliesTo.Both)]
+    public double Participation { get; set; } = 1;
+
+    [Key("Train an error-free twin of the model beside it, for comparison. Sweeps never do.", On = AppliesTo.Both)]
+    public bool Twin { get; set; } = true;
 
     [Key("How the training set is dealt out; sorted means by label.", On = AppliesTo.Both)]
     public Sharding Shards { get; set; }
