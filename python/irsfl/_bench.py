@@ -5,14 +5,15 @@ import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Mapping, Optional, overload
+from typing import Any, Callable, Literal, Mapping, Optional, overload
 
 import numpy as np
 import numpy.typing as npt
 
+from . import _cells
 from ._channels import Channels, Complexes, Plan, Reals, Wholes, channels_from, plan_through
 from ._pipe import Pipe
-from ._tool import BAD_INPUT, FilePath, IrsflError, numbers, overrides
+from ._tool import BAD_INPUT, BadInputError, FilePath, IrsflError, numbers, overrides, without_torch
 
 
 @dataclass(eq=False)
@@ -36,6 +37,7 @@ class Bench:
     ``bench`` is "lab", "free", "desk", "plutos", "paper" or a TOML file, and ``settings`` overrides its keys. ``out`` names a
     new run folder, ``calibration`` a stored calibration, and ``record`` saves every received burst. ``executable`` defaults to
     the environment's IRSFL, or else to ``irsfl`` on the PATH. The radios are opened by the first call that needs them.
+    ``scheme_name`` is what reports and ``irsfl compare`` call a scheme of your own.
 
     A bad argument raises ``BadInputError`` and a device fault ``IrsflError``. The bench stays usable after both, and after
     an interrupt, which cancels the call.
@@ -51,8 +53,9 @@ class Bench:
         calibration: FilePath | None = None,
         record: bool = False,
         executable: FilePath | None = None,
+        scheme_name: str | None = None,
     ) -> None:
-        self._pipe, opened = open_bench(bench, settings, seed, out, calibration, record, executable)
+        self._pipe, opened = open_bench(bench, settings, seed, out, calibration, record, executable, scheme_name=scheme_name)
         self.node_count: int = opened["nodeCount"]
         self.subcarrier_count: int = opened["subcarrierCount"]
         self.antenna_count: int = opened.get("antennaCount", 1)
@@ -64,10 +67,17 @@ class Bench:
         self.added_noise_db: float | None = opened.get("addedNoiseDb")  # what the server adds to sums and means
         self.folder = Path(opened["folder"])
         self.noise_power = float("nan")  # in one received cell, at the last sounding
+        self.sample_counts: Reals | None = None  # during ``train``: each node's in this round, 0 if it is not drawn
 
-    def set_pattern(self, states: npt.ArrayLike) -> None:
-        """Sets the surface: P whole numbers from the top left, row by row, or rows x columns of them."""
-        self._pipe.call("setPattern", pattern=numbers("the pattern", states))
+    def set_pattern(self, states: npt.ArrayLike | None) -> None:
+        """Sets the surface: P whole numbers from the top left, row by row, or rows x columns of them.
+
+        Without a surface a plan's states are None, and there is nothing to set.
+        """
+        if states is not None:
+            self._pipe.call("setPattern", pattern=numbers("the pattern", states))
+        elif self.element_count:
+            raise BadInputError(f"the pattern must be {self.element_count} states, not None")
 
     def get_pattern(self) -> Wholes:
         """The pattern that was last set or planned, or else the one that the board holds."""
@@ -114,7 +124,10 @@ class Bench:
         shares: npt.ArrayLike | None = None,
         pattern: npt.ArrayLike | None = None,
     ) -> Result:
-        """One round on nodes x parameters. ``shares``, which sum to 1, replace the scheme, and ``pattern`` the planner."""
+        """One round on nodes x parameters. ``shares``, which sum to 1, replace the scheme, and ``pattern`` the planner.
+
+        A sample count of 0 leaves a node out. During ``train``, the counts are by default those of its round.
+        """
         rows = numbers("the gradients", gradients)
         answer = self._pipe.call(
             "aggregate",
@@ -128,6 +141,65 @@ class Bench:
             mean, answer["shares"], answer["nmseDb"], answer["predictedNmseDb"], answer["passes"], answer["airTimeS"],
             answer["recoveries"], answer.get("addedNoiseDb"), answer.get("clockTimeS", np.nan),
         )
+
+    def train(
+        self,
+        function: Callable[[Reals], npt.ArrayLike] | None = None,
+        data: FilePath | None = None,
+        rounds: int | None = None,
+    ) -> Reals:
+        """Runs the built-in trainer, and gives the accuracy after each round. The run folder gets all that ``irsfl run`` reports.
+
+        ``function(gradients)`` gets nodes x parameters, and returns the mean to step by. Without one, the bench's own scheme
+        aggregates. ``data`` is as for ``irsfl run --data``, and ``rounds`` replaces ``training.rounds``.
+        """
+        if not (function is None or callable(function)):
+            raise BadInputError(f"train takes a function of the gradients, not {type(function).__name__}")
+        answer = self._pipe.call(
+            "train",
+            data=None if data is None else os.fspath(data),
+            rounds=None if rounds is None else numbers("rounds", rounds),
+            schemeName=None if function is None else _name_of(function),
+        )
+        accuracies = []
+        try:
+            while "gradients" in answer:
+                gradients, self.sample_counts = answer["gradients"], answer["sampleCounts"]
+                mean = self.aggregate(gradients).mean if function is None else function(gradients)
+                answer = self._pipe.call("step", mean=numbers("the mean that the function returns", mean))
+                accuracies.append(answer["accuracy"])
+        except BaseException as error:
+            with contextlib.suppress(IrsflError):
+                self._pipe.call("stopTraining", cause=f"{type(error).__name__}: {error}".rstrip(": "))
+            raise
+        finally:
+            self.sample_counts = None
+        return np.array(accuracies)
+
+    def log(self, **figures: float) -> None:
+        """Adds figures to the last round, such as ``accuracy=0.9, loss=0.3``; during ``train``, to the round in hand.
+
+        If there was a ``transmit`` since the last round, the calls since then first become a round of their own.
+        """
+        values = [numbers(name, without_torch(value)) for name, value in figures.items()]
+        if wrong := [name for name, value in zip(figures, values) if value.size != 1]:
+            raise BadInputError(f"{wrong[0]} must be one number")
+        self._pipe.call("log", names=list(figures) or None, values=np.array([value.item() for value in values], float))
+
+    def pack(self, values: npt.ArrayLike) -> Complexes:
+        """Real values as cells, two in each: K x D values give K x S x N cells, and D values S x N.
+
+        All nodes' values are scrambled alike, so the sum of their cells unpacks to the sum of their values.
+        """
+        return _cells.pack(values, self.subcarrier_count)
+
+    def unpack(self, cells: npt.ArrayLike, length: int) -> Reals:
+        """The ``length`` values that ``pack`` put in S x N cells."""
+        return _cells.unpack(cells, length, self.subcarrier_count)
+
+    def power_scale(self, cells: npt.ArrayLike) -> float:
+        """The factor for K x S x N cells that brings the loudest node to its power limit."""
+        return _cells.power_scale(cells)
 
     def close(self) -> None:
         """Closes the devices, and waits until the run folder is complete."""
@@ -151,6 +223,7 @@ def open_bench(
     record: bool,
     executable: FilePath | None,
     deferred: bool = False,
+    scheme_name: str | None = None,
 ) -> tuple[Pipe, dict[str, Any]]:
     """Starts the tool, and gives its answer to ``open``."""
     request = {
@@ -160,13 +233,14 @@ def open_bench(
         "calibration": None if calibration is None else os.fspath(calibration),
         "record": bool(record),
         "deferred": deferred or None,
+        "schemeName": scheme_name,
     }
     pipe = Pipe(executable)
     try:
         return pipe, pipe.call("open", **request)
     except BaseException as error:
         pipe.close()
-        if "no field 'deferred'" in str(error):
+        if "open takes no field" in str(error):
             raise IrsflError(f"{pipe.program} is older than this module; upgrade the tool.", BAD_INPUT) from None
         raise
 
@@ -175,3 +249,9 @@ def close_bench(pipe: Pipe) -> None:
     with contextlib.closing(pipe):
         if not pipe.closed:
             pipe.call("close")
+
+
+def _name_of(function: object) -> str:
+    named = getattr(function, "func", function)  # that of a functools.partial
+    name: str = getattr(named, "__name__", type(named).__name__)
+    return "own" if name == "<lambda>" else name[:64]

@@ -9,7 +9,7 @@ import numpy.typing as npt
 
 from ._channels import Reals
 from ._pipe import Pipe
-from ._tool import BAD_INPUT, BadInputError, FilePath, IrsflError, numbers
+from ._tool import BAD_INPUT, BadInputError, FilePath, IrsflError, numbers, without_torch
 
 
 class Node:
@@ -59,8 +59,8 @@ class Node:
         ``sample_count``, which either all nodes give, or none. With 0 the node sends nothing, and still gets the mean.
         """
         try:
-            values = numbers("the gradient", _without_torch(gradient))
-            count = None if sample_count is None else numbers("the sample count", _without_torch(sample_count))
+            values = numbers("the gradient", without_torch(gradient))
+            count = None if sample_count is None else numbers("the sample count", without_torch(sample_count))
             answer = self._call("send", gradient=values.reshape(-1), sampleCount=count)
         except BaseException:
             # The other nodes need not wait for this one.
@@ -88,12 +88,3 @@ class Node:
         if self._pipe.closed:
             raise BadInputError(f"node {self.index} has left its run; a new Node joins again")
         return self._pipe.call(op, **fields)
-
-
-def _without_torch(given: Any) -> Any:
-    # NumPy takes no tensor that needs a gradient or is on a GPU, and has no bfloat16.
-    if not hasattr(given, "detach"):
-        return given
-    tensor = given.detach().cpu()
-    tensor = tensor.to_dense() if tensor.is_sparse else tensor
-    return (tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor).numpy()

@@ -50,6 +50,15 @@ def numbers(name: str, given: npt.ArrayLike, kinds: str = "biuf") -> npt.NDArray
     return array
 
 
+def without_torch(given: Any) -> Any:
+    """A tensor as an array. NumPy takes none that needs a gradient or is on a GPU, and has no bfloat16."""
+    if not hasattr(given, "detach"):
+        return given
+    tensor = given.detach().cpu()
+    tensor = tensor.to_dense() if tensor.is_sparse else tensor
+    return (tensor.float() if tensor.is_floating_point() and tensor.element_size() < 4 else tensor).numpy()
+
+
 def overrides(settings: Mapping[str, object] | None) -> list[str]:
     """Settings as the tool's KEY=VALUE."""
     def text(value: object) -> str:

@@ -36,6 +36,10 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             "transmit" => Transmit(request, cancellation),
             "calibrate" => Plain(request, () => ChannelArrays.Of(Session.Calibrate(cancellation))),
             "aggregate" => Aggregate(request, cancellation),
+            "train" => PipeTraining.Train(Session, request, cancellation),
+            "step" => PipeTraining.Step(Session, request, cancellation),
+            "stopTraining" => PipeTraining.Stop(Session, request),
+            "log" => PipeTraining.Log(Session, request),
             "plan" => Plan(request, cancellation),
             "load" => Load(request),
             "save" => Save(request),
@@ -87,7 +91,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
 
     private NamedArray?[] Open(PipeRequest request, CancellationToken cancellation)
     {
-        request.Allow("bench", "settings", "out", "calibration", "record", "deferred");
+        request.Allow("bench", "settings", "out", "calibration", "record", "deferred", "schemeName");
         if (_session is not null || _deferredOpen is not null)
         {
             throw new InvalidInputException("A bench is open already; close it first.");
@@ -122,6 +126,7 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
             RunFolder = open["out"]?.AsText(),
             CalibrationFile = open["calibration"]?.AsText(),
             Record = open.Flag("record"),
+            SchemeName = PipeTraining.SchemeName(open),
             Observer = progress.Observer with { Progress = ShowCalibration },
             Reporter = _report,
             FirstGradients = firstGradients,
@@ -260,7 +265,8 @@ internal sealed class PipeOperations(ProgressDisplay progress) : IDisposable
         if (session?.Outcome is { } run)
         {
             var nmse = HtmlPage.Show(run.Summary.NmseDb, "F1", "dB") + AddedNoiseLabel.InBrackets(run.Summary.AddedNoiseDb);
-            progress.Note($"{run.Summary.Rounds} rounds; NMSE: {nmse}\nReport: {_report.Finish(run)}");
+            var accuracy = double.IsFinite(run.Summary.Accuracy) ? $"accuracy: {run.Summary.Accuracy:F4}; " : "";
+            progress.Note($"{run.Summary.Rounds} rounds; {accuracy}NMSE: {nmse}\nReport: {_report.Finish(run)}");
         }
     }
 }

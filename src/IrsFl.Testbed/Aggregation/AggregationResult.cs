@@ -33,10 +33,18 @@ public sealed class AggregationResult
     public IReadOnlyList<string> Recoveries { get; }
 
     /// <summary>Its energies are in the square of <see cref="GradientBatch.Unit"/>.</summary>
-    internal Delivery Delivery { get; }
+    internal Delivery Delivery { get; private set; }
 
     /// <summary>The expected squared error of the mean.</summary>
     internal double NoiseEnergy { get; init; }
+
+    /// <summary>The same mean and error, delivered at another cost.</summary>
+    internal AggregationResult With(Delivery delivery)
+    {
+        var result = (AggregationResult)MemberwiseClone();
+        result.Delivery = delivery;
+        return result;
+    }
 
     /// <summary>An energy over that of the intended mean.</summary>
     internal double RelativeDb(double energy) => _intendedEnergy > 0 ? Units.ToDb(energy / _intendedEnergy) : double.NaN;

@@ -114,6 +114,9 @@ public sealed class Aggregator : IDisposable
         };
     }
 
+    /// <summary>Counts rounds that the caller carried out by itself.</summary>
+    internal void SkipTo(int roundsDone) => RoundsDone = Math.Max(RoundsDone, roundsDone);
+
     /// <summary>Goes on where an earlier process stopped.</summary>
     internal void Restore(AggregatorState state, CancellationToken cancellation)
     {

@@ -27,8 +27,10 @@ internal sealed class CellUplink(
 
     // The caller precodes by the CSI that it was told, so later soundings must not move that CSI's phase and delay.
     private (byte[] Pattern, TransmitterTrack[] Tracks)? _told;
-    private int _burstCount;
     private bool _hasToldOfTurns;
+
+    /// <summary>Those that have joined a sum.</summary>
+    public int BurstCount { get; private set; }
 
     /// <exception cref="InvalidInputException">The shape is wrong, or a node's cells are not finite or too strong.</exception>
     public static void Check(Complex[,,] cells, int nodeCount, int subcarrierCount)
@@ -145,5 +147,5 @@ internal sealed class CellUplink(
     }
 
     private AddedNoise? NoiseToAdd(PilotedBurst burst) =>
-        AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, new SeededRandom(seed, "added noise on cells", _burstCount++));
+        AddedNoise.Above(burst.NoisePower, settings.AddedNoiseDb, new SeededRandom(seed, "added noise on cells", BurstCount++));
 }

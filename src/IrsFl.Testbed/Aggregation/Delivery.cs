@@ -11,8 +11,8 @@ internal sealed record Delivery(double[] Shares, double NoiseEnergy, double IrsG
     /// <summary>The numbers that a node told the server beside the air.</summary>
     public int SideValues { get; init; }
 
-    /// <summary>The numbers that the server told a node.</summary>
-    public int DownlinkValues { get; init; }
+    /// <summary>The numbers that the server told a node; null if a caller's own scheme decided that.</summary>
+    public int? DownlinkValues { get; init; } = 0;
 
     public int Bursts { get; init; }
 

@@ -8,6 +8,7 @@ using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Nodes;
 using IrsFl.Testbed.Planning;
 using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation;
 
@@ -116,8 +117,7 @@ internal sealed class RadioUplink(
             );
         }
 
-        _link.Account = new AirAccount(round.Side) { StartTicks = _link.Radios.ElapsedTicks };
-        var retriesBefore = control.Recovery.RetryCount;
+        var retriesBefore = OpenAccount(round.Side);
         double[]? shares = null;
         try
         {
@@ -128,6 +128,28 @@ internal sealed class RadioUplink(
         {
             nodes.Hold([]);
         }
+    }
+
+    /// <summary>Does a caller's own work on the bench, and says what it cost.</summary>
+    public Delivery Measure(Action work)
+    {
+        var (retriesBefore, burstsBefore) = (OpenAccount(new SideChannel()), Cells.BurstCount);
+        work();
+        return new Delivery([], double.NaN, double.NaN)
+        {
+            AirTimeS = AirTimeS,
+            ClockTimeS = ClockTimeS,
+            Bursts = Cells.BurstCount - burstsBefore,
+            Soundings = _link.Account.SoundingCount,
+            Retries = control.Recovery.RetryCount - retriesBefore,
+        };
+    }
+
+    // Returns the retries so far.
+    private int OpenAccount(SideChannel side)
+    {
+        _link.Account = new AirAccount(side) { StartTicks = _link.Radios.ElapsedTicks };
+        return control.Recovery.RetryCount;
     }
 
     // A scheme is asked for its shares once, even if the round starts again.

@@ -35,6 +35,7 @@ public sealed class BenchSession : IDisposable
         _options = options;
         _run = run;
         _monitor = new RunMonitor(run, null, options.Reporter);
+        Rounds = new CallerRounds(run, _monitor);
         var isStream = options.FirstGradients is not null;
         var needsBoard = bench.Settings is { Base: not BenchBase.Paper, Irs.Enabled: true } && (bench.UsesRadios || !isStream);
         _board = needsBoard ? run.Devices.OpenBoard(cancellation) : null;
@@ -63,6 +64,8 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>The run folder's full path.</summary>
     public string Folder => _run.Folder.Root;
+
+    internal CallerRounds Rounds { get; }
 
     internal bool GivesSimulatedFigures => _bench.GivesSimulatedFigures && !_bench.IsBoardAlone;
 
@@ -116,7 +119,7 @@ public sealed class BenchSession : IDisposable
         var board = RequireBoard().Description;
         var pattern = SurfaceSetting.FromStates(states).PatternFor(board.ElementCount, board.StateCount);
         _pattern = null;
-        Show(pattern, cancellation);
+        Charge(() => Show(pattern, cancellation));
         _pattern = pattern;
         _run.Log.Information("Pattern {Pattern:l}", PatternCodec.ToHex(pattern, board.StateCount));
     }
@@ -142,7 +145,8 @@ public sealed class BenchSession : IDisposable
     public Complex[,,] SoundByAntenna(CancellationToken cancellation = default)
     {
         var radio = Radio(cancellation);
-        var channels = Call("sound", () => radio.Cells.Sound(HeldPattern(cancellation), cancellation));
+        Complex[] channels = [];
+        Charge(() => channels = Call("sound", () => radio.Cells.Sound(HeldPattern(cancellation), cancellation)));
         NoisePower = radio.Control.Csi.NoisePower;
         return RowMajor.Cube(channels, NodeCount, SubcarrierCount, AntennaCount);
     }
@@ -154,7 +158,8 @@ public sealed class BenchSession : IDisposable
     {
         CellUplink.Check(cells, NodeCount, SubcarrierCount);
         var radio = Radio(cancellation);
-        var reception = Call("transmit", () => radio.Cells.Send(cells, HeldPattern(cancellation), cancellation));
+        Reception reception = null!;
+        Charge(() => reception = Call("transmit", () => radio.Cells.Send(cells, HeldPattern(cancellation), cancellation)));
         NoisePower = radio.Control.Csi.NoisePower;
         return reception;
     }
@@ -172,7 +177,7 @@ public sealed class BenchSession : IDisposable
 
     /// <summary>Runs one round, whose pattern then stays on the surface. Planning calibrates first if need be.</summary>
     /// <param name="gradients">A gradient for each node, all equally long.</param>
-    /// <param name="sampleCounts">Each node's number of samples; null for equal ones.</param>
+    /// <param name="sampleCounts">Each node's number of samples, where 0 leaves it out; null for equal ones.</param>
     /// <param name="shares">Each node's share of the mean, 1 in all; null to ask the scheme.</param>
     /// <param name="pattern">Each element's state; null to ask the planner.</param>
     /// <param name="cancellation">Stops the transmitters.</param>
@@ -184,7 +189,7 @@ public sealed class BenchSession : IDisposable
         CancellationToken cancellation = default
     )
     {
-        var batch = new GradientBatch(gradients, sampleCounts, NodeCount);
+        var batch = new GradientBatch(gradients, sampleCounts ?? Rounds.SampleCounts, NodeCount);
         var choices = new RoundChoices(
             shares is null ? null : ShareChoice.Checked(shares, NodeCount, "The shares"),
             pattern is null ? null : SurfaceSetting.FromStates(pattern)
@@ -198,9 +203,7 @@ public sealed class BenchSession : IDisposable
         _monitor.Sending(batch);
         var result = RunRound(batch, choices, cancellation);
         _pattern = radio?.Control.Pattern ?? _pattern;
-        _monitor.Received(result);
-        _run.Folder.Append(RoundRecord.Of(_run.Aggregator.RoundsDone, result));
-        _monitor.ShowIfDue();
+        Rounds.AddAggregate(result);
         return result;
     }
 
@@ -218,7 +221,7 @@ public sealed class BenchSession : IDisposable
             _run.Dispose();
             if (_run.Folder.Rounds is not [])
             {
-                Outcome = _run.Finish(null, _monitor.Snapshot(withBound: true)) with { StoppedBy = StoppedBy };
+                Outcome = _run.Finish(_monitor.Data, _monitor.Snapshot(withBound: true)) with { StoppedBy = StoppedBy };
             }
         }
     }
@@ -226,6 +229,28 @@ public sealed class BenchSession : IDisposable
     /// <summary>The calibration that rounds plan from, which is made if there is none.</summary>
     internal ChannelFile CurrentCalibration(CancellationToken cancellation) =>
         Radio(cancellation).Surface.Room?.Calibration ?? Calibrate(cancellation);
+
+    /// <summary>Starts the built-in trainer, and returns the first round's gradients. <see cref="Rounds"/> goes on from there.</summary>
+    internal GradientBatch StartTraining(string? dataFolder, int? roundCount, string? schemeName, CancellationToken cancellation)
+    {
+        ObjectDisposedException.ThrowIf(_isDisposed, this);
+        Rounds.PrepareTraining(dataFolder, roundCount, schemeName);
+        OpenAggregator(cancellation);
+        return Rounds.NextGradients(cancellation)!;
+    }
+
+    // Counts the work towards the caller's round. A board without open radios has no clock to tell its time by.
+    private void Charge(Action work)
+    {
+        if (_run.IsOpen && _run.Aggregator.Radio is { } radio)
+        {
+            Rounds.AddCall(radio.Measure(work));
+        }
+        else
+        {
+            work();
+        }
+    }
 
     private AggregationResult RunRound(GradientBatch batch, RoundChoices choices, CancellationToken cancellation)
     {

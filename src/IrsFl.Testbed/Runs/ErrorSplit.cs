@@ -16,10 +16,13 @@ internal sealed record ErrorPart(ErrorCause Cause, double NmseDb, double Share);
 
 internal static class ErrorSplit
 {
-    /// <summary>The parts over the rounds that have them; none for a run without radios.</summary>
+    /// <summary>The parts over the rounds that have them; none for a run without radios, a vote, or a caller's own scheme.</summary>
     public static ErrorPart[] Of(IEnumerable<RoundRecord> rounds)
     {
-        RoundRecord[] split = [.. rounds.Where(round => round.Access is not null && double.IsFinite(round.KnownNmseDb))];
+        RoundRecord[] split =
+        [
+            .. rounds.Where(round => round.Access is not null && double.IsFinite(round.KnownNmseDb + round[RoundColumn.NoiseDb])),
+        ];
         if (split is [])
         {
             return [];

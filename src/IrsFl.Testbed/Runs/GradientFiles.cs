@@ -1,5 +1,6 @@
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Settings;
+using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Runs;
 
@@ -43,11 +44,11 @@ internal sealed class GradientFiles(Stream input, string name)
             throw new InvalidInputException(Invariant($"{place}: there are {counts.Length} sample counts for {nodeCount} nodes."));
         }
 
-        var bad = Array.FindIndex(counts, count => !(count > 0 && double.IsFinite(count)));
+        var bad = Array.FindIndex(counts, count => !GradientReport.IsSampleCount(count));
         if (bad >= 0)
         {
             throw new InvalidInputException(
-                Invariant($"{place}: the sample count of node {bad} is {counts[bad]}; it must be above 0.")
+                Invariant($"{place}: the sample count of node {bad} is {counts[bad]}; it must be finite, and 0 or more.")
             );
         }
     }

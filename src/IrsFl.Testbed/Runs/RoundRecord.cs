@@ -1,3 +1,4 @@
+using System.Collections.Frozen;
 using System.Globalization;
 using IrsFl.Testbed.Aggregation;
 
@@ -21,6 +22,12 @@ internal sealed record RoundRecord(
     IReadOnlyDictionary<RoundColumn, object?> Later
 )
 {
+    /// <summary>A caller's own figures, by name.</summary>
+    public IReadOnlyDictionary<string, double> Logged { get; init; } = FrozenDictionary<string, double>.Empty;
+
+    /// <summary>Whether a caller's own scheme made it, of which the shares, passes and side information are not known.</summary>
+    public bool IsCallersOwn => Later.GetValueOrDefault(RoundColumn.Access) is not null && double.IsNaN(this[RoundColumn.Passes]);
+
     /// <summary>The number in one of the columns that follow the shares.</summary>
     public double this[RoundColumn column] =>
         Later.GetValueOrDefault(column) switch

@@ -22,24 +22,26 @@ internal static class RoundsCsv
         ("sideValues", record => record.SideValues),
     ];
 
-    public static string Header(int nodeCount)
+    public static string Header(int nodeCount, IEnumerable<string> loggedNames)
     {
         object[] names =
         [
             .. FirstColumns.Select(column => column.Name),
             .. Enumerable.Range(0, nodeCount).Select(ShareName),
             .. RoundColumn.All.Select(column => column.Name),
+            .. loggedNames.Select(name => LoggedFigures.ColumnPrefix + name),
         ];
         return CsvTable.Format([names]);
     }
 
-    public static string Line(RoundRecord record)
+    public static string Line(RoundRecord record, IEnumerable<string> loggedNames)
     {
         object?[] cells =
         [
             .. FirstColumns.Select(column => column.ValueOf(record)),
             .. record.Shares.Cast<object>(),
             .. RoundColumn.All.Select(column => record.Later[column]),
+            .. loggedNames.Select(name => (object)record.Logged.GetValueOrDefault(name, double.NaN)),
         ];
         return CsvTable.Format([cells]);
     }
@@ -87,6 +89,11 @@ internal static class RoundsCsv
             (int)Number("sideValues"),
             shares,
             RoundColumn.All.ToDictionary(column => column, column => row.GetValueOrDefault(column.Name))
-        );
+        )
+        {
+            Logged = row
+                .Keys.Where(name => name.StartsWith(LoggedFigures.ColumnPrefix, StringComparison.Ordinal))
+                .ToDictionary(name => name[LoggedFigures.ColumnPrefix.Length..], Number),
+        };
     }
 }

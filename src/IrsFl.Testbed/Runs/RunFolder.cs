@@ -39,6 +39,9 @@ internal sealed class RunFolder : IDisposable
 
     public List<RoundRecord> Rounds { get; } = [];
 
+    /// <summary>The caller's figures that have a column in rounds.csv, in its order.</summary>
+    public string[] LoggedNames { get; private set; } = [];
+
     public string this[string name] => Path.Combine(Root, name);
 
     public static RunManifest ReadManifest(string path) =>
@@ -54,7 +57,7 @@ internal sealed class RunFolder : IDisposable
             return ReadManifest(path) switch
             {
                 { Served: not null } => $"irsfl serve --resume \"{path}\"",
-                { DataFingerprint: not null } => $"irsfl run --resume \"{path}\"",
+                { DataFingerprint: not null, CallerLed: false } => $"irsfl run --resume \"{path}\"",
                 _ => null,
             };
         }
@@ -151,25 +154,22 @@ internal sealed class RunFolder : IDisposable
             );
         }
 
-        AtomicFile.WriteText(this[RoundsName], RoundsCsv.Header(nodeCount) + string.Concat(Rounds.Select(RoundsCsv.Line)));
+        WriteRounds(nodeCount);
         return checkpoint;
     }
 
     /// <summary>Puts a round's line on the disk. In a training it counts once a checkpoint has followed.</summary>
     public void Append(RoundRecord round)
     {
-        try
-        {
-            using var rounds = new FileStream(this[RoundsName], FileMode.Append, FileAccess.Write, FileShare.Read);
-            rounds.Write(Encoding.UTF8.GetBytes(RoundsCsv.Line(round)));
-            rounds.Flush(flushToDisk: true);
-        }
-        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
-        {
-            throw AtomicFile.CannotWrite(this[RoundsName], cause);
-        }
-
+        WriteLine(round, replacedBytes: 0);
         Rounds.Add(round);
+    }
+
+    /// <summary>Puts another line in the place of the last round's.</summary>
+    public void ReplaceLast(RoundRecord round)
+    {
+        WriteLine(round, LineOf(Rounds[^1], [.. LoggedNames.Union(round.Logged.Keys)]).Length);
+        Rounds[^1] = round;
     }
 
     public void Save(Checkpoint checkpoint) => JsonFile.Write(this[CheckpointName], checkpoint);
@@ -191,6 +191,8 @@ internal sealed class RunFolder : IDisposable
     }
 
     public void Dispose() => _lock.Dispose();
+
+    private static byte[] LineOf(RoundRecord round, string[] loggedNames) => Encoding.UTF8.GetBytes(RoundsCsv.Line(round, loggedNames));
 
     private static InvalidInputException Taken(string path)
     {
@@ -250,5 +252,33 @@ internal sealed class RunFolder : IDisposable
         }
 
         return name;
+    }
+
+    private void WriteRounds(int nodeCount) =>
+        AtomicFile.WriteText(
+            this[RoundsName],
+            RoundsCsv.Header(nodeCount, LoggedNames) + string.Concat(Rounds.Select(round => RoundsCsv.Line(round, LoggedNames)))
+        );
+
+    private void WriteLine(RoundRecord round, int replacedBytes)
+    {
+        if (round.Logged.Keys.Except(LoggedNames).Any())
+        {
+            LoggedNames = [.. LoggedNames.Union(round.Logged.Keys)];
+            WriteRounds(round.Shares.Length);
+        }
+
+        try
+        {
+            using var rounds = new FileStream(this[RoundsName], FileMode.OpenOrCreate, FileAccess.Write, FileShare.Read);
+            rounds.Seek(-replacedBytes, SeekOrigin.End);
+            rounds.Write(LineOf(round, LoggedNames));
+            rounds.SetLength(rounds.Position);
+            rounds.Flush(flushToDisk: true);
+        }
+        catch (Exception cause) when (cause is IOException or UnauthorizedAccessException)
+        {
+            throw AtomicFile.CannotWrite(this[RoundsName], cause);
+        }
     }
 }

@@ -1,7 +1,9 @@
 using System.Reflection;
 using System.Text.Json.Serialization;
+using IrsFl.Testbed.Datasets;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Signalling;
 
@@ -22,13 +24,17 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
     /// <summary>The calibration file that the run was given, of which it keeps a copy.</summary>
     public string? GivenCalibration { get; init; }
 
-    /// <summary>The type of the caller's scheme, if one took the place of the bench file's.</summary>
+    /// <summary>The name of the caller's scheme, if one took the place of the bench file's.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? OwnScheme { get; init; }
 
     /// <summary>The same for the surface's planner.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public string? OwnPlanner { get; init; }
+
+    /// <summary>Whether a caller's program led the built-in trainer. Such a run has no checkpoint.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool CallerLed { get; init; }
 
     /// <summary>Null unless the nodes were on other computers.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
@@ -47,8 +53,15 @@ internal sealed record RunManifest(string Format, string Version, DateTime Start
     public static RunManifest For(Bench bench, SessionOptions options) =>
         For(bench, options.CalibrationFile, options.Record) with
         {
-            OwnScheme = options.Scheme?.GetType().FullName,
+            OwnScheme = options.SchemeName ?? options.Scheme?.GetType().FullName,
             OwnPlanner = options.Planner?.GetType().FullName,
+        };
+
+    public RunManifest TrainingOn(string? dataFolder, Dataset data) =>
+        this with
+        {
+            DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
+            DataFingerprint = DatasetFiles.Fingerprint(data),
         };
 }
 

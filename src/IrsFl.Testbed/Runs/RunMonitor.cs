@@ -22,6 +22,9 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
     private ValueSample? _values;
     private string? _accessReason;
 
+    /// <summary>What the built-in trainer trains on; null without it.</summary>
+    public Dataset? Data { get; set; } = data;
+
     /// <summary>Has the rounds run, with a record and a checkpoint after each, and writes the summary.</summary>
     /// <param name="checkpoint">Where the run goes on; null from the start.</param>
     /// <param name="roundCount">Null if the nodes decide when it ends.</param>
@@ -49,7 +52,7 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
         try
         {
             runRounds();
-            return session.Finish(data, lastPlan ?? Snapshot(withBound: true));
+            return session.Finish(Data, lastPlan ?? Snapshot(withBound: true));
         }
         catch (Exception failure)
         {
@@ -77,7 +80,7 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
     public void Received(AggregationResult result)
     {
         _values = null;
-        if (_sampledGradients is not [])
+        if (_sampledGradients is not [] && result.Mean is not [])
         {
             _values = new ValueSample(new double[_entries.Length], Array.ConvertAll(_entries, entry => result.Mean[entry]));
             GradientBatch.Intend(node => _sampledGradients[node], result.Shares, result.Delivery.IsVote, _values.Intended);
@@ -119,5 +122,5 @@ internal sealed class RunMonitor(RunSession session, Dataset? data, IRunReporter
             ? [.. Enumerable.Range(0, length)]
             : [.. Enumerable.Range(0, SampledEntries).Select(index => (int)(index * 0.6180339887498949 % 1 * length))];
 
-    private RunOutcome Outcome() => session.Outcome(data, Snapshot(withBound: false)) with { Rounds = [.. session.Folder.Rounds] };
+    private RunOutcome Outcome() => session.Outcome(Data, Snapshot(withBound: false)) with { Rounds = [.. session.Folder.Rounds] };
 }

@@ -132,6 +132,13 @@ internal sealed class RunSession : IDisposable
         }
     }
 
+    /// <summary>Changes what the folder says of the run.</summary>
+    public void Store(Bench bench, RunManifest manifest)
+    {
+        (Bench, Folder.Manifest) = (bench, manifest);
+        Folder.Update(bench, manifest.Devices);
+    }
+
     /// <summary>The state of the bench. The models are the trainer's to add.</summary>
     public Checkpoint Checkpoint() =>
         new(Runs.Checkpoint.CurrentFormat, Aggregator.State, _calibrationName, Devices.Simulator?.ClockTicks ?? 0, [], []);

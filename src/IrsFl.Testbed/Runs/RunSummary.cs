@@ -82,7 +82,7 @@ internal sealed record RunSummary(
             data?.Name ?? manifest.Served?.Data,
             data?.IsSynthetic ?? manifest.Served?.SyntheticData ?? false,
             rounds.Count,
-            rounds[^1].Accuracy,
+            rounds.Select(round => round.Accuracy).LastOrDefault(double.IsFinite, double.NaN),
             rounds[^1].IdealAccuracy,
             RoundRecord.MeanRatioDb(rounds.Select(round => round.NmseDb)),
             RoundRecord.MeanRatioDb(rounds.Select(round => round.PredictedNmseDb)),

@@ -24,6 +24,9 @@ public sealed class SessionOptions
     /// <summary>Takes the place of <c>aggregation.method</c>.</summary>
     public ISurfacePlanner? Planner { get; init; }
 
+    /// <summary>What reports call a scheme that the caller carries out by itself.</summary>
+    internal string? SchemeName { get; init; }
+
     internal Observer Observer { get; init; } = Observer.Silent;
 
     internal IRunReporter? Reporter { get; init; }

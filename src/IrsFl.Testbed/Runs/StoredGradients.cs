@@ -160,10 +160,10 @@ internal sealed record StoredGradients(double[][] Rows, bool IsSinglePrecision)
                 );
             }
 
-            if ((counts is null) != (nodes[0].Counts is null) || counts is not (null or [> 0 and < double.PositiveInfinity]))
+            if ((counts is null) != (nodes[0].Counts is null) || counts is not (null or [>= 0 and < double.PositiveInfinity]))
             {
                 throw new InvalidInputException(
-                    $"{path}: {CountsKey} must be one number above 0, in every node's file or in none."
+                    $"{path}: {CountsKey} must be one number, 0 or more, in every node's file or in none."
                 );
             }
         }

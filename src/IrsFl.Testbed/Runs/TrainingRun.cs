@@ -26,11 +26,7 @@ internal static class TrainingRun
         var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
         var data = DatasetFiles.Load(dataFolder);
         var trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
-        var manifest = RunManifest.For(bench, calibrationPath, isRecorded) with
-        {
-            DataFolder = dataFolder is null ? null : Path.GetFullPath(dataFolder),
-            DataFingerprint = DatasetFiles.Fingerprint(data),
-        };
+        var manifest = RunManifest.For(bench, calibrationPath, isRecorded).TrainingOn(dataFolder, data);
         using var folder = RunFolder.Create(output, bench, manifest, calibration);
         return Train(bench, folder, folder.Rewind(bench.NodeCount), data, trainer, reporter, observer, cancellation);
     }
@@ -48,6 +44,11 @@ internal static class TrainingRun
         if (folder.Manifest.Served is not null)
         {
             throw new InvalidInputException($"{path}: its nodes were on other computers. Use: {RunFolder.ResumeCommand(path)}");
+        }
+
+        if (folder.Manifest.CallerLed)
+        {
+            throw new InvalidInputException($"{path}: a program of your own led this training, so it cannot be resumed here.");
         }
 
         var stored = Bench.Load(folder[RunFolder.BenchName]);
