@@ -70,7 +70,8 @@ def weighted_body(cells: Array, burst: dict[str, Any]) -> Array:
 
 
 def data_symbols(burst: dict[str, Any]) -> int:
-    return math.ceil(int(burst["entryCount"]) / (2 * len(burst["subcarriers"])))
+    values = int(burst["entryCount"]) * (4 if burst.get("modulation") == "fsk" else 1)
+    return math.ceil(values / (2 * len(burst["subcarriers"])))
 
 
 def without_pilots(block: Array, rows: int) -> Array:
@@ -99,7 +100,12 @@ def segment(version: str, bursts: list[tuple[Array, dict[str, Any]]]) -> Array:
         first_symbol = len(last["check"]["amplitudes"]) * last["check"]["repeats"]
         return deinterleave(cells[first_symbol:][:data_symbols(last), last["subcarriers"], 0] * last["receiveFactor"], last)
     block = np.sum([weighted_body(cells, burst) for cells, burst in bursts], axis=0)
-    return deinterleave(without_pilots(block, data_symbols(last)), last)
+    data = without_pilots(block, data_symbols(last))
+    if last.get("modulation") == "fsk":
+        energies = abs(data.ravel()[:2 * last["entryCount"]]) ** 2
+        return np.asarray(np.sign(energies[0::2] - energies[1::2]))
+    entries = deinterleave(data, last)
+    return np.asarray(np.sign(entries)) if "modulation" in last else entries
 
 
 def decode(path: Path) -> Array:

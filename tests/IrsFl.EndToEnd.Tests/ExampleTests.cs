@@ -38,7 +38,7 @@ public sealed class ExampleTests : ToolTest
     }
 
     [Fact]
-    public void The_NumPy_decoder_gives_the_means_of_both_recording_formats_and_the_sum_of_a_call() =>
+    public void The_NumPy_decoder_gives_the_means_of_every_recording_format_and_the_sum_of_a_call() =>
         Python(
             "numpy",
             """
@@ -70,6 +70,12 @@ public sealed class ExampleTests : ToolTest
                 else:
                     assert sorted(burst['nodes'] for burst in used) == [[0], [1], [2]] and 'addedNoise' in used[0]
                 subprocess.run([os.environ['IRSFL'], 'replay', name], check=True)
+
+            noisy = {'nodes.count': 3, 'irs.enabled': False, 'aggregation.added_noise_db': 30, 'radio.subcarriers': 47}
+            for scheme in ('power_control', 'one_bit', 'fsk_vote'):
+                with irsfl.Bench(settings=noisy | {'aggregation.scheme': scheme}, record=True, out=scheme) as bench:
+                    check(bench.folder / 'recording/round-0001.sigmf-meta', bench.aggregate(rows[:, :700]).mean)
+                subprocess.run([os.environ['IRSFL'], 'replay', scheme], check=True)
             """,
             ExamplePath("decode_recording.py"),
             Path.Combine(TestData.RepositoryRoot, "tests/stored/0.1.0/run/recording")

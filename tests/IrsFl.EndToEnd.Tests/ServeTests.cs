@@ -52,12 +52,14 @@ public sealed class ServeTests : ToolTest
             "--rounds",
             "3",
             .. Set("training.initial_weight_std=0.01", "training.shards=dirichlet"),
+            .. Set("nodes.count=3", "training.participation=0.6", "training.local_steps=2", "training.batch_size=8"),
         ];
         var server = Start(["serve", .. training, .. Patient, "--score", "--join", "join.json", "--out", "served"]);
         Run(["run", .. training, "--data", "images", "--out", "alone"]).Succeeded();
         WaitUntil(() => File.Exists(Folder["join.json"]));
         string[] node = ["node", "join.json", "--data", "images", "--share-gradients", "--wait", "900"];
         Start([.. node, "--index", "0"]);
+        Start([.. node, "--index", "2"]);
         Assert.Contains("its shard", Run([.. node, "--index", "1", "--out", "model.npy"]).Succeeded().Errors);
         Assert.True(server.WaitForExit(Subprocess.Patience));
 

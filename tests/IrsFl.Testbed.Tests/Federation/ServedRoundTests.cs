@@ -30,10 +30,14 @@ public sealed class ServedRoundTests : IDisposable
     [InlineData("desk", "aggregation.scheme=all")]
     [InlineData("plutos", "simulation.slip_every_s=1")]
     [InlineData("plutos", "simulation.slip_every_s=0.02")]
-    public void The_means_are_those_of_one_process_to_the_last_bit(string bench, string setting)
+    [InlineData("lab", "aggregation.scheme=truncated aggregation.cutoff_db=0")]
+    [InlineData("lab", "aggregation.scheme=power_control aggregation.added_noise_db=50")]
+    [InlineData("lab", "aggregation.scheme=one_bit aggregation.cutoff_db=0")]
+    [InlineData("free", "aggregation.scheme=fsk_vote")]
+    public void The_means_are_those_of_one_process_to_the_last_bit(string bench, string settings)
     {
-        using var alone = Bench.Load(bench, [.. Plain, setting]).OpenAggregator(null, Lab.Cancel);
-        using var server = new ServedTrial(_folder, bench, [.. Plain, setting], scores: true);
+        using var alone = Bench.Load(bench, [.. Plain, .. settings.Split(' ')]).OpenAggregator(null, Lab.Cancel);
+        using var server = new ServedTrial(_folder, bench, [.. Plain, .. settings.Split(' ')], scores: true);
         var nodes = server.JoinAll(3, sharesGradients: true);
         List<double> nmsesDb = [];
         for (var round = 0; round < 2; round++)
@@ -46,6 +50,20 @@ public sealed class ServedRoundTests : IDisposable
         }
 
         Assert.Equal(nmsesDb, server.Finish(nodes).Select(round => round.NmseDb));
+    }
+
+    [Fact]
+    public void A_node_without_samples_stays_and_gets_the_mean_and_a_round_without_any_gives_zeros()
+    {
+        using var server = new ServedTrial(_folder, "lab", Plain);
+        var (nodes, gradients) = (server.JoinAll(3), Lab.Gradients(3, Length));
+        double[] Round(params double[] counts) =>
+            Agreed([.. nodes.Select((node, index) => OnThread(() => node.Aggregate(gradients[index], counts[index], Lab.Cancel)))]);
+
+        Assert.InRange(Lab.NmseDb(Round(1, 0, 3), Lab.Mean(gradients, [0.25, 0, 0.75])), -50, -20);
+        Assert.Equal(new double[Length], Round(0, 0, 0));
+        Assert.InRange(Lab.NmseDb(Round(0, 1, 0), gradients[1]), -50, -20);
+        Assert.Equal([[1], [0, 1, 2], [0, 2]], server.Finish(nodes).Select(round => round.AbsentNodes));
     }
 
     [Theory]

@@ -37,8 +37,8 @@ public sealed class LearningTests
             shard.Average(image => Scores(image) is var scores ? Math.Log(scores.Sum(Math.Exp)) - scores[Labels[image]] : 0);
         SoftmaxLearner Learner(int threads) => new(new Dataset("", true, images, images), shards, 1, threads);
 
-        var gradients = Learner(1).ComputeGradients(weights);
-        Assert.Equal(gradients, Learner(3).ComputeGradients(weights));
+        var gradients = Learner(1).ComputeGradients(weights, _ => [null], 1);
+        Assert.Equal(gradients, Learner(3).ComputeGradients(weights, _ => [null], 1));
         Assert.Equal(
             Labels.Where((label, image) => Scores(image).Index().MaxBy(score => score.Item).Index == label).Count() / 1003.0,
             Learner(2).MeasureAccuracy(weights)
