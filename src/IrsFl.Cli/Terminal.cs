@@ -9,6 +9,9 @@ internal static class Terminal
     public static string Printable(string text) =>
         string.Concat(text.Select(letter => char.IsControl(letter) && letter != '\n' ? '?' : letter));
 
+    /// <summary>The same on one line, and without the two characters that XML forbids besides.</summary>
+    public static string OneLine(string text) => Printable(text).Replace('\n', ' ').Replace('\uFFFE', '?').Replace('\uFFFF', '?');
+
     /// <summary>Breaks text between words, and within one that is longer than a line.</summary>
     public static List<string> Wrap(string text, int width)
     {

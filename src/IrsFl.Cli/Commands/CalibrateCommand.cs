@@ -50,7 +50,7 @@ internal static class CalibrateCommand
                 .Surface.Calibrate(cancellation);
         }
 
-        var report = new OutputFile(paths[2], path => CalibrationReport.Write(calibration, path));
+        var report = new OutputFile(paths[2], path => CalibrationReport.Page(calibration).Save(path));
         OutputGuard.NoteKept(ChannelOutput.Save(calibration, paths[..2], report, inputs));
         Console.WriteLine(
             (bench.GivesSimulatedFigures ? $"{SimulatedLabel.Opening(bench.SimulatedOn)}. " : "")

@@ -155,7 +155,7 @@ internal static class SweepCommands
     private static void Present(Sweep sweep)
     {
         var isReproduction = sweep.Plan.Axes is null;
-        var report = isReproduction ? ReproductionReport.Write(sweep) : SweepReport.Write(sweep);
+        var report = isReproduction ? ReproductionReport.Write(sweep) : SweepReport.Save(SweepReport.Page(sweep), sweep);
         var opening = sweep.Plan.Simulated ? $"{SimulatedLabel.Opening(sweep.Plan.SimulatedOn)}, on" : "On";
         foreach (var table in isReproduction ? ReproductionReport.Tables(sweep) : [SweepReport.Table(sweep)])
         {

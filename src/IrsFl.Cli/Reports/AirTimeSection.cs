@@ -46,7 +46,7 @@ internal static class AirTimeSection
         if (rounds.Max(Passes) - rounds.Min(Passes) > 0.01)
         {
             var passes = RoundChart("passes").FromZero().Line("this run, measured", ByRound(run, Passes));
-            page.Figure(passes.Line(Forecast, ByRound(run, Senders), isDashed: true).ToSvg(), "Passes in each round.");
+            page.Figure("passes", passes.Line(Forecast, ByRound(run, Senders), isDashed: true), "Passes in each round.");
         }
 
         if (Varies(rounds.Select(AirTimeMs)) || Varies(rounds.Select(ClockTimeMs)))
@@ -60,7 +60,7 @@ internal static class AirTimeSection
                 times.Line("air time in turns, forecast", ByRound(run, TurnsForecastMs), isDashed: true);
             }
 
-            page.Figure(times.ToSvg(), "Clock time and air time in each round.");
+            page.Figure("times", times, "Clock time and air time in each round.");
         }
     }
 

@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Sweeps;
 using static IrsFl.Testbed.Sweeps.WaveformFigures;
 
@@ -18,7 +19,7 @@ internal static class AntennaReport
             {
                 room.Label,
                 $"{count}",
-                SweepReport.WithMargin(sweep.Mean(settings, run => run.Accuracy), "F3"),
+                SweepReport.WithMargin(sweep.Accuracy(settings), "F3"),
                 SweepReport.WithMargin(sweep.Mean(settings, run => run.NmseDb), "F1"),
             };
         return new SweepTable(
@@ -35,7 +36,7 @@ internal static class AntennaReport
         foreach (var (number, (hasSurface, label)) in Rooms.Index())
         {
             var points = figures.AntennaCounts.Select(count =>
-                ((double)count, sweep.Mean(AntennaCase(hasSurface, count), run => run.Accuracy))
+                ((double)count, sweep.Accuracy(AntennaCase(hasSurface, count)))
             );
             chart.Band(label, points, isDashed: !hasSurface, number);
         }
@@ -46,7 +47,7 @@ internal static class AntennaReport
                     + $"The server adds noise {AntennaNoiseDb} dB above the floor, so that it harms learning."
             );
         var footnote = SweepReport.Footnote(sweep, figures.AntennaCases(), WaveformReport.BenchLabel(sweep, "lab"));
-        SweepReport.AddFigure(page, sweep, "antennas", chart, "Accuracy against the number of receive antennas.", footnote);
+        SweepReport.AddFigure(page, "antennas", chart, "Accuracy against the number of receive antennas.", footnote);
         var table = Table(sweep);
         page.Table(table.Headers, table.Rows);
     }

@@ -28,7 +28,7 @@ internal static class AttendanceSection
                     ["node", "rounds that it took part in", "away in rounds"],
                     counts.Select((count, node) => new[] { $"{node}", $"{count}", Spans([.. roundsAway[node]]) })
                 )
-                .Figure(present.ToSvg(), $"The nodes in each round. {RunFolder.LogName} says why each one left.");
+                .Figure("nodes", present, $"The nodes in each round. {RunFolder.LogName} says why each one left.");
         }
 
         double Mean(RoundColumn column) => RoundRecord.Mean(run.Rounds.Select(round => round[column]));

@@ -1,4 +1,5 @@
 using System.Numerics;
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Calibration;
 using IrsFl.Testbed.Link;
@@ -52,11 +53,15 @@ internal static class CalibrationReport
         ];
     }
 
-    public static void Write(ChannelFile calibration, string path)
+    public static HtmlPage Page(ChannelFile calibration)
     {
         var (channels, measurement) = (calibration.Channels, calibration.Measurement!);
         var (bench, quality) = (measurement.Bench, measurement.Quality);
-        var page = new HtmlPage($"irsfl calibration: {bench.CarrierHz / 1e9:G6} GHz, {channels.NodeCount} nodes")
+        var setup = $"{bench.CarrierHz / 1e9:G6} GHz, {channels.NodeCount} nodes";
+        var conditions =
+            $"{SimulatedLabel.Origin(bench.Simulated, null)}: a {quality.Method} calibration of {quality.PatternCount} patterns, "
+            + $"{setup}, {bench.Irs}, with {bench.Levels}.";
+        var page = new HtmlPage($"irsfl calibration: {setup}") { Conditions = conditions }
             .Notice(bench.Simulated, SimulatedLabel.Notice(null))
             .Paragraph($"{bench.Irs}, measured {measurement.CreatedUtc:yyyy-MM-dd HH:mm} UTC with {bench.Levels}.");
         Array.ForEach([.. Headlines(calibration), .. measurement.Warnings()], line => page.Paragraph(line));
@@ -82,7 +87,7 @@ internal static class CalibrationReport
             AddMaps(page, calibration, bench.IrsColumns);
         }
 
-        page.Save(path);
+        return page;
     }
 
     private static bool IsBlind(CalibrationQuality quality) => quality.Method == "blind";
@@ -109,10 +114,11 @@ internal static class CalibrationReport
             phases.Line($"node {node}", offsetsMhz.Zip(UnwrappedDegrees(response)));
         }
 
-        page.Figure(magnitudes.ToSvg(), $"Magnitude{At(measurement, antenna)} with every element in state 0.");
+        var suffix = channels.AntennaCount > 1 ? $"-antenna{antenna}" : "";
+        page.Figure($"magnitude{suffix}", magnitudes, $"Magnitude{At(measurement, antenna)} with every element in state 0.");
         if (!IsBlind(measurement.Quality))
         {
-            page.Figure(phases.ToSvg(), $"Phase{At(measurement, antenna)} with every element in state 0.");
+            page.Figure($"phase{suffix}", phases, $"Phase{At(measurement, antenna)} with every element in state 0.");
         }
     }
 
@@ -131,7 +137,8 @@ internal static class CalibrationReport
         }
 
         page.Figure(
-            chart.ToSvg(),
+            "drift",
+            chart,
             quality.Method == "coherent"
                 ? "Each node's phase during the sweep, at the reference pattern."
                 : "Each node's phase under one pattern, in a trial before the sweep."
@@ -155,8 +162,9 @@ internal static class CalibrationReport
         var strongest = powers.Max();
         page.Heading("The surface, from the front")
             .Figure(
-                SurfaceMap.OfLevels([.. powers.Select(power => Units.ToDb(power / strongest))], columns, -12, 0),
-                "Each element's magnitude over all nodes, from -12 dB (dark) to the strongest (yellow). A dead one is dark."
+                "surface-power",
+                SurfaceMap.OfLevels([.. powers.Select(power => Units.ToDb(power / strongest))], columns, floorDb: -12),
+                "Each element's power over all nodes, against the strongest. A dead one is dark."
             );
         var caveat = IsBlind(calibration.Measurement!.Quality) ? "; only differences count" : "";
         var antenna = Antennas.BySnr(calibration.Measurement.StateZeroChannels(), channels.AntennaCount)[0];
@@ -164,8 +172,9 @@ internal static class CalibrationReport
         {
             var middle = (node * channels.LinksPerNode) + (channels.SubcarrierCount / 2 * channels.AntennaCount) + antenna;
             page.Figure(
+                $"surface-phase-node{node}",
                 SurfaceMap.OfPhases([.. channels.CascadeOf(middle).ToArray().Select(path => path.Phase)], columns),
-                $"Node {node}: each element's phase at the carrier{At(calibration.Measurement, antenna)}, as hue{caveat}."
+                $"Node {node}: each element's phase at the carrier{At(calibration.Measurement, antenna)}{caveat}."
             );
         }
     }

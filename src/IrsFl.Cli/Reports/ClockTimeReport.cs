@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Sweeps;
 using static IrsFl.Cli.Reports.HtmlPage;
 using static IrsFl.Testbed.Sweeps.ClockTimeFigures;
@@ -28,7 +29,7 @@ internal sealed class ClockTimeReport(Sweep sweep)
                 $"{length}",
                 SweepReport.WithMargin(SweepReport.ClockTimeMs(sweep, settings), "F1"),
                 Show(SweepReport.AirTimeMs(sweep, settings).Mean, "F1"),
-                Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
+                Show(sweep.Passes(settings).Mean, "F2"),
                 Show(NmseDb(settings), "F1"),
                 Misses(settings) ? "missed" : "met",
             ];
@@ -98,7 +99,7 @@ internal sealed class ClockTimeReport(Sweep sweep)
             }
         }
 
-        SweepReport.AddFigure(page, sweep, name, chart, caption, Footnote(caption));
+        SweepReport.AddFigure(page, name, chart, caption, Footnote(caption));
     }
 
     private string Footnote(string caption)

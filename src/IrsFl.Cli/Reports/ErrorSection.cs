@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
@@ -55,7 +56,8 @@ internal static class ErrorSection
                 .Dots(values.Intended.Zip(values.Received))
                 .Line("without error", [(least, least), (most, most)], isDashed: true);
             page.Figure(
-                chart.ToSvg(),
+                "received",
+                chart,
                 $"{values.Intended.Length} entries of the last round's mean. Noise blurs the line; a wrong gain tilts it."
             );
         }
@@ -137,7 +139,7 @@ internal static class ErrorSection
         if (parts is [])
         {
             chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);
-            page.Figure(chart.ToSvg(), "The prediction counts receiver noise only.");
+            page.Figure("nmse", chart, "The NMSE of each round. The prediction counts receiver noise only.");
             return;
         }
 
@@ -154,6 +156,6 @@ internal static class ErrorSection
             chart.Line(label, ByRound(run, Shown), isDashed: true, colourNumber: 1 + (int)part.Cause);
         }
 
-        page.Figure(chart.ToSvg(), "The NMSE, and the estimated parts that reach 1 % of it.");
+        page.Figure("nmse", chart, "The NMSE, and the estimated parts that reach 1 % of it.");
     }
 }

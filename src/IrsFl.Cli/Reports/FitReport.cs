@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed;
 using IrsFl.Testbed.Calibration.Fitting;
 using IrsFl.Testbed.Calibration.Fitting.Logs;
@@ -213,9 +214,10 @@ internal static class FitReport
         var inOrder = new Chart("reading, in the log's order", "predicted less measured (dB)").Dots(
             drawn.Select(point => ((double)point.Row, score.ErrorDbOf(point)))
         );
-        page.Figure(against.ToSvg(), "Held-out patterns. A perfect fit lies on the line.")
+        page.Figure("held-out", against, "Held-out patterns. A perfect fit lies on the line.")
             .Figure(
-                inOrder.ToSvg(),
+                "in-order",
+                inOrder,
                 "The same errors in order. A slope or a step means that the room or the instrument changed."
             );
         if (node.Log.FrequenciesHz is { Length: > 1 } frequenciesHz)
@@ -224,7 +226,8 @@ internal static class FitReport
                 .Own.Predictions.GroupBy(point => point.Frequency)
                 .Select(points => (frequenciesHz[points.Key] / 1e9, new FitScore([.. points]).NmseDb));
             page.Figure(
-                new Chart("frequency (GHz)", "NMSE (dB)").Line(null, errors).ToSvg(),
+                "by-frequency",
+                new Chart("frequency (GHz)", "NMSE (dB)").Line(null, errors),
                 "The fit's error on its own patterns, at every frequency. A spike is a frequency at which it failed."
             );
         }
@@ -244,9 +247,10 @@ internal static class FitReport
         var strongest = paths.Max(path => path.Power()) + double.Epsilon;
         var layout = fit.File.IrsColumns is null ? ", drawn as a square" : "";
         page.Figure(
-                SurfaceMap.OfLevels([.. paths.Select(path => Units.ToDb(path.Power() / strongest))], columns, -20, 0),
-                $"Each element's path{layout}, from -20 dB (dark) to the strongest (yellow)."
+                "surface-power",
+                SurfaceMap.OfLevels([.. paths.Select(path => Units.ToDb(path.Power() / strongest))], columns, floorDb: -20),
+                $"Each element's path{layout}, against the strongest."
             )
-            .Figure(SurfaceMap.OfPhases([.. paths.Select(path => path.Phase)], columns), "Its phase, as hue.");
+            .Figure("surface-phase", SurfaceMap.OfPhases([.. paths.Select(path => path.Phase)], columns), "Its phase.");
     }
 }

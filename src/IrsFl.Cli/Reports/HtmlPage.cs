@@ -1,5 +1,6 @@
 using System.Net;
 using System.Text;
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Formats;
 
 namespace IrsFl.Cli.Reports;
@@ -27,7 +28,11 @@ internal sealed class HtmlPage(string title)
         """;
 
     private readonly StringBuilder _body = new();
-    private int _figureCount;
+
+    /// <summary>What the page's figures were simulated or measured on, for their captions elsewhere.</summary>
+    public string Conditions { get; init; } = "";
+
+    public List<Figure> Figures { get; } = [];
 
     /// <summary>If set, a browser loads the page again after so many seconds.</summary>
     public int? RefreshS { get; init; }
@@ -58,11 +63,16 @@ internal sealed class HtmlPage(string title)
         );
     }
 
-    // Every chart numbers its clip paths from 1, and one page shares its ids.
-    public HtmlPage Figure(string svg, string caption) =>
-        Add(
-            $"<figure>{svg.Replace("\"clipPath", $"\"clip{++_figureCount}-").Replace("#clipPath", $"#clip{_figureCount}-")}<figcaption>{Escape(caption)}</figcaption></figure>"
-        );
+    public HtmlPage Figure(string name, Drawing drawing, string caption) =>
+        Figure(new Figure(name, drawing, caption, Conditions), Svg.ForScreen(drawing));
+
+    public HtmlPage Figure(Figure figure, string svg)
+    {
+        Figures.Add(figure);
+        // Every chart numbers its clip paths from 1, and one page shares its ids.
+        var apart = svg.Replace("id=\"clipPath", $"id=\"clip{Figures.Count}-").Replace("url(#clipPath", $"url(#clip{Figures.Count}-");
+        return Add($"<figure>{apart}<figcaption>{Escape(figure.Caption)}</figcaption></figure>");
+    }
 
     public void Save(string path) =>
         AtomicFile.WriteText(
@@ -77,7 +87,7 @@ internal sealed class HtmlPage(string title)
             """
         );
 
-    private static string Escape(string text) => WebUtility.HtmlEncode(text);
+    private static string Escape(string text) => WebUtility.HtmlEncode(Terminal.Printable(text));
 
     private HtmlPage Add(string html)
     {

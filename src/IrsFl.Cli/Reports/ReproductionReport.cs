@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Sweeps;
 
@@ -34,6 +35,16 @@ internal static class ReproductionReport
     }
 
     public static string Write(Sweep sweep)
+    {
+        if (sweep.Plan.Draws(Reproduction.Paper))
+        {
+            WriteClaims(sweep);
+        }
+
+        return SweepReport.Save(Page(sweep), sweep);
+    }
+
+    public static HtmlPage Page(Sweep sweep)
     {
         var page = SweepReport
             .Begin(sweep, "irsfl reproduce: IRS Assisted Federated Learning, section VI")
@@ -114,12 +125,15 @@ internal static class ReproductionReport
             var chart = figure.Schemes.Aggregate(new Chart(figure.Axis, "final test accuracy"), (sofar, scheme) =>
                 sofar.Band(
                     scheme,
-                    figure.Values.Select(value => ((double)value, Estimate.Of(Accuracies(sweep, figure.CaseAt(scheme, value)))))
+                    figure.Values.Select(value => ((double)value, sweep.Accuracy(figure.CaseAt(scheme, value).Settings)))
                 )
             );
             SweepReport.AddFigure(page, sweep, figure.Name, chart, $"Accuracy against {figure.Axis}.");
         }
+    }
 
+    private static void WriteClaims(Sweep sweep)
+    {
         AtomicFile.WriteText(
             Path.Combine(sweep.Folder, "claims.csv"),
             CsvTable.Format([

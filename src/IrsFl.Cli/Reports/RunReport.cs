@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
@@ -8,16 +9,23 @@ namespace IrsFl.Cli.Reports;
 internal static class RunReport
 {
     public const string SyntheticNotice = "The images are synthetic digits that irsfl generates, not MNIST.";
+    public const string AccuracyTitle = "test accuracy";
     private const int MostNodeCharts = 32;
-    private const int MostPlottedRounds = 1000;
     private const double SameWeight = 0.02;
 
     public static string Write(RunOutcome run)
     {
+        var path = Path.Combine(run.Folder, "report.html");
+        Page(run).Save(path);
+        return path;
+    }
+
+    public static HtmlPage Page(RunOutcome run, string conditions = "")
+    {
         var summary = run.Summary;
         var title = $"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}";
         var ofAll = summary.Data is null ? "" : $" of {run.Bench.Training.Rounds}";
-        var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null }
+        var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null, Conditions = conditions }
             .Notice(
                 run.IsRunning,
                 $"Running: round {summary.Rounds}{ofAll} at {DateTime.Now:HH:mm:ss}. This page refreshes itself."
@@ -52,24 +60,17 @@ internal static class RunReport
             AddBounds(page, bounds);
         }
 
-        var path = Path.Combine(run.Folder, "report.html");
-        page.Heading("Bench")
+        return page.Heading("Bench")
             .Paragraph($"irsfl {summary.Version}")
-            .Listing("bench.toml, as read back", BenchWriter.Complete(run.Bench))
-            .Save(path);
-        return path;
+            .Listing("bench.toml, as read back", BenchWriter.Complete(run.Bench));
     }
 
     public static Chart RoundChart(string yTitle) => new Chart("round", yTitle).Counting();
 
-    /// <summary>A figure against the round; of a long run, every so many rounds up to the last.</summary>
-    public static IEnumerable<(double X, double Y)> ByRound(RunOutcome run, Func<RoundRecord, double> figure)
-    {
-        var step = (run.Rounds.Count + MostPlottedRounds - 1) / MostPlottedRounds;
-        return run
-            .Rounds.Where(round => (run.Rounds.Count - round.Round) % step == 0)
-            .Select(round => ((double)round.Round, figure(round)));
-    }
+    public static Chart AccuracyChart() => RoundChart(AccuracyTitle).Within(0, 1);
+
+    public static IEnumerable<(double X, double Y)> ByRound(RunOutcome run, Func<RoundRecord, double> figure) =>
+        run.Rounds.Select(round => ((double)round.Round, figure(round)));
 
     private static void AddLearning(HtmlPage page, RunOutcome run)
     {
@@ -89,18 +90,20 @@ internal static class RunReport
             );
         }
 
-        if (double.IsFinite(run.Summary.Accuracy) && run.Rounds.Count > 1)
+        // A trainer of the user's own may measure it only now and then.
+        (double X, double Y)[] Known(Func<RoundRecord, double> figure) =>
+            [.. ByRound(run, figure).Where(point => double.IsFinite(point.Y))];
+        if (Known(round => round.Accuracy) is [_, _, ..] accuracies)
         {
-            var accuracy = RoundChart("test accuracy").Line("over the air", ByRound(run, round => round.Accuracy));
-            if (run.Summary.RoundsByNode is null)
+            var chart = AccuracyChart().Line("over the air", accuracies);
+            var remark = run.Summary.RoundsByNode is null ? "" : " The mean of what the nodes measure, each on its own test images.";
+            if (Known(round => round.IdealAccuracy) is [_, ..] twin)
             {
-                accuracy.Line("error-free twin", ByRound(run, round => round.IdealAccuracy), isDashed: true);
-                page.Figure(accuracy.ToSvg(), "The twin trains on the exact mean.");
+                chart.Line("error-free twin", twin, isDashed: true);
+                remark += " The twin trains on the exact mean.";
             }
-            else
-            {
-                page.Figure(accuracy.ToSvg(), "The mean of what the nodes measure, each on its own test images.");
-            }
+
+            page.Figure("accuracy", chart, $"Accuracy after each round.{remark}");
         }
 
         if (!areSteady)
@@ -111,7 +114,7 @@ internal static class RunReport
                 weights.Line($"node {node}", ByRound(run, round => round.Shares[node] * nodeCount));
             }
 
-            page.Figure(weights.ToSvg(), "Each node's share of the mean, times the number of nodes.");
+            page.Figure("weights", weights, "Each node's share of the mean, times the number of nodes.");
         }
     }
 
@@ -129,7 +132,7 @@ internal static class RunReport
         var groups = run.Summary.NodesByTransmitter ?? [.. Enumerable.Range(0, withDb.Length).Select(node => new[] { node })];
         foreach (var nodes in groups.Take(MostNodeCharts))
         {
-            var chart = new Chart("subcarrier", "SNR (dB)")
+            var chart = new Chart("subcarrier", "SNR (dB)") { Width = 272 }
                 .Counting()
                 .From(Math.Max(shown.Min(), shown.Max() - 70) - 2, shown.Max() + 2)
                 .Line(hasSurface ? "plan" : null, withDb[nodes[0]].Select((snr, j) => ((double)j, snr)));
@@ -138,17 +141,17 @@ internal static class RunReport
                 chart.Line(without, withoutDb[nodes[0]].Select((snr, j) => ((double)j, snr)), isDashed: true);
             }
 
-            page.Figure(chart.ToSvg(272, 220), $"{(nodes.Length == 1 ? "Node" : "Nodes")} {string.Join(", ", nodes)}");
+            var whose = $"{(nodes.Length == 1 ? "Node" : "Nodes")} {string.Join(", ", nodes)}";
+            page.Figure($"snr-node{nodes[0]}", chart, $"{whose}: SNR in the last round.");
         }
 
         if (hasSurface)
         {
             var columns = run.Bench.Irs.Columns;
             page.Figure(
-                plan.States is { } states
-                    ? SurfaceMap.OfLevels([.. states.Select(state => (double)state)], columns, 0, Math.Max(1, (int)states.Max()))
-                    : SurfaceMap.OfPhases(plan.Phases, columns),
-                $"The last IRS pattern, from the front; {(plan.States is null ? "hue is phase" : "state 0 is dark")}."
+                "pattern",
+                plan.States is { } states ? SurfaceMap.OfStates(states, columns) : SurfaceMap.OfPhases(plan.Phases, columns),
+                "The last IRS pattern, from the front."
             );
         }
     }

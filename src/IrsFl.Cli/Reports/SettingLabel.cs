@@ -1,8 +1,12 @@
+using IrsFl.Testbed.Settings;
+
 namespace IrsFl.Cli.Reports;
 
 /// <summary>Keys and key=value settings as a plot names them.</summary>
 internal static class SettingLabel
 {
+    public const string IdleSurface = "A surface that is off stays in the room, in state 0.";
+
     public static string ValueOf(string setting) => setting.Split('=', 2)[1];
 
     public static string ForAxis(string key) =>
@@ -19,7 +23,7 @@ internal static class SettingLabel
 
     public static bool TurnsSurfaceOff(string setting) => setting.Equals("irs.enabled=false", StringComparison.OrdinalIgnoreCase);
 
-    private static string ForLegend(string setting)
+    public static string ForLegend(string setting)
     {
         var key = setting.Split('=')[0];
         var value = ValueOf(setting);
@@ -29,7 +33,11 @@ internal static class SettingLabel
             AddedNoiseLabel.Key => $"added noise {value} dB",
             "nodes.count" => $"{value} nodes",
             "aggregation.scheme" or "aggregation.access" or "aggregation.method" => value,
-            _ => $"{key[(key.IndexOf('.') + 1)..]} = {value}",
+            _ => $"{Shortest(key)} = {value}",
         };
     }
+
+    // Without its table, unless another table has such a key too.
+    private static string Shortest(string key) =>
+        key[(key.IndexOf('.') + 1)..] is var name && BenchKey.All.Count(other => other.ShortName == name) < 2 ? name : key;
 }

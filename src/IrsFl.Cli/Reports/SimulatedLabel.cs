@@ -9,6 +9,9 @@ internal static class SimulatedLabel
     /// <summary>To begin a sentence.</summary>
     public static string Opening(string? simulatedOn) => $"Simulated{On(simulatedOn)}";
 
+    /// <summary>To begin a caption.</summary>
+    public static string Origin(bool isSimulated, string? simulatedOn) => isSimulated ? Opening(simulatedOn) : "Measured";
+
     public static string Notice(string? simulatedOn) =>
         simulatedOn is null
             ? "These figures are simulated; no physical radio was involved."

@@ -1,4 +1,5 @@
 using System.Globalization;
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Sweeps;
 using static IrsFl.Cli.Reports.HtmlPage;
@@ -13,7 +14,7 @@ internal static class SweepReport
     public const string AirTimeTitle = "air time of a round (ms)";
     public const string ClockTimeTitle = "clock time of a round (ms)";
 
-    public static string Write(Sweep sweep)
+    public static HtmlPage Page(Sweep sweep)
     {
         var axes = sweep.Plan.Axes!;
         var page = Begin(sweep, $"irsfl sweep: {string.Join(", ", axes.Select(axis => axis.Key).DefaultIfEmpty("seeds"))}");
@@ -23,7 +24,7 @@ internal static class SweepReport
             var along = Math.Max(0, axes.ToList().FindIndex(axis => axis.Values.Count > 1 && IsNumeric(axis)));
             void Add(string name, string title, Func<IReadOnlyList<string>, Estimate> figure, string caption) =>
                 AddFigure(page, sweep, name, Against(sweep, along, title, figure), caption);
-            Add("accuracy", "final test accuracy", at => sweep.Mean(at, run => run.Accuracy), "Accuracy after the last round.");
+            Add("accuracy", "final test accuracy", sweep.Accuracy, "Accuracy after the last round.");
             Add("nmse", "NMSE (dB)", at => sweep.Mean(at, run => run.NmseDb), "Each run's NMSE.");
             if (Varies(sweep, run => run.RoundAirTimeS) || Varies(sweep, run => run.RoundClockTimeS))
             {
@@ -47,7 +48,7 @@ internal static class SweepReport
         string[] IfAir(params string[] cells) => usesAir ? cells : [];
         string[] Row(IReadOnlyList<string> settings)
         {
-            var accuracy = sweep.Mean(settings, run => run.Accuracy);
+            var accuracy = sweep.Accuracy(settings);
             return
             [
                 .. settings.Select(SettingLabel.ValueOf),
@@ -56,7 +57,7 @@ internal static class SweepReport
                 WithMargin(sweep.Mean(settings, run => run.NmseDb), "F1"),
                 .. IfAir(
                     Show(sweep.Mean(settings, run => run.EstimatedNmseDb).Mean, "F1"),
-                    Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
+                    Show(sweep.Passes(settings).Mean, "F2"),
                     Show(AirTimeMs(sweep, settings).Mean, "F1"),
                     Show(ClockTimeMs(sweep, settings).Mean, "F1")
                 ),
@@ -88,8 +89,14 @@ internal static class SweepReport
     public static string OverSeeds(int count) =>
         count == 1 ? "for one seed" : $"over {count} seeds, with 95 % confidence intervals";
 
+    /// <summary>An interval that is cut, as at an accuracy of 0, is given by its ends.</summary>
     public static string WithMargin(Estimate estimate, string format) =>
-        Show(estimate.Mean, format) + (double.IsFinite(estimate.Margin) ? $" +/- {Show(estimate.Margin, format)}" : "");
+        Show(estimate.Mean, format)
+        + (
+            estimate.IsCut ? $" ({Show(estimate.Low, format)} to {Show(estimate.High, format)})"
+            : double.IsFinite(estimate.Margin) ? $" +/- {Show(estimate.Margin, format)}"
+            : ""
+        );
 
     public static HtmlPage Begin(Sweep sweep, string title)
     {
@@ -108,36 +115,42 @@ internal static class SweepReport
             );
     }
 
-    public static string End(HtmlPage page, Sweep sweep)
+    public static HtmlPage End(HtmlPage page, Sweep sweep)
     {
-        var path = Path.Combine(sweep.Folder, "report.html");
         page.Listing("The bench", sweep.Plan.Bench);
         if (sweep.Plan.Waveform is { } waveform)
         {
             page.Listing("The benches of the waveform path", waveform.Benches);
         }
 
+        return page;
+    }
+
+    /// <summary>Saves the page, and each figure beside it with its conditions as a footnote.</summary>
+    public static string Save(HtmlPage page, Sweep sweep)
+    {
+        foreach (var figure in page.Figures)
+        {
+            AtomicFile.WriteText(Path.Combine(sweep.Folder, figure.Name + ".svg"), Svg.ForScreen(figure.Drawing, figure.Conditions));
+        }
+
+        var path = Path.Combine(sweep.Folder, "report.html");
         page.Save(path);
         return path;
     }
 
-    /// <summary>Puts a chart of the first part's runs on the page, and beside it as a file.</summary>
+    /// <summary>Puts a chart of the first part's runs on the page.</summary>
     public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption) =>
         AddFigure(
             page,
-            sweep,
             name,
             chart,
             caption,
             Footnote(sweep, sweep.Plan.Parts().First().Combinations, sweep.Plan.BenchLabel)
         );
 
-    public static void AddFigure(HtmlPage page, Sweep sweep, string name, Chart chart, string caption, string footnote)
-    {
-        var svg = chart.Footnote(footnote).ToSvg(560, 400);
-        AtomicFile.WriteText(Path.Combine(sweep.Folder, name + ".svg"), svg);
-        page.Figure(svg, caption);
-    }
+    public static void AddFigure(HtmlPage page, string name, Chart chart, string caption, string footnote) =>
+        page.Figure(new Figure(name, chart, caption, footnote), Svg.ForScreen(chart, footnote));
 
     /// <summary>The conditions of these combinations' runs.</summary>
     public static string Footnote(
@@ -156,10 +169,10 @@ internal static class SweepReport
             && runs.Any(run => run.Settings.Any(SettingLabel.TurnsSurfaceOff));
         string[] sentences =
         [
-            plan.Simulated ? $"{SimulatedLabel.Opening(plan.SimulatedOn)}:" : "Measured:",
+            $"{SimulatedLabel.Origin(plan.Simulated, plan.SimulatedOn)}:",
             $"{(plan.Simulated ? $"bench {benchName}, " : "")}data {plan.Data}{(rounds is [var count] ? $", {count} rounds" : "")}.",
             seedCount == 1 ? "One seed." : $"Means of {seedCount} seeds{(hasBands ? ", in 95 % bands" : "")}.",
-            hasIdleSurface ? "A surface that is off stays in the room, in state 0." : "",
+            hasIdleSurface ? SettingLabel.IdleSurface : "",
             AddedNoiseLabel.Notice(runs.Select(run => run.AddedNoiseDb)),
         ];
         return string.Join(' ', sentences);
@@ -167,7 +180,7 @@ internal static class SweepReport
 
     public static Chart Curves(Sweep sweep, IEnumerable<(string Label, IReadOnlyList<string> Settings)> lines)
     {
-        var chart = RunReport.RoundChart("test accuracy");
+        var chart = RunReport.AccuracyChart();
         foreach (var (label, settings) in lines)
         {
             chart.Band(label, sweep.Curve(settings).Select((accuracy, round) => (round + 1.0, accuracy)));

@@ -1,3 +1,4 @@
+using IrsFl.Cli.Figures;
 using IrsFl.Testbed.Sweeps;
 using static IrsFl.Testbed.Sweeps.WaveformFigures;
 
@@ -16,7 +17,7 @@ internal static class WaveformReport
                 scheme,
                 hasIrs ? "planned" : "off",
                 .. levelsDb.Select(level =>
-                    SweepReport.WithMargin(sweep.Mean(NoiseCase(scheme, hasIrs, level), run => run.Accuracy), "F3")
+                    SweepReport.WithMargin(sweep.Accuracy(NoiseCase(scheme, hasIrs, level)), "F3")
                 ),
             ];
         return new SweepTable(
@@ -37,7 +38,7 @@ internal static class WaveformReport
                 access,
                 $"{nodeCount}",
                 SweepReport.WithMargin(SweepReport.AirTimeMs(sweep, settings), "F1"),
-                HtmlPage.Show(sweep.Mean(settings, run => run.Passes).Mean, "F2"),
+                HtmlPage.Show(sweep.Passes(settings).Mean, "F2"),
                 HtmlPage.Show(sweep.Mean(settings, run => run.NmseDb).Mean, "F1"),
                 SweepReport.WithMargin(SweepReport.ClockTimeMs(sweep, settings), "F1"),
             ];
@@ -59,9 +60,8 @@ internal static class WaveformReport
     public static void AddNoise(HtmlPage page, Sweep sweep)
     {
         var figures = sweep.Plan.Waveform!;
-        void Add(string name, string title, Func<BatchResult, double> figure, string caption)
+        void Add(string name, Chart chart, Func<BatchResult, double> figure, string caption)
         {
-            var chart = new Chart(AddedNoiseLabel.AxisTitle, title);
             foreach (var hasIrs in WithAndWithout)
             {
                 foreach (var (number, scheme) in Schemes.Index())
@@ -75,7 +75,7 @@ internal static class WaveformReport
 
             // Eight bands would hide one another; the table has the margins.
             var footnote = SweepReport.Footnote(sweep, figures.NoiseCases(), BenchLabel(sweep, "lab"), hasBands: false);
-            SweepReport.AddFigure(page, sweep, name, chart, caption, footnote);
+            SweepReport.AddFigure(page, name, chart, caption, footnote);
         }
 
         page.Heading("The schemes over the waveform path")
@@ -85,13 +85,13 @@ internal static class WaveformReport
             );
         Add(
             "noise-accuracy",
-            "final test accuracy",
+            new Chart(AddedNoiseLabel.AxisTitle, "final test accuracy").Within(0, 1),
             run => run.Accuracy,
             "Accuracy against added noise; dashed with the surface off."
         );
         Add(
             "noise-nmse",
-            "NMSE (dB)",
+            new Chart(AddedNoiseLabel.AxisTitle, "NMSE (dB)"),
             run => run.NmseDb,
             "NMSE against added noise, each scheme against the mean that it intended."
         );
@@ -116,7 +116,6 @@ internal static class WaveformReport
 
             SweepReport.AddFigure(
                 page,
-                sweep,
                 name,
                 chart,
                 caption,
@@ -140,7 +139,7 @@ internal static class WaveformReport
             Add("airtime-clock", SweepReport.ClockTimeTitle, at => SweepReport.ClockTimeMs(sweep, at), "Clock time of those runs.");
         }
 
-        Add("airtime-passes", "passes", at => sweep.Mean(at, run => run.Passes), "How often a round sends the gradient's length.");
+        Add("airtime-passes", "passes", sweep.Passes, "How often a round sends the gradient's length.");
         var table = AirTimeTable(sweep);
         page.Table(table.Headers, table.Rows);
     }

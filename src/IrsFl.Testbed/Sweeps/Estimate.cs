@@ -6,11 +6,25 @@ namespace IrsFl.Testbed.Sweeps;
 /// <summary>A mean over seeds, with the half-width of its 95 % confidence interval by Student's t; NaN for a single seed.</summary>
 internal readonly record struct Estimate(double Mean, double Margin, int Count)
 {
-    public double Low => Mean - Margin;
+    /// <summary>The least that the figure can be. The true mean is never beyond it, so an interval loses nothing by ending there.</summary>
+    public double Least { get; private init; } = double.NegativeInfinity;
 
-    public double High => Mean + Margin;
+    public double Most { get; private init; } = double.PositiveInfinity;
 
-    public Estimate Times(double factor) => new(factor * Mean, factor * Margin, Count);
+    public double Low => Math.Max(Least, Mean - Margin);
+
+    public double High => Math.Min(Most, Mean + Margin);
+
+    /// <summary>Whether the interval ends short of the margin, on either side.</summary>
+    public bool IsCut => Mean - Margin < Least || Mean + Margin > Most;
+
+    /// <summary>For a factor above 0.</summary>
+    public Estimate Times(double factor) => new(factor * Mean, factor * Margin, Count) { Least = factor * Least, Most = factor * Most };
+
+    public static Estimate OfAccuracies(IEnumerable<double> samples) => Of(samples) with { Least = 0, Most = 1 };
+
+    /// <summary>Of times and counts.</summary>
+    public static Estimate OfAmounts(IEnumerable<double> samples) => Of(samples) with { Least = 0 };
 
     public static Estimate Of(IEnumerable<double> samples)
     {

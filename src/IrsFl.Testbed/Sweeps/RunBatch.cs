@@ -39,6 +39,12 @@ internal sealed record BatchResult(
     /// <summary>The NMSE of each finished round.</summary>
     public IReadOnlyList<double> RoundNmseDb { get; init; } = [];
 
+    /// <summary>Each finished round's. Empty without radios, and if version 0.2.0 or an earlier one ran it.</summary>
+    public IReadOnlyList<double> AirTimesS { get; init; } = [];
+
+    /// <summary>The same on the clock.</summary>
+    public IReadOnlyList<double> ClockTimesS { get; init; } = [];
+
     /// <summary>A line for each fault that was retried, and each recalibration.</summary>
     public IReadOnlyList<string> Recoveries { get; init; } = [];
 
@@ -128,6 +134,8 @@ internal sealed class RunBatch(string folder)
     {
         var wholeRun = failure is null ? rounds : [];
         double[] accuracies = [.. rounds.Select(round => round.Accuracy).Where(double.IsFinite)];
+        double[] Times(RoundColumn column) =>
+            rounds.Exists(round => double.IsFinite(round[column])) ? [.. rounds.Select(round => round[column])] : [];
         return new BatchResult(
             BatchResult.CurrentFormat,
             RunManifest.CurrentVersion,
@@ -141,6 +149,8 @@ internal sealed class RunBatch(string folder)
         )
         {
             RoundNmseDb = [.. rounds.Select(round => round.NmseDb)],
+            AirTimesS = Times(RoundColumn.AirTimeS),
+            ClockTimesS = Times(RoundColumn.ClockTimeS),
             Recoveries = recoveries,
             Passes = RoundRecord.Mean(wholeRun.Select(round => round[RoundColumn.Passes])),
             AirTimeS = RoundRecord.Total(wholeRun, RoundColumn.AirTimeS),

@@ -70,8 +70,8 @@ internal sealed class Sweep
         return shard.Count == 1 ? Merge([folder.Root], folder.Root) : null;
     }
 
-    /// <summary>Gathers the shards' runs in one folder, which may be one of theirs, and writes its tables.</summary>
-    public static Sweep Merge(IReadOnlyList<string> shardFolders, string folder)
+    /// <summary>The shards' runs, as the sweep in this folder. Nothing is written.</summary>
+    public static Sweep Read(IReadOnlyList<string> shardFolders, string folder)
     {
         var plan = SweepPlan.Read(shardFolders[0]);
         foreach (var other in shardFolders.Skip(1))
@@ -79,7 +79,7 @@ internal sealed class Sweep
             plan.RequireSame(SweepPlan.Read(other), other);
         }
 
-        var (target, points) = (new RunBatch(folder), plan.Points());
+        var points = plan.Points();
         var results = points
             .Select(point =>
                 shardFolders.Select(shard => new RunBatch(shard).Find(point)).FirstOrDefault(result => result is not null)
@@ -94,14 +94,20 @@ internal sealed class Sweep
             );
         }
 
-        plan.Claim(folder);
-        foreach (var (point, result) in points.Zip(results).Where(pair => target.Find(pair.First) is null))
+        return new Sweep(plan, folder, points.Zip(results).ToDictionary(pair => pair.First.FileName, pair => pair.Second!));
+    }
+
+    /// <summary>Gathers the shards' runs in one folder, which may be one of theirs, and writes its tables.</summary>
+    public static Sweep Merge(IReadOnlyList<string> shardFolders, string folder)
+    {
+        var (sweep, target) = (Read(shardFolders, folder), new RunBatch(folder));
+        sweep.Plan.Claim(folder);
+        foreach (var point in sweep.Plan.Points().Where(point => target.Find(point) is null))
         {
-            target.Save(point, result!);
+            target.Save(point, sweep._results[point.FileName]);
         }
 
-        var sweep = new Sweep(plan, folder, points.Zip(results).ToDictionary(pair => pair.First.FileName, pair => pair.Second!));
-        foreach (var (name, combinations) in plan.Parts())
+        foreach (var (name, combinations) in sweep.Plan.Parts())
         {
             new SweepTables(sweep, combinations, name is null or Reproduction.Paper ? "" : name + "-").Write();
         }
@@ -117,13 +123,18 @@ internal sealed class Sweep
     public Estimate Mean(IReadOnlyList<string> settings, Func<BatchResult, double> figure) =>
         Estimate.Of(Of(settings).Select(figure));
 
-    public Estimate RoundAirTimeS(IReadOnlyList<string> settings) => Mean(settings, run => run.RoundAirTimeS);
+    public Estimate Accuracy(IReadOnlyList<string> settings) => Estimate.OfAccuracies(Of(settings).Select(run => run.Accuracy));
+
+    public Estimate Passes(IReadOnlyList<string> settings) => Estimate.OfAmounts(Of(settings).Select(run => run.Passes));
+
+    public Estimate RoundAirTimeS(IReadOnlyList<string> settings) => Estimate.OfAmounts(Of(settings).Select(run => run.RoundAirTimeS));
 
     /// <summary>Over the same seeds as the air time beside it, and so undefined if an earlier version ran one of them.</summary>
     public Estimate RoundClockTimeS(IReadOnlyList<string> settings) =>
-        Mean(settings, run => run.RoundClockTimeS) is var clock && clock.Count == RoundAirTimeS(settings).Count
+        Estimate.OfAmounts(Of(settings).Select(run => run.RoundClockTimeS)) is var clock
+        && clock.Count == RoundAirTimeS(settings).Count
             ? clock
-            : Estimate.Of([]);
+            : Estimate.OfAmounts([]);
 
     /// <summary>The accuracy after each round, over the runs that finished.</summary>
     public Estimate[] Curve(IReadOnlyList<string> settings)
@@ -133,7 +144,7 @@ internal sealed class Sweep
         [
             .. Enumerable
                 .Range(0, curves is [] ? 0 : curves.Min(curve => curve.Length))
-                .Select(round => Estimate.Of(curves.Select(curve => curve[round]))),
+                .Select(round => Estimate.OfAccuracies(curves.Select(curve => curve[round]))),
         ];
     }
 }

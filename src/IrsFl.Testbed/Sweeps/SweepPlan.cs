@@ -39,7 +39,7 @@ internal sealed record SweepPlan(
 )
 {
     private const string CurrentFormat = "irsfl-sweep/1";
-    private const string FileName = "sweep.json";
+    public const string FileName = "sweep.json";
     private const int MaxRuns = 100_000;
 
     /// <summary>Whether the runs are in a simulated room with the defaults that came after version 0.1.0.</summary>

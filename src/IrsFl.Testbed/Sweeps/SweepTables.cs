@@ -29,10 +29,10 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
             ];
         object?[] SummaryRow(IReadOnlyList<string> settings)
         {
-            var accuracy = sweep.Mean(settings, run => run.Accuracy);
+            var accuracy = sweep.Accuracy(settings);
             var nmse = sweep.Mean(settings, run => run.NmseDb);
             var (airTime, clockTime) = (sweep.RoundAirTimeS(settings), sweep.RoundClockTimeS(settings));
-            var passes = sweep.Mean(settings, run => run.Passes).Mean;
+            var passes = sweep.Passes(settings).Mean;
             var estimatedDb = sweep.Mean(settings, run => run.EstimatedNmseDb).Mean;
             return
             [

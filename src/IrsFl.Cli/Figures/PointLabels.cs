@@ -1,7 +1,7 @@
 using OxyPlot;
 using OxyPlot.Annotations;
 
-namespace IrsFl.Cli.Reports;
+namespace IrsFl.Cli.Figures;
 
 /// <summary>Small texts to the right of a chart's points. Those that would hide one another are stacked.</summary>
 internal sealed class PointLabels : Annotation

@@ -1,6 +1,6 @@
 using OxyPlot;
 
-namespace IrsFl.Cli.Reports;
+namespace IrsFl.Cli.Figures;
 
 /// <summary>OxyPlot measures text as Helvetica, and browsers often draw a wider font. This leaves room for those.</summary>
 internal sealed class RoomyTextMeasurer() : PdfRenderContext(1, 1, OxyColors.White)

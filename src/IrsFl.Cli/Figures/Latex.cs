@@ -1,0 +1,71 @@
+using System.Text;
+
+namespace IrsFl.Cli.Figures;
+
+/// <summary>Captions and tables that pdfLaTeX sets with no package.</summary>
+internal static class Latex
+{
+    private const string Accented = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěĞğİıŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹźŻżŽž";
+
+    // From U+03B1 on.
+    private static readonly string[] Greek = (
+        @"\alpha \beta \gamma \delta \epsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi \rho \varsigma \sigma \tau "
+        + @"\upsilon \phi \chi \psi \omega"
+    ).Split(' ');
+
+    // At \footnotesize.
+    private const double LetterWidthPt = 4.3;
+    private const int PaddingPt = 3;
+    private const int LongestUnbrokenLabel = 40;
+
+    /// <summary>Stands for a letter that cannot be set.</summary>
+    public static string CodeOf(Rune letter) => $"[U+{letter.Value:X4}]";
+
+    public static string Caption(string text) => $"\\caption{{{Escape(text)}}}\n";
+
+    /// <summary>A float whose first column names the rows. It takes both of a page's columns if one is too narrow.</summary>
+    public static string Table(string caption, string label, string[] headers, IReadOnlyList<string[]> rows)
+    {
+        int[] letters = [.. headers.Select((header, column) => rows.Append(headers).Max(row => row[column].Length))];
+        var environment = letters.Sum(count => (count * LetterWidthPt) + (2 * PaddingPt)) > Column.WidthPt ? "table*" : "table";
+        var first = letters[0] > LongestUnbrokenLabel ? @"p{0.3\linewidth}" : "l";
+        // The braces keep a name that begins with [ or * from being read as part of the \\ before it.
+        static string Row(string[] cells) =>
+            string.Join(" & ", cells.Skip(1).Select(cell => Escape(cell).Replace("-", "$-$")).Prepend($"{{{Escape(cells[0])}}}")) + @" \\";
+        return $$"""
+            \begin{{{environment}}}
+            \centering
+            {{Caption(caption)}}\label{{{label}}}
+            \footnotesize
+            \setlength{\tabcolsep}{{{PaddingPt}}pt}
+            \begin{tabular}{{{first}}{{new string('r', headers.Length - 1)}}}
+            \hline
+            {{Row(headers)}}
+            \hline
+            {{string.Join('\n', rows.Select(Row))}}
+            \hline
+            \end{tabular}
+            \end{{{environment}}}
+
+            """;
+    }
+
+    private static string Escape(string text) =>
+        string.Concat(Terminal.OneLine(text).Replace("+/-", "±").EnumerateRunes().Select(Escape))
+            .Replace("--", "-{}-")
+            .Replace(@" \%", @"\,\%");
+
+    private static string Escape(Rune letter) =>
+        letter.Value switch
+        {
+            '#' or '%' or '&' or '_' => $"\\{letter}",
+            '{' or '}' => $"$\\{letter}$",
+            '<' or '>' or '|' => $"${letter}$",
+            // The default fonts have these elsewhere, or only as bitmaps.
+            '\\' or '$' or '^' or '~' or '"' or '`' => $"\\texttt{{\\symbol{{{letter.Value}}}}}",
+            '±' => @"$\pm$",
+            >= 'α' and <= 'ω' => $"${Greek[letter.Value - 'α']}$",
+            _ when letter.IsAscii || Accented.Contains($"{letter}", StringComparison.Ordinal) => $"{letter}",
+            _ => CodeOf(letter),
+        };
+}
