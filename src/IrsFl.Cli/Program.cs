@@ -47,6 +47,8 @@ internal static class Program
             ReplayCommand.Create(),
             SweepCommands.CreateSweep(),
             SweepCommands.CreateReproduce(),
+            FigureCommands.CreateCompare(),
+            FigureCommands.CreateExport(),
             DataCommand.Create(),
         };
 

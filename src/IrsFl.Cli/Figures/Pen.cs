@@ -6,6 +6,7 @@ namespace IrsFl.Cli.Figures;
 internal readonly record struct Pen(int ColourNumber, int DashNumber)
 {
     public const double Thickness = 1.6;
+    public const int DashCount = 5;
 
     // Okabe and Ito's colours, which stay apart under colour blindness, and two more.
     private static readonly OxyColor[] Colours =
@@ -21,8 +22,13 @@ internal readonly record struct Pen(int ColourNumber, int DashNumber)
         (MarkerType.Cross, 4),
         (MarkerType.Plus, 4),
         (MarkerType.Star, 4),
+        (MarkerType.Circle, 1.8),
+        (MarkerType.Square, 1.6),
     ];
     private static readonly double[]?[] Patterns = [null, [6, 3], [1.6, 2.4], [8, 2.5, 1.6, 2.5], [12, 4]];
+
+    /// <summary>Grey and dotted, for what the other curves are measured against.</summary>
+    public static Pen Reference { get; } = new(8, 2);
 
     public OxyColor Colour => Colours[ColourNumber % Colours.Length];
 
@@ -31,5 +37,5 @@ internal readonly record struct Pen(int ColourNumber, int DashNumber)
     public OxyColor MarkerFill => DashNumber % 2 == 0 ? Colour : OxyColors.White;
 
     /// <summary>Null for a solid line. Colours that come round again take the next pattern.</summary>
-    public double[]? Dashes => Patterns[(DashNumber + (ColourNumber / Colours.Length)) % Patterns.Length];
+    public double[]? Dashes => Patterns[(DashNumber + (ColourNumber / Colours.Length)) % DashCount];
 }

@@ -1,0 +1,86 @@
+using IrsFl.Cli.Reports;
+
+namespace IrsFl.Cli.Comparison;
+
+/// <summary>Runs in their groups, and the words for what they were run on.</summary>
+internal sealed class RunComparison
+{
+    private const int MostSettingsInCaption = 12;
+
+    public RunComparison(RunFinder found)
+    {
+        Remarks = [.. found.Remarks];
+        Groups = Grouping.Of(found.Runs, Remarks);
+        Labels = new GroupLabels(Groups);
+        // A twin ends where its run does, which needs no second remark.
+        Remarks.AddRange(Groups.Where(group => !group.IsTwin).SelectMany(group => group.Remarks()));
+        Runs = [.. Groups.Where(group => !group.IsTwin).SelectMany(group => group.Runs)];
+    }
+
+    public List<RunGroup> Groups { get; }
+
+    public GroupLabels Labels { get; }
+
+    public List<Remark> Remarks { get; }
+
+    public ComparedRun[] Runs { get; }
+
+    /// <summary>For a caption of these groups: simulated or measured, on what, and over how many seeds.</summary>
+    public string Describe(IReadOnlyList<RunGroup> groups)
+    {
+        ComparedRun[] runs = [.. groups.SelectMany(group => group.Runs)];
+        IEnumerable<Condition> Each(string key) => runs.Select(run => run[key]).OfType<Condition>();
+        string Named(string key) => string.Join(" or ", Each(key).Select(condition => condition.Label).Distinct());
+        var origins = runs.Select(run => SimulatedLabel.Origin(run.IsSimulated, run.SimulatedOn)).Distinct().ToArray();
+        string[] setup =
+        [
+            runs.Any(run => run.IsSimulated && run[Conditions.BaseKey] is not null) ? $"bench {Named(Conditions.BaseKey)}" : "",
+            runs.Any(run => run.Data.Name is not null) ? $"data {Named(Conditions.DataKey)}" : "the trainer's own data",
+            .. SharedSettings(),
+        ];
+        string[] sentences =
+        [
+            $"{string.Join(" or ", origins.Select((origin, i) => i == 0 ? origin : origin.ToLowerInvariant()))}"
+                + $"{(origins is [_] ? "" : ", as labelled")}: {string.Join(", ", setup.Where(part => part != ""))}.",
+            Seeds(groups),
+            .. groups.Where(group => Labels.Unnamed(group) != "").Select(group => $"{group.Label} has {Labels.Unnamed(group)}."),
+            groups.Any(group => group.IsTwin) ? "The twin trains on the exact mean." : "",
+            runs.Any(run => run.IsSimulated && run[Conditions.SurfaceKey]?.Value == Conditions.IdleSurface) ? SettingLabel.IdleSurface : "",
+            AddedNoiseLabel.Notice(runs.Select(run => run.AddedNoiseDb)),
+            runs.Any(run => run.Data.IsSynthetic) ? RunReport.SyntheticNotice : "",
+            .. Remarks.Where(remark => remark.IsForCaptions).Select(remark => remark.Text).Distinct(),
+        ];
+        return string.Join(' ', sentences.Where(sentence => sentence != ""));
+    }
+
+    private static string Seeds(IReadOnlyList<RunGroup> groups)
+    {
+        static string Count(int count) => count == 1 ? "one seed" : $"{count} seeds";
+        const string intervals = "with 95 % confidence intervals by Student's t";
+        var byCount = groups.GroupBy(group => group.Seeds.Length).OrderByDescending(alike => alike.Count()).ToArray();
+        var others = byCount.Skip(1).Select(alike => $"{Count(alike.Key)} for {string.Join(" and ", alike.Select(group => group.Label))}");
+        return byCount switch
+        {
+            [{ Key: 1 }] => "One seed.",
+            [var all] => $"Means of {all.Key} seeds, {intervals}.",
+            _ => $"Means of {Count(byCount[0].Key)} ({string.Join("; ", others)}), {intervals}.",
+        };
+    }
+
+    private string[] SharedSettings()
+    {
+        // The others have sentences of their own.
+        static bool IsWorthSaying(Condition condition) =>
+            condition.Key is not (Conditions.BaseKey or Conditions.DataKey or Conditions.OriginKey or AddedNoiseLabel.Key)
+            && (!condition.IsDefault || condition.Key == "nodes.count");
+        var schemes = Runs.Select(run => run.Conditions[0]).DistinctBy(scheme => scheme.Value).ToArray();
+        string[] settings =
+        [
+            .. schemes is [var only] ? [$"scheme {only.Label}"] : Array.Empty<string>(),
+            .. Labels.Shared.Where(one => one.Key != Conditions.SchemeKey && IsWorthSaying(one)).Select(one => one.Label),
+        ];
+        return settings.Length <= MostSettingsInCaption + 1
+            ? settings
+            : [.. settings[..MostSettingsInCaption], $"and {settings.Length - MostSettingsInCaption} more changes"];
+    }
+}

@@ -1,0 +1,136 @@
+using System.Globalization;
+using IrsFl.Testbed;
+using IrsFl.Testbed.Benches;
+using IrsFl.Testbed.Experiments;
+using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Runs;
+
+namespace IrsFl.Cli.Comparison;
+
+/// <summary>A run folder of any version, read without its lock: the run may have been stopped, or may still be going on.</summary>
+internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Bench, TrainingData Data, RoundRecord[] Rounds)
+{
+    public static bool IsIn(string folder) => File.Exists(Path.Combine(folder, RunFolder.ManifestName));
+
+    public static StoredRun Read(string folder)
+    {
+        var manifest = RunFolder.ReadManifest(folder);
+        var path = Path.Combine(folder, RunFolder.BenchName);
+        var use = manifest.Served is null ? BenchUse.Whole : BenchUse.Server;
+        var bench = Bench.Parse(InputFile.ReadText(path, limitMebibytes: 1), path, [], use);
+        return new StoredRun(
+            folder,
+            manifest,
+            FirstRelease.WroteRunBench(bench) ? FirstRelease.Pin(bench) : bench,
+            ReadData(folder, manifest),
+            ReadRounds(Path.Combine(folder, RunFolder.RoundsName))
+        );
+    }
+
+    public ComparedRun ToCompared()
+    {
+        // A round that sent nothing took no time, unless the run has no such time at all.
+        Func<RoundRecord, double> TimeS(RoundColumn column)
+        {
+            var idleS = Rounds.Any(round => double.IsFinite(round[column])) ? 0 : double.NaN;
+            return round => double.IsNaN(round[column]) && round is { Bursts: 0, Access: null } ? idleS : round[column];
+        }
+
+        var (airTimeS, clockTimeS) = (TimeS(RoundColumn.AirTimeS), TimeS(RoundColumn.ClockTimeS));
+        return new ComparedRun(
+            Folder,
+            Manifest.Version,
+            Bench.Settings.Seed,
+            Conditions.Of(Bench.Settings, Bench, new Dictionary<string, string>(), Data, Bench.GivesSimulatedFigures, Manifest),
+            Data,
+            ComparedRun.Accumulate(
+                Rounds.Select(round => new Standing(round.Accuracy, round.IdealAccuracy, airTimeS(round), clockTimeS(round)))
+            ),
+            RoundRecord.MeanRatioDb(Rounds.Select(round => round.NmseDb))
+        )
+        {
+            IsSimulated = Bench.GivesSimulatedFigures,
+            IsReadBack = true,
+            SimulatedOn = Bench.SimulatedOn,
+            AddedNoiseDb = Bench.UsesRadios ? Bench.Settings.Aggregation.AddedNoiseDb : null,
+        };
+    }
+
+    /// <summary>As its report shows it. The last plan is known only if the run keeps a checkpoint.</summary>
+    public RunOutcome ToOutcome()
+    {
+        var path = Path.Combine(Folder, "checkpoint.json");
+        var plan = File.Exists(path) ? JsonFile.Read<Checkpoint>(path, Checkpoint.CurrentFormat, limitMebibytes: 256).LastPlan : null;
+        return new RunOutcome(Folder, Bench.Settings, RunSummary.Of(Bench, Manifest, null, Rounds, plan), Rounds, plan);
+    }
+
+    private static TrainingData ReadData(string folder, RunManifest manifest)
+    {
+        var path = Path.Combine(folder, "summary.json");
+        var named = manifest switch
+        {
+            _ when File.Exists(path) => JsonFile.Read<NamedData>(path, "irsfl-summary/1"),
+            { Served: { } served } => new NamedData(served.Data, served.SyntheticData),
+            { DataFolder: { } images } => new NamedData(images.TrimEnd('/', '\\').Split('/', '\\')[^1]),
+            { DataFingerprint: not null } => new NamedData("synthetic digits", true),
+            _ => new NamedData(),
+        };
+        return new TrainingData(named.Data, manifest.DataFingerprint ?? manifest.Served?.SharedFingerprint, named.SyntheticData);
+    }
+
+    private static RoundRecord[] ReadRounds(string path)
+    {
+        if (!File.Exists(path))
+        {
+            return [];
+        }
+
+        var lines = InputFile.ReadText(path, limitMebibytes: 1024).Split('\n');
+        var names = lines[0].Split(',', StringSplitOptions.TrimEntries);
+        var rounds = new List<RoundRecord>();
+        foreach (var (index, record) in RoundsCsv.Read(path).Take(lines.Length - 1).Index())
+        {
+            // A last line without its end is one that the run was writing.
+            if (record is null && (index + 2 == lines.Length || string.IsNullOrWhiteSpace(lines[index + 1])))
+            {
+                continue;
+            }
+
+            InvalidInputException.At($"{path}, line {index + 2}", () =>
+            {
+                rounds.Add(
+                    record?.Round == rounds.Count + 1
+                        ? record
+                        : throw new InvalidInputException($"this should be round {rounds.Count + 1}, as irsfl wrote it. Was the file edited?")
+                );
+                foreach (var (name, cell) in names.Zip(lines[index + 1].Split(',', StringSplitOptions.TrimEntries)))
+                {
+                    CheckCell(name, cell);
+                }
+            });
+        }
+
+        return [.. rounds];
+    }
+
+    // RoundsCsv reads text in a column of numbers as a figure that is undefined.
+    private static void CheckCell(string name, string cell)
+    {
+        var isAccuracy = name is "accuracy" or "idealAccuracy";
+        if (
+            cell != ""
+            && (isAccuracy || name is "airTimeS" or "clockTimeS")
+            && !(
+                double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
+                && number >= 0
+                && number <= (isAccuracy ? 1 : double.MaxValue)
+            )
+        )
+        {
+            throw new InvalidInputException($"{name} must be a number {(isAccuracy ? "from 0 to 1" : "of at least 0")}, not '{cell}'.");
+        }
+    }
+
+    // All that is needed of summary.json, and what every version of it has.
+    private sealed record NamedData(string? Data = null, bool SyntheticData = false);
+}
