@@ -16,19 +16,26 @@ packages=(
   octave python3-pyvisa-py python3-torch dataset-fashion-mnist
   git python3-pip python3-venv python3-wheel python3-setuptools python3-build
 )
+# For exported figures. TeX takes half a minute to build its formats, so these are installed beside the build.
+later_packages=(texlive-latex-base poppler-utils fonts-liberation)
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
-is_debian_12() { grep -qx VERSION_CODENAME=bookworm /etc/os-release; }
-
-if command -v apt-get >/dev/null; then
-  missing=()
-  for package in "${packages[@]}"; do is_installed "$package" || missing+=("$package"); done
-  if [ ${#missing[@]} -gt 0 ] || [ ! -d artifacts/soapyremote ] || { is_debian_12 && [ ! -d artifacts/standins ]; }; then
-    as_root apt-get update -qq
-  fi
+install_missing() {
+  local package missing=()
+  for package in "$@"; do is_installed "$package" || missing+=("$package"); done
   if [ ${#missing[@]} -gt 0 ]; then
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
   fi
+}
+is_debian_12() { grep -qx VERSION_CODENAME=bookworm /etc/os-release; }
+
+if command -v apt-get >/dev/null; then
+  has_all=true
+  for package in "${packages[@]}" "${later_packages[@]}"; do is_installed "$package" || has_all=false; done
+  if ! $has_all || [ ! -d artifacts/soapyremote ] || { is_debian_12 && [ ! -d artifacts/standins ]; }; then
+    as_root apt-get update -qq
+  fi
+  install_missing "${packages[@]}"
   # SoapyRemote is unpacked, not installed: its server would start and multicast, and every SoapySDR program would load its module.
   if [ ! -d artifacts/soapyremote ]; then
     mkdir -p artifacts/debs
@@ -39,11 +46,12 @@ if command -v apt-get >/dev/null; then
   # The stand-ins are written for the modules and libraries of Debian 12.
   if is_debian_12; then make -s -j2 -C tests/standins; fi
 else
-  echo "There is no apt-get. Install the likes of: ${packages[*]}" >&2
+  echo "There is no apt-get. Install the likes of: ${packages[*]} ${later_packages[*]}" >&2
 fi
 
 # These take one core, and the build leaves most of another free.
 {
+  if command -v apt-get >/dev/null; then install_missing "${later_packages[@]}"; fi
   make -s -C firmware-protocol check firmware
   c++ -std=c++17 -Wall -Wextra -Werror -fsyntax-only soapy-module/irsfl_module.cpp
   /usr/bin/python3 -m flake8 python examples tests/reference tests/IrsFl.Benchmarks

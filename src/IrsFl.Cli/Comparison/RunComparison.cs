@@ -12,9 +12,19 @@ internal sealed class RunComparison
         Remarks = [.. found.Remarks];
         Groups = Grouping.Of(found.Runs, Remarks);
         Labels = new GroupLabels(Groups);
-        // A twin ends where its run does, which needs no second remark.
-        Remarks.AddRange(Groups.Where(group => !group.IsTwin).SelectMany(group => group.Remarks()));
-        Runs = [.. Groups.Where(group => !group.IsTwin).SelectMany(group => group.Runs)];
+        // A twin repeats in every scheme, and ends where its runs do. Neither needs a remark.
+        var sent = Groups.FindAll(group => !group.IsTwin);
+        Runs = [.. sent.SelectMany(group => group.Runs)];
+        Remarks.AddRange(
+            from grouped in sent
+            from remark in grouped.Remarks()
+            group (grouped.Label, Remark: remark) by remark.Text into alike
+            select alike.First().Remark with
+            {
+                Text = $"{alike.Key} ({string.Join("; ", alike.Select(one => one.Label))}).",
+                Places = [.. alike.SelectMany(one => one.Remark.Places)],
+            }
+        );
     }
 
     public List<RunGroup> Groups { get; }

@@ -43,39 +43,41 @@ internal sealed class RunGroup
 
     public Estimate TimeS(int round, Func<Standing, double> timeS) => Estimate.OfAmounts(Samples(round, timeS));
 
-    /// <summary>Where the runs are not simply one for each seed, all alike.</summary>
+    /// <summary>Where the runs are not simply one for each seed, all alike. The sentences are left open.</summary>
     public IEnumerable<Remark> Remarks()
     {
         static string[] Places(IEnumerable<ComparedRun> runs) => [.. runs.Select(run => run.Place)];
         if (Array.FindAll(_runsBySeed, repeats => repeats.Length > 1) is [_, ..] repeated)
         {
             var seeds = $"{(repeated is [_] ? "seed" : "seeds")} {string.Join(", ", repeated.Select(repeats => repeats[0].Seed))}";
-            var verdict = repeated.All(Agree) ? "agree, and count once" : "differ; they are averaged, and count once";
-            yield return new($"{Label}: the repeated runs of {seeds} {verdict}.", Places(repeated.SelectMany(repeats => repeats)));
+            var places = Places(repeated.SelectMany(repeats => repeats));
+            yield return repeated.All(Agree)
+                ? new($"The repeated runs of {seeds} agree, and count once", places) { IsForCaptions = false }
+                : new($"The repeated runs of {seeds} differ; they are averaged, and count once", places);
         }
 
         if (_runsBySeed.Max(Length) > RoundCount)
         {
             var shortest = _runsBySeed.MinBy(Length)!;
-            yield return new($"{Label}: the means end at round {RoundCount}, as seed {shortest[0].Seed} does.", Places(shortest));
+            yield return new($"Means end at round {RoundCount}, as seed {shortest[0].Seed} does", Places(shortest));
         }
 
         bool IsPartlyKnown(int round, Func<Standing, double> figure) =>
             Samples(round, figure) is [] && Runs.Any(run => double.IsFinite(At(run, round, figure)));
-        if (Enumerable.Range(1, RoundCount).Count(round => IsPartlyKnown(round, at => at.Accuracy)) is > 0 and var count)
+        if (Enumerable.Range(1, RoundCount).Any(round => IsPartlyKnown(round, at => at.Accuracy)))
         {
-            yield return new($"{Label}: rounds in which only some seeds have an accuracy are left out ({count}).", Places(Runs));
+            yield return new($"Rounds in which only some seeds have an accuracy are left out", Places(Runs));
         }
 
         foreach (var time in TimeAxis.All.Where(time => IsPartlyKnown(1, time.Of) || IsPartlyKnown(LastRound, time.Of)))
         {
             var lacking = Runs.Where(run => double.IsNaN(At(run, LastRound, time.Of)));
-            yield return new($"{Label}: only some seeds have their {time.Name}, so it has no mean.", Places(lacking));
+            yield return new($"Only some seeds have their {time.Name}, so it has no mean", Places(lacking));
         }
 
         if (Runs.Select(run => run.Version.Split('+')[0]).Distinct().Order().ToArray() is [_, _, ..] versions)
         {
-            yield return new($"{Label}: the runs are of irsfl {string.Join(" and ", versions)}.");
+            yield return new($"Runs of irsfl {string.Join(" and ", versions)} are averaged together");
         }
     }
 

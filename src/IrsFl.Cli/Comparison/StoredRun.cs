@@ -10,7 +10,9 @@ namespace IrsFl.Cli.Comparison;
 /// <summary>A run folder of any version, read without its lock: the run may have been stopped, or may still be going on.</summary>
 internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Bench, TrainingData Data, RoundRecord[] Rounds)
 {
-    public static bool IsIn(string folder) => File.Exists(Path.Combine(folder, RunFolder.ManifestName));
+    /// <summary>Also true if run.json was lost, so that such a run is refused and not passed over.</summary>
+    public static bool IsIn(string folder) =>
+        File.Exists(Path.Combine(folder, RunFolder.ManifestName)) || File.Exists(Path.Combine(folder, RunFolder.RoundsName));
 
     public static StoredRun Read(string folder)
     {

@@ -15,8 +15,9 @@ internal static class Latex
 
     // At \footnotesize.
     private const double LetterWidthPt = 4.3;
-    private const int PaddingPt = 3;
+    private const int PaddingPt = 4;
     private const int LongestUnbrokenLabel = 40;
+    private const int LongestWord = 30;
 
     /// <summary>Stands for a letter that cannot be set.</summary>
     public static string CodeOf(Rune letter) => $"[U+{letter.Value:X4}]";
@@ -28,14 +29,15 @@ internal static class Latex
     {
         int[] letters = [.. headers.Select((header, column) => rows.Append(headers).Max(row => row[column].Length))];
         var environment = letters.Sum(count => (count * LetterWidthPt) + (2 * PaddingPt)) > Column.WidthPt ? "table*" : "table";
-        var first = letters[0] > LongestUnbrokenLabel ? @"p{0.3\linewidth}" : "l";
+        var (first, opening) = letters[0] > LongestUnbrokenLabel ? (@"p{0.3\linewidth}", @"\raggedright") : ("l", "");
         // The braces keep a name that begins with [ or * from being read as part of the \\ before it.
-        static string Row(string[] cells) =>
-            string.Join(" & ", cells.Skip(1).Select(cell => Escape(cell).Replace("-", "$-$")).Prepend($"{{{Escape(cells[0])}}}")) + @" \\";
+        string Row(string[] cells) =>
+            string.Join(" & ", cells.Skip(1).Select(cell => Escape(cell).Replace("-", "$-$")).Prepend($"{opening}{{{Escape(cells[0])}}}")) + @" \\";
         return $$"""
             \begin{{{environment}}}
             \centering
             {{Caption(caption)}}\label{{{label}}}
+            \smallskip
             \footnotesize
             \setlength{\tabcolsep}{{{PaddingPt}}pt}
             \begin{tabular}{{{first}}{{new string('r', headers.Length - 1)}}}
@@ -51,9 +53,13 @@ internal static class Latex
     }
 
     private static string Escape(string text) =>
-        string.Concat(Terminal.OneLine(text).Replace("+/-", "±").EnumerateRunes().Select(Escape))
+        string.Join(' ', Terminal.OneLine(text).Replace("+/-", "±").Split(' ').Select(EscapeWord))
             .Replace("--", "-{}-")
             .Replace(@" \%", @"\,\%");
+
+    // TeX finds no place to break a long name.
+    private static string EscapeWord(string word) =>
+        string.Join(@"\hspace{0pt}", word.EnumerateRunes().Select(Escape).Chunk(word.Length > LongestWord ? 8 : LongestWord).Select(part => string.Concat(part)));
 
     private static string Escape(Rune letter) =>
         letter.Value switch

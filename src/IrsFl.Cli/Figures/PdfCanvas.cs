@@ -103,7 +103,7 @@ internal sealed partial class PdfCanvas : ClippingRenderContext, IDisposable
     public override OxySize MeasureText(string? text, string? fontFamily, double fontSize, double fontWeight)
     {
         var font = PrintFont.OfSize(fontSize);
-        return new OxySize(_graphics.MeasureString(InFont(text ?? "", font), font).Width, font.GetHeight());
+        return text is null or "" ? OxySize.Empty : new(_graphics.MeasureString(InFont(text, font), font).Width, font.GetHeight());
     }
 
     public void Dispose() => _graphics.Dispose();

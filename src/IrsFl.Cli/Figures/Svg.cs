@@ -34,16 +34,7 @@ internal static partial class Svg
     private static string Render(Drawing drawing, OxySize size, IRenderContext measurer, string outerSize)
     {
         using var stream = new MemoryStream();
-        // Converters such as librsvg ignore dominant-baseline, and would shift every text up.
-        using var canvas = new SvgRenderContext(
-            stream,
-            size.Width,
-            size.Height,
-            isDocument: false,
-            measurer,
-            OxyColors.White,
-            useVerticalTextAlignmentWorkaround: true
-        );
+        using var canvas = new Canvas(stream, size, measurer);
         drawing.Draw(canvas, size.Width);
         canvas.Complete();
         canvas.Flush();
@@ -60,4 +51,30 @@ internal static partial class Svg
 
     [GeneratedRegex("(?s)^.*?<svg[^>]*>")]
     private static partial Regex Opening();
+
+    // Converters such as librsvg ignore dominant-baseline, so text is placed by its baseline.
+    private sealed class Canvas(Stream stream, OxySize size, IRenderContext measurer)
+        : SvgRenderContext(stream, size.Width, size.Height, isDocument: false, measurer, OxyColors.White, true)
+    {
+        // OxyPlot puts the baseline at the bottom of the line, where the descenders belong.
+        private const double Descent = 0.22;
+
+        public override void DrawText(
+            ScreenPoint p,
+            string text,
+            OxyColor c,
+            string fontFamily,
+            double fontSize,
+            double fontWeight,
+            double rotate,
+            HorizontalAlignment halign,
+            VerticalAlignment valign,
+            OxySize? maxSize
+        )
+        {
+            var (sin, cos) = Math.SinCos(double.DegreesToRadians(rotate));
+            var raised = p + (new ScreenVector(sin, -cos) * (Descent * fontSize));
+            base.DrawText(raised, text, c, fontFamily, fontSize, fontWeight, rotate, halign, valign, maxSize);
+        }
+    }
 }

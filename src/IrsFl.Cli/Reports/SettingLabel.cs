@@ -33,6 +33,7 @@ internal static class SettingLabel
             AddedNoiseLabel.Key => $"added noise {value} dB",
             "nodes.count" => $"{value} nodes",
             "aggregation.scheme" or "aggregation.access" or "aggregation.method" => value,
+            "irs.rows" or "irs.columns" => $"{key} = {value}",
             _ => $"{Shortest(key)} = {value}",
         };
     }
