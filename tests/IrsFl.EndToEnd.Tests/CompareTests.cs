@@ -23,7 +23,13 @@ public sealed class CompareTests : StoredRunsTest
             for (var run = 0; run < 6; run++)
             {
                 var name = $"runs/{scheme}-{run}";
-                WriteRun(name, 1 + (run % 3), scheme, [random.NextDouble() / 5, null, 0.5 + (random.NextDouble() / 20), 1 - (0.01 * run)], random.NextDouble());
+                WriteRun(
+                    name,
+                    1 + (run % 3),
+                    scheme,
+                    [random.NextDouble() / 5, null, 0.5 + (random.NextDouble() / 20), 1 - (0.01 * run)],
+                    random.NextDouble()
+                );
                 Edit($"{name}/bench.toml", "enabled = true", run < 3 ? "enabled = true" : "enabled = false");
             }
         }
@@ -83,7 +89,9 @@ public sealed class CompareTests : StoredRunsTest
         Assert.DoesNotContain("assumed", notes);
 
         // The sweep's times are each round's own, as the run folder has them.
-        var path = Directory.GetFiles(Folder["sweep/runs"], "*seed2.json").Single(file => File.ReadAllText(file).Contains("=false"));
+        var path = Directory
+            .GetFiles(Folder["sweep/runs"], "*seed2.json")
+            .Single(file => File.ReadAllText(file).Contains("=false"));
         var rounds = Lines("again/rounds.csv").Select(line => line.Split(',')).ToArray();
         var stored = Path.GetRelativePath(Folder.Root, path);
         Assert.All(["airTime", "clockTime"], time =>
@@ -97,7 +105,9 @@ public sealed class CompareTests : StoredRunsTest
         EditJson(stored, run => Assert.True(run.Remove("airTimesS") && run.Remove("clockTimesS") && run.Remove("clockTimeS")));
         File.Delete(Folder["board.json"]);
         notes = Run("compare", "sweep", "--out", "old").Succeeded().Errors;
-        Assert.All([notes, Text("old/accuracy-airtime-caption.tex")], text => Assert.Contains("assumed to have taken equally long", text));
+        Assert.All([notes, Text("old/accuracy-airtime-caption.tex")], text =>
+            Assert.Contains("assumed to have taken equally long", text)
+        );
         Assert.Contains("Not drawn, for lack of clock time: no surface.", Text("old/accuracy-clocktime-caption.tex"));
     }
 
@@ -116,8 +126,9 @@ public sealed class CompareTests : StoredRunsTest
         Assert.Equal(["Silent,true,1,1", "mine,true,2,3"], Groups().Order(StringComparer.Ordinal));
         var points = Lines("out/accuracy-rounds.csv")[1..].Select(line => line.Split(','));
         Assert.Equal([("2", 0.4), ("3", 0.5)], points.Select(cells => (cells[1], Math.Round(Number(cells[2]), 9))));
-        Assert.All(["seed 1 differ", "end at round 3, as seed 2", "only some seeds have an accuracy", "seed 3 has no accuracy"], text =>
-            Assert.All([notes, Text("out/accuracy-rounds-caption.tex")], said => Assert.Contains(text, said))
+        Assert.All(
+            ["seed 1 differ", "end at round 3, as seed 2", "only some seeds have an accuracy", "seed 3 has no accuracy"],
+            text => Assert.All([notes, Text("out/accuracy-rounds-caption.tex")], said => Assert.Contains(text, said))
         );
         Assert.Matches("finished no round.*empty", notes);
         Assert.Contains("for lack of accuracy: Silent.", Text("out/accuracy-rounds-caption.tex"));
@@ -140,7 +151,10 @@ public sealed class CompareTests : StoredRunsTest
         Edit("b/bench.toml", "noise_figure_db = 8", "noise_figure_db = 9");
         Edit("b/bench.toml", "direct_loss_db = 20", "direct_loss_db = 30");
         Run("compare", "a", "b", "--out", "out").Succeeded();
-        Assert.Contains("learning_rate = 0.1, noise_figure_db = 9 has direct_loss_db = 30.", Text("out/table.tex").Replace("\\_", "_"));
+        Assert.Contains(
+            "learning_rate = 0.1, noise_figure_db = 9 has direct_loss_db = 30.",
+            Text("out/table.tex").Replace("\\_", "_")
+        );
     }
 
     [Fact]

@@ -28,7 +28,10 @@ public sealed class FigureTests : StoredRunsTest
         Assert.Contains(Hostile, Tool("pdftotext", "out/accuracy-rounds.pdf", "-"));
         Assert.Matches(@"Page size: +252 x", Tool("pdfinfo", "out/accuracy-rounds.pdf"));
         Assert.Equal(2, Tool("pdfimages", "-list", "out/accuracy-rounds.pdf").Trim().Split('\n').Length);
-        var sizesPt = Regex.Matches(Tool("pdftohtml", "-xml", "-zoom", "1", "-stdout", "out/accuracy-rounds.pdf"), @" size=""(\d+)""");
+        var sizesPt = Regex.Matches(
+            Tool("pdftohtml", "-xml", "-zoom", "1", "-stdout", "out/accuracy-rounds.pdf"),
+            @" size=""(\d+)"""
+        );
         Assert.Equal(["8"], sizesPt.Select(size => size.Groups[1].Value).Distinct());
 
         Folder.Write(
@@ -46,10 +49,14 @@ public sealed class FigureTests : StoredRunsTest
             \end{document}
             """
         );
-        Assert.DoesNotContain("Overfull", Tool("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "paper.tex"));
+        Assert.DoesNotContain(
+            "Overfull",
+            Tool("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "paper.tex")
+        );
         var paper = Tool("pdftotext", "-layout", "paper.pdf", "-");
-        Assert.All(["Table 1: Results after round 2", "Figure 1: Test accuracy against air time", "[1]*", "[U+4E2D]", "0.610 ± 0.127"], text =>
-            Assert.Contains(text, paper)
+        Assert.All(
+            ["Table 1: Results after round 2", "Figure 1: Test accuracy against air time", "[1]*", "[U+4E2D]", "0.610 ± 0.127"],
+            text => Assert.Contains(text, paper)
         );
         Assert.Matches(@"& <i>\[red\] 5% \$#~\^\\x", paper);
         var fonts = Tool("pdffonts", "paper.pdf").Trim().Split('\n')[2..];
@@ -70,8 +77,15 @@ public sealed class FigureTests : StoredRunsTest
         var parts = XDocument.Load(Folder["out/accuracy-rounds.svg"]).Root!.Elements().ToList();
         var looks = parts
             .Where(part => part.Value.StartsWith("scheme", StringComparison.Ordinal))
-            .Select(name => name.ElementsBeforeSelf().Reverse().TakeWhile(part => part.Name != name.Name).Where(part => part.Attribute("style") is not null))
-            .Select(drawn => string.Concat(drawn.Select(part => $"{part.Name}{Regex.Match(part.Attribute("style")!.Value, "dasharray:[^;]*")}")));
+            .Select(name =>
+                name.ElementsBeforeSelf()
+                    .Reverse()
+                    .TakeWhile(part => part.Name != name.Name)
+                    .Where(part => part.Attribute("style") is not null)
+            )
+            .Select(drawn =>
+                string.Concat(drawn.Select(part => $"{part.Name}{Regex.Match(part.Attribute("style")!.Value, "dasharray:[^;]*")}"))
+            );
         Assert.Equal(6, looks.Distinct().Count());
     }
 
@@ -84,7 +98,9 @@ public sealed class FigureTests : StoredRunsTest
         {
             var name = $"sweep/runs/{Path.GetFileName(path)}";
             File.Copy(path, Folder[name]);
-            EditJson(name, run => run["accuracies"] = new System.Text.Json.Nodes.JsonArray(0.1 + (0.1 * index), 0.1 + (0.8 * index)));
+            EditJson(name, run =>
+                run["accuracies"] = new System.Text.Json.Nodes.JsonArray(0.1 + (0.1 * index), 0.1 + (0.8 * index))
+            );
         }
 
         Assert.Contains("0.5000 (0.0000 to 1.0000)", Run("sweep", "merge", "sweep").Succeeded().Output);
@@ -92,7 +108,9 @@ public sealed class FigureTests : StoredRunsTest
         Assert.EndsWith(",2,0.5,0,1,2", Lines("out/rounds.csv")[^1]);
         Assert.All(["sweep/rounds.svg", "sweep/accuracy.svg", "out/rounds.svg"], name =>
         {
-            var ticks = Texts(name).Where(text => Regex.IsMatch(text, @"^-?\d\.\d+$")).Select(text => double.Parse(text, CultureInfo.InvariantCulture));
+            var ticks = Texts(name)
+                .Where(text => Regex.IsMatch(text, @"^-?\d\.\d+$"))
+                .Select(text => double.Parse(text, CultureInfo.InvariantCulture));
             Assert.NotEmpty(ticks);
             Assert.All(ticks, tick => Assert.InRange(tick, 0, 1));
         });
@@ -112,17 +130,34 @@ public sealed class FigureTests : StoredRunsTest
             Assert.Matches(@"^\\caption\{.*Simulated: ", Text($"out/{name}-caption.tex"));
         });
         var nmseDb = File.ReadLines(Stored($"{version}/run/rounds.csv")).Skip(1).Select(line => line.Split(',')[3]);
-        Assert.Equal(nmseDb, Lines("out/nmse.csv").Where(line => line.StartsWith("measured,", StringComparison.Ordinal)).Select(line => line.Split(',')[2]));
+        Assert.Equal(
+            nmseDb,
+            Lines("out/nmse.csv")
+                .Where(line => line.StartsWith("measured,", StringComparison.Ordinal))
+                .Select(line => line.Split(',')[2])
+        );
 
         Assert.Equal(["-12", "-9", "-6", "-3", "0", "relative power (dB)"], Texts("out/surface-power.svg"));
         Assert.Equal(["-180", "-90", "0", "90", "180", "phase (deg)"], Texts("out/surface-phase-node1.svg"));
         // Each element has the colour that the bar shows at its value.
-        var boxes = XDocument.Load(Folder["out/surface-phase-node1.svg"]).Root!.Elements().Where(part => part.Name.LocalName == "rect").ToArray()[^68..];
-        static int[] Colour(XElement box) => [.. Regex.Matches(box.Attribute("style")!.Value, @"\d+").Take(3).Select(value => int.Parse(value.Value, CultureInfo.InvariantCulture))];
+        var boxes = XDocument
+            .Load(Folder["out/surface-phase-node1.svg"])
+            .Root!.Elements()
+            .Where(part => part.Name.LocalName == "rect")
+            .ToArray()[^68..];
+        static int[] Colour(XElement box) =>
+            [
+                .. Regex
+                    .Matches(box.Attribute("style")!.Value, @"\d+")
+                    .Take(3)
+                    .Select(value => int.Parse(value.Value, CultureInfo.InvariantCulture)),
+            ];
         foreach (var (element, line) in Lines("out/surface-phase-node1.csv")[1..].Index())
         {
             var step = (int)((double.Parse(line.Split(',')[3], CultureInfo.InvariantCulture) + 180) / 360 * 64);
-            Assert.All(Colour(boxes[element]).Zip(Colour(boxes[4 + step])), pair => Assert.InRange(pair.First - pair.Second, -8, 8));
+            Assert.All(Colour(boxes[element]).Zip(Colour(boxes[4 + step])), pair =>
+                Assert.InRange(pair.First - pair.Second, -8, 8)
+            );
         }
     }
 

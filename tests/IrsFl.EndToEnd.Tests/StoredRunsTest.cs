@@ -13,13 +13,16 @@ public abstract class StoredRunsTest : WarmToolTest
     internal void WriteRun(string name, int seed, string? ownScheme, double?[] accuracies, double airTimeS = 0.01)
     {
         Directory.CreateDirectory(Folder[name]);
-        Array.ForEach(["run.json", "bench.toml", "profile.json"], file => File.Copy(Stored($"0.2.0/run/{file}"), Folder[$"{name}/{file}"]));
+        Array.ForEach(["run.json", "bench.toml", "profile.json"], file =>
+            File.Copy(Stored($"0.2.0/run/{file}"), Folder[$"{name}/{file}"])
+        );
         Edit($"{name}/bench.toml", "seed = 1", $"seed = {seed}");
         EditJson($"{name}/run.json", manifest => manifest["ownScheme"] = ownScheme);
         var rounds = accuracies.Select(
             (accuracy, i) => FormattableString.Invariant($"{i + 1},{accuracy},,-{seed},1,1,0,0,2,1,{airTimeS * (i + 1)},{seed}")
         );
-        const string header = "round,accuracy,idealAccuracy,nmseDb,bursts,soundings,retries,recalibrated,sideValues,share0,airTimeS,clockTimeS";
+        const string header =
+            "round,accuracy,idealAccuracy,nmseDb,bursts,soundings,retries,recalibrated,sideValues,share0,airTimeS,clockTimeS";
         File.WriteAllLines(Folder[$"{name}/rounds.csv"], rounds.Prepend(header));
     }
 

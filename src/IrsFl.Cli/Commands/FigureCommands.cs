@@ -64,7 +64,13 @@ internal static class FigureCommands
         ];
         // An earlier comparison's figure must not pass for one of these runs.
         var undrawn = ComparisonReport.FigureNames.Except(page.Figures.Select(figure => figure.Name));
-        Write(page, folder, others, [.. undrawn.SelectMany(name => FigureFiles.Paths(folder, name)).Where(File.Exists)], cancellation);
+        Write(
+            page,
+            folder,
+            others,
+            [.. undrawn.SelectMany(name => FigureFiles.Paths(folder, name)).Where(File.Exists)],
+            cancellation
+        );
         report.Remarks.ForEach(remark => Terminal.Note($"note: {Terminal.OneLine($"{remark}")}"));
         Console.WriteLine(Terminal.OneLine(table.Caption));
         Terminal.WriteTable(table.Headers, table.Rows);
@@ -81,7 +87,9 @@ internal static class FigureCommands
         }
 
         Write(page, folder, [], [], cancellation);
-        Console.WriteLine(Terminal.Printable($"Saved in {folder}: {string.Join(", ", page.Figures.Select(figure => figure.Name))}"));
+        Console.WriteLine(
+            Terminal.Printable($"Saved in {folder}: {string.Join(", ", page.Figures.Select(figure => figure.Name))}")
+        );
     }
 
     private static HtmlPage PageOf(string source)
@@ -96,7 +104,9 @@ internal static class FigureCommands
         {
             return ChannelFile.Load(source) is { Measurement: not null } calibration
                 ? CalibrationReport.Page(calibration)
-                : throw new InvalidInputException($"{source}: holds channels, but no measurement. Give the .json or .mat file of calibrate.");
+                : throw new InvalidInputException(
+                    $"{source}: holds channels, but no measurement. Give the .json or .mat file of calibrate."
+                );
         }
 
         var run = StoredRun.Read(source);
@@ -117,7 +127,9 @@ internal static class FigureCommands
         return string.IsNullOrWhiteSpace(folder) || File.Exists(folder)
                 ? throw new InvalidInputException($"--out '{folder}': this must be a folder.")
             : StoredRun.IsIn(folder) || StoredSweep.IsIn(folder)
-                ? throw new InvalidInputException($"{folder}: holds a run or a sweep, which has files of these names. Choose another --out.")
+                ? throw new InvalidInputException(
+                    $"{folder}: holds a run or a sweep, which has files of these names. Choose another --out."
+                )
             : folder;
     }
 

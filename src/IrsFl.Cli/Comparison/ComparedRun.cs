@@ -6,13 +6,15 @@ internal readonly record struct Standing(double Accuracy, double TwinAccuracy, d
 /// <summary>The images that a run trained on. The name is null if irsfl never saw them.</summary>
 internal sealed record TrainingData(string? Name, string? Fingerprint, bool IsSynthetic);
 
-/// <summary>What a reader should know of the runs. A remark about places is for the terminal and the report, not for captions.</summary>
+/// <summary>What a reader should know of the runs. The places are their paths, which captions leave out.</summary>
 internal sealed record Remark(string Text, params string[] Places)
 {
     public bool IsForCaptions { get; init; } = true;
 
     public override string ToString() =>
-        Places is [] ? Text : $"{Text} See {string.Join(", ", Places.Take(6))}{(Places.Length > 6 ? $" and {Places.Length - 6} more" : "")}.";
+        Places is []
+            ? Text
+            : $"{Text} See {string.Join(", ", Places.Take(6))}{(Places.Length > 6 ? $" and {Places.Length - 6} more" : "")}.";
 }
 
 /// <summary>A run, from a folder of its own or from a sweep, as far as a comparison needs it.</summary>
@@ -46,6 +48,15 @@ internal sealed record ComparedRun(
     public static Standing[] Accumulate(IEnumerable<Standing> rounds)
     {
         var (airTimeS, clockTimeS) = (0.0, 0.0);
-        return [.. rounds.Select(round => round with { AirTimeS = airTimeS += round.AirTimeS, ClockTimeS = clockTimeS += round.ClockTimeS })];
+        return
+        [
+            .. rounds.Select(round =>
+                round with
+                {
+                    AirTimeS = airTimeS += round.AirTimeS,
+                    ClockTimeS = clockTimeS += round.ClockTimeS,
+                }
+            ),
+        ];
     }
 }

@@ -30,7 +30,9 @@ internal sealed class ComparisonReport
             .Notice(runs.Any(run => run.Data.IsSynthetic), RunReport.SyntheticNotice)
             .Notice(noise != "", noise);
         Remarks.ForEach(remark => Page.Notice(true, $"{remark}"));
-        Array.ForEach(figures, figure => Page.Figure(figure with { Caption = figure.FullCaption, Conditions = "" }, Svg.ForScreen(figure.Drawing)));
+        Array.ForEach(figures, figure =>
+            Page.Figure(figure with { Caption = figure.FullCaption, Conditions = "" }, Svg.ForScreen(figure.Drawing))
+        );
         Page.Heading("Results").Paragraph(Table.Caption).Table(Table.Headers, Table.Rows).Heading("The runs");
         foreach (var group in comparison.Groups.Where(group => !group.IsTwin))
         {
@@ -53,7 +55,10 @@ internal sealed class ComparisonReport
     {
         // Twins of several trainings would double the curves; the table has them.
         var hasOneTwin = _comparison.Groups.Count(group => group.IsTwin) == 1;
-        RunGroup[] drawn = [.. _comparison.Groups.Where(group => group.RoundsWithAccuracy is not [] && (hasOneTwin || !group.IsTwin))];
+        RunGroup[] drawn =
+        [
+            .. _comparison.Groups.Where(group => group.RoundsWithAccuracy is not [] && (hasOneTwin || !group.IsTwin)),
+        ];
         if (drawn is [])
         {
             Remarks.Add(new("There is no accuracy to draw. A trainer of your own must log it."));
@@ -71,7 +76,10 @@ internal sealed class ComparisonReport
     private Figure? AgainstTime(TimeAxis time)
     {
         double TimeS(RunGroup group, int round) => group.TimeS(round, time.Of).Mean;
-        RunGroup[] drawn = [.. _comparison.Groups.Where(group => group.RoundsWithAccuracy is [_, ..] && TimeS(group, group.LastRound) > 0)];
+        RunGroup[] drawn =
+        [
+            .. _comparison.Groups.Where(group => group.RoundsWithAccuracy is [_, ..] && TimeS(group, group.LastRound) > 0),
+        ];
         if (drawn is [])
         {
             Remarks.Add(new($"No group has both accuracy and {time.Name}, so that figure is left out."));
@@ -80,7 +88,9 @@ internal sealed class ComparisonReport
 
         double[] endsS = [.. drawn.Select(group => TimeS(group, group.LastRound))];
         var chart = new Chart(time.Title, RunReport.AccuracyTitle);
-        var caption = $"Test accuracy against {time.Name}, {time.Definition} but without the calibration. Each round is drawn at its mean time.";
+        var caption =
+            $"Test accuracy against {time.Name}, {time.Definition} but without the calibration. "
+            + "Each round is drawn at its mean time.";
         if (drawn.SelectMany(group => group.Runs).Where(run => run.HasAssumedTimes).ToArray() is [_, ..] assumed)
         {
             caption += $" {AssumedTimes}";

@@ -18,7 +18,13 @@ internal sealed class ComparisonTable
         [
             new("accuracy", "accuracy", "", group => group.Accuracy(group.LastRound), _ => "F3"),
             new("NMSE (dB)", "nmse", "Db", group => group.NmseDb, _ => "F1"),
-            .. TimeAxis.All.Select(time => new Quantity(time.Title, time.ColumnStem, "S", group => group.TimeS(group.LastRound, time.Of), ThreeDigits)),
+            .. TimeAxis.All.Select(time => new Quantity(
+                time.Title,
+                time.ColumnStem,
+                "S",
+                group => group.TimeS(group.LastRound, time.Of),
+                ThreeDigits
+            )),
         ];
         var known = Array.FindAll(_quantities, quantity => _groups.Exists(group => quantity.Of(group).Count > 0));
         // What is the same in every row is said once, in the caption.
@@ -26,13 +32,20 @@ internal sealed class ComparisonTable
         string[] Row(string label, string seeds, string round, IEnumerable<string> figures) =>
             [label, .. hasSeeds ? [seeds] : Array.Empty<string>(), .. hasRounds ? [round] : Array.Empty<string>(), .. figures];
         Headers = Row("", "seeds", "round", known.Select(quantity => quantity.Title));
-        Rows = [.. _groups.Select(group => Row(group.Label, $"{group.Seeds.Length}", $"{group.LastRound}", known.Select(one => one.Show(group))))];
+        Rows =
+        [
+            .. _groups.Select(group =>
+                Row(group.Label, $"{group.Seeds.Length}", $"{group.LastRound}", known.Select(one => one.Show(group)))
+            ),
+        ];
         string[] sentences =
         [
             $"Results after {(hasRounds ? "the round given" : $"round {_groups[0].LastRound}")}.",
             known.Contains(_quantities[1]) ? "The NMSE is the whole run's." : "",
             known.Any(quantity => quantity.Unit == "S") ? "Times are sums over the rounds, without the calibration." : "",
-            known.Any(one => _groups.Exists(group => one.Of(group).IsCut)) ? "An interval that is cut at a bound is given by its ends." : "",
+            known.Any(one => _groups.Exists(group => one.Of(group).IsCut))
+                ? "An interval that is cut at a bound is given by its ends."
+                : "",
             _groups.Exists(group => group.Runs.Any(run => run.HasAssumedTimes && run.Rounds.Length > group.LastRound))
                 ? ComparisonReport.AssumedTimes
                 : "",
@@ -57,7 +70,9 @@ internal sealed class ComparisonTable
             "simulated",
             "seeds",
             "round",
-            .. _quantities.SelectMany(one => new[] { one.Stem + one.Unit, $"{one.Stem}Low{one.Unit}", $"{one.Stem}High{one.Unit}" }),
+            .. _quantities.SelectMany(one =>
+                new[] { one.Stem + one.Unit, $"{one.Stem}Low{one.Unit}", $"{one.Stem}High{one.Unit}" }
+            ),
         ];
         object?[] Row(RunGroup group) =>
             [
@@ -70,12 +85,14 @@ internal sealed class ComparisonTable
         return CsvTable.Format(_groups.Select(Row).Prepend(header));
     }
 
-    private static string ThreeDigits(double mean) => mean > 0 ? $"F{Math.Clamp(2 - (int)Math.Floor(Math.Log10(mean)), 0, 9)}" : "F0";
+    private static string ThreeDigits(double mean) =>
+        mean > 0 ? $"F{Math.Clamp(2 - (int)Math.Floor(Math.Log10(mean)), 0, 9)}" : "F0";
 
     private bool Varies(Func<RunGroup, int> count) => _groups.DistinctBy(count).Count() > 1;
 
     private sealed record Quantity(string Title, string Stem, string Unit, Func<RunGroup, Estimate> Of, Func<double, string> Format)
     {
-        public string Show(RunGroup group) => Of(group) is var estimate ? SweepReport.WithMargin(estimate, Format(estimate.Mean)) : "";
+        public string Show(RunGroup group) =>
+            Of(group) is var estimate ? SweepReport.WithMargin(estimate, Format(estimate.Mean)) : "";
     }
 }

@@ -28,7 +28,7 @@ internal static partial class Conditions
     private const string PlannerKey = "aggregation.method";
     private static readonly string[] Leading = [SchemeKey, PlannerKey, OriginKey, BaseKey, SurfaceKey, DataKey];
 
-    /// <summary>The bench is null if a file that it names is gone. Channel files are known by the fingerprints that are given.</summary>
+    /// <summary>The bench is null if a file that it names is gone. The fingerprints are those that a sweep noted.</summary>
     public static Condition[] Of(
         BenchSettings settings,
         Bench? bench,
@@ -77,7 +77,13 @@ internal static partial class Conditions
     }
 
     public static Condition Setting(string key, string value) =>
-        new(key, value, value != "" ? SettingLabel.ForLegend($"{key}={value}") : key == AddedNoiseLabel.Key ? "no added noise" : $"{key} unset");
+        new(
+            key,
+            value,
+            value != "" ? SettingLabel.ForLegend($"{key}={value}")
+                : key == AddedNoiseLabel.Key ? "no added noise"
+                : $"{key} unset"
+        );
 
     /// <summary>A label names the keys in this order.</summary>
     public static int Rank(string key) => Leading.Contains(key) ? Array.IndexOf(Leading, key) : Leading.Length;

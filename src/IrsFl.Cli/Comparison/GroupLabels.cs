@@ -63,7 +63,8 @@ internal sealed class GroupLabels
         string Rest(RunGroup other) => Join(Parts(other, _named.SkipWhile(key => key != first).Skip(1)));
         var (heads, rests) = (drawn.Select(Head).Distinct().ToList(), drawn.Select(Rest).Distinct().ToList());
         var index = Array.IndexOf(drawn, group);
-        return rests.Count is > 1 and <= Pen.DashCount && drawn.DistinctBy(other => (Head(other), Rest(other))).Count() == drawn.Length
+        return
+            rests.Count is > 1 and <= Pen.DashCount && drawn.DistinctBy(other => (Head(other), Rest(other))).Count() == drawn.Length
             ? new Pen(heads.IndexOf(Head(group)), rests.IndexOf(Rest(group)))
             : new Pen(index, index);
     }

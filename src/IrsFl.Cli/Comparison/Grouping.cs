@@ -18,7 +18,9 @@ internal static class Grouping
         foreach (var alike in runs.GroupBy(Identity))
         {
             var blank = alike.Any(run => run.HasAccuracy) ? alike.Where(run => !run.HasAccuracy).ToArray() : [];
-            remarks.AddRange(blank.Select(run => new Remark($"A run of seed {run.Seed} has no accuracy, and is left out.", run.Place)));
+            remarks.AddRange(
+                blank.Select(run => new Remark($"A run of seed {run.Seed} has no accuracy, and is left out.", run.Place))
+            );
             groups.Add(new RunGroup(alike.Except(blank)));
         }
 
@@ -56,13 +58,24 @@ internal static class Grouping
     }
 
     // A value that was read back takes the nearest that a sweep asked for, or else that of an earlier run.
-    private static ComparedRun[] Level(IReadOnlyList<ComparedRun> runs, string key, Func<double, double> tolerance, List<Remark> remarks)
+    private static ComparedRun[] Level(
+        IReadOnlyList<ComparedRun> runs,
+        string key,
+        Func<double, double> tolerance,
+        List<Remark> remarks
+    )
     {
-        static double Number(Condition condition) => double.Parse(condition.Value, System.Globalization.CultureInfo.InvariantCulture);
+        static double Number(Condition condition) =>
+            double.Parse(condition.Value, System.Globalization.CultureInfo.InvariantCulture);
         var known = runs.Where(run => !run.IsReadBack).Select(run => run[key]).OfType<Condition>().Distinct().ToList();
         var taken = new Dictionary<string, Condition>();
         // Round values are the likeliest to be what was asked for.
-        foreach (var read in runs.Select(run => run[key]).OfType<Condition>().DistinctBy(read => read.Value).OrderBy(read => read.Value.Length))
+        foreach (
+            var read in runs.Select(run => run[key])
+                .OfType<Condition>()
+                .DistinctBy(read => read.Value)
+                .OrderBy(read => read.Value.Length)
+        )
         {
             double Distance(Condition other) => Math.Abs(Number(other) - Number(read));
             if (known.MinBy(Distance) is not { } nearest || Distance(nearest) >= tolerance(Number(read)))
@@ -73,11 +86,17 @@ internal static class Grouping
             {
                 taken[read.Value] = nearest;
                 var places = runs.Where(run => run[key]?.Value == read.Value).Select(run => run.Place);
-                remarks.Add(new($"{key} was read back as {read.Value}, which is taken for {nearest.Value}.", [.. places]) { IsForCaptions = false });
+                remarks.Add(
+                    new($"{key} was read back as {read.Value}, which is taken for {nearest.Value}.", [.. places])
+                    {
+                        IsForCaptions = false,
+                    }
+                );
             }
         }
 
-        Condition Levelled(Condition condition) => condition.Key == key ? taken.GetValueOrDefault(condition.Value, condition) : condition;
+        Condition Levelled(Condition condition) =>
+            condition.Key == key ? taken.GetValueOrDefault(condition.Value, condition) : condition;
         return [.. runs.Select(run => run with { Conditions = [.. run.Conditions.Select(Levelled)] })];
     }
 }

@@ -55,7 +55,9 @@ internal sealed class RunComparison
             Seeds(groups),
             .. groups.Where(group => Labels.Unnamed(group) != "").Select(group => $"{group.Label} has {Labels.Unnamed(group)}."),
             groups.Any(group => group.IsTwin) ? "The twin trains on the exact mean." : "",
-            runs.Any(run => run.IsSimulated && run[Conditions.SurfaceKey]?.Value == Conditions.IdleSurface) ? SettingLabel.IdleSurface : "",
+            runs.Any(run => run.IsSimulated && run[Conditions.SurfaceKey]?.Value == Conditions.IdleSurface)
+                ? SettingLabel.IdleSurface
+                : "",
             AddedNoiseLabel.Notice(runs.Select(run => run.AddedNoiseDb)),
             runs.Any(run => run.Data.IsSynthetic) ? RunReport.SyntheticNotice : "",
             .. Remarks.Where(remark => remark.IsForCaptions).Select(remark => remark.Text).Distinct(),
@@ -68,7 +70,9 @@ internal sealed class RunComparison
         static string Count(int count) => count == 1 ? "one seed" : $"{count} seeds";
         const string intervals = "with 95 % confidence intervals by Student's t";
         var byCount = groups.GroupBy(group => group.Seeds.Length).OrderByDescending(alike => alike.Count()).ToArray();
-        var others = byCount.Skip(1).Select(alike => $"{Count(alike.Key)} for {string.Join(" and ", alike.Select(group => group.Label))}");
+        var others = byCount
+            .Skip(1)
+            .Select(alike => $"{Count(alike.Key)} for {string.Join(" and ", alike.Select(group => group.Label))}");
         return byCount switch
         {
             [{ Key: 1 }] => "One seed.",

@@ -22,13 +22,16 @@ internal sealed class RunFinder
             if (!Directory.Exists(path))
             {
                 throw new InvalidInputException(
-                    $"{path}: {(File.Exists(path) ? "this is a file" : "no such folder")}. Name run folders, sweeps, or a folder that holds them."
+                    $"{path}: {(File.Exists(path) ? "this is a file" : "no such folder")}. "
+                        + "Name run folders, sweeps, or a folder that holds them."
                 );
             }
 
             if (!finder.Visit(path, 0) && Canonical(path) != Canonical(output))
             {
-                throw new InvalidInputException($"{path}: no run or sweep: there is no run.json or sweep.json in it or beneath it.");
+                throw new InvalidInputException(
+                    $"{path}: no run or sweep: there is no run.json or sweep.json in it or beneath it."
+                );
             }
         }
 

@@ -87,13 +87,16 @@ internal sealed class RunGroup
         round >= 1 && round <= run.Rounds.Length ? figure(run.Rounds[round - 1]) : double.NaN;
 
     private static bool Agree(ComparedRun[] repeats) =>
-        repeats.All(run => !run.Rounds.Zip(repeats[0].Rounds).Any(pair => Math.Abs(pair.First.Accuracy - pair.Second.Accuracy) > 0));
+        repeats.All(run =>
+            !run.Rounds.Zip(repeats[0].Rounds).Any(pair => Math.Abs(pair.First.Accuracy - pair.Second.Accuracy) > 0)
+        );
 
     private double[] Samples(int round, Func<Standing, double> figure) => OverSeeds(run => At(run, round, figure));
 
     // Repeats of a seed share their shards and their simulated room, and so are one sample. Empty if a seed has none.
     private double[] OverSeeds(Func<ComparedRun, double> figure) =>
-        Array.ConvertAll(_runsBySeed, repeats => RoundRecord.Mean(repeats.Select(figure))) is var samples && samples.All(double.IsFinite)
+        Array.ConvertAll(_runsBySeed, repeats => RoundRecord.Mean(repeats.Select(figure))) is var samples
+        && samples.All(double.IsFinite)
             ? samples
             : [];
 }

@@ -62,7 +62,9 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
     public RunOutcome ToOutcome()
     {
         var path = Path.Combine(Folder, "checkpoint.json");
-        var plan = File.Exists(path) ? JsonFile.Read<Checkpoint>(path, Checkpoint.CurrentFormat, limitMebibytes: 256).LastPlan : null;
+        var plan = File.Exists(path)
+            ? JsonFile.Read<Checkpoint>(path, Checkpoint.CurrentFormat, limitMebibytes: 256).LastPlan
+            : null;
         return new RunOutcome(Folder, Bench.Settings, RunSummary.Of(Bench, Manifest, null, Rounds, plan), Rounds, plan);
     }
 
@@ -103,7 +105,9 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
                 rounds.Add(
                     record?.Round == rounds.Count + 1
                         ? record
-                        : throw new InvalidInputException($"this should be round {rounds.Count + 1}, as irsfl wrote it. Was the file edited?")
+                        : throw new InvalidInputException(
+                            $"this should be round {rounds.Count + 1}, as irsfl wrote it. Was the file edited?"
+                        )
                 );
                 foreach (var (name, cell) in names.Zip(lines[index + 1].Split(',', StringSplitOptions.TrimEntries)))
                 {
@@ -129,7 +133,9 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
             )
         )
         {
-            throw new InvalidInputException($"{name} must be a number {(isAccuracy ? "from 0 to 1" : "of at least 0")}, not '{cell}'.");
+            throw new InvalidInputException(
+                $"{name} must be a number {(isAccuracy ? "from 0 to 1" : "of at least 0")}, not '{cell}'."
+            );
         }
     }
 

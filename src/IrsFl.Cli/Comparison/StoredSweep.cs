@@ -51,7 +51,9 @@ internal sealed class StoredSweep(string folder)
 
         if (failed is not [])
         {
-            remarks.Add(new($"Runs that a device fault ended are left out: {failed.Count} of a sweep's {points.Length}.", [.. failed]));
+            remarks.Add(
+                new($"Runs that a device fault ended are left out: {failed.Count} of a sweep's {points.Length}.", [.. failed])
+            );
         }
 
         if (points.Length - runs.Count - failed.Count is > 0 and var missing)
@@ -75,12 +77,16 @@ internal sealed class StoredSweep(string folder)
             var timesS = eachS is [] ? [.. accuracies.Select(_ => totalS / accuracies.Length)] : eachS;
             return timesS.Count == accuracies.Length && !timesS.Any(timeS => timeS < 0)
                 ? timesS
-                : throw new InvalidInputException($"{path}: {name} must hold a time of at least 0 for each of {accuracies.Length} rounds.");
+                : throw new InvalidInputException(
+                    $"{path}: {name} must hold a time of at least 0 for each of {accuracies.Length} rounds."
+                );
         }
 
         var airTimesS = TimesS("airTimesS", result.AirTimesS, result.AirTimeS);
         var clockTimesS = TimesS("clockTimesS", result.ClockTimesS, result.ClockTimeS);
-        return ComparedRun.Accumulate(accuracies.Select((accuracy, i) => new Standing(accuracy, double.NaN, airTimesS[i], clockTimesS[i])));
+        return ComparedRun.Accumulate(
+            accuracies.Select((accuracy, i) => new Standing(accuracy, double.NaN, airTimesS[i], clockTimesS[i]))
+        );
     }
 
     // A sweep keeps no copies of its room's files. Without them there is no bench, but its settings still tell runs apart.
@@ -90,13 +96,17 @@ internal sealed class StoredSweep(string folder)
         if (_plan.Waveform is { } waveform && WaveformFigures.IsCase(varied))
         {
             var benches = Regex.Split(waveform.Benches, "\n(?=format = )");
-            toml = Array.Find(benches, text => text.Contains($"base = \"{varied[0].Split('=')[1]}\"", StringComparison.Ordinal)) ?? toml;
+            toml = Array.Find(benches, text => text.Contains($"base = \"{varied[0].Split('=')[1]}\"", StringComparison.Ordinal))
+                ?? toml;
         }
 
         var settings = BenchReader.Apply([.. BenchReader.ReadToml(toml, "bench"), .. varied.Select(BenchReader.ReadOverride)]);
         settings.Irs.Enabled &= settings.Simulation.HasSurface;
         bool IsGone(string path) => !File.Exists(path) || FileFingerprint.Of(path) != _plan.RoomFiles[path];
-        if (_plan.RoomFiles.Keys.Any(IsGone) || !(ElementProfile.IsBuiltIn(settings.Irs.Profile) || File.Exists(settings.Irs.Profile)))
+        if (
+            _plan.RoomFiles.Keys.Any(IsGone)
+            || !(ElementProfile.IsBuiltIn(settings.Irs.Profile) || File.Exists(settings.Irs.Profile))
+        )
         {
             return (settings, null);
         }

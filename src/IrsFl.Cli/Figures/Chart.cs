@@ -210,7 +210,11 @@ internal sealed class Chart : Drawing
     private Legend LegendAt(double width, IRenderContext measurer)
     {
         var named = _curves.Where(curve => curve.Label is not (null or "") && _curves.Count <= MostLegendEntries);
-        return new Legend([.. named.Select(curve => (Terminal.OneLine(curve.Label!), curve.Pen, HasMarkers(curve)))], width, measurer);
+        return new Legend(
+            [.. named.Select(curve => (Terminal.OneLine(curve.Label!), curve.Pen, HasMarkers(curve)))],
+            width,
+            measurer
+        );
     }
 
     private void AddBand(Curve curve)
@@ -244,13 +248,25 @@ internal sealed class Chart : Drawing
         var pen = curve.Pen;
         DataPoint[] points =
         [
-            .. curve.Drawn.Select(point => double.IsFinite(point.Y.Mean) ? new DataPoint(point.X, point.Y.Mean) : DataPoint.Undefined),
+            .. curve.Drawn.Select(point =>
+                double.IsFinite(point.Y.Mean) ? new DataPoint(point.X, point.Y.Mean) : DataPoint.Undefined
+            ),
         ];
         var marked = points.Where(point => point.IsDefined()).ToArray();
-        var markers = new ScatterSeries { MarkerFill = OxyColor.FromAColor(130, pen.Colour), MarkerSize = 2, MarkerType = MarkerType.Circle };
+        var markers = new ScatterSeries
+        {
+            MarkerFill = OxyColor.FromAColor(130, pen.Colour),
+            MarkerSize = 2,
+            MarkerType = MarkerType.Circle,
+        };
         if (!curve.IsDots)
         {
-            var line = new LineSeries { Color = pen.Colour, StrokeThickness = Pen.Thickness, Dashes = pen.Dashes };
+            var line = new LineSeries
+            {
+                Color = pen.Colour,
+                StrokeThickness = Pen.Thickness,
+                Dashes = pen.Dashes,
+            };
             line.Points.AddRange(points);
             _model.Series.Add(line);
             (markers.MarkerType, markers.MarkerSize) = pen.Marker;

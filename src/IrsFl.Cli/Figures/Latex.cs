@@ -5,7 +5,8 @@ namespace IrsFl.Cli.Figures;
 /// <summary>Captions and tables that pdfLaTeX sets with no package.</summary>
 internal static class Latex
 {
-    private const string Accented = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěĞğİıŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹźŻżŽž";
+    private const string Accented =
+        "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěĞğİıŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹźŻżŽž";
 
     // From U+03B1 on.
     private static readonly string[] Greek = (
@@ -32,7 +33,10 @@ internal static class Latex
         var (first, opening) = letters[0] > LongestUnbrokenLabel ? (@"p{0.3\linewidth}", @"\raggedright") : ("l", "");
         // The braces keep a name that begins with [ or * from being read as part of the \\ before it.
         string Row(string[] cells) =>
-            string.Join(" & ", cells.Skip(1).Select(cell => Escape(cell).Replace("-", "$-$")).Prepend($"{opening}{{{Escape(cells[0])}}}")) + @" \\";
+            string.Join(
+                " & ",
+                cells.Skip(1).Select(cell => Escape(cell).Replace("-", "$-$")).Prepend($"{opening}{{{Escape(cells[0])}}}")
+            ) + @" \\";
         return $$"""
             \begin{{{environment}}}
             \centering
@@ -59,7 +63,13 @@ internal static class Latex
 
     // TeX finds no place to break a long name.
     private static string EscapeWord(string word) =>
-        string.Join(@"\hspace{0pt}", word.EnumerateRunes().Select(Escape).Chunk(word.Length > LongestWord ? 8 : LongestWord).Select(part => string.Concat(part)));
+        string.Join(
+            @"\hspace{0pt}",
+            word.EnumerateRunes()
+                .Select(Escape)
+                .Chunk(word.Length > LongestWord ? 8 : LongestWord)
+                .Select(part => string.Concat(part))
+        );
 
     private static string Escape(Rune letter) =>
         letter.Value switch

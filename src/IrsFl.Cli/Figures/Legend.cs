@@ -40,7 +40,9 @@ internal sealed class Legend
             var y = Margin;
             foreach (var index in column)
             {
-                _entries.Add((new ScreenPoint(x, y + (LineHeight / 2)), texts[index], entries[index].Pen, entries[index].HasMarker));
+                _entries.Add(
+                    (new ScreenPoint(x, y + (LineHeight / 2)), texts[index], entries[index].Pen, entries[index].HasMarker)
+                );
                 y += LineHeight * Math.Max(1, texts[index].Count);
             }
 

@@ -7,7 +7,7 @@ using PdfSharp.Pdf;
 
 namespace IrsFl.Cli.Figures;
 
-/// <summary>Draws as vectors, with the font embedded. OxyPlot's own PDFs embed none, and its Skia ones need native libraries.</summary>
+/// <summary>Draws with the font embedded. OxyPlot's own PDFs embed none, and its Skia ones need native libraries.</summary>
 internal sealed partial class PdfCanvas : ClippingRenderContext, IDisposable
 {
     private readonly XGraphics _graphics;
@@ -73,8 +73,13 @@ internal sealed partial class PdfCanvas : ClippingRenderContext, IDisposable
         }
     }
 
-    public override void DrawEllipse(OxyRect rect, OxyColor fill, OxyColor stroke, double thickness, EdgeRenderingMode edgeRenderingMode) =>
-        _graphics.DrawEllipse(PenOf(stroke, thickness, null), BrushOf(fill), rect.Left, rect.Top, rect.Width, rect.Height);
+    public override void DrawEllipse(
+        OxyRect rect,
+        OxyColor fill,
+        OxyColor stroke,
+        double thickness,
+        EdgeRenderingMode edgeRenderingMode
+    ) => _graphics.DrawEllipse(PenOf(stroke, thickness, null), BrushOf(fill), rect.Left, rect.Top, rect.Width, rect.Height);
 
     public override void DrawText(
         ScreenPoint p,
@@ -111,7 +116,9 @@ internal sealed partial class PdfCanvas : ClippingRenderContext, IDisposable
     protected override void SetClip(OxyRect clippingRectangle)
     {
         _unclipped = _graphics.Save();
-        _graphics.IntersectClip(new XRect(clippingRectangle.Left, clippingRectangle.Top, clippingRectangle.Width, clippingRectangle.Height));
+        _graphics.IntersectClip(
+            new XRect(clippingRectangle.Left, clippingRectangle.Top, clippingRectangle.Width, clippingRectangle.Height)
+        );
     }
 
     protected override void ResetClip() => _graphics.Restore(_unclipped!);

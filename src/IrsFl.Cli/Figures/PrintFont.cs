@@ -43,7 +43,12 @@ internal sealed class PrintFont(string path) : IFontResolver
             "/usr/local/share/fonts",
             "/System/Library/Fonts",
         ];
-        var search = new EnumerationOptions { RecurseSubdirectories = true, MaxRecursionDepth = 4, MatchCasing = MatchCasing.CaseInsensitive };
+        var search = new EnumerationOptions
+        {
+            RecurseSubdirectories = true,
+            MaxRecursionDepth = 4,
+            MatchCasing = MatchCasing.CaseInsensitive,
+        };
         var files = folders
             .Where(Directory.Exists)
             .SelectMany(folder => Directory.EnumerateFiles(folder, "*.ttf", search))

@@ -35,14 +35,20 @@ internal sealed class SurfaceMap : Drawing
         var count = Math.Max(1, (int)states.Max()) + 1;
         double[] ticks = [.. Enumerable.Range(0, count).Where(state => state % ((count + 3) / 4) == 0)];
         OxyColor Colour(double share) => Level(((share * count) - 0.5) / (count - 1));
-        return new([.. states.Select(state => (double)state)], columns, new Scale("state", -0.5, count - 0.5, count, ticks, Colour));
+        return new(
+            [.. states.Select(state => (double)state)],
+            columns,
+            new Scale("state", -0.5, count - 0.5, count, ticks, Colour)
+        );
     }
 
     public static SurfaceMap OfPhases(IReadOnlyList<double> radians, int columns) =>
         new(
             [.. radians.Select(phase => double.RadiansToDegrees(Math.IEEERemainder(phase, Math.Tau)))],
             columns,
-            new Scale("phase (deg)", -180, 180, SmoothSteps, Quarters(-180, 180), share => OxyColor.FromHsv((share + 0.5) % 1, 0.65, 0.9))
+            new Scale("phase (deg)", -180, 180, SmoothSteps, Quarters(-180, 180), share =>
+                OxyColor.FromHsv((share + 0.5) % 1, 0.65, 0.9)
+            )
         );
 
     public override IEnumerable<object?[]> Rows() =>
@@ -87,7 +93,8 @@ internal sealed class SurfaceMap : Drawing
 
     private static OxyColor Level(double share) => Viridis.Colors[(int)(255 * Math.Clamp(share, 0, 1))];
 
-    private static double[] Quarters(double low, double high) => [.. Enumerable.Range(0, 5).Select(i => double.Lerp(low, high, i / 4.0))];
+    private static double[] Quarters(double low, double high) =>
+        [.. Enumerable.Range(0, 5).Select(i => double.Lerp(low, high, i / 4.0))];
 
     private double Side(double width) => (width - BarRoom - (2 * Margin)) / Math.Max(RowCount, _columns);
 

@@ -28,7 +28,12 @@ internal static partial class Svg
     {
         using var measurer = new PdfCanvas();
         var size = new OxySize(Column.Width, drawing.HeightAt(Column.Width, measurer));
-        return Render(drawing, size, measurer, $"width=\"{Column.WidthPt}pt\" height=\"{size.Height * Column.PointsPerUnit:0.##}pt\"");
+        return Render(
+            drawing,
+            size,
+            measurer,
+            $"width=\"{Column.WidthPt}pt\" height=\"{size.Height * Column.PointsPerUnit:0.##}pt\""
+        );
     }
 
     private static string Render(Drawing drawing, OxySize size, IRenderContext measurer, string outerSize)
@@ -38,7 +43,8 @@ internal static partial class Svg
         drawing.Draw(canvas, size.Width);
         canvas.Complete();
         canvas.Flush();
-        var opening = $"<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {size.Width:0.##} {size.Height:0.##}\" {outerSize}>";
+        var opening =
+            $"<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {size.Width:0.##} {size.Height:0.##}\" {outerSize}>";
         return Opening().Replace(Encoding.UTF8.GetString(stream.ToArray()), opening, 1);
     }
 

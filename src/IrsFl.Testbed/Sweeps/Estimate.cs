@@ -6,7 +6,7 @@ namespace IrsFl.Testbed.Sweeps;
 /// <summary>A mean over seeds, with the half-width of its 95 % confidence interval by Student's t; NaN for a single seed.</summary>
 internal readonly record struct Estimate(double Mean, double Margin, int Count)
 {
-    /// <summary>The least that the figure can be. The true mean is never beyond it, so an interval loses nothing by ending there.</summary>
+    /// <summary>No true mean lies below this, so an interval that ends here still holds it 95 % of the time.</summary>
     public double Least { get; private init; } = double.NegativeInfinity;
 
     public double Most { get; private init; } = double.PositiveInfinity;
@@ -19,7 +19,8 @@ internal readonly record struct Estimate(double Mean, double Margin, int Count)
     public bool IsCut => Mean - Margin < Least || Mean + Margin > Most;
 
     /// <summary>For a factor above 0.</summary>
-    public Estimate Times(double factor) => new(factor * Mean, factor * Margin, Count) { Least = factor * Least, Most = factor * Most };
+    public Estimate Times(double factor) =>
+        new(factor * Mean, factor * Margin, Count) { Least = factor * Least, Most = factor * Most };
 
     public static Estimate OfAccuracies(IEnumerable<double> samples) => Of(samples) with { Least = 0, Most = 1 };
 

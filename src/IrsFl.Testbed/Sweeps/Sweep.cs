@@ -127,7 +127,8 @@ internal sealed class Sweep
 
     public Estimate Passes(IReadOnlyList<string> settings) => Estimate.OfAmounts(Of(settings).Select(run => run.Passes));
 
-    public Estimate RoundAirTimeS(IReadOnlyList<string> settings) => Estimate.OfAmounts(Of(settings).Select(run => run.RoundAirTimeS));
+    public Estimate RoundAirTimeS(IReadOnlyList<string> settings) =>
+        Estimate.OfAmounts(Of(settings).Select(run => run.RoundAirTimeS));
 
     /// <summary>Over the same seeds as the air time beside it, and so undefined if an earlier version ran one of them.</summary>
     public Estimate RoundClockTimeS(IReadOnlyList<string> settings) =>
