@@ -60,7 +60,8 @@ public sealed class CompareTests : StoredRunsTest
                     label = group['curve']
                     x = column(label, time + 'S').cumsum(axis=1) if time else column(label, 'round')
                     expected = [[x[:, r].mean(), *interval(column(label, 'accuracy')[:, r], 1), 3] for r in [0, 2, 3]]
-                    np.testing.assert_allclose([[float(c) for c in row[1:]] for row in rows if row[0] == label], expected, atol=1e-7)
+                    drawn = [[float(cell) for cell in row[1:]] for row in rows if row[0] == label]
+                    np.testing.assert_allclose(drawn, expected, atol=1e-7)
                     names = [time + end for end in ['S', 'LowS', 'HighS']] if time else ['accuracy', 'accuracyLow', 'accuracyHigh']
                     last = interval(x[:, -1], np.inf) if time else expected[-1][1:4]
                     np.testing.assert_allclose([float(group[name]) for name in names], last, atol=1e-7)

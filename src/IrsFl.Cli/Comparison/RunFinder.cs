@@ -75,7 +75,7 @@ internal sealed class RunFinder
         if (!isRun && !StoredSweep.IsIn(folder))
         {
             var inner = level < DeepestLevel ? Directory.GetDirectories(folder, "*", new EnumerationOptions()) : [];
-            return inner.Order(StringComparer.Ordinal).Count(path => Visit(path, level + 1)) > 0;
+            return inner.Order(StringComparer.Ordinal).Aggregate(false, (hasAny, path) => Visit(path, level + 1) || hasAny);
         }
 
         if (!_seen.Add(Canonical(folder)))

@@ -4,8 +4,8 @@ using IrsFl.Testbed.Sweeps;
 namespace IrsFl.Cli.Comparison;
 
 /// <summary>
-/// Runs of the same conditions, and their means over seeds. Every mean is over all of the seeds, so that a curve does not jump where
-/// a run ends.
+/// Runs of the same conditions, and their means over seeds. Every mean is over all of the seeds, so that a curve does not jump
+/// where a run ends.
 /// </summary>
 internal sealed class RunGroup
 {

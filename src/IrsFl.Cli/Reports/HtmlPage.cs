@@ -70,7 +70,8 @@ internal sealed class HtmlPage(string title)
     {
         Figures.Add(figure);
         // Every chart numbers its clip paths from 1, and one page shares its ids.
-        var apart = svg.Replace("id=\"clipPath", $"id=\"clip{Figures.Count}-").Replace("url(#clipPath", $"url(#clip{Figures.Count}-");
+        var prefix = $"clip{Figures.Count}-";
+        var apart = svg.Replace("id=\"clipPath", $"id=\"{prefix}").Replace("url(#clipPath", $"url(#{prefix}");
         return Add($"<figure>{apart}<figcaption>{Escape(figure.Caption)}</figcaption></figure>");
     }
 

@@ -96,7 +96,8 @@ internal static class RunReport
         if (Known(round => round.Accuracy) is [_, _, ..] accuracies)
         {
             var chart = AccuracyChart().Line("over the air", accuracies);
-            var remark = run.Summary.RoundsByNode is null ? "" : " The mean of what the nodes measure, each on its own test images.";
+            var isServed = run.Summary.RoundsByNode is not null;
+            var remark = isServed ? " The mean of what the nodes measure, each on its own test images." : "";
             if (Known(round => round.IdealAccuracy) is [_, ..] twin)
             {
                 chart.Line("error-free twin", twin, isDashed: true);

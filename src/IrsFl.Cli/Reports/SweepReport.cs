@@ -131,7 +131,8 @@ internal static class SweepReport
     {
         foreach (var figure in page.Figures)
         {
-            AtomicFile.WriteText(Path.Combine(sweep.Folder, figure.Name + ".svg"), Svg.ForScreen(figure.Drawing, figure.Conditions));
+            var svg = Svg.ForScreen(figure.Drawing, figure.Conditions);
+            AtomicFile.WriteText(Path.Combine(sweep.Folder, figure.Name + ".svg"), svg);
         }
 
         var path = Path.Combine(sweep.Folder, "report.html");
