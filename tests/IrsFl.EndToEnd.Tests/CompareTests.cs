@@ -147,7 +147,7 @@ public sealed class CompareTests : StoredRunsTest
         Run("compare", "a", "c", "--out", "out").Succeeded();
         Assert.Equal(["images,true,1,1", "fashion,true,1,1"], Groups());
         Run("compare", "a", "d", "--out", "out").Succeeded();
-        Assert.Equal(["direct,true,1,1", "greedy,true,1,1"], Groups());
+        Assert.Equal(["greedy,true,1,1", "direct,true,1,1"], Groups());
 
         Edit("b/bench.toml", "noise_figure_db = 8", "noise_figure_db = 9");
         Edit("b/bench.toml", "direct_loss_db = 20", "direct_loss_db = 30");

@@ -104,7 +104,7 @@ public sealed class ReportTests : WarmToolTest
             Run(["calibrate", "desk", .. Set("irs.rows=2", "irs.columns=2"), "--out", "room.json"]).Succeeded().Output
         );
         Assert.Contains("Magnitude with every element", Page("room.html"));
-        Assert.DoesNotContain("phase (deg)", Page("room.html"));
+        Assert.DoesNotMatch("Phase with every element|Each node's phase", Page("room.html"));
     }
 
     private string Page(string name) => WebUtility.HtmlDecode(File.ReadAllText(Folder[name]));

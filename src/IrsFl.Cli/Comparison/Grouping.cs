@@ -48,9 +48,15 @@ internal static class Grouping
 
     private static int Compare(IReadOnlyList<Condition> first, IReadOnlyList<Condition> second)
     {
+        // What the user made, and the surface at work, get the first colours and the solid lines.
         static (int, double, string) Place(Condition condition) =>
             (
-                condition.Key == Conditions.SurfaceKey ? (condition.Value == "on" ? 0 : 1) : (condition.Value == "ideal" ? 1 : 0),
+                condition.Value switch
+                {
+                    "on" or ['o', 'w', 'n', ' ', ..] => -1,
+                    "ideal" => 1,
+                    _ => 0,
+                },
                 double.TryParse(condition.Value, out var number) ? number : double.NegativeInfinity,
                 condition.Value
             );

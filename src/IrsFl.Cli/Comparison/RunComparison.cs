@@ -39,18 +39,18 @@ internal sealed class RunComparison
     public string Describe(IReadOnlyList<RunGroup> groups)
     {
         ComparedRun[] runs = [.. groups.SelectMany(group => group.Runs)];
-        IEnumerable<Condition> Each(string key) => runs.Select(run => run[key]).OfType<Condition>();
-        string Named(string key) => string.Join(" or ", Each(key).Select(condition => condition.Label).Distinct());
+        static string Either(IEnumerable<string?> names) => string.Join(" or ", names.OfType<string>().Distinct());
+        var benches = Either(runs.Where(run => run.IsSimulated).Select(run => run[Conditions.BaseKey]?.Value));
         var origins = runs.Select(run => SimulatedLabel.Origin(run.IsSimulated, run.SimulatedOn)).Distinct().ToArray();
         string[] setup =
         [
-            runs.Any(run => run.IsSimulated && run[Conditions.BaseKey] is not null) ? $"bench {Named(Conditions.BaseKey)}" : "",
-            runs.Any(run => run.Data.Name is not null) ? $"data {Named(Conditions.DataKey)}" : "the trainer's own data",
-            .. SharedSettings(),
+            benches == "" ? "" : $"bench {benches}",
+            Either(runs.Select(run => run.Data.Name is { } name ? $"data {name}" : "the trainer's own data")),
+            .. SharedSettings(groups),
         ];
         string[] sentences =
         [
-            $"{string.Join(" or ", origins.Select((origin, i) => i == 0 ? origin : origin.ToLowerInvariant()))}"
+            Either(origins.Select((origin, i) => i == 0 ? origin : origin.ToLowerInvariant()))
                 + $"{(origins is [_] ? "" : ", as labelled")}: {string.Join(", ", setup.Where(part => part != ""))}.",
             Seeds(groups),
             .. groups.Where(group => Labels.Unnamed(group) != "").Select(group => $"{group.Label} has {Labels.Unnamed(group)}."),
@@ -77,15 +77,17 @@ internal sealed class RunComparison
         {
             [{ Key: 1 }] => "One seed.",
             [var all] => $"Means of {all.Key} seeds, {intervals}.",
-            _ => $"Means of {Count(byCount[0].Key)} ({string.Join("; ", others)}), {intervals}.",
+            [{ Key: 1 }, ..] => $"One seed ({string.Join("; ", others)}, {intervals}).",
+            _ => $"Means of {byCount[0].Key} seeds ({string.Join("; ", others)}), {intervals}.",
         };
     }
 
-    private string[] SharedSettings()
+    private string[] SharedSettings(IReadOnlyList<RunGroup> groups)
     {
         // The others have sentences of their own.
-        static bool IsWorthSaying(Condition condition) =>
+        bool IsWorthSaying(Condition condition) =>
             condition.Key is not (Conditions.BaseKey or Conditions.DataKey or Conditions.OriginKey or AddedNoiseLabel.Key)
+            && groups.Any(group => group.Runs[0][condition.Key] is not null)
             && (!condition.IsDefault || condition.Key == "nodes.count");
         var schemes = Runs.Select(run => run.Conditions[0]).DistinctBy(scheme => scheme.Value).ToArray();
         string[] settings =

@@ -52,7 +52,7 @@ internal sealed class Chart : Drawing
                 MinimumPadding = 0.05,
                 MaximumPadding = 0.05,
                 AxisTitleDistance = 8,
-                IntervalLength = 32,
+                IntervalLength = 26,
                 MinorTickSize = 0,
                 MajorGridlineStyle = LineStyle.Solid,
                 MajorGridlineColor = OxyColor.FromRgb(232, 234, 236),

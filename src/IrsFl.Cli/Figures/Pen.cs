@@ -36,6 +36,6 @@ internal readonly record struct Pen(int ColourNumber, int DashNumber)
 
     public OxyColor MarkerFill => DashNumber % 2 == 0 ? Colour : OxyColors.White;
 
-    /// <summary>Null for a solid line. Colours that come round again take the next pattern.</summary>
-    public double[]? Dashes => Patterns[(DashNumber + (ColourNumber / Colours.Length)) % DashCount];
+    /// <summary>Null for a solid line. Colours that come round again take other patterns.</summary>
+    public double[]? Dashes => Patterns[(DashNumber + (2 * (ColourNumber / Colours.Length))) % DashCount];
 }
