@@ -39,14 +39,17 @@ internal static partial class Conditions
     )
     {
         var builtIn = BenchSettings.For(settings.Base);
+
+        // A function of the user's own may well call the bench's scheme, so one that was chosen counts too.
+        var isSchemeChosen = settings.Aggregation.Scheme != builtIn.Aggregation.Scheme;
+        Scheme? scheme = manifest?.OwnScheme is null || isSchemeChosen ? settings.Aggregation.Scheme : null;
         builtIn.Aggregation.Scheme = settings.Aggregation.Scheme;
-        var scheme = manifest?.OwnScheme is null ? ValueOf(BenchKey.Find(SchemeKey), settings) : null;
         var hasSurface = !isSimulated || (settings.Base == BenchBase.Paper ? settings.Irs.Enabled : settings.Simulation.HasSurface);
         Condition Read(BenchKey key) =>
             (key.Name, ValueOf(key, settings)) switch
             {
-                (SchemeKey, _) when manifest?.OwnScheme is { } own => Own(key.Name, own),
-                (PlannerKey, _) when manifest?.OwnPlanner is { } own => Own(key.Name, own),
+                (SchemeKey, var name) when manifest?.OwnScheme is { } own => Own(key.Name, own, isSchemeChosen ? $" over {name}" : ""),
+                (PlannerKey, _) when manifest?.OwnPlanner is { } own => Own(key.Name, own, ""),
                 (SchemeKey or BaseKey, var name) => new(key.Name, name, name),
                 (SurfaceKey, _) when !hasSurface => new(key.Name, "none", "no surface"),
                 (SurfaceKey, "true") => new(key.Name, "on", "surface on"),
@@ -93,7 +96,7 @@ internal static partial class Conditions
         key is "nodes.count" or DataKey || key.StartsWith("training.", StringComparison.Ordinal);
 
     // The scheme is null if it is the user's own.
-    private static bool Applies(BenchKey key, BenchSettings settings, string? scheme, bool isSimulated, bool hasSurface) =>
+    private static bool Applies(BenchKey key, BenchSettings settings, Scheme? scheme, bool isSimulated, bool hasSurface) =>
         key.AppliesOn(settings.Base)
         && key.Name switch
         {
@@ -103,8 +106,7 @@ internal static partial class Conditions
             _ when key.Section is "bounds" or "network" => false,
             "training.dirichlet_alpha" => settings.Training.Shards == Sharding.Dirichlet,
             SchemeKey or BaseKey => true,
-            _ when scheme == "ideal" => ShapesTraining(key.Name),
-            "aggregation.total" => scheme is "nodes" or "weights",
+            _ when scheme == Scheme.Ideal => ShapesTraining(key.Name),
             SurfaceKey => true,
             PlannerKey => settings.Irs.Enabled,
             // A real board tells its own size. A simulated surface that is off still reflects.
@@ -112,28 +114,22 @@ internal static partial class Conditions
             "irs.profile" => settings.Irs.Enabled || (hasSurface && isSimulated),
             _ when key.Section == "irs" => settings.Irs.Enabled,
             _ when key.Section == "simulation" => isSimulated,
-            _ => SchemesOf(key) is var schemes && (schemes is [] || schemes.Contains(scheme)),
+            _ => key.Rules.Schemes is [] || key.Rules.Schemes.Any(only => only == scheme),
         };
-
-    // The help of a key that only some schemes have begins with them, as in "Under auto:".
-    private static string[] SchemesOf(BenchKey key) =>
-        key.Section == "aggregation" && Under().Match(key.Rules.Help) is { Success: true } opening
-            ? [.. opening.Value.Split(' ', ',', ':').Intersect(BenchKey.Find(SchemeKey).Choices)]
-            : [];
 
     // A key that is left out is the same as one that is set to what it then means.
     private static string ValueOf(BenchKey key, BenchSettings settings) =>
         (key.Name, key.Format(settings)) switch
         {
             ("radio.lead_time_s", null) => $"{settings.Radio.LeadTimeOrDefaultS}",
-            ("aggregation.max_passes", null) when settings.Aggregation.Scheme <= Scheme.Ideal => key.Rules.Example,
+            ("aggregation.max_passes", null) when !settings.Aggregation.IsBaseline => $"{settings.Aggregation.PassLimit}",
             (_, ['"', .. var text, '"']) => text,
             (_, var value) => value ?? "",
         };
 
     // A C# type goes by its own name, without its namespace and its type arguments.
-    private static Condition Own(string key, string name) =>
-        new(key, $"own {name}", TypeName().Match(name) is { Success: true } type ? type.Groups[1].Value : name);
+    private static Condition Own(string key, string name, string ending) =>
+        new(key, $"own {name}{ending}", (TypeName().Match(name) is { Success: true } type ? type.Groups[1].Value : name) + ending);
 
     // A run keeps a copy under another name, so a file is known by its content.
     private static Condition OfFile(BenchKey key, string path, Func<string, string> fingerprint) =>
@@ -144,9 +140,6 @@ internal static partial class Conditions
         var points = profile.States.SelectMany(state => state.FrequenciesHz.Zip(state.Values));
         return Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Concat(points))))[..12];
     }
-
-    [GeneratedRegex("^Under [^:]*:")]
-    private static partial Regex Under();
 
     [GeneratedRegex(@"^(?:[\w`]+[.+])+([^\W\d]\w*)(`\d.*)?$")]
     private static partial Regex TypeName();

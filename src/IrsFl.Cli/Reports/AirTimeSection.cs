@@ -34,7 +34,7 @@ internal static class AirTimeSection
         [
             ["this run, measured", Show(Mean(Passes), "F2"), RoundMs(summary.AirTimeS), RoundMs(summary.ClockTimeS)],
         ];
-        var sentTogether = rounds.Any(round => round.Access == "together");
+        var sentTogether = rounds.Any(round => round is { Access: "together", IsCallersOwn: false });
         if (sentTogether)
         {
             rows.Add([Forecast, Show(Mean(Senders), "F2"), RoundMs(summary.TurnsAirTimeS), RoundMs(summary.TurnsClockTimeS)]);

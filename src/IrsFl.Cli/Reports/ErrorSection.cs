@@ -39,9 +39,9 @@ internal static class ErrorSection
                 .Table(["cause", "NMSE (dB)", "share"], parts.Select(Row))
                 .Paragraph("The server estimates the first three from pilots. The rest is what they leave of the NMSE.");
         }
-        else if (run.Bench.Base == BenchBase.Paper)
+        else if (UnsplitError(run) is { } explanation)
         {
-            page.Paragraph("The paper's channel is known exactly, so all of the error is noise: simulation.snr_db sets it.");
+            page.Paragraph(explanation);
         }
 
         if (run.Rounds.Count > 1)
@@ -87,6 +87,18 @@ internal static class ErrorSection
         return $"{verdict} {Remedy(largest.Cause, run)}{next}";
     }
 
+    private static string? UnsplitError(RunOutcome run) =>
+        run.Rounds[^1] switch
+        {
+            { IsCallersOwn: true } => "Your scheme's mean is held against the exact mean, with each node weighted by its samples.",
+            var last when double.IsNaN(last.NoiseEnergy) =>
+                "The vote is held against the error-free vote: the NMSE is 4 times the share of the signs that are wrong.",
+            _ when run.Bench.Base != BenchBase.Paper => null,
+            var last when double.IsFinite(last[RoundColumn.MisalignmentDb]) =>
+                "The paper's channel is known exactly, so the error is noise, and what the scheme gives up to have less of it.",
+            _ => "The paper's channel is known exactly, so all of the error is noise: simulation.snr_db sets it.",
+        };
+
     private static double KnownNmseDb(RunOutcome run) => RoundRecord.MeanRatioDb(run.Rounds.Select(round => round.KnownNmseDb));
 
     private static bool IsEstimated(RunOutcome run) =>
@@ -122,6 +134,11 @@ internal static class ErrorSection
     private static string AlignmentRemedy(RunOutcome run)
     {
         var aggregation = run.Bench.Aggregation;
+        if (aggregation.IsBaseline)
+        {
+            return "A baseline lets weak nodes arrive with less than their shares, and is sent once unless aggregation.max_passes is set.";
+        }
+
         var groupCount = run.Summary.NodesByTransmitter?.Max(nodes => nodes.Length) ?? 1;
         var limitedCount = run.Rounds.Count(round =>
             round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.PassLimit - 0.5)
@@ -138,8 +155,14 @@ internal static class ErrorSection
             .Line(IsEstimated(run) ? "estimated" : "measured", ByRound(run, round => round.KnownNmseDb));
         if (parts is [])
         {
-            chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);
-            page.Figure("nmse", chart, "The NMSE of each round. The prediction counts receiver noise only.");
+            var remark = "";
+            if (double.IsFinite(run.Summary.PredictedNmseDb))
+            {
+                chart.Line("predicted", ByRound(run, round => round.PredictedNmseDb), isDashed: true);
+                remark = " The prediction counts receiver noise only.";
+            }
+
+            page.Figure("nmse", chart, $"The NMSE of each round.{remark}");
             return;
         }
 

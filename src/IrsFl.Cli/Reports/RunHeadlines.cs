@@ -10,6 +10,9 @@ internal static class RunHeadlines
     {
         var isOnAir = summary.Access is not null;
         var gapDb = summary.PlanGapDb ?? double.NaN;
+
+        // What a scheme of the caller's own tells beside the air is not known.
+        var hasSideValues = summary.SideValues > 0 || double.IsFinite(summary.DownlinkValues);
         string[][] rows =
         [
             ["accuracy over the air", Show(summary.Accuracy, "F4")],
@@ -24,7 +27,7 @@ internal static class RunHeadlines
             ["passes", Show(isOnAir ? summary.Passes : null, "F2", "a round")],
             ["clock time, measured", Show(summary.ClockTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
             ["air time, measured", Show(summary.AirTimeS * 1e3 / summary.Rounds, "F1", "ms a round")],
-            ["side information", Show(summary.SideValues, "F0", "numbers a node and round")],
+            ["side information", Show(hasSideValues ? summary.SideValues : null, "F0", "numbers a node and round")],
             ["on the downlink", Show(summary.DownlinkValues, "F0", "numbers a node and round")],
             ["rounds, retries, recalibrations", $"{summary.Rounds}, {summary.Retries}, {summary.Recalibrations}"],
         ];

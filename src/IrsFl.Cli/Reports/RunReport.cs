@@ -79,7 +79,8 @@ internal static class RunReport
         bool IsNear(double share, double other) => Math.Abs(share - other) * nodeCount <= SameWeight;
         var areSteady = run.Rounds.All(round => round.Shares.Zip(lastShares).All(pair => IsNear(pair.First, pair.Second)));
         page.Heading("Learning");
-        if (areSteady)
+        var areKnown = !run.Rounds.Any(round => round.IsCallersOwn);
+        if (areSteady && areKnown)
         {
             var areEqual = run.Rounds.All(round => round.Shares.All(share => Math.Abs((share * nodeCount) - 1) < 1e-9));
             var weights = string.Join(", ", lastShares.Select(share => $"{share * nodeCount:F2}"));
@@ -107,7 +108,15 @@ internal static class RunReport
             page.Figure("accuracy", chart, $"Accuracy after each round.{remark}");
         }
 
-        if (!areSteady)
+        foreach (var (index, name) in run.Rounds.SelectMany(round => round.Logged.Keys).Distinct().Index())
+        {
+            if (Known(round => round.Logged.GetValueOrDefault(name, double.NaN)) is [_, ..] logged)
+            {
+                page.Figure($"logged-{index + 1}", RoundChart(name).Line(null, logged), $"{name}, as your program logged it.");
+            }
+        }
+
+        if (!areSteady && areKnown)
         {
             var weights = RoundChart("weight (1 is an equal share)").FromZero();
             for (var node = 0; node < nodeCount; node++)

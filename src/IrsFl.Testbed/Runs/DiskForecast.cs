@@ -110,7 +110,8 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
             : settings.Access == Access.Fastest ? Math.Max(together, nodeCount)
             : together;
 
-        var symbols = DataBlock.SymbolsFor((int)Math.Ceiling((double)gradientLength / (UsableBand.EntriesPerCell * width)));
+        var valueCount = (double)gradientLength * DataBlock.ValuesPerEntry(settings.Scheme == Scheme.FskVote ? Modulation.Fsk : Modulation.Analog);
+        var symbols = DataBlock.SymbolsFor((int)Math.Ceiling(valueCount / (UsableBand.EntriesPerCell * width)));
         var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : BurstLength.LeastSymbols;
         var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);
         var pilotSymbols = 2 * (takesTurns ? 1 : Link.TransmitterCount);

@@ -30,6 +30,9 @@ internal sealed class KeyAttribute(string help, double min = double.MinValue, do
 
     public AppliesTo On { get; init; } = AppliesTo.Lab;
 
+    /// <summary>The only schemes under which it has an effect; empty for all.</summary>
+    public Scheme[] Schemes { get; init; } = [];
+
     /// <summary>For a key without a default: what the commented-out line shows.</summary>
     public string Example { get; init; } = "";
 }

@@ -94,11 +94,12 @@ internal sealed class AggregationSettings
         1e-6,
         BenchSettings.MaxNodes,
         On = AppliesTo.Both,
+        Schemes = [Scheme.Nodes, Scheme.Weights],
         Example = "6"
     )]
     public double? Total { get; set; }
 
-    [Key("Under truncated and one_bit: a node is silent on a subcarrier whose gain is this far below its mean.", -100, 0, On = AppliesTo.Both)]
+    [Key("Under truncated and one_bit: a node is silent on a subcarrier whose gain is this far below its mean.", -100, 0, On = AppliesTo.Both, Schemes = [Scheme.Truncated, Scheme.OneBit])]
     public double CutoffDb { get; set; } = -10;
 
     [Key("How the IRS setting is found: our planner, the paper's two methods, or at random.", On = AppliesTo.Both)]
@@ -107,13 +108,13 @@ internal sealed class AggregationSettings
     [Key("The planner's starts. Default: by the problem's size.", 1, 1e5, On = AppliesTo.Both, Example = "8")]
     public int? Starts { get; set; }
 
-    [Key("Under auto: let nodes that fell behind catch up in later rounds.", On = AppliesTo.Both)]
+    [Key("Under auto: let nodes that fell behind catch up in later rounds.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
     public bool CatchUp { get; set; } = true;
 
-    [Key("Under auto: put groups of parameters on the subcarriers where their senders are strong.", On = AppliesTo.Both)]
+    [Key("Under auto: put groups of parameters on the subcarriers where their senders are strong.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
     public bool AssignSubcarriers { get; set; } = true;
 
-    [Key("Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.", On = AppliesTo.Both)]
+    [Key("Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
     public bool GroupMeans { get; set; } = true;
 
     [Key(
@@ -156,6 +157,9 @@ internal sealed class AggregationSettings
 
     [Key("The most data symbols in a burst.", 1, 16384)]
     public int MaxBurstSymbols { get; set; } = 1024;
+
+    /// <summary>Whether the scheme is one of the field's, with a precoding of its own.</summary>
+    internal bool IsBaseline => Scheme is Scheme.Truncated or Scheme.PowerControl or Scheme.OneBit or Scheme.FskVote;
 
     /// <summary>The most passes under a scheme that is no baseline.</summary>
     internal int PassLimit => MaxPasses ?? DefaultPasses;
