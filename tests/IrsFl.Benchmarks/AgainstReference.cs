@@ -76,32 +76,19 @@ internal static class AgainstReference
     public static void PaperRun(string mnist, string tool)
     {
         var scratch = Directory.CreateTempSubdirectory();
-        var pairs = Enumerable
-            .Range(0, 3)
-            .Select(trial =>
-                (
-                    Reference: Timing.Seconds(() => Output(Python, "-B", Path.Combine(Reference, "paper_run.py"), mnist)),
-                    Ours: Timing.Seconds(() =>
-                        Output(
-                            tool,
-                            "run",
-                            "paper",
-                            "--data",
-                            mnist,
-                            "--set",
-                            "aggregation.scheme=weights",
-                            "--out",
-                            Path.Combine(scratch.FullName, $"{trial}")
-                        )
-                    )
-                )
-            )
-            .ToArray();
+        double Ours(int trial, string twin) =>
+            Timing.Seconds(() =>
+                Output(tool, "run", "paper", "--data", mnist, "--set", $"training.twin={twin}", "--out", $"{scratch}/{twin}{trial}")
+            );
+        double Theirs() => Timing.Seconds(() => Output(Python, "-B", Path.Combine(Reference, "paper_run.py"), mnist));
+        var trials = Enumerable.Range(0, 5).Select(trial => new[] { Theirs(), Ours(trial, "false"), Ours(trial, "true") }).ToArray();
         scratch.Delete(recursive: true);
-        var (reference, ours) = (pairs.Select(pair => pair.Reference).Median(), pairs.Select(pair => pair.Ours).Median());
-        Console.WriteLine(
-            FormattableString.Invariant($"paper_run.py {reference:F1} s, irsfl {ours:F1} s: {reference / ours:F1} times faster")
-        );
+        double Seconds(int which) => trials.Select(times => times[which]).Median();
+        string Line(string name, int which) =>
+            FormattableString.Invariant($"{name} {Seconds(which):F2} s: {Seconds(0) / Seconds(which):F1} times as fast");
+        Console.WriteLine(FormattableString.Invariant($"paper_run.py {Seconds(0):F2} s"));
+        Console.WriteLine(Line("irsfl without the twin", 1));
+        Console.WriteLine(Line("irsfl with it", 2));
     }
 
     private static string FindReference()

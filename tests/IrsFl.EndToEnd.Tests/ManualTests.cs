@@ -8,11 +8,32 @@ namespace IrsFl.EndToEnd.Tests;
 
 public sealed class ManualTests : WarmToolTest
 {
-    public static TheoryData<string> PagesWithoutDevices => PagesWithCommands(useDevices: false);
+    private static readonly string Tutorial = Path.Combine("docs", "compare.md");
+
+    public static TheoryData<string> PagesWithoutDevices => PagesWithCommands(useDevices: false, except: Tutorial);
 
     [Theory]
     [MemberData(nameof(PagesWithoutDevices))]
     public void The_commands_on_a_page_work(string page) => Assert.NotEmpty(RunCommands(page, Folder).Succeeded().Output);
+
+    [Fact]
+    public void The_tutorial_compares_a_scheme_with_two_baselines_in_under_30_lines()
+    {
+        Assert.InRange(Blocks(Tutorial, "sh").Single().Count('\n'), 1, 29);
+        RunCommands(Tutorial, Folder).Succeeded();
+        string[] curves =
+        [
+            .. from scheme in new[] { "clipped", "power_control", "truncated" }
+            from surface in new[] { "on", "off" }
+            select $"\"{scheme}, surface {surface}\"",
+        ];
+        foreach (var figure in new[] { "rounds", "airtime", "clocktime" })
+        {
+            var points = Lines($"figures/accuracy-{figure}.csv");
+            Assert.All(curves, curve => Assert.Equal(2, points.Count(line => Regex.IsMatch(line, $"^{curve},.*,3$"))));
+            Assert.True(File.Exists(Folder[$"figures/accuracy-{figure}.pdf"]));
+        }
+    }
 
     [Fact]
     public void Bench_files_in_the_manual_are_valid()

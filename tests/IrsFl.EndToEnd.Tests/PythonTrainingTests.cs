@@ -75,11 +75,11 @@ public sealed class PythonTrainingTests : WarmToolTest
             assert np.isclose(air[2], recorded_s('call-000006-sound', 'call-000007-transmit') + aggregate_times[0])
             assert np.isclose(clock[1], air[1] + 2 * 0.05, atol=1e-3)  # two lead times
             summary = json.load(open('run/summary.json'))
-            assert summary['scheme'] == 'inversion' and np.isclose(summary['airTimeS'], air.sum()) and summary['data'] == 'images'
+            assert summary['scheme'] == 'inversion over all' and np.isclose(summary['airTimeS'], air.sum()) and summary['data'] == 'images'
             """
         );
         var report = File.ReadAllText(Folder["run/report.html"]);
-        Assert.Contains("lab, inversion, seed", report);
+        Assert.Contains("lab, inversion over all, seed", report);
         Assert.DoesNotContain("twin", report.Split("bench.toml")[0]);
         Assert.DoesNotContain("The largest part of the error", report);
     }

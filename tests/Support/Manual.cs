@@ -12,10 +12,11 @@ internal static class Manual
             .SelectMany(folder => Directory.GetFiles(Path.Combine(TestData.RepositoryRoot, folder), "*.md"))
             .Select(path => Path.GetRelativePath(TestData.RepositoryRoot, path));
 
-    public static TheoryData<string> PagesWithCommands(bool useDevices) =>
+    public static TheoryData<string> PagesWithCommands(bool useDevices, string? except = null) =>
         [
             .. Pages.Where(page =>
-                string.Concat(Blocks(page, "sh")) is [_, ..] script
+                page != except
+                && string.Concat(Blocks(page, "sh")) is [_, ..] script
                 && Regex.IsMatch(script, "/dev/ttyUSB|irsfl emulate") == useDevices
             ),
         ];
@@ -47,7 +48,7 @@ internal static class Manual
               *--help | "sweep merge") ;;
               "data get") export IRSFL_CACHE=downloads; set -- data get fashion-mnist --from {mirror.Url} ;;
               "run paper" | sweep* | reproduce*) set -- "$@" --set training.rounds=2 ;;
-              run*) set -- "$@" --set training.rounds=2 {Groups} ;;
+              run* | "init noisy.toml") set -- "$@" --set training.rounds=2 {Groups} ;;
               serve*) set -- "$@" --rounds 2 {Groups} --set {string.Join(" --set ", ServedTrial.Patient)} ;;
               node*) set -- "$@" --data mnist --wait 900 ;;
               calibrate* | aggregate* | doctor*) set -- "$@" {Groups} ;;

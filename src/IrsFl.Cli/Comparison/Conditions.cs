@@ -39,17 +39,14 @@ internal static partial class Conditions
     )
     {
         var builtIn = BenchSettings.For(settings.Base);
-
-        // A function of the user's own may well call the bench's scheme, so one that was chosen counts too.
-        var isSchemeChosen = settings.Aggregation.Scheme != builtIn.Aggregation.Scheme;
-        Scheme? scheme = manifest?.OwnScheme is null || isSchemeChosen ? settings.Aggregation.Scheme : null;
         builtIn.Aggregation.Scheme = settings.Aggregation.Scheme;
+        var isIdeal = manifest?.OwnScheme is null && settings.Aggregation.Scheme == Scheme.Ideal;
         var hasSurface = !isSimulated || (settings.Base == BenchBase.Paper ? settings.Irs.Enabled : settings.Simulation.HasSurface);
         Condition Read(BenchKey key) =>
             (key.Name, ValueOf(key, settings)) switch
             {
-                (SchemeKey, var name) when manifest?.OwnScheme is { } own => Own(key.Name, own, isSchemeChosen ? $" over {name}" : ""),
-                (PlannerKey, _) when manifest?.OwnPlanner is { } own => Own(key.Name, own, ""),
+                (SchemeKey, _) when manifest?.OwnScheme is { } own => Own(key.Name, own),
+                (PlannerKey, _) when manifest?.OwnPlanner is { } own => Own(key.Name, own),
                 (SchemeKey or BaseKey, var name) => new(key.Name, name, name),
                 (SurfaceKey, _) when !hasSurface => new(key.Name, "none", "no surface"),
                 (SurfaceKey, "true") => new(key.Name, "on", "surface on"),
@@ -71,7 +68,7 @@ internal static partial class Conditions
         var origin = isSimulated ? "simulated" : "measured";
         Condition[] all =
         [
-            .. BenchKey.All.Where(key => Applies(key, settings, scheme, isSimulated, hasSurface)).Select(Read),
+            .. BenchKey.All.Where(key => Applies(key, settings, isIdeal, isSimulated, hasSurface)).Select(Read),
             new(OriginKey, origin, origin),
             new(DataKey, data.Fingerprint ?? data.Name ?? "own", data.Name ?? "own data"),
             new("served", isServed ? "true" : "", isServed ? "nodes on their own computers" : "one computer", !isServed),
@@ -95,8 +92,7 @@ internal static partial class Conditions
     public static bool ShapesTraining(string key) =>
         key is "nodes.count" or DataKey || key.StartsWith("training.", StringComparison.Ordinal);
 
-    // The scheme is null if it is the user's own.
-    private static bool Applies(BenchKey key, BenchSettings settings, Scheme? scheme, bool isSimulated, bool hasSurface) =>
+    private static bool Applies(BenchKey key, BenchSettings settings, bool isIdeal, bool isSimulated, bool hasSurface) =>
         key.AppliesOn(settings.Base)
         && key.Name switch
         {
@@ -106,7 +102,7 @@ internal static partial class Conditions
             _ when key.Section is "bounds" or "network" => false,
             "training.dirichlet_alpha" => settings.Training.Shards == Sharding.Dirichlet,
             SchemeKey or BaseKey => true,
-            _ when scheme == Scheme.Ideal => ShapesTraining(key.Name),
+            _ when isIdeal => ShapesTraining(key.Name),
             SurfaceKey => true,
             PlannerKey => settings.Irs.Enabled,
             // A real board tells its own size. A simulated surface that is off still reflects.
@@ -114,7 +110,7 @@ internal static partial class Conditions
             "irs.profile" => settings.Irs.Enabled || (hasSurface && isSimulated),
             _ when key.Section == "irs" => settings.Irs.Enabled,
             _ when key.Section == "simulation" => isSimulated,
-            _ => key.Rules.Schemes is [] || key.Rules.Schemes.Any(only => only == scheme),
+            _ => key.Rules.Schemes is [] || key.Rules.Schemes.Contains(settings.Aggregation.Scheme),
         };
 
     // A key that is left out is the same as one that is set to what it then means.
@@ -128,8 +124,8 @@ internal static partial class Conditions
         };
 
     // A C# type goes by its own name, without its namespace and its type arguments.
-    private static Condition Own(string key, string name, string ending) =>
-        new(key, $"own {name}{ending}", (TypeName().Match(name) is { Success: true } type ? type.Groups[1].Value : name) + ending);
+    private static Condition Own(string key, string name) =>
+        new(key, $"own {name}", TypeName().Match(name) is { Success: true } type ? type.Groups[1].Value : name);
 
     // A run keeps a copy under another name, so a file is known by its content.
     private static Condition OfFile(BenchKey key, string path, Func<string, string> fingerprint) =>

@@ -99,7 +99,8 @@ internal sealed class PaperUplink(
         var sum = new PaperPrecodedSum(precoding, entry => isBlockPerSubcarrier ? entry / blockLength : entry % width, random);
         if (modulation != Modulation.Fsk)
         {
-            return (sum.AddEntries(nodes, shares, cellNoise / entriesPerCell, mean), precoding.BiasPower * mean.Length);
+            var bias = precoding.Bias.Times(mean.Length);
+            return (sum.AddEntries(nodes, shares, cellNoise / entriesPerCell, mean), bias.Common + bias.Own);
         }
 
         sum.AddTones(nodes, channels, cellNoise, mean);

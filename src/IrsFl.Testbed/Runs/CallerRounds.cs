@@ -17,6 +17,9 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
     private bool _hasTransmitted;
     private AggregationResult? _lastAggregate;
     private Trainer? _trainer;
+
+    // While the scheme goes by the name of the caller's function alone.
+    private string? _functionName;
     private GradientBatch? _gradients;
 
     /// <summary>Of the round that the built-in trainer is in; null while it is in none.</summary>
@@ -43,6 +46,14 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
 
         _cost = _cost.Plus(result.Delivery);
         _lastAggregate = result;
+
+        // One function on top of two of the bench's schemes makes two curves.
+        if (_functionName is not null)
+        {
+            var name = $"{_functionName} over {BenchKey.WordFor(run.Bench.Settings.Aggregation.Scheme)}";
+            run.Store(run.Bench, run.Folder.Manifest with { OwnScheme = name });
+            _functionName = null;
+        }
     }
 
     /// <summary>Adds the caller's figures to its round.</summary>
@@ -56,7 +67,11 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         else if (_hasTransmitted)
         {
             double[] equalShares = [.. Enumerable.Repeat(1.0 / run.Bench.NodeCount, run.Bench.NodeCount)];
-            NameScheme(Unnamed);
+            if (run.Folder.Manifest.OwnScheme is null)
+            {
+                run.Store(run.Bench, run.Folder.Manifest with { OwnScheme = Unnamed });
+            }
+
             Append(OwnRecord(equalShares, [], double.NaN, double.NaN).With(figures));
         }
         else if (run.Folder.Rounds is [.., var last])
@@ -69,8 +84,8 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         }
     }
 
-    /// <summary>Loads the images, and stores what is trained in the folder. The scheme's name is null for the bench's own.</summary>
-    public void PrepareTraining(string? dataFolder, int? roundCount, string? schemeName)
+    /// <summary>Loads the images, and stores what is trained in the folder. Without a function, the bench's scheme aggregates.</summary>
+    public void PrepareTraining(string? dataFolder, int? roundCount, string? functionName)
     {
         if (_gradients is not null || run.Folder.Rounds is not [])
         {
@@ -81,11 +96,12 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         var data = DatasetFiles.Load(dataFolder);
         _trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
         monitor.Data = data;
+        _functionName = run.Folder.Manifest.OwnScheme is null ? functionName : null;
         run.Store(
             bench,
             run.Folder.Manifest.TrainingOn(dataFolder, data) with
             {
-                OwnScheme = run.Folder.Manifest.OwnScheme ?? schemeName,
+                OwnScheme = run.Folder.Manifest.OwnScheme ?? functionName,
                 CallerLed = true,
             }
         );
@@ -136,14 +152,6 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
     {
         _gradients = null;
         Reset();
-    }
-
-    private void NameScheme(string name)
-    {
-        if (run.Folder.Manifest.OwnScheme is null)
-        {
-            run.Store(run.Bench, run.Folder.Manifest with { OwnScheme = name });
-        }
     }
 
     // The shares are those against which the error is measured. How the caller's scheme weighs the nodes is not known.

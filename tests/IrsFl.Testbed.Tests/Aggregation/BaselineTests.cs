@@ -59,14 +59,23 @@ public sealed class BaselineTests : IDisposable
         var noisePower = lab.TrueNoisePower * (1 + Units.PowerFromDb(addedNoiseDb));
         AssertLikeReference(scheme, result, channels, noisePower, entriesPerCell: 2, toleranceDb: 0.5);
         Assert.Equal(1, result.Delivery.Passes);
-        if (result.Delivery.IsVote)
-        {
-            Assert.All(result.Mean, vote => Assert.Equal(1, Math.Abs(vote)));
-        }
-        else
-        {
-            Assert.Equal(result.NmseDb, result.Delivery.EstimatedNmseDb, 3.0);
-        }
+        Assert.Equal(result.Delivery.IsVote, result.Mean.All(entry => Math.Abs(entry) == 1));
+    }
+
+    [Theory]
+    [InlineData("truncated", 0)]
+    [InlineData("power_control", 35)]
+    [InlineData("power_control", 60)]
+    public void The_server_s_estimate_of_the_error_counts_what_the_scheme_gives_up(string scheme, double addedNoiseDb)
+    {
+        using var lab = new Lab(
+            [.. Common, $"aggregation.scheme={scheme}", $"aggregation.added_noise_db={addedNoiseDb}", "simulation.delay_spread_s=2e-7"]
+        );
+        var result = lab.Send(Lab.CancellingGradients(NodeCount, 20_000));
+
+        // Most of the error is not noise.
+        Assert.InRange(result.NmseDb - result.PredictedNmseDb, 3, 60);
+        Assert.Equal(result.NmseDb, result.Delivery.EstimatedNmseDb, 2.0);
     }
 
     [Fact]

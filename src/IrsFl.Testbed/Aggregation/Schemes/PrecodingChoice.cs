@@ -42,8 +42,19 @@ internal sealed class PrecodingChoice
     /// <summary>The least that the factor common to all subcarriers may be: 1 if the scheme chose their own, and else 0.</summary>
     public double LeastCommonFactor => _receiveFactors is null ? 0 : 1;
 
-    /// <summary>The error in a cell from weights that are not the shares, if the gradients are independent.</summary>
-    public double BiasPower => OverNodes((node, subcarrier) => Math.Pow(Weights[node][subcarrier] - _link.Shares[node], 2)).Sum();
+    /// <summary>In a cell.</summary>
+    public Bias Bias
+    {
+        get
+        {
+            double Power(Func<double, double, double> gainOf) =>
+                OverNodes((node, subcarrier) => gainOf(Weights[node][subcarrier], _link.Shares[node])).Sum();
+            var (wanted, missing) = (Power((_, share) => share * share), Power((weight, share) => (share - weight) * share));
+            var common = wanted > 0 ? missing / wanted * missing : 0;
+            var error = Power((weight, share) => (share - weight) * (share - weight));
+            return new Bias(common, Math.Max(0, error - common), wanted - Power((weight, _) => weight * weight));
+        }
+    }
 
     /// <summary>A subcarrier's own part of the receive factor m. The other part is common to all, and keeps the power limit.</summary>
     public double OwnFactor(int subcarrier) => _receiveFactors?[subcarrier] ?? 1;

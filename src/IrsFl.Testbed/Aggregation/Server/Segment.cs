@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Modem;
 using IrsFl.Testbed.Settings;
 
@@ -19,10 +20,15 @@ internal readonly record struct Outcome(
     double SentEntries
 )
 {
-    /// <summary>The error that a scheme's own precoding puts up with, if the gradients are independent. No pass removes it.</summary>
-    public double BiasEnergy { get; init; }
+    /// <summary>That of a scheme's own precoding. The other figures are of the sum under its weights.</summary>
+    public Bias Bias { get; init; }
 
     public double IntendedEnergy => Errors.IntendedEnergy(ReceivedEnergy, IndependentEnergy);
+
+    /// <summary>The energy of the mean under the shares.</summary>
+    public double MeanEnergy => IntendedEnergy + AsCancelled(Bias.Lost);
+
+    public double BiasEnergy => AsCancelled(Bias.Common) + Bias.Own;
 
     public static Outcome operator +(Outcome left, Outcome right) =>
         new(
@@ -33,8 +39,11 @@ internal readonly record struct Outcome(
             left.SentEntries + right.SentEntries
         )
         {
-            BiasEnergy = left.BiasEnergy + right.BiasEnergy,
+            Bias = left.Bias + right.Bias,
         };
+
+    // The gradients are taken to cancel, or to add up, as they did in the sum that arrived.
+    private double AsCancelled(double energy) => IndependentEnergy > 0 ? energy * (IntendedEnergy / IndependentEnergy) : energy;
 }
 
 /// <summary>
@@ -65,7 +74,7 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
             (double)entries.Length * groups.Sum(group => group.PassCount)
         )
         {
-            BiasEnergy = (schedule.Precoding?.BiasPower ?? 0) * interleaver.CellCount,
+            Bias = schedule.Precoding?.Bias.Times(interleaver.CellCount) ?? default,
         };
     }
 
