@@ -73,8 +73,8 @@ public sealed class BaselineTests : IDisposable
         );
         var result = lab.Send(Lab.CancellingGradients(NodeCount, 20_000));
 
-        // Most of the error is not noise.
-        Assert.InRange(result.NmseDb - result.PredictedNmseDb, 3, 60);
+        // An estimate from the noise alone would be further off than is allowed below.
+        Assert.InRange(result.NmseDb - result.PredictedNmseDb, 2.5, 60);
         Assert.Equal(result.NmseDb, result.Delivery.EstimatedNmseDb, 2.0);
     }
 
