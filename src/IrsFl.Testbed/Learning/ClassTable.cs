@@ -9,7 +9,9 @@ internal sealed unsafe class ClassTable
 {
     /// <summary>The tenth class follows from the others: softmax ignores a common shift, and its errors sum to zero.</summary>
     public const int Width = ImageSet.ClassCount - 1;
-    public const int ChunkFloats = SparseRows.Chunk * Width;
+
+    /// <summary>With room for the tenth, so that every chunk begins a cache line.</summary>
+    public const int ChunkFloats = SparseRows.Chunk * ImageSet.ClassCount;
     private const int LineBytes = 64;
     private readonly float[] _values;
     private readonly int _start;
@@ -35,7 +37,7 @@ internal sealed unsafe class ClassTable
 
     /// <summary>Eight columns, as a vector for each class.</summary>
     public Span<Vector256<float>> Vectors(int chunk) =>
-        MemoryMarshal.Cast<float, Vector256<float>>(_values.AsSpan(_start + (chunk * ChunkFloats), ChunkFloats));
+        MemoryMarshal.Cast<float, Vector256<float>>(_values.AsSpan(_start + (chunk * ChunkFloats), SparseRows.Chunk * Width));
 
     /// <summary>Sets one column's nine values.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -103,6 +103,12 @@ internal sealed class SparseRows
     public void Multiply(int row, ClassTable table, Span<float> product)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(table.ColumnCount, ColumnCount);
+        if (Vector512.IsHardwareAccelerated && Avx512F.IsSupported)
+        {
+            MultiplyInPairs(row, table, product);
+            return;
+        }
+
         Vector256<float> s0 = default,
             s1 = default,
             s2 = default,
@@ -136,6 +142,10 @@ internal sealed class SparseRows
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector128<float> Totals(Vector512<float> ab, Vector512<float> cd) =>
+        Totals(ab.GetLower(), ab.GetUpper(), cd.GetLower(), cd.GetUpper());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector256<float> Widen(ulong chunk)
     {
         var bytes = Vector128.CreateScalarUnsafe(chunk).AsByte();
@@ -156,5 +166,33 @@ internal sealed class SparseRows
 
         var halves = Avx.HorizontalAdd(Avx.HorizontalAdd(a, b), Avx.HorizontalAdd(c, d));
         return halves.GetLower() + halves.GetUpper();
+    }
+
+    // Two classes to a register. Each lane adds the same numbers in the same order as above, so no digit changes.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void MultiplyInPairs(int row, ClassTable table, Span<float> product)
+    {
+        Vector512<float> s01 = default,
+            s23 = default,
+            s45 = default,
+            s67 = default;
+        Vector256<float> s8 = default;
+        var places = _places.AsSpan(_starts[row].._starts[row + 1]);
+        var chunks = _chunks.AsSpan(_starts[row], places.Length);
+        ref var first = ref table.First;
+        for (var i = 0; i < places.Length; i++)
+        {
+            var levels = Vector512.ConvertToSingle(Avx512F.ConvertToVector512Int32(Vector128.Create(chunks[i]).AsByte()));
+            ref var cells = ref Unsafe.Add(ref first, (nuint)places[i] * ClassTable.ChunkFloats);
+            s01 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 0 * Chunk), s01);
+            s23 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 2 * Chunk), s23);
+            s45 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 4 * Chunk), s45);
+            s67 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 6 * Chunk), s67);
+            s8 = Vector256.MultiplyAddEstimate(levels.GetLower(), Vector256.LoadUnsafe(ref cells, 8 * Chunk), s8);
+        }
+
+        Totals(s01, s23).CopyTo(product);
+        Totals(s45, s67).CopyTo(product[4..]);
+        product[8] = Vector256.Sum(s8);
     }
 }

@@ -15,6 +15,7 @@ internal sealed class Trainer : IWorkload
     private readonly int[][] _shards;
     private readonly SoftmaxLearner? _twinLearner;
     private Task<(double[] Parameters, double Accuracy)>? _twinStep;
+    private Task<double[][]>? _nextGradients;
 
     public Trainer(BenchSettings bench, Dataset data, bool withTwin, int maxThreads)
     {
@@ -85,7 +86,7 @@ internal sealed class Trainer : IWorkload
 
         _twinStep ??= StartTwinStep(round);
         var sampleCounts = SampleCounts(round);
-        var gradients = GradientsAt(Model, _learner, round, sampleCounts);
+        var gradients = _nextGradients?.GetAwaiter().GetResult() ?? GradientsAt(Model, _learner, round, sampleCounts);
         return InvalidInputException.At(Invariant($"Training diverged in round {round}; lower training.learning_rate"), () =>
             new GradientBatch(gradients, sampleCounts, _shards.Length)
         );
@@ -98,7 +99,11 @@ internal sealed class Trainer : IWorkload
         var accuracy = _learner.MeasureAccuracy(Model);
         var twin = _twinStep?.GetAwaiter().GetResult();
         twin?.Parameters.CopyTo(Twin, 0);
-        _twinStep = record.Round < _roundCount ? StartTwinStep(record.Round + 1) : null;
+
+        // The next round's work begins while this one is written to the disk.
+        var next = record.Round + 1;
+        _nextGradients = next <= _roundCount ? Task.Run(() => GradientsAt(Model, _learner, next, SampleCounts(next))) : null;
+        _twinStep = next <= _roundCount ? StartTwinStep(next) : null;
         return record with { Accuracy = accuracy, IdealAccuracy = twin?.Accuracy ?? double.NaN };
     }
 
