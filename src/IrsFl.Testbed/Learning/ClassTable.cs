@@ -30,23 +30,35 @@ internal sealed unsafe class ClassTable
 
     public ref float First => ref _values[_start];
 
-    public ref float this[int column, int label] =>
-        ref _values[
-            _start + (column / SparseRows.Chunk * ChunkFloats) + (label * SparseRows.Chunk) + (column % SparseRows.Chunk)
-        ];
+    /// <summary>In the table's own order.</summary>
+    public Span<float> Values => _values.AsSpan(_start, SparseRows.ChunksIn(ColumnCount) * ChunkFloats);
 
     /// <summary>Eight columns, as a vector for each class.</summary>
     public Span<Vector256<float>> Vectors(int chunk) =>
         MemoryMarshal.Cast<float, Vector256<float>>(_values.AsSpan(_start + (chunk * ChunkFloats), SparseRows.Chunk * Width));
 
+    /// <summary>Copies one column's nine values.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Get(int column, Span<float> ofClasses)
+    {
+        var cells = From(column);
+        for (var label = 0; label < Width; label++)
+        {
+            ofClasses[label] = cells[label * SparseRows.Chunk];
+        }
+    }
+
     /// <summary>Sets one column's nine values.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Set(int column, ReadOnlySpan<float> ofClasses)
     {
-        var cells = _values.AsSpan(_start + (column / SparseRows.Chunk * ChunkFloats) + (column % SparseRows.Chunk));
+        var cells = From(column);
         for (var label = 0; label < Width; label++)
         {
             cells[label * SparseRows.Chunk] = ofClasses[label];
         }
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Span<float> From(int column) => _values.AsSpan(_start + (column / SparseRows.Chunk * ChunkFloats) + (column % SparseRows.Chunk));
 }

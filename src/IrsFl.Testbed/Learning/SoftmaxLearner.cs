@@ -99,11 +99,7 @@ internal sealed class SoftmaxLearner
         [
             .. members
                 .Chunk(BlockImages)
-                .Select(some => new Block(
-                    Array.ConvertAll(some, image => images.Labels[image]),
-                    new SparseRows(images.Pixels, some),
-                    images.Pixels.Transpose(some)
-                )),
+                .Select(some => new Block(Array.ConvertAll(some, image => images.Labels[image]), new SparseRows(images.Pixels, some))),
         ];
 
     private BlockWork[] WorkOn(Block[] blocks) => Array.ConvertAll(blocks, block => new BlockWork(block, _data.Training.PixelCount));
@@ -130,30 +126,29 @@ internal sealed class SoftmaxLearner
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void SumGradients(BlockWork work, ClassTable weights)
+    private static void SumGradients(BlockWork work, ClassTable weights)
     {
-        var (labels, byImage, byPixel) = work.Block;
+        var (labels, pixels) = work.Block;
         var errors = work.Errors;
         Span<float> scores = stackalloc float[Last];
         for (var image = 0; image < labels.Length; image++)
         {
-            byImage.Multiply(image, weights, scores);
+            pixels.Multiply(image, weights, scores);
             errors.Set(image, scores);
         }
 
         // The cross-entropy's slope in a score is the class's probability, less 1 for the right class.
         Softmax.Apply(errors);
+        work.Sum.Values.Clear();
         for (var image = 0; image < labels.Length; image++)
         {
+            errors.Get(image, scores);
             if (labels[image] < Last)
             {
-                errors[image, labels[image]] -= 1;
+                scores[labels[image]] -= 1;
             }
-        }
 
-        for (var column = 0; column < weights.ColumnCount; column++)
-        {
-            byPixel.Multiply(column, errors, work.Sum.AsSpan(_data.Training.PixelOfColumn[column] * Last));
+            pixels.AddTo(work.Sum, image, scores);
         }
     }
 
@@ -164,17 +159,19 @@ internal sealed class SoftmaxLearner
         var sum = blocks[0].Sum;
         foreach (var block in blocks.AsSpan(1))
         {
-            TensorPrimitives.Add<float>(sum, block.Sum, sum);
+            TensorPrimitives.Add<float>(sum.Values, block.Sum.Values, sum.Values);
         }
 
         var pixelCount = _data.Training.PixelCount;
         var scale = _whitePixel / byte.MaxValue / blocks.Sum(work => work.Block.Labels.Length);
-        for (var pixel = 0; pixel < pixelCount; pixel++)
+        Span<float> ofClasses = stackalloc float[Last];
+        for (var column = 0; column < pixelCount; column++)
         {
-            var total = 0.0;
+            var (pixel, total) = (_data.Training.PixelOfColumn[column], 0.0);
+            sum.Get(column, ofClasses);
             for (var label = 0; label < Last; label++)
             {
-                var slope = scale * sum[(pixel * Last) + label];
+                var slope = scale * ofClasses[label];
                 gradient[(label * pixelCount) + pixel] += slope;
                 total += slope;
             }
@@ -203,14 +200,14 @@ internal sealed class SoftmaxLearner
         return correct;
     }
 
-    /// <summary>Some of a node's images, stored twice: the scores read them by image, and the gradient by pixel.</summary>
-    private sealed record Block(byte[] Labels, SparseRows ByImage, SparseRows ByPixel);
+    /// <summary>Some of a node's images.</summary>
+    private sealed record Block(byte[] Labels, SparseRows Pixels);
 
     /// <summary>What one learner computes for a block.</summary>
     private sealed record BlockWork(Block Block, int PixelCount)
     {
         public ClassTable Errors { get; } = new(Block.Labels.Length);
 
-        public float[] Sum { get; } = new float[Last * PixelCount];
+        public ClassTable Sum { get; } = new(PixelCount);
     }
 }

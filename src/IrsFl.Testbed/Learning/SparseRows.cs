@@ -1,4 +1,3 @@
-using System.Buffers;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
@@ -72,38 +71,17 @@ internal sealed class SparseRows
 
     public int ChunkCount => _starts[^1];
 
+    // Whether a register holds two classes. Each lane then adds the same numbers in the same order, so no digit changes.
+    private static bool HasPairs => Vector512.IsHardwareAccelerated && Avx512F.IsSupported;
+
     public static int ChunksIn(int columnCount) => (columnCount + Chunk - 1) / Chunk;
-
-    /// <summary>The transpose of these rows.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public SparseRows Transpose(int[] rows)
-    {
-        var dense = ArrayPool<byte>.Shared.Rent(ChunksIn(ColumnCount) * Chunk * rows.Length);
-        Array.Clear(dense);
-        for (var column = 0; column < rows.Length; column++)
-        {
-            for (int i = _starts[rows[column]], end = _starts[rows[column] + 1]; i < end; i++)
-            {
-                var chunk = _chunks[i];
-                var at = (_places[i] * Chunk * rows.Length) + column;
-                for (var lane = 0; lane < Chunk; lane++, chunk >>= 8, at += rows.Length)
-                {
-                    dense[at] = (byte)chunk;
-                }
-            }
-        }
-
-        var transposed = new SparseRows(dense.AsSpan(0, ColumnCount * rows.Length), ColumnCount);
-        ArrayPool<byte>.Shared.Return(dense);
-        return transposed;
-    }
 
     /// <summary>One row times the table: nine sums, which stay in registers.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Multiply(int row, ClassTable table, Span<float> product)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(table.ColumnCount, ColumnCount);
-        if (Vector512.IsHardwareAccelerated && Avx512F.IsSupported)
+        if (HasPairs)
         {
             MultiplyInPairs(row, table, product);
             return;
@@ -141,6 +119,68 @@ internal sealed class SparseRows
         product[8] = Vector256.Sum(s8);
     }
 
+    /// <summary>Adds one row, times each of nine factors, to the table.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void AddTo(ClassTable table, int row, ReadOnlySpan<float> factors)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(table.ColumnCount, ColumnCount);
+        var places = _places.AsSpan(_starts[row].._starts[row + 1]);
+        var chunks = _chunks.AsSpan(_starts[row], places.Length);
+        ref var first = ref table.First;
+        if (HasPairs)
+        {
+            var (f01, f23, f45, f67) = (Pair(factors), Pair(factors[2..]), Pair(factors[4..]), Pair(factors[6..]));
+            var last = factors[8];
+            for (var i = 0; i < places.Length; i++)
+            {
+                var levels = WidenTwice(chunks[i]);
+                ref var cells = ref Unsafe.Add(ref first, (nuint)places[i] * ClassTable.ChunkFloats);
+                AddProduct(levels, f01, ref cells, 0);
+                AddProduct(levels, f23, ref cells, 2);
+                AddProduct(levels, f45, ref cells, 4);
+                AddProduct(levels, f67, ref cells, 6);
+                AddProduct(levels.GetLower(), last, ref cells, 8);
+            }
+
+            return;
+        }
+
+        var (f0, f1, f2, f3, f4) = (factors[0], factors[1], factors[2], factors[3], factors[4]);
+        var (f5, f6, f7, f8) = (factors[5], factors[6], factors[7], factors[8]);
+        for (var i = 0; i < places.Length; i++)
+        {
+            var levels = Widen(chunks[i]);
+            ref var cells = ref Unsafe.Add(ref first, (nuint)places[i] * ClassTable.ChunkFloats);
+            AddProduct(levels, f0, ref cells, 0);
+            AddProduct(levels, f1, ref cells, 1);
+            AddProduct(levels, f2, ref cells, 2);
+            AddProduct(levels, f3, ref cells, 3);
+            AddProduct(levels, f4, ref cells, 4);
+            AddProduct(levels, f5, ref cells, 5);
+            AddProduct(levels, f6, ref cells, 6);
+            AddProduct(levels, f7, ref cells, 7);
+            AddProduct(levels, f8, ref cells, 8);
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void AddProduct(Vector256<float> levels, float factor, ref float cells, nuint label) =>
+        Vector256
+            .MultiplyAddEstimate(levels, Vector256.Create(factor), Vector256.LoadUnsafe(ref cells, label * Chunk))
+            .StoreUnsafe(ref cells, label * Chunk);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void AddProduct(Vector512<float> levels, Vector512<float> factors, ref float cells, nuint label) =>
+        Vector512.MultiplyAddEstimate(levels, factors, Vector512.LoadUnsafe(ref cells, label * Chunk)).StoreUnsafe(ref cells, label * Chunk);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector512<float> Pair(ReadOnlySpan<float> factors) =>
+        Vector512.Create(Vector256.Create(factors[0]), Vector256.Create(factors[1]));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector512<float> WidenTwice(ulong chunk) =>
+        Vector512.ConvertToSingle(Avx512F.ConvertToVector512Int32(Vector128.Create(chunk).AsByte()));
+
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector128<float> Totals(Vector512<float> ab, Vector512<float> cd) =>
         Totals(ab.GetLower(), ab.GetUpper(), cd.GetLower(), cd.GetUpper());
@@ -168,7 +208,6 @@ internal sealed class SparseRows
         return halves.GetLower() + halves.GetUpper();
     }
 
-    // Two classes to a register. Each lane adds the same numbers in the same order as above, so no digit changes.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void MultiplyInPairs(int row, ClassTable table, Span<float> product)
     {
@@ -182,7 +221,7 @@ internal sealed class SparseRows
         ref var first = ref table.First;
         for (var i = 0; i < places.Length; i++)
         {
-            var levels = Vector512.ConvertToSingle(Avx512F.ConvertToVector512Int32(Vector128.Create(chunks[i]).AsByte()));
+            var levels = WidenTwice(chunks[i]);
             ref var cells = ref Unsafe.Add(ref first, (nuint)places[i] * ClassTable.ChunkFloats);
             s01 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 0 * Chunk), s01);
             s23 = Vector512.MultiplyAddEstimate(levels, Vector512.LoadUnsafe(ref cells, 2 * Chunk), s23);
