@@ -110,7 +110,7 @@ public sealed class RunFolderTests : WarmToolTest, IRunReporter
         Lines($"{name}/log.jsonl").Count(line => line.Contains("Calibrated (", StringComparison.Ordinal));
 
     private void Train(Bench bench, string name, Observer observer, CancellationToken cancellation, bool isRecorded = false) =>
-        TrainingRun.Start(bench, Folder["images"], new(Folder[name], ""), null, isRecorded, this, observer, cancellation);
+        TrainingRun.Start(() => bench, Folder["images"], new(Folder[name], ""), null, isRecorded, this, observer, cancellation);
 
     private void Resume(string name, params string[] changes) =>
         TrainingRun.Resume(Folder[name], null, changes, this, Observer.Silent, Cancel);

@@ -85,7 +85,7 @@ internal static class RunCommand
             parsed.GetValue(Resume) is { } resumed
                 ? TrainingRun.Resume(resumed, DataFolder(parsed), Overrides(parsed), reporter, progress.Observer, cancellation)
                 : TrainingRun.Start(
-                    Load(parsed),
+                    () => Load(parsed),
                     DataFolder(parsed),
                     folder,
                     parsed.GetValue(Calibration),

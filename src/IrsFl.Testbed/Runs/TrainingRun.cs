@@ -12,7 +12,7 @@ namespace IrsFl.Testbed.Runs;
 internal static class TrainingRun
 {
     public static RunOutcome Start(
-        Bench bench,
+        Func<Bench> loadBench,
         string? dataFolder,
         OutputFolder output,
         string? calibrationPath,
@@ -22,9 +22,12 @@ internal static class TrainingRun
         CancellationToken cancellation
     )
     {
+        // In a new process, reading the bench takes half as long as unpacking MNIST.
+        var loadingData = Task.Run(() => DatasetFiles.Load(dataFolder), cancellation);
+        var bench = loadBench();
         RunFolder.CheckFree(output.Given);
         var calibration = LoadCalibration(bench, calibrationPath, isRecorded);
-        var data = DatasetFiles.Load(dataFolder);
+        var data = loadingData.GetAwaiter().GetResult();
         var trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
         var manifest = RunManifest.For(bench, calibrationPath, isRecorded).TrainingOn(dataFolder, data);
         using var folder = RunFolder.Create(output, bench, manifest, calibration);
