@@ -81,7 +81,10 @@ internal static class AgainstReference
                 Output(tool, "run", "paper", "--data", mnist, "--set", $"training.twin={twin}", "--out", $"{scratch}/{twin}{trial}")
             );
         double Theirs() => Timing.Seconds(() => Output(Python, "-B", Path.Combine(Reference, "paper_run.py"), mnist));
-        var trials = Enumerable.Range(0, 5).Select(trial => new[] { Theirs(), Ours(trial, "false"), Ours(trial, "true") }).ToArray();
+        var trials = Enumerable
+            .Range(0, 5)
+            .Select(trial => new[] { Theirs(), Ours(trial, "false"), Ours(trial, "true") })
+            .ToArray();
         scratch.Delete(recursive: true);
         double Seconds(int which) => trials.Select(times => times[which]).Median();
         string Line(string name, int which) =>

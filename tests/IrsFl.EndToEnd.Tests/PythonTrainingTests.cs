@@ -24,7 +24,14 @@ public sealed class PythonTrainingTests : WarmToolTest
     [Fact]
     public void Training_by_the_bench_s_own_scheme_is_the_run_of_the_command()
     {
-        string[] settings = [.. Lab.StrongLinks, "nodes.count=4", "training.participation=0.5", "training.local_steps=2", "training.batch_size=8"];
+        string[] settings =
+        [
+            .. Lab.StrongLinks,
+            "nodes.count=4",
+            "training.participation=0.5",
+            "training.local_steps=2",
+            "training.batch_size=8",
+        ];
         Run(["run", "lab", "--data", "images", "--rounds", "3", "--out", "command", .. Set(settings)]).Succeeded();
         Script(
             """
@@ -59,7 +66,8 @@ public sealed class PythonTrainingTests : WarmToolTest
                 bench.log(scale=scale)
                 return mean
 
-            with irsfl.Bench(settings={**small, 'training.participation': 0.75, 'training.twin': False}, out='run', record=True) as bench:
+            settings = {**small, 'training.participation': 0.75, 'training.twin': False}
+            with irsfl.Bench(settings=settings, out='run', record=True) as bench:
                 bench.set_pattern(bench.plan().states)
                 bench.train(inversion, 'images', 3)
             assert np.allclose(column('run', 'nmseDb'), errors) and np.allclose(errors, -20, atol=1.5), errors
@@ -75,7 +83,8 @@ public sealed class PythonTrainingTests : WarmToolTest
             assert np.isclose(air[2], recorded_s('call-000006-sound', 'call-000007-transmit') + aggregate_times[0])
             assert np.isclose(clock[1], air[1] + 2 * 0.05, atol=1e-3)  # two lead times
             summary = json.load(open('run/summary.json'))
-            assert summary['scheme'] == 'inversion over all' and np.isclose(summary['airTimeS'], air.sum()) and summary['data'] == 'images'
+            assert summary['scheme'] == 'inversion over all' and summary['data'] == 'images'
+            assert np.isclose(summary['airTimeS'], air.sum())
             """
         );
         var report = File.ReadAllText(Folder["run/report.html"]);
@@ -99,7 +108,10 @@ public sealed class PythonTrainingTests : WarmToolTest
                 assert len(rows(run)) == 1 and not os.path.exists(f'{run}/model.npy')
             """
         );
-        Assert.Contains("The run stopped after round 1 of 100. BadInputError: Round 2", File.ReadAllText(Folder["nan/report.html"]));
+        Assert.Contains(
+            "The run stopped after round 1 of 100. BadInputError: Round 2",
+            File.ReadAllText(Folder["nan/report.html"])
+        );
     }
 
     [Fact]

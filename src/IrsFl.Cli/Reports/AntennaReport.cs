@@ -35,9 +35,7 @@ internal static class AntennaReport
         var chart = new Chart("receive antennas", "final test accuracy").Counting();
         foreach (var (number, (hasSurface, label)) in Rooms.Index())
         {
-            var points = figures.AntennaCounts.Select(count =>
-                ((double)count, sweep.Accuracy(AntennaCase(hasSurface, count)))
-            );
+            var points = figures.AntennaCounts.Select(count => ((double)count, sweep.Accuracy(AntennaCase(hasSurface, count))));
             chart.Band(label, points, isDashed: !hasSurface, number);
         }
 

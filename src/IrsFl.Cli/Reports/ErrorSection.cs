@@ -136,7 +136,8 @@ internal static class ErrorSection
         var aggregation = run.Bench.Aggregation;
         if (aggregation.IsBaseline)
         {
-            return "A baseline lets weak nodes arrive with less than their shares, and is sent once unless aggregation.max_passes is set.";
+            return "A baseline lets weak nodes arrive with less than their shares, "
+                + "and is sent once unless aggregation.max_passes is set.";
         }
 
         var groupCount = run.Summary.NodesByTransmitter?.Max(nodes => nodes.Length) ?? 1;

@@ -16,9 +16,7 @@ internal static class WaveformReport
             [
                 scheme,
                 hasIrs ? "planned" : "off",
-                .. levelsDb.Select(level =>
-                    SweepReport.WithMargin(sweep.Accuracy(NoiseCase(scheme, hasIrs, level)), "F3")
-                ),
+                .. levelsDb.Select(level => SweepReport.WithMargin(sweep.Accuracy(NoiseCase(scheme, hasIrs, level)), "F3")),
             ];
         return new SweepTable(
             $"accuracy on lab against {AddedNoiseLabel.Key}, {OverSeeds(sweep)}",

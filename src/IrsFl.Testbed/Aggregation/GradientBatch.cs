@@ -74,7 +74,12 @@ internal sealed class GradientBatch
     public double[] FairShares { get; }
 
     /// <summary>Writes the exact weighted mean of these runs of the nodes' entries over zeros; or their error-free vote.</summary>
-    public static void Intend(Func<int, ReadOnlySpan<double>> entriesOf, IReadOnlyList<double> shares, bool isVote, Span<double> intended)
+    public static void Intend(
+        Func<int, ReadOnlySpan<double>> entriesOf,
+        IReadOnlyList<double> shares,
+        bool isVote,
+        Span<double> intended
+    )
     {
         foreach (var (node, share) in shares.Index())
         {

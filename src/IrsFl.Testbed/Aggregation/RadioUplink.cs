@@ -167,7 +167,13 @@ internal sealed class RadioUplink(
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
         var senders = server.Senders(shares);
-        var choice = AccessChoice.For(control, settings, senders.Length, server.Length * DataBlock.ValuesPerEntry(server.Modulation), _history);
+        var choice = AccessChoice.For(
+            control,
+            settings,
+            senders.Length,
+            server.Length * DataBlock.ValuesPerEntry(server.Modulation),
+            _history
+        );
         Announce(choice, server.Number);
         var beforeData = (AirTimeS, ClockTimeS);
         if (choice.Access == Access.Together)
@@ -246,7 +252,8 @@ internal sealed class RadioUplink(
         {
             _hasNamedMaxPasses = true;
             control.Observer.Log.Warning(
-                "aggregation.max_passes is {MaxPasses}, so the nodes send their residuals again. Without that key, this scheme is sent once",
+                "aggregation.max_passes is {MaxPasses}, so the nodes send their residuals again. "
+                    + "Without that key, this scheme is sent once",
                 settings.MaxPasses
             );
         }

@@ -39,7 +39,8 @@ public sealed class Node : IDisposable
     /// <summary>Sends the gradient over the air in the next round, and returns that round's weighted mean.</summary>
     /// <param name="gradient">As long as the other nodes', with finite entries below 1e100. It is not changed.</param>
     /// <param name="sampleCount">
-    /// The node's fair share is proportional to it; with 0 it sends nothing, and still gets the mean. Either all nodes give one, or none.
+    /// The node's fair share is proportional to it; with 0 it sends nothing, and still gets the mean. Either all nodes give
+    /// one, or none.
     /// </param>
     /// <param name="cancellation">Stops the transmitter, and leaves.</param>
     /// <exception cref="InvalidInputException">The gradient does not fit, or the run is over.</exception>

@@ -60,5 +60,6 @@ internal sealed unsafe class ClassTable
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Span<float> From(int column) => _values.AsSpan(_start + (column / SparseRows.Chunk * ChunkFloats) + (column % SparseRows.Chunk));
+    private Span<float> From(int column) =>
+        _values.AsSpan(_start + (column / SparseRows.Chunk * ChunkFloats) + (column % SparseRows.Chunk));
 }

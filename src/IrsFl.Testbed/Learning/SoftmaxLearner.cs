@@ -99,10 +99,14 @@ internal sealed class SoftmaxLearner
         [
             .. members
                 .Chunk(BlockImages)
-                .Select(some => new Block(Array.ConvertAll(some, image => images.Labels[image]), new SparseRows(images.Pixels, some))),
+                .Select(some => new Block(
+                    Array.ConvertAll(some, image => images.Labels[image]),
+                    new SparseRows(images.Pixels, some)
+                )),
         ];
 
-    private BlockWork[] WorkOn(Block[] blocks) => Array.ConvertAll(blocks, block => new BlockWork(block, _data.Training.PixelCount));
+    private BlockWork[] WorkOn(Block[] blocks) =>
+        Array.ConvertAll(blocks, block => new BlockWork(block, _data.Training.PixelCount));
 
     // Scores are relative to the last class's.
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

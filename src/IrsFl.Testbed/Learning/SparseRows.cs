@@ -171,7 +171,9 @@ internal sealed class SparseRows
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void AddProduct(Vector512<float> levels, Vector512<float> factors, ref float cells, nuint label) =>
-        Vector512.MultiplyAddEstimate(levels, factors, Vector512.LoadUnsafe(ref cells, label * Chunk)).StoreUnsafe(ref cells, label * Chunk);
+        Vector512
+            .MultiplyAddEstimate(levels, factors, Vector512.LoadUnsafe(ref cells, label * Chunk))
+            .StoreUnsafe(ref cells, label * Chunk);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector512<float> Pair(ReadOnlySpan<float> factors) =>

@@ -74,7 +74,7 @@ internal sealed class DataBlock
     /// <summary>A cell holds two real values, and an FSK vote takes two cells.</summary>
     public static int ValuesPerEntry(Modulation modulation) => modulation == Modulation.Fsk ? 4 : 1;
 
-    /// <summary>Packs entries less their groups' offsets, or votes as tones on neighbouring columns. The pilots' cells stay zero.</summary>
+    /// <summary>Packs entries less their groups' offsets, or votes as tones on neighbouring columns. Pilots stay zero.</summary>
     public void Pack(ReadOnlySpan<double> entries, double[] offsets, long seed, Span<Complex> cells)
     {
         if (Layout.Modulation != Modulation.Fsk)

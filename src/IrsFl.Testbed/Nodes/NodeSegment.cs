@@ -32,7 +32,10 @@ internal sealed class NodeSegment : IDisposable
         var offsets = new double[block.ColumnCount];
         for (var group = 0; group < offsets.Length; group++)
         {
-            offsets[group] = gradient.OffsetOf(grant.RemovesGroupMeans ? entries[interleaver.Group(group)] : [], grant.RemovesGroupMeans);
+            offsets[group] = gradient.OffsetOf(
+                grant.RemovesGroupMeans ? entries[interleaver.Group(group)] : [],
+                grant.RemovesGroupMeans
+            );
         }
 
         _residual = ArrayPool<Complex>.Shared.Rent(block.CellCount);

@@ -2,7 +2,7 @@ using IrsFl.Testbed.Aggregation;
 
 namespace IrsFl.Testbed.Runs;
 
-/// <summary>What the calls of a caller's round have taken of the radios. The time between calls is the caller's, and is not in it.</summary>
+/// <summary>What the calls of a caller's round have taken of the radios. The time between calls is not counted.</summary>
 internal readonly record struct AirCost(double AirTimeS, double ClockTimeS, int Bursts, int Soundings, int Retries)
 {
     /// <summary>With one more call. One on the paper's channel, or under the ideal scheme, takes no time.</summary>

@@ -230,7 +230,7 @@ public sealed class BenchSession : IDisposable
     internal ChannelFile CurrentCalibration(CancellationToken cancellation) =>
         Radio(cancellation).Surface.Room?.Calibration ?? Calibrate(cancellation);
 
-    /// <summary>Starts the built-in trainer, and returns the first round's gradients. <see cref="Rounds"/> goes on from there.</summary>
+    /// <summary>Starts the built-in trainer, and returns the first gradients. <see cref="Rounds"/> goes on from there.</summary>
     internal GradientBatch StartTraining(string? dataFolder, int? roundCount, string? schemeName, CancellationToken cancellation)
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);

@@ -84,7 +84,7 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         }
     }
 
-    /// <summary>Loads the images, and stores what is trained in the folder. Without a function, the bench's scheme aggregates.</summary>
+    /// <summary>Loads the images, and notes them in the folder. Without a function, the bench's scheme aggregates.</summary>
     public void PrepareTraining(string? dataFolder, int? roundCount, string? functionName)
     {
         if (_gradients is not null || run.Folder.Rounds is not [])
@@ -126,7 +126,9 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         if (mean.Length != gradients.Length || !TensorPrimitives.IsFiniteAll<double>(mean))
         {
             var flaw = mean.Length == gradients.Length ? "they are not all finite" : Invariant($"there are {mean.Length}");
-            throw new InvalidInputException(Invariant($"Round {Number}: the mean must be {gradients.Length} finite numbers, but {flaw}."));
+            throw new InvalidInputException(
+                Invariant($"Round {Number}: the mean must be {gradients.Length} finite numbers, but {flaw}.")
+            );
         }
 
         RoundRecord record;
@@ -136,7 +138,11 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         }
         else
         {
-            var (intendedEnergy, errorEnergy) = gradients.Score(gradients.FairShares, [.. mean.Select(entry => entry / gradients.Unit)], false);
+            var (intendedEnergy, errorEnergy) = gradients.Score(
+                gradients.FairShares,
+                [.. mean.Select(entry => entry / gradients.Unit)],
+                false
+            );
             monitor.Sending(gradients);
             record = OwnRecord(gradients.FairShares, mean, intendedEnergy, errorEnergy);
         }

@@ -51,7 +51,9 @@ internal sealed class RecordedRound : IDisposable
                 Fits(first.FirstEntry, first.EntryCount, first.Subcarriers, first.Offsets, mean.Length),
                 segment.First().Annotation
             );
-            var block = new DataBlock(new BlockLayout(first.EntryCount, first.Subcarriers.Length, first.KeepsGroups, first.Modulation));
+            var block = new DataBlock(
+                new BlockLayout(first.EntryCount, first.Subcarriers.Length, first.KeepsGroups, first.Modulation)
+            );
             var sum = new Complex[block.CellCount];
             foreach (var (annotation, combining) in segment)
             {

@@ -192,7 +192,8 @@ internal sealed class RunFolder : IDisposable
 
     public void Dispose() => _lock.Dispose();
 
-    private static byte[] LineOf(RoundRecord round, string[] loggedNames) => Encoding.UTF8.GetBytes(RoundsCsv.Line(round, loggedNames));
+    private static byte[] LineOf(RoundRecord round, string[] loggedNames) =>
+        Encoding.UTF8.GetBytes(RoundsCsv.Line(round, loggedNames));
 
     private static InvalidInputException Taken(string path)
     {

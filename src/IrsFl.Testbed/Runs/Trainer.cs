@@ -124,7 +124,12 @@ internal sealed class Trainer : IWorkload
                 var sampleCounts = SampleCounts(round);
                 foreach (var (gradient, count) in GradientsAt(parameters, _twinLearner, round, sampleCounts).Zip(sampleCounts))
                 {
-                    TensorPrimitives.MultiplyAdd(gradient, -_fedAvg.LearningRate * count / sampleCounts.Sum(), parameters, parameters);
+                    TensorPrimitives.MultiplyAdd(
+                        gradient,
+                        -_fedAvg.LearningRate * count / sampleCounts.Sum(),
+                        parameters,
+                        parameters
+                    );
                 }
 
                 return (parameters, _twinLearner.MeasureAccuracy(parameters));

@@ -99,7 +99,13 @@ internal sealed class AggregationSettings
     )]
     public double? Total { get; set; }
 
-    [Key("Under truncated and one_bit: a node is silent on a subcarrier whose gain is this far below its mean.", -100, 0, On = AppliesTo.Both, Schemes = [Scheme.Truncated, Scheme.OneBit])]
+    [Key(
+        "Under truncated and one_bit: a node is silent on a subcarrier whose gain is this far below its mean.",
+        -100,
+        0,
+        On = AppliesTo.Both,
+        Schemes = [Scheme.Truncated, Scheme.OneBit]
+    )]
     public double CutoffDb { get; set; } = -10;
 
     [Key("How the IRS setting is found: our planner, the paper's two methods, or at random.", On = AppliesTo.Both)]
@@ -111,10 +117,18 @@ internal sealed class AggregationSettings
     [Key("Under auto: let nodes that fell behind catch up in later rounds.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
     public bool CatchUp { get; set; } = true;
 
-    [Key("Under auto: put groups of parameters on the subcarriers where their senders are strong.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
+    [Key(
+        "Under auto: put groups of parameters on the subcarriers where their senders are strong.",
+        On = AppliesTo.Both,
+        Schemes = [Scheme.Auto]
+    )]
     public bool AssignSubcarriers { get; set; } = true;
 
-    [Key("Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.", On = AppliesTo.Both, Schemes = [Scheme.Auto])]
+    [Key(
+        "Under auto: nodes take off, and tell the server, each group's mean and not only the gradient's.",
+        On = AppliesTo.Both,
+        Schemes = [Scheme.Auto]
+    )]
     public bool GroupMeans { get; set; } = true;
 
     [Key(
@@ -132,7 +146,8 @@ internal sealed class AggregationSettings
     public double TargetNmseDb { get; set; } = -20;
 
     [Key(
-        "The most passes for a group. Set to 1, a burst is taken as it arrives, or fails by tolerance_deg. Default: 16, but a baseline is sent once.",
+        "The most passes for a group. Set to 1, a burst is taken as it arrives, or fails by tolerance_deg. "
+            + "Default: 16, but a baseline is sent once.",
         1,
         1000,
         Example = "16"

@@ -35,10 +35,7 @@ internal sealed record UpdateGrant(int Node, int FirstEntry) : IGrant
     public BurstGain? Arrival { get; init; }
 
     public int ValueCount =>
-        1
-        + (Placement?.ValueCount ?? 0)
-        + (CsiParts?.Length ?? 0)
-        + (Arrival is null ? 0 : BurstGain.ValueCount);
+        1 + (Placement?.ValueCount ?? 0) + (CsiParts?.Length ?? 0) + (Arrival is null ? 0 : BurstGain.ValueCount);
 }
 
 /// <summary>How a node sends a segment.</summary>

@@ -14,15 +14,27 @@ public sealed class BaselineTests : IDisposable
 {
     private const int NodeCount = 5;
     private const double CutoffDb = -2;
-    private static readonly string[] Common = [$"nodes.count={NodeCount}", "irs.enabled=false", $"aggregation.cutoff_db={CutoffDb}"];
+    private static readonly string[] Common =
+    [
+        $"nodes.count={NodeCount}",
+        "irs.enabled=false",
+        $"aggregation.cutoff_db={CutoffDb}",
+    ];
 
     // Radios that run free, and whose phases are tens of degrees off by the time that they send.
-    private static readonly string[] FarAhead = ["base=free", .. Lab.StrongLinks, "radio.lead_time_s=0.05", "aggregation.access=together"];
+    private static readonly string[] FarAhead =
+    [
+        "base=free",
+        .. Lab.StrongLinks,
+        "radio.lead_time_s=0.05",
+        "aggregation.access=together",
+    ];
 
     // Unequal powers and means, so that no rule can pass by symmetry.
     private static readonly double[][] Gradients =
     [
-        .. Lab.Gradients(NodeCount, 60_000).Select((entries, node) => Array.ConvertAll(entries, entry => (entry + 0.1) * (1 + (node / 4.0)))),
+        .. Lab.Gradients(NodeCount, 60_000)
+            .Select((entries, node) => Array.ConvertAll(entries, entry => (entry + 0.1) * (1 + (node / 4.0)))),
     ];
 
     private readonly TempFolder _folder = new();
@@ -36,7 +48,12 @@ public sealed class BaselineTests : IDisposable
     public void On_the_paper_channel_a_baseline_matches_NumPy(string scheme)
     {
         var snrDb = 90 + LessNoiseDb(scheme);
-        string[] settings = [$"aggregation.scheme={scheme}", $"simulation.snr_db={snrDb}", "aggregation.block_per_subcarrier=false"];
+        string[] settings =
+        [
+            $"aggregation.scheme={scheme}",
+            $"simulation.snr_db={snrDb}",
+            "aggregation.block_per_subcarrier=false",
+        ];
         var bench = Bench.Load("paper", [.. Common, .. settings]);
         using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
         var result = aggregator.Aggregate(Gradients, null, Lab.Cancel);
@@ -50,9 +67,12 @@ public sealed class BaselineTests : IDisposable
     public void Over_the_waveform_a_baseline_matches_NumPy(string scheme)
     {
         var addedNoiseDb = 30 - LessNoiseDb(scheme);
-        using var lab = new Lab(
-            [.. Common, $"aggregation.scheme={scheme}", $"aggregation.added_noise_db={addedNoiseDb}", "simulation.delay_spread_s=2e-7"]
-        );
+        using var lab = new Lab([
+            .. Common,
+            $"aggregation.scheme={scheme}",
+            $"aggregation.added_noise_db={addedNoiseDb}",
+            "simulation.delay_spread_s=2e-7",
+        ]);
         var result = lab.Send(Gradients);
         var truth = lab.TrueChannels();
         var channels = truth.Effective(lab.States, new byte[truth.ElementCount]);
@@ -68,9 +88,12 @@ public sealed class BaselineTests : IDisposable
     [InlineData("power_control", 60)]
     public void The_server_s_estimate_of_the_error_counts_what_the_scheme_gives_up(string scheme, double addedNoiseDb)
     {
-        using var lab = new Lab(
-            [.. Common, $"aggregation.scheme={scheme}", $"aggregation.added_noise_db={addedNoiseDb}", "simulation.delay_spread_s=2e-7"]
-        );
+        using var lab = new Lab([
+            .. Common,
+            $"aggregation.scheme={scheme}",
+            $"aggregation.added_noise_db={addedNoiseDb}",
+            "simulation.delay_spread_s=2e-7",
+        ]);
         var result = lab.Send(Lab.CancellingGradients(NodeCount, 20_000));
 
         // An estimate from the noise alone would be further off than is allowed below.
@@ -91,7 +114,9 @@ public sealed class BaselineTests : IDisposable
         Assert.All(once, round => Assert.Equal((1, 0), (round.Delivery.Passes, round.Delivery.Retries)));
         Assert.InRange(Lab.MeanNmseDb(once), -10, 5);
         Assert.InRange(Lab.MeanNmseDb(asked), -30, -18);
-        Assert.Single(asked.SelectMany(round => round.Recoveries), line => line.Contains("max_passes is 16", StringComparison.Ordinal));
+        Assert.Single(asked.SelectMany(round => round.Recoveries), line =>
+            line.Contains("max_passes is 16", StringComparison.Ordinal)
+        );
     }
 
     [Fact]
@@ -99,7 +124,12 @@ public sealed class BaselineTests : IDisposable
     {
         using var session = BenchSession.Open(
             "free",
-            new() { Overrides = [.. FarAhead, "nodes.count=2", "aggregation.max_passes=16", "aggregation.target_nmse_db=-25"], Scheme = new Own(HalfOfNode1), RunFolder = _folder["run"] },
+            new()
+            {
+                Overrides = [.. FarAhead, "nodes.count=2", "aggregation.max_passes=16", "aggregation.target_nmse_db=-25"],
+                Scheme = new Own(HalfOfNode1),
+                RunFolder = _folder["run"],
+            },
             Lab.Cancel
         );
         var results = Enumerable.Range(0, 4).Select(_ => session.Aggregate(Gradients[..2], cancellation: Lab.Cancel)).ToArray();
@@ -116,7 +146,10 @@ public sealed class BaselineTests : IDisposable
         {
             using var lab = new Lab([.. radios, $"nodes.count={NodeCount}", $"aggregation.scheme={scheme}"]);
             var rounds = Enumerable.Range(0, 6).Select(seed => lab.Send(Lab.Gradients(NodeCount, 3000, seed))).ToArray();
-            return (rounds.Average(round => Units.PowerFromDb(round.NmseDb) / 4), rounds.Min(round => round.Delivery.DownlinkValues!.Value));
+            return (
+                rounds.Average(round => Units.PowerFromDb(round.NmseDb) / 4),
+                rounds.Min(round => round.Delivery.DownlinkValues!.Value)
+            );
         }
 
         var (tones, signs) = (Vote("fsk_vote", FarAhead), Vote("one_bit", FarAhead));
@@ -136,7 +169,13 @@ public sealed class BaselineTests : IDisposable
         using var aggregator = Bench
             .Load(bench, [.. quiet, "nodes.count=4", "aggregation.scheme=one_bit", "aggregation.cutoff_db=-100"])
             .OpenAggregator(null, Lab.Cancel);
-        double[][] gradients = [[9e-120, 9e-120, 0, 9e-120], [-1e-130, -1e-130, -1e-130, -1e-130], [-1e-130, 1e-130, 0, 1e-130], [1, 1, 1, 1]];
+        double[][] gradients =
+        [
+            [9e-120, 9e-120, 0, 9e-120],
+            [-1e-130, -1e-130, -1e-130, -1e-130],
+            [-1e-130, 1e-130, 0, 1e-130],
+            [1, 1, 1, 1],
+        ];
         var result = aggregator.Aggregate(gradients, [1000, 1, 1, 0], Lab.Cancel);
         Assert.Equal([-1, 1, -1, 1], result.Mean);
         Assert.Equal(double.NegativeInfinity, result.NmseDb);
@@ -152,7 +191,16 @@ public sealed class BaselineTests : IDisposable
         var weights = new double[rows, 10];
         weights[1, 4] = weight;
         var scheme = new Own(_ => new Precoding(weights, [.. Enumerable.Repeat(factor, 10)]));
-        using var session = BenchSession.Open("paper", new() { Overrides = ["nodes.count=2"], Scheme = scheme, RunFolder = _folder["run"] }, Lab.Cancel);
+        using var session = BenchSession.Open(
+            "paper",
+            new()
+            {
+                Overrides = ["nodes.count=2"],
+                Scheme = scheme,
+                RunFolder = _folder["run"],
+            },
+            Lab.Cancel
+        );
         Refusal.Says(() => session.Aggregate(Gradients[..2], cancellation: Lab.Cancel), "from Own", cause);
     }
 
@@ -164,10 +212,18 @@ public sealed class BaselineTests : IDisposable
         double PredictedDb(double? factor)
         {
             Precoding Fair(SubcarrierInfo link) =>
-                new(link.Weights((node, _) => link.Shares[node]), factor is { } m ? [.. Enumerable.Repeat(m, link.SubcarrierCount)] : null);
+                new(
+                    link.Weights((node, _) => link.Shares[node]),
+                    factor is { } m ? [.. Enumerable.Repeat(m, link.SubcarrierCount)] : null
+                );
             using var session = BenchSession.Open(
                 bench,
-                new() { Overrides = ["nodes.count=2", "irs.enabled=false"], Scheme = new Own(Fair), RunFolder = _folder[$"run{factor}"] },
+                new()
+                {
+                    Overrides = ["nodes.count=2", "irs.enabled=false"],
+                    Scheme = new Own(Fair),
+                    RunFolder = _folder[$"run{factor}"],
+                },
                 Lab.Cancel
             );
             return session.Aggregate(Gradients[..2], cancellation: Lab.Cancel).PredictedNmseDb;

@@ -63,7 +63,14 @@ public sealed class ServedRoundTests : IDisposable
         Assert.InRange(Lab.NmseDb(Round(1, 0, 3), Lab.Mean(gradients, [0.25, 0, 0.75])), -50, -20);
         Assert.Equal(new double[Length], Round(0, 0, 0));
         Assert.InRange(Lab.NmseDb(Round(0, 1, 0), gradients[1]), -50, -20);
-        Assert.Equal([[1], [0, 1, 2], [0, 2]], server.Finish(nodes).Select(round => round.AbsentNodes));
+        Assert.Equal(
+            [
+                [1],
+                [0, 1, 2],
+                [0, 2],
+            ],
+            server.Finish(nodes).Select(round => round.AbsentNodes)
+        );
     }
 
     [Theory]

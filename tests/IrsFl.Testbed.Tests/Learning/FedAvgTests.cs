@@ -38,7 +38,10 @@ public sealed class FedAvgTests
             foreach (var image in batch)
             {
                 double Pixel(int index) => pixels[(image * Pixels) + (index % Pixels)] / 255.0;
-                double[] odds = [.. model.Chunk(Pixels).Select(row => Math.Exp(row.Select((weight, i) => weight * Pixel(i)).Sum()))];
+                double[] odds =
+                [
+                    .. model.Chunk(Pixels).Select(row => Math.Exp(row.Select((weight, i) => weight * Pixel(i)).Sum())),
+                ];
                 for (var i = 0; i < next.Length; i++)
                 {
                     var error = (odds[i / Pixels] / odds.Sum()) - (labels[image] == i / Pixels ? 1 : 0);
@@ -57,7 +60,9 @@ public sealed class FedAvgTests
             var isDrawn = fedAvg.DrawNodes(round, 4);
             int[] drawn = [.. Enumerable.Range(0, 4).Where(node => isDrawn[node])];
             double[] Own(int node) =>
-                fedAvg.DrawBatches(round, node, shards[node]).Aggregate(expected, (model, batch) => Step(model, batch ?? shards[node]));
+                fedAvg
+                    .DrawBatches(round, node, shards[node])
+                    .Aggregate(expected, (model, batch) => Step(model, batch ?? shards[node]));
             var total = (double)drawn.Sum(node => shards[node].Length);
             expected = Lab.Mean([.. drawn.Select(Own)], [.. drawn.Select(node => shards[node].Length / total)]);
             trainer.Step(aggregator, Lab.Cancel);
@@ -74,11 +79,16 @@ public sealed class FedAvgTests
     public void Every_node_is_drawn_equally_often(double participation, int nodeCount, int drawnCount)
     {
         const int Rounds = 4000;
-        var draws = Enumerable.Range(1, Rounds).Select(round => new FedAvg(1, null, participation, 1, 1).DrawNodes(round, nodeCount)).ToArray();
+        var draws = Enumerable
+            .Range(1, Rounds)
+            .Select(round => new FedAvg(1, null, participation, 1, 1).DrawNodes(round, nodeCount))
+            .ToArray();
         Assert.All(draws, draw => Assert.Equal(drawnCount, draw.Count(isDrawn => isDrawn)));
         var chance = (double)drawnCount / nodeCount;
         var sigma = Math.Sqrt(Rounds * chance * (1 - chance));
-        Assert.All(Enumerable.Range(0, nodeCount), node => Assert.Equal(Rounds * chance, draws.Count(draw => draw[node]), 4 * sigma));
+        Assert.All(Enumerable.Range(0, nodeCount), node =>
+            Assert.Equal(Rounds * chance, draws.Count(draw => draw[node]), 4 * sigma)
+        );
     }
 
     [Fact]
@@ -88,8 +98,15 @@ public sealed class FedAvgTests
         int[][] Batches(int round, int node) => [.. new FedAvg(9, 5, 1, 1, 1).DrawBatches(round, node, shard).OfType<int[]>()];
         var batches = Batches(1, 0);
         Assert.Equal(Enumerable.Repeat(5, 9), batches.Select(batch => batch.Length));
-        Assert.All([batches[..4], batches[4..8]], epoch => Assert.Equal(20, epoch.SelectMany(batch => batch).Intersect(shard).Count()));
-        Assert.Equal(4, new[] { batches[0], batches[4], Batches(2, 0)[0], Batches(1, 1)[0] }.DistinctBy(batch => string.Join(' ', batch)).Count());
+        Assert.All([batches[..4], batches[4..8]], epoch =>
+            Assert.Equal(20, epoch.SelectMany(batch => batch).Intersect(shard).Count())
+        );
+        Assert.Equal(
+            4,
+            new[] { batches[0], batches[4], Batches(2, 0)[0], Batches(1, 1)[0] }
+                .DistinctBy(batch => string.Join(' ', batch))
+                .Count()
+        );
     }
 
     [Theory]
@@ -100,8 +117,11 @@ public sealed class FedAvgTests
     [InlineData("desk", "all")]
     public void A_sample_count_of_zero_leaves_a_node_out_whatever_its_gradient_holds(string bench, string scheme)
     {
-        string[] strong = bench == "paper" ? ["simulation.snr_db=200", "aggregation.cutoff_db=-100", "aggregation.total=4"] : Lab.StrongLinks;
-        using var aggregator = Bench.Load(bench, [.. strong, "nodes.count=4", $"aggregation.scheme={scheme}"]).OpenAggregator(null, Lab.Cancel);
+        string[] strong =
+            bench == "paper" ? ["simulation.snr_db=200", "aggregation.cutoff_db=-100", "aggregation.total=4"] : Lab.StrongLinks;
+        using var aggregator = Bench
+            .Load(bench, [.. strong, "nodes.count=4", $"aggregation.scheme={scheme}"])
+            .OpenAggregator(null, Lab.Cancel);
         for (var left = 0; left < 4; left++)
         {
             var (gradients, counts) = (Lab.Gradients(4, 3000, left), new[] { 1.0, 1, 1, 1 });

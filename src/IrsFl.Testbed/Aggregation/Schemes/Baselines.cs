@@ -9,7 +9,9 @@ internal sealed class TruncatedScheme(double cutoff) : IPrecodingScheme
     public Precoding ChoosePrecoding(SubcarrierInfo link)
     {
         double[] thresholds = [.. Enumerable.Range(0, link.NodeCount).Select(node => cutoff * link.PowerGains(node).Average())];
-        return new(link.Weights((node, subcarrier) => link.PowerGains(node)[subcarrier] >= thresholds[node] ? link.Shares[node] : 0));
+        return new(
+            link.Weights((node, subcarrier) => link.PowerGains(node)[subcarrier] >= thresholds[node] ? link.Shares[node] : 0)
+        );
     }
 }
 

@@ -24,7 +24,9 @@ internal sealed class PrecodingChoice
         {
             if (Array.FindIndex(own, weight => !(double.IsFinite(weight) && weight >= 0)) is >= 0 and var wrong)
             {
-                throw Wrong(Invariant($"node {node} has a weight of {own[wrong]} on subcarrier {wrong}; each must be finite and 0 or more"));
+                throw Wrong(
+                    Invariant($"node {node} has a weight of {own[wrong]} on subcarrier {wrong}; each must be finite and 0 or more")
+                );
             }
 
             Array.Clear(own, 0, link.Shares[node] > 0 ? 0 : width);
@@ -79,6 +81,8 @@ internal sealed class PrecodingChoice
             .Select(node =>
                 Enumerable
                     .Range(0, _link.SubcarrierCount)
-                    .Average(subcarrier => _link.SignalPower(node, subcarrier) is > 0 and var power ? power * gainOf(node, subcarrier) : 0)
+                    .Average(subcarrier =>
+                        _link.SignalPower(node, subcarrier) is > 0 and var power ? power * gainOf(node, subcarrier) : 0
+                    )
             );
 }

@@ -70,7 +70,8 @@ internal sealed record Combining(
         }
     }
 
-    private sealed class ModulationName() : JsonStringEnumConverter<Modulation>(JsonNamingPolicy.CamelCase, allowIntegerValues: false);
+    private sealed class ModulationName()
+        : JsonStringEnumConverter<Modulation>(JsonNamingPolicy.CamelCase, allowIntegerValues: false);
 }
 
 /// <summary>Circular Gaussian noise of this power in a cell, drawn from this seed.</summary>

@@ -103,11 +103,14 @@ internal sealed class GradientSlots(
         _openedCount += count;
 
         var scheme = round.Scheme;
-        OpenGrant GrantFor(int node) => 
+        OpenGrant GrantFor(int node) =>
             new(node, first, count, usable.Length, scheme.AssignsSubcarriers, scheme.RemovesGroupMeans)
             {
                 Modulation = round.Modulation,
-                Seed = round.Modulation == Modulation.Fsk ? (long)new SeededRandom(seed, "tones", round.Number, node, first).NextBits() : 0,
+                Seed =
+                    round.Modulation == Modulation.Fsk
+                        ? (long)new SeededRandom(seed, "tones", round.Number, node, first).NextBits()
+                        : 0,
             };
         var reported = round.Present.Zip(Side.Ask(Array.ConvertAll(round.Present, GrantFor), _nodes.Open)).ToDictionary();
         var silence = new GroupReport(new double[scheme.AssignsSubcarriers ? usable.Length : 1], null);

@@ -172,7 +172,8 @@ internal sealed class GroupSum
         var ofSubcarriers = weight.OverSubcarriers(_grid);
         // A subcarrier that lies within the error of its CSI may seem to be in any null, and is not inverted further.
         Complex Equaliser(Complex csi) => Complex.Conjugate(csi) / Math.Max(csi.Power(), first.CsiErrorPower);
-        Complex Together(int j) => _schedule.Precoding is { } precoding ? ofSubcarriers[j] * precoding.OwnFactor(j) : ofSubcarriers[j];
+        Complex Together(int j) =>
+            _schedule.Precoding is { } precoding ? ofSubcarriers[j] * precoding.OwnFactor(j) : ofSubcarriers[j];
         return [.. _schedule.Subcarriers.Select(j => IsTurn ? ofSubcarriers[j] * Equaliser(first.Csi[j]) : Together(j))];
     }
 

@@ -81,9 +81,7 @@ internal sealed class Segment(SegmentSchedule schedule, GroupSum[] groups, Memor
     /// <summary>The group whose next pass would gain most; null if none is worth its air time.</summary>
     public GroupSum? NextToPass(Outcome outcome, int passLimit) =>
         outcome.Errors.NeedsPass(Units.PowerFromDb(settings.TargetNmseDb) * outcome.IntendedEnergy)
-            ? groups
-                .Where(group => group.PassCount < passLimit && group.ReduciblePower > 0)
-                .MaxBy(group => group.ReduciblePower)
+            ? groups.Where(group => group.PassCount < passLimit && group.ReduciblePower > 0).MaxBy(group => group.ReduciblePower)
             : null;
 
     /// <summary>Gives the entries the noise that the server adds, if any.</summary>

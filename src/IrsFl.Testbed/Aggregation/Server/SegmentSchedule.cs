@@ -53,9 +53,7 @@ internal sealed class SegmentSchedule
             [
                 .. csi.Chunk(width).Select(channel => usable.Select(j => 1 / Math.Max(channel[j].Power(), 1e-40)).ToArray()),
             ];
-            var places = SubcarrierAssignment.Choose(signalPowers, inverseGains, costs =>
-                ShareChoice.Of(shares, costs)
-            );
+            var places = SubcarrierAssignment.Choose(signalPowers, inverseGains, costs => ShareChoice.Of(shares, costs));
             Subcarriers = [.. places.Select(place => usable[place])];
         }
 
@@ -106,7 +104,10 @@ internal sealed class SegmentSchedule
         {
             Share = weights.Max(),
             Weights = weights.Distinct().Count() == 1 ? null : Array.ConvertAll(weights, weight => weight / weights.Max()),
-            Gains = sendsAlone ? null : gains.Distinct().Count() == 1 ? gains[..1] : gains,
+            Gains =
+                sendsAlone ? null
+                : gains.Distinct().Count() == 1 ? gains[..1]
+                : gains,
         };
     }
 

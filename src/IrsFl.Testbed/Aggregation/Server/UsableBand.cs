@@ -14,8 +14,8 @@ internal static class UsableBand
     public static double[] PowerGains(Complex[] channels) => [.. channels.Select(channel => channel.Power())];
 
     /// <summary>
-    /// The gains are |h|², K x N. When every subcarrier has a null, all are used. So they are by a scheme with a precoding of its own,
-    /// which deals with nulls itself.
+    /// The gains are |h|², K x N. When every subcarrier has a null, all are used. A scheme with a precoding of its own deals
+    /// with nulls itself, and uses all too: under FSK, as many as make pairs.
     /// </summary>
     public static int[] Subcarriers(ServerRound round, double[] powerGains, Func<int, bool> isSending)
     {
