@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -252,6 +253,11 @@ def close_bench(pipe: Pipe) -> None:
 
 
 def _name_of(function: object) -> str:
-    named = getattr(function, "func", function)  # that of a functools.partial
-    name: str = getattr(named, "__name__", type(named).__name__)
-    return "own" if name == "<lambda>" else name[:64]
+    if isinstance(function, functools.partial):
+        # Its arguments are what tells one experiment from the next.
+        given = [*(("", value) for value in function.args), *((f"{key}=", value) for key, value in function.keywords.items())]
+        shown = ", ".join(f"{key}{value}" for key, value in given if np.isscalar(value))
+        name = _name_of(function.func) + (f"({shown})" if shown else "")
+    else:
+        name = getattr(function, "__name__", type(function).__name__).replace("<lambda>", "own")
+    return " ".join(name.split())[:64]

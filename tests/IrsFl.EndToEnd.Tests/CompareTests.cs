@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 
 namespace IrsFl.EndToEnd.Tests;
@@ -52,6 +53,9 @@ public sealed class CompareTests : StoredRunsTest
                 runs = {'surface on': [0, 1, 2], 'surface off': [3, 4, 5]}[surface]
                 return np.array([np.genfromtxt(f'runs/{scheme}-{run}/rounds.csv', delimiter=',', names=True)[name] for run in runs])
             table = list(csv.DictReader(open('out/table.csv')))
+            for group in table:
+                nmse = [float(group[f'nmse{end}Db']) for end in ['', 'Low', 'High']]
+                np.testing.assert_allclose(nmse, stats.t.ppf([0.5, 0.025, 0.975], 2, -2, 3 ** -0.5))  # of -1, -2 and -3 dB
             cut = 0
             for figure, time in [('rounds', None), ('airtime', 'airTime'), ('clocktime', 'clockTime')]:
                 rows = list(csv.reader(open(f'out/accuracy-{figure}.csv')))[1:]
@@ -86,8 +90,6 @@ public sealed class CompareTests : StoredRunsTest
         var notes = Run("compare", "sweep", "third", "again", "third/", "--out", "out").Succeeded().Errors;
         Assert.Equal(["surface on,true,3,3", "no surface,true,2,3", "error-free twin,true,2,3"], Groups());
         Assert.Matches(@"repeated runs of seed 2 agree, and count once \(no surface\).*again", notes);
-        Assert.Contains("read back as 4999999.9", notes);
-        Assert.DoesNotContain("assumed", notes);
 
         // The sweep's times are each round's own, as the run folder has them.
         var path = Directory
@@ -105,11 +107,14 @@ public sealed class CompareTests : StoredRunsTest
         // As version 0.2.0 saved it, and on a computer that lacks the profile.
         EditJson(stored, run => Assert.True(run.Remove("airTimesS") && run.Remove("clockTimesS") && run.Remove("clockTimeS")));
         File.Delete(Folder["board.json"]);
-        notes = Run("compare", "sweep", "--out", "old").Succeeded().Errors;
-        Assert.All([notes, Text("old/accuracy-airtime-caption.tex")], text =>
-            Assert.Contains("assumed to have taken equally long", text)
-        );
+        Run("compare", "sweep", "--out", "old").Succeeded();
+        Assert.Contains("Not drawn, for lack of air time: no surface.", Text("old/accuracy-airtime-caption.tex"));
         Assert.Contains("Not drawn, for lack of clock time: no surface.", Text("old/accuracy-clocktime-caption.tex"));
+
+        // An export's rounds.csv does not make its folder a run.
+        File.Copy(Stored("0.2.0/run/profile.json"), Folder["board.json"]);
+        Array.ForEach([1, 2], _ => Run("export", "sweep", "--out", "exported").Succeeded());
+        Assert.Contains("2 nodes", Text("exported/rounds-caption.tex"));
     }
 
     [Fact]
@@ -136,7 +141,7 @@ public sealed class CompareTests : StoredRunsTest
     }
 
     [Fact]
-    public void Any_key_and_the_data_make_a_label_and_a_long_one_leaves_the_rest_to_the_caption()
+    public void Any_key_and_the_data_make_a_label_and_the_caption_names_a_change_on_resuming()
     {
         Array.ForEach(["a", "b", "c", "d"], name => WriteRun(name, 1, null, [0.5]));
         Edit("b/bench.toml", "learning_rate = 0.01", "learning_rate = 0.1");
@@ -149,13 +154,13 @@ public sealed class CompareTests : StoredRunsTest
         Run("compare", "a", "d", "--out", "out").Succeeded();
         Assert.Equal(["greedy,true,1,1", "direct,true,1,1"], Groups());
 
-        Edit("b/bench.toml", "noise_figure_db = 8", "noise_figure_db = 9");
-        Edit("b/bench.toml", "direct_loss_db = 20", "direct_loss_db = 30");
-        Run("compare", "a", "b", "--out", "out").Succeeded();
-        Assert.Contains(
-            "learning_rate = 0.1, noise_figure_db = 9 has direct_loss_db = 30.",
-            Text("out/table.tex").Replace("\\_", "_")
+        EditJson("b/run.json", run =>
+            run["resumptions"] = JsonNode.Parse("""[{"afterRound": 1, "version": "", "changes": ["training.learning_rate=0.1"]}]""")
         );
+        Run("compare", "a", "b", "--out", "out").Succeeded();
+        Assert.Contains("rate=0.1 only from round 2 on", Text("out/table.tex"));
+        EditJson("b/run.json", run => run["resumptions"] = JsonNode.Parse("[null]"));
+        Run("compare", "b", "--out", "out").Failed(2, "run.json: resumptions");
     }
 
     [Fact]

@@ -65,7 +65,7 @@ internal static class FigureCommands
         // An earlier comparison's figure must not pass for one of these runs.
         var undrawn = ComparisonReport.FigureNames.Except(page.Figures.Select(figure => figure.Name));
         Write(
-            page,
+            page.Figures,
             folder,
             others,
             [.. undrawn.SelectMany(name => FigureFiles.Paths(folder, name)).Where(File.Exists)],
@@ -80,45 +80,47 @@ internal static class FigureCommands
     private static void Export(ParseResult parsed, CancellationToken cancellation)
     {
         var (folder, source) = (CheckedOutput(parsed), parsed.GetRequiredValue(Source));
-        var page = PageOf(source);
-        if (page.Figures is [])
+        var figures = FiguresOf(source);
+        if (figures is [])
         {
             throw new InvalidInputException($"{source}: its report has no figure yet.");
         }
 
-        Write(page, folder, [], [], cancellation);
+        Write(figures, folder, [], [], cancellation);
         Console.WriteLine(
-            Terminal.Printable($"Saved in {folder}: {string.Join(", ", page.Figures.Select(figure => figure.Name))}")
+            Terminal.Printable($"Saved in {folder}: {string.Join(", ", figures.Select(figure => figure.Name))}")
         );
     }
 
-    private static HtmlPage PageOf(string source)
+    private static IReadOnlyList<Figure> FiguresOf(string source)
     {
         if (StoredSweep.IsIn(source))
         {
             var sweep = Sweep.Read([source], source);
-            return sweep.Plan.Axes is null ? ReproductionReport.Page(sweep) : SweepReport.Page(sweep);
+            return sweep.Plan.Axes is null ? ReproductionReport.Page(sweep).Figures : Described(SweepReport.Page(sweep), source);
         }
 
         if (!Directory.Exists(source))
         {
             return ChannelFile.Load(source) is { Measurement: not null } calibration
-                ? CalibrationReport.Page(calibration)
+                ? CalibrationReport.Page(calibration).Figures
                 : throw new InvalidInputException(
                     $"{source}: holds channels, but no measurement. Give the .json or .mat file of calibrate."
                 );
         }
 
         var run = StoredRun.Read(source);
-        if (run.Rounds is [])
-        {
-            throw new InvalidInputException($"{source}: the run finished no round.");
-        }
+        return run.Rounds is []
+            ? throw new InvalidInputException($"{source}: the run finished no round.")
+            : Described(RunReport.Page(run.ToOutcome()), source);
+    }
 
-        var found = new RunFinder();
-        found.Add(run);
-        var alone = new RunComparison(found);
-        return RunReport.Page(run.ToOutcome(), alone.Describe([alone.Groups[0]]));
+    // With the conditions that compare would give.
+    private static Figure[] Described(HtmlPage page, string source)
+    {
+        var comparison = new RunComparison(RunFinder.Search([source], output: source));
+        var conditions = comparison.Describe(comparison.Groups.FindAll(group => !group.IsTwin));
+        return [.. page.Figures.Select(figure => figure with { Conditions = conditions })];
     }
 
     private static string CheckedOutput(ParseResult parsed)
@@ -133,10 +135,10 @@ internal static class FigureCommands
             : folder;
     }
 
-    private static void Write(HtmlPage page, string folder, OutputFile[] others, string[] outdated, CancellationToken cancellation)
+    private static void Write(IEnumerable<Figure> figures, string folder, OutputFile[] others, string[] outdated, CancellationToken cancellation)
     {
         List<OutputFile> files = [.. others];
-        foreach (var figure in page.Figures)
+        foreach (var figure in figures)
         {
             cancellation.ThrowIfCancellationRequested();
             files.AddRange(FigureFiles.Of(figure, folder));

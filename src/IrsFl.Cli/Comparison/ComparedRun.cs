@@ -34,12 +34,6 @@ internal sealed record ComparedRun(
 
     public double? AddedNoiseDb { get; init; }
 
-    /// <summary>Whether only the whole run's times are known, and were shared evenly among its rounds.</summary>
-    public bool HasAssumedTimes { get; init; }
-
-    /// <summary>Whether its bench was stored as the devices read it back, and not as it was asked for.</summary>
-    public bool IsReadBack { get; init; }
-
     public bool HasAccuracy => Rounds.Any(round => double.IsFinite(round.Accuracy));
 
     public Condition? this[string key] => Conditions.FirstOrDefault(condition => condition.Key == key);

@@ -6,8 +6,6 @@ namespace IrsFl.Cli.Comparison;
 /// <summary>The page of a comparison: accuracy against rounds and times, the table, and which run went where.</summary>
 internal sealed class ComparisonReport
 {
-    public const string AssumedTimes =
-        "Some sweeps stored only each run's total time, so their rounds are assumed to have taken equally long.";
     private const string RoundsName = "accuracy-rounds";
 
     // Beyond this ratio of the curves' lengths in time, a linear axis would hide the shortest.
@@ -91,15 +89,6 @@ internal sealed class ComparisonReport
         var caption =
             $"Test accuracy against {time.Name}, {time.Definition} but without the calibration. "
             + "Each round is drawn at its mean time.";
-        if (drawn.SelectMany(group => group.Runs).Where(run => run.HasAssumedTimes).ToArray() is [_, ..] assumed)
-        {
-            caption += $" {AssumedTimes}";
-            if (!Remarks.Exists(remark => remark.Text == AssumedTimes))
-            {
-                Remarks.Add(new(AssumedTimes, [.. assumed.Select(run => run.Place)]));
-            }
-        }
-
         chart = endsS.Max() > WidestLinearRatio * endsS.Min() ? chart.Logarithmic(isOnlyX: true) : chart.Elapsing();
         return Draw(time.FigureName, chart, drawn, TimeS, caption, time.Name);
     }

@@ -41,13 +41,13 @@ internal sealed class ComparisonTable
         string[] sentences =
         [
             $"Results after {(hasRounds ? "the round given" : $"round {_groups[0].LastRound}")}.",
-            known.Contains(_quantities[1]) ? "The NMSE is the whole run's." : "",
+            known.Contains(_quantities[1]) ? "The NMSE is the whole run's, against the mean that each scheme aims at." : "",
+            known.Contains(_quantities[1]) && _groups.Exists(group => group.Conditions[0].Value is "one_bit" or "fsk_vote")
+                ? "For a vote that is the error-free vote, so its NMSE cannot be set against that of a mean."
+                : "",
             known.Any(quantity => quantity.Unit == "S") ? "Times are sums over the rounds, without the calibration." : "",
             known.Any(one => _groups.Exists(group => one.Of(group).IsCut))
                 ? "An interval that is cut at a bound is given by its ends."
-                : "",
-            _groups.Exists(group => group.Runs.Any(run => run.HasAssumedTimes && run.Rounds.Length > group.LastRound))
-                ? ComparisonReport.AssumedTimes
                 : "",
             comparison.Describe(_groups),
         ];

@@ -62,6 +62,7 @@ internal static partial class Conditions
                     settings.Simulation.TrueProfile!,
                     path => bench is null ? path : Fingerprint(ElementProfile.Load(path))
                 ),
+                ("nodes.count", var count) => Setting(key.Name, count),
                 var (_, value) => Setting(key.Name, value) with { IsDefault = value == ValueOf(key, builtIn) },
             };
         var isServed = manifest?.Served is not null;
@@ -113,10 +114,13 @@ internal static partial class Conditions
             _ => key.Rules.Schemes is [] || key.Rules.Schemes.Contains(settings.Aggregation.Scheme),
         };
 
-    // A key that is left out is the same as one that is set to what it then means.
+    // A key that is left out is the same as one that is set to what it then means. A run's bench file holds the receiver's rate and
+    // gain as they were read back, and a sweep's as they were asked for, so those are rounded.
     private static string ValueOf(BenchKey key, BenchSettings settings) =>
         (key.Name, key.Format(settings)) switch
         {
+            ("radio.sample_rate_hz", _) => $"{Math.Round(settings.Radio.SampleRateHz / 10) * 10}",
+            ("receiver.gain_db", not null) => $"{Math.Round(settings.Receiver.GainDb, 1)}",
             ("radio.lead_time_s", null) => $"{settings.Radio.LeadTimeOrDefaultS}",
             ("aggregation.max_passes", null) when !settings.Aggregation.IsBaseline => $"{settings.Aggregation.PassLimit}",
             (_, ['"', .. var text, '"']) => text,

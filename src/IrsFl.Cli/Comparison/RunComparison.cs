@@ -12,11 +12,9 @@ internal sealed class RunComparison
         Remarks = [.. found.Remarks];
         Groups = Grouping.Of(found.Runs, Remarks);
         Labels = new GroupLabels(Groups);
-        // A twin repeats in every scheme, and ends where its runs do. Neither needs a remark.
-        var sent = Groups.FindAll(group => !group.IsTwin);
-        Runs = [.. sent.SelectMany(group => group.Runs)];
+        Runs = [.. Groups.Where(group => !group.IsTwin).SelectMany(group => group.Runs)];
         Remarks.AddRange(
-            from grouped in sent
+            from grouped in Groups
             from remark in grouped.Remarks()
             group (grouped.Label, Remark: remark) by remark.Text into alike
             select alike.First().Remark with
@@ -53,7 +51,6 @@ internal sealed class RunComparison
             Either(origins.Select((origin, i) => i == 0 ? origin : origin.ToLowerInvariant()))
                 + $"{(origins is [_] ? "" : ", as labelled")}: {string.Join(", ", setup.Where(part => part != ""))}.",
             Seeds(groups),
-            .. groups.Where(group => Labels.Unnamed(group) != "").Select(group => $"{group.Label} has {Labels.Unnamed(group)}."),
             groups.Any(group => group.IsTwin) ? "The twin trains on the exact mean." : "",
             runs.Any(run => run.IsSimulated && run[Conditions.SurfaceKey]?.Value == Conditions.IdleSurface)
                 ? SettingLabel.IdleSurface
@@ -67,19 +64,9 @@ internal sealed class RunComparison
 
     private static string Seeds(IReadOnlyList<RunGroup> groups)
     {
-        static string Count(int count) => count == 1 ? "one seed" : $"{count} seeds";
-        const string intervals = "with 95 % confidence intervals by Student's t";
-        var byCount = groups.GroupBy(group => group.Seeds.Length).OrderByDescending(alike => alike.Count()).ToArray();
-        var others = byCount
-            .Skip(1)
-            .Select(alike => $"{Count(alike.Key)} for {string.Join(" and ", alike.Select(group => group.Label))}");
-        return byCount switch
-        {
-            [{ Key: 1 }] => "One seed.",
-            [var all] => $"Means of {all.Key} seeds, {intervals}.",
-            [{ Key: 1 }, ..] => $"One seed ({string.Join("; ", others)}, {intervals}).",
-            _ => $"Means of {byCount[0].Key} seeds ({string.Join("; ", others)}), {intervals}.",
-        };
+        var (least, most) = (groups.Min(group => group.Seeds.Length), groups.Max(group => group.Seeds.Length));
+        var count = least == most ? $"{most}" : $"{least} to {most}";
+        return most == 1 ? "One seed." : $"Means of {count} seeds, with 95 % confidence intervals by Student's t.";
     }
 
     private string[] SharedSettings(IReadOnlyList<RunGroup> groups)
@@ -88,7 +75,7 @@ internal sealed class RunComparison
         bool IsWorthSaying(Condition condition) =>
             condition.Key is not (Conditions.BaseKey or Conditions.DataKey or Conditions.OriginKey or AddedNoiseLabel.Key)
             && groups.Any(group => group.Runs[0][condition.Key] is not null)
-            && (!condition.IsDefault || condition.Key == "nodes.count");
+            && !condition.IsDefault;
         var schemes = Runs.Select(run => run.Conditions[0]).DistinctBy(scheme => scheme.Value).ToArray();
         string[] settings =
         [

@@ -40,7 +40,7 @@ internal sealed class RunFinder
             : finder;
     }
 
-    public void Add(StoredRun run)
+    private void Add(StoredRun run)
     {
         if (run.Rounds is [])
         {

@@ -47,6 +47,18 @@ internal sealed class RunGroup
     public IEnumerable<Remark> Remarks()
     {
         static string[] Places(IEnumerable<ComparedRun> runs) => [.. runs.Select(run => run.Place)];
+        if (_runsBySeed.Max(Length) > RoundCount)
+        {
+            var shortest = _runsBySeed.MinBy(Length)!;
+            yield return new($"Means end at round {RoundCount}, as seed {shortest[0].Seed} does", Places(shortest));
+        }
+
+        // A twin repeats in every scheme, and has no times.
+        if (IsTwin)
+        {
+            yield break;
+        }
+
         if (Array.FindAll(_runsBySeed, repeats => repeats.Length > 1) is [_, ..] repeated)
         {
             var seeds = $"{(repeated is [_] ? "seed" : "seeds")} {string.Join(", ", repeated.Select(repeats => repeats[0].Seed))}";
@@ -54,12 +66,6 @@ internal sealed class RunGroup
             yield return repeated.All(Agree)
                 ? new($"The repeated runs of {seeds} agree, and count once", places) { IsForCaptions = false }
                 : new($"The repeated runs of {seeds} differ; they are averaged, and count once", places);
-        }
-
-        if (_runsBySeed.Max(Length) > RoundCount)
-        {
-            var shortest = _runsBySeed.MinBy(Length)!;
-            yield return new($"Means end at round {RoundCount}, as seed {shortest[0].Seed} does", Places(shortest));
         }
 
         bool IsPartlyKnown(int round, Func<Standing, double> figure) =>

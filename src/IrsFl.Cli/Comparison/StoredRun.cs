@@ -1,5 +1,3 @@
-using System.Globalization;
-using IrsFl.Testbed;
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
@@ -12,7 +10,8 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
 {
     /// <summary>Also true if run.json was lost, so that such a run is refused and not passed over.</summary>
     public static bool IsIn(string folder) =>
-        File.Exists(Path.Combine(folder, RunFolder.ManifestName)) || File.Exists(Path.Combine(folder, RunFolder.RoundsName));
+        File.Exists(Path.Combine(folder, RunFolder.ManifestName))
+        || (File.Exists(Path.Combine(folder, RunFolder.RoundsName)) && File.Exists(Path.Combine(folder, RunFolder.BenchName)));
 
     public static StoredRun Read(string folder)
     {
@@ -25,7 +24,7 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
             manifest,
             FirstRelease.WroteRunBench(bench) ? FirstRelease.Pin(bench) : bench,
             ReadData(folder, manifest),
-            ReadRounds(Path.Combine(folder, RunFolder.RoundsName))
+            Path.Combine(folder, RunFolder.RoundsName) is var rounds && File.Exists(rounds) ? RoundsCsv.ReadWhole(rounds) : []
         );
     }
 
@@ -52,7 +51,6 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
         )
         {
             IsSimulated = Bench.GivesSimulatedFigures,
-            IsReadBack = true,
             SimulatedOn = Bench.SimulatedOn,
             AddedNoiseDb = Bench.UsesRadios ? Bench.Settings.Aggregation.AddedNoiseDb : null,
         };
@@ -80,63 +78,6 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
             _ => new NamedData(),
         };
         return new TrainingData(named.Data, manifest.DataFingerprint ?? manifest.Served?.SharedFingerprint, named.SyntheticData);
-    }
-
-    private static RoundRecord[] ReadRounds(string path)
-    {
-        if (!File.Exists(path))
-        {
-            return [];
-        }
-
-        var lines = InputFile.ReadText(path, limitMebibytes: 1024).Split('\n');
-        var names = lines[0].Split(',', StringSplitOptions.TrimEntries);
-        var rounds = new List<RoundRecord>();
-        foreach (var (index, record) in RoundsCsv.Read(path).Take(lines.Length - 1).Index())
-        {
-            // A last line without its end is one that the run was writing.
-            if (record is null && (index + 2 == lines.Length || string.IsNullOrWhiteSpace(lines[index + 1])))
-            {
-                continue;
-            }
-
-            InvalidInputException.At($"{path}, line {index + 2}", () =>
-            {
-                rounds.Add(
-                    record?.Round == rounds.Count + 1
-                        ? record
-                        : throw new InvalidInputException(
-                            $"this should be round {rounds.Count + 1}, as irsfl wrote it. Was the file edited?"
-                        )
-                );
-                foreach (var (name, cell) in names.Zip(lines[index + 1].Split(',', StringSplitOptions.TrimEntries)))
-                {
-                    CheckCell(name, cell);
-                }
-            });
-        }
-
-        return [.. rounds];
-    }
-
-    // RoundsCsv reads text in a column of numbers as a figure that is undefined.
-    private static void CheckCell(string name, string cell)
-    {
-        var isAccuracy = name is "accuracy" or "idealAccuracy";
-        if (
-            cell != ""
-            && (isAccuracy || name is "airTimeS" or "clockTimeS")
-            && !(
-                double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out var number)
-                && number >= 0
-                && number <= (isAccuracy ? 1 : double.MaxValue)
-            )
-        )
-        {
-            throw new InvalidInputException(
-                $"{name} must be a number {(isAccuracy ? "from 0 to 1" : "of at least 0")}, not '{cell}'."
-            );
-        }
     }
 
     // All that is needed of summary.json, and what every version of it has.

@@ -42,7 +42,6 @@ internal sealed class StoredSweep(string folder)
                             IsSimulated = _plan.Simulated,
                             SimulatedOn = bench is null ? _plan.SimulatedOn : bench.SimulatedOn,
                             AddedNoiseDb = double.IsFinite(result.AirTimeS) ? result.AddedNoiseDb : null,
-                            HasAssumedTimes = double.IsFinite(result.AirTimeS) && result.AirTimesS is [],
                         }
                     );
                 }
@@ -72,9 +71,10 @@ internal sealed class StoredSweep(string folder)
             throw new InvalidInputException($"{path}: accuracies[{wrong}] must be from 0 to 1, not {accuracies[wrong]}.");
         }
 
-        IReadOnlyList<double> TimesS(string name, IReadOnlyList<double> eachS, double totalS)
+        // Version 0.2.0 stored only a run's total.
+        IReadOnlyList<double> TimesS(string name, IReadOnlyList<double> eachS)
         {
-            var timesS = eachS is [] ? [.. accuracies.Select(_ => totalS / accuracies.Length)] : eachS;
+            var timesS = eachS is [] ? [.. accuracies.Select(_ => double.NaN)] : eachS;
             return timesS.Count == accuracies.Length && !timesS.Any(timeS => timeS < 0)
                 ? timesS
                 : throw new InvalidInputException(
@@ -82,8 +82,8 @@ internal sealed class StoredSweep(string folder)
                 );
         }
 
-        var airTimesS = TimesS("airTimesS", result.AirTimesS, result.AirTimeS);
-        var clockTimesS = TimesS("clockTimesS", result.ClockTimesS, result.ClockTimeS);
+        var airTimesS = TimesS("airTimesS", result.AirTimesS);
+        var clockTimesS = TimesS("clockTimesS", result.ClockTimesS);
         return ComparedRun.Accumulate(
             accuracies.Select((accuracy, i) => new Standing(accuracy, double.NaN, airTimesS[i], clockTimesS[i]))
         );

@@ -20,12 +20,12 @@ internal static class RunReport
         return path;
     }
 
-    public static HtmlPage Page(RunOutcome run, string conditions = "")
+    public static HtmlPage Page(RunOutcome run)
     {
         var summary = run.Summary;
         var title = $"irsfl run: {summary.Bench}, {summary.Scheme}, seed {summary.Seed}";
         var ofAll = summary.Data is null ? "" : $" of {run.Bench.Training.Rounds}";
-        var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null, Conditions = conditions }
+        var page = new HtmlPage(title) { RefreshS = run.IsRunning ? LiveReport.IntervalS : null }
             .Notice(
                 run.IsRunning,
                 $"Running: round {summary.Rounds}{ofAll} at {DateTime.Now:HH:mm:ss}. This page refreshes itself."

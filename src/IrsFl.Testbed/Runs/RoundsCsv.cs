@@ -49,14 +49,52 @@ internal static class RoundsCsv
     /// <summary>A record for each line after the header; null for a line that is not a whole round's.</summary>
     public static RoundRecord?[] Read(string path)
     {
-        var lines = InputFile.ReadText(path, limitMebibytes: 1024).Split('\n');
-        var names = Cells(lines[0]);
-        return [.. lines.Skip(1).Select(line => Parse(names, Cells(line)))];
+        var lines = Lines(path);
+        return [.. lines.Skip(1).Select(cells => Parse(lines[0], cells))];
+    }
+
+    /// <summary>The rounds from the first on, without a last line that a run was still writing.</summary>
+    /// <exception cref="InvalidInputException">A line is not as irsfl wrote it.</exception>
+    public static RoundRecord[] ReadWhole(string path)
+    {
+        var (lines, rounds) = (Lines(path), new List<RoundRecord>());
+        foreach (var (index, cells) in lines.Index().Skip(1))
+        {
+            var record = Parse(lines[0], cells);
+            if (record is null && (index == lines.Length - 1 || cells is [""]))
+            {
+                continue;
+            }
+
+            var flaw =
+                record?.Round != rounds.Count + 1
+                    ? Invariant($"this should be round {rounds.Count + 1}, as irsfl wrote it. Was the file edited?")
+                    : lines[0].Zip(cells, Flaw).FirstOrDefault(found => found is not null);
+            rounds.Add(flaw is null ? record! : throw new InvalidInputException(Invariant($"{path}, line {index + 1}: {flaw}")));
+        }
+
+        return [.. rounds];
     }
 
     private static string ShareName(int node) => Invariant($"share{node}");
 
-    private static string[] Cells(string line) => line.Split(',', StringSplitOptions.TrimEntries);
+    private static string[][] Lines(string path) =>
+        Array.ConvertAll(InputFile.ReadText(path, limitMebibytes: 1024).Split('\n'), line =>
+            line.Split(',', StringSplitOptions.TrimEntries)
+        );
+
+    // Text in a column of numbers would otherwise be read as a figure that is undefined.
+    private static string? Flaw(string name, string cell)
+    {
+        var number = double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out var read) ? read : double.NaN;
+        return (name, number) switch
+        {
+            _ when cell == "" => null,
+            ("accuracy" or "idealAccuracy", not (>= 0 and <= 1)) => $"{name} must be a number from 0 to 1, not '{cell}'.",
+            ("airTimeS" or "clockTimeS", not (>= 0 and <= double.MaxValue)) => $"{name} must be a number of at least 0, not '{cell}'.",
+            _ => null,
+        };
+    }
 
     private static RoundRecord? Parse(string[] names, string[] cells)
     {

@@ -44,10 +44,16 @@ internal sealed class RunFolder : IDisposable
 
     public string this[string name] => Path.Combine(Root, name);
 
-    public static RunManifest ReadManifest(string path) =>
-        File.Exists(Path.Combine(path, ManifestName))
-            ? JsonFile.Read<RunManifest>(Path.Combine(path, ManifestName), RunManifest.CurrentFormat)
+    public static RunManifest ReadManifest(string path)
+    {
+        var file = Path.Combine(path, ManifestName);
+        var manifest = File.Exists(file)
+            ? JsonFile.Read<RunManifest>(file, RunManifest.CurrentFormat)
             : throw new InvalidInputException($"{path}: not a run folder: there is no {ManifestName} in it.");
+        return manifest.Resumptions.All(resumption => resumption?.Changes.All(change => change is not null) == true)
+            ? manifest
+            : throw new InvalidInputException($"{file}: resumptions must not hold null.");
+    }
 
     /// <summary>The command that continues the training in this folder; null if it holds anything else.</summary>
     public static string? ResumeCommand(string path)

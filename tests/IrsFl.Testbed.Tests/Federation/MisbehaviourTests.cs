@@ -24,7 +24,7 @@ public sealed class MisbehaviourTests : IDisposable
     [InlineData(Length + 1, 0.0, null, "has 2001 entries, and the run's have 2000")]
     [InlineData(Length, double.NaN, null, "Entry 7 of the gradient of node 0 is NaN")]
     [InlineData(Length, 0.0, 5.0, "it gave a sample count, unlike the other nodes")]
-    [InlineData(Length, 0.0, 0.0, "a sample count is above 0")]
+    [InlineData(Length, 0.0, -1.0, "a sample count is 0 or more")]
     public void A_gradient_that_does_not_fit_drops_its_node_and_not_the_run(int length, double entry, double? count, string words)
     {
         using var server = new ServedTrial(_folder, "lab", Plain);
