@@ -4,7 +4,7 @@ namespace IrsFl.EndToEnd.Tests;
 public sealed class PythonTrainingTests : WarmToolTest
 {
     private const string Prelude = """
-        import csv, json, numpy as np, irsfl
+        import csv, functools, json, numpy as np, irsfl
         small = {'nodes.count': 4, 'irs.enabled': False, 'simulation.tx_power_dbm': 10, 'receiver.gain_db': -10}
         def rows(run): return list(csv.DictReader(open(f'{run}/rounds.csv')))
         def column(run, name): return np.array([float(row[name] or 'nan') for row in rows(run)])
@@ -106,6 +106,15 @@ public sealed class PythonTrainingTests : WarmToolTest
                     refused('training.rounds', bench.train, rounds=0)
                     refused(cause, bench.train, lambda g: next(functions)(g), 'images')
                 assert len(rows(run)) == 1 and not os.path.exists(f'{run}/model.npy')
+
+            # A second try, whose own change to the gradients counts as error.
+            def scaled(gradients, by): return bench.aggregate(by * gradients).mean
+            with irsfl.Bench('paper', settings={'aggregation.scheme': 'ideal'}, out='again') as bench:
+                refused('must be a list', bench.train, lambda g: g, 'images')
+                bench.train(functools.partial(scaled, by=0.9), 'images', 2)
+            summary = json.load(open('again/summary.json'))
+            assert summary['scheme'] == 'scaled(by=0.9) over ideal' and np.isclose(summary['nmseDb'], -20), summary
+            assert 'stopped' not in open('again/report.html').read()
             """
         );
         Assert.Contains(
@@ -129,13 +138,14 @@ public sealed class PythonTrainingTests : WarmToolTest
                 for _ in range(2):
                     bench.transmit(cells * bench.power_scale(cells))
                 bench.log(nmse_db=-3, **{'test/loss': 1})
+                bench.transmit(cells * bench.power_scale(cells))
                 bench.aggregate(values)
                 refused('from 0 to 1', bench.log, accuracy=90)
                 refused('cannot name', bench.log, **{'a,b': 1})
                 refused('one number', bench.log, loss=[1, 2])
             nan = np.nan
             for name, wanted in (('round', [1, 2, 3]), ('accuracy', [0.25, nan, nan]), ('log_loss', [2, nan, nan]),
-                                 ('log_test/loss', [nan, 1, nan]), ('bursts', [1, 2, 1])):
+                                 ('log_test/loss', [nan, 1, nan]), ('bursts', [1, 2, 2])):
                 assert np.array_equal(column('run', name), wanted, equal_nan=True), name
             assert list(column('run', 'nmseDb')[:2]) == [first.nmse_db, -3] and (column('run', 'airTimeS') > 0).all()
             assert json.load(open('run/summary.json'))['accuracy'] == 0.25

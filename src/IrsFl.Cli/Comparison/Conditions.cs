@@ -2,6 +2,7 @@ using System.Security.Cryptography;
 using System.Text;
 using System.Text.RegularExpressions;
 using IrsFl.Cli.Reports;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Runs;
@@ -122,7 +123,7 @@ internal static partial class Conditions
             ("radio.sample_rate_hz", _) => $"{Math.Round(settings.Radio.SampleRateHz / 10) * 10}",
             ("receiver.gain_db", not null) => $"{Math.Round(settings.Receiver.GainDb, 1)}",
             ("radio.lead_time_s", null) => $"{settings.Radio.LeadTimeOrDefaultS}",
-            ("aggregation.max_passes", null) when !settings.Aggregation.IsBaseline => $"{settings.Aggregation.PassLimit}",
+            ("aggregation.max_passes", _) => $"{AggregatorFactory.SchemeOf(settings).PassLimit(settings.Aggregation)}",
             (_, ['"', .. var text, '"']) => text,
             (_, var value) => value ?? "",
         };

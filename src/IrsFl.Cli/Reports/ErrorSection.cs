@@ -1,5 +1,6 @@
 using IrsFl.Cli.Figures;
 using IrsFl.Testbed;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Runs;
 using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Reports.HtmlPage;
@@ -133,8 +134,9 @@ internal static class ErrorSection
 
     private static string AlignmentRemedy(RunOutcome run)
     {
-        var aggregation = run.Bench.Aggregation;
-        if (aggregation.IsBaseline)
+        var (aggregation, scheme) = (run.Bench.Aggregation, AggregatorFactory.SchemeOf(run.Bench));
+        var passLimit = scheme.PassLimit(aggregation);
+        if (scheme.Precoder is not null)
         {
             return "A baseline lets weak nodes arrive with less than their shares, "
                 + "and is sent once unless aggregation.max_passes is set.";
@@ -142,11 +144,11 @@ internal static class ErrorSection
 
         var groupCount = run.Summary.NodesByTransmitter?.Max(nodes => nodes.Length) ?? 1;
         var limitedCount = run.Rounds.Count(round =>
-            round.Access == "together" && round[RoundColumn.Passes] > groupCount * (aggregation.PassLimit - 0.5)
+            round.Access == "together" && round[RoundColumn.Passes] > groupCount * (passLimit - 0.5)
         );
         // Rounds that ran out of passes have the largest errors, and so set the mean even when they are few.
-        return aggregation.PassLimit == 1 || (limitedCount > 0 && KnownNmseDb(run) > aggregation.TargetNmseDb)
-            ? $"Raise aggregation.max_passes, now {aggregation.PassLimit}, or shorten radio.lead_time_s."
+        return passLimit == 1 || (limitedCount > 0 && KnownNmseDb(run) > aggregation.TargetNmseDb)
+            ? $"Raise aggregation.max_passes, now {passLimit}, or shorten radio.lead_time_s."
             : $"Lower aggregation.target_nmse_db, now {aggregation.TargetNmseDb:G4}, which costs more passes.";
     }
 

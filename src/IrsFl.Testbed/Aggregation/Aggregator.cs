@@ -75,7 +75,7 @@ public sealed class Aggregator : IDisposable
             : new FixedShares(ShareChoice.Checked(choices.Shares, NodeCount, "The shares"), _scheme);
         var side = new SideChannel();
         GradientReport[] reports = [.. batch.Reports.Select((report, node) => side.Up(node, report))];
-        var isVote = ServerRound.ModulationOf(scheme) != Modulation.Analog;
+        var isVote = scheme.SentAs != Modulation.Analog;
         reports = isVote ? Array.ConvertAll(reports, report => report.OfVotes()) : reports;
 
         // Signs have no scale.

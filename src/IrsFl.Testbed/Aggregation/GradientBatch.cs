@@ -99,6 +99,11 @@ internal sealed class GradientBatch
         }
     }
 
+    public bool IsSameAs(GradientBatch other) =>
+        Unit == other.Unit
+        && FairShares.SequenceEqual(other.FairShares)
+        && Nodes.Zip(other.Nodes).All(pair => pair.First.Entries.SequenceEqual(pair.Second.Entries));
+
     /// <summary>The energy of the intended mean, and that of the received one's error. No result depends on this.</summary>
     public (double IntendedEnergy, double ErrorEnergy) Score(double[] shares, double[] received, bool isVote)
     {

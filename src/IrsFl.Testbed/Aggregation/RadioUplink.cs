@@ -167,13 +167,7 @@ internal sealed class RadioUplink(
         shares ??= server.Weigh(costs, control.Csi.NoisePower * settings.NoiseFactor / UsableBand.EntriesPerCell).Shares;
 
         var senders = server.Senders(shares);
-        var choice = AccessChoice.For(
-            control,
-            settings,
-            senders.Length,
-            server.Length * DataBlock.ValuesPerEntry(server.Modulation),
-            _history
-        );
+        var choice = AccessChoice.For(control, settings, server.Scheme, senders.Length, server.Length, _history);
         Announce(choice, server.Number);
         var beforeData = (AirTimeS, ClockTimeS);
         if (choice.Access == Access.Together)
@@ -239,7 +233,7 @@ internal sealed class RadioUplink(
     // A baseline that is sent once does not aim at the target, so its error says nothing of the passes that reach it, or of a fault.
     private void Learn(ServerRound round, Access access, int senderCount, Outcome outcome)
     {
-        if (round.Scheme.Precoder is not null && round.PassLimit(settings) == 1)
+        if (round.Scheme.IsSentOnce(settings))
         {
             return;
         }
@@ -247,7 +241,7 @@ internal sealed class RadioUplink(
         var errors = outcome.Errors;
         var passesTogether = access == Access.Together && outcome.GroupEntries > 0 ? outcome.SentEntries / outcome.GroupEntries : 0;
         _history = _history.After(outcome.IndependentEnergy / outcome.IntendedEnergy, passesTogether);
-        WarnOfPasses(senderCount);
+        WarnOfPasses(senderCount, round.Scheme.PassLimit(settings));
         if (round.Scheme.Precoder is not null && passesTogether > 1 && !_hasNamedMaxPasses)
         {
             _hasNamedMaxPasses = true;
@@ -283,10 +277,10 @@ internal sealed class RadioUplink(
     }
 
     // Turns take one pass for each sender.
-    private void WarnOfPasses(int senderCount)
+    private void WarnOfPasses(int senderCount, int passLimit)
     {
         var turnPasses = Math.Min(senderCount, _link.TransmitterCount);
-        var tooMany = Math.Max(UsualPasses, Math.Min(turnPasses, settings.PassLimit - 1));
+        var tooMany = Math.Max(UsualPasses, Math.Min(turnPasses, passLimit - 1));
         if (settings.Access == Access.Together && _history.Passes > tooMany && !_hasNamedBest)
         {
             _hasNamedBest = true;

@@ -38,6 +38,9 @@ internal sealed class AggregatorFactory(Bench bench)
     /// <summary>What lies between the server and the nodes.</summary>
     public Func<INodes, INodes> Network { get; init; } = nodes => nodes;
 
+    /// <summary>A new one of the scheme that a bench's keys name.</summary>
+    public static IScheme SchemeOf(BenchSettings bench) => BuiltIn.SchemeFor(bench.Aggregation, bench.Nodes.Count, bench.Training.Rounds);
+
     /// <summary>On the bench's own devices, of which it opens those that it needs.</summary>
     public Aggregator Create(BenchDevices devices, CancellationToken cancellation)
     {
@@ -145,8 +148,7 @@ internal sealed class AggregatorFactory(Bench bench)
             : throw new InvalidInputException($"{bench.Name}: nodes.gain_db is above radio.max_gain_db.");
     }
 
-    private IScheme CreateScheme() =>
-        Scheme ?? BuiltIn.SchemeFor(_settings.Aggregation, bench.NodeCount, _settings.Training.Rounds);
+    private IScheme CreateScheme() => Scheme ?? SchemeOf(_settings);
 
     private RoundPlanner CreatePlanner() =>
         new(Planner ?? BuiltIn.PlannerFor(_settings.Aggregation.Method), _settings.Aggregation.Starts, _settings.Seed, MaxThreads);

@@ -1,4 +1,3 @@
-using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Benches;
@@ -42,7 +41,7 @@ internal static class MethodRules
     {
         try
         {
-            BuiltIn.SchemeFor(bench.Aggregation, bench.Nodes.Count, bench.Training.Rounds);
+            AggregatorFactory.SchemeOf(bench);
             return null;
         }
         catch (InvalidInputException impossible)

@@ -1,5 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Devices;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Planning;
@@ -70,9 +71,10 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
             return;
         }
 
-        var choice = AccessChoice.For(control, settings, nodeCount, GradientLength, new AccessHistory());
+        var scheme = AggregatorFactory.SchemeOf(bench);
+        var choice = AccessChoice.For(control, settings, scheme, nodeCount, GradientLength, new AccessHistory());
         var isTogether = choice.Access == Access.Together;
-        var cannotConverge = isTogether && choice.Passes > settings.PassLimit;
+        var cannotConverge = isTogether && choice.Passes > scheme.PassLimit(settings);
         var remedy = cannotConverge ? ". Shorten radio.lead_time_s, or set aggregation.access = \"best\"." : "";
         report(
             new Finding(
@@ -92,7 +94,7 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
         var left = isTogether ? AccessChoice.LeftByPass(_link) : 0;
         // Passes end as soon as the target is met, so on average a little below it.
         var misalignment = Math.Max(
-            Math.Pow(left, settings.PassLimit),
+            Math.Pow(left, scheme.PassLimit(settings)),
             Math.Min(left, Units.PowerFromDb(settings.TargetNmseDb) / 2)
         );
         var nmseDb = Units.ToDb(noise + jitter + misalignment);

@@ -100,7 +100,7 @@ internal sealed class CsiTracker(BenchControl control, CalibrationSettings calib
 
     /// <summary>How long the CSI lasts without any pilots. With one pass, that is until the wander has used up its budget.</summary>
     public double LifeS =>
-        aggregation.PassLimit > 1
+        aggregation.MaxPasses != 1
             ? LongestPauseS
             : Math.Min(
                 LongestPauseS,

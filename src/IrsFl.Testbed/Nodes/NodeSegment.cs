@@ -30,12 +30,13 @@ internal sealed class NodeSegment : IDisposable
         var interleaver = block.Interleaver;
         var entries = gradient.Entries.Slice(grant.FirstEntry, grant.EntryCount);
         var offsets = new double[block.ColumnCount];
-        for (var group = 0; group < offsets.Length; group++)
+        Array.Fill(offsets, gradient.Report.Mean);
+        if (grant.RemovesGroupMeans)
         {
-            offsets[group] = gradient.OffsetOf(
-                grant.RemovesGroupMeans ? entries[interleaver.Group(group)] : [],
-                grant.RemovesGroupMeans
-            );
+            for (var group = 0; group < offsets.Length; group++)
+            {
+                offsets[group] = gradient.OffsetOf(entries[interleaver.Group(group)], removesGroupMeans: true);
+            }
         }
 
         _residual = ArrayPool<Complex>.Shared.Rent(block.CellCount);
@@ -142,7 +143,7 @@ internal sealed class NodeSegment : IDisposable
         var ofSubcarriers = arrival.OverSubcarriers(_grid);
         ComplexVectors.Multiply(ofSubcarriers, _precoder, ofSubcarriers);
         ComplexVectors.Multiply(ofSubcarriers, csi, ofSubcarriers);
-        for (var subcarrier = 0; subcarrier < Width && _placement!.Gains is not null; subcarrier++)
+        for (var subcarrier = 0; subcarrier < Width; subcarrier++)
         {
             ofSubcarriers[subcarrier] /= GainOn(subcarrier);
         }

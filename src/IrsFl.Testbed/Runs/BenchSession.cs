@@ -203,7 +203,7 @@ public sealed class BenchSession : IDisposable
         _monitor.Sending(batch);
         var result = RunRound(batch, choices, cancellation);
         _pattern = radio?.Control.Pattern ?? _pattern;
-        Rounds.AddAggregate(result);
+        Rounds.AddAggregate(batch, result);
         return result;
     }
 
@@ -235,6 +235,7 @@ public sealed class BenchSession : IDisposable
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
         Rounds.PrepareTraining(dataFolder, roundCount, schemeName);
+        StoppedBy = null;
         OpenAggregator(cancellation);
         return Rounds.NextGradients(cancellation)!;
     }

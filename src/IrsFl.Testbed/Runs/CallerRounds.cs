@@ -7,15 +7,19 @@ namespace IrsFl.Testbed.Runs;
 
 /// <summary>
 /// Makes the rounds of a run folder from a caller's calls. Under the built-in trainer, a round is all that happens between its
-/// gradients and its step. Otherwise each aggregation is a round, and so is what has been transmitted when figures are logged.
+/// gradients and its step. Otherwise an aggregation ends a round, and so does logging after a transmission.
 /// </summary>
 internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
 {
     private const string Unnamed = "own";
+    private readonly string? _givenName = run.Folder.Manifest.OwnScheme;
     private readonly Dictionary<string, double> _figures = [];
     private AirCost _cost;
     private bool _hasTransmitted;
-    private AggregationResult? _lastAggregate;
+    private Access? _access;
+
+    // The last aggregation of the round's own gradients, unchanged.
+    private AggregationResult? _plainAggregate;
     private Trainer? _trainer;
 
     // While the scheme goes by the name of the caller's function alone.
@@ -35,17 +39,18 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         _hasTransmitted |= call.Bursts > 0;
     }
 
-    public void AddAggregate(AggregationResult result)
+    public void AddAggregate(GradientBatch sent, AggregationResult result)
     {
         monitor.Received(result);
+        _cost = _cost.Plus(result.Delivery);
         if (_gradients is null)
         {
-            Append(RoundRecord.Of(Number, result));
+            Append(RoundRecord.Of(Number, _hasTransmitted ? WithCost(result) : result));
             return;
         }
 
-        _cost = _cost.Plus(result.Delivery);
-        _lastAggregate = result;
+        _access = result.Delivery.Access;
+        _plainAggregate = sent.IsSameAs(_gradients) ? result : null;
 
         // One function on top of two of the bench's schemes makes two curves.
         if (_functionName is not null)
@@ -96,12 +101,12 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         var data = DatasetFiles.Load(dataFolder);
         _trainer = new Trainer(bench.Settings, data, bench.Settings.Training.Twin, Environment.ProcessorCount);
         monitor.Data = data;
-        _functionName = run.Folder.Manifest.OwnScheme is null ? functionName : null;
+        _functionName = _givenName is null ? functionName : null;
         run.Store(
             bench,
             run.Folder.Manifest.TrainingOn(dataFolder, data) with
             {
-                OwnScheme = run.Folder.Manifest.OwnScheme ?? functionName,
+                OwnScheme = _givenName ?? functionName,
                 CallerLed = true,
             }
         );
@@ -132,9 +137,9 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         }
 
         RoundRecord record;
-        if (_lastAggregate?.Mean.SequenceEqual(mean) == true)
+        if (_plainAggregate?.Mean.SequenceEqual(mean) == true)
         {
-            record = RoundRecord.Of(Number, _lastAggregate.With(_cost.Of(_lastAggregate.Delivery)));
+            record = RoundRecord.Of(Number, WithCost(_plainAggregate));
         }
         else
         {
@@ -166,7 +171,7 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         var isTimed = run.Aggregator.Radio?.Control.Link.Radios.IsTimed ?? true;
         var delivery = new Delivery(shares, double.NaN, double.NaN)
         {
-            Access = isTimed ? Access.Together : Access.Turns,
+            Access = _access ?? (isTimed ? Access.Together : Access.Turns),
             Passes = double.NaN,
             DownlinkValues = null,
             AbsentNodes = [.. Enumerable.Range(0, shares.Length).Where(node => shares[node] == 0)],
@@ -175,6 +180,8 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
         monitor.Received(result);
         return RoundRecord.Of(Number, result);
     }
+
+    private AggregationResult WithCost(AggregationResult result) => result.With(_cost.Of(result.Delivery));
 
     private void Append(RoundRecord record)
     {
@@ -186,7 +193,7 @@ internal sealed class CallerRounds(RunSession run, RunMonitor monitor)
 
     private void Reset()
     {
-        (_cost, _hasTransmitted, _lastAggregate) = (default, false, null);
+        (_cost, _hasTransmitted, _access, _plainAggregate) = (default, false, null, null);
         _figures.Clear();
     }
 }

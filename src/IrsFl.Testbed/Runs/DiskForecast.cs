@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Aggregation.Server;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Calibration.Fitting;
 using IrsFl.Testbed.Formats;
 using IrsFl.Testbed.Link;
@@ -101,9 +102,10 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
     private double RoundBytes(int gradientLength)
     {
         var (settings, nodeCount, width) = (bench.Aggregation, bench.Nodes.Count, Link.Grid.SubcarrierCount);
+        var scheme = AggregatorFactory.SchemeOf(bench);
         var takesTurns = Link.MostSenders == 1 || settings.Access == Access.Turns;
         var groupCount = (nodeCount + Link.TransmitterCount - 1) / Link.TransmitterCount;
-        var together = groupCount * (Link.Radios.SharesClock ? 1 : Math.Min(FreePasses, settings.PassLimit));
+        var together = groupCount * (Link.Radios.SharesClock ? 1 : Math.Min(FreePasses, scheme.PassLimit(settings)));
         var passes =
             takesTurns ? nodeCount
             : settings.Access == Access.Best ? Math.Min(together, nodeCount)
@@ -112,7 +114,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
 
         var valueCount =
             (double)gradientLength
-            * DataBlock.ValuesPerEntry(settings.Scheme == Scheme.FskVote ? Modulation.Fsk : Modulation.Analog);
+            * DataBlock.ValuesPerEntry(scheme.SentAs);
         var symbols = DataBlock.SymbolsFor((int)Math.Ceiling(valueCount / (UsableBand.EntriesPerCell * width)));
         var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : BurstLength.LeastSymbols;
         var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);

@@ -84,8 +84,6 @@ internal sealed class CalibrationSettings
 
 internal sealed class AggregationSettings
 {
-    private const int DefaultPasses = 16;
-
     [Key("Who is heard with what weight; ideal skips the air, and the last four are the field's baselines.", On = AppliesTo.Both)]
     public Scheme Scheme { get; set; } = Scheme.All;
 
@@ -172,12 +170,6 @@ internal sealed class AggregationSettings
 
     [Key("The most data symbols in a burst.", 1, 16384)]
     public int MaxBurstSymbols { get; set; } = 1024;
-
-    /// <summary>Whether the scheme is one of the field's, with a precoding of its own.</summary>
-    internal bool IsBaseline => Scheme is Scheme.Truncated or Scheme.PowerControl or Scheme.OneBit or Scheme.FskVote;
-
-    /// <summary>The most passes under a scheme that is no baseline.</summary>
-    internal int PassLimit => MaxPasses ?? DefaultPasses;
 
     /// <summary>The noise in a data cell, with what the server adds, over the receiver's own.</summary>
     internal double NoiseFactor => 1 + (AddedNoiseDb is { } addedDb ? Units.PowerFromDb(addedDb) : 0);

@@ -43,22 +43,23 @@ public sealed class BaselineTests : IDisposable
 
     public void Dispose() => _folder.Dispose();
 
+    // A node's energy is uneven over the blocks, as it is over the classes of a sorted shard.
     [Theory]
     [MemberData(nameof(Baselines))]
     public void On_the_paper_channel_a_baseline_matches_NumPy(string scheme)
     {
         var snrDb = 90 + LessNoiseDb(scheme);
-        string[] settings =
-        [
-            $"aggregation.scheme={scheme}",
-            $"simulation.snr_db={snrDb}",
-            "aggregation.block_per_subcarrier=false",
-        ];
-        var bench = Bench.Load("paper", [.. Common, .. settings]);
-        using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
-        var result = aggregator.Aggregate(Gradients, null, Lab.Cancel);
-        var channels = new PaperChannels(bench.Settings).Draw(1).Direct;
-        AssertLikeReference(scheme, result, channels, Units.PowerFromDb(-snrDb), entriesPerCell: 1, toleranceDb: 0.2);
+        int BlockOf(int entry) => entry * 10 / Gradients[0].Length;
+        double[][] uneven = [.. Gradients.Select((own, node) => own.Select((entry, i) => BlockOf(i) == node ? 4 * entry : entry).ToArray())];
+        foreach (var areBlocks in new[] { true, false })
+        {
+            string[] settings = [$"aggregation.scheme={scheme}", $"simulation.snr_db={snrDb}"];
+            var bench = Bench.Load("paper", [.. Common, .. settings, $"aggregation.block_per_subcarrier={areBlocks}".ToLowerInvariant()]);
+            using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
+            var channels = new PaperChannels(bench.Settings).Draw(1).Direct;
+            var air = new Air(channels, Units.PowerFromDb(-snrDb), EntriesPerCell: 1, areBlocks ? BlockOf : entry => entry % 10);
+            AssertLikeReference(scheme, uneven, aggregator.Aggregate(uneven, null, Lab.Cancel), air, toleranceDb: 0.2);
+        }
     }
 
     // The reference has the room's true channels, and the controller only its estimates of them.
@@ -77,7 +78,8 @@ public sealed class BaselineTests : IDisposable
         var truth = lab.TrueChannels();
         var channels = truth.Effective(lab.States, new byte[truth.ElementCount]);
         var noisePower = lab.TrueNoisePower * (1 + Units.PowerFromDb(addedNoiseDb));
-        AssertLikeReference(scheme, result, channels, noisePower, entriesPerCell: 2, toleranceDb: 0.5);
+        var air = new Air(channels, noisePower, EntriesPerCell: 2, entry => entry % lab.Grid.SubcarrierCount);
+        AssertLikeReference(scheme, Gradients, result, air, toleranceDb: 0.5);
         Assert.Equal(1, result.Delivery.Passes);
         Assert.Equal(result.Delivery.IsVote, result.Mean.All(entry => Math.Abs(entry) == 1));
     }
@@ -110,13 +112,23 @@ public sealed class BaselineTests : IDisposable
             return lab.Rounds(5);
         }
 
-        var (once, asked) = (Rounds(), Rounds("aggregation.max_passes=16"));
+        var (once, asked) = (Rounds("aggregation.access=best"), Rounds("aggregation.max_passes=16"));
+        Assert.All(Rounds("aggregation.max_passes=1"), round => Assert.Equal(0, round.Delivery.Retries));
         Assert.All(once, round => Assert.Equal((1, 0), (round.Delivery.Passes, round.Delivery.Retries)));
         Assert.InRange(Lab.MeanNmseDb(once), -10, 5);
         Assert.InRange(Lab.MeanNmseDb(asked), -30, -18);
         Assert.Single(asked.SelectMany(round => round.Recoveries), line =>
             line.Contains("max_passes is 16", StringComparison.Ordinal)
         );
+    }
+
+    [Theory]
+    [InlineData("aggregation.access=turns")]
+    [InlineData("nodes.transmitters=2")]
+    public void Power_control_is_never_worse_than_zeros_although_each_burst_brings_noise(string setting)
+    {
+        using var lab = new Lab([.. Common, setting, "aggregation.scheme=power_control", "aggregation.added_noise_db=45"]);
+        Assert.InRange(lab.Send(Lab.Gradients(NodeCount, 20_000)).NmseDb, -3, 0);
     }
 
     [Fact]
@@ -242,22 +254,16 @@ public sealed class BaselineTests : IDisposable
             [.. Enumerable.Range(0, link.SubcarrierCount).Select(subcarrier => 1e-9 * (2 + (subcarrier % 2)))]
         );
 
-    private void AssertLikeReference(
-        string scheme,
-        AggregationResult result,
-        Complex[] channels,
-        double noisePower,
-        int entriesPerCell,
-        double toleranceDb
-    )
+    private void AssertLikeReference(string scheme, double[][] gradients, AggregationResult result, Air air, double toleranceDb)
     {
         NamedArray[] arrays =
         [
-            NamedArray.Of("h", channels, NodeCount, channels.Length / NodeCount),
-            NamedArray.Of("gradients", Gradients.SelectMany(entries => entries).ToArray(), NodeCount, Gradients[0].Length),
-            NamedArray.Of("noise", noisePower),
+            NamedArray.Of("h", air.Channels, NodeCount, air.Channels.Length / NodeCount),
+            NamedArray.Of("gradients", gradients.SelectMany(entries => entries).ToArray(), NodeCount, gradients[0].Length),
+            NamedArray.Of("on", Enumerable.Range(0, gradients[0].Length).Select(air.SubcarrierOf).ToArray()),
+            NamedArray.Of("noise", air.NoisePower),
             NamedArray.Of("cutoff", Units.PowerFromDb(CutoffDb)),
-            NamedArray.Of("per_cell", entriesPerCell),
+            NamedArray.Of("per_cell", air.EntriesPerCell),
         ];
         ArrayFile.Write(_folder["case.npz"], arrays);
         var reference = JsonNode.Parse(
@@ -273,12 +279,14 @@ public sealed class BaselineTests : IDisposable
         // A toss of a coin gives 3 dB.
         Assert.InRange(result.NmseDb, -12, 2);
         Assert.Equal((double)reference["nmseDb"]!, result.NmseDb, toleranceDb);
-        foreach (var (node, gradient) in Gradients.Index())
+        foreach (var (node, gradient) in gradients.Index())
         {
             var gain = gradient.Zip(result.Mean, (sent, received) => sent * received).Sum() / gradient.Sum(sent => sent * sent);
             Assert.Equal((double)reference["gains"]![node]!, gain, 0.015);
         }
     }
+
+    private sealed record Air(Complex[] Channels, double NoisePower, int EntriesPerCell, Func<int, int> SubcarrierOf);
 
     private sealed class Own(Func<SubcarrierInfo, Precoding> choose) : IPrecodingScheme
     {

@@ -17,7 +17,8 @@ internal sealed class TruncatedScheme(double cutoff) : IPrecodingScheme
 
 /// <summary>
 /// The power control with the least MSE (Cao, Zhu, Xu and Huang, 2020), on each subcarrier by itself. The weakest nodes send at full
-/// power and arrive with less than their share; the others invert their channels.
+/// power and arrive with less than their share; the others invert their channels. Full power is the one precoder gain that would
+/// bring a node to its limit on all subcarriers together.
 /// </summary>
 internal sealed class PowerControlScheme : IPrecodingScheme
 {
@@ -26,33 +27,27 @@ internal sealed class PowerControlScheme : IPrecodingScheme
 
     public Precoding ChoosePrecoding(SubcarrierInfo link)
     {
-        double[] factors = [.. Enumerable.Range(0, link.SubcarrierCount).Select(subcarrier => ReceiveFactor(link, subcarrier))];
-        double AtFullPower(int node, int subcarrier) =>
-            link.SignalPower(node, subcarrier) is > 0 and var power
-                ? factors[subcarrier] * Math.Sqrt(link.PowerGains(node)[subcarrier]) / Math.Sqrt(power)
-                : double.PositiveInfinity;
-        return new(link.Weights((node, subcarrier) => Math.Min(link.Shares[node], AtFullPower(node, subcarrier))), factors);
+        int[] subcarriers = [.. Enumerable.Range(0, link.SubcarrierCount)];
+        double[] meanPowers = [.. link.Shares.Select((_, node) => subcarriers.Average(each => link.SignalPower(node, each)))];
+
+        // |h b| at full power.
+        double Reach(int node, int subcarrier) =>
+            meanPowers[node] > 0 ? Math.Sqrt(link.PowerGains(node)[subcarrier]) / Math.Sqrt(meanPowers[node]) : 0;
+        var factors = Array.ConvertAll(subcarriers, subcarrier => ReceiveFactor(link, subcarrier, node => Reach(node, subcarrier)));
+        return new(link.Weights((node, subcarrier) => Math.Min(link.Shares[node], factors[subcarrier] * Reach(node, subcarrier))), factors);
     }
 
-    // If the i weakest nodes send at full power, the best m is sum(wanted |h|) / (noise + sum(|h|²)) over them. The optimum is the
-    // largest of these: the paper's denoising factor is 1 / m², and it takes the smallest.
-    private static double ReceiveFactor(SubcarrierInfo link, int subcarrier)
+    // If the i weakest nodes send at full power, the best m is sum(beta share reach) / (noise + sum(beta reach²)) over them. The
+    // optimum is the largest of these: the paper's denoising factor is 1 / m², and it takes the smallest.
+    private static double ReceiveFactor(SubcarrierInfo link, int subcarrier, Func<int, double> reachOf)
     {
-        var nodes = Enumerable
-            .Range(0, link.NodeCount)
-            .Select(node =>
-                (
-                    Wanted: link.Shares[node] * Math.Sqrt(link.SignalPower(node, subcarrier)),
-                    Gain: Math.Sqrt(link.PowerGains(node)[subcarrier])
-                )
-            )
-            .Where(node => node.Wanted > 0)
-            .OrderBy(node => node.Gain / node.Wanted);
         var (match, receivedPower, best) = (0.0, link.NoisePower, LeastFactor);
-        foreach (var (wanted, gain) in nodes)
+        var senders = Enumerable.Range(0, link.NodeCount).Where(node => link.Shares[node] > 0);
+        foreach (var node in senders.OrderBy(node => reachOf(node) / link.Shares[node]))
         {
-            match += wanted * gain;
-            receivedPower += gain * gain;
+            var (power, reach) = (link.SignalPower(node, subcarrier), reachOf(node));
+            match += power * reach * link.Shares[node];
+            receivedPower += power * reach * reach;
             best = Math.Max(best, match / receivedPower);
         }
 

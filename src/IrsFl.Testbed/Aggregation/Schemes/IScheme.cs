@@ -1,4 +1,5 @@
 using IrsFl.Testbed.Planning;
+using IrsFl.Testbed.Settings;
 
 namespace IrsFl.Testbed.Aggregation.Schemes;
 
@@ -20,6 +21,8 @@ public interface IScheme
     /// <summary>Null if each node arrives with its share on every subcarrier.</summary>
     internal IPrecodingScheme? Precoder => this as IPrecodingScheme;
 
+    internal Modulation SentAs => Precoder?.Modulation ?? Modulation.Analog;
+
     /// <summary>The state: the share that each node has missed so far. Null for a scheme that keeps none.</summary>
     internal double[]? Deficits => null;
 
@@ -36,6 +39,13 @@ public interface IScheme
         var shares = ShareChoice.Checked(ChooseShares(round), round.Costs.Count, $"The shares from {GetType().Name}");
         return ShareChoice.Of(ShareChoice.WithoutAbsent(shares, round.FairShares), round.Costs);
     }
+
+    /// <summary>A scheme with a precoding of its own is sent once unless more is asked for. Tones leave no residual to send.</summary>
+    internal int PassLimit(AggregationSettings settings) =>
+        SentAs == Modulation.Fsk ? 1 : settings.MaxPasses ?? (Precoder is null ? 16 : 1);
+
+    /// <summary>Whether it takes what the air gives in one pass, and does not aim at the target NMSE.</summary>
+    internal bool IsSentOnce(AggregationSettings settings) => Precoder is not null && PassLimit(settings) == 1;
 
     /// <summary>The weights that the planner may count on.</summary>
     internal WeightRule PlannerRule(int nodeCount) => WeightRule.For(WeightScheme.All, null, nodeCount);

@@ -29,7 +29,10 @@ internal sealed class PrecodingChoice
                 );
             }
 
-            Array.Clear(own, 0, link.Shares[node] > 0 ? 0 : width);
+            if (link.Shares[node] == 0)
+            {
+                Array.Clear(own);
+            }
         }
 
         if (_receiveFactors is { } factors && (factors.Length != width || !factors.All(m => double.IsFinite(m) && m > 0)))

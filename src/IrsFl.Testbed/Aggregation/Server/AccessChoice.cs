@@ -1,3 +1,4 @@
+using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Link;
 using IrsFl.Testbed.Link.Slots;
 using IrsFl.Testbed.Modem;
@@ -39,12 +40,13 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
     public static AccessChoice For(
         BenchControl control,
         AggregationSettings settings,
+        IScheme scheme,
         int nodeCount,
-        int length,
+        int gradientLength,
         AccessHistory history
     )
     {
-        var link = control.Link;
+        var (link, length) = (control.Link, gradientLength * DataBlock.ValuesPerEntry(scheme.SentAs));
         int[] pilots = [.. link.PresentTracks.Select(track => PilotedBurst.PilotSymbols(control, track))];
         var turn = PassOf(control, settings, Access.Turns, length, (int)Math.Ceiling(pilots.Average()));
         var turns = Cost.Of(link, turn, nodeCount, passes: 1);
@@ -55,6 +57,13 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
                 : link.Slips.Failure is not null ? "the radios have no timestamps, and their streams could not be held"
                 : "the radios have no timestamps, so their bursts cannot be made to meet";
             return new AccessChoice(Access.Turns, why, double.PositiveInfinity, turns);
+        }
+
+        if (scheme.IsSentOnce(settings))
+        {
+            return settings.Access == Access.Turns
+                ? new AccessChoice(Access.Turns, "as aggregation.access says", 1, turns)
+                : new AccessChoice(Access.Together, "this scheme is one sum in the air, sent once", 1, turns);
         }
 
         var forecast = PassesToTarget(LeftByPass(link), Units.PowerFromDb(settings.TargetNmseDb) / history.Cancellation);
@@ -72,7 +81,7 @@ internal sealed record AccessChoice(Access Access, string Reason, double Passes,
             return Choose(settings.Access, "as aggregation.access says");
         }
 
-        if (passes > settings.PassLimit)
+        if (passes > scheme.PassLimit(settings))
         {
             return Choose(Access.Turns, "together would need more than aggregation.max_passes");
         }

@@ -46,7 +46,7 @@ internal static class BurstLength
             byCfo,
             Math.Max(LeastSymbols, tracks.Min(track => SteadyS(track, control, settings)) / link.SymbolS),
             MostSlipSamples / slipPerSymbol,
-            settings.PassLimit == 1 ? byCsi : double.MaxValue,
+            settings.MaxPasses == 1 ? byCsi : double.MaxValue,
         }.Min();
         var symbols = (int)Math.Clamp(longest, 1, settings.MaxBurstSymbols);
         return symbols < LeastSymbols || symbols == settings.MaxBurstSymbols ? symbols : symbols / StepSymbols * StepSymbols;

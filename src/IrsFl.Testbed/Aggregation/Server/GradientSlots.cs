@@ -123,12 +123,12 @@ internal sealed class GradientSlots(
             reports,
             csi,
             usable,
-            control.Csi.NoisePower * settings.NoiseFactor
+            control.Csi.NoisePower * settings.NoiseFactor * round.Senders(plan.Shares).DistinctBy(GroupOf).Count()
         );
         GroupSum[] groups =
         [
             .. schedule
-                .Senders.GroupBy(node => plan.Access == Access.Turns ? node : node / _link.TransmitterCount)
+                .Senders.GroupBy(GroupOf)
                 .Select(nodes => new GroupSum([.. nodes], schedule, _link.Grid)),
         ];
         LongestSymbols = Math.Max(LongestSymbols, schedule.Block.SymbolCount);
@@ -140,6 +140,9 @@ internal sealed class GradientSlots(
 
         Review(segment);
     }
+
+    // The nodes of a group send at once. Each group's burst brings its own noise.
+    private int GroupOf(int node) => plan.Access == Access.Turns ? node : node / _link.TransmitterCount;
 
     private SlotPlan Grant(Segment segment, GroupSum group, Beamformer beamformer)
     {
@@ -163,7 +166,7 @@ internal sealed class GradientSlots(
 
     private void Receive(Segment segment, GroupSum group, Beamformer beamformer, ReceivedBurst? received)
     {
-        var isStrict = settings.MaxPasses == 1 && group.UsesCsi;
+        var isStrict = settings.MaxPasses == 1 && !group.IsTurn && plan.Round.Scheme.Precoder is null;
         var piloted = PilotedBurst.Read(
             control,
             received,
@@ -214,7 +217,7 @@ internal sealed class GradientSlots(
         }
 
         var outcome = segment.Assess();
-        if (segment.NextToPass(outcome, plan.Round.PassLimit(settings)) is { } worst)
+        if (segment.NextToPass(outcome, plan.Round.Scheme.PassLimit(settings)) is { } worst)
         {
             _waiting.Enqueue(new Pass(this, segment, worst, plan.Beamformer));
             return;

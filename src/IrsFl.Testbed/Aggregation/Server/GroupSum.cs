@@ -218,9 +218,12 @@ internal sealed class GroupSum
         var (ofSymbols, ofSubcarriers) = (gain.OverSymbols(_block.SymbolCount), gain.OverSubcarriers(_grid));
         var precodedBy = MemoryMarshal.Cast<double, Complex>(Csi[sender]);
         double? meanGain = _schedule.IsNoncoherent ? _schedule.Precoding!.MeanGain(Nodes[sender]) : null;
-        for (var j = 0; j < ofSubcarriers.Length && !IsTurn && (track.CsiParts != Csi[sender] || meanGain is not null); j++)
+        if (!IsTurn && (meanGain is not null || track.CsiParts != Csi[sender]))
         {
-            ofSubcarriers[j] *= track.Csi[j] / (meanGain ?? precodedBy[j]);
+            for (var j = 0; j < ofSubcarriers.Length; j++)
+            {
+                ofSubcarriers[j] *= track.Csi[j] / (meanGain ?? precodedBy[j]);
+            }
         }
 
         Complex[] ofColumns = [.. _schedule.Subcarriers.Select(subcarrier => ofSubcarriers[subcarrier])];

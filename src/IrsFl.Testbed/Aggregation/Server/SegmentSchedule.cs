@@ -23,7 +23,7 @@ internal sealed class SegmentSchedule
     /// <param name="groups">What each node made of it.</param>
     /// <param name="csi">K x N.</param>
     /// <param name="usable">The subcarriers in use, one for each of the block's columns.</param>
-    /// <param name="noisePower">In a cell, with what the server adds.</param>
+    /// <param name="noisePower">In a cell of the sum over all groups, with what the server adds.</param>
     public SegmentSchedule(
         ServerRound round,
         double[] shares,

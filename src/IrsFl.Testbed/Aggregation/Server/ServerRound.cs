@@ -1,7 +1,6 @@
 using System.Numerics;
 using IrsFl.Testbed.Aggregation.Schemes;
 using IrsFl.Testbed.Planning;
-using IrsFl.Testbed.Settings;
 using IrsFl.Testbed.Signalling;
 
 namespace IrsFl.Testbed.Aggregation.Server;
@@ -22,7 +21,7 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
 
     public int NodeCount => Reports.Length;
 
-    public Modulation Modulation => ModulationOf(Scheme);
+    public Modulation Modulation => Scheme.SentAs;
 
     /// <summary>Whether the means, which travel beside the air, are all there is.</summary>
     public bool IsConstant => Reports.All(report => report.Variance == 0);
@@ -34,14 +33,6 @@ internal sealed record ServerRound(int Number, int Length, IScheme Scheme, doubl
 
     /// <summary>The nodes that take part.</summary>
     public int[] Present => [.. Enumerable.Range(0, NodeCount).Where(node => FairShares[node] > 0)];
-
-    public static Modulation ModulationOf(IScheme scheme) => scheme.Precoder?.Modulation ?? Modulation.Analog;
-
-    /// <summary>A scheme with a precoding of its own is sent once unless more is asked for. Tones leave no residual to send.</summary>
-    public int PassLimit(AggregationSettings settings) =>
-        Scheme.Precoder is null ? settings.PassLimit
-        : Modulation == Modulation.Fsk ? 1
-        : settings.MaxPasses ?? 1;
 
     /// <summary>Whether the node has more to send than its mean, and is wanted.</summary>
     public bool MaySend(int node) => Reports[node].Variance > 0 && WantedShares[node] > 0;
