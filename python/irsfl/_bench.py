@@ -6,6 +6,7 @@ import functools
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from types import FunctionType
 from typing import Any, Callable, Literal, Mapping, Optional, overload
 
 import numpy as np
@@ -167,7 +168,7 @@ class Bench:
             while "gradients" in answer:
                 gradients, self.sample_counts = answer["gradients"], answer["sampleCounts"]
                 mean = self.aggregate(gradients).mean if function is None else function(gradients)
-                answer = self._pipe.call("step", mean=numbers("the mean that the function returns", mean))
+                answer = self._pipe.call("step", mean=_checked_mean(mean, gradients.shape[1]))
                 accuracies.append(answer["accuracy"])
         except BaseException as error:
             with contextlib.suppress(IrsflError):
@@ -259,5 +260,17 @@ def _name_of(function: object) -> str:
         shown = ", ".join(f"{key}{value}" for key, value in given if np.isscalar(value))
         name = _name_of(function.func) + (f"({shown})" if shown else "")
     else:
-        name = getattr(function, "__name__", type(function).__name__).replace("<lambda>", "own")
+        name = getattr(function, "__name__", type(function).__name__)
+        if name == "<lambda>" and isinstance(function, FunctionType):
+            name = f"lambda in line {function.__code__.co_firstlineno}"
     return " ".join(name.split())[:64]
+
+
+def _checked_mean(returned: object, length: int) -> npt.NDArray[Any]:
+    wanted = f"the function must return the mean, {length} numbers"
+    if returned is None or isinstance(returned, Result):
+        raise BadInputError(f"{wanted}, not {'None' if returned is None else 'a Result; return its .mean'}")
+    mean = numbers("the mean that the function returns", without_torch(returned))
+    if mean.shape != (length,):
+        raise BadInputError(f"{wanted}, not an array of shape {mean.shape}")
+    return mean

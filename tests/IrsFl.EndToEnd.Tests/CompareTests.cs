@@ -164,6 +164,21 @@ public sealed class CompareTests : StoredRunsTest
     }
 
     [Fact]
+    public void A_vote_s_error_counts_its_perfect_rounds_and_the_caption_says_what_it_is_and_who_took_turns()
+    {
+        WriteImages(Folder["images"]);
+        string[] settings = ["aggregation.scheme=one_bit", "aggregation.access=turns", "aggregation.added_noise_db=15", "irs.enabled=false"];
+        var shown = Run(["run", "--data", "images", "--rounds", "20", .. TinyLab[4..], .. Set(settings), "--out", "run"]).Succeeded().Output;
+        Assert.Contains("outvoted", shown);
+        var shares = Lines("run/rounds.csv")[1..].Select(line => Number(line.Split(',')[^1])).ToArray();
+        Assert.True(shares.Min() == 0 && shares.Max() > 0, string.Join(' ', shares));
+        Run("compare", "run", "--out", "out").Succeeded();
+        double[] nmsesDb = [(double)Json("run/summary.json")["nmseDb"]!, Number(Lines("out/table.csv")[1].Split(',')[^9])];
+        Assert.All(nmsesDb, nmseDb => Assert.Equal(10 * Math.Log10(4 * shares.Average()), nmseDb, 1e-9));
+        Assert.Matches("error-free vote.*shards = sorted.*took turns", Text("out/table.tex"));
+    }
+
+    [Fact]
     public void What_earlier_releases_stored_is_compared_and_no_earlier_output_is_lost_or_left_to_mislead()
     {
         Run("compare", Stored(""), "--out", "out").Succeeded();

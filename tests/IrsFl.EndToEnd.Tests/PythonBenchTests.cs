@@ -85,7 +85,7 @@ public sealed class PythonBenchTests : ToolTest
                 refused('nodes x parameters', bench.aggregate, rows[0])
                 refused('real numbers', bench.aggregate, rows * 1j)
                 refused('cannot be made an array', bench.aggregate, [[1], [1, 2], [1]])
-                refused('sample count', bench.aggregate, rows, [1, 0, 1])
+                refused('sample count', bench.aggregate, rows, [1, -1, 1])
                 refused('sum to 3', bench.aggregate, rows, shares=[1, 1, 1])
                 refused('element 0 has state 2', bench.aggregate, rows, pattern=state0 + 2)
                 refused('one of all, nodes, weights', bench.plan, scheme='best')

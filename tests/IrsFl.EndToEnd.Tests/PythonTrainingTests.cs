@@ -98,8 +98,8 @@ public sealed class PythonTrainingTests : WarmToolTest
     {
         Script(
             """
-            for run, last, cause in (('nan', lambda g: g[0] * np.nan, 'not all finite'), ('rows', lambda g: g, 'must be a list'),
-                                     ('short', lambda g: g[0, :5], 'there are 5'), ('none', lambda g: None, 'the function returns')):
+            for run, last, cause in (('nan', lambda g: g[0] * np.nan, 'not all finite'), ('rows', lambda g: g, 'shape (20, 400)'),
+                                     ('short', lambda g: g[0, :5], 'shape (5,)'), ('none', lambda g: None, 'not None')):
                 functions = iter([lambda g: g.mean(0), last])
                 with irsfl.Bench('paper', out=run) as bench:
                     refused('no such folder', bench.train, data='missing')
@@ -110,7 +110,7 @@ public sealed class PythonTrainingTests : WarmToolTest
             # A second try, whose own change to the gradients counts as error.
             def scaled(gradients, by): return bench.aggregate(by * gradients).mean
             with irsfl.Bench('paper', settings={'aggregation.scheme': 'ideal'}, out='again') as bench:
-                refused('must be a list', bench.train, lambda g: g, 'images')
+                refused('return the mean', bench.train, lambda g: g, 'images')
                 bench.train(functools.partial(scaled, by=0.9), 'images', 2)
             summary = json.load(open('again/summary.json'))
             assert summary['scheme'] == 'scaled(by=0.9) over ideal' and np.isclose(summary['nmseDb'], -20), summary

@@ -34,6 +34,8 @@ internal sealed record ComparedRun(
 
     public double? AddedNoiseDb { get; init; }
 
+    public bool TookTurns { get; init; }
+
     public bool HasAccuracy => Rounds.Any(round => double.IsFinite(round.Accuracy));
 
     public Condition? this[string key] => Conditions.FirstOrDefault(condition => condition.Key == key);

@@ -63,7 +63,8 @@ internal static partial class Conditions
                     settings.Simulation.TrueProfile!,
                     path => bench is null ? path : Fingerprint(ElementProfile.Load(path))
                 ),
-                ("nodes.count", var count) => Setting(key.Name, count),
+                // Readers need these even where they are the bench's defaults.
+                ("nodes.count" or "training.shards", var value) => Setting(key.Name, value),
                 var (_, value) => Setting(key.Name, value) with { IsDefault = value == ValueOf(key, builtIn) },
             };
         var isServed = manifest?.Served is not null;

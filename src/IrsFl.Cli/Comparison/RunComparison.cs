@@ -71,9 +71,10 @@ internal sealed class RunComparison
 
     private string[] SharedSettings(IReadOnlyList<RunGroup> groups)
     {
-        // The others have sentences of their own.
+        // The first four have sentences of their own, and the devices' addresses are in the report.
         bool IsWorthSaying(Condition condition) =>
             condition.Key is not (Conditions.BaseKey or Conditions.DataKey or Conditions.OriginKey or AddedNoiseLabel.Key)
+            && condition.Key is not ("nodes.devices" or "receiver.device")
             && groups.Any(group => group.Runs[0][condition.Key] is not null)
             && !condition.IsDefault;
         var schemes = Runs.Select(run => run.Conditions[0]).DistinctBy(scheme => scheme.Value).ToArray();

@@ -37,7 +37,9 @@ internal sealed class RunGroup
     /// <summary>Where the table reads the group's figures.</summary>
     public int LastRound => RoundsWithAccuracy.LastOrDefault(RoundCount);
 
-    public Estimate NmseDb => Estimate.Of(OverSeeds(run => run.NmseDb));
+    /// <summary>That of each seed's longest runs.</summary>
+    public Estimate NmseDb =>
+        Estimate.Of(OverSeeds(run => Runs.Any(other => other.Seed == run.Seed && other.Rounds.Length > run.Rounds.Length) ? double.NaN : run.NmseDb));
 
     public Estimate Accuracy(int round) => Estimate.OfAccuracies(Samples(round, at => at.Accuracy));
 
@@ -66,6 +68,11 @@ internal sealed class RunGroup
             yield return repeated.All(Agree)
                 ? new($"The repeated runs of {seeds} agree, and count once", places) { IsForCaptions = false }
                 : new($"The repeated runs of {seeds} differ; they are averaged, and count once", places);
+        }
+
+        if (Runs.Any(run => run.TookTurns))
+        {
+            yield return new("In some or all rounds the nodes took turns, and did not add in the air");
         }
 
         bool IsPartlyKnown(int round, Func<Standing, double> figure) =>

@@ -51,6 +51,7 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
         )
         {
             IsSimulated = Bench.GivesSimulatedFigures,
+            TookTurns = Rounds.Any(round => round.Access == "turns"),
             SimulatedOn = Bench.SimulatedOn,
             AddedNoiseDb = Bench.UsesRadios ? Bench.Settings.Aggregation.AddedNoiseDb : null,
         };

@@ -41,6 +41,7 @@ internal sealed class StoredSweep(string folder)
                         {
                             IsSimulated = _plan.Simulated,
                             SimulatedOn = bench is null ? _plan.SimulatedOn : bench.SimulatedOn,
+                            TookTurns = result.TookTurns,
                             AddedNoiseDb = double.IsFinite(result.AirTimeS) ? result.AddedNoiseDb : null,
                         }
                     );

@@ -16,7 +16,7 @@ internal static class AttendanceSection
             return;
         }
 
-        page.Heading("Who took part").Paragraph(Verdict(run.Summary)!);
+        page.Heading("Who took part").Paragraph(Verdict(run)!);
         if (counts.Min() < run.Rounds.Count)
         {
             var absences = run.Rounds.SelectMany(round => round.AbsentNodes, (round, node) => (node, round.Round));
@@ -28,7 +28,7 @@ internal static class AttendanceSection
                     ["node", "rounds that it took part in", "away in rounds"],
                     counts.Select((count, node) => new[] { $"{node}", $"{count}", Spans([.. roundsAway[node]]) })
                 )
-                .Figure("nodes", present, $"The nodes in each round. {RunFolder.LogName} says why each one left.");
+                .Figure("nodes", present, $"The nodes in each round. {RunFolder.LogName} says why a node left, if one did.");
         }
 
         double Mean(RoundColumn column) => RoundRecord.Mean(run.Rounds.Select(round => round[column]));
@@ -46,8 +46,9 @@ internal static class AttendanceSection
     }
 
     /// <summary>Null unless the nodes were on other computers.</summary>
-    public static string? Verdict(RunSummary summary)
+    public static string? Verdict(RunOutcome run)
     {
+        var summary = run.Summary;
         if (summary.RoundsByNode is not { } counts)
         {
             return null;
@@ -59,7 +60,8 @@ internal static class AttendanceSection
             .Select(node => $"node {node.Index} missed {summary.Rounds - node.Item}");
         return counts.Min() == summary.Rounds
             ? $"All {counts.Length} nodes took part in every round."
-            : $"Of {summary.Rounds} rounds, {string.Join(", ", missed)}.";
+            : $"Of {summary.Rounds} rounds, {string.Join(", ", missed)}."
+                + (run.Bench.Training.Participation < 1 ? " That includes the rounds for which training.participation did not draw them." : "");
     }
 
     // As in "3 to 7, 12".

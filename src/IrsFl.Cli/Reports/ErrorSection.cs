@@ -92,7 +92,7 @@ internal static class ErrorSection
         run.Rounds[^1] switch
         {
             { IsCallersOwn: true } => "Your scheme's mean is held against the exact mean, with each node weighted by its samples.",
-            var last when double.IsNaN(last.NoiseEnergy) =>
+            _ when double.IsFinite(run.Summary.WrongVoteShare) =>
                 "The vote is held against the error-free vote: the NMSE is 4 times the share of the signs that are wrong.",
             _ when run.Bench.Base != BenchBase.Paper => null,
             var last when double.IsFinite(last[RoundColumn.MisalignmentDb]) =>

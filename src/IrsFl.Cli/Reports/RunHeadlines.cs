@@ -1,4 +1,7 @@
+using IrsFl.Testbed;
+using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Runs;
+using IrsFl.Testbed.Settings;
 using static IrsFl.Cli.Reports.HtmlPage;
 
 namespace IrsFl.Cli.Reports;
@@ -18,6 +21,7 @@ internal static class RunHeadlines
             ["accuracy over the air", Show(summary.Accuracy, "F4")],
             ["accuracy of the error-free twin", Show(summary.IdealAccuracy, "F4")],
             [AddedNoiseLabel.Key, Show(summary.AddedNoiseDb, "G6", "dB above the floor")],
+            ["wrong signs in the vote", Show(100 * summary.WrongVoteShare, "G3", "%")],
             ["NMSE, measured", Show(summary.NmseDb, "F1", "dB")],
             ["NMSE, as the server estimates it", Show(summary.EstimatedNmseDb, "F1", "dB")],
             ["NMSE, by the paper's formula", Show(summary.PredictedNmseDb, "F1", "dB")],
@@ -36,7 +40,7 @@ internal static class RunHeadlines
 
     /// <summary>How the nodes sent and why, who shared a channel, what would lower the error, and any warnings.</summary>
     public static IEnumerable<string> Sentences(RunOutcome run) =>
-        new[] { AttendanceSection.Verdict(run.Summary), Access(run), Sharing(run.Summary), ErrorSection.Verdict(run) }
+        new[] { AttendanceSection.Verdict(run), Access(run), Sharing(run.Summary), ErrorSection.Verdict(run), Outvoting(run) }
             .OfType<string>()
             .Concat(run.Summary.Warnings);
 
@@ -57,6 +61,14 @@ internal static class RunHeadlines
         return $"Of {togetherCount + turnsCount} rounds, the nodes sent together in {togetherCount} and took turns in {turnsCount}. "
             + $"In the last they {last}{Because(summary.AccessReason)}.";
     }
+
+    /// <summary>Null unless the built-in trainer's nodes vote, and hold unlike images.</summary>
+    public static string? Outvoting(RunOutcome run) =>
+        run.Summary.Data is not null
+        && run.Bench.Training.Shards != Sharding.Iid
+        && AggregatorFactory.SchemeOf(run.Bench).SentAs != Modulation.Analog
+            ? "The few nodes that hold a class are outvoted on its weights, so a vote learns little. Try training.shards = \"iid\"."
+            : null;
 
     public static string? Sharing(RunSummary summary)
     {

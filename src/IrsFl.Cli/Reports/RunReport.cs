@@ -78,7 +78,8 @@ internal static class RunReport
         var nodeCount = lastShares.Length;
         bool IsNear(double share, double other) => Math.Abs(share - other) * nodeCount <= SameWeight;
         var areSteady = run.Rounds.All(round => round.Shares.Zip(lastShares).All(pair => IsNear(pair.First, pair.Second)));
-        page.Heading("Learning");
+        var outvoting = RunHeadlines.Outvoting(run);
+        page.Heading("Learning").Notice(outvoting is not null, outvoting ?? "");
         var areKnown = !run.Rounds.Any(round => round.IsCallersOwn);
         if (areSteady && areKnown)
         {

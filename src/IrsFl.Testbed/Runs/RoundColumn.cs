@@ -27,6 +27,11 @@ internal sealed class RoundColumn
     public static readonly RoundColumn BytesFromNode = new("bytesFromNode", _ => null);
     public static readonly RoundColumn BytesToNode = new("bytesToNode", _ => null);
 
+    // A wrong sign is an error of 2, and so of 4 times a vote's energy.
+    public static readonly RoundColumn WrongVoteShare = new("wrongVoteShare", round =>
+        round.Delivery.IsVote ? Units.PowerFromDb(round.NmseDb) / 4 : null
+    );
+
     private readonly Func<AggregationResult, object?> _valueOf;
 
     private RoundColumn(string name, Func<AggregationResult, object?> valueOf)

@@ -116,7 +116,7 @@ internal static class RoundsCsv
             (int)Number("round"),
             Number("accuracy"),
             Number("idealAccuracy"),
-            Number("nmseDb"),
+            Number(RoundColumn.WrongVoteShare.Name) == 0 ? double.NegativeInfinity : Number("nmseDb"),
             Number("predictedNmseDb"),
             Number("irsGainDb"),
             Number("noiseEnergy"),

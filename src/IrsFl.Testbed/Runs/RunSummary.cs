@@ -59,6 +59,9 @@ internal sealed record RunSummary(
     /// <summary>The receive antennas.</summary>
     public int Antennas { get; init; } = 1;
 
+    /// <summary>Under a vote, the share of the signs that differ from the error-free vote's.</summary>
+    public double WrongVoteShare { get; init; } = double.NaN;
+
     /// <summary>For nodes on other computers, the rounds in which each took part; else null.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public int[]? RoundsByNode { get; init; }
@@ -101,6 +104,7 @@ internal sealed record RunSummary(
         {
             Access = rounds[^1].Access,
             Antennas = bench.Settings.Receiver.AntennaCount,
+            WrongVoteShare = RoundRecord.Mean(rounds.Select(round => round[RoundColumn.WrongVoteShare])),
             AccessReason = plan?.AccessReason,
             TurnsAirTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsAirTimeS),
             TurnsClockTimeS = RoundRecord.Total(rounds, RoundColumn.TurnsClockTimeS),

@@ -57,6 +57,9 @@ internal sealed record BatchResult(
     /// <summary>The whole run's; also undefined if version 0.2.0 or an earlier one ran it.</summary>
     public double ClockTimeS { get; init; } = double.NaN;
 
+    /// <summary>Whether the nodes took turns in any round.</summary>
+    public bool TookTurns { get; init; }
+
     public double EstimatedNmseDb { get; init; } = double.NaN;
 
     public double? AddedNoiseDb { get; init; }
@@ -152,6 +155,7 @@ internal sealed class RunBatch(string folder)
             AirTimesS = Times(RoundColumn.AirTimeS),
             ClockTimesS = Times(RoundColumn.ClockTimeS),
             Recoveries = recoveries,
+            TookTurns = rounds.Exists(round => round.Access == "turns"),
             Passes = RoundRecord.Mean(wholeRun.Select(round => round[RoundColumn.Passes])),
             AirTimeS = RoundRecord.Total(wholeRun, RoundColumn.AirTimeS),
             ClockTimeS = RoundRecord.Total(wholeRun, RoundColumn.ClockTimeS),
