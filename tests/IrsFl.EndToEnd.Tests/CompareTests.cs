@@ -167,8 +167,16 @@ public sealed class CompareTests : StoredRunsTest
     public void A_vote_s_error_counts_its_perfect_rounds_and_the_caption_says_what_it_is_and_who_took_turns()
     {
         WriteImages(Folder["images"]);
-        string[] settings = ["aggregation.scheme=one_bit", "aggregation.access=turns", "aggregation.added_noise_db=15", "irs.enabled=false"];
-        var shown = Run(["run", "--data", "images", "--rounds", "20", .. TinyLab[4..], .. Set(settings), "--out", "run"]).Succeeded().Output;
+        string[] settings =
+        [
+            "aggregation.scheme=one_bit",
+            "aggregation.access=turns",
+            "aggregation.added_noise_db=15",
+            "irs.enabled=false",
+        ];
+        var shown = Run(["run", "--data", "images", "--rounds", "20", .. TinyLab[4..], .. Set(settings), "--out", "run"])
+            .Succeeded()
+            .Output;
         Assert.Contains("outvoted", shown);
         var shares = Lines("run/rounds.csv")[1..].Select(line => Number(line.Split(',')[^1])).ToArray();
         Assert.True(shares.Min() == 0 && shares.Max() > 0, string.Join(' ', shares));

@@ -87,9 +87,7 @@ internal static class FigureCommands
         }
 
         Write(figures, folder, [], [], cancellation);
-        Console.WriteLine(
-            Terminal.Printable($"Saved in {folder}: {string.Join(", ", figures.Select(figure => figure.Name))}")
-        );
+        Console.WriteLine(Terminal.Printable($"Saved in {folder}: {string.Join(", ", figures.Select(figure => figure.Name))}"));
     }
 
     private static IReadOnlyList<Figure> FiguresOf(string source)
@@ -135,7 +133,13 @@ internal static class FigureCommands
             : folder;
     }
 
-    private static void Write(IEnumerable<Figure> figures, string folder, OutputFile[] others, string[] outdated, CancellationToken cancellation)
+    private static void Write(
+        IEnumerable<Figure> figures,
+        string folder,
+        OutputFile[] others,
+        string[] outdated,
+        CancellationToken cancellation
+    )
     {
         List<OutputFile> files = [.. others];
         foreach (var figure in figures)

@@ -39,7 +39,11 @@ internal sealed class RunGroup
 
     /// <summary>That of each seed's longest runs.</summary>
     public Estimate NmseDb =>
-        Estimate.Of(OverSeeds(run => Runs.Any(other => other.Seed == run.Seed && other.Rounds.Length > run.Rounds.Length) ? double.NaN : run.NmseDb));
+        Estimate.Of(
+            OverSeeds(run =>
+                Runs.Any(other => other.Seed == run.Seed && other.Rounds.Length > run.Rounds.Length) ? double.NaN : run.NmseDb
+            )
+        );
 
     public Estimate Accuracy(int round) => Estimate.OfAccuracies(Samples(round, at => at.Accuracy));
 

@@ -61,7 +61,11 @@ internal static class AttendanceSection
         return counts.Min() == summary.Rounds
             ? $"All {counts.Length} nodes took part in every round."
             : $"Of {summary.Rounds} rounds, {string.Join(", ", missed)}."
-                + (run.Bench.Training.Participation < 1 ? " That includes the rounds for which training.participation did not draw them." : "");
+                + (
+                    run.Bench.Training.Participation < 1
+                        ? " That includes the rounds for which training.participation did not draw them."
+                        : ""
+                );
     }
 
     // As in "3 to 7, 12".

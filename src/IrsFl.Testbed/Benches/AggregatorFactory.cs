@@ -39,7 +39,8 @@ internal sealed class AggregatorFactory(Bench bench)
     public Func<INodes, INodes> Network { get; init; } = nodes => nodes;
 
     /// <summary>A new one of the scheme that a bench's keys name.</summary>
-    public static IScheme SchemeOf(BenchSettings bench) => BuiltIn.SchemeFor(bench.Aggregation, bench.Nodes.Count, bench.Training.Rounds);
+    public static IScheme SchemeOf(BenchSettings bench) =>
+        BuiltIn.SchemeFor(bench.Aggregation, bench.Nodes.Count, bench.Training.Rounds);
 
     /// <summary>On the bench's own devices, of which it opens those that it needs.</summary>
     public Aggregator Create(BenchDevices devices, CancellationToken cancellation)

@@ -112,9 +112,7 @@ internal sealed class DiskForecast(BenchSettings bench, BenchControl? control)
             : settings.Access == Access.Fastest ? Math.Max(together, nodeCount)
             : together;
 
-        var valueCount =
-            (double)gradientLength
-            * DataBlock.ValuesPerEntry(scheme.SentAs);
+        var valueCount = (double)gradientLength * DataBlock.ValuesPerEntry(scheme.SentAs);
         var symbols = DataBlock.SymbolsFor((int)Math.Ceiling(valueCount / (UsableBand.EntriesPerCell * width)));
         var steadySymbols = Link.Radios.SharesClock ? int.MaxValue : BurstLength.LeastSymbols;
         var bodySymbols = Math.Min(settings.MaxBurstSymbols, steadySymbols);

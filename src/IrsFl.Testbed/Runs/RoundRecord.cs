@@ -88,7 +88,9 @@ internal sealed record RoundRecord(
 
     /// <summary>The mean of the ratios, in dB, over the rounds that have one. Minus infinity is a ratio of 0.</summary>
     public static double MeanRatioDb(IEnumerable<double> decibels) =>
-        Units.ToDb(decibels.Where(db => db < double.PositiveInfinity).Select(Units.PowerFromDb).DefaultIfEmpty(double.NaN).Average());
+        Units.ToDb(
+            decibels.Where(db => db < double.PositiveInfinity).Select(Units.PowerFromDb).DefaultIfEmpty(double.NaN).Average()
+        );
 
     /// <summary>The sum over the rounds that used the air. NaN if one lacks the figure, as those of older versions do.</summary>
     public static double Total(IEnumerable<RoundRecord> rounds, RoundColumn column) =>

@@ -91,7 +91,8 @@ internal static class RoundsCsv
         {
             _ when cell == "" => null,
             ("accuracy" or "idealAccuracy", not (>= 0 and <= 1)) => $"{name} must be a number from 0 to 1, not '{cell}'.",
-            ("airTimeS" or "clockTimeS", not (>= 0 and <= double.MaxValue)) => $"{name} must be a number of at least 0, not '{cell}'.",
+            ("airTimeS" or "clockTimeS", not (>= 0 and <= double.MaxValue)) =>
+                $"{name} must be a number of at least 0, not '{cell}'.",
             _ => null,
         };
     }

@@ -162,7 +162,8 @@ internal sealed record BoundsSummary(
                 "The theorems assume a learning rate of 1 / rho, and this run had another.",
             { Shards: Sharding.Dirichlet } => "The theorems assume equal shards, and this run's are not.",
             { LocalSteps: > 1 } or { BatchSize: not null } => "The theorems assume one full-batch step in each round.",
-            _ when AggregatorFactory.SchemeOf(bench).Precoder is not null => "The theorems assume that each node arrives with its share.",
+            _ when AggregatorFactory.SchemeOf(bench).Precoder is not null =>
+                "The theorems assume that each node arrives with its share.",
             _ => null,
         };
         return new BoundsSummary(

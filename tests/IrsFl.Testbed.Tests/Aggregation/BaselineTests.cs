@@ -50,11 +50,17 @@ public sealed class BaselineTests : IDisposable
     {
         var snrDb = 90 + LessNoiseDb(scheme);
         int BlockOf(int entry) => entry * 10 / Gradients[0].Length;
-        double[][] uneven = [.. Gradients.Select((own, node) => own.Select((entry, i) => BlockOf(i) == node ? 4 * entry : entry).ToArray())];
+        double[][] uneven =
+        [
+            .. Gradients.Select((own, node) => own.Select((entry, i) => BlockOf(i) == node ? 4 * entry : entry).ToArray()),
+        ];
         foreach (var areBlocks in new[] { true, false })
         {
             string[] settings = [$"aggregation.scheme={scheme}", $"simulation.snr_db={snrDb}"];
-            var bench = Bench.Load("paper", [.. Common, .. settings, $"aggregation.block_per_subcarrier={areBlocks}".ToLowerInvariant()]);
+            var bench = Bench.Load(
+                "paper",
+                [.. Common, .. settings, $"aggregation.block_per_subcarrier={areBlocks}".ToLowerInvariant()]
+            );
             using var aggregator = bench.OpenAggregator(null, Lab.Cancel);
             var channels = new PaperChannels(bench.Settings).Draw(1).Direct;
             var air = new Air(channels, Units.PowerFromDb(-snrDb), EntriesPerCell: 1, areBlocks ? BlockOf : entry => entry % 10);

@@ -34,7 +34,10 @@ internal sealed class PowerControlScheme : IPrecodingScheme
         double Reach(int node, int subcarrier) =>
             meanPowers[node] > 0 ? Math.Sqrt(link.PowerGains(node)[subcarrier]) / Math.Sqrt(meanPowers[node]) : 0;
         var factors = Array.ConvertAll(subcarriers, subcarrier => ReceiveFactor(link, subcarrier, node => Reach(node, subcarrier)));
-        return new(link.Weights((node, subcarrier) => Math.Min(link.Shares[node], factors[subcarrier] * Reach(node, subcarrier))), factors);
+        return new(
+            link.Weights((node, subcarrier) => Math.Min(link.Shares[node], factors[subcarrier] * Reach(node, subcarrier))),
+            factors
+        );
     }
 
     // If the i weakest nodes send at full power, the best m is sum(beta share reach) / (noise + sum(beta reach²)) over them. The

@@ -125,12 +125,7 @@ internal sealed class GradientSlots(
             usable,
             control.Csi.NoisePower * settings.NoiseFactor * round.Senders(plan.Shares).DistinctBy(GroupOf).Count()
         );
-        GroupSum[] groups =
-        [
-            .. schedule
-                .Senders.GroupBy(GroupOf)
-                .Select(nodes => new GroupSum([.. nodes], schedule, _link.Grid)),
-        ];
+        GroupSum[] groups = [.. schedule.Senders.GroupBy(GroupOf).Select(nodes => new GroupSum([.. nodes], schedule, _link.Grid))];
         LongestSymbols = Math.Max(LongestSymbols, schedule.Block.SymbolCount);
         var segment = new Segment(schedule, groups, mean.AsMemory(first, count), settings);
         foreach (var group in groups)
