@@ -257,7 +257,7 @@ def _name_of(function: object) -> str:
     if isinstance(function, functools.partial):
         # Its arguments are what tells one experiment from the next.
         given = [*(("", value) for value in function.args), *((f"{key}=", value) for key, value in function.keywords.items())]
-        shown = ", ".join(f"{key}{value}" for key, value in given if np.isscalar(value))
+        shown = ", ".join(key + str(value) for key, value in given if np.isscalar(value))
         name = _name_of(function.func) + (f"({shown})" if shown else "")
     else:
         name = getattr(function, "__name__", type(function).__name__)

@@ -89,8 +89,8 @@ internal sealed class Sweep
         {
             throw new InvalidInputException(
                 Invariant(
-                    $"{results.Count(result => result is null)} of {points.Length} runs are missing, the first being run {first + 1} ({string.Join(' ', points[first].Settings)}, seed {points[first].Seed}). Finish the sweep, or its shards that have not finished. compare takes the runs that there are."
-                )
+                    $"{results.Count(result => result is null)} of {points.Length} runs are missing, the first being run {first + 1} ({string.Join(' ', points[first].Settings)}, seed {points[first].Seed}). "
+                ) + "Finish the sweep or its shards; 'irsfl compare' takes the runs that there are."
             );
         }
 

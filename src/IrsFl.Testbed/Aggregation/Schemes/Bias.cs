@@ -5,7 +5,8 @@ namespace IrsFl.Testbed.Aggregation.Schemes;
 /// it. Sums are over nodes and subcarriers, with the signal powers beta.
 /// </summary>
 /// <param name="Common">
-/// (1 - s)² sum(beta p²), where s p is the multiple of the shares that is nearest to w. It shrinks with the mean if gradients cancel.
+/// (1 - s)² sum(beta p²), where s p is the multiple of the shares that is nearest to w. It shrinks with the mean if
+/// gradients cancel.
 /// </param>
 /// <param name="Own">The rest of the error, sum(beta (w - s p)²).</param>
 /// <param name="Lost">sum(beta p²) - sum(beta w²): by how much the sum under the weights is the weaker.</param>

@@ -33,7 +33,9 @@ public sealed class SubcarrierInfo
     /// <summary>The shares that the scheme chose. A node without one does not send, whatever its weights.</summary>
     public IReadOnlyList<double> Shares { get; }
 
-    /// <summary>The noise in a cell of the sum, in the unit of |h|². Where nodes send one after another, each burst adds its own.</summary>
+    /// <summary>
+    /// The noise in a cell of the sum, in the unit of |h|². Where nodes send one after another, each burst adds its own.
+    /// </summary>
     public double NoisePower { get; }
 
     /// <summary>|h|² on each of a node's subcarriers. Under <see cref="Modulation.Fsk"/> each is the mean of them all.</summary>
