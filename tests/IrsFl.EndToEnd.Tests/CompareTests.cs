@@ -207,7 +207,8 @@ public sealed class CompareTests : StoredRunsTest
     [InlineData("rounds.csv", "2,0.6,", "2,60,", "rounds.csv, line 3: accuracy must be a number from 0 to 1, not '60'")]
     [InlineData("rounds.csv", ",0.02,", ",soon,", "rounds.csv, line 3: airTimeS must be a number")]
     [InlineData("rounds.csv", "2,0.6,", "5,0.6,", "rounds.csv, line 3: this should be round 2")]
-    [InlineData("rounds.csv", ",", ";", "rounds.csv, line 2")]
+    [InlineData("rounds.csv", "0.6,,-1,", "0.6,,(1),", "rounds.csv, line 3: nmseDb must be a number")]
+    [InlineData("rounds.csv", ",", ";", "rounds.csv, line 1: this should be irsfl's header")]
     [InlineData("bench.toml", "fft_size", "ftt_size", "bench.toml, line 10")]
     [InlineData("run.json", "irsfl-run/1", "irsfl-run/9", "A newer irsfl")]
     public void A_damaged_run_is_refused_by_file_and_line(string file, string before, string after, string message)

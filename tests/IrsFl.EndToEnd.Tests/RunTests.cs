@@ -5,6 +5,21 @@ namespace IrsFl.EndToEnd.Tests;
 public sealed class RunTests : WarmToolTest
 {
     [Fact]
+    public void The_model_is_the_same_with_and_without_the_twin_and_AVX_512()
+    {
+        WriteImages(Folder["images"]);
+        string[] run = ["run", "paper", "--data", "images", .. Set("aggregation.scheme=ideal", "training.local_steps=2")];
+        Run([.. run, "--rounds", "4", "--out", "wide"]).Succeeded();
+        var narrow = Describe([.. run, "--rounds", "2", .. Set("training.twin=false"), "--out", "narrow"]);
+        narrow.Environment["DOTNET_EnableAVX512"] = "0";
+        Subprocess.Run(narrow).Succeeded();
+        Run("run", "--resume", "narrow", "--set", "training.twin=true").Failed(2, "cannot be switched on");
+        Run("run", "--resume", "narrow", "--rounds", "4").Succeeded();
+        Assert.Equal(File.ReadAllBytes(Folder["wide/model.npy"]), File.ReadAllBytes(Folder["narrow/model.npy"]));
+        Assert.Null(Json("narrow/summary.json")["idealAccuracy"]);
+    }
+
+    [Fact]
     public void MNIST_trains_over_the_air_as_well_as_its_twin()
     {
         Run(["run", "--data", TestData.External("mnist"), .. Set("aggregation.scheme=all"), "--out", "a"]).Succeeded();

@@ -58,10 +58,15 @@ internal static class RoundsCsv
     public static RoundRecord[] ReadWhole(string path)
     {
         var (lines, rounds) = (Lines(path), new List<RoundRecord>());
+        if (lines[0] is not (["round", _, ..] or [""]))
+        {
+            throw new InvalidInputException($"{path}, line 1: this should be irsfl's header, with commas. Was the file saved anew?");
+        }
+
         foreach (var (index, cells) in lines.Index().Skip(1))
         {
             var record = Parse(lines[0], cells);
-            if (record is null && (index == lines.Length - 1 || cells is [""]))
+            if (record is null && (index == lines.Length - 1 || cells.All(cell => cell == "")))
             {
                 continue;
             }
@@ -83,6 +88,11 @@ internal static class RoundsCsv
             line.Split(',', StringSplitOptions.TrimEntries)
         );
 
+    private static bool HoldsNumbers(string name) =>
+        name.StartsWith(LoggedFigures.ColumnPrefix, StringComparison.Ordinal)
+        || FirstColumns.Any(column => column.Name == name)
+        || RoundColumn.All.Except([RoundColumn.Access, RoundColumn.AbsentNodes]).Any(column => column.Name == name);
+
     // Text in a column of numbers would otherwise be read as a figure that is undefined.
     private static string? Flaw(string name, string cell)
     {
@@ -93,6 +103,7 @@ internal static class RoundsCsv
             ("accuracy" or "idealAccuracy", not (>= 0 and <= 1)) => $"{name} must be a number from 0 to 1, not '{cell}'.",
             ("airTimeS" or "clockTimeS", not (>= 0 and <= double.MaxValue)) =>
                 $"{name} must be a number of at least 0, not '{cell}'.",
+            (_, double.NaN) when HoldsNumbers(name) => $"{name} must be a number, not '{cell}'.",
             _ => null,
         };
     }
