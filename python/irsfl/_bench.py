@@ -4,6 +4,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from types import FunctionType
@@ -16,6 +17,9 @@ from . import _cells
 from ._channels import Channels, Complexes, Plan, Reals, Wholes, channels_from, plan_through
 from ._pipe import Pipe
 from ._tool import BAD_INPUT, BadInputError, FilePath, IrsflError, numbers, overrides, without_torch
+
+# Other objects print their addresses, which would give each seed's run another name.
+_PRINTABLE = (int, float, complex, str, tuple, list, np.generic, np.ndarray)
 
 
 @dataclass(eq=False)
@@ -257,13 +261,14 @@ def _name_of(function: object) -> str:
     if isinstance(function, functools.partial):
         # Its arguments are what tells one experiment from the next.
         given = [*(("", value) for value in function.args), *((f"{key}=", value) for key, value in function.keywords.items())]
-        shown = ", ".join(key + str(value) for key, value in given if np.isscalar(value))
+        shown = ", ".join(key + str(value) for key, value in given if isinstance(value, _PRINTABLE))
         name = _name_of(function.func) + (f"({shown})" if shown else "")
     else:
         name = getattr(function, "__name__", type(function).__name__)
         if name == "<lambda>" and isinstance(function, FunctionType):
             name = f"lambda in line {function.__code__.co_firstlineno}"
-    return " ".join(name.split())[:64]
+    name = " ".join(name.split())
+    return name if len(name) <= 64 else f"{name[:54]}~{zlib.crc32(name.encode()):08x}"
 
 
 def _checked_mean(returned: object, length: int) -> npt.NDArray[Any]:

@@ -184,6 +184,13 @@ public sealed class CompareTests : StoredRunsTest
         double[] nmsesDb = [(double)Json("run/summary.json")["nmseDb"]!, Number(Lines("out/table.csv")[1].Split(',')[^9])];
         Assert.All(nmsesDb, nmseDb => Assert.Equal(10 * Math.Log10(4 * shares.Average()), nmseDb, 1e-9));
         Assert.Matches("error-free vote.*shards = sorted.*took turns", Text("out/table.tex"));
+
+        // Of these seeds, some have no wrong sign at all.
+        string[] votes = ["aggregation.scheme=one_bit", "nodes.count=3", "irs.enabled=false", "aggregation.cutoff_db=-100"];
+        string[] sweep = ["sweep", "paper", "--data", "images", "--rounds", "1", "--seeds", "1-12", "--out", "sweep"];
+        Run([.. sweep, "--vary", "simulation.snr_db=115", .. Set(votes)]).Succeeded();
+        Assert.EndsWith(",,", Lines("sweep/summary.csv")[1]);
+        Assert.Contains("the NMSE has no mean", Run("compare", "sweep", "--out", "out").Succeeded().Errors);
     }
 
     [Fact]

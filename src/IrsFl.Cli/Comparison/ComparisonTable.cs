@@ -41,10 +41,7 @@ internal sealed class ComparisonTable
         string[] sentences =
         [
             $"Results after {(hasRounds ? "the round given" : $"round {_groups[0].LastRound}")}.",
-            known.Contains(_quantities[1]) ? "The NMSE is the whole run's, against the mean that each scheme aims at." : "",
-            known.Contains(_quantities[1]) && _groups.Exists(group => group.Conditions[0].Value is "one_bit" or "fsk_vote")
-                ? "For a vote that is the error-free vote, so its NMSE cannot be set against that of a mean."
-                : "",
+            .. known.Contains(_quantities[1]) ? NmseDefinitions() : [],
             known.Any(quantity => quantity.Unit == "S") ? "Times are sums over the rounds, without the calibration." : "",
             known.Any(one => _groups.Exists(group => one.Of(group).IsCut))
                 ? "An interval that is cut at a bound is given by its ends."
@@ -87,6 +84,22 @@ internal sealed class ComparisonTable
 
     private static string ThreeDigits(double mean) =>
         mean > 0 ? $"F{Math.Clamp(2 - (int)Math.Floor(Math.Log10(mean)), 0, 9)}" : "F0";
+
+    // Schemes are not all held against the same thing.
+    private string[] NmseDefinitions()
+    {
+        string[] schemes = [.. _groups.Select(group => group.Conditions[0].Value)];
+        return
+        [
+            "The NMSE is the whole run's, against the weighted mean that the scheme chose.",
+            schemes.Any(scheme => scheme.StartsWith("own ", StringComparison.Ordinal))
+                ? "A function that makes its own mean is held against the exact one."
+                : "",
+            schemes.Any(scheme => scheme.Split(' ')[^1] is "one_bit" or "fsk_vote")
+                ? "A vote is held against the error-free vote, so its NMSE cannot be set against that of a mean."
+                : "",
+        ];
+    }
 
     private bool Varies(Func<RunGroup, int> count) => _groups.DistinctBy(count).Count() > 1;
 

@@ -36,7 +36,7 @@ internal sealed class RunFinder
         }
 
         return finder.Runs is []
-            ? throw new InvalidInputException($"there is no finished round to compare. {string.Join(' ', finder.Remarks)}".Trim())
+            ? throw new InvalidInputException($"there is no finished round to draw. {string.Join(' ', finder.Remarks)}".Trim())
             : finder;
     }
 

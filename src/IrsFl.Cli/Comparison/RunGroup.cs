@@ -74,6 +74,12 @@ internal sealed class RunGroup
                 : new($"The repeated runs of {seeds} differ; they are averaged, and count once", places);
         }
 
+        if (NmseDb.Count == 0 && Runs.Any(run => double.IsFinite(run.NmseDb)))
+        {
+            var lacking = Runs.Where(run => !double.IsFinite(run.NmseDb));
+            yield return new("Some seeds had no error, or none was measured, so the NMSE has no mean", Places(lacking));
+        }
+
         if (Runs.Any(run => run.TookTurns))
         {
             yield return new("In some or all rounds the nodes took turns, and did not add in the air");

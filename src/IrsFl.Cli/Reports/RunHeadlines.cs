@@ -65,6 +65,7 @@ internal static class RunHeadlines
     /// <summary>Null unless the built-in trainer's nodes vote, and hold unlike images.</summary>
     public static string? Outvoting(RunOutcome run) =>
         run.Summary.Data is not null
+        && !run.Rounds[^1].IsCallersOwn
         && run.Bench.Training.Shards != Sharding.Iid
         && AggregatorFactory.SchemeOf(run.Bench).SentAs != Modulation.Analog
             ? "The few nodes that hold a class are outvoted on its weights, so a vote learns little. Try training.shards = \"iid\"."

@@ -25,7 +25,7 @@ internal static class SweepReport
             void Add(string name, string title, Func<IReadOnlyList<string>, Estimate> figure, string caption) =>
                 AddFigure(page, sweep, name, Against(sweep, along, title, figure), caption);
             Add("accuracy", "final test accuracy", sweep.Accuracy, "Accuracy after the last round.");
-            Add("nmse", "NMSE (dB)", at => sweep.Mean(at, run => run.NmseDb), "Each run's NMSE.");
+            Add("nmse", "NMSE (dB)", sweep.NmseDb, "Each run's NMSE.");
             if (Varies(sweep, run => run.RoundAirTimeS) || Varies(sweep, run => run.RoundClockTimeS))
             {
                 Add("airtime", AirTimeTitle, at => AirTimeMs(sweep, at), "Air time, with soundings, pilots and retries.");
@@ -54,7 +54,7 @@ internal static class SweepReport
                 .. settings.Select(SettingLabel.ValueOf),
                 $"{accuracy.Count}",
                 WithMargin(accuracy, "F4"),
-                WithMargin(sweep.Mean(settings, run => run.NmseDb), "F1"),
+                WithMargin(sweep.NmseDb(settings), "F1"),
                 .. IfAir(
                     Show(sweep.Mean(settings, run => run.EstimatedNmseDb).Mean, "F1"),
                     Show(sweep.Passes(settings).Mean, "F2"),

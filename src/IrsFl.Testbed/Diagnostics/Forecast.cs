@@ -84,6 +84,12 @@ internal sealed class Forecast(BenchControl control, BenchSettings bench, Action
             )
         );
 
+        // How many signs an error turns depends on how close the votes are.
+        if (scheme.SentAs != Modulation.Analog)
+        {
+            return;
+        }
+
         // Each burst's noise is set by its weakest sender.
         var arrayGain = ArrayGain(takeTurns: !isTogether);
         var noiseOfNodes = Enumerable.Range(0, nodeCount).Select(node => 1 / (arrayGain * snrs[node % snrs.Length]));

@@ -125,6 +125,12 @@ internal sealed class Sweep
 
     public Estimate Accuracy(IReadOnlyList<string> settings) => Estimate.OfAccuracies(Of(settings).Select(run => run.Accuracy));
 
+    /// <summary>Undefined if a run had no error at all, as a vote may: without that seed, the mean would be of the worse ones.</summary>
+    public Estimate NmseDb(IReadOnlyList<string> settings) =>
+        Of(settings).Any(run => run.Failure is null && !double.IsFinite(run.NmseDb))
+            ? Estimate.Of([])
+            : Mean(settings, run => run.NmseDb);
+
     public Estimate Passes(IReadOnlyList<string> settings) => Estimate.OfAmounts(Of(settings).Select(run => run.Passes));
 
     public Estimate RoundAirTimeS(IReadOnlyList<string> settings) =>

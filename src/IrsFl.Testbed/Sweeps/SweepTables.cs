@@ -30,7 +30,7 @@ internal sealed class SweepTables(Sweep sweep, IEnumerable<IReadOnlyList<string>
         object?[] SummaryRow(IReadOnlyList<string> settings)
         {
             var accuracy = sweep.Accuracy(settings);
-            var nmse = sweep.Mean(settings, run => run.NmseDb);
+            var nmse = sweep.NmseDb(settings);
             var (airTime, clockTime) = (sweep.RoundAirTimeS(settings), sweep.RoundClockTimeS(settings));
             var passes = sweep.Passes(settings).Mean;
             var estimatedDb = sweep.Mean(settings, run => run.EstimatedNmseDb).Mean;

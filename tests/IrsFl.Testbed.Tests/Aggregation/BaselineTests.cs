@@ -225,7 +225,7 @@ public sealed class BaselineTests : IDisposable
     [Theory]
     [InlineData("paper")]
     [InlineData("lab")]
-    public void Receive_factors_that_would_break_the_power_limit_are_raised(string bench)
+    public void Receive_factors_are_kept_unless_they_would_break_the_power_limit(string bench)
     {
         double PredictedDb(double? factor)
         {
@@ -247,7 +247,9 @@ public sealed class BaselineTests : IDisposable
             return session.Aggregate(Gradients[..2], cancellation: Lab.Cancel).PredictedNmseDb;
         }
 
-        Assert.Equal(PredictedDb(null), PredictedDb(1e-9), 0.01);
+        var leastDb = PredictedDb(null);
+        Assert.Equal(leastDb, PredictedDb(1e-9), 0.01);
+        Assert.InRange(PredictedDb(bench == "paper" ? 1e6 : 1e3) - leastDb, 3, 100);
     }
 
     // At the others' noise, a vote by energy would be next to a toss of a coin, which any error would match.
