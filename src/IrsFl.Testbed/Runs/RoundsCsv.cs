@@ -60,7 +60,9 @@ internal static class RoundsCsv
         var (lines, rounds) = (Lines(path), new List<RoundRecord>());
         if (lines[0] is not (["round", _, ..] or [""]))
         {
-            throw new InvalidInputException($"{path}, line 1: this should be irsfl's header, with commas. Was the file saved anew?");
+            throw new InvalidInputException(
+                $"{path}, line 1: this should be irsfl's header, with commas. Was the file saved anew?"
+            );
         }
 
         foreach (var (index, cells) in lines.Index().Skip(1))
