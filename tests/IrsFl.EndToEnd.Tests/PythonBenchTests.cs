@@ -58,14 +58,6 @@ public sealed class PythonBenchTests : ToolTest
     public void A_bad_argument_names_its_cause_and_changes_nothing() =>
         Script(
             """
-            def refused(cause, call, *arguments, **named):
-                try:
-                    call(*arguments, **named)
-                except irsfl.BadInputError as error:
-                    assert cause in str(error), error
-                else:
-                    raise AssertionError(cause)
-
             refused("'seed'", irsfl.Bench, settings={'sede': 1}, out='none')
             refused('no such file', irsfl.load_channels, 'missing.json')
             assert not os.path.exists('none')
@@ -158,5 +150,5 @@ public sealed class PythonBenchTests : ToolTest
             """
         );
 
-    private void Script(string script) => Python("numpy", Prelude + script);
+    private void Script(string script) => Python("numpy", Prelude + PythonRefused + script);
 }

@@ -9,13 +9,6 @@ public sealed class PythonTrainingTests : WarmToolTest
         def rows(run): return list(csv.DictReader(open(f'{run}/rounds.csv')))
         def column(run, name): return np.array([float(row[name] or 'nan') for row in rows(run)])
         def error_db(found, wanted): return 10 * np.log10(((found - wanted) ** 2).sum() / (wanted ** 2).sum())
-        def refused(cause, call, *arguments, **named):
-            try:
-                call(*arguments, **named)
-            except irsfl.BadInputError as error:
-                assert cause in str(error), error
-            else:
-                raise AssertionError(cause)
 
         """;
 
@@ -174,5 +167,5 @@ public sealed class PythonTrainingTests : WarmToolTest
             """
         );
 
-    private void Script(string script, params string[] arguments) => Python("numpy", Prelude + script, arguments);
+    private void Script(string script, params string[] arguments) => Python("numpy", Prelude + PythonRefused + script, arguments);
 }

@@ -7,6 +7,18 @@ namespace IrsFl.TestSupport;
 /// <summary>Tests that run the built irsfl program as a user would, in an empty folder.</summary>
 public abstract class ToolTest : IDisposable
 {
+    /// <summary>For a script that has imported irsfl: asserts that a call is refused, with this cause.</summary>
+    internal const string PythonRefused = """
+        def refused(cause, call, *arguments, **named):
+            try:
+                call(*arguments, **named)
+            except irsfl.BadInputError as error:
+                assert cause in str(error), error
+            else:
+                raise AssertionError(cause)
+
+        """;
+
     private readonly List<Process> _started = [];
 
     internal static string Executable { get; } =

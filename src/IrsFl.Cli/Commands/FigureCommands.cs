@@ -95,7 +95,9 @@ internal static class FigureCommands
         if (StoredSweep.IsIn(source))
         {
             var sweep = Sweep.Read([source], source);
-            return sweep.Plan.Axes is null ? ReproductionReport.Page(sweep).Figures : Described(SweepReport.Page(sweep), source);
+            return sweep.Plan.Axes is null
+                ? ReproductionReport.Page(sweep).Figures
+                : Described(SweepReport.Page(sweep), RunFinder.Search([source], output: source));
         }
 
         if (!Directory.Exists(source))
@@ -110,13 +112,13 @@ internal static class FigureCommands
         var run = StoredRun.Read(source);
         return run.Rounds is []
             ? throw new InvalidInputException($"{source}: the run finished no round.")
-            : Described(RunReport.Page(run.ToOutcome()), source);
+            : Described(RunReport.Page(run.ToOutcome()), RunFinder.Of(run));
     }
 
     // With the conditions that compare would give.
-    private static Figure[] Described(HtmlPage page, string source)
+    private static Figure[] Described(HtmlPage page, RunFinder found)
     {
-        var comparison = new RunComparison(RunFinder.Search([source], output: source));
+        var comparison = new RunComparison(found);
         var conditions = comparison.Describe(comparison.Groups.FindAll(group => !group.IsTwin));
         return [.. page.Figures.Select(figure => figure with { Conditions = conditions })];
     }

@@ -105,7 +105,10 @@ internal sealed class ComparisonTable
 
     private sealed record Quantity(string Title, string Stem, string Unit, Func<RunGroup, Estimate> Of, Func<double, string> Format)
     {
-        public string Show(RunGroup group) =>
-            Of(group) is var estimate ? SweepReport.WithMargin(estimate, Format(estimate.Mean)) : "";
+        public string Show(RunGroup group)
+        {
+            var estimate = Of(group);
+            return SweepReport.WithMargin(estimate, Format(estimate.Mean));
+        }
     }
 }

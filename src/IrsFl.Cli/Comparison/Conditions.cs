@@ -79,7 +79,14 @@ internal static partial class Conditions
         return [.. all.OrderBy(condition => Rank(condition.Key))];
     }
 
-    public static Condition Setting(string key, string value) =>
+    /// <summary>A label names the keys in this order.</summary>
+    public static int Rank(string key) => Leading.Contains(key) ? Array.IndexOf(Leading, key) : Leading.Length;
+
+    /// <summary>Whether training on the exact mean depends on this key.</summary>
+    public static bool ShapesTraining(string key) =>
+        key is "nodes.count" or DataKey || key.StartsWith("training.", StringComparison.Ordinal);
+
+    private static Condition Setting(string key, string value) =>
         new(
             key,
             value,
@@ -87,13 +94,6 @@ internal static partial class Conditions
                 : key == AddedNoiseLabel.Key ? "no added noise"
                 : $"{key} unset"
         );
-
-    /// <summary>A label names the keys in this order.</summary>
-    public static int Rank(string key) => Leading.Contains(key) ? Array.IndexOf(Leading, key) : Leading.Length;
-
-    /// <summary>Whether training on the exact mean depends on this key.</summary>
-    public static bool ShapesTraining(string key) =>
-        key is "nodes.count" or DataKey || key.StartsWith("training.", StringComparison.Ordinal);
 
     private static bool Applies(BenchKey key, BenchSettings settings, bool isIdeal, bool isSimulated, bool hasSurface) =>
         key.AppliesOn(settings.Base)

@@ -40,6 +40,14 @@ internal sealed class RunFinder
             : finder;
     }
 
+    /// <summary>For one run that has been read already.</summary>
+    public static RunFinder Of(StoredRun run)
+    {
+        var finder = new RunFinder();
+        finder.Add(run);
+        return finder;
+    }
+
     private void Add(StoredRun run)
     {
         if (run.Rounds is [])

@@ -89,7 +89,7 @@ internal sealed class RunGroup
             Samples(round, figure) is [] && Runs.Any(run => double.IsFinite(At(run, round, figure)));
         if (Enumerable.Range(1, RoundCount).Any(round => IsPartlyKnown(round, at => at.Accuracy)))
         {
-            yield return new($"Rounds in which only some seeds have an accuracy are left out", Places(Runs));
+            yield return new("Rounds in which only some seeds have an accuracy are left out", Places(Runs));
         }
 
         foreach (var time in TimeAxis.All.Where(time => IsPartlyKnown(1, time.Of) || IsPartlyKnown(LastRound, time.Of)))

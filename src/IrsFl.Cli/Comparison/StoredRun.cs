@@ -1,6 +1,7 @@
 using IrsFl.Testbed.Benches;
 using IrsFl.Testbed.Experiments;
 using IrsFl.Testbed.Formats;
+using IrsFl.Testbed.Learning;
 using IrsFl.Testbed.Runs;
 
 namespace IrsFl.Cli.Comparison;
@@ -22,7 +23,7 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
         return new StoredRun(
             folder,
             manifest,
-            FirstRelease.WroteRunBench(bench) ? FirstRelease.Pin(bench) : bench,
+            FirstRelease.PinIfItWrote(bench),
             ReadData(folder, manifest),
             Path.Combine(folder, RunFolder.RoundsName) is var rounds && File.Exists(rounds) ? RoundsCsv.ReadWhole(rounds) : []
         );
@@ -60,10 +61,7 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
     /// <summary>As its report shows it. The last plan is known only if the run keeps a checkpoint.</summary>
     public RunOutcome ToOutcome()
     {
-        var path = Path.Combine(Folder, "checkpoint.json");
-        var plan = File.Exists(path)
-            ? JsonFile.Read<Checkpoint>(path, Checkpoint.CurrentFormat, limitMebibytes: 256).LastPlan
-            : null;
+        var plan = RunFolder.ReadCheckpoint(Folder)?.LastPlan;
         return new RunOutcome(Folder, Bench.Settings, RunSummary.Of(Bench, Manifest, null, Rounds, plan), Rounds, plan);
     }
 
@@ -72,10 +70,10 @@ internal sealed record StoredRun(string Folder, RunManifest Manifest, Bench Benc
         var path = Path.Combine(folder, "summary.json");
         var named = manifest switch
         {
-            _ when File.Exists(path) => JsonFile.Read<NamedData>(path, "irsfl-summary/1"),
+            _ when File.Exists(path) => JsonFile.Read<NamedData>(path, RunSummary.CurrentFormat),
             { Served: { } served } => new NamedData(served.Data, served.SyntheticData),
             { DataFolder: { } images } => new NamedData(images.TrimEnd('/', '\\').Split('/', '\\')[^1]),
-            { DataFingerprint: not null } => new NamedData("synthetic digits", true),
+            { DataFingerprint: not null } => new NamedData(SyntheticDigits.Name, true),
             _ => new NamedData(),
         };
         return new TrainingData(named.Data, manifest.DataFingerprint ?? manifest.Served?.SharedFingerprint, named.SyntheticData);

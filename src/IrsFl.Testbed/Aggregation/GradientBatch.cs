@@ -114,10 +114,17 @@ internal sealed class GradientBatch
             Span<double> intended = stackalloc double[count];
             Intend(node => Nodes[node].Entries.Slice(start, count), shares, isVote, intended);
             var intendedEnergy = TensorPrimitives.SumOfSquares<double>(intended);
-            for (var i = 0; i < count; i++)
+            if (isVote)
             {
-                // Either sign is right for a tie.
-                intended[i] -= isVote && intended[i] == 0 ? 0 : received[start + i];
+                for (var i = 0; i < count; i++)
+                {
+                    // Either sign is right for a tie.
+                    intended[i] -= intended[i] == 0 ? 0 : received[start + i];
+                }
+            }
+            else
+            {
+                TensorPrimitives.Subtract(intended, received.AsSpan(start, count), intended);
             }
 
             return (intendedEnergy, TensorPrimitives.SumOfSquares<double>(intended));

@@ -8,8 +8,8 @@ internal static class FirstRelease
 {
     private const string AngleDependence = "simulation.angle_dependence";
 
-    /// <summary>A run folder's bench file lists every key that its version knew.</summary>
-    public static bool WroteRunBench(Bench stored) => !stored.Sets(AngleDependence);
+    /// <summary>For a run folder's bench file, which lists every key that its version knew.</summary>
+    public static Bench PinIfItWrote(Bench stored) => stored.Sets(AngleDependence) ? stored : Pin(stored);
 
     /// <summary>The bench with that version's defaults.</summary>
     public static Bench Pin(Bench bench)

@@ -5,6 +5,7 @@ namespace IrsFl.Testbed.Learning;
 /// <summary>Digits drawn as bent and tilted pen strokes, so that a first run needs no download. Always the same images.</summary>
 internal static class SyntheticDigits
 {
+    public const string Name = "synthetic digits";
     private const int Side = 28;
 
     // Each digit is one stroke through points "xy" on a 0..8 grid, y downwards.
@@ -22,7 +23,7 @@ internal static class SyntheticDigits
         "73 44 13 21 50 73 58",
     ];
 
-    public static Dataset Create() => new("synthetic digits", IsSynthetic: true, Draw("training", 6000), Draw("test", 1000));
+    public static Dataset Create() => new(Name, IsSynthetic: true, Draw("training", 6000), Draw("test", 1000));
 
     private static ImageSet Draw(string part, int count)
     {

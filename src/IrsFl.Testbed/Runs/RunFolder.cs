@@ -55,6 +55,13 @@ internal sealed class RunFolder : IDisposable
             : throw new InvalidInputException($"{file}: resumptions must not hold null.");
     }
 
+    /// <summary>Null if the run keeps none.</summary>
+    public static Checkpoint? ReadCheckpoint(string path)
+    {
+        var file = Path.Combine(path, CheckpointName);
+        return File.Exists(file) ? JsonFile.Read<Checkpoint>(file, Checkpoint.CurrentFormat, limitMebibytes: 256) : null;
+    }
+
     /// <summary>The command that continues the training in this folder; null if it holds anything else.</summary>
     public static string? ResumeCommand(string path)
     {
@@ -140,9 +147,7 @@ internal sealed class RunFolder : IDisposable
     /// <summary>Reads the checkpoint, and cuts rounds.csv back to the rounds that it covers.</summary>
     public Checkpoint? Rewind(int nodeCount)
     {
-        var checkpoint = File.Exists(this[CheckpointName])
-            ? JsonFile.Read<Checkpoint>(this[CheckpointName], Checkpoint.CurrentFormat, limitMebibytes: 256)
-            : null;
+        var checkpoint = ReadCheckpoint(Root);
         // What a killed process was in the middle of writing.
         Array.ForEach(Directory.GetFiles(Root, "*.part"), File.Delete);
         var done = checkpoint?.Aggregator.RoundsDone ?? 0;

@@ -35,6 +35,8 @@ internal sealed record RunSummary(
     BoundsSummary? Bounds
 )
 {
+    public const string CurrentFormat = "irsfl-summary/1";
+
     /// <summary>How the nodes sent in the last round.</summary>
     public string? Access { get; init; }
 
@@ -76,7 +78,7 @@ internal sealed record RunSummary(
     {
         var aggregation = bench.Settings.Aggregation;
         return new RunSummary(
-            "irsfl-summary/1",
+            CurrentFormat,
             RunManifest.CurrentVersion,
             manifest.Bench,
             bench.GivesSimulatedFigures,

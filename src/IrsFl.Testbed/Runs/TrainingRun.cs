@@ -56,7 +56,7 @@ internal static class TrainingRun
 
         var stored = Bench.Load(folder[RunFolder.BenchName]);
         // The session writes the pins into the folder's bench file, where later resumptions find them.
-        var bench = (FirstRelease.WroteRunBench(stored) ? FirstRelease.Pin(stored) : stored).With(changes);
+        var bench = FirstRelease.PinIfItWrote(stored).With(changes);
         var data = DatasetFiles.Load(dataFolder ?? folder.Manifest.DataFolder);
         if (DatasetFiles.Fingerprint(data) != folder.Manifest.DataFingerprint)
         {

@@ -88,9 +88,9 @@ internal sealed class Sweep
         if (Array.IndexOf(results, null) is >= 0 and var first)
         {
             throw new InvalidInputException(
-                Invariant(
-                    $"{results.Count(result => result is null)} of {points.Length} runs are missing, the first being run {first + 1} ({string.Join(' ', points[first].Settings)}, seed {points[first].Seed}). "
-                ) + "Finish the sweep or its shards; 'irsfl compare' takes the runs that there are."
+                Invariant($"{results.Count(result => result is null)} of {points.Length} runs are missing, the first being ")
+                    + Invariant($"run {first + 1} ({string.Join(' ', points[first].Settings)}, seed {points[first].Seed}). ")
+                    + "Finish the sweep or its shards; 'irsfl compare' takes the runs that there are."
             );
         }
 

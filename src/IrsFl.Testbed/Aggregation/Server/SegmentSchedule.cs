@@ -98,12 +98,13 @@ internal sealed class SegmentSchedule
 
         // One number stands for a list of equal ones.
         var weights = Precoding.Weights[node];
+        var largest = weights.Max();
         var meanGain = IsNoncoherent ? Precoding.MeanGain(node) : 1;
         double[] gains = [.. weights.Select((_, subcarrier) => 1 / (meanGain * Precoding.OwnFactor(subcarrier)))];
         return placement with
         {
-            Share = weights.Max(),
-            Weights = weights.Distinct().Count() == 1 ? null : Array.ConvertAll(weights, weight => weight / weights.Max()),
+            Share = largest,
+            Weights = weights.Distinct().Count() == 1 ? null : Array.ConvertAll(weights, weight => weight / largest),
             Gains =
                 sendsAlone ? null
                 : gains.Distinct().Count() == 1 ? gains[..1]
